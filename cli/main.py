@@ -1,0 +1,70 @@
+"""The `upest` command: finds subcommands, and turns errors into messages and exit codes."""
+
+import signal
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+
+from upest.pipeline.errors import UpestError
+
+# In the order of --help. Each lives in the module of its name, as `command`.
+COMMANDS = (
+    "init", "import", "check", "classify", "build", "sample", "summarise", "fit", "report",
+    "show", "query", "compare", "scenario", "validate", "states", "burden",
+)  # fmt: skip
+MODULES = {"import": "import_data"}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        here = Path(__file__).parent
+        return [name for name in COMMANDS if (here / f"{MODULES.get(name, name)}.py").exists()]
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        name = "summarise" if name == "summarize" else name
+        if name not in COMMANDS:
+            return None
+        return import_module(f"upest.cli.{MODULES.get(name, name)}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except UpestError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2)
+        except BrokenPipeError:
+            raise  # Click ends quietly when a pager or `head` stops reading
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            remedy = "check the path, its permissions and the free space, then run the same command again"
+            click.echo(f"Error: {place}{error.strerror or error}; {remedy}", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo(
+                "\nInterrupted. Finished work is saved; the same command goes on from there.", err=True
+            )
+            ctx.exit(130)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="upest")
+def upest() -> None:
+    """Estimate unintended pregnancy and abortion, with uncertainty intervals.
+
+    \b
+    Try it on simulated data:
+      upest init my-study
+      upest fit my-study
+      upest report my-study
+    """
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is as safe as Ctrl-C
+    upest()
+
+
+if __name__ == "__main__":
+    main()

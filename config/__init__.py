@@ -1,0 +1,1 @@
+"""Default settings, the example study and the tables that ship with upest."""

@@ -1,0 +1,97 @@
+# Every setting, with its default. A study's upest.yaml overrides any of them.
+
+title: null            # heads the report; the folder's name if null
+simulated: false       # true marks every output as made from simulated data
+model: bearak2020      # or bearak2018
+model_file: null       # your own .bug file, relative to the study; runs on JAGS only
+interval: 0.8          # width of the uncertainty intervals
+
+periods:
+  start: null          # first year in population.csv if null
+  end: null            # last year in population.csv if null
+  length: 5
+  reference: null      # any year of the reference period; 2000, else the middle period, if null
+
+high_income_clusters: []   # each of their regions has its own error for official statistics
+survey_bias_clusters: []   # here a survey of women is a biased point, elsewhere a minimum
+
+# Data classes to leave out, for sensitivity runs: intention, official, census, survey,
+# indirect, modified_indirect, married_share.
+leave_out: []
+
+# Columns of inputs/covariates.csv, by what they act on.
+covariates:
+  m_nn: []
+  m_unmet: []
+  m_modfail: []
+  u_nn: []
+  u_unmod: []
+  u_mod: []
+  lambda_m: []
+  lambda_u: []
+
+sampling:
+  engine: jags         # or nuts
+  chains: 2
+  seed: 1
+  jobs: null           # processes at once; one per core if null
+  jags:
+    warmup: 2000       # iterations
+    draws: 1000        # kept, per chain
+    thin: 10           # iterations per kept draw
+  nuts:
+    warmup: 500
+    draws: 1000
+    thin: 1
+    target_accept: 0.85
+    max_tree_depth: 7
+
+convergence:
+  max_rhat: 1.05
+  min_ess: 100
+
+assumptions:
+  modern_failure_rate: 0.035     # per married user a year, where population.csv gives none
+  losses_per_birth: 0.2          # miscarriages and stillbirths
+  losses_per_abortion: 0.1
+  design_effect: 1.5             # turns a sample size into a standard error
+  default_se: 0.015              # when no row gives a standard error
+  share_floor: 0.005             # a share's variance is taken no nearer to 0 or 1 than this
+  zero_count: 1.0                # a complete count of 0 says "at most this many a year"
+  births_sd_registered: 0.025    # log scale, with good vital registration
+  births_sd_other: 0.05
+
+# Section 3 of Bearak et al. (2020); docs/model.md says where each one enters.
+priors:
+  rate_min: 0.001                # pregnancies per woman a year
+  rate_max: 1.1
+  failure_rate_max: 5.0
+  trad_min: 0.061
+  trad_mean: 0.23
+  trad_sd: 0.5
+  propensity_margin: 1.0e-6      # the world propensity stays this far from 0 and 1
+  lambda_u_world_sd: 0.5
+  sd_scale: 0.5                  # scale of every standard deviation's truncated normal prior
+  sigma_omega_min: 0.01
+  sigma_omega_region_mean: 0.001
+  sigma_omega_max: 3.0
+  sigma_delta_min: 0.01
+  sigma_delta_max: 1.0
+  sigma_lambda_min: 0.001
+  sigma_lambda_max: 3.0
+  recall_3_mean: 0.07            # log scale
+  recall_3_sd: 0.02
+  recall_5_mean: 0.1278          # log(1 / 0.88)
+  recall_5_sd: 0.02
+  error_min: 0.01                # non-sampling, non-representative and married-share errors
+  error_max: 4.0
+  iota_official_min: 0.025
+  iota_survey_min: 0.05
+  iota_max: 1.0
+  survey_bias_mean: 0.65
+  survey_bias_min: 0.0475
+  survey_bias_sd_min: 0.125
+  eta_direct_min: 0.05
+  eta_indirect_min: 0.1
+  eta_indirect_max: 0.2
+  coefficient_sd: 1.0            # per standard deviation of a covariate

@@ -1,0 +1,42 @@
+"""Errors that are the user's to mend. The command line prints them and exits 2."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class UpestError(Exception):
+    """The input or the call is at fault, and the message says what to do."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in one place. `row` counts as a spreadsheet does, the header included."""
+
+    file: str
+    fault: str
+    remedy: str
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+
+    def __str__(self) -> str:
+        place = self.file
+        if self.row is not None:
+            place += f" row {self.row}"
+        if self.column is not None:
+            place += f", {self.column}"
+        value = "" if self.value is None else f"{self.value!r} "
+        return f"{place}: {value}{self.fault}; {self.remedy}"
+
+
+class InputError(UpestError):
+    """Every problem found in the inputs, so that one round of edits mends them all."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = list(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        count = len(self.problems)
+        heading = f"{count} problem{'' if count == 1 else 's'} in the inputs:"
+        return "\n".join([heading, *(f"  {problem}" for problem in self.problems)])

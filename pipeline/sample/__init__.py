@@ -1,0 +1,1 @@
+"""Draws from a model: engines, chunked chains and their store."""
