@@ -1,0 +1,117 @@
+"""The decision tree for intention data (Figure 3 of the protocol; 2.3 and 3.10.6 of the 2020 paper)."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from math import isnan, sqrt
+from statistics import fmean
+
+import pandas as pd
+
+from upest.pipeline.classify.verdict import Row, Verdict, as_table, married_share, observation, screened_out
+from upest.pipeline.periods import Periods
+from upest.pipeline.settings import Settings
+from upest.pipeline.tables import INTENTION_COLUMNS
+
+OVERALL, MARITAL, MARRIED_SHARE = "unintended", "unintended_among_married", "married_among_unintended"
+
+
+def classify_intention(table: pd.DataFrame, periods: Periods, settings: Settings) -> pd.DataFrame:
+    rows = list(table.itertuples(index=False))
+    screens = [screened_out(row, "intention", periods, settings["leave_out"]) for row in rows]
+    reported = {(survey(row), row.measure) for row, screen in zip(rows, screens, strict=True) if not screen}
+    decided = [
+        (row, [Verdict(row.measure, screen)] if screen else decide(row, reported))
+        for row, screen in zip(rows, screens, strict=True)
+    ]
+    given = [row.se for row, verdicts in decided if not isnan(row.se) and any(v.used for v in verdicts)]
+    mean_se = fmean(given) if given else None
+
+    observations = []
+    for row, verdicts in decided:
+        se, se_note = standard_error(row, mean_se, settings["assumptions"])
+        recall = recall_class(row)
+        for verdict in verdicts:
+            if verdict.used and recall > 1:
+                verdict = verdict.noting(f"The model allows for the bias of a {recall}-year recall.")
+            if verdict.used and se_note:
+                verdict = verdict.noting(se_note)
+            unit = "pregnancies" if row.unit == "pregnancies" else "births"
+            extra = {"unit": unit, "se": se, "recall_years": recall}
+            observations.append(observation(row, verdict, periods, row.national) | extra)
+    return as_table(observations, INTENTION_COLUMNS)
+
+
+def decide(row: Row, reported: set[tuple[Hashable, str]]) -> list[Verdict]:
+    verdict = what_was_counted(row, how_it_was_measured(row))
+    verdicts = who_was_sampled(row, verdict, reported) if verdict.used else [verdict]
+    return [each.without_empty_bounds(ceiling=1) for each in verdicts]
+
+
+def how_it_was_measured(row: Row) -> Verdict:
+    has_bounds = not (isnan(row.lower) and isnan(row.upper))
+    if row.instrument == "lmup" and has_bounds:
+        return Verdict(row.measure, "lmup_range", row.lower, row.upper)
+    if isnan(row.value):
+        return Verdict(row.measure, "given_bounds", row.lower, row.upper)
+    point = Verdict(row.measure, "births", row.value, row.value)
+    if row.instrument == "lmup" and row.measure != MARRIED_SHARE:
+        return point.as_minimum("lmup_unplanned")
+    return point
+
+
+def what_was_counted(row: Row, verdict: Verdict) -> Verdict:
+    if row.unit == "antenatal":
+        if verdict.rule == "births":
+            return replace(verdict, rule="antenatal")
+        return verdict.noting("Antenatal pregnancies count as births.")
+    if row.unit == "pregnancies":
+        if row.measure == MARRIED_SHARE:
+            return replace(verdict, rule="pregnancies_by_marital_status")
+        return verdict.as_minimum("pregnancies")
+    return verdict
+
+
+def who_was_sampled(row: Row, verdict: Verdict, reported: set[tuple[Hashable, str]]) -> list[Verdict]:
+    if row.sample == "all":
+        return [verdict]
+    if row.measure == MARRIED_SHARE:
+        return [married_share(verdict, row.sample)]
+    if row.measure not in (OVERALL, MARITAL):
+        return [verdict.excluded("unmarried_not_sampled")]
+
+    # A survey of married women speaks to two shares. Where it has a row for each, each row gives its own.
+    overall = replace(verdict, measure=OVERALL).as_minimum("married_sample_minimum")
+    marital = replace(verdict, measure=MARITAL)
+    if row.sample == "currently_married" and row.recall_years > 1:
+        marital = marital.excluded("older_births")
+    elif verdict.rule in ("births", "antenatal", "given_bounds"):
+        marital = replace(marital, rule="married_sample_marital")
+    own, other = (overall, marital) if row.measure == OVERALL else (marital, overall)
+    if not other.used or (survey(row), other.measure) in reported:
+        return [own]
+    return [own, other] if own.used else [other]
+
+
+def survey(row: Row) -> Hashable:
+    """Rows alike in these come from one survey."""
+    return (row.iso3, row.year_start, row.year_end, row.sample, row.unit, row.national)
+
+
+def recall_class(row: Row) -> int:
+    """Time changes whether a birth is called unintended, not whether its mother was married."""
+    if row.measure == MARRIED_SHARE or row.recall_years <= 1:
+        return 1
+    return 3 if row.recall_years <= 3 else 5
+
+
+def standard_error(row: Row, mean_se: float | None, assumptions: Settings) -> tuple[float, str]:
+    if not isnan(row.se):
+        return row.se, ""
+    if row.sample_size > 0:
+        share = fmean(x for x in (row.lower, row.upper) if not isnan(x)) if isnan(row.value) else row.value
+        share = min(max(share, assumptions["share_floor"]), 1 - assumptions["share_floor"])
+        variance = assumptions["design_effect"] * share * (1 - share) / row.sample_size
+        return sqrt(variance), "Its standard error comes from its sample size."
+    if mean_se is not None:
+        return mean_se, "Its standard error is the mean of those given."
+    return assumptions["default_se"], "Its standard error is the default_se setting."

@@ -1,0 +1,46 @@
+"""Every rule's stable code and its reason. docs/classification.md lists them all."""
+
+TREATMENTS = ("point", "range", "minimum", "maximum", "excluded")
+
+RULES = {
+    # Both trees
+    "special_population": "A special population does not stand for a country's women.",
+    "outside_periods": "The row's years lie outside the study's periods.",
+    "left_out": "The leave_out setting names this class of data.",
+    "uninformative_bound": "A minimum of 0 or less, or a maximum share of 1, rules nothing out.",
+    "unmarried_not_sampled": "The sample leaves out the unmarried women whom this share is about.",
+    "never_married_missing": "The sample has no never-married women, so it overstates the married share.",
+    # Intention
+    "births": "Births are fully reported, so the share is taken as given.",
+    "antenatal": "Pregnancies seen in antenatal care seldom end in abortion, so they count as births.",
+    "pregnancies": "Women under-report abortions, so the true share unintended is at least this.",
+    "pregnancies_by_marital_status": "Under-reporting moves this share in no known direction, so it stands.",
+    "given_bounds": "The row gives bounds on the share in place of a value.",
+    "lmup_range": "The LMUP's ambivalent answers may be intended or unintended, which gives a range.",
+    "lmup_unplanned": "A lone LMUP figure is read as the share unplanned, without the ambivalent answers.",
+    "married_sample_minimum": "Unmarried women, whose share is taken to be no lower, are missing.",
+    "married_sample_marital": "A sample of married women informs the share among married women.",
+    "older_births": "Older births to women who are married now may not have been marital births.",
+    "no_bound_left": "The row gives only a bound on the side that its design leaves open.",
+    # Abortions
+    "official_complete": "The statistic passes every question on completeness.",
+    "census": "A census of providers is a complete count.",
+    "not_legal": "Legal abortion is not broadly available, so the count is incomplete.",
+    "admitted_incomplete": "The source says that it counts under 90% of abortions.",
+    "below_survey": "Women report more abortions in a survey than are counted.",
+    "informal_sector": "Many abortions take place outside the formal health sector.",
+    "implausible": "The level or trend is implausible, so the count is taken as incomplete.",
+    "spontaneous_range": "The figure includes miscarriages, so it is the top of a range.",
+    "survey_biased": "In this cluster the model corrects a survey of women for under-reporting.",
+    "survey_minimum": "Women under-report abortions, and this cluster has no estimate of by how much.",
+    "indirect": "An indirect estimate carries the errors of both its direct count and its multiplier.",
+    "modified_indirect": "A modified indirect estimate rests on a count of legal abortions, which misses some.",
+    "city_maximum": "Abortion rates are higher in major cities than nationally.",
+    "city_undercount": "A city overstates the national rate and this source undercounts, so it bounds nothing.",
+    "part_of_country": "A count for part of a country is at most the national count.",
+    "wider_ages": "The rate is per women of a wider age range than 15-49, so the count from it is too low.",
+    "unknown_ages": "The number of women of the rate's ages is unknown; give a count, or a rate for 15-49.",
+    "zero_count": "A complete count of 0 has no logarithm, so it becomes a small maximum.",
+    "zero_estimate": "An estimate of 0 from a sample or from one area cannot show that a country has none.",
+    "married_share": "The share of abortions that are to married women is taken as the row states it.",
+}

@@ -1,0 +1,118 @@
+"""What a row says about one quantity, and the steps that both decision trees take with it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from math import isnan, nan
+from typing import Any, Self
+
+import pandas as pd
+
+from upest.pipeline.classify.rules import RULES
+from upest.pipeline.periods import Periods
+
+type Row = Any  # a named tuple from DataFrame.itertuples
+
+NUMBERS = ("value", "lower", "upper", "se")
+TYPES = {"year_start": int, "year_end": int, "recall_years": int, "representative": bool, "biased": bool}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The quantity lies from `low` to `high`. They are equal for a point; NaN leaves a side open."""
+
+    measure: str
+    rule: str
+    low: float = nan
+    high: float = nan
+    notes: tuple[str, ...] = ()
+
+    @property
+    def treatment(self) -> str:
+        if isnan(self.low):
+            return "excluded" if isnan(self.high) else "maximum"
+        if isnan(self.high):
+            return "minimum"
+        return "point" if self.low == self.high else "range"
+
+    @property
+    def used(self) -> bool:
+        return self.treatment != "excluded"
+
+    def noting(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+    def excluded(self, rule: str) -> Self:
+        return replace(self, rule=rule, low=nan, high=nan)
+
+    def as_minimum(self, rule: str) -> Self:
+        """The truth may be higher than the row says."""
+        return self.excluded("no_bound_left") if isnan(self.low) else replace(self, rule=rule, high=nan)
+
+    def as_maximum(self, rule: str) -> Self:
+        """The truth may be lower than the row says."""
+        return self.excluded("no_bound_left") if isnan(self.high) else replace(self, rule=rule, low=nan)
+
+    def without_empty_bounds(self, ceiling: float = float("inf")) -> Self:
+        """Drop a bound that every possible value meets."""
+        if self.treatment in ("point", "excluded") or not (self.low <= 0 or self.high >= ceiling):
+            return self
+        low, high = (self.low if self.low > 0 else nan), (self.high if self.high < ceiling else nan)
+        if isnan(low) and isnan(high):
+            return self.excluded("uninformative_bound")
+        side = "lower" if isnan(low) else "upper"
+        return replace(self, low=low, high=high).noting(f"The {side} end rules nothing out and is dropped.")
+
+
+def screened_out(row: Row, data_class: str, periods: Periods, leave_out: list[str]) -> str | None:
+    """The rule that excludes a row before either tree is entered, if any does."""
+    if row.special_population:
+        return "special_population"
+    if row.year_end < periods.start or row.year_start > periods.end:
+        return "outside_periods"
+    return "left_out" if data_class in leave_out else None
+
+
+def years_within(row: Row, periods: Periods) -> range:
+    return range(max(row.year_start, periods.start), min(row.year_end, periods.end) + 1)
+
+
+def married_share(verdict: Verdict, sample: str) -> Verdict:
+    """A share of events that are to married women needs the unmarried to have been asked."""
+    if sample == "currently_married":
+        return verdict.excluded("unmarried_not_sampled")
+    return verdict.as_maximum("never_married_missing") if sample == "ever_married" else verdict
+
+
+def observation(row: Row, verdict: Verdict, periods: Periods, representative: bool) -> dict[str, Any]:
+    """The columns that both classified tables have."""
+    first, last, treatment = row.year_start, row.year_end, verdict.treatment
+    if verdict.used:
+        years = years_within(row, periods)
+        if (years[0], years[-1]) != (first, last):
+            verdict = verdict.noting(f"Its years, {first}-{last}, are clipped to the study's periods.")
+        if not representative:
+            verdict = verdict.noting("It is not national, so it carries extra error.")
+        first, last = years[0], years[-1]
+    point = treatment == "point"
+    return {
+        "id": row.id,
+        "iso3": row.iso3,
+        "year_start": first,
+        "year_end": last,
+        "measure": verdict.measure,
+        "treatment": treatment,
+        "value": verdict.low if point else nan,
+        "lower": nan if point else verdict.low,
+        "upper": nan if point else verdict.high,
+        "rule": verdict.rule,
+        "reason": " ".join([RULES[verdict.rule], *verdict.notes]),
+        "representative": representative,
+        "source": row.source,
+    }
+
+
+def as_table(observations: Iterable[dict[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:
+    """Sorted by content, so that shuffled inputs give the same data list and so the same draws."""
+    types = {name: float if name in NUMBERS else TYPES.get(name, str) for name in columns}
+    table = pd.DataFrame(list(observations), columns=list(columns)).astype(types)
+    return table.sort_values([name for name in columns if name != "id"] + ["id"], ignore_index=True)
