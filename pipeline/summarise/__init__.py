@@ -1,0 +1,20 @@
+"""From draws to estimates, with their intervals and convergence diagnostics."""
+
+from upest.pipeline.summarise.coefficients import coefficients
+from upest.pipeline.summarise.diagnostics import convergence
+from upest.pipeline.summarise.draws import by_group_draws, indicator_draws
+from upest.pipeline.summarise.indicators import HEADLINE, INDICATORS
+from upest.pipeline.summarise.summary import Summary, read_summary, summarise, write_summary
+
+__all__ = [
+    "HEADLINE",
+    "INDICATORS",
+    "Summary",
+    "by_group_draws",
+    "coefficients",
+    "convergence",
+    "indicator_draws",
+    "read_summary",
+    "summarise",
+    "write_summary",
+]

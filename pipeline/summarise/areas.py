@@ -1,0 +1,60 @@
+"""The areas that are reported: countries, and the sets of them that are summed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+
+LEVELS = ("country", "region", "cluster", "world")
+
+
+@dataclass(frozen=True)
+class Area:
+    code: str
+    name: str
+    type: str
+    countries: tuple[str, ...]
+
+
+def grouping_name(column: str) -> str:
+    """`group_sdg` reports as `sdg`. `group_region` keeps its prefix, to stay apart from the hierarchy."""
+    name = column.removeprefix("group_")
+    return column if name in (*LEVELS, "") else name
+
+
+def grouped_areas(area_type: str, codes: Iterable[str], labels: Iterable[str]) -> list[Area]:
+    """An area for each label, in alphabetical order. A blank label puts a country in none."""
+    members: dict[str, list[str]] = {}
+    for code, label in zip(codes, labels, strict=True):
+        if not pd.isna(label) and label.strip():
+            members.setdefault(label, []).append(code)
+    return [Area(label, label, area_type, tuple(members[label])) for label in sorted(members)]
+
+
+def study_areas(countries: pd.DataFrame) -> list[Area]:
+    """Countries, regions, clusters, each grouping, then the world."""
+    codes = list(countries["iso3"])
+    names = zip(codes, countries["name"], strict=True)
+    areas = [Area(code, name or code, "country", (code,)) for code, name in names]
+    for level in ("region", "cluster"):
+        areas += grouped_areas(level, codes, countries[level])
+    for column in countries.columns:
+        if column.startswith("group_"):
+            areas += grouped_areas(grouping_name(column), codes, countries[column])
+    return [*areas, Area("world", "World", "world", tuple(codes))]
+
+
+def select_areas(countries: pd.DataFrame, area_type: str, codes: Iterable[str] | None = None) -> list[Area]:
+    """The areas of one type: all of them, or those with these codes, in the order given."""
+    every = study_areas(countries)
+    known = {area.code: area for area in every if area.type == area_type}
+    if not known:
+        types = ", ".join(dict.fromkeys(area.type for area in every))
+        raise UpestError(f"this study has no areas of type {area_type!r}; choose from {types}")
+    codes = list(known if codes is None else codes)
+    for code in codes:
+        if code not in known:
+            raise UpestError(f"this study has no {area_type} {code!r}; choose from {', '.join(known)}")
+    return [known[code] for code in codes]

@@ -1,0 +1,56 @@
+"""The table of estimates: a row per area, period and indicator."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.fit import Fit
+from upest.pipeline.summarise.areas import Area, study_areas
+from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.summarise.intervals import median_and_interval
+from upest.pipeline.summarise.mixing import rhat_and_ess
+from upest.pipeline.summarise.totals import area_totals
+
+KEYS = ("area", "name", "area_type", "period", "indicator")
+NUMBERS = ("median", "lower", "upper", "rhat", "ess")
+
+type Columns = dict[str, np.ndarray]
+
+
+def describe(draws: np.ndarray, interval: float, kind: str) -> Columns:
+    """The numeric columns for draws shaped (..., chain, draw)."""
+    rhat, ess = rhat_and_ess(draws)
+    return median_and_interval(draws, interval, kind) | {"rhat": rhat, "ess": ess}
+
+
+def tabulate(
+    described: Iterable[tuple[Area, Columns]], periods: Sequence[str], indicators: Sequence[str]
+) -> pd.DataFrame:
+    """Lay out each area's (period, indicator) arrays as rows."""
+    areas, parts = zip(*described, strict=True)
+    keys = [
+        (area.code, area.name, area.type, period, indicator)
+        for area in areas
+        for period in periods
+        for indicator in indicators
+    ]
+    columns = {name: np.concatenate([part[name].ravel() for part in parts]) for name in parts[0]}
+    return pd.DataFrame(keys, columns=list(KEYS)).assign(**columns)
+
+
+def estimate(fit: Fit, indicators: Sequence[str], interval: float, kind: str) -> pd.DataFrame:
+    """Estimates for every area of the study.
+
+    The added column `sampled` is false where no woman can have an unintended pregnancy, so that the
+    headline indicators are 0 or undefined whatever the sampler does.
+    """
+    areas, described = study_areas(fit.tables.countries), {}
+    for area, totals in area_totals(fit, areas):
+        draws = np.stack([INDICATORS[name].draws(totals) for name in indicators], axis=1)
+        # A period at a time keeps the work in the processor's cache.
+        periods = [describe(period, interval, kind) for period in draws]
+        described[area] = {name: np.stack([period[name] for period in periods]) for name in NUMBERS}
+        sampled = (totals.unintended_pregnancies != 0).any((1, 2))
+        described[area]["sampled"] = sampled.repeat(len(indicators))
+    return tabulate(((area, described[area]) for area in areas), fit.periods.labels, indicators)

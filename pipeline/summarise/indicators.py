@@ -1,0 +1,69 @@
+"""What is reported: every indicator is a total, or one total over another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upest.pipeline.summarise.totals import Totals
+
+RATE = "per 1,000 women aged 15-49 a year"
+PERCENT = "%"
+NUMBER = "number a year"
+
+
+@dataclass(frozen=True)
+class Indicator:
+    label: str
+    unit: str
+    numerator: str
+    denominator: str | None = None
+
+    def draws(self, totals: Totals) -> np.ndarray:
+        """Return (period, chain, draw), with NaN where the denominator is 0."""
+        counts = getattr(totals, self.numerator)
+        if self.denominator is None:
+            return counts
+        base = getattr(totals, self.denominator)
+        return (100 if self.unit == PERCENT else 1000) * counts / np.where(base > 0, base, np.nan)
+
+
+def rate(label: str, events: str) -> Indicator:
+    return Indicator(label, RATE, events, "women")
+
+
+def percent(label: str, part: str, whole: str) -> Indicator:
+    return Indicator(label, PERCENT, part, whole)
+
+
+INDICATORS = {
+    "pregnancy_rate": rate("Pregnancy rate", "pregnancies"),
+    "unintended_pregnancy_rate": rate("Unintended pregnancy rate", "unintended_pregnancies"),
+    "intended_pregnancy_rate": rate("Intended pregnancy rate", "intended_pregnancies"),
+    "abortion_rate": rate("Abortion rate", "abortions"),
+    "birth_rate": rate("Birth rate", "births"),
+    "unintended_birth_rate": rate("Unintended birth rate", "unintended_births"),
+    "intended_birth_rate": rate("Intended birth rate", "intended_births"),
+    "miscarriage_rate": rate("Miscarriage rate", "miscarriages"),
+    "pct_pregnancies_unintended": percent(
+        "Pregnancies that are unintended", "unintended_pregnancies", "pregnancies"
+    ),
+    "pct_pregnancies_intended": percent(
+        "Pregnancies that are intended", "intended_pregnancies", "pregnancies"
+    ),
+    "pct_pregnancies_aborted": percent("Pregnancies ending in abortion", "abortions", "pregnancies"),
+    "pct_unintended_aborted": percent(
+        "Unintended pregnancies ending in abortion", "abortions", "unintended_pregnancies"
+    ),
+    "pct_births_unintended": percent("Births that are unintended", "unintended_births", "births"),
+    "pct_births_intended": percent("Births that are intended", "intended_births", "births"),
+    "pct_pregnancies_miscarried": percent("Pregnancies ending in miscarriage", "miscarriages", "pregnancies"),
+    "pregnancies": Indicator("Pregnancies", NUMBER, "pregnancies"),
+    "unintended_pregnancies": Indicator("Unintended pregnancies", NUMBER, "unintended_pregnancies"),
+    "abortions": Indicator("Abortions", NUMBER, "abortions"),
+    "births": Indicator("Births", NUMBER, "births"),
+    "unintended_births": Indicator("Unintended births", NUMBER, "unintended_births"),
+    "miscarriages": Indicator("Miscarriages", NUMBER, "miscarriages"),
+}
+
+# Convergence is judged on these.
+HEADLINE = ("unintended_pregnancy_rate", "abortion_rate", "pct_unintended_aborted")

@@ -1,0 +1,38 @@
+"""Medians and uncertainty intervals of draws shaped (..., chain, draw)."""
+
+import numpy as np
+
+from upest.pipeline.errors import UpestError
+
+KINDS = {"eti": "equal-tailed", "hdi": "highest-density"}
+
+
+def median_and_interval(draws: np.ndarray, interval: float, kind: str = "eti") -> dict[str, np.ndarray]:
+    """Return `median`, `lower` and `upper`. They are NaN for a quantity that any draw leaves undefined."""
+    if not 0 < interval < 1:
+        raise UpestError(f"the interval is {interval}; use a number between 0 and 1, such as 0.95")
+    if kind not in KINDS:
+        raise UpestError(f"the kind of interval is {kind!r}; use eti or hdi")
+    pooled = draws.reshape(*draws.shape[:-2], -1)
+    defined = np.isfinite(pooled).all(-1)
+    ordered = np.sort(np.where(defined[..., None], pooled, 0.0), axis=-1)
+    if kind == "hdi":
+        lower, upper = shortest_interval(ordered, interval)
+    else:
+        lower, upper = quantile(ordered, (1 - interval) / 2), quantile(ordered, (1 + interval) / 2)
+    columns = {"median": quantile(ordered, 0.5), "lower": lower, "upper": upper}
+    return {name: np.where(defined, values, np.nan) for name, values in columns.items()}
+
+
+def quantile(ordered: np.ndarray, probability: float) -> np.ndarray:
+    """NumPy's default quantile. Reading it from sorted draws is several times quicker."""
+    place = probability * (ordered.shape[-1] - 1)
+    below, above = ordered[..., int(np.floor(place))], ordered[..., int(np.ceil(place))]
+    return below + (place % 1) * (above - below)
+
+
+def shortest_interval(ordered: np.ndarray, interval: float) -> tuple[np.ndarray, np.ndarray]:
+    from arviz_stats.base import array_stats  # late: it takes a second to load
+
+    bounds = array_stats.hdi(ordered, interval, axis=-1)
+    return bounds[..., 0], bounds[..., 1]

@@ -1,0 +1,76 @@
+"""Events summed over groups of women and over countries, within each draw."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from upest.pipeline.fit import Fit
+from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.events import Events, country_events, women_by_period
+
+
+@dataclass(frozen=True)
+class Totals:
+    """An area's events a year as (period, chain, draw), and the women that its rates refer to."""
+
+    women: np.ndarray
+    intended_pregnancies: np.ndarray
+    unintended_pregnancies: np.ndarray
+    intended_births: np.ndarray
+    unintended_births: np.ndarray
+    abortions: np.ndarray
+
+    @property
+    def pregnancies(self) -> np.ndarray:
+        return self.intended_pregnancies + self.unintended_pregnancies
+
+    @property
+    def births(self) -> np.ndarray:
+        return self.intended_births + self.unintended_births
+
+    @property
+    def miscarriages(self) -> np.ndarray:
+        return self.pregnancies - self.births - self.abortions
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(**{name: values + getattr(other, name) for name, values in vars(self).items()})
+
+
+def sum_groups(events: Events, women: np.ndarray, groups: Collection[str] | None) -> Totals:
+    counted = np.array([groups is None or group in groups for group in events.groups])
+    intended, unintended = counted & ~events.unintended, counted & events.unintended
+    return Totals(
+        women=women[:, None, None],
+        intended_pregnancies=events.pregnancies[intended].sum(0),
+        unintended_pregnancies=events.pregnancies[unintended].sum(0),
+        intended_births=events.births[intended].sum(0),
+        unintended_births=events.births[unintended].sum(0),
+        abortions=events.abortions[counted].sum(0),
+    )
+
+
+def area_totals(
+    fit: Fit,
+    areas: Sequence[Area],
+    groups: Collection[str] | None = None,
+    women: Mapping[str, np.ndarray] | None = None,
+) -> Iterator[tuple[Area, Totals]]:
+    """Yield each area as soon as its last country has been added, which need not be the order given.
+
+    `groups` counts the events of those groups only. `women` replaces all women as the base of rates.
+    """
+    women = women_by_period(fit) if women is None else women
+    areas_of: dict[str, list[Area]] = {}
+    for area in dict.fromkeys(areas):
+        for country in area.countries:
+            areas_of.setdefault(country, []).append(area)
+    awaited = {area: len(area.countries) for area in areas}
+    sums: dict[Area, Totals] = {}
+    for country, events in zip(areas_of, country_events(fit, areas_of), strict=True):
+        totals = sum_groups(events, women[country], groups)
+        for area in areas_of[country]:
+            sums[area] = sums[area] + totals if area in sums else totals
+            awaited[area] -= 1
+            if not awaited[area]:
+                yield area, sums.pop(area)

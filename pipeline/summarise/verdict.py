@@ -1,0 +1,114 @@
+"""The diagnostics in words: what they say, and what to do about it."""
+
+import math
+from typing import Any
+
+from upest.pipeline.fit import Fit
+from upest.pipeline.summarise.diagnostics import MIN_DRAWS
+
+MAX_DIVERGENT_SHARE = 0.005
+
+
+def in_words(fit: Fit, judged: dict[str, Any]) -> dict[str, Any]:
+    """Return `verdict`, `advice`, `divergent_share` and `divergence_warning` for `convergence(fit)`."""
+    share = divergent_share(fit, judged)
+    sentence, warning = verdict(judged), ""
+    if share is not None and share > MAX_DIVERGENT_SHARE:
+        sentence += f"; {'but' if judged['converged'] else 'also,'} {share:.2%} of transitions diverged"
+        warning = (
+            f"{share:.2%} of transitions diverged, above the {MAX_DIVERGENT_SHARE:.1%} that is tolerable, so "
+            "the estimates may be biased, and more draws will not help. Raise sampling.nuts.target_accept "
+            f"(now {fit.settings['sampling']['nuts']['target_accept']}) in upest.yaml and run "
+            "`upest fit --engine nuts --force`."
+        )
+    return {
+        "verdict": sentence + ".",
+        "advice": advice(fit, judged),
+        "divergent_share": share,
+        "divergence_warning": warning,
+    }
+
+
+def divergent_share(fit: Fit, judged: dict[str, Any]) -> float | None:
+    if fit.run.get("engine") != "nuts" or fit.run.get("divergences") is None:
+        return None
+    return float(fit.run["divergences"] / (judged["chains"] * judged["draws"] * fit.run.get("thin", 1)))
+
+
+def verdict(judged: dict[str, Any]) -> str:
+    limits = judged["thresholds"]
+    match judged["fault"]:
+        case "one_chain":
+            return "Not converged: one chain cannot show convergence"
+        case "stuck":
+            return (
+                f"Not converged: for {judged['stuck']:,} of {judged['checked']:,} headline estimates, "
+                "a chain does not move or its draws are not numbers"
+            )
+        case "few_draws":
+            return f"Not converged: {judged['draws']} draws per chain are too few to judge"
+    # Rounded away from the limit, so that a failing figure never prints as a passing one.
+    rhat = "undefined" if judged["max_rhat"] is None else f"{math.ceil(judged['max_rhat'] * 1e3) / 1e3:.3f}"
+    figures = f"(worst R-hat {rhat}, least ESS {math.floor(judged['min_ess']):,})"
+    if judged["converged"]:
+        return (
+            f"Converged: all {judged['checked']:,} headline estimates have R-hat at most "
+            f"{limits['max_rhat']:g} and ESS at least {limits['min_ess']:g} {figures}"
+        )
+    return (
+        f"Not converged: {judged['failing']:,} of {judged['checked']:,} headline estimates have R-hat above "
+        f"{limits['max_rhat']:g} or ESS below {limits['min_ess']:g} {figures}"
+    )
+
+
+def advice(fit: Fit, judged: dict[str, Any]) -> str:
+    if judged["converged"]:
+        return ""
+    on_nuts = fit.run.get("engine") == "nuts"
+    command = "upest fit --engine nuts" if on_nuts else "upest fit"
+    parts = ["Do not publish these estimates yet."]
+    if judged["fault"] == "one_chain":
+        parts.append(f"Fit again with two chains or more: `{command} --chains 2 --force`.")
+    elif judged["fault"] == "stuck":
+        parts.append(
+            "More draws are unlikely to free a stuck chain. Check the data of the areas listed under `worst` "
+            f"in diagnostics.json, then start afresh: `{command} --seed {fit.run.get('seed', 0) + 1} --force`."
+        )
+    else:
+        needed = round_up(max(judged["draws"] * judged["longer"], judged["draws"] + 1, MIN_DRAWS))
+        parts += [
+            f"The fit needs roughly {needed / judged['draws']:,.{0 if judged['longer'] >= 10 else 1}f} times "
+            f"as many draws{time_needed(fit, judged['draws'], needed)}; short runs overstate ESS, so it may "
+            "well need more.",
+            f"In the study's folder, `{command} --resume --draws {needed}` extends it, and "
+            f"`{command} --until-converged` keeps going until the diagnostics pass.",
+        ]
+    if not on_nuts and fit.settings["model_file"]:
+        parts.append("`--engine nuts` is usually much faster, but cannot run a study's own model file.")
+    elif not on_nuts:
+        parts.append(
+            "`upest fit --engine nuts --force` replaces these draws with ones from the same model, "
+            "and usually converges much sooner."
+        )
+    return " ".join(parts)
+
+
+def time_needed(fit: Fit, draws: int, needed: int) -> str:
+    seconds, thin = fit.run.get("seconds"), fit.run.get("thin", 1)
+    if not seconds:
+        return ""
+    per_iteration = seconds / (fit.run.get("warmup", 0) + draws * thin)  # warm-up is not paid for again
+    return f", or about {duration(per_iteration * (needed - draws) * thin)} more at this run's speed"
+
+
+def round_up(count: float) -> int:
+    """Up to two significant figures."""
+    step = 10 ** max(math.floor(math.log10(count)) - 1, 0)
+    return math.ceil(count / step) * step
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 1.5 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return "a minute"
