@@ -1,0 +1,1 @@
+"""Turn other people's files into the input tables of a study."""

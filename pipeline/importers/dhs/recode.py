@@ -1,0 +1,134 @@
+"""Read the few columns that matter from a DHS recode file, which may have thousands."""
+
+import codecs
+import csv
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+
+from upest.pipeline.errors import InputError, Problem, UpestError
+
+OF_WOMEN = (
+    "caseid", "v000", "v001", "v002", "v003", "v005", "v008", "v020", "v021", "v022", "v023", "v024", "v025",
+    "v502", "v503", "v509",
+)  # fmt: skip
+OF_BIRTHS = ("b3", "b19", "m10", "midx", "midxp")
+BLANKS = re.compile(r"|\.[a-z]?|na|n/a|nan|<na>|#null!", re.IGNORECASE)
+LONGEST_HEADER = 2_000_000  # characters; the widest recodes need under a tenth of this
+
+
+@dataclass(frozen=True)
+class Recode:
+    """Columns under their Stata names (`b3_1` for `B3$01`), with the file's value labels."""
+
+    name: str
+    table: pd.DataFrame
+    labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    first_row: int = 1  # 2 in a CSV, where the header counts
+
+    def has(self, column: str) -> bool:
+        return column in self.table and bool(self.table[column].notna().any())
+
+    def refuse(self, column: str, bad: "pd.Series[bool]", fault: str, remedy: str) -> None:
+        """Raise on the first of the `bad` rows, if there are any, and say how many are like it."""
+        if not bad.any():
+            return
+        rows = bad.index[bad]
+        cell = self.table[column].loc[rows[0]]
+        value = None if pd.isna(cell) else f"{cell:.12g}" if isinstance(cell, float) else str(cell)
+        others = f" ({len(rows):,} rows in all)" if len(rows) > 1 else ""
+        raise InputError(
+            [Problem(self.name, fault + others, remedy, rows[0] + self.first_row, column, value)]
+        )
+
+    def numbers(self, column: str) -> "pd.Series[float]":
+        if column not in self.table:
+            return pd.Series(np.nan, index=self.table.index)
+        cells = self.table[column]
+        numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+        unread = cells.notna() & ~np.isfinite(numbers)
+        self.refuse(column, unread, "is not a number", "use the column as DHS gives it, in plain digits")
+        return numbers
+
+
+def standard_name(name: str) -> str:
+    """Stata has `b3_01` where SPSS has `B3$01` and R makes `B3.01`."""
+    return re.sub(r"[_$.]0*(\d+)$", r"_\1", name.strip().lower())
+
+
+def read_recode(path: Path, extra: Iterable[str] = ()) -> Recode:
+    wanted = {*OF_WOMEN, *map(standard_name, extra)}
+
+    def choose(names: Iterable[str]) -> dict[str, str]:
+        chosen: dict[str, str] = {}
+        for name in names:
+            standard = standard_name(name)
+            if standard in wanted or re.sub(r"_\d+$", "", standard) in OF_BIRTHS:
+                if standard in chosen.values():
+                    raise UpestError(f"{path.name} has the column {standard} twice; keep one of them")
+                chosen[name] = standard
+        if not chosen:
+            raise UpestError(
+                f"{path.name} has no DHS columns, such as v005, b3 and m10; "
+                "give a births (BR) or women's (IR) recode with the standard names in its first row"
+            )
+        return chosen
+
+    suffix = path.suffix.lower()
+    if suffix in (".csv", ".tsv", ".txt"):
+        return read_text(path, choose)
+    if suffix in (".dta", ".sav", ".zsav"):
+        return read_labelled(path, choose)
+    remedy = "unpack it and give" if suffix == ".zip" else "give"
+    raise UpestError(f"{path.name} is not a kind of file that upest reads; {remedy} a .dta, .sav or .csv")
+
+
+def read_labelled(path: Path, choose: Callable[[Iterable[str]], dict[str, str]]) -> Recode:
+    """Codes and labels are read apart, since DHS files often give one label to several codes."""
+    is_stata = path.suffix.lower() == ".dta"
+    read: Any = pyreadstat.read_dta if is_stata else pyreadstat.read_sav
+    # Labels are often not in the encoding that the file claims. Those that matter are ASCII.
+    options = {"encoding": "latin1", "disable_datetime_conversion": True}
+    try:
+        names = choose(read(str(path), metadataonly=True, **options)[1].column_names)
+        table, about = read(str(path), usecols=list(names), **options)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+        raise UpestError(
+            f"{path.name} cannot be read as {'a Stata' if is_stata else 'an SPSS'} file ({error}); "
+            "download or unpack it again"
+        ) from error
+    labels = {names[name]: of for name, of in about.variable_value_labels.items() if name in names}
+    return Recode(path.name, blanks_to_missing(table.rename(columns=names)), labels)
+
+
+def read_text(path: Path, choose: Callable[[Iterable[str]], dict[str, str]]) -> Recode:
+    # Not the reader of study inputs, which holds every cell in memory: a recode can be gigabytes.
+    with path.open("rb") as file:
+        is_utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    encoding = "utf-16" if is_utf16 else "utf-8-sig"
+    with path.open(encoding=encoding, errors="replace") as text:
+        header = text.readline(LONGEST_HEADER)
+    delimiter = max(",;\t", key=header.count)
+    try:
+        names = choose(next(csv.reader([header], delimiter=delimiter), []))
+        table = pd.read_csv(
+            path, sep=delimiter, usecols=list(names), dtype=str, keep_default_na=False, index_col=False,
+            encoding=encoding, encoding_errors="replace", skip_blank_lines=False,
+        )  # fmt: skip
+    except (ValueError, csv.Error) as error:
+        raise UpestError(f"{path.name} cannot be read as CSV ({error}); export it again") from error
+    return Recode(path.name, blanks_to_missing(table.rename(columns=names)).dropna(how="all"), first_row=2)
+
+
+def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:
+    for name, column in table.items():
+        if column.dtype.kind not in "iuf":
+            cleaned = {cell: str(cell).strip() for cell in column.dropna().unique()}
+            table[name] = column.map({old: new for old, new in cleaned.items() if not BLANKS.fullmatch(new)})
+    return table

@@ -1,0 +1,152 @@
+"""A DHS survey as upest needs it: recent births, the sample design, and whom and when it interviewed."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.importers.dhs.answers import NO_ANSWER, answers
+from upest.pipeline.importers.dhs.births import is_births_recode, list_births, marital_status, places
+from upest.pipeline.importers.dhs.calendars import find_calendar, year_of
+from upest.pipeline.importers.dhs.countries import ISO3, MODEL_SURVEY
+from upest.pipeline.importers.dhs.design import Design, read_design
+from upest.pipeline.importers.dhs.recode import Recode, read_recode
+
+ENOUGH_ROWS = 200  # with fewer, a marital group can be absent by chance
+LONGEST_FIELDWORK = 36  # months; a longer span suggests several surveys in one file
+NEEDED = {
+    "v005": "the weight",
+    "v008": "the date of interview",
+    "b3": "the date of birth",
+    "m10": "whether the birth was wanted",
+}
+
+
+@dataclass(frozen=True)
+class Survey:
+    code: str  # v000, such as KE7; "" if the file has none
+    kind: str  # "births recode" or "women's recode"
+    fieldwork: tuple[int, int]  # Gregorian years
+    calendar: str
+    sample: str
+    design: Design
+    # year, age (months), answered, unintended, weight, cluster, and marital where the file tells it
+    births: pd.DataFrame
+    notes: list[str]
+
+    @property
+    def iso3(self) -> str | None:
+        return ISO3.get(self.code[:2])
+
+    @property
+    def is_model_survey(self) -> bool:
+        return self.code[:2] == MODEL_SURVEY
+
+
+def read_survey(
+    path: Path,
+    *,
+    country: str | None = None,
+    calendar: str | None = None,
+    sample: str | None = None,
+    strata: tuple[str, ...] = (),
+) -> Survey:
+    """Read a recode. `country` (ISO3) chooses the calendar only when the file has no v000."""
+    recode = read_recode(path, strata)
+    check_columns(recode)
+    notes: list[str] = []
+    code = survey_code(recode)
+    weight, interview = recode.numbers("v005"), recode.numbers("v008")
+    recode.refuse("v005", ~(weight >= 0), "is not a weight", "every row needs a weight of 0 or more")
+    recode.refuse("v008", interview.isna(), "is blank", "every row needs its date of interview")
+
+    first, last = interview.min(), interview.max()
+    calendar, shift = find_calendar(first, last, ISO3.get(code[:2]) if code else country, code[2:], calendar)
+    if last - first > LONGEST_FIELDWORK:
+        notes.append(
+            f"Interviews span {last - first:.0f} months; if these are several surveys, split the file."
+        )
+
+    design = read_design(recode, strata, notes)
+    listed = list_births(recode, notes)
+    births = pd.DataFrame(
+        {
+            "year": [year_of(month + shift) for month in listed["born"]],
+            "age": listed["age"].to_numpy(),
+            "answered": (listed["wanted"] != NO_ANSWER).to_numpy(),
+            "unintended": listed["wanted"].isin(["later", "no more"]).to_numpy(),
+            "weight": weight.loc[listed.index].to_numpy(),
+            "cluster": design.cluster.loc[listed.index].to_numpy(),
+        }
+    )
+    if absent := [column for column in ("v502", "v503", "v509") if not recode.has(column)]:
+        notes.append(f"There are no marital shares, because the file lacks {' and '.join(absent)}.")
+    else:
+        births["marital"] = marital_status(recode, listed, notes)
+    births = births[births["weight"] > 0]
+
+    last_year = births[births["age"] < 12]
+    if not last_year["answered"].any():
+        raise UpestError(
+            f"{recode.name} has no birth in the year before interview with an answer to m10; "
+            "give a whole recode of a survey that asked whether births were wanted"
+        )
+    if last_year["answered"].mean() < 0.9:
+        missing = 1 - last_year["answered"].mean()
+        notes.append(f"{missing:.0%} of last year's births have no answer; the shares describe the rest.")
+    kind = "births recode" if is_births_recode(recode) else "women's recode"
+    fieldwork = year_of(first + shift), year_of(last + shift)
+    return Survey(
+        code, kind, fieldwork, calendar, sample or find_sample(recode, notes), design, births, notes
+    )
+
+
+def check_columns(recode: Recode) -> None:
+    def present(column: str) -> bool:
+        return column in recode.table or (not is_births_recode(recode) and bool(places(recode, column)))
+
+    if absent := [f"{column} ({meaning})" for column, meaning in NEEDED.items() if not present(column)]:
+        raise UpestError(
+            f"{recode.name} lacks {', '.join(absent)}; give a births (BR) or women's (IR) recode "
+            "with those columns"
+        )
+    if recode.table.empty:
+        raise UpestError(f"{recode.name} has column names and no rows; export it again")
+
+
+def survey_code(recode: Recode) -> str:
+    if not recode.has("v000"):
+        return ""
+    labels = recode.labels.get("v000", {})
+    codes = sorted({str(labels.get(cell, cell)).upper() for cell in recode.table["v000"].dropna().unique()})
+    if len(codes) > 1:
+        raise UpestError(
+            f"{recode.name} holds several surveys (v000 is {', '.join(codes[:5])}); import them one at a time"
+        )
+    return codes[0]
+
+
+def find_sample(recode: Recode, notes: list[str]) -> str:
+    """Whom the survey interviewed, from v020 checked against the women in the file."""
+    stated = set(answers(recode, "v020", notes)) - {NO_ANSWER}
+    seen = set(answers(recode, "v502", notes)) - {NO_ANSWER}
+    is_large = len(recode.table) >= ENOUGH_ROWS
+    # Where births outside marriage are rare, a births recode of all women may have no single mother.
+    excludes_single = bool(seen) and "never" not in seen and is_large and not is_births_recode(recode)
+
+    if len(stated) > 1:
+        doubt = "v020 calls some rows a sample of all women and others a sample of ever-married women"
+    elif stated == {"ever married"} and "never" in seen:
+        doubt = "v020 says ever-married women, yet v502 shows women who never married"
+    elif stated == {"all"} and excludes_single:
+        doubt = "v020 says all women, yet v502 shows none who never married"
+    elif stated == {"all"} or "never" in seen:
+        return "all"
+    elif stated or excludes_single:
+        return "currently_married" if seen == {"currently"} and is_large else "ever_married"
+    else:
+        doubt = "neither v020 nor v502 shows whether unmarried women were interviewed"
+    raise UpestError(
+        f"{recode.name}: {doubt}; say whom the file covers with --sample all, ever_married or currently_married"
+    )
