@@ -1,0 +1,79 @@
+"""The JAGS engine. Its one option is `modules`: further JAGS modules to load, such as `["glm"]`."""
+
+import numpy as np
+
+from upest.pipeline.sample.engine import Arrays, Job, NodeError
+from upest.pipeline.sample.jags_console import Compiled, as_floats
+
+# JAGS cannot save its samplers' tuning, so a chain that goes on from a saved state tunes them again.
+RETUNE_ITERATIONS = 200
+
+RNG_STATE = ".RNG.state"
+WARMED = ".warmed"  # no node's name starts with a dot
+
+
+class JagsChain:
+    def __init__(self, job: Job, start: Arrays, seed: int, state: Arrays | None) -> None:
+        self.job = job
+        self.restarted = state is not None
+        self.untuned = False
+        self.model = Compiled(job.model_text, job.data, job.options.get("modules", ()))
+        if state is None:
+            self.warmed = 0
+            self.model.initialise(start, seeded(seed))
+        else:
+            self.warmed = int(state[WARMED])
+            self.model.initialise(state, {RNG_STATE: state[RNG_STATE]})
+            lacking = min(RETUNE_ITERATIONS, job.warmup) - (job.warmup - self.warmed)
+            if lacking > 0 and self.model.console.isAdapting():
+                self.model.update(lacking)
+
+    def warm_up(self, iterations: int) -> None:
+        self.model.update(iterations)
+        self.warmed += iterations
+
+    def sample(self, draws: int) -> Arrays:
+        if self.model.console.isAdapting():
+            self.untuned = not self.model.console.checkAdaptation()
+            self.model.console.adaptOff()
+        return self.model.trace(self.job.monitors, draws, self.job.thin)
+
+    def state(self) -> Arrays:
+        return self.model.parameters() | {WARMED: np.array(self.warmed)}
+
+
+def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> JagsChain:
+    return JagsChain(job, start, seed, state)
+
+
+def seeded(seed: int) -> Arrays:
+    return {".RNG.seed": np.array(seed % (2**31 - 1) + 1)}  # JAGS reads 0 as "use the clock"
+
+
+def valid_point(
+    model_text: str, data: Arrays, start: Arrays | None = None, seed: int = 1, iterations: int = 20
+) -> Arrays:
+    """Return every unobserved stochastic node after a short run. Other cells of their arrays are NaN."""
+    model = Compiled(model_text, data)
+    model.initialise(start or {}, seeded(seed))
+    model.update(iterations)
+    return {name: value for name, value in model.parameters().items() if name != RNG_STATE}
+
+
+def log_density(model_text: str, data: Arrays, point: Arrays) -> float:
+    """Return the log joint density at `point`, as JAGS computes it, constants and truncation included.
+
+    `point` gives every unobserved stochastic node, as `valid_point` does. Outside the support the
+    result is minus infinity.
+    """
+    known = dict(data)
+    for name, value in point.items():
+        known[name] = as_floats(value)
+        if name in data:  # partly observed
+            observed = as_floats(data[name])
+            known[name] = np.where(np.isnan(observed), known[name].reshape(observed.shape), observed)
+    model = Compiled(model_text, known)
+    model.initialise({}, seeded(1))
+    if free := sorted(model.parameters().keys() - {RNG_STATE}):  # their terms would silently drop out
+        raise NodeError(f"the point leaves nodes without a value: {', '.join(free)}", free[0])
+    return -0.5 * model.trace(["deviance"], 1)["deviance"].item()
