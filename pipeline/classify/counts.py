@@ -15,7 +15,7 @@ INDIRECT = ("indirect", "modified_indirect")
 
 @dataclass(frozen=True)
 class Count:
-    """`basis` is national, or the rule that the figure falls under: part_of_country, wider_ages, unknown_ages."""
+    """`basis` is national, or else a rule: part_of_country, wider_ages or unknown_ages."""
 
     number: float
     basis: str = "national"

@@ -1,0 +1,12 @@
+"""Simulate studies from the model, keeping the truth. docs/example.md shows how."""
+
+from upest.pipeline.simulate.example import simulate_example, write_example
+from upest.pipeline.simulate.hyperparameters import PLAUSIBLE
+from upest.pipeline.simulate.process import Rates, draw_truth
+from upest.pipeline.simulate.study import Simulated, simulate_study, write_study
+from upest.pipeline.simulate.truth import Truth
+
+__all__ = [
+    "PLAUSIBLE", "Rates", "Simulated", "Truth",
+    "draw_truth", "simulate_example", "simulate_study", "write_example", "write_study",
+]  # fmt: skip

@@ -1,0 +1,68 @@
+"""Any number of made-up countries, each with a random mix of the commoner kinds of data."""
+
+import pandas as pd
+
+from upest.pipeline.settings import Settings
+from upest.pipeline.simulate.observer import Observer
+
+
+def random_countries(countries: int, regions: int, clusters: int) -> tuple[pd.DataFrame, Settings]:
+    """The first cluster is high-income and the last has a survey bias. Returns those settings too."""
+    region_of = [c * regions // countries for c in range(countries)]
+    cluster_of = [r * clusters // regions for r in region_of]
+    table = pd.DataFrame(
+        {
+            "iso3": [f"X{c + 1:04}" for c in range(countries)],
+            "name": [f"Simulated country {c + 1}" for c in range(countries)],
+            "region": [f"Region {r + 1}" for r in region_of],
+            "cluster": [f"Cluster {q + 1}" for q in cluster_of],
+            "vital_registration": [q == 0 for q in cluster_of],
+        }
+    )
+    return table, {"high_income_clusters": ["Cluster 1"], "survey_bias_clusters": [f"Cluster {clusters}"]}
+
+
+def observe_at_random(o: Observer, bounds: bool) -> None:
+    """Add about 12 rows on average, as the real study has. Which rows never depends on the truth."""
+    rng, periods = o.rng, o.truth.periods
+    years = len(periods.years)
+
+    def some_years(chance: float, most: int) -> list[int]:
+        if rng.uniform() > chance:
+            return []
+        return sorted(
+            rng.choice(periods.years, rng.integers(1, min(most, years) + 1), replace=False).tolist()
+        )
+
+    for year in some_years(0.65, 5):
+        recall = int(rng.choice([1, 3, 5], p=[0.7, 0.1, 0.2]))
+        recalled = (max(year - recall + 1, periods.start), year)
+        o.intention_point(recalled, recall_years=recall, national=bool(rng.uniform() < 0.85))
+    for year in some_years(0.3, 2):
+        measures = ["unintended_among_married", "unintended_among_unmarried", "married_among_unintended"]
+        o.intention_point(year, 0.02, measure=str(rng.choice(measures)))
+    for year in some_years(0.4, 24):
+        # Said outright, or chance in a survey would turn a complete count into a minimum.
+        o.complete_count(year, below_survey="no")
+    for year in some_years(0.2, 2):
+        o.married_share(year)
+    for year in some_years(0.25, 2):
+        o.indirect_study(year)
+    for year in some_years(0.1, 1):
+        o.subnational_study(year)
+    if o.country.cluster in o.settings["survey_bias_clusters"]:
+        for year in some_years(0.6, 3):
+            o.biased_survey(year)
+    if not bounds:
+        return
+    completeness = rng.uniform(0.2, 0.85)
+    for year in some_years(0.25, 20):
+        o.undercount(year, completeness, admitted_incomplete=True)
+    for year in some_years(0.3, 3):
+        o.intention_range(year, "married_among_unintended")
+    for year in some_years(0.1, 1):
+        o.pregnancy_survey(year)
+    for year in some_years(0.05, 5):
+        o.count_with_miscarriages(year)
+    for year in some_years(0.05, 1):
+        o.city_study(year, rng.uniform(1.2, 2))

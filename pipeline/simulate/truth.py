@@ -1,0 +1,70 @@
+"""The pregnancies, abortions and births that a draw of the rates implies (section 3.3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.groups import MARRIED, UNINTENDED, group_sizes
+from upest.pipeline.periods import Periods
+from upest.pipeline.settings import Settings
+from upest.pipeline.simulate.hyperparameters import Hyperparameters
+from upest.pipeline.simulate.process import Rates
+
+
+@dataclass(frozen=True)
+class Truth:
+    iso3: list[str]
+    periods: Periods
+    rates: Rates
+    women: np.ndarray  # country, year
+    pregnancies: np.ndarray  # country, year, group
+    abortions: np.ndarray
+    births: np.ndarray
+
+    @property
+    def hyperparameters(self) -> Hyperparameters:
+        return self.rates.hyperparameters
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """True indicators of each country and the world: area, period, indicator, value."""
+        firsts = [first - self.periods.start for first, _ in self.periods.spans]
+
+        def total(annual: np.ndarray) -> np.ndarray:
+            by_period = np.add.reduceat(annual, firsts, axis=1)
+            return np.vstack([by_period, by_period.sum(axis=0)])
+
+        thousands = total(self.women) / 1000
+        pregnancies, unintended = (total(self.pregnancies @ w) for w in (np.ones(7), UNINTENDED))
+        births, unintended_births = (total(self.births @ w) for w in (np.ones(7), UNINTENDED))
+        abortions = total(self.abortions.sum(axis=-1))
+        indicators = {
+            "abortion_rate": abortions / thousands,
+            "unintended_pregnancy_rate": unintended / thousands,
+            "pct_unintended_aborted": 100 * abortions / unintended,
+            "pregnancy_rate": pregnancies / thousands,
+            "birth_rate": births / thousands,
+            "pct_pregnancies_unintended": 100 * unintended / pregnancies,
+            "pct_births_unintended": 100 * unintended_births / births,
+        }
+        index = pd.MultiIndex.from_product(
+            [[*self.iso3, "world"], self.periods.labels, list(indicators)],
+            names=["area", "period", "indicator"],
+        )
+        return pd.DataFrame({"value": np.stack(list(indicators.values()), -1).ravel()}, index).reset_index()
+
+
+def true_events(
+    rates: Rates, population: pd.DataFrame, iso3: list[str], periods: Periods, settings: Settings
+) -> Truth:
+    """`population` runs through each country's years in turn, in the order of `iso3`."""
+    assumptions = settings["assumptions"]
+    period_of = [periods.position(year) for year in periods.years]
+    pregnancies = group_sizes(population, iso3, periods).to_numpy() * rates.omega[:, period_of]
+    propensity = rates.alpha[:, period_of][..., np.where(MARRIED, 0, 1)] * UNINTENDED
+    abortions = pregnancies * propensity
+    continuing = pregnancies - (1 + assumptions["losses_per_abortion"]) * abortions
+    women = (population["married_women"] + population["unmarried_women"]).to_numpy().reshape(len(iso3), -1)
+    births = continuing / (1 + assumptions["losses_per_birth"])
+    return Truth(iso3, periods, rates, women, pregnancies, abortions, births)
