@@ -104,7 +104,9 @@ def read_labelled(path: Path, choose: Callable[[Iterable[str]], dict[str, str]])
             "download or unpack it again"
         ) from error
     labels = {names[name]: of for name, of in about.variable_value_labels.items() if name in names}
-    return Recode(path.name, blanks_to_missing(table.rename(columns=names)), labels)
+    # Stata's integers arrive as objects when some are missing.
+    types = {name: float for name in names if about.readstat_variable_types[name] != "string"}
+    return Recode(path.name, blanks_to_missing(table.astype(types).rename(columns=names)), labels)
 
 
 def read_text(path: Path, choose: Callable[[Iterable[str]], dict[str, str]]) -> Recode:

@@ -1,0 +1,95 @@
+import pandas as pd
+import pytest
+from support.dhs_files import LABELS, births_recode, save, womens_recode
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.importers.dhs import intention_rows, read_survey
+
+
+def assert_reads_as_the_plain_file(path):
+    plain = save(births_recode(), path.with_name("plain.csv"))
+    rows = intention_rows(read_survey(path), "KEN")
+    pd.testing.assert_frame_equal(rows, intention_rows(read_survey(plain), "KEN"))
+    assert rows["value"][0] == 0.416667
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".dta", ".sav"])
+@pytest.mark.parametrize("layout", [lambda births: births, womens_recode])
+def test_every_format_and_layout_agrees(tmp_path, suffix, layout):
+    table = layout(births_recode())
+    if suffix == ".sav":
+        table = table.rename(columns=lambda name: name.upper().replace("_", "$"))
+    assert_reads_as_the_plain_file(save(table, tmp_path / f"survey{suffix}"))
+
+
+@pytest.mark.parametrize("pattern", ["{label}", "{code}. {label}"])
+@pytest.mark.parametrize(("separator", "encoding"), [(";", "utf-8-sig"), ("\t", "utf-16"), (",", "cp1252")])
+def test_labels_in_a_csv(tmp_path, pattern, separator, encoding):
+    table = births_recode().assign(place="Côte")
+    for name, labels in LABELS.items():
+        table[name] = table[name].map({c: pattern.format(code=c, label=text) for c, text in labels.items()})
+    table.to_csv(path := tmp_path / "survey.csv", sep=separator, encoding=encoding, index=False, na_rep="NA")
+    assert_reads_as_the_plain_file(path)
+
+
+def test_labels_outrank_codes_that_r_renumbered(tmp_path):
+    table = births_recode().replace({"m10": {9: 4}})
+    table[["v020", "v502"]] += 1
+    table["m10"] = pd.Series([None if pd.isna(code) else int(code) for code in table["m10"]], dtype=object)
+    labels = {name: {code + 1: text for code, text in LABELS[name].items()} for name in ("v020", "v502")}
+    labels["m10"] = {1: "then", 2: "later", 3: "no more", 4: "missing"}
+    assert_reads_as_the_plain_file(save(table, tmp_path / "survey.dta", labels))
+
+
+def test_unfamiliar_labels_are_read_by_their_codes_and_reported(tmp_path):
+    path = save(births_recode(), tmp_path / "survey.dta", {"m10": {1: "alors", 2: "plus tard", 3: "non"}})
+    assert_reads_as_the_plain_file(path)
+    assert any("'plus tard'; its code means 'later'" in note for note in read_survey(path).notes)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("m10", "maybe", "row 4, m10: 'maybe' is not an answer"),
+        ("m10", 5, "row 4, m10: '5' is not an answer"),
+        ("v502", 3, "row 4, v502: '3' is not an answer"),
+        ("v005", "1,5", "row 4, v005: '1,5' is not a number"),
+        ("v005", -1, "row 4, v005: '-1' is not a weight"),
+        ("v005", None, "row 4, v005: is not a weight"),
+        ("v021", None, "row 4, v021: is blank"),
+        ("v008", None, "row 4, v008: is blank"),
+        ("v008", 2015, "century month codes"),
+        ("b3", 1400, "row 4, b3: '1400' is after the interview"),
+        ("v000", "TZ7", "several surveys"),
+    ],
+)
+def test_a_bad_cell_is_named(tmp_path, column, value, message):
+    table = births_recode().astype(object)
+    table.loc[2, column] = value
+    with pytest.raises(UpestError, match=message):
+        read_survey(save(table, tmp_path / "survey.csv"))
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (births_recode().drop(columns="m10"), "lacks m10"),
+        (births_recode().drop(columns="v021"), "v021 or v001"),
+        (births_recode().assign(m10=9), "no birth in the year before interview"),
+        (births_recode().assign(b19=40), "b19: '40' is not the months"),
+        (births_recode().head(0), "no rows"),
+        (womens_recode(births_recode()).drop(columns="b3_02"), "b3 column is absent"),
+        (pd.DataFrame({"country": ["Kenya"]}), "no DHS columns"),
+    ],
+)
+def test_a_file_that_cannot_give_the_share_is_refused(tmp_path, table, message):
+    with pytest.raises(UpestError, match=message):
+        read_survey(save(table, tmp_path / "survey.csv"))
+
+
+@pytest.mark.parametrize("name", ["a.dta", "a.sav", "a.csv", "a.zip"])
+@pytest.mark.parametrize("content", [b"", b"\x00\xff not a survey" * 50])
+def test_a_damaged_file_is_refused(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(UpestError, match=name):
+        read_survey(tmp_path / name)
