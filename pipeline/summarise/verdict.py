@@ -46,7 +46,7 @@ def verdict(judged: dict[str, Any]) -> str:
                 "a chain does not move or its draws are not numbers"
             )
         case "few_draws":
-            return f"Not converged: {judged['draws']} draws per chain are too few to judge"
+            return f"Not converged: too few draws to judge ({judged['draws']} per chain)"
     # Rounded away from the limit, so that a failing figure never prints as a passing one.
     rhat = "undefined" if judged["max_rhat"] is None else f"{math.ceil(judged['max_rhat'] * 1e3) / 1e3:.3f}"
     figures = f"(worst R-hat {rhat}, least ESS {math.floor(judged['min_ess']):,})"
@@ -72,14 +72,14 @@ def advice(fit: Fit, judged: dict[str, Any]) -> str:
     elif judged["fault"] == "stuck":
         parts.append(
             "More draws are unlikely to free a stuck chain. Check the data of the areas listed under `worst` "
-            f"in diagnostics.json, then start afresh: `{command} --seed {fit.run.get('seed', 0) + 1} --force`."
+            f"in diagnostics.json, then refit: `{command} --seed {fit.run.get('seed', 0) + 1} --force`."
         )
     else:
         needed = round_up(max(judged["draws"] * judged["longer"], judged["draws"] + 1, MIN_DRAWS))
         parts += [
             f"The fit needs roughly {needed / judged['draws']:,.{0 if judged['longer'] >= 10 else 1}f} times "
-            f"as many draws{time_needed(fit, judged['draws'], needed)}; short runs overstate ESS, so it may "
-            "well need more.",
+            f"as many draws{time_needed(fit, judged['draws'], needed)}. That is only a guide, "
+            "and short runs overstate ESS.",
             f"In the study's folder, `{command} --resume --draws {needed}` extends it, and "
             f"`{command} --until-converged` keeps going until the diagnostics pass.",
         ]
