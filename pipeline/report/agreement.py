@@ -1,0 +1,96 @@
+"""Observed against modelled: each used observation beside what the model expects of it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
+
+from upest.pipeline.fit import Fit
+from upest.pipeline.predict import observed_and_modelled
+from upest.pipeline.report import style
+from upest.pipeline.report.observations import Scales, ends_of
+from upest.pipeline.report.results import Results
+
+SIDE = 2.9  # inches
+LOOKS = {
+    "point": ("Point: should lie near the line", "o", style.BLUE),
+    "range": ("Range: should cross the line", "_", style.GREEN),
+    "minimum": ("Minimum: should lie below the line", "^", style.VERMILION),
+    "maximum": ("Maximum: should lie above the line", "v", style.INK),
+}
+PANELS = {
+    "intention": ("Pregnancy intention", "Shares of births or pregnancies, %"),
+    "abortions": ("Abortions", "Per 1,000 women a year, on log scales"),
+    "married_share": ("Married women’s share of abortions", "% of abortions"),
+}
+
+
+@dataclass(frozen=True)
+class Pair:
+    """An observation's two ends and the model's median, in the unit of their panel."""
+
+    treatment: str
+    low: float
+    high: float
+    modelled: float
+
+
+def pairs_by_panel(fit: Fit) -> dict[str, list[Pair]]:
+    scales, pairs = Scales(fit.tables.population), defaultdict(list)
+    for row in observed_and_modelled(fit).itertuples():
+        values = scales.factor(row) * np.array([*ends_of(row), row.modelled])
+        if np.isfinite(values).all():
+            pairs[row.measure if row.measure == "married_share" else row.table].append(
+                Pair(row.treatment, *values)
+            )
+    return {panel: pairs[panel] for panel in PANELS if pairs[panel]}
+
+
+def _figure(results: Results, panel: str, pairs: list[Pair]) -> style.Canvas:
+    treatments = [name for name in LOOKS if any(pair.treatment == name for pair in pairs)]
+    legend_top = style.HEADER + SIDE + 0.55
+    canvas = style.Canvas(4, legend_top + 0.175 * len(treatments) + style.FOOTER, results.notices)
+    axes = canvas.axes(0.7, style.HEADER, SIDE + 0.1, SIDE)
+    values = np.array([(pair.low, pair.high, pair.modelled) for pair in pairs])
+    if panel == "abortions":
+        limits = (values[values > 0].min() / 1.5, values.max() * 1.5)
+        axes.set(xscale="log", yscale="log")
+        steps = (1,) if limits[1] / limits[0] > 200 else (1, 2, 5)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set(major_locator=LogLocator(subs=steps), minor_locator=NullLocator())
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    else:
+        limits = (0, 100)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(PercentFormatter())
+    axes.set(xlim=limits, ylim=limits, xlabel="Modelled (median)", ylabel="Observed")
+    axes.grid()
+    axes.plot(limits, limits, color=style.MUTED, linewidth=0.8)
+    handles = []
+    for name in treatments:
+        label, marker, colour = LOOKS[name]
+        low, high, modelled = values[[pair.treatment == name for pair in pairs]].T
+        look: dict[str, Any] = {"color": colour, "alpha": 0.7, "clip_on": False}
+        if name == "range":
+            axes.vlines(modelled, low, high, linewidth=0.7, **look)
+            modelled, low = np.tile(modelled, 2), np.concatenate([low, high])
+        look |= {
+            "markersize": 4,
+            "markeredgewidth": 0.7,
+            "fillstyle": "none",
+            "zorder": 3 + (name == "point"),
+        }
+        handles += axes.plot(modelled, low, marker, label=label, **look)
+    canvas.legend(handles, legend_top)
+    canvas.label(*PANELS[panel], "Modelled values include any survey or recall bias.")
+    return canvas
+
+
+def agreement(results: Results, site: Path) -> list[style.Picture]:
+    return [
+        style.save_figure(_figure(results, panel, pairs), site, f"diagnostics/observed_{panel}", png=True)
+        for panel, pairs in pairs_by_panel(results.fit).items()
+    ]

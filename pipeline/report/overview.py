@@ -1,0 +1,109 @@
+"""The first page."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from upest.pipeline.availability import availability
+from upest.pipeline.report import formats, style
+from upest.pipeline.report.bars import OUTCOME_COLOURS, StackedBars
+from upest.pipeline.report.observations import PER_1000, QUANTITIES, Observation, used_counts
+from upest.pipeline.report.quantities import OUTCOMES, WORLD_INDICATORS, outcome_rates, pooled, share
+from upest.pipeline.report.results import Area, Results, heading
+from upest.pipeline.report.trends import QUANTILES, Trend, TrendPanel
+from upest.pipeline.summarise import HEADLINE, indicator_draws
+from upest.pipeline.summarise.areas import study_areas
+
+OUTCOME_TITLE = "Pregnancies by intention and outcome"
+TWO_RATES: dict[str, dict[str, Any]] = {
+    "unintended_pregnancy_rate": {"label": "Unintended pregnancies", "colour": style.BLUE},
+    "abortion_rate": {"label": "Abortions", "colour": style.VERMILION, "dashed": True},
+}
+
+
+def _world_trends(results: Results, draws: xr.Dataset, panel: TrendPanel, site: Path) -> list[style.Picture]:
+    pictures = []
+    for name in HEADLINE:
+        quantity = QUANTITIES[name]
+        trend = Trend.from_quantiles(np.quantile(pooled(draws[name])[:, 0], QUANTILES, axis=0))
+        panel.draw(
+            quantity.title, f"{results.everywhere}, {quantity.unit}", [trend], percent=quantity.percent
+        )
+        pictures.append(style.save_figure(panel.canvas, site, f"world/{name}", png=True))
+    return pictures
+
+
+def _outcomes(results: Results, draws: xr.Dataset, site: Path) -> dict[str, Any]:
+    rates = outcome_rates(draws)[:, 0]
+    bars = StackedBars([*map(formats.period, results.periods)], OUTCOMES, OUTCOME_COLOURS, results.notices)
+    bars.draw(OUTCOME_TITLE, f"{results.everywhere}, {PER_1000}", np.median(rates, axis=0))
+    latest = rates[:, -1]
+    shares = share(latest, latest.sum(-1, keepdims=True))
+    columns = results.describe(latest, "rate"), results.describe(shares, "percent")
+    return {
+        "picture": style.save_figure(bars.canvas, site, "world/outcomes", png=True),
+        "rows": list(zip(OUTCOMES, *columns, strict=True)),
+    }
+
+
+def _grouping(
+    results: Results, areas: list[Area], folder: str, panel: TrendPanel, site: Path, png: bool
+) -> dict[str, Any]:
+    """The areas of one type, on a common scale."""
+    series = {area: {name: results.series(area, name) for name in TWO_RATES} for area in areas}
+    highest = np.nanmax([0, *(value for rates in series.values() for value in np.ravel([*rates.values()]))])
+    stems, pictures = formats.file_stems(area.code for area in areas), []
+    for area, rates in series.items():
+        trends = [Trend(rate[0], [(rate[1], rate[2])], **TWO_RATES[name]) for name, rate in rates.items()]
+        note = f"Lines: medians. Bands: {results.interval_name}s."
+        panel.draw(area.name, PER_1000.capitalize(), trends, highest=highest, note=note)
+        pictures.append(style.save_figure(panel.canvas, site, f"{folder}/{stems[area.code]}", png))
+
+    draws = indicator_draws(results.fit, WORLD_INDICATORS, areas[0].type, [area.code for area in areas])
+    medians = np.median(outcome_rates(draws.isel(period=[-1]))[:, :, 0], axis=0)
+    bars = StackedBars([area.name for area in areas], OUTCOMES, OUTCOME_COLOURS, results.notices)
+    bars.draw(OUTCOME_TITLE, f"{formats.period(results.latest)}, {PER_1000}", medians)
+    return {
+        "heading": heading(areas[0].type),
+        "areas": areas,
+        "trends": pictures,
+        "outcomes": style.save_figure(bars.canvas, site, f"{folder}/outcomes_by_area", png=True),
+    }
+
+
+def _availability(results: Results) -> dict[str, Any]:
+    table = availability(results.fit.tables)
+    return {
+        "decades": list(dict.fromkeys(table["decade"])),
+        "areas": {area: rows.to_dict("records") for area, rows in table.groupby("area", sort=False)},
+    }
+
+
+def overview_context(
+    results: Results, observations: dict[str, list[Observation]], site: Path, png: bool
+) -> dict[str, Any]:
+    countries = results.fit.tables.countries
+    panel = TrendPanel(results.fit.periods, results.notices)
+    world = indicator_draws(results.fit, WORLD_INDICATORS, "world")
+    # A region or group that holds every country would only repeat the total.
+    types = {area.type for area in study_areas(countries) if len(area.countries) < len(countries)} - {
+        "country"
+    }
+    folders = formats.file_stems(sorted(types))
+    used = {code: used_counts(rows) for code, rows in observations.items()}
+    return {
+        "title": results.title,
+        "trends": _world_trends(results, world, panel, site),
+        "outcomes": _outcomes(results, world, site),
+        "groupings": [
+            _grouping(results, areas, f"areas/{folders[kind]}", panel, site, png)
+            for kind, areas in results.areas.items()
+            if kind in types
+        ],
+        "regions": dict(zip(countries["iso3"], countries["region"], strict=True)),
+        "used": used,
+        "without_data": sum(not any(counts.values()) for counts in used.values()),
+        "availability": _availability(results),
+    }

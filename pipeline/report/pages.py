@@ -1,0 +1,64 @@
+"""HTML pages. Each carries its own styles and script, and escapes all text."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from upest.pipeline.files import write_text
+from upest.pipeline.report import formats
+
+TEMPLATES = Path(__file__).parent / "templates"
+
+
+@dataclass(frozen=True)
+class ExtraPage:
+    """A page that another part of upest adds to the report and its navigation."""
+
+    title: str
+    file_name: str
+    template: str | Path
+    context: Mapping[str, Any] = field(default_factory=dict)
+
+
+def _with_code(text: str) -> Markup:
+    """Set what is between backticks as code. All of it is still escaped."""
+    parts = enumerate(text.split("`"))
+    return Markup("").join(Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in parts)
+
+
+@cache
+def _environment(*folders: Path) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(folders),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    for name in ("number", "fixed", "period", "plural", "rhat", "ess"):
+        environment.filters[name] = getattr(formats, name)
+    environment.filters["with_code"] = _with_code
+    environment.globals.update(formats=formats, version=version("upest"))
+    return environment
+
+
+def render_page(template: str | Path, target: Path, **context: Any) -> None:
+    """Write a page from a template that extends base.html: a name in templates/, or a file's path.
+
+    base.html reads `title`, and optionally `study` (its title), `notices`, `navigation` (pairs of
+    title and file name) and `root` (the way up to the top of the site). With figures from
+    `style.embed_figure`, the page is one self-contained file.
+    """
+    if isinstance(template, Path):
+        page = _environment(template.parent, TEMPLATES).get_template(template.name)
+    else:
+        page = _environment(TEMPLATES).get_template(template)
+    defaults = {"study": "", "notices": [], "navigation": [], "root": "", "here": target.name}
+    write_text(target, page.render(defaults | context))

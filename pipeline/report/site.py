@@ -1,0 +1,57 @@
+"""Put the report's folder together."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from upest.pipeline.files import atomic_folder
+from upest.pipeline.fit import Fit
+from upest.pipeline.report.country import country_contexts
+from upest.pipeline.report.diagnostics import diagnostics_context
+from upest.pipeline.report.observations import observations_by_country
+from upest.pipeline.report.overview import overview_context
+from upest.pipeline.report.pages import ExtraPage, render_page
+from upest.pipeline.report.results import Results
+from upest.pipeline.report.style import plot_style
+from upest.pipeline.report.workbook import write_workbook
+from upest.pipeline.summarise import Summary
+
+
+def write_report(
+    fit: Fit,
+    summary: Summary,
+    folder: Path,
+    extra_pages: Iterable[ExtraPage] = (),
+    png: bool = False,
+    advance: Callable[[], object] = lambda: None,
+) -> Path:
+    """Replace `folder` with the report, all at once, and return the path of its first page.
+
+    `png` saves each area's figures as PNG too. `advance` is called after each country.
+    """
+    results, extra_pages = Results(fit, summary), list(extra_pages)
+    observations = observations_by_country(fit.tables)
+    navigation = [
+        ("Overview", "index.html"),
+        ("Countries", "index.html#countries"),
+        ("Diagnostics", "diagnostics.html"),
+        *((page.title, page.file_name) for page in extra_pages),
+        ("Workbook", "estimates.xlsx"),
+    ]
+    shared = {
+        "study": results.title,
+        "notices": results.notices,
+        "navigation": navigation,
+        "results": results,
+    }
+    render = partial(render_page, **shared)
+    with atomic_folder(folder) as site, plot_style():
+        render("overview.html", site / "index.html", **overview_context(results, observations, site, png))
+        render("diagnostics.html", site / "diagnostics.html", **diagnostics_context(results, site))
+        for page in extra_pages:
+            render(page.template, site / page.file_name, **{"title": page.title, **page.context})
+        for code, context in country_contexts(results, observations, site, png):
+            render("country.html", site / results.page_of(code), root="../", **context)
+            advance()
+        write_workbook(results, observations, site / "estimates.xlsx")
+    return folder / "index.html"

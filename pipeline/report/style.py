@@ -1,0 +1,171 @@
+"""The look of every figure, and how figures are saved. Draw inside `plot_style()`."""
+
+import base64
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from upest.pipeline.report.formats import one_line
+from upest.pipeline.report.notices import Notice
+
+# Okabe and Ito's palette for colour-blind readers. Shape or lightness always repeats what hue says.
+BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"
+VERMILION, PURPLE, YELLOW = "#d55e00", "#cc79a7", "#f0e442"
+NAVY, INK, MUTED, GRID, ALERT = "#12395b", "#1c2630", "#55616d", "#dfe4e9", "#a32b00"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
+
+MARGIN = 0.08  # inches
+HEADER = 0.6  # inches taken by the title and subtitle
+FOOTER = 0.36  # inches taken by the note and the notices
+
+RC: dict[Any, Any] = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
+    "font.size": 9,
+    "text.color": INK,
+    "text.parse_math": False,  # a $ in a name is only a $
+    "svg.fonttype": "none",  # text stays text: small, quick, and editable on a slide
+    "svg.hashsalt": "upest",  # the same figure gives the same bytes
+    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "axes.edgecolor": MUTED,
+    "axes.labelcolor": MUTED,
+    "axes.axisbelow": True,
+    "axes.titley": 1.0,  # a fixed place saves measuring every label
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.color": GRID,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelsize": 8.5,
+    "ytick.labelsize": 8.5,
+    "ytick.left": False,
+    "ytick.major.pad": 0,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "legend.borderpad": 0,
+    "legend.borderaxespad": 0,
+    "legend.labelspacing": 0.45,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.5,
+    "legend.handletextpad": 0.5,
+    "hatch.linewidth": 0.6,
+    "savefig.dpi": 300,
+}
+
+
+@contextmanager
+def plot_style() -> Iterator[None]:
+    """Our style, whatever the user's matplotlibrc says."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(RC)
+        # The browser supplies the letters of any script that the measuring font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def shorten(text: str, letters: int) -> str:
+    text = one_line(text)
+    return text if len(text) <= letters else text[: letters - 1].rstrip() + "…"
+
+
+def wrap(text: str, letters: int) -> str:
+    """At most two lines."""
+    return "\n".join(textwrap.wrap(shorten(text, 2 * letters - 4), letters, max_lines=2, placeholder="…"))
+
+
+class Canvas:
+    """A figure with a title, a subtitle, a note and the study's notices.
+
+    Everything is placed in inches, because a layout engine would cost more than the drawing.
+    """
+
+    def __init__(self, width: float, height: float, notices: Sequence[Notice] = ()) -> None:
+        self.figure = figure = Figure(figsize=(width, height))
+        self.width, self.height = width, height
+        self.description = ""
+        inches = figure.dpi_scale_trans
+        stamp = " · ".join(notice.heading.upper() for notice in notices)
+        figure.text(MARGIN, 0.06, stamp, transform=inches, size=7.5, weight="bold", color=ALERT)
+        self._note = figure.text(MARGIN, 0.21 if stamp else 0.1, "", transform=inches, size=8, color=MUTED)
+        self._title = figure.text(MARGIN, 0, "", transform=inches, weight="bold")
+        self._subtitle = figure.text(MARGIN, 0, "", transform=inches, color=MUTED)
+        self.resize(height)
+
+    def resize(self, height: float) -> None:
+        self.height = height
+        self.figure.set_size_inches(self.width, height)
+        self._title.set_y(height - 0.22)
+        self._subtitle.set_y(height - 0.41)
+
+    def label(self, title: str, subtitle: str = "", note: str = "") -> None:
+        """Long text is set smaller, and cut only when it would be too small to read."""
+        self.description = ". ".join(one_line(part) for part in (title, subtitle) if part)
+        room = (self.width - 2 * MARGIN) * 72 / 0.54  # a letter is about 0.54 of the font size wide
+        for artist, text, size in (
+            (self._title, title, 11),
+            (self._subtitle, subtitle, 9),
+            (self._note, note, 8),
+        ):
+            text = shorten(text, int(room / 6.5))
+            artist.set(text=text, fontsize=min(size, round(room / max(len(text), 1), 1)))
+
+    def box(self, left: float, top: float, width: float, height: float) -> tuple[float, float, float, float]:
+        """Inches from the top left corner, as the fractions that matplotlib takes."""
+        return left / self.width, 1 - (top + height) / self.height, width / self.width, height / self.height
+
+    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        return self.figure.add_axes(self.box(left, top, width, height))
+
+    def legend(self, handles: Sequence[Any], top: float, columns: int = 1) -> Any:
+        corner = (MARGIN / self.width, 1 - top / self.height)
+        return self.figure.legend(handles=handles, loc="upper left", bbox_to_anchor=corner, ncols=columns)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A saved figure, as the `picture` macro shows it."""
+
+    source: str  # a path from the top of the site, or a data URI
+    description: str
+    width: int
+    height: int
+    png: str = ""
+
+
+def _svg(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return content.getvalue()
+
+
+def _picture(canvas: Canvas, source: str, png: str = "") -> Picture:
+    return Picture(source, canvas.description, round(canvas.width * 96), round(canvas.height * 96), png)
+
+
+def save_figure(canvas: Canvas, site: Path, name: str, png: bool = False) -> Picture:
+    """Write `site`/figures/`name`.svg, and a .png too if asked. Fill `site` inside `atomic_folder`."""
+    svg_name, png_name = f"figures/{name}.svg", f"figures/{name}.png" if png else ""
+    (site / svg_name).parent.mkdir(parents=True, exist_ok=True)
+    (site / svg_name).write_bytes(_svg(canvas.figure))
+    if png:
+        canvas.figure.savefig(site / png_name)
+    return _picture(canvas, svg_name, png_name)
+
+
+def embed_figure(canvas: Canvas) -> Picture:
+    """For a page that must stand alone."""
+    return _picture(canvas, "data:image/svg+xml;base64," + base64.b64encode(_svg(canvas.figure)).decode())
