@@ -18,7 +18,11 @@ OVERALL, MARITAL, MARRIED_SHARE = "unintended", "unintended_among_married", "mar
 def classify_intention(table: pd.DataFrame, periods: Periods, settings: Settings) -> pd.DataFrame:
     rows = list(table.itertuples(index=False))
     screens = [screened_out(row, "intention", periods, settings["leave_out"]) for row in rows]
-    reported = {(survey(row), row.measure) for row, screen in zip(rows, screens, strict=True) if not screen}
+    reported = {
+        (survey(row), row.measure)
+        for row, screen in zip(rows, screens, strict=True)
+        if not screen and any(v.used and v.measure == row.measure for v in decide(row, set()))
+    }
     decided = [
         (row, [Verdict(row.measure, screen)] if screen else decide(row, reported))
         for row, screen in zip(rows, screens, strict=True)

@@ -1,24 +1,15 @@
 """A two-country study in memory, with round numbers, for classifying a few rows at a time."""
 
-from math import nan
-
 import pandas as pd
 
 from upest.pipeline.classify import classify
 from upest.pipeline.settings import default_settings, merge_settings
+from upest.pipeline.simulate.observer import ABORTION_DEFAULTS, INTENTION_DEFAULTS
 from upest.pipeline.tables import Inputs
 
-COMMON = {"iso3": "AAA", "year_start": 2005, "source": "", "special_population": False, "sample": "all"}
-INTENTION = COMMON | {
-    "value": nan, "lower": nan, "upper": nan, "measure": "unintended", "unit": "births",
-    "instrument": "standard", "national": True, "recall_years": 1, "se": nan, "sample_size": nan,
-}  # fmt: skip
-ABORTIONS = COMMON | {
-    "method": "official", "count": nan, "rate": nan, "ages": "15-49", "coverage": "national", "legal": True,
-    "admitted_incomplete": False, "below_survey": "", "informal_sector": False, "implausible": False,
-    "includes_spontaneous": False, "direct_count": nan, "multiplier": nan, "married_share": nan,
-    "married_share_is": "point",
-}  # fmt: skip
+PLACE = {"iso3": "AAA", "year_start": 2005}
+INTENTION = PLACE | INTENTION_DEFAULTS
+ABORTIONS = PLACE | ABORTION_DEFAULTS | {"method": "official"}
 
 # Surveys can be corrected for under-reporting in BBB only.
 COUNTRIES = pd.DataFrame({"iso3": ["AAA", "BBB"], "region": ["a", "b"], "cluster": ["plain", "biased"]})
