@@ -1,0 +1,8 @@
+"""Reading the user's tables: files as people save them in, typed and checked columns out."""
+
+from upest.pipeline.inputs.locate import input_files
+from upest.pipeline.inputs.read import read_inputs
+from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.inputs.table import Table, load_table, read_table
+
+__all__ = ["Column", "Schema", "Table", "input_files", "load_table", "read_inputs", "read_table"]

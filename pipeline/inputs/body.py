@@ -1,0 +1,127 @@
+"""Telling rows of data from the titles, comments and footnotes around them."""
+
+import re
+from collections import Counter
+
+from upest.pipeline.errors import Problem
+from upest.pipeline.inputs.grid import Grid
+from upest.pipeline.inputs.header import header_score
+from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.spelling import key, rows_named
+
+FOOTNOTE = re.compile(r"(data )?(sources?|notes?|footnotes?)\s*:|[*†‡]|[(\[]\w[)\]] |\w\) ", re.IGNORECASE)
+SCALED = re.compile(r"\b(thousands|millions|milliers)\b|[('’]000s?\b", re.IGNORECASE)
+
+type Row = tuple[int, list[str]]
+
+
+def data_rows(
+    grid: Grid, header_at: int, columns: dict[int, Column], schema: Schema
+) -> tuple[list[Row], list[Problem], list[str]]:
+    """Return the numbered rows of data, each as wide as the header, with faults and notes."""
+    header = grid.rows[header_at]
+    filled = [(number, cells) for number, cells in enumerate(grid.rows, start=1) if any(cells)]
+    titles = [row for row in filled if row[0] <= header_at]
+    body = filled[len(titles) + 1 :]
+
+    footnotes: list[Row] = []
+    while body and _is_footnote(body[-1][1], columns, schema):
+        footnotes.append(body.pop())
+
+    rows: list[Row] = []
+    problems: list[Problem] = []
+    remarks = titles + footnotes
+    for number, cells in body:
+        if _is_comment(cells, columns) or _repeats(cells, header):
+            remarks.append((number, cells))
+        elif fault := _misshapen(cells, header, grid, schema):
+            problems.append(Problem(grid.label, *fault, number, value=_shown(cells, grid)))
+        else:
+            rows.append((number, cells))
+
+    for number, cells in remarks:
+        if SCALED.search(" ".join(cells)) and any(column.kind == "count" for column in columns.values()):
+            remedy = "write every number in full, and delete these words"
+            problems.append(
+                Problem(grid.label, "says that numbers are scaled", remedy, number, value=_shown(cells, grid))
+            )
+    if titles and rows and _is_like(titles[-1][1], rows[0][1]):
+        fault = ("looks like data, but lies above the header", "move the header to the top")
+        problems.append(Problem(grid.label, *fault, titles[-1][0], value=_shown(titles[-1][1], grid)))
+
+    notes = []
+    if remarks:
+        skipped = rows_named(number for number, _ in remarks)
+        notes.append(f"{grid.label}: skipped {skipped} (titles, comments, footnotes or repeated headers)")
+    if grid.delimiter:
+        problems += _cut_short(rows, len(header), grid, notes)
+    return [(number, cells + [""] * (len(header) - len(cells))) for number, cells in rows], problems, notes
+
+
+def _shown(cells: list[str], grid: Grid) -> str:
+    return (grid.delimiter or ",").join(cells).strip(grid.delimiter or ",")
+
+
+def _has_required(cells: list[str], columns: dict[int, Column]) -> bool:
+    return all(at < len(cells) and cells[at] for at, column in columns.items() if column.required)
+
+
+def _leads_with_label(columns: dict[int, Column]) -> bool:
+    """Whether the first cell is free text, so that `#12` or `Source: DHS` may start a row of data."""
+    return 0 not in columns or columns[0].kind == "text"
+
+
+def _is_comment(cells: list[str], columns: dict[int, Column]) -> bool:
+    if not cells[0].startswith("#") or re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", cells[0]):
+        return False
+    return not (_leads_with_label(columns) and _has_required(cells, columns))
+
+
+def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema) -> bool:
+    texts = [cell for cell in cells if cell]
+    if len(texts) == 1 and len(schema.required) > 1 and len(texts[0].split()) > 2:
+        return True  # a sentence; a lone code or name is an unfinished row
+    if FOOTNOTE.match(texts[0]):  # its commas may have split it into cells
+        return not _has_required(cells, columns) or (":" in texts[0] and not _leads_with_label(columns))
+    return False
+
+
+def _repeats(cells: list[str], header: list[str]) -> bool:
+    return cells[0].lower() == header[0].lower() and list(map(key, cells)) == list(map(key, header))
+
+
+def _is_like(cells: list[str], data: list[str]) -> bool:
+    def numbers(row: list[str]) -> set[int]:
+        return {at for at, cell in enumerate(row) if cell[:1].isdigit()}
+
+    return len(numbers(cells) & numbers(data)) >= 2 and len(cells) == len(data) and not cells[0].isdigit()
+
+
+def _misshapen(cells: list[str], header: list[str], grid: Grid, schema: Schema) -> tuple[str, str] | None:
+    quote = f"put quotation marks round any cell that holds {grid.delimiter!r}"
+    if grid.delimiter and len(cells) > len(header):
+        # Even when the surplus is blank: an unquoted 1,234 pushes every later cell along.
+        return f"has {len(cells)} cells, and the header {len(header)}", f"{quote}, or delete the surplus"
+    first = next(at for at, name in enumerate(header) if name)  # before it, R and pandas put row names
+    if any(cell and not (header[at : at + 1] or [""])[0] for at, cell in enumerate(cells) if at > first):
+        return "has a value in a column with no header", "name the column (notes, if it is your own)"
+    if sum(map(bool, cells)) == 1 and len(schema.required) > 1:
+        return "is all that the row holds", "complete the row or delete it, or start it with # as a comment"
+    if not any(cell[:1].isdigit() for cell in cells) and header_score(cells, schema) >= max(
+        len(schema.required), 3
+    ):
+        return "is a second header, unlike the first", "put all rows under one header"
+    return None
+
+
+def _cut_short(rows: list[Row], width: int, grid: Grid, notes: list[str]) -> list[Problem]:
+    """People leave off trailing commas, but so does a download that broke off."""
+    short = [number for number, cells in rows if len(cells) < width]
+    if short == [len(grid.rows)] and grid.ends_mid_line and len(rows) > 1:
+        remedy = "copy the whole file again, or complete the row"
+        return [Problem(grid.label, "ends in mid-row, as if the file were cut short", remedy, short[0])]
+    if short and Counter(len(cells) for _, cells in rows)[width] > len(short):
+        notes.append(
+            f"{grid.label}: fewer cells than the header in {rows_named(short)}; the last read as blank"
+        )
+    return []

@@ -1,0 +1,57 @@
+"""Cells from text separated by commas, semicolons, tabs or bars."""
+
+import csv
+import io
+import re
+from itertools import islice
+
+from upest.pipeline.encoding import FALLBACK, decode
+from upest.pipeline.inputs import limits
+from upest.pipeline.inputs.grid import Grid, check_size, refuse, tidy
+from upest.pipeline.inputs.header import header_score
+from upest.pipeline.inputs.schema import Schema
+
+DELIMITERS = ",;\t|"
+
+
+def read_delimited(content: bytes, label: str, schema: Schema) -> Grid:
+    try:
+        text, encoding = decode(content)
+    except ValueError:
+        refuse(label, "is not text in UTF-8, UTF-16 or Windows-1252", "save it as CSV UTF-8 or as .xlsx")
+    delimiter = max(DELIMITERS, key=lambda candidate: _fit(text, candidate, schema))
+    grid = Grid(label, _split(text, delimiter, label), delimiter, ends_mid_line=not text.endswith("\n"))
+    if encoding == FALLBACK:
+        grid.notes.append(f"{label}: read as Windows-1252; if names look wrong, save it as CSV UTF-8")
+    return grid
+
+
+def _fit(text: str, delimiter: str, schema: Schema) -> int:
+    """The right delimiter is the one that reveals the header, whatever the titles and numbers hold."""
+    lines = islice(io.StringIO(text[:1_000_000]), limits.MAX_TITLE_ROWS + 1)
+    return max((header_score(line.split(delimiter), schema) for line in lines), default=0)
+
+
+def _split(text: str, delimiter: str, label: str) -> list[list[str]]:
+    # Padding after a closing quote is harmless, but a strict reader stops at it.
+    text = re.sub(f'" +(?=[{delimiter}\n]|$)', '"', text)
+    rows: list[list[str]] = []
+    cells = 0
+    quotes = 'close the quotation mark, and write one inside a cell as ""'
+    try:
+        for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True):
+            cells += len(row)
+            check_size(label, len(rows) + 1, len(row), cells)
+            # Two stray quotation marks make one cell of all the rows between them.
+            if (
+                any("\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 3) for cell in row)
+                and row[1:]
+            ):
+                refuse(label, "has a quoted cell that seems to swallow the next row", quotes, len(rows) + 1)
+            rows.append([tidy(cell) for cell in row])
+    except csv.Error as error:
+        if "field limit" in str(error):
+            fault = f"has a cell of over {limits.MAX_CELL_CHARACTERS:,} characters"
+            refuse(label, fault, "shorten it, or close its quotation mark", len(rows) + 1)
+        refuse(label, "has a quotation mark that is unclosed or out of place", quotes, len(rows) + 1)
+    return rows

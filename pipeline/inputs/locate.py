@@ -1,0 +1,84 @@
+"""Which file, or which sheet, holds each of a study's tables."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.inputs.schemas import SCHEMAS
+from upest.pipeline.inputs.table import check_file
+from upest.pipeline.inputs.workbook import sheet_key, sheet_names
+from upest.pipeline.spelling import key, nearest
+from upest.pipeline.study import Study
+
+WORKBOOKS = (".xlsx", ".xlsm")
+READABLE = (".csv", ".tsv", ".txt", *WORKBOOKS)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    sheet: str | None = None
+
+    @property
+    def file_label(self) -> str:
+        return f"inputs/{self.path.name}"
+
+    def __str__(self) -> str:
+        return self.file_label + (f" sheet {self.sheet}" if self.sheet else "")
+
+
+def input_files(study: Study) -> list[Path]:
+    """The files that `read_inputs` reads, upest.yaml included when present."""
+    sources, _, _ = locate_tables(study.inputs)
+    settings = [study.settings_file] if study.settings_file.is_file() else []
+    return settings + list(dict.fromkeys(source.path for source in sources.values()))
+
+
+def locate_tables(folder: Path) -> tuple[dict[str, Source], list[Problem], list[str]]:
+    """Return the source of each table that has one, with faults and notes."""
+    found: dict[str, list[Source]] = {name: [] for name in SCHEMAS}
+    strays: list[tuple[Source, str]] = []
+    problems, notes = [], []
+    for path in sorted(folder.iterdir()) if folder.is_dir() else []:
+        if path.name.startswith((".", "~")) or path.is_dir():  # hidden files, and Excel's locks
+            continue
+        if path.suffix.lower() in READABLE and key(path.stem) in found:
+            found[key(path.stem)].append(Source(path))
+            continue
+        titles = []
+        if path.suffix.lower() in WORKBOOKS:
+            try:
+                check_file(path, Source(path).file_label)
+                titles = sheet_names(path, Source(path).file_label)
+            except InputError as error:
+                problems += error.problems
+        for title in titles:
+            if sheet_key(title) in found:
+                found[sheet_key(title)].append(Source(path, title))
+            else:
+                strays.append((Source(path, title), title))
+        if not any(sheet_key(title) in found for title in titles):
+            strays.append((Source(path), path.name.partition(".")[0]))
+
+    # An optional table under a wrong name would otherwise be left out without a word.
+    misnamed = set()
+    for source, title in strays:
+        meant = nearest(title, SCHEMAS) or next((name for name in SCHEMAS if name[:-1] in key(title)), None)
+        if meant and found[meant]:
+            notes.append(f"{source}: not read; the {meant} table is {found[meant][0]}")
+        elif meant:
+            misnamed.add(meant)
+            right = f"name the sheet {meant}" if source.sheet else f"save it as {meant}.csv or {meant}.xlsx"
+            fault = f"is not read, but looks like the {meant} table"
+            problems.append(Problem(str(source), fault, f"{right}, or move it out of inputs"))
+        elif source.sheet or source.path.suffix.lower() in (".csv", ".tsv", ".xls", ".ods"):
+            notes.append(f"{source}: not read, as no table has that name")
+
+    for name, sources in found.items():
+        if len(sources) > 1:
+            fault = f"holds the {name} table, and so does {sources[0]}"
+            problems += [Problem(str(other), fault, "keep only one in inputs") for other in sources[1:]]
+        elif not sources and not SCHEMAS[name].may_be_empty and name not in misnamed:
+            remedy = "add it; `upest init --blank NEW-FOLDER` writes its header and a column guide"
+            problems.append(Problem(f"inputs/{name}.csv", "is missing", remedy))
+    return {name: sources[0] for name, sources in found.items() if sources}, problems, notes

@@ -1,0 +1,57 @@
+"""Reading all of a study's inputs, with every fault reported at once."""
+
+from upest.pipeline.errors import InputError
+from upest.pipeline.inputs import links, rules
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.locate import Source, locate_tables
+from upest.pipeline.inputs.problems import condense
+from upest.pipeline.inputs.schema import Schema
+from upest.pipeline.inputs.schemas import SCHEMAS
+from upest.pipeline.inputs.table import Table, empty_table, load_table
+from upest.pipeline.settings import read_settings
+from upest.pipeline.study import Study
+from upest.pipeline.tables import Inputs
+
+
+def read_inputs(study: Study) -> Inputs:
+    """Read and check the tables and upest.yaml, or raise InputError with the faults of them all."""
+    settings = read_settings(study.settings_file)
+    sources, problems, notes = locate_tables(study.inputs)
+    tables = [_load(schema, sources.get(name)) for name, schema in SCHEMAS.items()]
+    countries, population, intention, abortions, covariates = tables
+
+    rules.check_countries(countries)
+    matcher = CountryMatcher(countries.frame[countries.sound("iso3") & (countries.frame["iso3"] != "")])
+    for table in (population, intention, abortions, covariates):
+        links.resolve_countries(table, matcher, countries, spare=table is covariates)
+    rules.check_population(population)
+    rules.check_intention(intention)
+    rules.check_abortions(abortions)
+    covariates.check_unique("iso3", "year")
+
+    links.check_years(population, countries, settings)
+    links.check_counts(abortions, population)
+    links.check_cluster_names(countries, settings)
+    links.check_covariate_names(covariates, settings)
+
+    problems = [*settings.problems, *problems, *(problem for table in tables for problem in table.problems)]
+    if problems:
+        raise InputError(condense(problems))
+
+    failure_rate = {"modern_failure_rate": settings.values["assumptions"]["modern_failure_rate"]}
+    return Inputs(
+        countries=countries.finished().drop(columns="row"),
+        population=population.finished().drop(columns="row").fillna(failure_rate),
+        intention=intention.finished(),
+        abortions=abortions.finished(),
+        covariates=covariates.finished().drop(columns="row"),
+        notes=notes + [note for table in tables for note in table.notes],
+    )
+
+
+def _load(schema: Schema, source: Source | None) -> Table:
+    if source is not None:
+        return load_table(source.path, schema, sheet=source.sheet, label=source.file_label)
+    table = empty_table(schema, f"inputs/{schema.name}.csv")
+    table.whole = schema.may_be_empty
+    return table

@@ -1,0 +1,53 @@
+"""Comparing names as people type them."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+
+def words(text: str) -> list[str]:
+    """Lower-case words without accents. A percent sign counts as one, since it changes the meaning."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return re.findall(r"[^\W_]+|%", plain)
+
+
+def key(text: str) -> str:
+    """The same for `year_start`, `Year Start` and `YearStart`."""
+    return "".join(words(text))
+
+
+def nearest(text: str, options: Iterable[str], cutoff: float = 0.75) -> str | None:
+    """The option that `text` may be a misspelling of."""
+    by_key = {key(option): option for option in options}
+    typed = key(text[:200])
+    close = difflib.get_close_matches(typed, by_key, n=1, cutoff=cutoff)
+    # Swapped letters in a short word score low.
+    close = close or [option for option in by_key if len(typed) > 1 and sorted(option) == sorted(typed)]
+    return by_key[close[0]] if close else None
+
+
+def did_you_mean(suggestion: str | None, otherwise: str) -> str:
+    return f"did you mean {suggestion}? If not, {otherwise}" if suggestion else otherwise
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Years or rows in short: `1990-1993, 1997`."""
+    spans: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if spans and number == spans[-1][1] + 1:
+            spans[-1][1] = number
+        else:
+            spans.append([number, number])
+    return listed(first if first == last else f"{first}-{last}" for first, last in spans)
+
+
+def rows_named(numbers: Iterable[int]) -> str:
+    rows = set(numbers)
+    return f"row{'' if len(rows) == 1 else 's'} {runs(rows)}"
