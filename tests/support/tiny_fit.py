@@ -10,7 +10,6 @@ With every draw at 1, the groups' pregnancies are 60, 36, 30, 12 and 22, 20, 10:
 from dataclasses import replace
 
 import numpy as np
-
 from support.fake_fit import fake_fit
 
 OMEGA = np.array([0.5, 0.3, 1.0, 0.2, 0.1, 0.25, 0.1])

@@ -1,0 +1,159 @@
+"""What show, query, compare and scenario share: their options, their warnings and their CSV."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from upest.cli.common import find_study, say, warn
+from upest.cli.printing import marks_of, warn_about_sampling
+from upest.pipeline.errors import UpestError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from upest.pipeline.fit import Fit
+    from upest.pipeline.study import Study
+
+ROWS_BESIDE_FILE = 20  # printed when the whole answer goes to a file
+
+
+class Share(click.ParamType):
+    """A share as the input files take it: on 0-1, or with a percent sign."""
+
+    name = "share"
+
+    def __init__(self, ends: bool) -> None:
+        self.ends = ends
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        except ValueError:
+            share = -1
+        if not (0 <= share <= 1 if self.ends else 0 < share < 1):
+            bounds, example = (
+                ("from 0 to 1", "0.5 or 50%") if self.ends else ("between 0 and 1", "0.95 or 95%")
+            )
+            self.fail(f"{text!r} is not a share {bounds}; write it like {example}", param, ctx)
+        return share
+
+
+area_option = click.option(
+    "-a", "--area", "names", multiple=True, metavar="NAME",
+    help="A country, region, cluster or member of a grouping, by code or name. Repeatable.",
+)  # fmt: skip
+area_type_option = click.option(
+    "-t", "--area-type", "types", multiple=True, metavar="TYPE",
+    help="Every area of a type: country, region, cluster, world, a grouping's name, or all. "
+    "With --area, the type to look in. Repeatable.",
+)  # fmt: skip
+indicator_option = click.option(
+    "-i", "--indicator", "indicators", multiple=True, metavar="NAME",
+    help="An indicator of estimates.csv, unintended_rate_wanting_to_avoid, or all. Repeatable. "
+    "[default: the three headline indicators]",
+)  # fmt: skip
+interval_option = click.option(
+    "--interval", type=Share(ends=False), help="Width of the intervals, such as 0.95. [default: the study's]"
+)
+kind_option = click.option(
+    "--kind", type=click.Choice(["eti", "hdi"]), default="eti", show_default=True,
+    help="Equal-tailed or highest-density intervals.",
+)  # fmt: skip
+out_option = click.option(
+    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Write the whole answer to this CSV file."
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A fit to ask, and what is known to be wrong with it."""
+
+    study: "Study"
+    fit: "Fit"
+    diagnostics: dict[str, Any]
+
+    @property
+    def marks(self) -> str:
+        return "".join(f" [{mark}]" for mark in marks_of(self.diagnostics))
+
+    @property
+    def flags(self) -> dict[str, bool]:
+        return {key: self.diagnostics[key] for key in ("converged", "stale", "simulated")}
+
+    def interval(self, chosen: float | None) -> float:
+        return self.fit.settings["interval"] if chosen is None else chosen
+
+    def warn(self, answer: "pd.DataFrame | None" = None, prefix: str = "") -> None:
+        """Call this after printing, so that a long table does not push the warnings off the screen."""
+        if self.diagnostics["simulated"]:
+            warn(f"{prefix}These figures come from simulated data, and describe no real place.")
+        if self.diagnostics["stale"]:
+            warn(
+                f"{prefix}The inputs or settings have changed since these draws were made, and the figures "
+                "do not reflect that; `upest fit --force` fits again."
+            )
+        warn_about_sampling(self.diagnostics, prefix)
+        if answer is not None and self.diagnostics["converged"]:
+            # A change or a small group can mix more slowly than the headline indicators.
+            limits = self.fit.settings["convergence"]
+            poor = int(((answer["rhat"] > limits["max_rhat"]) | (answer["ess"] < limits["min_ess"])).sum())
+            if poor:
+                warn(
+                    f"The fit converged, but for {poor:,} of these {len(answer):,} figures R-hat is above "
+                    f"{limits['max_rhat']:g} or ESS below {limits['min_ess']:g} (--out gives both); "
+                    "extend it with `upest fit --resume --draws N` before relying on them."
+                )
+
+
+def open_source(folder: Path | None) -> Source:
+    from upest.pipeline.stages import ensure_summarised
+
+    study = find_study(folder)
+    fit, summary = ensure_summarised(study)  # the saved diagnostics spare every question judging them again
+    return Source(study, fit, summary.diagnostics | {"stale": fit.stale})
+
+
+def check_target(target: Path | None, sources: Sequence[Source], *also_read: Path | None) -> None:
+    """Refuse to write an answer over what it is made from."""
+    if target is None:
+        return
+    if target.suffix.lower() != ".csv":
+        raise UpestError(f"{target}: the answer is written as CSV; give a name that ends in .csv")
+    kept = [path for path in also_read if path is not None]
+    for source in sources:
+        artifacts = ("draws", "as_read", "classified", "build", "report", "estimates.csv", "coefficients.csv")
+        kept += [source.study.inputs, *(source.study.output / name for name in artifacts)]
+    if any(target.resolve().is_relative_to(path.resolve()) for path in kept):
+        raise UpestError(
+            f"{target} is among the inputs or the fit's own files; choose another name or folder"
+        )
+
+
+def write_answer(target: Path | None, answer: "pd.DataFrame", **constants: object) -> None:
+    """Write the table, with columns that say what it is once it has left the terminal."""
+    from upest.pipeline.files import write_csv
+    from upest.pipeline.summarise.summary import FLOAT_FORMAT
+
+    if target is not None:
+        write_csv(target, answer.assign(**constants), FLOAT_FORMAT)
+        say(f"Wrote {len(answer):,} row{'' if len(answer) == 1 else 's'} to {target}")
+
+
+def rows_to_print(answer: "pd.DataFrame", out: Path | None) -> "pd.DataFrame":
+    if out is not None and len(answer) > ROWS_BESIDE_FILE:
+        say(f"Showing the first {ROWS_BESIDE_FILE} of {len(answer):,} rows.")
+        return answer.head(ROWS_BESIDE_FILE)
+    return answer
+
+
+def area_labels(answer: "pd.DataFrame") -> list[str]:
+    """Names, with the type of area added where there is more than one."""
+    mixed = answer["area_type"].nunique() > 1
+    return [
+        f"{name} ({kind})" if mixed and kind not in ("country", "world", "total") else name
+        for name, kind in zip(answer["name"], answer["area_type"], strict=True)
+    ]

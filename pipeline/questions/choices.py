@@ -1,0 +1,73 @@
+"""Turn what a user typed into the study's own areas and periods."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.periods import Periods
+from upest.pipeline.spelling import did_you_mean, key, nearest
+from upest.pipeline.summarise.areas import Area, study_areas
+
+
+def choose_areas(
+    countries: pd.DataFrame, names: Sequence[str] = (), types: Sequence[str] = (), added: Sequence[Area] = ()
+) -> list[Area]:
+    """The named areas, looked for among `types` if any are given; with no names, every area of `types`.
+
+    The type `all` stands for every type. `added` holds the areas of a new grouping, which are the
+    default when there are any. Otherwise the default is the world.
+    """
+    areas = [*study_areas(countries), *added]
+    known = list(dict.fromkeys(area.type for area in areas))
+    by_spelling = {spelling.casefold(): name for name in known for spelling in (f"group_{name}", name)}
+    for name in types:
+        if name != "all" and name.casefold() not in by_spelling:
+            raise UpestError(f"this study has no areas of type {name!r}; choose from {', '.join(known)}, all")
+    if types and "all" not in types:
+        wanted = {by_spelling[name.casefold()] for name in types}
+        areas = [area for area in areas if area.type in wanted]
+    if names:
+        return list(dict.fromkeys(find_area(name, areas, countries) for name in names))
+    return areas if types else list(added) or [area for area in areas if area.type == "world"]
+
+
+def find_area(name: str, areas: Sequence[Area], countries: pd.DataFrame) -> Area:
+    matcher, typed = CountryMatcher(countries), key(name)
+    found = [area for area in areas if name in (area.code, area.name)]
+    found = found or [area for area in areas if typed and typed in (key(area.code), key(area.name))]
+    if not found:
+        code = matcher.match(name)
+        found = [area for area in areas if area.type == "country" and area.code == code]
+    if not found:
+        types = {area.type for area in areas}
+        near = matcher.suggest(name) if "country" in types else None
+        near = near or nearest(name, [area.name for area in areas if area.type != "country"])
+        hint = did_you_mean(near, "use a code or a name from countries.csv")
+        raise UpestError(f"this study has no {types.pop() if len(types) == 1 else 'area'} {name!r}; {hint}")
+    # A region and a cluster of one name are the same question only if they hold the same countries.
+    if len({frozenset(area.countries) for area in found}) > 1:
+        options = " or ".join(f"the {area.type} {area.code}" for area in found)
+        raise UpestError(f"{name!r} could be {options}; give its code, or choose with --area-type")
+    return found[0]
+
+
+def choose_period(periods: Periods, typed: str) -> int:
+    """The position of a period, given its label or any of its years."""
+    text = typed.strip().replace("–", "-")
+    if text in periods.labels:
+        return periods.labels.index(text)
+    if text.isdecimal() and int(text) in periods.years:
+        return periods.position(int(text))
+    raise UpestError(
+        f"this study has no period {typed!r}; give a year from {periods.start} to {periods.end}, "
+        f"or one of {', '.join(periods.labels)}"
+    )
+
+
+def choose_periods(periods: Periods, typed: Sequence[str]) -> list[int]:
+    """Positions in time order. Nothing, or `all`, means every period."""
+    if not typed or "all" in typed:
+        return list(range(len(periods)))
+    return sorted({choose_period(periods, text) for text in typed})

@@ -1,0 +1,93 @@
+"""What moved between two fits: their estimates and their settings."""
+
+from collections.abc import Iterator, Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.fit import Fit
+from upest.pipeline.questions.query import Question, levels
+from upest.pipeline.summarise.areas import Area, study_areas
+
+NOISE_ERRORS = 3  # Monte Carlo standard errors that a difference must pass
+
+
+def compare_estimates(
+    a: Fit,
+    b: Fit,
+    indicators: Sequence[str] = (),
+    areas: Sequence[Area] | None = None,
+    interval: float | None = None,
+) -> pd.DataFrame:
+    """A row per estimate that both fits have, for all areas or for those given.
+
+    Two fits' draws are not paired, so `difference` is between medians and has no interval.
+    `beyond_noise` says that sampling again would be unlikely to move a median so far.
+    """
+    interval = a.settings["interval"] if interval is None else interval
+    in_a, in_b = ({(area.type, area.code): area for area in study_areas(f.tables.countries)} for f in (a, b))
+    asked = in_b if areas is None else [(area.type, area.code) for area in areas]
+    shared = [key for key in asked if key in in_a and key in in_b]
+    periods = [label for label in a.periods.labels if label in b.periods.labels]
+    if areas is not None and len(shared) < len(areas):
+        lacking = ", ".join(key[1] for key in asked if key not in shared)
+        raise UpestError(f"only one of the studies has {lacking}; choose areas that both have")
+    if not periods:
+        raise UpestError(
+            f"the studies have no period in common ({', '.join(a.periods.labels)} against "
+            f"{', '.join(b.periods.labels)}); give both the same `periods` in upest.yaml and refit"
+        )
+    first, second = (
+        levels(fit, Question([known[key] for key in shared], indicators, interval=interval), periods)
+        for fit, known in ((a, in_a), (b, in_b))
+    )
+    table = second[["area", "name", "area_type", "period", "indicator", "unit"]].copy()
+    for side, estimates in (("a", first), ("b", second)):
+        for column in ("median", "lower", "upper"):
+            table[f"{side}_{column}"] = estimates[column]
+    table["difference"] = second["median"] - first["median"]
+    table["pct_difference"] = 100 * table["difference"] / first["median"].where(first["median"] > 0)
+    noise = np.hypot(median_error(first, interval), median_error(second, interval))
+    table["beyond_noise"] = table["difference"].abs() > NOISE_ERRORS * noise
+    same = {key: set(in_a[key].countries) == set(in_b[key].countries) for key in shared}
+    table["same_countries"] = [same[key] for key in zip(table["area_type"], table["area"], strict=True)]
+    return table
+
+
+def median_error(estimates: pd.DataFrame, interval: float) -> pd.Series:
+    """The Monte Carlo standard error of a median, for roughly normal draws."""
+    sd = (estimates["upper"] - estimates["lower"]) / (2 * NormalDist().inv_cdf((1 + interval) / 2))
+    return (sd * np.sqrt(np.pi / 2 / estimates["ess"])).mask(sd == 0, 0)
+
+
+def unshared(a: Fit, b: Fit) -> dict[str, list[str]]:
+    """The areas and periods that only `a` has, and those that only `b` has."""
+    first, second = (
+        [*(f"{area.type} {area.code}" for area in study_areas(fit.tables.countries)), *fit.periods.labels]
+        for fit in (a, b)
+    )
+    return {"a": [x for x in first if x not in second], "b": [x for x in second if x not in first]}
+
+
+def compare_settings(a: Fit, b: Fit) -> pd.DataFrame:
+    """The settings that differ, with the sampler's as they were really run."""
+
+    def leaves(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+        for key, value in settings.items():
+            if isinstance(value, dict):
+                yield from leaves(value, f"{prefix}{key}.")
+            else:
+                yield f"{prefix}{key}", value
+
+    def chosen(fit: Fit) -> dict[str, Any]:
+        run = {key: fit.run.get(key) for key in ("engine", "chains", "warmup", "draws", "thin", "seed")}
+        return dict(leaves(fit.settings | {"sampling": run, "title": None}))
+
+    first, second = chosen(a), chosen(b)
+    rows = [(key, first.get(key), second.get(key)) for key in first | second]
+    return pd.DataFrame(
+        [row for row in rows if row[1] != row[2]], columns=["setting", "a", "b"], dtype=object
+    )

@@ -1,0 +1,112 @@
+"""Which input rows differ between two studies."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.inputs import read_inputs
+from upest.pipeline.study import Study
+from upest.pipeline.tables import Classified, Inputs
+
+type Row = dict[Any, Any]
+type Key = Callable[[Row], tuple[Any, ...] | None]
+
+COLUMNS = ("table", "iso3", "year", "change", "row_a", "row_b", "column", "a", "b")
+LABELS = ("id", "row")  # they change when rows are merely moved
+TREATMENT = "(treatment)"
+
+
+def fitted_inputs(study: Study) -> Inputs:
+    """The inputs as they were when the study's draws were made."""
+    return read_inputs(Study(study.output / "draws" / "made_from", study.output))
+
+
+def compare_inputs(a: Inputs, b: Inputs, classified_a: Classified, classified_b: Classified) -> pd.DataFrame:
+    """A line per row `added` or `removed`, per cell `changed`, and per row `reclassified`.
+
+    The order of rows and columns, the file format and the spelling of values are not differences.
+    """
+    lines = []
+    for table in ("countries", "population", "intention", "abortions", "covariates"):
+        first, second = (rows_of(getattr(inputs, table)) for inputs in (a, b))
+        used_a, used_b = (treatments(getattr(tables, table)) for tables in (classified_a, classified_b))
+        for old, new in pair_rows(first, second, table in ("intention", "abortions")):
+            row = new or old
+            place = (table, row["iso3"], str(row.get("year", row.get("year_start", ""))))
+            numbers = old.get("row"), new.get("row")
+            was, now = used_a.get(old.get("id"), ""), used_b.get(new.get("id"), "")
+            if not old or not new:
+                found = [("added" if new else "removed", TREATMENT if was or now else "", was, now)]
+            else:
+                found = [("changed", *cells) for cells in changed_cells(old, new)]
+                if was != now:
+                    found.append(("reclassified", TREATMENT, was, now))
+            lines += [(*place, change, *numbers, *cells) for change, *cells in found]
+    return pd.DataFrame(lines, columns=list(COLUMNS)).astype({"row_a": "Int64", "row_b": "Int64"})
+
+
+def rows_of(table: pd.DataFrame) -> list[Row]:
+    """Rows without their blank cells, so that an empty column equals an absent one."""
+    return [
+        {column: value for column, value in row.items() if value != "" and value == value}
+        for row in table.to_dict("records")
+    ]
+
+
+def treatments(classified: pd.DataFrame) -> dict[str | None, str]:
+    """How each input row was used, by its id."""
+    used = defaultdict(list)
+    if "treatment" in classified:
+        for row in classified.to_dict("records"):
+            used[row["id"]].append(f"{row['treatment']} ({row['rule']})")
+    return {label: "; ".join(sorted(parts)) for label, parts in used.items()}
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)  # a workbook rounds the last digits
+
+
+def changed_cells(old: Row, new: Row) -> Iterator[tuple[str, str, str]]:
+    for column in old | new:
+        before, after = old.get(column, ""), new.get(column, "")
+        if column not in LABELS and before != after and cell_text(before) != cell_text(after):
+            yield column, cell_text(before), cell_text(after)
+
+
+def pair_rows(first: list[Row], second: list[Row], observations: bool) -> list[tuple[Row, Row]]:
+    """Pair rows by the surest evidence first. A row with no partner is paired with an empty one."""
+
+    def place(row: Row) -> tuple[Any, ...]:
+        return row["iso3"], row.get("year")
+
+    def content(row: Row) -> tuple[Any, ...]:
+        return tuple(sorted((name, cell_text(value)) for name, value in row.items() if name not in LABELS))
+
+    def own_id(row: Row) -> tuple[Any, ...] | None:
+        # A default id is the row number, which says nothing once a row has been inserted above.
+        return None if row["id"] == str(row["row"]) else (row["id"], row["iso3"])
+
+    def subject(row: Row) -> tuple[Any, ...]:
+        return tuple(row.get(name) for name in ("iso3", "year_start", "measure", "method"))
+
+    def sourced(row: Row) -> tuple[Any, ...]:
+        return *subject(row), row.get("source")
+
+    keys: list[Key] = [content, own_id, sourced, subject] if observations else [place]
+    pairs = []
+    for key in keys:
+        waiting: dict[Any, deque[Row]] = defaultdict(deque)
+        for row in first:
+            waiting[key(row)].append(row)
+        unpaired = []
+        for row in second:
+            if (value := key(row)) is not None and waiting[value]:
+                pairs.append((waiting[value].popleft(), row))
+            else:
+                unpaired.append(row)
+        first, second = [row for rows in waiting.values() for row in rows], unpaired
+    return [*(({}, row) for row in second), *((row, {}) for row in first), *pairs]

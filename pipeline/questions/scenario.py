@@ -1,0 +1,107 @@
+"""What if contraceptive use were different? Women move between groups, and each group keeps its rates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.fit import Fit
+from upest.pipeline.groups import MARITAL
+from upest.pipeline.questions.choices import choose_periods
+from upest.pipeline.questions.query import paired_difference
+from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.estimates import describe, tabulate
+from upest.pipeline.summarise.intervals import median_and_interval
+from upest.pipeline.summarise.totals import Totals, area_totals
+
+OUTCOMES = ("unintended_pregnancies", "abortions", "unintended_births")
+CAVEAT = (
+    "Each group's pregnancy rate and propensity to abort are held fixed, and only the numbers of women in "
+    "the groups change. This is not a causal estimate: women who change method may differ from those who "
+    "already use it, and the intervals leave that out."
+)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Shares, on 0-1, of the women who are in each position today."""
+
+    unmet_met: float = 0.0  # of those with an unmet need, who take up a modern method
+    traditional_to_modern: float = 0.0  # of traditional users, who switch to a modern method
+    modern_lost: float = 0.0  # of modern users, who stop and so have an unmet need
+    marital: tuple[str, ...] = MARITAL
+
+    def __post_init__(self) -> None:
+        for name in ("unmet_met", "traditional_to_modern", "modern_lost"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise UpestError(f"{name} is {getattr(self, name)}; use a share from 0 to 1")
+        if not self.marital or not set(self.marital) <= set(MARITAL):
+            raise UpestError(f"marital is {self.marital!r}; use married, unmarried or both")
+
+    def __str__(self) -> str:
+        moves = {
+            "of unmet need is met by modern methods": self.unmet_met,
+            "of traditional users switch to modern methods": self.traditional_to_modern,
+            "of modern users stop and have an unmet need": self.modern_lost,
+        }
+        said = " and ".join(f"{100 * share:g}% {move}" for move, share in moves.items() if share)
+        return f"{said or 'nothing changes'}, among {' and '.join(self.marital)} women"
+
+    def apply(self, population: pd.DataFrame) -> pd.DataFrame:
+        """Move women in the population table, so that new married users meet the failure rate too."""
+        changed = {}
+        for status in self.marital:
+            modern, traditional, unmet = (f"{status}_{use}" for use in ("modern", "traditional", "unmet"))
+            met = self.unmet_met * population[unmet]
+            switched = self.traditional_to_modern * population[traditional]
+            lost = self.modern_lost * population[modern]
+            changed[modern] = population[modern] + met + switched - lost
+            changed[traditional] = population[traditional] - switched
+            changed[unmet] = population[unmet] - met + lost
+        return population.assign(**changed)
+
+
+def averted(
+    fit: Fit,
+    scenario: Scenario,
+    areas: Sequence[Area],
+    periods: Sequence[str] = (),
+    interval: float | None = None,
+    kind: str = "eti",
+) -> pd.DataFrame:
+    """Events averted a year, paired within each draw; negative if there would be more.
+
+    The default period is the latest.
+    """
+    interval = fit.settings["interval"] if interval is None else interval
+    positions = choose_periods(fit.periods, periods or fit.periods.labels[-1:])
+    changed = replace(fit, tables=replace(fit.tables, population=scenario.apply(fit.tables.population)))
+
+    def outcomes(totals: Totals) -> np.ndarray:
+        return np.stack([getattr(totals, name)[positions] for name in OUTCOMES], axis=1)
+
+    described = {}
+    for (area, actual), (_, imagined) in zip(
+        area_totals(fit, areas), area_totals(changed, areas), strict=True
+    ):
+        before, after = outcomes(actual), outcomes(imagined)
+        rise, percent = paired_difference(before, after)
+        relative = median_and_interval(0 - percent, interval, kind)  # negating would turn 0 into -0
+        described[area] = {
+            "baseline_median": median_and_interval(before, interval)["median"],
+            "scenario_median": median_and_interval(after, interval)["median"],
+            **describe(0 - rise, interval, kind),
+            **{f"pct_{name}": values for name, values in relative.items()},
+        }
+    labels = [fit.periods.labels[position] for position in positions]
+    return tabulate(((area, described[area]) for area in dict.fromkeys(areas)), labels, OUTCOMES)
+
+
+def with_total(areas: Sequence[Area]) -> list[Area]:
+    """Add the areas' union, each country counted once, unless one of them already is that."""
+    countries = tuple(dict.fromkeys(country for area in areas for country in area.countries))
+    if any(len(area.countries) == len(countries) for area in areas):
+        return list(areas)
+    return [*areas, Area("total", "These areas together", "total", countries)]
