@@ -23,7 +23,7 @@ NODE = rf"({NAME}(?:\[[\d,: ]+\])?)"
 NAMES_A_NODE = re.compile(
     rf"(?:Error in node|Attempt to redefine node|Unknown variable|Cannot evaluate subset expression for"
     rf"|Index out of range taking subset of|(?:Dimension|Length) mismatch in values supplied for"
-    rf"|Unable to resolve the following parameters:)\s+{NODE}"
+    rf"|Attempt to set value of [\w-]+ node|Unable to resolve the following parameters:)\s+{NODE}"
 )
 
 

@@ -4,10 +4,12 @@
 350 kept draws, with the chain's state at that point. Each file appears whole or not at all.
 """
 
+import errno
 import hashlib
 import json
 import re
 import zipfile
+import zlib
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -21,7 +23,7 @@ from upest.pipeline.sample.engine import Arrays, Job
 
 FORMAT = 1
 CHUNK_NAME = re.compile(r"(\d+)-(\d+)\.npz")
-DAMAGE = (zipfile.BadZipFile, EOFError, KeyError, ValueError, NotImplementedError, RuntimeError)
+DAMAGE = (zipfile.BadZipFile, EOFError, KeyError, ValueError, RuntimeError, zlib.error)
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class ChainStore:
         self.position = Position()
         self.seconds = 0.0  # the whole run's wall time when the last chunk was saved
         self.repairs: list[str] = []
+        self.folder.mkdir(parents=True, exist_ok=True)
         self._check()
 
     def save(self, chunk: Chunk, seconds: float) -> None:
@@ -79,9 +82,9 @@ class ChainStore:
             "seconds": seconds,
             "position": asdict(at),
         }
-        arrays: dict[str, Any] = {"record": np.array(json.dumps(record))}
-        arrays |= {f"draws/{name}": value for name, value in chunk.draws.items()}
+        arrays: dict[str, Any] = {f"draws/{name}": value for name, value in chunk.draws.items()}
         arrays |= {f"state/{name}": value for name, value in chunk.state.items()}
+        arrays["record"] = np.array(json.dumps(record))  # last, so that a cut-off listing loses it
         target = self.folder / f"{at.warmup:07d}-{at.draws:07d}.npz"
         try:
             with atomic_path(target) as partial, partial.open("wb") as file:
@@ -150,6 +153,10 @@ def read_record(path: Path) -> dict[str, Any] | None:
                 return json.loads(np.lib.format.read_array(archive.open("record.npy")).item())
         except DAMAGE:
             return None
+        except OSError as error:
+            if error.errno in (errno.EINVAL, None):  # an impossible offset or compression
+                return None
+            raise
 
 
 def read_part(path: Path, prefix: str) -> Arrays:

@@ -1,0 +1,93 @@
+"""Say before a run starts whether its draws will fit in memory and on disk."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+WORKING_COPIES = 2  # the draws, and what is computed from them
+DISK_COPIES = 2  # the chunks, and the finished fit
+PROCESS_BYTES = 300_000_000  # allowance for the command itself
+
+CGROUPS = Path("/sys/fs/cgroup")
+OWN_CGROUPS = Path("/proc/self/cgroup")
+# The files of limit and usage, and the line of memory.stat for file cache that can be given back.
+CGROUP_V1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+CGROUP_V2 = ("memory.max", "memory.current", "inactive_file")
+
+
+def memory_warning(
+    bytes_per_draw: int,
+    chains: int,
+    draws: int,
+    folder: Path,
+    workers: int = 0,
+    bytes_per_worker: int = 0,
+) -> str | None:
+    """Return a warning if `chains` of `draws` kept draws each cannot fit, and otherwise None.
+
+    `workers` counts the chains that run at once on this machine, and the chunks go in or below `folder`.
+    """
+    per_draw = bytes_per_draw * chains
+    need = PROCESS_BYTES + WORKING_COPIES * per_draw * draws
+    sampling = PROCESS_BYTES + workers * bytes_per_worker
+    memory, warnings = available_memory(), []
+    if need > memory:
+        most = (memory - PROCESS_BYTES) // max(1, WORKING_COPIES * per_draw)
+        warnings.append(
+            f"This run needs about {size(need)} of memory and {size(memory)} is available; "
+            f"{fewer_draws(most)}close other programs."
+        )
+    if workers and sampling > memory:
+        fewer = "lower --jobs or " if workers > 1 else ""
+        warnings.append(
+            f"Sampling needs about {size(sampling)} of memory and {size(memory)} is available; "
+            f"{fewer}close other programs."
+        )
+    saved = sum(path.stat().st_size for path in folder.rglob("chain-*/*.npz"))
+    disk, writes = free_disk(folder), DISK_COPIES * per_draw * draws - saved
+    if writes > disk:
+        most = (disk + saved) // (DISK_COPIES * per_draw)
+        warnings.append(
+            f"This run writes about {size(writes)} to {folder} and {size(disk)} is free; "
+            f"{fewer_draws(most)}free some space."
+        )
+    return " ".join(warnings) or None
+
+
+def fewer_draws(most: int) -> str:
+    return f"use --draws {most} or fewer with a larger --thin, or " if most > 0 else ""
+
+
+def available_memory() -> int:
+    """Bytes free for this process, which in a container or batch job may be far below the machine's."""
+    return max(0, min([psutil.virtual_memory().available, *cgroup_headroom()]))
+
+
+def cgroup_headroom(root: Path = CGROUPS, own: Path = OWN_CGROUPS) -> Iterator[int]:
+    """Yield the room under each limit on this process's control group and those above it."""
+    try:
+        memberships = [line.split(":", 2) for line in own.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, place in memberships:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        top, (limit, usage, cache) = (root / "memory", CGROUP_V1) if controllers else (root, CGROUP_V2)
+        group = Path(place.lstrip("/"))
+        for level in (top / part for part in (group, *group.parents)):
+            with suppress(OSError, ValueError):  # not mounted here, or "max"
+                room = int((level / limit).read_text()) - int((level / usage).read_text())
+                stats = dict(line.split() for line in (level / "memory.stat").read_text().splitlines())
+                yield room + int(stats.get(cache, 0))
+
+
+def free_disk(folder: Path) -> int:
+    folder = folder.resolve()
+    return shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
+
+
+def size(count: int) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.0f} MB"
