@@ -1,11 +1,13 @@
 """What most commands share: the study argument, and messages on stderr."""
 
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 if TYPE_CHECKING:
+    from upest.pipeline.fit import Fit
     from upest.pipeline.study import Study
 
 study_argument = click.argument("folder", metavar="[STUDY]", required=False, type=click.Path(path_type=Path))
@@ -26,3 +28,36 @@ def find_study(folder: Path | None) -> "Study":
     if study.is_bundled_example:
         say("No study here, so this is the bundled example (simulated data). Outputs go to ./output.")
     return study
+
+
+def find_fit(folder: Path | None) -> "tuple[Study, Fit]":
+    from upest.pipeline.stages import current_fit
+
+    study = find_study(folder)
+    fit = current_fit(study)
+    warn_about_inputs(study, fit)
+    return study, fit
+
+
+def warn_about_inputs(study: "Study", fit: "Fit") -> None:
+    if fit.settings["simulated"] and not study.is_bundled_example:
+        say(f"The data in {study.folder} are simulated.")
+    if fit.stale:
+        warn(
+            f"the inputs in {study.folder} have changed since these draws were made, and the results are of the "
+            "earlier inputs. Fit again with `upest fit --force`."
+        )
+
+
+class Messages(logging.Handler):
+    """Prints what the pipeline logs, each message once however many stages repeat it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self.seen:
+            self.seen.add(message)
+            (warn if record.levelno >= logging.WARNING else say)(message)

@@ -1,5 +1,6 @@
 """The `upest` command: finds subcommands, and turns errors into messages and exit codes."""
 
+import logging
 import signal
 from importlib import import_module
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import click
 
+from upest.cli.common import Messages
 from upest.pipeline.errors import UpestError
 
 # In the order of --help. Each lives in the module of its name, as `command`.
@@ -29,6 +31,10 @@ class Commands(click.Group):
         return import_module(f"upest.cli.{MODULES.get(name, name)}").command
 
     def invoke(self, ctx: click.Context) -> Any:
+        log, messages = logging.getLogger("upest"), Messages()
+        log.setLevel(logging.INFO)
+        log.addHandler(messages)
+        ctx.call_on_close(lambda: log.removeHandler(messages))
         try:
             return super().invoke(ctx)
         except UpestError as error:

@@ -94,4 +94,4 @@ priors:
   eta_direct_min: 0.05
   eta_indirect_min: 0.1
   eta_indirect_max: 0.2
-  coefficient_sd: 1.0            # per standard deviation of a covariate
+  coefficient_sd: 3.162          # variance 10, per standard deviation of a covariate

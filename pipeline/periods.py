@@ -29,6 +29,11 @@ class Periods:
     def labels(self) -> list[str]:
         return [f"{first}-{last}" for first, last in self.spans]
 
+    @property
+    def neighbours(self) -> list[int]:
+        """The position that each period steps from: the next one towards the reference period."""
+        return [p - (p > self.reference) + (p < self.reference) for p in range(len(self))]
+
     def position(self, year: int) -> int:
         return (year - self.start) // self.length
 

@@ -73,12 +73,11 @@ class CountryMatcher:
         """The study's codes by the real country that each stands for. CA for California is not Canada."""
         alpha_3 = {code for code in self.names if iso.by_code(code) == code.upper()}
         is_of_countries = len(alpha_3) > len(self.names) / 2
+        all_are_iso = all(map(iso.by_code, self.names))
         pairs = []
         for code, name in self.names.items():
             coded, named = iso.by_code(code), iso.by_name(name)
-            if is_of_countries and code in alpha_3:
-                pairs.append((coded, code))
-            elif name == code and all(map(iso.by_code, self.names)):
+            if (is_of_countries and code in alpha_3) or (name == code and all_are_iso):
                 pairs.append((coded, code))
             elif named and coded in (None, named):
                 pairs.append((named, code))

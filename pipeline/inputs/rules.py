@@ -112,13 +112,18 @@ def check_intention(table: Table) -> None:
     value, lower, upper = (frame[name].notna() for name in ("value", "lower", "upper"))
     sound = _judgeable(table, "value", "lower", "upper")
     table.fault_where(sound & ~(value | lower | upper), "value", "is blank", "give value, or lower and upper")
+    outside = (frame["value"] < frame["lower"]) | (frame["value"] > frame["upper"])
+    outside &= ~(frame["lower"] > frame["upper"])
     table.fault_where(
-        sound & value & (lower | upper),
-        "value",
-        "is given as well as lower or upper",
-        "keep value or the range, not both; a confidence interval goes in se, as its width / 3.92",
+        outside, "value", "lies outside lower and upper", "correct it, or keep only one of the two"
     )
-    alone = sound & ~value
+    if (both := value & (lower | upper) & (frame["instrument"] != "lmup")).any():
+        rows = rows_named(frame.index[both])
+        table.notes.append(
+            f"{table.label}: value is used, and not lower and upper, in {rows}; "
+            "a 95% confidence interval goes in se, as its width / 3.92"
+        )
+    alone = sound & (~value | (frame["instrument"] == "lmup"))
     table.fault_where(
         alone & lower & ~upper, "upper", "is blank", "give it with lower; 1 if there is no bound"
     )

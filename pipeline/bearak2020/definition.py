@@ -1,0 +1,38 @@
+"""The 2020 model, as the stages see it."""
+
+from upest.pipeline.bearak2020.starts import initial_values
+from upest.pipeline.build import build_data
+from upest.pipeline.models import Model
+
+SCALARS = (
+    "sigma_m_nn_region sigma_u_nn_region sigma_m_unmet_region sigma_u_unmod_region sigma_m_nn sigma_u_nn "
+    "sigma_m_unmet sigma_u_mod sigma_step_m_nn sigma_step_u_unmod sigma_step_m_modfail sigma_lambda_m_region "
+    "sigma_lambda_u_region sigma_step_lambda_region sigma_lambda_m sigma_lambda_u sigma_step_lambda "
+    "m_trad_world propensity_world error_nonrepresentative iota_survey eta_indirect eta_direct "
+    "pi_nonrepresentative iota_survey_bias iota_married"
+).split()
+DIMENSIONS = {
+    **dict.fromkeys(SCALARS, ()),
+    **dict.fromkeys(
+        ("m_nn_ap", "m_unmet_ap", "u_unmod_ap", "m_modfail_ap", "lambda_m_ap"), ("area", "period")
+    ),
+    **dict.fromkeys(("u_nn_a", "gamma_a", "lambda_u_a"), ("area",)),
+    **dict.fromkeys(("m_trad_q", "log_recall_3_q", "log_recall_5_q"), ("cluster",)),
+    "error_nonsampling": ("subgroup",),
+    "iota_official": ("official",),
+    "beta_v": ("survey",),
+}
+
+MODEL = Model(
+    bug_file="bearak2020_paper.bug",
+    engines=("jags", "nuts"),
+    build=build_data,
+    initial_values=initial_values,
+    kept={
+        "omega_cpf": ("omega", ("country", "period", "group")),
+        "alpha_cpm": ("alpha", ("country", "period", "marital")),
+        "coefficient_g": ("coefficient", ("term",)),
+        **{node: (node, dimensions) for node, dimensions in DIMENSIONS.items()},
+    },
+    required=("omega_cpf", "alpha_cpm"),
+)

@@ -1,0 +1,58 @@
+"""A rough reading of each country's data. It steers samplers, and never enters the posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from upest.pipeline.groups import UNINTENDED
+from upest.pipeline.sample.engine import Arrays
+
+FIRST_OFFICIAL_IOTA = 3
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """NaN where there is none. Abortions are summed over the period's years, like `women_cpf`."""
+
+    abortions_cp: np.ndarray  # from points and ranges; the nearest period's rate where one has none
+    minimum_cp: np.ndarray
+    counted_cp: np.ndarray  # true where official statistics pin the number of abortions
+    births_unintended_c: np.ndarray
+    intention_rows_c: np.ndarray
+
+
+def read_evidence(data: Arrays) -> Evidence:
+    exposed = data["women_cpf"][..., UNINTENDED].sum(axis=-1)
+    sums, counts = np.zeros((3, *exposed.shape)), np.zeros((3, *exposed.shape))  # points, minima, maxima
+    official = np.zeros(counts.shape, dtype=bool)
+    for j, k in enumerate(data["total_j"]):
+        segments = slice(data["first_k"][k - 1] - 1, data["last_k"][k - 1])
+        log_rate = data["y_j"][j] - np.log(data["women_sf"][segments].sum())
+        if data["bias_j"][j] <= data["n_v"]:
+            log_rate -= np.log(data["survey_bias_mean"])
+        cells = (data["side_j"][j], data["country_s"][segments] - 1, data["period_s"][segments] - 1)
+        sums[cells] += log_rate
+        counts[cells] += 1
+        official[cells] |= data["iota_j"][j] >= FIRST_OFFICIAL_IOTA
+    point, minimum, maximum = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+    log_rates = np.where(
+        np.isnan(point), np.where(np.isnan(minimum), maximum, (minimum + maximum) / 2), point
+    )
+    for row in log_rates:
+        known = np.flatnonzero(~np.isnan(row))
+        if len(known):
+            row[:] = np.interp(np.arange(len(row)), known, row[known])
+
+    country_i = np.array(
+        [data["country_s"][data["first_k"][k - 1] - 1] - 1 for k in data["top_i"]], dtype=int
+    )
+    overall = data["subgroup_i"] == 1
+    rows = np.bincount(country_i[overall], minlength=len(exposed))
+    shares = np.bincount(country_i[overall], data["y_i"][overall], minlength=len(exposed))
+    return Evidence(
+        abortions_cp=np.exp(log_rates) * exposed,
+        minimum_cp=np.exp(minimum) * exposed,
+        counted_cp=official[0] | (official[1] & official[2]),
+        births_unintended_c=np.where(rows > 0, shares / np.maximum(rows, 1), np.nan),
+        intention_rows_c=rows,
+    )

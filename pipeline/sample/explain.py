@@ -1,0 +1,45 @@
+"""Say which observation or country a sampler's error is about."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from upest.pipeline.build import ModelData
+from upest.pipeline.errors import UpestError
+from upest.pipeline.sample.engine import NodeError
+
+# By the letters of a node's suffix.
+DIMENSIONS = {"c": "country", "p": "period", "a": "area", "q": "cluster", "f": "group", "m": "marital"}
+
+
+def place_of(node: str, built: ModelData) -> str | None:
+    parsed = re.fullmatch(r"\w+_([a-z]+)\[([\d,: ]+)\]", node)
+    if not parsed:
+        return None
+    places = []
+    for letter, text in zip(parsed[1], parsed[2].split(","), strict=False):
+        if not text.strip().isdigit():
+            continue
+        index, names = int(text), built.labels.get(DIMENSIONS.get(letter, ""), [])
+        terms = built.terms[(built.terms["family"] == letter) & (built.terms["index"] == index)]
+        places += [f"{term.table} row with id {term.id} ({term.iso3})" for term in terms.itertuples()]
+        if 0 < index <= len(names):
+            places.append(f"{DIMENSIONS[letter]} {names[index - 1]}")
+    return ", ".join(places) or None
+
+
+@contextmanager
+def errors_in_words(built: ModelData) -> Iterator[None]:
+    try:
+        yield
+    except NodeError as error:
+        place = place_of(error.node, built) if error.node else None
+        message = " ".join(error.message.replace(f"Error in node {error.node}", "").split())
+        if place:
+            raise UpestError(
+                f"the sampler failed on {place}: {message}; check those data with `upest check`"
+            ) from error
+        raise UpestError(
+            f"the sampler failed{f' on {error.node}' if error.node else ''}: {message}; "
+            "check the priors and any model_file in upest.yaml"
+        ) from error

@@ -1,0 +1,58 @@
+"""Label draws by country and period, and save them in the layout that ArviZ reads."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from upest.pipeline.build import ModelData
+from upest.pipeline.errors import UpestError
+from upest.pipeline.models import Model
+from upest.pipeline.sample.chains import Run
+from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.sample.request import Sampling
+
+
+def label_draws(draws: Arrays, model: Model, built: ModelData) -> xr.Dataset:
+    for node in model.required:
+        if node not in draws or not np.isfinite(draws[node]).all():
+            raise UpestError(
+                f"the model leaves {node} undefined or infinite; define all of it, as {model.bug_file} does"
+            )
+    variables = {}
+    for node, (name, dims) in model.kept.items():
+        if node in draws and all(dim in built.labels for dim in dims):
+            # JAGS gives a scalar one cell, and some vectors end in a constant that is no parameter.
+            cells = tuple(slice(len(built.labels[dim])) for dim in dims) or (0,)
+            values = draws[node] if draws[node].ndim > 2 else draws[node][..., None]
+            variables[name] = (("chain", "draw", *dims), values[:, :, *cells])
+    posterior = xr.Dataset(variables)
+    return posterior.assign_coords(
+        {dim: built.labels.get(str(dim), np.arange(size)) for dim, size in posterior.sizes.items()}
+    )
+
+
+def run_record(run: Run, sampling: Sampling) -> dict[str, Any]:
+    divergences = run.draws.get("stat_diverging")
+    return asdict(sampling) | {
+        "draws": run.length,
+        "seconds": round(run.seconds, 1),
+        "cpu_seconds": round(run.cpu_seconds, 1),
+        "divergences": None if divergences is None else int(divergences.sum()),
+        "restarts": run.restarts,
+    }
+
+
+def write_netcdf(target: Path, posterior: xr.Dataset, draws: Arrays, simulated: bool) -> None:
+    stats = {
+        name.removeprefix("stat_"): (("chain", "draw"), value > 0 if name == "stat_diverging" else value)
+        for name, value in draws.items()
+        if name.startswith("stat_")
+    }
+    attributes = {"inference_library": "upest", "simulated_data": "yes" if simulated else "no"}
+    groups = {"posterior": posterior.assign_attrs(attributes)}
+    if stats:
+        groups["sample_stats"] = xr.Dataset(stats, coords={dim: posterior[dim] for dim in ("chain", "draw")})
+    xr.DataTree.from_dict(groups).to_netcdf(target, engine="h5netcdf")

@@ -1,0 +1,88 @@
+"""What a user asks of a run, and the job and starting values that follow from it."""
+
+from dataclasses import asdict, dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from upest.pipeline.build import ModelData
+from upest.pipeline.errors import UpestError
+from upest.pipeline.files import content_hash
+from upest.pipeline.models import bundled_model_text, model_of
+from upest.pipeline.sample.engine import Arrays, Job
+from upest.pipeline.settings import Settings
+
+LENGTHS = ("warmup", "draws", "thin")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    engine: str
+    chains: int
+    warmup: int
+    draws: int
+    thin: int
+    seed: int
+    options: dict[str, Any] = field(default_factory=dict)  # the engine's own settings
+
+    def differences(self, other: "Sampling") -> list[str]:
+        """All that keeps `other`'s chains from being continued as these."""
+        mine, theirs = asdict(self), asdict(other)
+        names = ["engine"] if self.engine != other.engine else [name for name in mine if name != "draws"]
+        return [f"{name} {theirs[name]}, not {mine[name]}" for name in names if mine[name] != theirs[name]]
+
+
+def choose_sampling(settings: Settings, **chosen: Any) -> Sampling:
+    """The settings, overridden by each of `chosen` that is not None."""
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    sampling = settings["sampling"]
+    engine = chosen.get("engine", sampling["engine"])
+    if engine not in ("jags", "nuts"):
+        raise UpestError(f"engine is {engine!r}; use jags or nuts")
+    own = sampling[engine]
+    defaults = {name: sampling[name] for name in ("engine", "chains", "seed")} | {
+        name: own[name] for name in LENGTHS
+    }
+    return Sampling(**defaults | chosen, options={name: own[name] for name in own if name not in LENGTHS})
+
+
+def own_model_text(settings: Settings, study_folder: Path) -> str | None:
+    """The study's own .bug file, if it names one."""
+    if settings["model_file"] is None:
+        return None
+    return (study_folder / settings["model_file"]).read_text(encoding="utf-8-sig", errors="replace")
+
+
+def posterior_key(built: ModelData, settings: Settings, own_text: str | None) -> str:
+    """Draws stay current for as long as this stays the same."""
+    return content_hash([built.fingerprint(), settings["model"], own_text])
+
+
+def make_job(built: ModelData, settings: Settings, sampling: Sampling, own_text: str | None = None) -> Job:
+    model = model_of(settings)
+    if sampling.engine == "nuts":
+        if own_text is not None:
+            raise UpestError(
+                f"upest.yaml, model_file: NUTS cannot run {settings['model_file']}, since it has the bundled "
+                "model built in; use --engine jags, or remove the setting"
+            )
+        if "nuts" not in model.engines:
+            raise UpestError(f"upest.yaml, model: {settings['model']} runs on JAGS only; use --engine jags")
+        if not (find_spec("jax") and find_spec("blackjax")):
+            raise UpestError(
+                "--engine nuts needs JAX and BlackJAX; in upest's folder, run pip install '.[nuts]'"
+            )
+    text = bundled_model_text(model.bug_file) if own_text is None else own_text
+    return Job(
+        sampling.engine, text, built.data, tuple(model.kept), sampling.warmup, sampling.thin, sampling.options
+    )
+
+
+def make_starts(built: ModelData, settings: Settings, sampling: Sampling) -> list[Arrays]:
+    initial_values = model_of(settings).initial_values
+    return [
+        initial_values(built.data, np.random.default_rng([sampling.seed, chain]))
+        for chain in range(sampling.chains)
+    ]

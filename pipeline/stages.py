@@ -1,0 +1,130 @@
+"""Run the stages in order, each only when what it reads has changed."""
+
+import logging
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from upest.pipeline.build import ModelData, read_model_data, write_model_data
+from upest.pipeline.classify import classify
+from upest.pipeline.errors import UpestError
+from upest.pipeline.files import atomic_folder, content_hash, file_hash, read_json, write_json
+from upest.pipeline.fit import Fit, read_fit
+from upest.pipeline.inputs import input_files, read_inputs
+from upest.pipeline.lock import output_lock
+from upest.pipeline.manifest import Manifest, code_hash
+from upest.pipeline.models import model_of
+from upest.pipeline.sample.request import own_model_text, posterior_key
+from upest.pipeline.sample.saved import SavedRuns
+from upest.pipeline.sample.stage import Request, keep_sources, sample_study
+from upest.pipeline.study import Study
+from upest.pipeline.tables import Classified, read_classified, write_classified
+
+if TYPE_CHECKING:
+    from upest.pipeline.summarise import Summary
+
+log = logging.getLogger(__name__)
+
+
+def _input_hashes(study: Study) -> dict[str, str]:
+    return {path.relative_to(study.folder).as_posix(): file_hash(path) for path in input_files(study)}
+
+
+def _inputs_key(study: Study) -> str:
+    return content_hash([_input_hashes(study), code_hash()])
+
+
+def _files_in(*folders: Path) -> list[Path]:
+    return [path for folder in folders for path in folder.rglob("*") if path.is_file()]
+
+
+def ensure_classified(study: Study) -> Classified:
+    manifest, key, output = Manifest(study.output), _inputs_key(study), study.output
+    if not manifest.is_fresh("classify", key):
+        inputs = read_inputs(study)
+        tables = classify(inputs, study.settings)
+        with output_lock(output):
+            with atomic_folder(output / "classified") as folder:
+                write_classified(tables, folder)
+            with atomic_folder(output / "as_read") as folder:
+                for path in input_files(study):
+                    copy = folder / path.relative_to(study.folder)
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(path, copy)
+                write_json(folder / "settings.json", study.settings)
+            artifacts = _files_in(output / "classified", output / "as_read")
+            manifest.record(
+                "classify", key, artifacts, inputs.notes, inputs=_input_hashes(study), settings=study.settings
+            )
+    for note in manifest.notes("classify"):
+        log.warning(note)
+    return read_classified(output / "classified")
+
+
+def ensure_built(study: Study) -> ModelData:
+    tables = ensure_classified(study)
+    manifest, key, folder = Manifest(study.output), _inputs_key(study), study.output / "build"
+    if not manifest.is_fresh("build", key):
+        built = model_of(study.settings).build(tables, study.settings)
+        with output_lock(study.output):
+            with atomic_folder(folder) as partial:
+                write_model_data(built, partial)
+            manifest.record("build", key, _files_in(folder))
+    return read_model_data(folder)
+
+
+def sample(study: Study, request: Request) -> None:
+    from upest.pipeline.summarise import convergence
+
+    ensure_built(study)  # first, so that bad input leaves no trace in the output folder
+    with output_lock(study.output):
+        built = ensure_built(study)
+        for note in built.notes:
+            log.info(note)
+        sample_study(study, built, request, convergence)
+        run = read_json(study.output / "draws" / "run.json")
+        Manifest(study.output).record(
+            "sample", run["posterior_key"], [study.output / "draws" / "run.json"], seed=run["seed"]
+        )
+
+
+def current_fit(study: Study) -> Fit:
+    """The finished draws, marked stale if they no longer belong to the study's inputs. Never samples."""
+    built, saved = ensure_built(study), SavedRuns(study.output)
+    if saved.finished is None:
+        command = "upest fit" if study.is_bundled_example else f"upest fit {study.folder}"
+        if saved.begun:
+            raise UpestError(f"the fit in {study.output} is unfinished; go on with `{command} --resume`")
+        raise UpestError(f"{study.output} holds no draws yet; make them with `{command}`")
+    stale = saved.finished.key != posterior_key(
+        built, study.settings, own_model_text(study.settings, study.folder)
+    )
+    if not stale and not _same_sources(study.output):  # names, groupings or the interval have changed
+        with output_lock(study.output):
+            keep_sources(study, saved.draws)
+    fit = read_fit(saved.draws, study.title, stale)
+    return replace(
+        fit, settings=fit.settings | {name: study.settings[name] for name in ("interval", "convergence")}
+    )
+
+
+def _same_sources(output: Path) -> bool:
+    kept = output / "draws" / "made_from"
+    pairs = [(path, kept / path.relative_to(output / "as_read")) for path in _files_in(output / "as_read")]
+    pairs += [(path, kept / path.relative_to(output)) for path in _files_in(output / "classified")]
+    return all(copy.is_file() and file_hash(copy) == file_hash(path) for path, copy in pairs)
+
+
+def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":
+    from upest.pipeline.summarise import read_summary, summarise, write_summary
+
+    fit, output = current_fit(study), study.output
+    manifest, key = Manifest(output), content_hash([_inputs_key(study), fit.run, fit.stale])
+    if not manifest.is_fresh("summarise", key):
+        with output_lock(output):
+            log.info("Summarising the draws.")
+            write_summary(summarise(fit), output)
+            written = (output / name for name in ("estimates.csv", "diagnostics.json", "coefficients.csv"))
+            manifest.record("summarise", key, [path for path in written if path.exists()])
+    return fit, read_summary(output)
