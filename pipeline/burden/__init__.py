@@ -1,0 +1,1 @@
+"""Maternal deaths and DALYs attributable to non-use of contraception (Collumbien et al. 2004)."""
