@@ -73,7 +73,7 @@ def command(
     study = own_study(folder, out, dry_run)
     stated = match_country(country, study) if country else None
     survey = read_survey(
-        file, country=stated and stated.iso3, calendar=calendar, sample=sample, strata=strata
+        file, country=stated.iso3 if stated else None, calendar=calendar, sample=sample, strata=strata
     )
     code = survey_country(survey.code, stated, study)
     describe(survey, code)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from upest.pipeline.study import Study
 
-CONFLICTS_SHOWN = 10
+CONFLICTS_SHOWN = 5
 
 file_argument = click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 
@@ -91,3 +91,5 @@ def deliver(
     if outcome.conflicts:
         summary += f" Left out in favour of yours: {len(outcome.conflicts):,}."
     say(summary)
+    if outcome.conflicts and table == "intention" and not alongside:
+        say("To replace your rows, delete them first. If they are another survey, add --alongside.")

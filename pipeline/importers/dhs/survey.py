@@ -36,10 +36,6 @@ class Survey:
     notes: list[str]
 
     @property
-    def iso3(self) -> str | None:
-        return ISO3.get(self.code[:2])
-
-    @property
     def is_model_survey(self) -> bool:
         return self.code[:2] == MODEL_SURVEY
 
@@ -148,5 +144,5 @@ def find_sample(recode: Recode, notes: list[str]) -> str:
     else:
         doubt = "neither v020 nor v502 shows whether unmarried women were interviewed"
     raise UpestError(
-        f"{recode.name}: {doubt}; say whom the file covers with --sample all, ever_married or currently_married"
+        f"{recode.name}: {doubt}; say which with --sample all, ever_married or currently_married"
     )

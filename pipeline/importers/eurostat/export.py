@@ -1,0 +1,187 @@
+"""The all-ages counts in any of the forms that Eurostat has exported demo_fabort in."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.inputs import limits
+from upest.pipeline.inputs.delimited import read_delimited
+from upest.pipeline.inputs.grid import Grid, refuse
+from upest.pipeline.inputs.header import find_header
+from upest.pipeline.inputs.problems import condense
+from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.inputs.table import ZIP, check_file
+from upest.pipeline.spelling import key
+
+FLAGS = {
+    "b": "break in series",
+    "c": "confidential",
+    "d": "definition differs",
+    "e": "estimated",
+    "f": "forecast",
+    "i": "imputed or see metadata",
+    "m": "missing",
+    "n": "not significant",
+    "p": "provisional",
+    "r": "revised",
+    "s": "Eurostat estimate",
+    "u": "low reliability",
+    "z": "not applicable",
+}
+# How the flags read in an export with labels.
+FLAG_WORDS = {
+    "break": "b", "confidential": "c", "definition": "d", "estimated": "e", "forecast": "f", "imputed": "i",
+    "missing": "m", "not significant": "n", "provisional": "p", "revised": "r", "eurostat estimate": "s",
+    "reliab": "u", "not applicable": "z",
+}  # fmt: skip
+LONG = Schema(
+    "demo_fabort",
+    (
+        Column("geo"),
+        Column("age"),
+        Column("unit"),
+        Column("freq"),
+        Column("time", aliases=("TIME_PERIOD",)),
+        Column("value", aliases=("OBS_VALUE",)),
+        Column("flags", aliases=("OBS_FLAG", "OBS_STATUS", "Flag and Footnotes")),
+        Column("dataflow", aliases=("STRUCTURE_ID",)),
+    ),
+)
+DOWNLOAD = "download demo_fabort from Eurostat as SDMX-CSV or TSV"
+# Counts are whole, so a mark before three digits can only separate thousands.
+COUNT = re.compile(r"(?:(\d{1,3}(?:[,. ']\d{3})+)|(\d+))(?:[.,]0{1,2})?")
+
+type Record = tuple[int, dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Count:
+    geo: str
+    year: int
+    count: int | None
+    flags: str
+    row: int
+
+
+def read_export(path: Path) -> list[Count]:
+    content = unpacked(path)
+    # In a TSV the dimensions share the first cell: freq,unit,age,geo\TIME_PERIOD
+    if wide := re.match(rb"(?i)(?:\xef\xbb\xbf)?([\w,]+)\\time(?:_period)?\s*\t", content):
+        records = wide_records(content, path.name, wide[1].decode().lower().split(","))
+    else:
+        records = long_records(read_delimited(content, path.name, LONG))
+
+    counts, problems = [], []
+    for row, record in records:
+        if not re.search(r"(?i)\bdemo_fabort\b", record.get("dataflow", "demo_fabort")):
+            refuse(path.name, f"is the table {record['dataflow']}", DOWNLOAD, row)
+        if means(record["age"], "total") and means(record.get("unit", "nr"), "nr", "number"):
+            found = read_count(path.name, row, record)
+            if isinstance(found, Problem):
+                problems.append(found)
+            else:
+                counts.append(found)
+    if problems:
+        raise InputError(condense(problems))
+    if not counts:
+        refuse(path.name, "has no numbers of abortions for all ages", f"{DOWNLOAD}, with the age class Total")
+    return counts
+
+
+def unpacked(path: Path) -> bytes:
+    check_file(path, path.name)
+    content = path.read_bytes()
+    if content.startswith(ZIP):
+        refuse(path.name, "is a workbook or a zip archive", DOWNLOAD)
+    if content.startswith(b"\x1f\x8b"):
+        try:
+            with gzip.open(path) as packed:
+                content = packed.read(limits.MAX_FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            refuse(path.name, "is a damaged gzip file", "download it again")
+        if len(content) > limits.MAX_FILE_BYTES:
+            refuse(
+                path.name, f"unpacks to more than the limit of {limits.MAX_FILE_BYTES // 10**6} MB", DOWNLOAD
+            )
+    return content
+
+
+def check_dimensions(label: str, names: list[str], needed: tuple[str, ...]) -> None:
+    if absent := [name for name in needed if name not in names]:
+        refuse(label, f"has no {' or '.join(absent)} column", DOWNLOAD)
+
+
+def wide_records(content: bytes, label: str, dimensions: list[str]) -> Iterator[Record]:
+    check_dimensions(label, dimensions, ("geo", "age"))
+    if others := set(dimensions) - {"freq", "unit", "age", "geo"}:
+        refuse(label, f"is another table, since it is divided by {min(others)}", DOWNLOAD)
+    header, *lines = (line.split("\t") for line in content.decode("utf-8", errors="replace").splitlines())
+    for row, (series, *cells) in enumerate(lines, start=2):
+        if not series.strip() and not cells:
+            continue
+        if len(cells) != len(header) - 1 or series.count(",") != len(dimensions) - 1:
+            refuse(label, "does not have the cells that the header names", "download the file again", row)
+        record = dict(zip(dimensions, series.strip().split(","), strict=True))
+        for year, cell in zip(header[1:], cells, strict=True):
+            yield row, record | {"time": year.strip(), "value": cell.strip()}
+
+
+def long_records(grid: Grid) -> Iterator[Record]:
+    header_at = find_header(grid.rows, LONG) or 0
+    header = grid.rows[header_at] if grid.rows else []
+    position: dict[str, int] = {}
+    for at, text in enumerate(header):  # a column of codes comes before its column of labels
+        if column := LONG.headers.get(key(text.partition(":")[0])):
+            position.setdefault(column.name, at)
+    check_dimensions(grid.label, list(position), ("geo", "time", "age", "value"))
+    if others := {"ordbrth", "indicde"} & set(map(key, header)):
+        refuse(grid.label, f"is another table, since it is divided by {min(others)}", DOWNLOAD)
+    for row, cells in enumerate(grid.rows[header_at + 1 :], start=header_at + 2):
+        if any(cells) and len(cells) != len(header):
+            refuse(
+                grid.label, "does not have the cells that the header names", "download the file again", row
+            )
+        if any(cells):
+            yield row, {name: cells[at] for name, at in position.items()}
+
+
+def code_of(cell: str) -> str:
+    """`DE` from `DE:Germany`."""
+    coded = re.match(r"([A-Z0-9_-]+) ?:", cell)
+    return coded[1] if coded else cell
+
+
+def means(cell: str, *words: str) -> bool:
+    return code_of(cell).lower() in words
+
+
+def read_count(label: str, row: int, record: dict[str, str]) -> Count | Problem:
+    year = code_of(record["time"])
+    if not re.fullmatch(r"(19|20)\d\d", year):
+        return Problem(label, "is not a year", DOWNLOAD, row, "time", year)
+    # A TSV has the flags after the value, and after an @ whether it is confidential.
+    number, _, trailing = re.split(r"( ?)(?=[a-z@][a-zA-Z@]*$)|$", record["value"], maxsplit=1)
+    flags = read_flags(record.get("flags") or trailing.partition("@")[0])
+    if flags is None:
+        flag = record.get("flags") or trailing
+        return Problem(label, "is not a flag that upest knows", "look it up, then delete it", row, year, flag)
+    if number in ("", ":") and (number or not trailing):
+        return Count(code_of(record["geo"]), int(year), None, flags, row)
+    if not (digits := COUNT.fullmatch(number)):
+        return Problem(label, "is not a number of abortions", DOWNLOAD, row, year, record["value"])
+    return Count(
+        code_of(record["geo"]), int(year), int(re.sub(r"\D", "", digits[1] or digits[2])), flags, row
+    )
+
+
+def read_flags(cell: str) -> str | None:
+    """The letters of `ep`, `ep:estimated, provisional` or `estimated, provisional`."""
+    text = cell.lower().partition(":")[0].strip()
+    if labelled := {letter for word, letter in FLAG_WORDS.items() if word in text}:
+        return "".join(sorted(labelled))
+    letters = set(re.sub(r"[ ,]", "", text))
+    return "".join(sorted(letters)) if letters <= set(FLAGS) else None

@@ -1,0 +1,104 @@
+"""Eurostat's counts as rows of abortions.csv."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.importers.eurostat.areas import Placed, place_counts
+from upest.pipeline.importers.eurostat.completeness import (
+    DOUBTS,
+    ID_PREFIX,
+    REMARKS,
+    Row,
+    covering,
+    doubts_in,
+    marks_for,
+    official_rows,
+)
+from upest.pipeline.importers.eurostat.export import FLAGS, read_export
+from upest.pipeline.importers.own import load_own, study_matcher, with_study_codes
+from upest.pipeline.inputs.schemas import ABORTIONS
+from upest.pipeline.inputs.table import empty_table
+from upest.pipeline.spelling import runs
+from upest.pipeline.study import Study
+
+# A forecast is no observation, and a zero with one of the others is no count.
+NOT_COUNTS = set("fmnz")
+PAPER = "Bearak et al. (2020)"
+
+
+@dataclass(frozen=True)
+class Found:
+    rows: pd.DataFrame
+    notes: list[str]  # what was skipped or chosen
+    warnings: list[str]  # what the user should check
+
+
+def abortion_rows(path: Path, study: Study | None = None, france: str | None = None) -> Found:
+    """A row per country and year. `france` is "metropolitan" or "whole"."""
+    notes: list[str] = []
+    cells = read_export(path)
+    counts = [cell for cell in cells if cell.count is not None and not NOT_COUNTS & set(cell.flags)]
+    notes.append(f"{path.name} has {len(counts):,} totals for all ages.")
+    if unusable := sum(cell.count is not None for cell in cells) - len(counts):
+        notes.append(f"Skipped as forecast, missing, not significant or not applicable: {unusable:,}.")
+
+    matcher = study_matcher(study) if study else None
+    own = empty_table(ABORTIONS, "").finished()
+    if study and matcher:
+        own = with_study_codes(load_own(study, "abortions"), matcher)
+        years = set(load_own(study, "population").frame["year"])
+        if outside := {count.year for count in counts} - years:
+            notes.append(f"Skipped years that the population table lacks: {runs(outside)}.")
+        counts = [count for count in counts if count.year in years]
+    placed = place_counts(counts, matcher, france, notes)
+    if not placed:
+        raise UpestError(" ".join([f"{path.name} has no count to import.", *notes[1:]]))
+
+    official = {code: official_rows(own, code) for code in {each.code for each in placed}}
+    rows = [as_row(each, official[each.code]) for each in placed]
+    return Found(pd.DataFrame(rows), notes, completeness_warnings(rows, official))
+
+
+def as_row(placed: Placed, official: list[Row]) -> Row:
+    figure = placed.figure
+    remarks = [FLAGS[letter] for letter in figure.flags] + ["former West Germany"] * placed.is_partial
+    marks = marks_for(official, placed.iso3, figure.year)
+    marks |= {column: DOUBTS[column] for remark, column in REMARKS.items() if remark in remarks}
+    return {
+        "id": f"{ID_PREFIX}{placed.code}-{figure.year}",
+        "iso3": placed.code,
+        "year_start": figure.year,
+        "year_end": figure.year,
+        "method": "official",
+        "count": figure.count,
+        **marks,
+        "source": "Eurostat demo_fabort" + (f" ({', '.join(remarks)})" if remarks else ""),
+    }
+
+
+def completeness_warnings(rows: list[Row], official: dict[str, list[Row]]) -> list[str]:
+    """Say, for the years that the study lacks, which counts are taken as complete and on what ground."""
+    years: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        own = official[row["iso3"]]
+        if covering(own, row["year_start"]):
+            continue
+        if any(remark in row["source"] for remark in REMARKS):
+            heading = "Not taken as complete, because Eurostat marks them as unreliable or partial"
+        elif doubts_in([row]):
+            heading = f"Not taken as complete, following {'the nearest official rows' if own else PAPER}"
+        elif not own:
+            heading = "Taken as complete, with no official row in a study to confirm it; check"
+        elif doubts_in(own):
+            heading = "Taken as complete like the nearest rows, though the study doubts other years; check"
+        else:
+            continue
+        years[heading][row["iso3"]].append(row["year_start"])
+    return [
+        f"{heading}: {'; '.join(f'{code} {runs(found)}' for code, found in countries.items())}."
+        for heading, countries in years.items()
+    ]
