@@ -24,6 +24,7 @@ class Women:
 
 def split_women(fit: Fit, by: str | None = None) -> list[Women]:
     """All women, or all women split `by` marital status or by group."""
+    parts: dict[str, tuple[str, ...]]
     match by:
         case None:
             parts = {"All women": GROUPS}

@@ -37,6 +37,7 @@ def judge(fit: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
     stuck = int(ess.isna().sum()) if draws >= MIN_DRAWS else 0
 
     longer: float | None = float(np.nanmax([1, too_short, *shortfall]))
+    fault: str | None
     if chains < MIN_CHAINS:
         fault, longer = "one_chain", None
     elif stuck or judged.empty:
