@@ -11,7 +11,7 @@ import pandas as pd
 import yaml
 
 from upest.pipeline.simulate.hyperparameters import PLAUSIBLE
-from upest.pipeline.simulate.observer import Observer
+from upest.pipeline.simulate.observer import Cells, Observer
 from upest.pipeline.simulate.study import Simulated, simulate, write_study
 
 # Chosen for its truth, not by any fit: see docs/example.md.
@@ -129,7 +129,8 @@ def statistics_below_surveys(o: Observer) -> None:
 
 
 def surveys_of_married_women(o: Observer) -> None:
-    ever, current = {"sample": "ever_married"}, {"sample": "currently_married"}
+    ever: Cells = {"sample": "ever_married"}
+    current: Cells = {"sample": "currently_married"}
     o.intention_point((1990, 1992), recall_years=3, **current)
     o.intention_point((1990, 1992), recall_years=3, measure="unintended_among_married", **current)
     o.intention_point(1996, **current)

@@ -15,11 +15,11 @@ type Years = int | tuple[int, int]
 type Cells = dict[str, Any]
 
 SHARED: Cells = {"source": "", "special_population": False, "sample": "all"}
-INTENTION_DEFAULTS = SHARED | {
+INTENTION_DEFAULTS: Cells = SHARED | {
     "value": nan, "lower": nan, "upper": nan, "measure": "unintended", "unit": "births",
     "instrument": "standard", "national": True, "recall_years": 1.0, "se": nan, "sample_size": nan,
 }  # fmt: skip
-ABORTION_DEFAULTS = SHARED | {
+ABORTION_DEFAULTS: Cells = SHARED | {
     "method": "", "count": nan, "rate": nan, "ages": "15-49", "coverage": "national", "legal": True,
     "admitted_incomplete": False, "below_survey": "", "informal_sector": False, "implausible": False,
     "includes_spontaneous": False, "direct_count": nan, "multiplier": nan, "married_share": nan,
@@ -75,7 +75,7 @@ class Observer:
         return pregnancies - births - self.abortions(years)
 
     def per_1000(self, count: float, years: Years) -> float:
-        return round(1000 * count / self.annual(self.truth.women, years), 2)
+        return whole(1000 * count / self.annual(self.truth.women, years))
 
     # Rows with the cells as given
 
@@ -101,7 +101,7 @@ class Observer:
 
     def intention_point(self, years: Years, sampling_error: float = 0.012, **cells: Any) -> None:
         """The row states its standard error unless `cells` has `se` or `sample_size`."""
-        row = INTENTION_DEFAULTS | cells
+        row: Cells = INTENTION_DEFAULTS | cells
         measure = row["measure"]
         if row["sample"] != "all" and measure == "unintended":
             measure = "unintended_among_married"
@@ -190,7 +190,7 @@ def span(years: Years) -> tuple[int, int]:
 
 
 def whole(count: float) -> float:
-    """Small counts keep their decimals, or rounding would add an error that the model lacks."""
+    """Small figures keep their decimals, or rounding would add an error that the model lacks."""
     return float(round(count)) if count >= 1000 else float(f"{count:.4g}")
 
 
