@@ -53,11 +53,16 @@ def server(folder, *scheduler):
 
 
 @pytest.fixture(scope="module")
-def address(tmp_path_factory):
-    """A scheduler with one lasting worker."""
+def lasting(tmp_path_factory):
+    """A scheduler's address, and its one lasting worker."""
     folder = tmp_path_factory.mktemp
-    with server(folder("scheduler")) as (_, address), server(folder("worker"), address):
-        yield address
+    with server(folder("scheduler")) as (_, address), server(folder("worker"), address) as (worker, _):
+        yield address, worker
+
+
+@pytest.fixture
+def address(lasting):
+    return lasting[0]
 
 
 def test_results_messages_and_errors_cross_the_cluster(address):
@@ -72,7 +77,8 @@ def test_results_messages_and_errors_cross_the_cluster(address):
         assert dict(executor.map(tasks.die_if, [0], prepare=lambda _: next(fates))) == {0: "lived"}
 
 
-def test_chains_equal_local_ones_even_when_a_worker_is_killed(address, tmp_path, monkeypatch):
+def test_chains_equal_local_ones_even_when_a_worker_is_killed(lasting, tmp_path, monkeypatch):
+    address, first = lasting
     save, drawing, orphans = ChainStore.save, set(), []
 
     def save_then_kill(store, chunk, seconds):
@@ -83,6 +89,8 @@ def test_chains_equal_local_ones_even_when_a_worker_is_killed(address, tmp_path,
         if len(drawing) == 2 and not orphans:
             orphans.extend(psutil.Process(second.pid).children())
             second.kill()
+            for task in psutil.Process(first.pid).children():
+                task.suspend()  # or the other chain would spin while the new worker starts
             servers.enter_context(server(tmp_path, address))
         if chunk.position.restarts:
             broken_at.append(chunk.position.restarts[0][1])
