@@ -37,7 +37,7 @@ ROWS_PRINTED = 60
     "--interval", type=Share(ends=False), default=0.95, show_default=True, help="The intervals' width."
 )
 @click.option(
-    "--draws", type=click.IntRange(20, 100_000), default=10_000, show_default=True, help="Per chain."
+    "--draws", type=click.IntRange(20, 50_000), default=10_000, show_default=True, help="Per chain."
 )
 @click.option("--seed", type=click.IntRange(min=0), default=1, show_default=True, help="For the draws.")
 @click.option(

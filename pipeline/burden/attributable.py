@@ -1,7 +1,8 @@
 """Attributable fractions, deaths and DALYs from a table of exposures and relative risks.
 
-The table has the columns of `schemas.RISKS`, a row per area and age. Results are arrays of
-(draw, row): draw 0 takes the relative risks as given, and any others carry their uncertainty.
+The table has a row per area and age, with the columns of `schemas.RISKS` and a `counterfactual_` twin
+of each relative risk. Results are arrays of (draw, row): draw 0 takes the relative risks as given, and
+any others carry their uncertainty.
 """
 
 from dataclasses import dataclass

@@ -44,7 +44,9 @@ def read_risks(path: Path) -> tuple[pd.DataFrame, list[str]]:
         )
         table.fault(row, shifted[-1], fault, "make each set of three sum to 100%")
     _raise_faults(table)
-    return table.finished(), table.notes
+    # At the theoretical minimum, only modern users have unintended pregnancies.
+    no_risk = {f"counterfactual_{name}": 0.0 for name in schemas.RELATIVE_RISKS}
+    return table.finished().assign(**no_risk), table.notes
 
 
 def read_countries(path: Path, methods: Path | None = None, future: Path | None = None) -> CountryInputs:
@@ -138,8 +140,8 @@ def _check_countries(table: Table) -> None:
             require("weight", True, "give a weight in every row, or in none")
         else:
             require("women", True, "fill it in, or give weight, to weight the country within its subregion")
-        first = frame[frame["subregion"] != ""].groupby("country")["subregion"].transform("first")
-        moved = (frame["subregion"] != first.reindex(frame.index)) & (frame["subregion"] != "")
+        placed = frame[(frame["subregion"] != "") & (frame["country"] != "")]
+        moved = placed["subregion"] != placed.groupby("country")["subregion"].transform("first")
         table.fault_where(moved, "subregion", "differs from the country's other row", "give it one subregion")
 
 

@@ -13,7 +13,6 @@ from upest.pipeline.files import read_json, write_csv, write_json
 from upest.pipeline.report import style
 from upest.pipeline.report.notices import Notice, notices_for
 from upest.pipeline.report.pages import render_page
-from upest.pipeline.summarise.summary import FLOAT_FORMAT
 
 CONTENTS = {
     "attributable": "fractions, deaths and DALYs at the theoretical minimum",
@@ -26,7 +25,7 @@ CONTENTS = {
 }
 FILES = (*(f"{name}.csv" for name in CONTENTS), "index.html", "burden.json")
 FRACTIONS = {"abortion_af_pct": "Burden of unsafe abortion", "obstetric_af_pct": "Other obstetric burden"}
-WIDTH, ROW = 4.6, 0.26  # inches
+WIDTH, ROW, TICK_ROOM = 4.0, 0.26, 0.3  # inches
 
 
 def write_burden(burden: Burden, folder: Path, simulated: bool = False, chapter: bool = False) -> None:
@@ -38,7 +37,7 @@ def write_burden(burden: Burden, folder: Path, simulated: bool = False, chapter:
         earlier = []
     for name, table in burden.tables.items():
         marked = table.assign(simulated=True) if simulated else table
-        write_csv(folder / f"{name}.csv", marked.round(4), FLOAT_FORMAT)
+        write_csv(folder / f"{name}.csv", marked.round(4))
     for name in CONTENTS:  # an earlier run's table would pass for one of this run's
         if name in earlier and name not in burden.tables:
             (folder / f"{name}.csv").unlink(missing_ok=True)
@@ -66,7 +65,9 @@ def plot_fractions(burden: Burden, column: str, notices: list[Notice]) -> style.
     places, areas = pd.factorize(table[burden.area])
     labels = [style.shorten(area, 24) for area in areas]
     left, height = 0.25 + 0.075 * max(map(len, labels)), ROW * len(areas)
-    canvas = style.Canvas(WIDTH, style.HEADER + height + 0.55 + style.FOOTER, notices)
+    canvas = style.Canvas(
+        WIDTH, style.HEADER + height + TICK_ROOM + 2 * style.KEY_ROW + style.FOOTER, notices
+    )
     axes = canvas.axes(left, style.HEADER, WIDTH - left - 0.25, height)
     handles = []
     for age, offset, colour, marker in zip(AGES, (-0.16, 0.16), style.PALETTE, "os", strict=False):
@@ -81,7 +82,7 @@ def plot_fractions(burden: Burden, column: str, notices: list[Notice]) -> style.
     axes.set(xlim=(least, 100), ylim=(len(areas) - 0.5, -0.5))
     axes.set_yticks(range(len(areas)), labels, color=style.INK)
     axes.grid(axis="both")
-    canvas.legend(handles, style.HEADER + height + 0.32, columns=2)
+    canvas.key(handles, style.HEADER + height + TICK_ROOM)
     note = "Lines are 95% intervals for the relative risks alone." if burden.uncertainty else ""
     canvas.label(FRACTIONS[column], "% attributable to non-use or to traditional methods", note)
     return canvas

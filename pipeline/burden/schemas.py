@@ -9,6 +9,7 @@ COUNTRY = Column("country", "code", required=True, aliases=("iso3", "area"))
 AGE = Column("age", "ages", required=True, aliases=("ages", "age_group"))
 EXPOSURE = tuple(Column(name, "share", required=True) for name in EXPOSURES)
 SIZES = (Column("women", "count", positive=True), *(Column(name, "count") for name in TOTALS))
+RELATIVE_RISKS = tuple(f"{outcome}_rr_{group}" for outcome in OUTCOMES for group in EXPOSURES[1:])
 MAX_TFR = 10
 
 COUNTRIES = Schema(
@@ -62,17 +63,7 @@ RISKS = Schema(
         AGE,
         *EXPOSURE,
         *(Column(f"counterfactual_{name}", "share", required=True) for name in EXPOSURES),
-        *(
-            column
-            for outcome in OUTCOMES
-            for group in EXPOSURES[1:]
-            for column in (
-                Column(f"{outcome}_rr_{group}", "number", required=True, positive=True, maximum=1000),
-                Column(
-                    f"counterfactual_{outcome}_rr_{group}", "number", default=0.0, minimum=0, maximum=1000
-                ),
-            )
-        ),
+        *(Column(name, "number", required=True, positive=True, maximum=1000) for name in RELATIVE_RISKS),
         Column("births_unwanted", "share", required=True, minimum=-1),
         Column("births_covered", "share", default=1.0),
         *SIZES,

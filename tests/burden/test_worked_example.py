@@ -31,12 +31,12 @@ def now():
 
 
 def test_failure_by_method_is_table_2(methods):
-    assert gap(100 * method_failure(methods), published(2)["average_failure_pct"]) <= 0.135
+    assert gap(100 * method_failure(methods), published(2)["average_failure_pct"]) <= 0.13
 
 
 def test_failure_by_group_is_table_3(methods):
     failure = 100 * group_failure(methods)["Pooled", "30-44"]
-    assert gap(failure[published(3)["group"]], published(3)["group_failure_pct"]) <= 0.11
+    assert gap(failure[published(3)["group"]], published(3)["group_failure_pct"]) <= 0.1
 
 
 def test_constants_are_tables_4_and_21():
