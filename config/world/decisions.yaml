@@ -1,0 +1,57 @@
+# What the sources' own columns do not say about a row. Every entry is model-labelled.
+# An entry applies to the rows that have all the values under `where`. It either sets input
+# columns, or leaves the rows out; `why` is recorded beside each row.
+
+countries:
+  - where: {iso3: [TCA]}
+    leave_out: true
+    why: Not in the 2020 revision, whose countries every edition keeps
+
+abortions:
+  - where: {country: [England and Wales, Scotland]}
+    leave_out: true
+    why: Already counted in the United Kingdom's rows
+  - where: {datasource: [1996 Russia WRHS]}
+    leave_out: true
+    why: Subnational survey that Bearak et al. (2020, section 2.4) excluded
+  - where: {notes: ["Only for capital city, Kinshasa", "Only for capital city, Ouagadougou"]}
+    set: {coverage: city}
+    why: Study of a capital city, so its rate is taken and not its count
+  - where:
+      notes:
+        - Southern Australia only
+        - Western Australia only
+        - Data are only for the Canton Sarajevo
+        - Data are only for the Republic Srpska
+        - Data are only for the Republic Srpska and the Canton Sarajevo
+    set: {coverage: subnational}
+    why: Statistics of one or two parts of the country
+  - where: {country: [United States of America], datatype: [Study]}
+    set: {method: census}
+    why: Guttmacher's census of providers
+  # 28.5% of 45,990 admissions to 787 public hospitals (Reproductive Health Matters 12(24), 147-156).
+  - where: {country: [Thailand], datatype: [Study], yearstart: [1999]}
+    set: {method: official, legal: "no", informal_sector: "yes"}
+    why: Public hospitals' records where abortion was restricted, and not an estimate of all abortions
+
+# The grounds are in the supplement to Bearak et al. (2018), where it describes its data.
+intention:
+  - where: {source_type: [dhs_microdata], representative: ["0"]}
+    set: {sample: ever_married, national: "yes"}
+    why: National DHS that interviewed ever-married women only
+  # The supplement's only ground for calling a report non-representative.
+  - where: {source_type: [dhs_report, rhs_report], representative: ["0"]}
+    set: {sample: currently_married, national: "yes"}
+    why: Report of a survey that left out women not in a union
+  - where: {iso3: [RUS], source_type: [rhs_report], representative: ["0"]}
+    set: {national: "no"}
+    why: Russia's 1996 survey covered three sites
+  - where: {source: [Iwasawa 2001]}
+    set: {sample: currently_married, national: "yes"}
+    why: Study that left out women not in a union
+  - where: {source: [Erfani 2013]}
+    set: {sample: currently_married}
+    why: Study that left out women not in a union
+  - where: {representative: [""]}
+    set: {national: "no"}
+    why: The table's mark for representativeness is unreadable, so the row takes the wider error

@@ -1,0 +1,147 @@
+# The third-party files of the world study. None is part of upest.
+# `page` is the publisher's. `url` is a copy pinned to one commit, mostly in someone else's
+# repository; the copies have not been compared with the publishers' own downloads.
+
+use_2020:
+  file: global_estimates.rda
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://www.un.org/development/desa/pd/data/family-planning-indicators
+  url: https://raw.githubusercontent.com/ncahill89/fpemlocal/8a402153c2dce35711863ff2fdd558ff44d150c2/data/global_estimates.rda
+  sha256: b63ffe4442232fefde91d1553f959232d31f4f517a3bff99dde56b793d9cc7ce
+  size: 3152774
+
+women_2020:
+  file: population_counts.csv
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://www.un.org/development/desa/pd/data/family-planning-indicators
+  url: https://raw.githubusercontent.com/ncahill89/fpemlocal/8a402153c2dce35711863ff2fdd558ff44d150c2/data-raw/population_counts.csv
+  sha256: 88cd5d90ab6ea29c76a7e7340e8851f8a79c52ca795f3a07a567b3276e3a9867
+  size: 809355
+
+use_married_2022:
+  file: global_estimates_married.rda
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://www.un.org/development/desa/pd/data/family-planning-indicators
+  url: https://raw.githubusercontent.com/FPcounts/fpemlocal.unpd.fork/29953be77d0d8cc84926bba935be9e6f7282f4e0/data-raw/globalrun_data_20220215/global_estimates_married.rda
+  sha256: 52bfa049a449e720130dda851006e58d895654632854961998657da0456d215a
+  size: 2728878
+
+use_unmarried_2022:
+  file: global_estimates_unmarried.rda
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://www.un.org/development/desa/pd/data/family-planning-indicators
+  url: https://raw.githubusercontent.com/FPcounts/fpemlocal.unpd.fork/29953be77d0d8cc84926bba935be9e6f7282f4e0/data-raw/globalrun_data_20220215/global_estimates_unmarried.rda
+  sha256: 6ad988d4ac4686cb45567ac59ab6352a1195e8a0ba3bba3f40d117f02124c245
+  size: 3439795
+
+women_2022:
+  file: population_counts_2022-02-15.csv
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://www.un.org/development/desa/pd/data/family-planning-indicators
+  url: https://raw.githubusercontent.com/FPcounts/fpemlocal.unpd.fork/699e3aa19fcb99f1d13c0d8aa823586ab0d4e8ca/data-raw/population_counts_2022-02-15.csv
+  sha256: f06a8d69b404dda3755fc0a3586d13a4191de9bdcdc9a3e14d431deeab0194c9
+  size: 995903
+
+births:
+  file: births.txt
+  publisher: UN Population Division
+  terms: CC BY 3.0 IGO
+  page: https://population.un.org/wpp/
+  url: https://raw.githubusercontent.com/PPgp/wpp2024/2da7768ae64fc74105d3f9e98f9a74d37b62f99a/data-raw/births.txt
+  sha256: da35ad49f417c9240ca7e6a63ca975943a1a00320863ce12e27bcb753844a883
+  size: 171735
+
+births_projected:
+  file: birthsprojMed.txt
+  publisher: UN Population Division
+  terms: CC BY 3.0 IGO
+  page: https://population.un.org/wpp/
+  url: https://raw.githubusercontent.com/PPgp/wpp2024/2da7768ae64fc74105d3f9e98f9a74d37b62f99a/data-raw/birthsprojMed.txt
+  sha256: bef9765361a3f4113e6cc2bf3bb7d81655ae75b71a93c0c69156e6dae87973d1
+  size: 178241
+
+women_by_age:
+  file: popF.txt
+  publisher: UN Population Division
+  terms: CC BY 3.0 IGO
+  page: https://population.un.org/wpp/
+  url: https://raw.githubusercontent.com/cran/wpp2019/a1693cc46274ad5905bd93327e988f91692fb4da/data/popF.txt
+  sha256: 5ddbfbd2bb9fd0d314ccf54ad1d9ecbd2a676c2f3bd5258ff902da4938a1cf89
+  size: 692310
+
+abortions:
+  file: Global Abortion Incidence Dataset (1).csv
+  publisher: Guttmacher Institute
+  terms: © 2021, no licence
+  page: https://osf.io/5k7fp/
+  url: https://raw.githubusercontent.com/nuraesp/trabajo_BigData/e9105061b5db8c797dea31ca4d3c81a7c5871137/datasets/Global%20Abortion%20Incidence%20Dataset%20%281%29.csv
+  sha256: 7e867de252f57174ffb8c85caab12a834a98ec16a454fd06ac7d1637d0325ecd
+  size: 519250
+
+gbd:
+  file: GBD-CountryClass.csv
+  publisher: IHME hierarchy, tabulated by a third party
+  terms: no licence with this copy
+  page: https://ghdx.healthdata.org/gbd-2019
+  url: https://raw.githubusercontent.com/panchoVG/HLI/6176b394df4d0d80064b2a087e503694f9f1d674/GBD2019/GBD-CountryClass.csv
+  sha256: 6f0eb8774822a10e8b43f4727a1d53a89b35d0999aba3979ec17884a95ca15e8
+  size: 15113
+
+sdg:
+  file: aggregates_special_sdg_regions.csv
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://github.com/FPcounts/FPEMglobal
+  url: https://raw.githubusercontent.com/FPcounts/FPEMglobal/f5ed55d16b0a9a63266659c0a8882e48994fa640/inst/extdata/aggregates_special_sdg_regions.csv
+  sha256: e482942c9cf283f91b45f939db883dee7a10b63e3f05dc4ed501d250e2e11261
+  size: 14050
+
+income:
+  file: aggregates_special_world_bank_income_groups.csv
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://github.com/FPcounts/FPEMglobal
+  url: https://raw.githubusercontent.com/FPcounts/FPEMglobal/f5ed55d16b0a9a63266659c0a8882e48994fa640/inst/extdata/aggregates_special_world_bank_income_groups.csv
+  sha256: 3563fd6172decf787e4fa0ebacccb4a970ac65c533d70def33e520c89ff78dc8
+  size: 31405
+
+codes:
+  file: country_and_area_classification.csv
+  publisher: UN Population Division
+  terms: copy from an MIT-licensed R package
+  page: https://github.com/FPcounts/FPEMglobal
+  url: https://raw.githubusercontent.com/FPcounts/FPEMglobal/f5ed55d16b0a9a63266659c0a8882e48994fa640/inst/extdata/country_and_area_classification.csv
+  sha256: 766fe7b3b89f1c034b1f8626bce296ad246a6b391096646939f79d54f9f31a58
+  size: 23516
+
+development:
+  file: HDR25_Composite_indices_complete_time_series.csv
+  publisher: UNDP
+  terms: CC BY 3.0 IGO
+  page: https://hdr.undp.org/data-center/documentation-and-downloads
+  url: https://raw.githubusercontent.com/CeHDI-Foundation/UPR_Maternal-Health_Public/952cd7e5c92d6f9d3b21c50ed8d69d5c317992d0/data/HDR25_Composite_indices_complete_time_series.csv
+  sha256: 0189d94d42bb3859d4c47fc3986dec2c0ffbbd474f50e65179ede262b0f628d7
+  size: 2001056
+
+gdp:
+  file: API_NY.GDP.PCAP.PP.KD_DS2_en_csv_v2_1423.csv
+  publisher: World Bank
+  terms: CC BY 4.0
+  page: https://data.worldbank.org/indicator/NY.GDP.PCAP.PP.KD
+  url: https://raw.githubusercontent.com/CeHDI-Foundation/UPR_Maternal-Health_Public/952cd7e5c92d6f9d3b21c50ed8d69d5c317992d0/data/API_NY.GDP.PCAP.PP.KD_DS2_en_csv_v2_1423.csv
+  sha256: eec5e05b54e1942683ebe1aca38665884add433fd6cdbd18eb23168d5c4f51e8
+  size: 212393
+
+literacy:
+  file: API_SE.ADT.LITR.FE.ZS_DS2_en_csv_v2_4635.csv
+  publisher: World Bank
+  terms: CC BY 4.0
+  page: https://data.worldbank.org/indicator/SE.ADT.LITR.FE.ZS
+  url: https://raw.githubusercontent.com/CeHDI-Foundation/UPR_Maternal-Health_Public/952cd7e5c92d6f9d3b21c50ed8d69d5c317992d0/data/API_SE.ADT.LITR.FE.ZS_DS2_en_csv_v2_4635.csv
+  sha256: 5d4569b1a75b3224853a64523fb7000fac7e88cf2dcf7b7354c842e4f215c4b6
+  size: 125601

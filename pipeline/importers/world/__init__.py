@@ -1,0 +1,1 @@
+"""The real study: every country with UN family-planning estimates, from public files."""

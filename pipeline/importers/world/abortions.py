@@ -1,0 +1,150 @@
+"""abortions.csv, from Guttmacher's Global Abortion Incidence Dataset."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.importers.world.ledger import Decisions, Ledger, Place, span
+from upest.pipeline.importers.world.population import WOMEN, AgeStructure
+from upest.pipeline.importers.world.reading import REMEDY, read_delimited
+
+COLUMNS = [
+    "id", "iso3", "year_start", "year_end", "method", "count", "rate", "ages", "coverage", "sample",
+    "legal", "admitted_incomplete", "below_survey", "informal_sector", "implausible",
+    "includes_spontaneous", "source",
+]  # fmt: skip
+METHODS = {"Official Statistics": "official", "Survey": "survey", "Study": "indirect"}
+SAMPLES = {"": "all", "All women": "all", "Married only": "currently_married", "Ever married": "ever_married"}
+SPONTANEOUS = {"Yes": "yes", "No": "no"}
+# `below_survey` stays blank, so that it is worked out again when a user adds a survey.
+COMPLETE = {"legal": "yes", "admitted_incomplete": "no", "informal_sector": "no", "implausible": "no"}
+GROUNDS = {
+    "Abortion restricted": {"legal": "no"},
+    "Acknowledged incomplete": {"admitted_incomplete": "yes"},
+    "Below survey of women": {"below_survey": "yes"},
+    "Outside health sector": {"informal_sector": "yes"},
+    "Implausible trend": {"implausible": "yes"},
+    "Outlier": {"implausible": "yes"},
+}
+FIGURES = ["numberofabortions", "abortionrate", "perc_p_ending_in_a"]
+DESCRIPTION = ["datatype", "complete", "classification", "spontaneous", "marriedonly", "notes"]
+USUAL_AGES = "15-44"
+STATED_AGES = re.compile(r"per 1,000 women ages (\d+)-(\d+)")
+
+
+def read_dataset(path: Path) -> pd.DataFrame:
+    text = ["country", "datasource", "modelused", *DESCRIPTION]
+    table = read_delimited(path, text, ["iso", "yearstart", "yearend", *FIGURES])
+    used = table[table.modelused == "Yes"]
+    official = used[used.datatype == "Official Statistics"]
+    choices = [
+        (used.datatype, METHODS),
+        (used.marriedonly, SAMPLES),
+        (used.spontaneous, SPONTANEOUS),
+        (official.complete, ["Complete", "Incomplete"]),
+        (official.classification[official.complete == "Incomplete"], GROUNDS),
+    ]
+    problems = [
+        Problem(path.name, f"is not one of: {', '.join(filter(None, known))}", REMEDY, row, cells.name, cell)
+        for cells, known in choices
+        for row, cell in cells[~cells.isin(list(known))].items()
+    ]
+    problems += [
+        Problem(path.name, "has no span of years", REMEDY, row, "yearstart")
+        for row in used.index[~(used.yearstart <= used.yearend)]
+    ]
+    problems += [
+        Problem(path.name, "is out of range", REMEDY, row, name, f"{cell:g}")
+        for name, limit in zip(FIGURES, (np.inf, 1000, 100), strict=True)
+        for row, cell in used[name][(used[name] < 0) | (used[name] >= limit)].items()
+    ]
+    if problems:
+        raise InputError(problems)
+    return table
+
+
+def abortion_table(
+    path: Path, countries: pd.DataFrame, population: pd.DataFrame, ages: AgeStructure, ledger: Ledger
+) -> pd.DataFrame:
+    table, decisions = read_dataset(path), Decisions("abortions")
+    years = range(population.year.min(), population.year.max() + 1)
+    used = table[table.modelused == "Yes"]
+    repeats = set(used.index[used.duplicated(["country", "yearstart", "yearend", *FIGURES, *DESCRIPTION])])
+    rows = []
+    for number, row in table.to_dict("index").items():
+        place = Place(path.name, number, row["country"], span(row["yearstart"], row["yearend"]))
+        if reason := _reason_to_leave_out(row, number in repeats, decisions, countries, years):
+            ledger.leave_out(place, reason)
+            continue
+        described = _describe(row) | decisions.columns(row, place, ledger)
+        described |= {"id": f"guttmacher-{number}", "iso3": countries.iso3[row["iso"]]}
+        figure, conversion = _figure(row, described, population, ages)
+        if conversion:
+            ledger.change(place, conversion)
+        rows.append(described | figure)
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"count": "Int64"})
+
+
+def _reason_to_leave_out(
+    row: dict[str, Any], is_repeat: bool, decisions: Decisions, countries: pd.DataFrame, years: range
+) -> str | None:
+    if row["modelused"] != "Yes":
+        return "Not used by the authors' model"
+    if reason := decisions.reason_to_leave_out(row):
+        return reason
+    if row["iso"] not in countries.index:
+        return "Not one of the study's countries"
+    if row["yearend"] < years[0] or row["yearstart"] > years[-1]:
+        return "Outside the study's years"
+    if is_repeat:
+        return "Repeats the figure of an earlier row"
+    if all(np.isnan(row[name]) for name in FIGURES):
+        return "Gives no count, rate or percentage"
+    return None
+
+
+def _describe(row: dict[str, Any]) -> dict[str, Any]:
+    described = {
+        "year_start": int(row["yearstart"]),
+        "year_end": int(row["yearend"]),
+        "method": METHODS[row["datatype"]],
+        "coverage": "national",
+        "sample": SAMPLES[row["marriedonly"]],
+        "includes_spontaneous": SPONTANEOUS[row["spontaneous"]],
+        "source": f"{row['datasource']} ({row['notes']})" if row["notes"] else row["datasource"],
+    }
+    if described["method"] == "official":
+        described |= COMPLETE | (GROUNDS[row["classification"]] if row["complete"] == "Incomplete" else {})
+    return described
+
+
+def _figure(
+    row: dict[str, Any], described: dict[str, Any], population: pd.DataFrame, ages: AgeStructure
+) -> tuple[dict[str, Any], str | None]:
+    """The row's count or rate, and a sentence if it had to be converted."""
+    count, rate, percent = (row[name] for name in FIGURES)
+    # A local study speaks for the country through its rate. Local official counts stay counts:
+    # the country has at least that many abortions, but need not have so high a rate.
+    local_study = described["coverage"] != "national" and described["method"] != "official"
+    if not np.isnan(count) and not (local_study and not np.isnan(rate)):
+        return {"count": round(count)}, None
+    stated = STATED_AGES.search(row["notes"])
+    if not np.isnan(rate) and not stated:
+        return {"rate": round(rate, 6), "ages": USUAL_AGES}, None
+
+    observed = population[
+        (population.iso3 == described["iso3"]) & population.year.between(row["yearstart"], row["yearend"])
+    ]
+    if stated and not np.isnan(rate):
+        years = range(observed.year.min(), observed.year.max() + 1)
+        ratio = ages.ratio(int(row["iso"]), int(stated[1]), int(stated[2]), years)
+        women = (observed[WOMEN].sum(axis=1) * ratio).mean()
+        why = f"Rate turned into a count with the number of women aged {stated[1]}-{stated[2]}"
+        return {"count": round(rate / 1000 * women)}, why
+    # The miscarriages among the reported pregnancies are unknown. Leaving them out keeps a minimum true.
+    why = "Percentage of pregnancies p turned into a count, births x p / (100 - p)"
+    return {"count": round(observed.births.mean() * percent / (100 - percent))}, why

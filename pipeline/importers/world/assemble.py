@@ -1,0 +1,118 @@
+"""Put the world study together from its source files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.importers.world import countries as geography
+from upest.pipeline.importers.world import population as women
+from upest.pipeline.importers.world.abortions import abortion_table
+from upest.pipeline.importers.world.covariates import covariate_table
+from upest.pipeline.importers.world.intention import intention_table
+from upest.pipeline.importers.world.ledger import Ledger, as_table, span
+from upest.pipeline.importers.world.sources import Source, catalogue
+
+AVAILABLE_YEARS = range(1970, 2031)
+REVISIONS = {2020: ["use_2020", "women_2020"], 2022: ["use_married_2022", "use_unmarried_2022", "women_2022"]}
+
+
+@dataclass(frozen=True)
+class Edition:
+    """Which world study to make. The default is that of Bearak et al. (2020)."""
+
+    revision: int = 2020
+    years: range = range(1990, 2020)
+    covariates: bool = False
+
+    def __post_init__(self) -> None:
+        if self.revision not in REVISIONS:
+            raise UpestError(f"there is no {self.revision} revision; use {' or '.join(map(str, REVISIONS))}")
+        if not self.years or not set(self.years) <= set(AVAILABLE_YEARS):
+            raise UpestError(
+                f"the family-planning estimates cover {span(AVAILABLE_YEARS[0], AVAILABLE_YEARS[-1])}; "
+                "choose years within that span, earliest first"
+            )
+
+    def sources(self) -> list[Source]:
+        keys = [
+            *REVISIONS[self.revision],
+            "births",
+            "women_by_age",
+            "abortions",
+            "gbd",
+            "codes",
+            "sdg",
+            "income",
+        ]
+        if self.years[-1] > women.LAST_YEAR_OF_BIRTHS:
+            keys.append("births_projected")
+        if self.covariates:
+            keys += ["gdp", "development", "literacy"]
+        return [source for key, source in catalogue().items() if key in keys]
+
+    def title(self) -> str:
+        """It heads the report, so it is where a reader learns of projected inputs."""
+        first, last = self.years[0], self.years[-1]
+        projected = f" (inputs projected from {max(first, self.revision)})" if self.revision <= last else ""
+        return f"The world, {span(first, last)}{projected}"
+
+    def projections(self) -> list[str]:
+        """A sentence for each input that is projected in some of the years."""
+        first_projected = {
+            f"Women and their contraceptive use ({self.revision} revision)": self.revision,
+            "Births (World Population Prospects 2024, medium variant)": women.LAST_YEAR_OF_BIRTHS + 1,
+        }
+        return [
+            f"{what} are projections for {span(max(first, self.years[0]), self.years[-1])}."
+            for what, first in first_projected.items()
+            if first <= self.years[-1]
+        ]
+
+
+@dataclass(frozen=True)
+class World:
+    edition: Edition
+    paths: dict[str, Path]
+    settings: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    left_out: pd.DataFrame
+    changed: pd.DataFrame
+    notes: list[str]
+
+
+def assemble_world(edition: Edition, paths: dict[str, Path]) -> World:
+    """`paths` has a file for the key of each of `edition.sources()`. Nothing is written."""
+    ledger, years = Ledger(), edition.years
+    codes = geography.read_codes(paths["codes"])
+    planning = women.read_family_planning(paths, edition.revision, years)
+    countries = geography.country_table(women.complete_areas(planning, codes, ledger), codes, paths)
+    ages = women.AgeStructure(paths["women_by_age"], countries)
+    population = women.population_table(planning, countries, ages, paths, years)
+    tables = {
+        "countries": countries.reset_index(drop=True),
+        "population": population,
+        "intention": intention_table(countries, years, ledger),
+        "abortions": abortion_table(paths["abortions"], countries, population, ages, ledger),
+    }
+    if edition.covariates:
+        tables["covariates"] = covariate_table(paths, list(countries.iso3), years)
+    settings = {"title": edition.title(), **geography.cluster_settings(countries)}
+    notes = [*edition.projections(), *_reach(tables, years)]
+    if ages.missing:
+        notes.append(
+            f"There are no counts of women by age for {', '.join(countries.iso3[ages.missing])}; "
+            "women_15_44 there follows the age structure of the region."
+        )
+    return World(edition, paths, settings, tables, as_table(ledger.left_out), as_table(ledger.changed), notes)
+
+
+def _reach(tables: dict[str, pd.DataFrame], years: range) -> list[str]:
+    """Say where observations stop short of the study, since later estimates rest on the model alone."""
+    return [
+        f"The {label} data end in {tables[name].year_end.max()}; later years rest on the model's trends."
+        for name, label in (("intention", "intention"), ("abortions", "abortion"))
+        if len(tables[name]) and tables[name].year_end.max() < years[-1]
+    ]

@@ -1,0 +1,63 @@
+"""intention.csv, from Table 8 of the supplement to Bearak et al. (2018), which is bundled."""
+
+from importlib.resources import as_file
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.importers.world.ledger import Decisions, Ledger, Place, span
+from upest.pipeline.importers.world.reading import read_delimited
+from upest.pipeline.importers.world.sources import BUNDLED
+
+FILE = "intention_2018.csv"
+COLUMNS = [
+    "id", "iso3", "year_start", "year_end", "measure", "unit", "value", "lower", "upper",
+    "instrument", "national", "sample", "recall_years", "source",
+]  # fmt: skip
+MEASURES = {
+    "births_unintended": ("unintended", "births"),
+    "pregnancies_unintended": ("unintended", "pregnancies"),
+    "unintended_births_to_married": ("married_among_unintended", "births"),
+}
+REPORTS = ("dhs_report", "rhs_report", "nsfg")
+
+
+def intention_table(countries: pd.DataFrame, years: range, ledger: Ledger) -> pd.DataFrame:
+    with as_file(BUNDLED / FILE) as path:
+        table = read_delimited(path, ["row_id"], ["year_start", "year_end", "value", "lower", "upper"])
+    decisions, rows = Decisions("intention"), []
+    for number, row in table.to_dict("index").items():
+        place = Place(FILE, number, row["country"], span(row["year_start"], row["year_end"]))
+        if row["measure"] not in MEASURES:
+            ledger.leave_out(place, "A share by contraceptive use, which the model has no term for")
+        elif row["iso3"] not in set(countries.iso3):
+            ledger.leave_out(place, "Not one of the study's countries")
+        elif row["year_end"] < years[0] or row["year_start"] > years[-1]:
+            ledger.leave_out(place, "Outside the study's years")
+        else:
+            rows.append(_describe(row) | decisions.columns(row, place, ledger))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _describe(row: dict[str, Any]) -> dict[str, Any]:
+    measure, unit = MEASURES[row["measure"]]
+    return {
+        **{name: row[name] for name in ("iso3", "value", "lower", "upper", "source")},
+        "id": f"bearak2018-{row['row_id']}",
+        "year_start": int(row["year_start"]),
+        "year_end": int(row["year_end"]),
+        "measure": measure,
+        "unit": unit,
+        # The table gives an overall share as a range only where answers could be ambivalent.
+        "instrument": "lmup" if measure == "unintended" and pd.isna(row["value"]) else "standard",
+        "national": "yes" if row["representative"] == "1" else "no",
+        "sample": "all",
+        "recall_years": _recall_years(row),
+    }
+
+
+def _recall_years(row: dict[str, Any]) -> int:
+    if row["source_type"] not in REPORTS:
+        return 1
+    # Three years of recall touch at most four calendar years.
+    return 3 if row["year_end"] - row["year_start"] < 4 else 5

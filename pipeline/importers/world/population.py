@@ -1,0 +1,149 @@
+"""population.csv: women by union status, their contraceptive use and need, and births."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.importers.world.ledger import Decisions, Ledger, Place
+from upest.pipeline.importers.world.reading import REMEDY, read_delimited, read_r_table
+
+LAST_YEAR_OF_BIRTHS = 2023  # later births are the medium projection
+MARITAL = {"Y": "married", "N": "unmarried"}
+INDICATORS_2020 = {
+    "contraceptive_use_modern": "modern",
+    "contraceptive_use_traditional": "traditional",
+    "unmet_need_any": "unmet",
+}
+WOMEN = [f"{marital}_women" for marital in MARITAL.values()]
+SHARES = [f"{marital}_{use}" for marital in MARITAL.values() for use in INDICATORS_2020.values()]
+
+
+def read_family_planning(paths: dict[str, Path], revision: int, years: range) -> pd.DataFrame:
+    """Women and the medians of their shares by (code, year), with NaN where an area lacks them."""
+    parts = [_women(paths[f"women_{revision}"])]
+    if revision == 2020:
+        parts.append(_shares_2020(paths["use_2020"]))
+    else:
+        parts += [_shares_2022(paths[f"use_{marital}_2022"], marital, years) for marital in MARITAL.values()]
+    long = pd.concat(parts).dropna()
+    long = long.astype({"code": int, "year": int, "value": float})  # 1990.5 is the middle of 1990
+    if long.duplicated(["code", "year", "column"]).any():
+        fault = "give one figure twice for the same area and year"
+        raise InputError([Problem("the family-planning files", fault, REMEDY)])
+    table = long.pivot(index=["code", "year"], columns="column", values="value")
+    every = pd.MultiIndex.from_product([sorted(set(long.code)), years], names=["code", "year"])
+    return table.reindex(index=every, columns=[*WOMEN, *SHARES]).rename_axis(columns=None)
+
+
+def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, ledger: Ledger) -> list[int]:
+    """The areas that have every figure in every year. The others go into the ledger."""
+    complete, decisions = [], Decisions("countries")
+    for code, gaps in planning.isna().groupby("code").any().iterrows():
+        place = Place("family-planning files", None, codes.name.get(code, f"Area {code}"))
+        if gaps[SHARES].any():
+            ledger.leave_out(
+                place, "Area lacks estimates of contraceptive use for married or unmarried women"
+            )
+        elif gaps.any():
+            ledger.leave_out(place, "Area lacks counts of married or unmarried women")
+        elif reason := decisions.reason_to_leave_out({"iso3": codes.iso3.get(code)}):
+            ledger.leave_out(place, reason)
+        else:
+            complete.append(code)
+    if not complete:
+        raise InputError([Problem("the family-planning files", "cover no country in these years", REMEDY)])
+    return complete
+
+
+def read_births(paths: dict[str, Path], index: pd.MultiIndex) -> pd.Series:
+    """Births for every (code, year) of `index`."""
+    parts = []
+    projected = index.get_level_values("year") > LAST_YEAR_OF_BIRTHS
+    for key, wanted in (("births", index[~projected]), ("births_projected", index[projected])):
+        if wanted.empty:
+            continue
+        years = [str(year) for year in wanted.unique("year")]
+        table = read_delimited(paths[key], [], ["country_code", *years], sep="\t")
+        thousands = table.drop_duplicates("country_code").set_index("country_code")[years]
+        births = thousands.rename(columns=int).stack().reindex(wanted) * 1000
+        if births.isna().any():
+            lacking = ", ".join(map(str, births[births.isna()].index.unique("code")))
+            raise InputError([Problem(paths[key].name, f"has no births for area {lacking}", REMEDY)])
+        parts.append(births)
+    return pd.concat(parts).reindex(index)
+
+
+class AgeStructure:
+    """Women of any ages as a multiple of women aged 15-49, from five-year groups in every fifth year."""
+
+    def __init__(self, path: Path, countries: pd.DataFrame) -> None:
+        self.years = list(range(1970, 2021, 5))
+        columns = [str(year) for year in self.years]
+        table = read_delimited(path, ["age"], ["country_code", *columns], sep="\t")
+        table = table[table.country_code.isin(countries.index) & table.age.str.fullmatch(r"\d+-\d+")]
+        self.women = table[columns]
+        self.code = table.country_code
+        self.youngest = table.age.str.extract(r"(\d+)", expand=False).astype(int)
+        self.countries = countries
+        self.missing = [code for code in countries.index if code not in set(self.code)]
+        if self.women.empty:
+            raise InputError([Problem(path.name, "has none of the study's countries", REMEDY)])
+
+    def ratio(self, code: int, first_age: int, last_age: int, years: range) -> np.ndarray:
+        """Linear between the fifth years, and constant after the last."""
+        rows = self._stand_ins(code)
+        youngest, women = self.youngest[rows].to_numpy(), self.women[rows].to_numpy()
+
+        def aged(first: int, last: int) -> np.ndarray:
+            years_of_age = np.minimum(youngest + 4, last) - np.maximum(youngest, first) + 1
+            return years_of_age.clip(min=0) / 5 @ women
+
+        return np.interp(years, self.years, aged(first_age, last_age) / aged(15, 49))
+
+    def _stand_ins(self, code: int) -> pd.Series:
+        """The country's own rows, else its region's, else everyone's."""
+        region = self.countries.index[self.countries.region == self.countries.region[code]]
+        choices = (self.code.isin(codes) for codes in ([code], region, self.countries.index))
+        return next(rows for rows in choices if rows.any())
+
+
+def population_table(
+    planning: pd.DataFrame, countries: pd.DataFrame, ages: AgeStructure, paths: dict[str, Path], years: range
+) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([countries.index, years], names=["code", "year"])
+    table = planning.reindex(index)
+    table.insert(0, "births", read_births(paths, index))
+    share = np.concatenate([ages.ratio(code, 15, 44, years) for code in countries.index])
+    table["women_15_44"] = table[WOMEN].sum(axis=1) * share
+    counts = ["births", *WOMEN, "women_15_44"]
+    table[counts] = table[counts].round().astype(int)
+    table[SHARES] = table[SHARES].round(6)
+    table = table.reset_index()
+    table.insert(0, "iso3", table.pop("code").map(countries.iso3))
+    return table
+
+
+def _long(code: pd.Series, year: pd.Series, column: pd.Series, value: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"code": code, "year": year, "column": column, "value": value})
+
+
+def _women(path: Path) -> pd.DataFrame:
+    table = read_delimited(path, ["is_in_union"], ["division_numeric_code", "mid_year", "population_count"])
+    column = table.is_in_union.map({flag: f"{marital}_women" for flag, marital in MARITAL.items()})
+    return _long(table.division_numeric_code, table.mid_year, column, table.population_count)
+
+
+def _shares_2020(path: Path) -> pd.DataFrame:
+    table = read_r_table(path, ["division_numeric_code", "indicator", "is_in_union", "year", "50%"])
+    column = table.is_in_union.map(MARITAL) + "_" + table.indicator.map(INDICATORS_2020)
+    return _long(table.division_numeric_code, table.year, column, table["50%"])
+
+
+def _shares_2022(path: Path, marital: str, years: range) -> pd.DataFrame:
+    mid_years = [f"{year}.5" for year in years]
+    table = read_r_table(path, ["Iso", "Percentile", "par", *mid_years])
+    medians = table[(table.Percentile == 0.5) & table.par.isin(INDICATORS_2020.values())]
+    long = medians.melt(["Iso", "par"], mid_years, var_name="year")
+    return _long(long.Iso, long.year.astype(float), f"{marital}_" + long.par.astype(str), long.value)

@@ -1,0 +1,75 @@
+"""Write the world study and its provenance. No file of the user's is ever replaced."""
+
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.files import file_hash, read_json, write_csv, write_json, write_text
+from upest.pipeline.importers.world.assemble import Edition, World
+from upest.pipeline.inputs.locate import locate_tables
+from upest.pipeline.study import Study, is_study
+
+RECORD = Path("provenance", "import.json")
+LEFT_OUT = Path("provenance", "left_out.csv")
+CHANGED = Path("provenance", "changed.csv")
+
+
+def check_destination(folder: Path, edition: Edition) -> None:
+    """Allow a new study, or one that the same import made. Two sets of population figures do not mix."""
+    if not is_study(folder):
+        return
+    made = _record(folder).get("edition")
+    if made == _options(edition):
+        return
+    what = f"the world study made with {made}" if made else "a study that this command did not make"
+    raise UpestError(
+        f"{folder} holds {what}, and an import overwrites nothing; "
+        "import into a new folder, then copy any rows of your own into its inputs"
+    )
+
+
+def save_world(world: World, folder: Path) -> list[str]:
+    """Write the tables that the study lacks, and return their names. The others may have been edited."""
+    check_destination(folder, world.edition)
+    study, is_new = Study(folder, folder / "output"), not is_study(folder)
+    present, _, _ = locate_tables(study.inputs)
+    lacking = [name for name in world.tables if name not in present]
+    # The record goes first, so that an interrupted import is recognised and finished.
+    sources = {
+        source.file: {name: asdict(source)[name] for name in ("publisher", "terms", "page")}
+        | {"sha256": file_hash(world.paths[source.key])}
+        for source in world.edition.sources()
+    }
+    if lacking:
+        earlier = {} if is_new else _record(folder).get("sources", {})
+        write_json(folder / RECORD, {"edition": _options(world.edition), "sources": sources | earlier})
+    if "abortions" in lacking:
+        write_csv(folder / LEFT_OUT, world.left_out)
+        write_csv(folder / CHANGED, world.changed)
+    if not study.settings_file.exists():
+        write_text(study.settings_file, _settings_text(world))
+    for name in lacking:
+        write_csv(study.inputs / f"{name}.csv", world.tables[name])
+    return lacking
+
+
+def _options(edition: Edition) -> str:
+    return f"--revision {edition.revision} --years {edition.years[0]}-{edition.years[-1]}"
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    try:
+        record = read_json(folder / RECORD)
+    except (FileNotFoundError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _settings_text(world: World) -> str:
+    notes = [f"Made by `upest import world {_options(world.edition)}`.", *world.notes]
+    comments = [textwrap.fill(note, 100, initial_indent="# ", subsequent_indent="# ") for note in notes]
+    return "\n".join([*comments, "", yaml.safe_dump(world.settings, sort_keys=False, allow_unicode=True)])

@@ -1,0 +1,78 @@
+"""The real files against what their authors published. Skipped where the files are absent."""
+
+import pandas as pd
+import pytest
+from support.shared import shared
+
+from upest.pipeline.classify import classify
+from upest.pipeline.importers.world.assemble import Edition, assemble_world
+from upest.pipeline.importers.world.save import save_world
+from upest.pipeline.importers.world.sources import catalogue, find_in_folder, is_pinned_copy
+from upest.pipeline.inputs import read_inputs
+from upest.pipeline.study import open_study
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def world():
+    return assemble_world(Edition(), find_in_folder(Edition().sources(), shared("sources")))
+
+
+@pytest.fixture(scope="module")
+def classified(world, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("world")
+    save_world(world, folder)
+    study = open_study(folder)
+    return classify(read_inputs(study), study.settings)
+
+
+@pytest.fixture(scope="module")
+def dataset(world):
+    table = pd.read_csv(world.paths["abortions"])
+    return table.set_axis([f"guttmacher-{position + 2}" for position in table.index])
+
+
+def test_the_checksums_are_those_of_the_files():
+    assert all(is_pinned_copy(shared("sources") / source.file, source) for source in catalogue().values())
+
+
+def test_195_countries_hold_the_papers_number_of_women(classified):
+    assert len(classified.countries) == 195
+    recent = classified.population[classified.population.year >= 2015]
+    # Bearak et al. (2020): 121.0 million unintended pregnancies a year are 64 per 1,000 women.
+    assert round(121.0e9 / ((recent.married_women + recent.unmarried_women).sum() / 5)) == 64
+
+
+def test_every_row_is_accounted_for(world, dataset):
+    listed = world.left_out.row[world.left_out.file == world.paths["abortions"].name]
+    assert sorted([*world.tables["abortions"].id, *(f"guttmacher-{row}" for row in listed)]) == sorted(
+        dataset.index
+    )
+
+
+def test_the_authors_judgement_of_completeness_survives(classified, dataset):
+    rows = classified.abortions.join(dataset.complete, on="id").dropna(subset="complete")
+    assert set(rows.treatment[rows.complete == "Complete"]) == {"point", "range"}
+    assert set(rows.treatment[rows.complete == "Incomplete"]) == {"minimum", "excluded"}
+
+
+def test_surveys_and_city_studies_are_those_that_the_paper_counts(classified):
+    surveys = classified.abortions[classified.abortions.biased]
+    assert len(surveys) == 27  # section 2.5
+    # Section 2.3's countries with a survey of women, less Taiwan, which is in another cluster.
+    assert " ".join(sorted(set(surveys.iso3))) == "ALB ARM AZE GEO KAZ KGZ MDA ROU RUS TJK TKM UKR UZB"
+    assert sorted(classified.abortions.iso3[classified.abortions.treatment == "maximum"]) == ["BFA", "COD"]
+
+
+def test_cubas_converted_rates_use_the_ministrys_number_of_women(world, dataset):
+    cuba = world.tables["abortions"].query("iso3 == 'CUB' and year_start <= 2001").join(dataset, on="id")
+    women = (cuba["count"] / cuba.abortionrate).groupby([cuba.complete, cuba.year_start]).first()
+    assert women["Complete"].tolist() == pytest.approx(women["Incomplete"].tolist(), rel=0.02)
+
+
+def test_the_2022_revision_has_the_same_countries(world):
+    edition = Edition(2022, range(1990, 2025))
+    newer = assemble_world(edition, find_in_folder(edition.sources(), shared("sources")))
+    assert newer.tables["countries"].equals(world.tables["countries"])
+    assert len(newer.tables["population"].dropna()) == 195 * 35
