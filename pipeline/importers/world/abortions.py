@@ -108,7 +108,7 @@ def _reason_to_leave_out(
 
 
 def _describe(row: dict[str, Any]) -> dict[str, Any]:
-    described = {
+    described: dict[str, Any] = {
         "year_start": int(row["yearstart"]),
         "year_end": int(row["yearend"]),
         "method": METHODS[row["datatype"]],
