@@ -108,7 +108,41 @@ class Compiled:
         with node_errors(self.text):
             self.console.setRNGname(GENERATOR, 1)
             self.console.setParameters(self._to_jags(values | generator), 1)
+            taken = self.parameters()
+            for name, value in values.items():
+                missed = np.isnan(taken[name]).reshape(value.shape) if name in taken else True
+                if (missed & ~np.isnan(value)).any():
+                    self._set_with_copies(name, value, observed.get(name))
             self.console.initialize()
+
+    def _set_with_copies(self, name: str, value: np.ndarray, observed: np.ndarray | None) -> None:
+        """Set an array in which cells copy others, as in `x[2] <- x[1]`.
+
+        JAGS makes such cells one node and gives it the last cell's value, so NaN in a copy silently
+        undoes the start. Numbering the cells shows which are one node.
+        """
+        fault = NodeError(
+            f"JAGS drops initial values of {name}, because some of its cells are plain copies of others; "
+            "give each copy the same initial value as its original",
+            name,
+        )
+        numbers = np.arange(value.size, dtype=float).reshape(value.shape)
+        if observed is not None:
+            numbers[~np.isnan(observed).reshape(value.shape)] = np.nan
+        try:
+            self.console.setParameters(self._to_jags({name: numbers}), 1)
+        except self.pyjags.console.JagsError:
+            raise fault from None
+        if (nodes := self.parameters().get(name)) is None:
+            return  # defined only in a loop over an empty class
+        nodes = nodes.reshape(value.shape)
+        free, given = ~np.isnan(nodes), ~np.isnan(value)
+        starts = dict(zip(nodes[given], value[given], strict=True))
+        if not starts.keys() >= set(nodes[free]):
+            raise fault
+        filled = np.full(value.shape, np.nan)
+        filled[free] = [starts[node] for node in nodes[free]]
+        self.console.setParameters(self._to_jags({name: filled}), 1)
 
     def parameters(self) -> Arrays:
         """Return the unobserved stochastic nodes, and the generator's state as `.RNG.state`."""

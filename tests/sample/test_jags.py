@@ -66,6 +66,29 @@ def test_starts_reach_only_free_cells():
     np.testing.assert_array_equal(state["y"], [np.nan, 7.0, np.nan])
 
 
+@pytest.mark.parametrize("original", [1, 2, 3])
+def test_a_start_survives_cells_that_copy_it(original):
+    model = """model {
+      x[1, k] ~ dnorm(0, 1)
+      for (j in 1:3) { x[2, j] ~ dnorm(0, 1) }
+      for (j in c(1:(k - 1), (k + 1):3)) { x[1, j] <- x[1, k] }
+      for (j in 1:0) { e[j] ~ dnorm(0, 1) }
+    }"""
+    start = np.array([[np.nan] * 3, [5.0, 6.0, 7.0]])
+    start[0, original - 1] = 4.0
+    job = Job("jags", model, {"k": np.array(original)}, ("x",), 0)
+    state = open_chain(job, {"x": start, "e": np.ones(2)}, 1).state()
+    assert state["x"].tolist() == [[4, 4, 4], [5, 6, 7]]
+
+
+@pytest.mark.parametrize("third", ["<- 2 * x[1]", "~ dnorm(0, 1)"])
+def test_a_start_that_jags_would_drop_is_refused(third):
+    job = Job("jags", f"model {{ x[1] ~ dnorm(0, 1); x[2] <- x[1]; x[3] {third} }}", {}, ("x",), 0)
+    with pytest.raises(NodeError, match="give each copy the same initial value"):
+        open_chain(job, {"x": np.array([4.0, np.nan, np.nan])}, 1)
+    assert open_chain(job, {"x": np.array([4.0, 4.0, np.nan])}, 1).state()["x"][0] == 4
+
+
 def test_stochastic_names_ignore_comments_and_indices():
     text = "a[b[i], 1:n] ~ dnorm(0, 1) # c ~ d\n /* e ~\n f */ g.h~dexp(1); k <- 2"
     assert stochastic_names(text) == {"a", "g.h"}
