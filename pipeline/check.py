@@ -172,7 +172,9 @@ def _repeats(rows: pd.DataFrame, used: pd.DataFrame, label: str) -> Found:
 
     # Independent studies of one year are welcome; one source or one register told twice is not.
     used = used[~used["row"].isin(copies)]
-    origin = used["source"].where(used["method"] != "official", "") if "method" in used else used["source"]
+    origin = used["source"]
+    if "method" in used:
+        origin = origin.mask((used["method"] == "official") & used["representative"], "")
     kinds = [
         name for name in ("iso3", "measure", "treatment", "method", "unit", "representative") if name in used
     ]
@@ -183,12 +185,13 @@ def _repeats(rows: pd.DataFrame, used: pd.DataFrame, label: str) -> Found:
         spans.setdefault(tuple(kind), []).append((start, end, row))
     overlaps = {}
     for alike in spans.values():
-        reach, earlier = 0, 0
+        began, reach, earlier = 0, 0, 0
         for start, end, row in sorted(alike):
-            if start <= reach and row != earlier:
+            abuts = began < reach == start < end  # 1994-1998 and 1998-2003 meet within a year
+            if start <= reach and row != earlier and not abuts:
                 overlaps[row] = earlier
             if end > reach:
-                reach, earlier = end, row
+                began, reach, earlier = start, end, row
     for row, earlier in overlaps.items():
         fault = f"overlaps row {earlier} in years, for the same country and kind of figure"
         yield Problem(label, fault, "if both rest on the same data, keep one", row)

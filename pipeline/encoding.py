@@ -1,6 +1,7 @@
 """Text from bytes, in the encodings that spreadsheets and editors save."""
 
 import codecs
+import re
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 MARKS = (
@@ -17,6 +18,7 @@ def decode(content: bytes) -> tuple[str, str]:
     """Return the text and its encoding. Raises ValueError if the bytes are not text."""
     encoding = _encoding(content)
     text = content.decode(encoding).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    text = re.sub(r"(?<!\0)\0++(?=[,;|\t\r\n\"]|$)", "", text)  # fixed-width exports pad a cell with NULs
     if "\0" in text:
         raise ValueError("not text")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace(

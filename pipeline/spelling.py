@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 
 def words(text: str) -> list[str]:
@@ -13,6 +14,7 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+|%", plain)
 
 
+@lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """The same for `year_start`, `Year Start` and `YearStart`."""
     return "".join(words(text))

@@ -1,15 +1,20 @@
 """Telling rows of data from the titles, comments and footnotes around them."""
 
+import math
 import re
 from collections import Counter
 
 from upest.pipeline.errors import Problem
+from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.grid import Grid
 from upest.pipeline.inputs.header import header_score
-from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.inputs.numbers import read_number
+from upest.pipeline.inputs.schema import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.spelling import key, rows_named
 
-FOOTNOTE = re.compile(r"(data )?(sources?|notes?|footnotes?)\s*:|[*†‡]|[(\[]\w[)\]] |\w\) ", re.IGNORECASE)
+FOOTNOTE = re.compile(
+    r"(data )?(sources?|notes?|footnotes?)\s*:|[*†‡¹²³]|```|[(\[]\w[)\]] |\w\) ", re.IGNORECASE
+)
 SCALED = re.compile(r"\b(thousands|millions|milliers)\b|[('’]000s?\b", re.IGNORECASE)
 
 type Row = tuple[int, list[str]]
@@ -25,7 +30,9 @@ def data_rows(
     body = filled[len(titles) + 1 :]
 
     footnotes: list[Row] = []
-    while body and _is_footnote(body[-1][1], columns, schema):
+    # Below the last empty row, any prose is a footnote.
+    apart = next((number for number, _ in reversed(body[1:]) if not any(grid.rows[number - 2])), math.inf)
+    while body and _is_footnote(body[-1][1], columns, schema, body[-1][0] >= apart):
         footnotes.append(body.pop())
 
     rows: list[Row] = []
@@ -34,6 +41,9 @@ def data_rows(
     for number, cells in body:
         if _is_comment(cells, columns) or _repeats(cells, header):
             remarks.append((number, cells))
+        elif number == header_at + 2 and _is_units(cells, columns):
+            units = ("looks like a row of units", "delete it, and give every value unscaled")
+            problems.append(Problem(grid.label, *units, number, value=_shown(cells, grid)))
         elif fault := _misshapen(cells, header, grid, schema):
             problems.append(Problem(grid.label, *fault, number, value=_shown(cells, grid)))
         else:
@@ -77,8 +87,11 @@ def _is_comment(cells: list[str], columns: dict[int, Column]) -> bool:
     return not (_leads_with_label(columns) and _has_required(cells, columns))
 
 
-def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema) -> bool:
+def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema, is_apart: bool) -> bool:
     texts = [cell for cell in cells if cell]
+    is_prose = len(texts[0].split()) > 2 and not any(read_number(text).readings for text in texts[1:])
+    if is_apart and (is_prose or len(texts) == 1) and not _has_required(cells, columns):
+        return True
     if len(texts) == 1 and len(schema.required) > 1 and len(texts[0].split()) > 2:
         return True  # a sentence; a lone code or name is an unfinished row
     if FOOTNOTE.match(texts[0]):  # its commas may have split it into cells
@@ -87,7 +100,13 @@ def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema) -
 
 
 def _repeats(cells: list[str], header: list[str]) -> bool:
-    return cells[0].lower() == header[0].lower() and list(map(key, cells)) == list(map(key, header))
+    return key(cells[0]) == key(header[0]) and list(map(key, cells)) == list(map(key, header))
+
+
+def _is_units(cells: list[str], columns: dict[int, Column]) -> bool:
+    numeric = [cells[at] for at, column in columns.items() if column.kind in NUMERIC_KINDS and cells[at:]]
+    worded = [cell for cell in numeric if cell and not is_blank(cell, Column("", "number"))]
+    return len(worded) > 1 and not any(map(str.isdigit, "".join(cell[:1] for cell in cells)))
 
 
 def _is_like(cells: list[str], data: list[str]) -> bool:

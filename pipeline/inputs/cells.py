@@ -82,7 +82,7 @@ def is_blank(cell: str, column: Column) -> bool:
     if lower in MISSING_WORDS and column.kind in ("text", "code"):
         # NA is Namibia, or North America.
         return not (column.required or (column.kind == "code" and cell == "NA"))
-    if column.kind == "choice" and key(cell) in map(key, column.choices):
+    if column.kind == "choice" and lower in MISSING_WORDS and key(cell) in map(key, column.choices):
         return False
     return lower in MISSING_SIGNS or lower in MISSING_WORDS
 
@@ -121,6 +121,8 @@ def parse_ages(cell: str, column: Column) -> str:
 
 def parse_years(cell: str, column: Column) -> tuple[int, int | None]:
     """A year, and the last year if the cell holds a span."""
+    if len(cell) == 4 and cell.isdecimal() and column.allows(int(cell)):
+        return int(cell), None
     remedy = f"use {column.accepts}"
     first, last = None, None
     if span := re.fullmatch(rf"(\d{{4}}){TO}(\d{{4}}|\d\d)", cell.lower()):
@@ -147,7 +149,7 @@ def parse_years(cell: str, column: Column) -> tuple[int, int | None]:
 
 def parse_number(cell: str, written: Written, column: Column, marks: Marks) -> float:
     if not written.readings:
-        raise BadCell("is not a number", f"use {column.accepts}, with no unit or footnote mark")
+        raise BadCell("is not a number", f"drop any unit or footnote mark, and use {column.accepts}")
     if written.percent and column.kind != "share":
         raise BadCell("is a percentage, and this column is not a share", f"use {column.accepts}")
     number = (

@@ -35,6 +35,10 @@ def _fit(text: str, delimiter: str, schema: Schema) -> int:
 def _split(text: str, delimiter: str, label: str) -> list[list[str]]:
     # Padding after a closing quote is harmless, but a strict reader stops at it.
     text = re.sub(f'" +(?=[{delimiter}\n]|$)', '"', text)
+    # A spreadsheet can save a million empty rows below the table.
+    last_line_end = text.find("\n", len(text.rstrip(f"{delimiter}\n ")))
+    text = text if last_line_end < 0 else text[: last_line_end + 1]
+    check_size(label, 0, 0, text.count(delimiter))
     rows: list[list[str]] = []
     cells = 0
     quotes = 'close the quotation mark, and write one inside a cell as ""'

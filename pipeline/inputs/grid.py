@@ -1,6 +1,8 @@
 """A file's cells before any of them has a meaning."""
 
 import re
+import string
+import unicodedata
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -10,6 +12,10 @@ from upest.pipeline.inputs import limits
 INVISIBLE = re.compile(
     "[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 )
+
+
+COLOURS = re.compile(r"\x1b\[[\d;]*m")
+FULL_WIDTH_ALPHANUMERICS = {ord(letter) + 0xFEE0: letter for letter in string.ascii_letters + string.digits}
 
 
 class Stored(str):
@@ -30,9 +36,11 @@ class Grid:
 
 
 def tidy(cell: str) -> str:
-    """Drop invisible characters, and make every run of white space one space."""
+    """Make cells that look the same be the same: no invisible characters, one space, one form of accent."""
     if not cell.isprintable():
-        cell = INVISIBLE.sub("", cell)
+        cell = INVISIBLE.sub("", COLOURS.sub("", cell))
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(FULL_WIDTH_ALPHANUMERICS)
     return " ".join(cell.split())
 
 

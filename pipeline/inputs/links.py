@@ -10,6 +10,8 @@ from upest.pipeline.periods import study_periods
 from upest.pipeline.settings import SettingsFile
 from upest.pipeline.spelling import did_you_mean, key, listed, nearest, rows_named, runs
 
+MOST_SUGGESTIONS = 200  # each takes a few milliseconds
+
 
 def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, spare: bool = False) -> None:
     """Put the study's codes in `iso3`. With `spare`, real countries outside the study are skipped."""
@@ -23,9 +25,10 @@ def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, s
         elif spare and matcher.is_real(text) and not matcher.suggest(text):
             outside += rows
         elif countries.whole and countries.sound("iso3").all():
-            remedy = did_you_mean(matcher.suggest(text), "add it there, or correct or delete the row")
+            close = matcher.suggest(text) if len(table.problems) < MOST_SUGGESTIONS else None
+            remedy = did_you_mean(close, "add it there, or correct or delete the row")
             also = f" (likewise {rows_named(rows[1:])})" if rows[1:] else ""
-            table.fault(rows[0], "iso3", f"matches no one country of {countries.label}", remedy + also)
+            table.fault(rows[0], "iso3", f"does not match a country in {countries.label}", remedy + also)
     skip_rows(table, aggregates, "aggregates")
     skip_rows(table, outside, "countries outside the study")
     table.frame["iso3"] = table.frame["iso3"].map(lambda text: codes.get(text) or text).astype(str)

@@ -21,6 +21,7 @@ def _pattern(mark: str, separators: str) -> re.Pattern[str]:
     )
 
 
+PLAIN_DECIMAL = re.compile(r"0\.\d+|\d+\.(\d\d?|\d{4,})")  # most cells, so tried first
 PATTERNS = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 
 
@@ -39,6 +40,8 @@ def read_number(cell: str) -> Written:
     text = cell if cell.isascii() else _ascii(cell)
     if text.isdecimal() and len(text) < 100:
         return Written({".": float(text), ",": float(text)}, False)
+    if PLAIN_DECIMAL.fullmatch(text):
+        return Written({".": float(text)}, False)
     readings = {}
     for mark in "." if isinstance(cell, Stored) else ".,":
         if match := PATTERNS[mark].fullmatch(text):

@@ -61,9 +61,9 @@ def _spell_alike(table: Table, column: str) -> None:
     """`East Africa` and `east africa` would otherwise be two regions."""
     usual: dict[str, str] = {}
     for name, _ in Counter(table.frame[column]).most_common():
-        if (spelling := usual.setdefault(name.casefold(), name)) != name:
+        if (spelling := usual.setdefault(name.casefold().rstrip("."), name)) != name:
             table.notes.append(f"{table.label}: {column} {name!r} read as {spelling!r}")
-    table.frame[column] = table.frame[column].map(lambda name: usual[name.casefold()]).astype(str)
+    table.frame[column] = table.frame[column].map(lambda name: usual[name.casefold().rstrip(".")]).astype(str)
 
 
 def skip_rows(table: Table, rows: list[int], what: str) -> None:

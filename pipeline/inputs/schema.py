@@ -1,6 +1,7 @@
 """How a table is declared. One declaration drives the reader, the blank files and the column guide."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from upest.pipeline.spelling import key
@@ -42,7 +43,7 @@ class Column:
     ends_in: str | None = None  # for a year: the column that takes the end of `2010-2014`
     if_blank: str = ""  # for the guide, where the default is worked out later
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         natural = {"share": (0, 1), "count": (0, 1e12), "year": (1800, 2200)}
         low, high = natural.get(self.kind, (-1e30, 1e30))
@@ -98,11 +99,11 @@ class Schema:
     extra: Column | None = None  # any number of further columns, named by a pattern: `group_*` or `*`
     may_be_empty: bool = False
 
-    @property
+    @cached_property
     def required(self) -> list[str]:
         return [column.name for column in self.columns if column.required]
 
-    @property
+    @cached_property
     def headers(self) -> dict[str, Column]:
         """Columns by every header that names them, whatever its case and spacing."""
         by_alias = {key(alias): column for column in self.columns for alias in column.aliases}

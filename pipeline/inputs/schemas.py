@@ -78,10 +78,16 @@ OBSERVATION = (
         "year",
         "First year observed",
         required=True,
-        aliases=("start_year", "year", "years", "period"),
+        aliases=("start_year", "first_year", "year_from", "year", "years", "period"),
         ends_in="year_end",
     ),
-    Column("year_end", "year", "Last year observed", aliases=("end_year",), if_blank="year_start"),
+    Column(
+        "year_end",
+        "year",
+        "Last year observed",
+        aliases=("end_year", "last_year", "year_to"),
+        if_blank="year_start",
+    ),
     Column("source", "text", "Where the figure comes from"),
     Column("special_population", "flag", "A special group, such as students or patients", default=False),
     Column(

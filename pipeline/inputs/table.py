@@ -12,7 +12,7 @@ from upest.pipeline.errors import InputError, Problem
 from upest.pipeline.inputs import cells, limits
 from upest.pipeline.inputs.body import data_rows
 from upest.pipeline.inputs.delimited import read_delimited
-from upest.pipeline.inputs.grid import Grid, refuse
+from upest.pipeline.inputs.grid import Grid, check_size, refuse
 from upest.pipeline.inputs.header import find_header, match_headers
 from upest.pipeline.inputs.numbers import Written, marks_shown, read_number
 from upest.pipeline.inputs.problems import condense
@@ -38,6 +38,7 @@ class Table:
 
     def fault(self, row: int, column: str | None, fault: str, remedy: str) -> None:
         value = self.typed.get(column or "", {}).get(row) or None
+        fault = "marks a gap" if value and fault == "is blank" else fault
         self.problems.append(Problem(self.label, fault, remedy, int(row), column, value))
 
     def fault_where(self, rows: pd.Series, column: str | None, fault: str, remedy: str) -> None:
@@ -131,11 +132,12 @@ def _parse(grid: Grid, schema: Schema) -> Table:
     if header_at is None:
         is_empty = not any(map(any, grid.rows))
         if is_empty and schema.may_be_empty:
-            return empty_table(schema, grid.label)
+            return replace(empty_table(schema, grid.label), notes=[f"{grid.label}: is empty"])
         names = ", ".join(schema.required or [column.name for column in schema.columns])
         fault = "is empty" if is_empty else "has no header row"
         refuse(grid.label, fault, f"start it with a row of column names ({names}), split by commas")
 
+    check_size(grid.label, 0, 0, len(grid.rows) * len(grid.rows[header_at]))
     columns, header_faults, header_notes = match_headers(
         grid.rows[header_at], schema, grid.label, header_at + 1
     )
@@ -220,9 +222,7 @@ def _column(table: Table, column: Column, rows: list[int], parse: Callable[[int,
                 values[row] = parse(row, cell)
             elif column.required:
                 remedy = "fill it in" if column.kind in ("text", "code") else f"fill in {column.accepts}"
-                table.fault(
-                    row, column.name, "marks a gap, but a value is required" if cell else "is blank", remedy
-                )
+                table.fault(row, column.name, "is blank", remedy)
         except cells.BadCell as bad:
             table.fault(row, column.name, bad.fault, bad.remedy)
     return pd.Series(list(values.values()), index=pd.Index(rows, dtype=int), dtype=dtype)

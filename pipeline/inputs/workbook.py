@@ -95,11 +95,11 @@ def _read_sheet(sheet: Any, path: Path, label: str) -> Grid:
     grid = Grid(label, [])
     cells = 0
     for number, row in enumerate(sheet.iter_rows(), start=1):
-        cells += len(row)
         texts = [_text(cell) for cell in row]
         while texts and not texts[-1]:
             texts.pop()
-        check_size(label, number if texts else number // 3, len(texts), cells)  # formats may fill a sheet
+        cells += len(texts) + len(row) // 20
+        check_size(label, number if texts else number // 6, len(texts), cells)  # formats can fill a sheet
         grid.rows.append(texts)
     while grid.rows and not grid.rows[-1]:
         grid.rows.pop()
@@ -124,7 +124,8 @@ def _text(cell: Any) -> str:
         return tidy(str(value).removesuffix(" 00:00:00"))
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
         return Stored(f"{Decimal(repr(value)).scaleb(2):f}%")
-    return Stored(repr(value).removesuffix(".0"))
+    # A % in quotation marks is shown without scaling, and the cell means what it shows.
+    return Stored(repr(value).removesuffix(".0") + ("%" if "%" in (cell.number_format or "") else ""))
 
 
 def _put(grid: Grid, row: int, column: int, text: str) -> None:

@@ -6,6 +6,7 @@ false, 1e-6 as text and 010 as eight.
 
 import math
 import re
+import unicodedata
 from decimal import Decimal
 from typing import Any
 
@@ -34,7 +35,7 @@ def read_value(node: yaml.Node, setting: str, default: Any) -> Any:
         raise BadValue("holds several values", "give one")
     if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
         raise BadValue("has a YAML tag", "remove the word that starts with !, or quote the text")
-    text = node.value.strip()
+    text = unicodedata.normalize("NFC", " ".join(node.value.split()))
     if len(text) > 1 and text[0] in "“‘" and text[-1] in "”’":  # a word processor's quotation marks
         text = text[1:-1]
     kind = lookup(TYPES, setting) if default is None else type(default)
