@@ -90,7 +90,11 @@ def _is_comment(cells: list[str], columns: dict[int, Column]) -> bool:
 def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema, is_apart: bool) -> bool:
     texts = [cell for cell in cells if cell]
     is_prose = len(texts[0].split()) > 2 and not any(read_number(text).readings for text in texts[1:])
-    if is_apart and (is_prose or len(texts) == 1) and not _has_required(cells, columns):
+    is_undated = any(
+        column.kind == "year" and column.required and not re.search(r"\d", "".join(cells[at : at + 1]))
+        for at, column in columns.items()
+    )
+    if is_apart and (is_prose or len(texts) == 1) and (is_undated or not _has_required(cells, columns)):
         return True
     if len(texts) == 1 and len(schema.required) > 1 and len(texts[0].split()) > 2:
         return True  # a sentence; a lone code or name is an unfinished row

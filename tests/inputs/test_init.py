@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 from click.testing import CliRunner
 from support.studies import faults_of
 
@@ -53,7 +54,9 @@ def test_docs_hold_the_column_guide_and_limits():
         assert f" {limit:,} " in page
 
 
-def test_docs_name_every_setting():
-    pages = "".join(path.read_text(encoding="utf-8") for path in DOCS.glob("*.md"))
-    names = [name for name, _ in flatten(default_settings())]
-    assert [name for name in names if not re.search(rf"[`.]{name.split('.')[-1]}`", pages)] == []
+def test_docs_give_the_real_defaults():
+    page = (DOCS / "settings.md").read_text(encoding="utf-8")
+    documented = dict(re.findall(r"(?m)^\| `([\w.]+)` \| `(.+?)` \|", page))
+    defaults = dict(flatten(default_settings()))
+    assert "interval" in documented
+    assert {name: yaml.safe_load(value) for name, value in documented.items()}.items() <= defaults.items()
