@@ -1,0 +1,49 @@
+"""How far each node is sampled on its own (1) rather than as a deviation from its parent (0).
+
+A node that data pin mixes best on its own, and one that they barely touch mixes best as a
+deviation. The weight is the share of its precision that comes from below (Gorinova et al. 2020),
+judged from which countries have data. A wrong guess costs speed, never correctness.
+"""
+
+import numpy as np
+
+from upest.pipeline.bearak2020.evidence import Evidence
+from upest.pipeline.nuts.model import Names
+
+# The share of a country's precision that comes from: births alone, intention data, abortion
+# data, official counts.
+INFORMED = {
+    "m_nn": (0.8, 0, 0, 0),
+    "u_nn": (0.03, 0.15, 0, 0),
+    "m_unmet": (0.03, 0.3, 0, 0.1),
+    "u_unmod": (0.03, 0.15, 0, 0.1),
+    "gamma": (0.01, 0.03, 0, 0.05),
+    "m_modfail": (0.02, 0.05, 0, 0.05),
+    "lambda_m": (0.02, 0.05, 0.4, 0.3),
+    "lambda_u": (0, 0.02, 0, 0.02),
+    "step_m_nn": (0.6, 0, 0, 0),
+    "step_m_unmet": (0, 0.02, 0, 0),
+    "step_u_unmod": (0, 0.02, 0, 0.03),
+    "step_m_modfail": (0, 0, 0, 0),
+    "step_lambda_m": (0, 0, 0.05, 0.5),
+}
+REGION_TO_COUNTRY_VARIANCE = 2.0
+
+
+def centring(d: Names, evidence: Evidence) -> dict[str, np.ndarray]:
+    """A weight per area for each rate and each step."""
+    kinds = np.stack(
+        [
+            np.ones(d.n_c),
+            evidence.intention_rows_c > 0,
+            ~np.isnan(evidence.abortions_cp).all(axis=1),
+            evidence.counted_cp.any(axis=1),
+        ]
+    )
+    weights = {}
+    for name, shares in INFORMED.items():
+        ratio = 1 if name.startswith("step") else REGION_TO_COUNTRY_VARIANCE
+        precision = np.bincount(d.region_c, ratio * (np.array(shares) @ kinds), d.n_a)
+        precision += np.bincount(d.parent_a, precision / (1 + precision), d.n_a)
+        weights[name] = np.append(1, (precision / (1 + precision))[1:])  # the world has no parent
+    return weights

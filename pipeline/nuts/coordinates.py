@@ -1,0 +1,47 @@
+"""The unbounded coordinates in which NUTS moves, and their map onto the model's nodes."""
+
+import math
+from collections.abc import Callable
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from upest.pipeline.bearak2020.evidence import read_evidence
+from upest.pipeline.bearak2020.starts import rough_nodes
+from upest.pipeline.nuts import country_level, upper_levels
+from upest.pipeline.nuts.batching import unflattened
+from upest.pipeline.nuts.centring import centring
+from upest.pipeline.nuts.descent import Descent
+from upest.pipeline.nuts.model import Names, prepare
+from upest.pipeline.sample.engine import Arrays
+
+
+class Coordinates:
+    """At the origin, nodes lie near the centre of the starting values or at their parents' values."""
+
+    def __init__(self, data: Arrays) -> None:
+        self.d, self.evidence = prepare(data), read_evidence(data)
+        self.centre = SimpleNamespace(**{name: x.T for name, x in rough_nodes(data).items()})
+        self.centring = centring(self.d, self.evidence)
+        self.shapes: dict[str, tuple[int, ...]] = {}
+
+        def record(name: str, *shape: int) -> Array:
+            self.shapes[name] = shape
+            return jnp.zeros(shape)
+
+        jax.eval_shape(lambda: self._descend(record)[1])
+        self.size = sum(map(math.prod, self.shapes.values()))
+
+    def nodes(self, position: Array) -> tuple[Names, Array]:
+        """The nodes at `position`, and the log Jacobian of the map."""
+        parts = dict(zip(self.shapes, unflattened(position, list(self.shapes.values())), strict=True))
+        return self._descend(lambda name, *_: parts[name])
+
+    def _descend(self, take: Callable[..., Array]) -> tuple[Names, Array]:
+        descent = Descent(self.d, take)
+        upper_levels.deviations(descent, self.centre)
+        upper_levels.areas(descent, self.centre, self.centring)
+        country_level.countries(descent, self.centre, self.evidence)
+        return descent.n, descent.log_jacobian()

@@ -1,0 +1,230 @@
+"""The 2020 model in JAX, in the order and with the names of jags_models/bearak2020_paper.bug.
+
+`d` is the data list and `n` holds the nodes, inside their bounds. Indices start at 0 here, and
+every array has its axes reversed (`m_nn_cp` is period by country), which lets the compiler
+vectorise over countries.
+"""
+
+from collections.abc import Iterator
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from upest.pipeline.nuts.batching import total
+from upest.pipeline.nuts.distributions import UNBOUNDED, log_phi, normal, normal_between, t3_between, uniform
+from upest.pipeline.sample.engine import Arrays
+
+type Names = SimpleNamespace
+type Term = tuple  # a log density, followed by its arguments
+
+INDICES = (
+    "p0 from_p parent_a region_c cluster_c country_s period_s outcome_s top_i bottom_i cluster_i recall_i "
+    "subgroup_i total_j iota_j official_j bias_j top_h bottom_h"
+).split()
+
+
+def prepare(data: Arrays) -> Names:
+    """The data list as this module reads it."""
+    shifted = {name: data[name].astype(int) - 1 for name in INDICES}
+    d = SimpleNamespace(**{name: x.item() if x.ndim == 0 else x.T for name, x in (data | shifted).items()})
+    d.lowest, d.highest, d.highest_failure = np.log([d.rate_min, d.rate_max, d.failure_rate_max]).tolist()
+    d.total_s = np.repeat(np.arange(d.n_k), (d.last_k - d.first_k + 1).astype(int))
+    return d
+
+
+def log_density(d: Names, n: Names) -> Array:
+    parts = (_deviations, _world, _areas, _countries, _observations)
+    return total([term for part in parts for term in part(d, n)])
+
+
+def stepped(d: Names, x: Array) -> Array:
+    """Every period but the reference period."""
+    return jnp.concatenate([x[: d.p0], x[d.p0 + 1 :]])
+
+
+def step(d: Names, x: Array) -> Array:
+    """The change in each of those periods from its neighbour."""
+    return (x[1:] - x[:-1]) * np.where(np.arange(d.n_p - 1) < d.p0, -1, 1).reshape(-1, *[1] * (x.ndim - 1))
+
+
+def effect(d: Names, n: Names, e: int) -> Array:
+    """Covariates' effect by period and country; `e` as in the .bug file."""
+    terms = range(d.first_e[e - 1] - 1, min(d.last_e[e - 1], d.n_g))
+    return sum((d.covariate_cpg[g] * n.coefficient_g[g] for g in terms), jnp.zeros((d.n_p, d.n_c)))
+
+
+def _deviations(d: Names, n: Names) -> Iterator[Term]:
+    omega, delta, lam, error = d.sigma_omega_min, d.sigma_delta_min, d.sigma_lambda_min, d.error_min
+    regional = (n.sigma_m_nn_region, n.sigma_u_nn_region, n.sigma_m_unmet_region, n.sigma_u_unmod_region)
+    yield normal_between, jnp.stack(regional), d.sigma_omega_region_mean, d.sd_scale, omega, d.sigma_omega_max
+    rows = [  # each is normal around its lower bound
+        (n.sigma_m_nn, omega, n.sigma_m_nn_region),
+        (n.sigma_u_nn, omega, n.sigma_u_nn_region),
+        (n.sigma_m_unmet, omega, n.sigma_m_unmet_region),
+        (n.sigma_u_mod, omega, n.sigma_u_unmod_region),
+        (n.sigma_step_m_nn, delta, d.sigma_delta_max),
+        (n.sigma_step_u_unmod, delta, d.sigma_delta_max),
+        (n.sigma_step_m_modfail, delta, n.sigma_step_m_nn),
+        (n.sigma_lambda_m_region, lam, d.sigma_lambda_max),
+        (n.sigma_lambda_u_region, lam, n.sigma_lambda_m_region),
+        (n.sigma_step_lambda_region, lam, n.sigma_lambda_m_region),
+        (n.sigma_lambda_m, lam, n.sigma_lambda_m_region),
+        (n.sigma_lambda_u, lam, jnp.maximum(n.sigma_lambda_u_region, n.sigma_lambda_m)),
+        (n.sigma_step_lambda, lam, n.sigma_step_lambda_region),
+        # The errors of section 3.8 have the same form.
+        *((each, error, d.error_max) for each in n.error_nonsampling),
+        (n.error_nonrepresentative, error, d.error_max),
+        (n.iota_survey, d.iota_survey_min, d.iota_max),
+        (n.pi_nonrepresentative, error, d.error_max),
+        (n.iota_survey_bias, d.survey_bias_sd_min, d.iota_max),
+        (n.iota_married, error, d.error_max),
+    ]
+    value, lower, upper = (jnp.array(column) for column in zip(*rows, strict=True))
+    yield normal_between, value, lower, d.sd_scale, lower, upper
+    yield normal_between, n.iota_official, d.iota_official_min, d.sd_scale, d.iota_official_min, d.iota_max
+
+
+def _world(d: Names, n: Names) -> Iterator[Term]:
+    m_nn, m_unmet, u_unmod, u_nn = (
+        n.m_nn_ap[d.p0, 0],
+        n.m_unmet_ap[d.p0, 0],
+        n.u_unmod_ap[d.p0, 0],
+        n.u_nn_a[0],
+    )
+    yield uniform, d.lowest, m_nn  # u_nn; m_nn and propensity_world have constant densities
+    yield uniform, u_nn, d.highest  # m_unmet
+    yield uniform, u_nn, d.highest  # u_unmod
+    yield uniform, u_nn - u_unmod, 0  # gamma
+    yield uniform, highest_of(m_nn, m_unmet, u_unmod), d.highest_failure  # m_modfail
+    yield normal_between, n.m_trad_world, np.log(d.trad_mean), d.trad_sd, np.log(d.trad_min), m_unmet
+    yield normal, n.lambda_u_a[0], n.lambda_m_ap[d.p0, 0], d.lambda_u_world_sd
+    walk = stepped(d, n.m_nn_ap[:, 0])
+    yield normal_between, walk, walk - step(d, n.m_nn_ap[:, 0]), n.sigma_step_m_nn, u_nn, d.highest
+
+
+def highest_of(m_nn: Array, m_unmet: Array, u_unmod: Array) -> Array:
+    return jnp.maximum(m_nn, jnp.maximum(m_unmet, u_unmod))
+
+
+def areas(n: Names, which: np.ndarray | slice) -> Names:
+    """Some areas' rates, without their suffixes."""
+    return SimpleNamespace(
+        **{
+            name.rsplit("_", 1)[0]: x[..., which]
+            for name, x in vars(n).items()
+            if name.endswith(("_a", "_ap"))
+        }
+    )
+
+
+def _areas(d: Names, n: Names) -> Iterator[Term]:
+    sigmas = SimpleNamespace(
+        m_nn=n.sigma_m_nn_region,
+        u_nn=n.sigma_u_nn_region,
+        m_unmet=n.sigma_m_unmet_region,
+        u_unmod=n.sigma_u_unmod_region,
+        gamma=n.sigma_u_unmod_region,
+        lambda_m=n.sigma_lambda_m_region,
+        lambda_u=n.sigma_lambda_u_region,
+        step_lambda=n.sigma_step_lambda_region,
+    )
+    no_effects = {e: jnp.zeros((d.n_p, 1)) for e in range(1, 9)}
+    yield from _level(
+        d, n, areas(n, slice(1, None)), areas(n, d.parent_a[1:]), sigmas, no_effects, normal_between
+    )
+    yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, np.log(d.trad_min), UNBOUNDED
+
+
+def _countries(d: Names, n: Names) -> Iterator[Term]:
+    yield normal, n.coefficient_g, 0, d.coefficient_sd
+    sigmas = SimpleNamespace(
+        m_nn=n.sigma_m_nn,
+        u_nn=n.sigma_u_nn,
+        m_unmet=n.sigma_m_unmet,
+        u_unmod=n.sigma_u_nn,
+        gamma=n.sigma_u_mod,
+        lambda_m=n.sigma_lambda_m,
+        lambda_u=n.sigma_lambda_u,
+        step_lambda=n.sigma_step_lambda,
+    )
+    own = SimpleNamespace(**{k.rsplit("_", 1)[0]: x for k, x in vars(n).items() if k.endswith(("_c", "_cp"))})
+    effects = {e: effect(d, n, e) for e in range(1, 9)}
+    yield from _level(d, n, own, areas(n, d.region_c), sigmas, effects, t3_between)
+
+
+def _level(d: Names, n: Names, x: Names, up: Names, sigma: Names, effects: dict, between) -> Iterator[Term]:
+    """Sections 3.5 and 3.6: the rates `x` of one level around those of the level above, `up`."""
+    p0, e = d.p0, {e: effects[e][d.p0] for e in effects}
+    others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
+    yield between, x.m_nn[p0], up.m_nn[p0] + e[1], sigma.m_nn, d.lowest, d.highest
+    yield between, x.u_nn, up.u_nn + e[2], sigma.u_nn, d.lowest, x.m_nn[p0]
+    yield between, x.m_unmet[p0], up.m_unmet[p0] + e[3], sigma.m_unmet, x.u_nn, d.highest
+    yield between, x.u_unmod[p0], up.u_unmod[p0] + e[4], sigma.u_unmod, x.u_nn, d.highest
+    yield between, x.gamma, up.gamma + e[5], sigma.gamma, x.u_nn - x.u_unmod[p0], 0.0
+    yield between, x.m_modfail[p0], up.m_modfail[p0] + e[6], sigma.m_unmet, others[p0], d.highest_failure
+    yield normal, x.lambda_m[p0], up.lambda_m[p0] + e[7], sigma.lambda_m
+    yield normal, x.lambda_u, x.lambda_m[p0] + up.lambda_u - up.lambda_m[p0] + e[8], sigma.lambda_u
+
+    def walk(rate: Array, drift: Array, e: int) -> tuple[Array, Array]:
+        return stepped(d, rate), stepped(d, rate) - step(d, rate) + drift + stepped(d, effects[e])
+
+    unmet_drift = step(d, x.m_nn) - step(d, up.m_nn) + step(d, up.m_unmet)
+    yield between, *walk(x.m_nn, step(d, up.m_nn), 1), n.sigma_step_m_nn, x.u_nn, d.highest
+    yield normal_between, *walk(x.m_unmet, unmet_drift, 3), n.sigma_step_m_nn, x.u_nn, d.highest
+    yield between, *walk(x.u_unmod, step(d, up.u_unmod), 4), n.sigma_step_u_unmod, x.u_nn, d.highest
+    failures = walk(x.m_modfail, step(d, x.m_unmet), 6)
+    yield between, *failures, n.sigma_step_m_modfail, stepped(d, others), d.highest_failure
+    yield normal, *walk(x.lambda_m, step(d, up.lambda_m), 7), sigma.step_lambda
+
+
+def rates(d: Names, n: Names) -> tuple[Array, Array]:
+    """Section 3.3: `omega_cpf` and `alpha_cpm`."""
+    trad = n.m_modfail_cp + (n.m_trad_q - n.m_modfail_ap[d.p0, 1 : d.n_q + 1])[d.cluster_c]
+    u_nn = jnp.broadcast_to(n.u_nn_c, trad.shape)
+    logs = (n.m_nn_cp, n.m_unmet_cp, n.m_modfail_cp, trad, u_nn, n.u_unmod_cp, n.u_unmod_cp + n.gamma_c)
+    lambdas = (n.lambda_m_cp, n.lambda_m_cp + n.lambda_u_c - n.lambda_m_cp[d.p0])
+    return jnp.exp(jnp.stack(logs)), jax.nn.sigmoid(jnp.stack(lambdas)) / (1 + d.losses_per_abortion)
+
+
+def _observations(d: Names, n: Names) -> Iterator[Term]:
+    omega, alpha = rates(d, n)
+    none = jnp.zeros_like(alpha[0])
+    abortions = omega * jnp.stack([none, alpha[0], alpha[0], alpha[0], none, alpha[1], alpha[1]])
+    births = (omega - (1 + d.losses_per_abortion) * abortions) / (1 + d.losses_per_birth)
+    yield normal, d.log_births_cp, jnp.log((d.women_cpf * births).sum(axis=0)), d.births_sd_c
+
+    cell_s = (d.outcome_s * d.n_p + d.period_s) * d.n_c + d.country_s
+    rate_f = jnp.unstack(jnp.stack([omega, births, abortions], axis=1).reshape(len(omega), -1))
+    events_s = sum(
+        women * rate[cell_s] for women, rate in zip(d.women_sf.reshape(len(omega), -1), rate_f, strict=True)
+    )
+    total_k = jax.ops.segment_sum(events_s, d.total_s, d.n_k, indices_are_sorted=True)
+
+    def bounds(points: int, side: np.ndarray, modelled: Array, y: np.ndarray, sd: Array) -> Term:
+        return log_phi, (side * (modelled - y) / sd)[points:]
+
+    yield normal_between, n.log_recall_5_q, d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED
+    yield normal_between, n.log_recall_3_q, d.recall_3_mean, d.recall_3_sd, 0.0, n.log_recall_5_q
+    mu_qd = jnp.exp(jnp.stack([jnp.zeros(d.n_q), n.log_recall_3_q, n.log_recall_5_q]))
+    share = total_k[d.top_i] / total_k[d.bottom_i] / mu_qd[d.recall_i, d.cluster_i]
+    error = n.error_nonsampling[d.subgroup_i] ** 2 + d.nonrepresentative_i * n.error_nonrepresentative**2
+    sd, points = jnp.sqrt(d.se_i**2 + error * d.bernoulli_i), d.n_i_points
+    yield normal_between, d.y_i[:points], share[:points], sd[:points], 0.0, 1.0
+    yield bounds(points, d.side_i, share, d.y_i, sd)
+
+    yield uniform, d.eta_direct_min, n.eta_indirect
+    yield normal_between, n.beta_v, d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0
+    iota = jnp.concatenate([jnp.stack([n.iota_survey, n.eta_direct]), n.iota_official])
+    log_count = jnp.log(total_k[d.total_j] * jnp.append(n.beta_v, 1)[d.bias_j])
+    variance = iota[d.iota_j] ** 2 * (1 + d.nonrepresentative_j * n.pi_nonrepresentative)
+    sd = jnp.sqrt(variance + d.indirect_j * n.eta_indirect**2 + d.legal_j * iota[d.official_j] ** 2)
+    points = d.n_j_points
+    yield normal, d.y_j[:points], log_count[:points], sd[:points]
+    yield bounds(points, d.side_j, log_count, d.y_j, sd)
+
+    share, points = total_k[d.top_h] / total_k[d.bottom_h], d.n_h_points
+    yield normal, d.y_h[:points], share[:points], n.iota_married
+    yield bounds(points, d.side_h, share, d.y_h, n.iota_married)
