@@ -1,5 +1,6 @@
 """One progress bar for all chains, on stderr. A log file gets an occasional line instead."""
 
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -14,6 +15,13 @@ from upest.pipeline.sample.engine import Job
 
 LINE_SECONDS = 30.0
 BAR = "{desc} {percentage:3.0f}%|{bar}| {n:,}/{total:,} iterations{postfix}"
+
+
+def can_draw_a_bar() -> bool:
+    with suppress(OSError):
+        if 0 in os.get_terminal_size(sys.stderr.fileno()):  # as in some containers; tqdm would draw nothing
+            return False
+    return sys.stderr.isatty()
 
 
 class Progress:
@@ -31,7 +39,7 @@ class Progress:
         self.stack = ExitStack()
 
     def __enter__(self) -> Self:
-        if self.shown and sys.stderr.isatty():
+        if self.shown and can_draw_a_bar():
             bar = tqdm(
                 desc=self.phase, total=self.total, initial=self.done, bar_format=BAR, dynamic_ncols=True
             )
