@@ -24,7 +24,11 @@ class ModelData:
     def fingerprint(self) -> str:
         """Equal fingerprints mean equal posteriors, whatever else has changed in the inputs."""
         # Rounded, since a log can differ in its last digit from one machine to the next.
-        rounded = {name: [f"{x:.10g}" for x in array.ravel().tolist()] for name, array in self.data.items()}
+        rounded = {
+            name: [f"{x:.10g}" for x in array.ravel().tolist()]
+            for name, array in self.data.items()
+            if not name.startswith("tuning_")  # these only steer the sampler
+        }
         return content_hash([rounded, self.labels])
 
 
