@@ -51,8 +51,8 @@ def pairs_by_panel(fit: Fit) -> dict[str, list[Pair]]:
 
 def _figure(results: Results, panel: str, pairs: list[Pair]) -> style.Canvas:
     treatments = [name for name in LOOKS if any(pair.treatment == name for pair in pairs)]
-    legend_top = style.HEADER + SIDE + 0.55
-    canvas = style.Canvas(4, legend_top + 0.175 * len(treatments) + style.FOOTER, results.notices)
+    key_top = style.HEADER + SIDE + 0.55
+    canvas = style.Canvas(4, key_top + style.KEY_ROW * len(treatments) + style.FOOTER, results.notices)
     axes = canvas.axes(0.7, style.HEADER, SIDE + 0.1, SIDE)
     values = np.array([(pair.low, pair.high, pair.modelled) for pair in pairs])
     if panel == "abortions":
@@ -84,7 +84,7 @@ def _figure(results: Results, panel: str, pairs: list[Pair]) -> style.Canvas:
             "zorder": 3 + (name == "point"),
         }
         handles += axes.plot(modelled, low, marker, label=label, **look)
-    canvas.legend(handles, legend_top)
+    canvas.key(handles, key_top)
     canvas.label(*PANELS[panel], "Modelled values include any survey or recall bias.")
     return canvas
 

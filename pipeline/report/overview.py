@@ -74,9 +74,11 @@ def _grouping(
 
 
 def _availability(results: Results) -> dict[str, Any]:
-    table = availability(results.fit.tables)
+    table, total = (
+        availability(results.fit.tables, by, results.fit.periods.years) for by in ("region", "world")
+    )
     return {
-        "decades": list(dict.fromkeys(table["decade"])),
+        "total": total.to_dict("records"),
         "areas": {area: rows.to_dict("records") for area, rows in table.groupby("area", sort=False)},
     }
 

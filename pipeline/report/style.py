@@ -7,12 +7,20 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.text import Text
+from matplotlib.transforms import offset_copy
 
 from upest.pipeline.report.formats import one_line
 from upest.pipeline.report.notices import Notice
@@ -25,6 +33,7 @@ PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 
 MARGIN = 0.08  # inches
 HEADER = 0.6  # inches taken by the title and subtitle
+KEY_ROW = 0.175  # inches
 FOOTER = 0.36  # inches taken by the note and the notices
 
 RC: dict[Any, Any] = {
@@ -55,13 +64,6 @@ RC: dict[Any, Any] = {
     "ytick.major.pad": 0,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
-    "legend.borderpad": 0,
-    "legend.borderaxespad": 0,
-    "legend.labelspacing": 0.45,
-    "legend.columnspacing": 1.2,
-    "legend.handlelength": 1.5,
-    "legend.handletextpad": 0.5,
-    "hatch.linewidth": 0.6,
     "savefig.dpi": 300,
 }
 
@@ -94,9 +96,10 @@ class Canvas:
     """
 
     def __init__(self, width: float, height: float, notices: Sequence[Notice] = ()) -> None:
-        self.figure = figure = Figure(figsize=(width, height))
+        self.figure = figure = Figure(figsize=(width, height), dpi=72)  # SVG is measured in points
         self.width, self.height = width, height
         self.description = ""
+        self._key: list[Artist] = []
         inches = figure.dpi_scale_trans
         stamp = " · ".join(notice.heading.upper() for notice in notices)
         figure.text(MARGIN, 0.06, stamp, transform=inches, size=7.5, weight="bold", color=ALERT)
@@ -130,9 +133,47 @@ class Canvas:
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
         return self.figure.add_axes(self.box(left, top, width, height))
 
-    def legend(self, handles: Sequence[Any], top: float, columns: int = 1) -> Any:
-        corner = (MARGIN / self.width, 1 - top / self.height)
-        return self.figure.legend(handles=handles, loc="upper left", bbox_to_anchor=corner, ncols=columns)
+    def key(self, handles: Sequence[Line2D], top: float) -> None:
+        """Replace the key: a row for each labelled line or marker, from `top` inches down."""
+        for artist in self._key:
+            artist.remove()
+        self._key, inches = [], self.figure.dpi_scale_trans
+        for row, handle in enumerate(handles):
+            y = self.height - top - (row + 0.4) * KEY_ROW
+            x = [MARGIN + 0.09] if handle.get_linestyle() == "None" else [MARGIN, MARGIN + 0.19]
+            sample = Line2D(x, [y] * len(x))
+            sample.update_from(handle)
+            sample.set(transform=inches, clip_on=False)
+            label = self.figure.text(
+                MARGIN + 0.26, y - 0.04, str(handle.get_label()), transform=inches, size=8.5
+            )
+            self._key += [self.figure.add_artist(sample), label]
+
+
+class Ruler:
+    """Labels and grid lines along one side of bare axes. Matplotlib's own ticks are much slower."""
+
+    def __init__(self, axes: Axes, side: str, grid: bool = True, colour: str = MUTED) -> None:
+        self.axes, self.upright = axes, side == "left"
+        self._along = axes.get_yaxis_transform() if self.upright else axes.get_xaxis_transform()
+        self._grid = Line2D(
+            [], [], transform=self._along, color=GRID, lw=0.8, zorder=0, clip_on=False, visible=grid
+        )
+        axes.add_artist(self._grid)
+        place = {"ha": "right", "va": "center"} if self.upright else {"ha": "center", "va": "top"}
+        gap = offset_copy(
+            self._along, axes.get_figure(root=True), *((-4, 0) if self.upright else (0, -5)), "points"
+        )
+        self._look: dict[str, Any] = {"transform": gap, "color": colour, "size": 8.5, **place}
+        self.labels: list[Text] = []
+
+    def set(self, ticks: Sequence[float], labels: Sequence[str]) -> None:
+        self.labels += [self.axes.text(0, 0, "", **self._look) for _ in ticks[len(self.labels) :]]
+        for text, tick, label in zip_longest(self.labels, ticks, labels):
+            text.set_text(label or "")
+            text.set_position((0, tick or 0) if self.upright else (tick or 0, 0))
+        across, along = np.tile([0, 1, np.nan], len(ticks)), np.repeat(ticks, 3)
+        self._grid.set_data(*((across, along) if self.upright else (along, across)))
 
 
 @dataclass(frozen=True)
@@ -146,10 +187,24 @@ class Picture:
     png: str = ""
 
 
+class _SvgRenderer(RendererSVG):
+    """Remembers the size of each label. `savefig` measures them afresh for every file, which is slow."""
+
+    sizes: ClassVar[dict[Any, Any]] = {}
+
+    def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
+        key = (s, hash(prop), ismath)
+        if key not in self.sizes:
+            self.sizes[key] = super().get_text_width_height_descent(s, prop, ismath)
+        return self.sizes[key]
+
+
 def _svg(figure: Figure) -> bytes:
-    content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return content.getvalue()
+    content, no_metadata = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    renderer = _SvgRenderer(*figure.bbox.size, content, metadata=no_metadata)
+    figure.draw(renderer)
+    renderer.finalize()
+    return content.getvalue().encode()
 
 
 def _picture(canvas: Canvas, source: str, png: str = "") -> Picture:

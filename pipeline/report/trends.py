@@ -21,7 +21,7 @@ from upest.pipeline.report.notices import Notice
 
 QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
 BANDS_NOTE = "Line: median. Bands: 80% and 95% uncertainty intervals."
-WIDTH, PLOT_HEIGHT, TICK_ROOM, LEGEND_ROW = 4.0, 1.85, 0.3, 0.175  # inches
+WIDTH, PLOT_HEIGHT, TICK_ROOM = 4.0, 1.85, 0.3  # inches
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def value_ticks(highest: float, percent: bool = False) -> tuple[list[float], lis
 
 
 @cache
-def _symbol(shape: str, treatment: str, in_legend: bool = False) -> dict[str, Any]:
+def _symbol(shape: str, treatment: str, in_key: bool = False) -> dict[str, Any]:
     if treatment == "point":
         return {"marker": shape, "markersize": 4.8}
     if treatment == "range":
@@ -87,7 +87,7 @@ def _symbol(shape: str, treatment: str, in_legend: bool = False) -> dict[str, An
         base.get_path().transformed(base.get_transform() + Affine2D().scale(0.27)),
         Path(arrow, [Path.MOVETO, Path.LINETO] * 3),
     )
-    if in_legend:
+    if in_key:
         return {"marker": path.transformed(Affine2D().translate(0, -0.43 * way)), "markersize": 9.5}
     return {"marker": path, "markersize": 25}
 
@@ -101,10 +101,11 @@ class TrendPanel:
         ends = (periods.start - 0.5, periods.end + 0.5)
         self.years = np.array([ends[0], *(sum(span) / 2 for span in periods.spans), ends[1]])
         axes.set(xlim=ends, autoscale_on=False)
-        axes.set_xticks(*period_ticks(periods))
-        axes.grid(axis="y")
-        for axis in (axes.xaxis, axes.yaxis):
-            axis.set_label_coords(0, 0)  # or matplotlib measures every tick to place an empty label
+        axes.set_axis_off()
+        style.Ruler(axes, "bottom", grid=False).set(*period_ticks(periods))
+        self._scale = style.Ruler(axes, "left")
+        axes.axhline(0, color=style.MUTED, linewidth=0.8, clip_on=False)
+        self._fixed = len(axes.lines)
 
     def draw(
         self,
@@ -118,7 +119,7 @@ class TrendPanel:
         note: str = BANDS_NOTE,
     ) -> style.Canvas:
         """The scale runs from 0 and holds every band and mark, and `highest`."""
-        for artist in [*self.axes.lines, *self.axes.patches, *self.canvas.figure.legends]:
+        for artist in [*self.axes.lines[self._fixed :], *self.axes.patches]:
             artist.remove()
         lines = [self._trend(trend) for trend in trends]
         handles = [line for line, trend in zip(lines, trends, strict=True) if trend.label]
@@ -132,14 +133,13 @@ class TrendPanel:
 
     def _finish(self, handles: list[Any], highest: float, percent: bool) -> None:
         ticks, labels = value_ticks(highest, percent)
-        self.axes.set_yticks(ticks, labels)
+        self._scale.set(ticks, labels)
         self.axes.set_ylim(0, ticks[-1])
-        legend_top = style.HEADER + PLOT_HEIGHT + TICK_ROOM
-        self.canvas.resize(legend_top + LEGEND_ROW * len(handles) + style.FOOTER)
+        key_top = style.HEADER + PLOT_HEIGHT + TICK_ROOM
+        self.canvas.resize(key_top + style.KEY_ROW * len(handles) + style.FOOTER)
         left = max(0.45, 0.16 + 0.068 * len(labels[-1]))
         self.axes.set_position(self.canvas.box(left, style.HEADER, WIDTH - left - 0.15, PLOT_HEIGHT))
-        if handles:
-            self.canvas.legend(handles, legend_top)
+        self.canvas.key(handles, key_top)
 
     def _line(self, x: Any, y: Any, **look: Any) -> Line2D:
         line = Line2D(x, y, clip_on=False, **look)
@@ -184,6 +184,6 @@ class TrendPanel:
             else:
                 self._line(middles, lows, linestyle="", **symbol, **look)
             label = source.label if treatment == "point" else f"{source.label}: {treatment}"
-            symbol = _symbol(source.shape, treatment, in_legend=True)
+            symbol = _symbol(source.shape, treatment, in_key=True)
             handles.append(Line2D([], [], linestyle="", label=label, **symbol, **look))
         return handles

@@ -11,7 +11,7 @@ from upest.pipeline.report.country import evidence
 from upest.pipeline.report.diagnostics import rank_counts
 from upest.pipeline.report.observations import QUANTITIES, observations_by_country
 from upest.pipeline.report.quantities import WORLD_INDICATORS, country_draws, outcome_rates
-from upest.pipeline.report.style import plot_style
+from upest.pipeline.report.style import embed_figure, plot_style
 from upest.pipeline.report.trends import Trend, TrendPanel
 from upest.pipeline.summarise import indicator_draws
 
@@ -111,8 +111,9 @@ def test_a_reused_panel_holds_every_mark_and_nothing_of_the_last_country():
         panel.draw("First", "", [trend], [observed("abortions", value=200).mark])
         assert panel.axes.get_ylim()[1] > 200
         assert panel.axes.lines[-1].get_xydata().tolist() == [[2000, 200]]
-        panel.draw("Second", "", [trend])
-    assert (len(panel.axes.lines), len(panel.axes.patches), panel.canvas.figure.legends) == (1, 2, [])
+        second = embed_figure(panel.draw("Second", "", [trend]))
+        fresh = embed_figure(TrendPanel(FIT.periods).draw("Second", "", [trend]))
+    assert second == fresh
     assert panel.axes.get_ylim() == (0, 6)
 
 
