@@ -73,7 +73,9 @@ def _counted(number: int, one: str, several: str) -> str:
 
 
 def _laid_out(table: "pd.DataFrame", by: str) -> str:
-    lines = [(by.capitalize(), "Decade", "Countries", "Intention", "Abortions", "Both", "Obs.", "Women")]
+    lines: list[tuple[str, ...]] = [
+        (by.capitalize(), "Decade", "Countries", "Intention", "Abortions", "Both", "Obs.", "Women")
+    ]
     previous = None
     for area, decade, *counts, covered in table.itertuples(index=False):
         lines.append(("" if area == previous else area, decade, *map(str, counts), f"{covered:.0f}%"))

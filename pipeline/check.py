@@ -122,7 +122,7 @@ def _shares_of_all_women(population: pd.DataFrame, label: str) -> Found:
     part = population["married_women"] / population["women"]
     need = pd.Series(married.sum(axis=1), population.index)
     capped = ((need <= part) & (unmarried.sum(axis=1) <= 1 - part)).groupby(population["iso3"]).all()
-    stark = capped & ((part < 0.6) & (part > 0) & (need < 0.5)).groupby(population["iso3"]).all()
+    stark = capped & ((part < 0.65) & (part > 0) & (need < 0.55)).groupby(population["iso3"]).all()
     doubtful = capped if capped.all() and len(capped) >= LEAST_COUNTRIES_FOR_PATTERN else stark
     if doubtful.mean() > 0.5:
         codes = listed(doubtful.index[doubtful])

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from upest.pipeline.errors import Problem
-from upest.pipeline.inputs.cells import is_blank
+from upest.pipeline.inputs.cells import MISSING_SIGNS, is_blank
 from upest.pipeline.inputs.grid import Grid
 from upest.pipeline.inputs.header import header_score
 from upest.pipeline.inputs.numbers import read_number
@@ -39,7 +39,12 @@ def data_rows(
     problems: list[Problem] = []
     remarks = titles + footnotes
     for number, cells in body:
-        if _is_comment(cells, columns) or _repeats(cells, header):
+        if (
+            _is_comment(cells, columns)
+            or _repeats(cells, header)
+            or _is_total(cells, columns)
+            or MISSING_SIGNS.issuperset(cells)
+        ):
             remarks.append((number, cells))
         elif number == header_at + 2 and _is_units(cells, columns):
             units = ("looks like a row of units", "delete it, and give every value unscaled")
@@ -62,7 +67,7 @@ def data_rows(
     notes = []
     if remarks:
         skipped = rows_named(number for number, _ in remarks)
-        notes.append(f"{grid.label}: skipped {skipped} (titles, comments, footnotes or repeated headers)")
+        notes.append(f"{grid.label}: skipped {skipped} (titles, comments, totals or footnotes)")
     if grid.delimiter:
         problems += _cut_short(rows, len(header), grid, notes)
     return [(number, cells + [""] * (len(header) - len(cells))) for number, cells in rows], problems, notes
@@ -103,6 +108,11 @@ def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema, i
     return False
 
 
+def _is_total(cells: list[str], columns: dict[int, Column]) -> bool:
+    """A total under the ids. One under the countries is left to the country matcher."""
+    return _leads_with_label(columns) and key(cells[0]) == "total" and not _has_required(cells, columns)
+
+
 def _repeats(cells: list[str], header: list[str]) -> bool:
     return key(cells[0]) == key(header[0]) and list(map(key, cells)) == list(map(key, header))
 
@@ -110,7 +120,11 @@ def _repeats(cells: list[str], header: list[str]) -> bool:
 def _is_units(cells: list[str], columns: dict[int, Column]) -> bool:
     numeric = [cells[at] for at, column in columns.items() if column.kind in NUMERIC_KINDS and cells[at:]]
     worded = [cell for cell in numeric if cell and not is_blank(cell, Column("", "number"))]
-    return len(worded) > 1 and not any(map(str.isdigit, "".join(cell[:1] for cell in cells)))
+    return (
+        bool(worded)
+        and not _has_required(cells, columns)
+        and not any(map(str.isdigit, "".join(cell[:1] for cell in cells)))
+    )
 
 
 def _is_like(cells: list[str], data: list[str]) -> bool:

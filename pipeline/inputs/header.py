@@ -12,6 +12,9 @@ from upest.pipeline.spelling import key, listed, nearest, words
 OWN = re.compile(r"(notes?|comments?|remarks?)(\b|_)|#", re.IGNORECASE)
 
 
+UNUSED = "columns not used"
+
+
 def header_score(cells: list[str], schema: Schema) -> int:
     known = schema.headers
     keys = {key(cell[:100]) for cell in cells[: limits.MAX_COLUMNS]}
@@ -73,7 +76,7 @@ def match_headers(
         for column in absent
         if column.required and column.name not in explained
     ]
-    notes = [f"{label}: columns not used: {listed(map(repr, ignored), 20)}"] if ignored else []
+    notes = [f"{label}: {UNUSED}: {listed(map(repr, ignored), 20)}"] if ignored else []
     return dict(sorted(found.items())), problems, notes
 
 
@@ -98,7 +101,8 @@ def _meant(text: str, absent: list[Column], schema: Schema) -> str | None:
         # `country_id` and `data_source` name other things, and nothing is lost with a label.
         decorated = name not in ("id", "name", "source") and set(parts) <= set(typed)
         shortened = len(key(text)) >= 3 and (key(name).startswith(key(text)) or set(typed) < set(parts))
-        if decorated or shortened:
+        reworded = any(len(part) >= 10 and nearest(part, typed, 0.85) for part in parts)
+        if decorated or shortened or reworded:
             return name
     if schema.extra and typed and (prefix := schema.extra.name.removesuffix("*")):
         return f"{prefix}NAME" if nearest(typed[0], [prefix]) or key(prefix) in key(text) else None

@@ -98,7 +98,8 @@ def is_group(text: str) -> bool:
         return False
     plain, code = " ".join(words(text)), code_key(text)
     if code.isdecimal():  # the UN Population Division numbers its own groups from 900
-        return len(code) < 5 and (int(code) in M49_REGIONS or int(code) >= 900)
+        is_year = code[:2] in ("19", "20") and len(code) == 4  # a row that has slipped sideways
+        return len(code) < 5 and not is_year and (int(code) in M49_REGIONS or int(code) >= 900)
     named = len(plain) < 100 and GROUP_NAME.fullmatch(plain) and GROUP_PLACES.search(plain)
     return bool(is_whole(text) or named or GROUP_TERMS.search(plain) or code in WORLD_BANK_GROUPS.split())
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from upest.pipeline.errors import Problem
 from upest.pipeline.inputs import iso, limits
+from upest.pipeline.inputs.header import UNUSED
 from upest.pipeline.inputs.table import Table
 from upest.pipeline.spelling import listed, rows_named
 
@@ -111,7 +112,12 @@ def check_intention(table: Table) -> None:
     frame = table.frame
     value, lower, upper = (frame[name].notna() for name in ("value", "lower", "upper"))
     sound = _judgeable(table, "value", "lower", "upper")
-    table.fault_where(sound & ~(value | lower | upper), "value", "is blank", "give value, or lower and upper")
+    table.fault_where(
+        sound & ~(value | lower | upper),
+        "value",
+        "is blank",
+        "give value, or lower and upper" + _unused(table),
+    )
     outside = (frame["value"] < frame["lower"]) | (frame["value"] > frame["upper"])
     outside &= ~(frame["lower"] > frame["upper"])
     table.fault_where(
@@ -143,7 +149,7 @@ def check_abortions(table: Table) -> None:
         no_total & ~(direct | multiplier | share),
         "count",
         "is blank",
-        "give count, rate, direct_count and multiplier, or married_share",
+        "give count, rate, direct_count and multiplier, or married_share" + _unused(table),
     )
     remedy = "give both direct_count and multiplier, or the published count"
     table.fault_where(no_total & direct & ~multiplier, "multiplier", "is blank", remedy)
@@ -154,6 +160,11 @@ def check_abortions(table: Table) -> None:
         "has no use for direct_count and multiplier",
         "give count or rate, or set method to indirect or modified_indirect",
     )
+
+
+def _unused(table: Table) -> str:
+    """A figure that seems to be missing is often under a header of the user's own."""
+    return "".join(f" ({note.removeprefix(f'{table.label}: ')})" for note in table.notes if UNUSED in note)
 
 
 def _judgeable(table: Table, *columns: str) -> pd.Series:

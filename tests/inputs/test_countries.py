@@ -52,7 +52,7 @@ def test_aggregate(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["South Africa", "Central African Republic", "Kenyaa", "France", "North", "NA"]
+    "text", ["South Africa", "Central African Republic", "Kenyaa", "France", "North", "NA", "2010"]
 )
 def test_not_an_aggregate(text):
     assert not WORLD.is_aggregate(text)

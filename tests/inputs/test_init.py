@@ -56,7 +56,7 @@ def test_docs_hold_the_column_guide_and_limits():
 
 def test_docs_give_the_real_defaults():
     page = (DOCS / "settings.md").read_text(encoding="utf-8")
-    documented = dict(re.findall(r"(?m)^\| `([\w.]+)` \| `(.+?)` \|", page))
+    documented = dict(re.findall(r"(?m)^\| `([\w.]+)` \| `([^`]+)` \|", page))
     defaults = dict(flatten(default_settings()))
     assert "interval" in documented
     assert {name: yaml.safe_load(value) for name, value in documented.items()}.items() <= defaults.items()

@@ -57,7 +57,7 @@ SAME = {
     "titles": "Table 3; visits; by year\n\n" + CLEAN,
     "footnotes": CLEAN + "\nProvisional figures only, see text\nSource: UN, 2020\n* estimated\n",
     "code fence": f"```csv\n{CLEAN}```\n",
-    "blank rows and comments": CLEAN.replace("\nNA", "\n,,,,\n# checked\nNA"),
+    "blank rows and comments": CLEAN.replace("\nNA", "\n,,,,\n,-,-,..,\n# checked\nNA"),
     "repeated header": CLEAN.replace("\nNA", "\n" + CLEAN.split("\n")[0] + "\nNA"),
     "headers in any case": CLEAN.replace("iso3,year_start", " Country ,Year Start"),
     "padding round quotes": CLEAN.replace("CIV,", ' "CIV" , '),
@@ -200,6 +200,10 @@ def test_all_that_is_skipped_is_noted(read):
 
 def test_label_that_looks_like_a_comment_is_data(read):
     assert read("source,iso3,year_start\n#12,KEN,2010\nSource: DHS,KEN,2011\n")["row"].tolist() == [2, 3]
+
+
+def test_total_under_the_labels_is_skipped(read):
+    assert read("source,iso3,year_start,count\nDHS,KEN,2010,5\nTotal,,,5\n")["count"].tolist() == [5]
 
 
 def test_fault_down_a_column_is_shortened_but_names_every_row(read):

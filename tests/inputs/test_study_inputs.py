@@ -71,6 +71,11 @@ ONE_FAULT = {
     "misspelt value": ({"intention": "iso3,year_start,vaule\nKEN,2010,0.3\n"}, "if it is value"),
     "id twice": ({"intention": "id,iso3,year,value\na,KEN,2010,0\na,KEN,2011,0\n"}, "repeats the id"),
     "no figure": ({"abortions": ABORTIONS + "KEN,2010,official,,,,\n"}, "give count, rate"),
+    "own header": ({"abortions": "iso3,year,method,n\nKEN,2010,official,5\n"}, "columns not used: 'n'"),
+    "reworded header": (
+        {"abortions": "iso3,year,method,count,Spontaneous too\nKEN,2010,official,5,yes\n"},
+        "if it is includes_spontaneous",
+    ),
     "no multiplier": ({"abortions": ABORTIONS + "KEN,2010,indirect,,,50,\n"}, "multiplier: is blank"),
     "official multiplier": ({"abortions": ABORTIONS + "KEN,2010,official,,,50,3\n"}, "has no use for"),
     "more than women": ({"abortions": ABORTIONS + "KEN,2010,official,2000000,,,\n"}, "more than the country"),
