@@ -68,7 +68,7 @@ def period_ticks(periods: Periods, most: int = 6) -> tuple[list[float], list[str
 def value_ticks(highest: float, percent: bool = False) -> tuple[list[float], list[str]]:
     """Round steps from 0 to just past `highest`."""
     highest = highest * 1.04 if highest > 0 else 1
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, min(highest, 100) if percent else highest)
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, min(highest, 100) if percent else highest)
     return list(ticks), [f"{tick:,.10g}{'%' if percent else ''}" for tick in ticks]
 
 
