@@ -95,3 +95,27 @@ priors:
   eta_indirect_min: 0.1
   eta_indirect_max: 0.2
   coefficient_sd: 3.162          # variance 10, per standard deviation of a covariate
+
+# Read only with `model: bearak2018`; docs/model-2018.md says where each one enters.
+bearak2018:
+  abortion_rates: abortion_rates.csv   # a table, or a study fitted with the main model; from the study folder
+  abortion_draws: 1000           # of that fit's draws, how many carry its uncertainty into the intervals
+  traditional_failure_rate: 0.23 # per married user a year
+  crossed_sd_bounds: true        # as printed: regions' steps bound countries' levels, and the reverse
+  covariates:                    # by the group they act on; `married` and `all` share one coefficient
+    failure: []
+    unmet: []
+    unmarried: []
+    married: []
+    all: []
+  birth_ceilings:                # the most of all births that the groups so far may take
+    failure: 0.97
+    unmet: 0.98
+    unmarried: 0.99
+  priors:
+    rate_min: 0.0001             # unintended pregnancies per woman a year, in the world and regions
+    rate_max: 5.0
+    sd_min: 0.01
+    sd_max: 3.0
+    error_max: 10.0              # square roots of the variance multipliers
+    coefficient_sd: 3.162        # variance 10, per standard deviation of a covariate
