@@ -1,0 +1,75 @@
+"""From comparisons to the paper's Tables 6 and 7.
+
+A comparison sets a `target` (an observation, a full-data estimate or the truth) against a prediction's
+`median`, `lower` and `upper`.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+ALL = "All"
+BLOCK = ["candidate", "compared_with", "indicator", "subset"]
+MEDIANS = {
+    "median_error": "error",
+    "median_absolute_error": "absolute_error",
+    "median_relative_error_pct": "relative_error",
+    "median_absolute_relative_error_pct": "absolute_relative_error",
+}
+SHARES = {"below_pct": "below", "within_pct": "within", "above_pct": "above"}
+COUNTS = ("n", "refits", "unconverged_refits")
+NUMBERS = (*COUNTS, *MEDIANS, *SHARES, "within_se_pct")
+
+
+def with_errors(comparisons: pd.DataFrame) -> pd.DataFrame:
+    """An error is the target less the prediction, and is relative to the prediction. Shares are in %."""
+    target, median, lower, upper = (
+        comparisons[name].astype(float) for name in ("target", "median", "lower", "upper")
+    )
+    error = target - median
+    return comparisons.assign(
+        error=error,
+        absolute_error=error.abs(),
+        relative_error=100 * error / median,
+        absolute_relative_error=100 * error.abs() / median,
+        below=100.0 * (target < lower),
+        within=100.0 * target.between(lower, upper),
+        above=100.0 * (target > upper),
+    )[error.notna()]  # a share of no events is undefined
+
+
+def standard_error(values: pd.Series, groups: pd.Series) -> float:
+    """Of the mean of `values`, taking only the groups to be independent."""
+    sums = (values - values.mean()).groupby(groups).sum()
+    if len(sums) < 2:
+        return np.nan
+    return float(np.sqrt((sums**2).sum() * len(sums) / (len(sums) - 1)) / len(values))
+
+
+def by_case(comparisons: pd.DataFrame, more: list[str]) -> pd.DataFrame:
+    """Average within each `case` of a refit, so that a country or series with many rows counts once."""
+    keys = [*more, "refit", "converged", "cluster", "independent", "case"]
+    return with_errors(comparisons).groupby(keys)[[*MEDIANS.values(), *SHARES.values()]].mean().reset_index()
+
+
+def summary_table(comparisons: pd.DataFrame) -> pd.DataFrame:
+    """A row per block, overall and by `cluster`. Rows that share `independent` may be correlated."""
+    return pd.DataFrame(_rows(comparisons), columns=[*BLOCK, "cluster", *NUMBERS])
+
+
+def _rows(comparisons: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    for block, members in comparisons.groupby(BLOCK, sort=False):
+        cases = by_case(members, [])
+        for cluster, part in [(ALL, cases), *cases[cases["cluster"] != ""].groupby("cluster")]:
+            yield {
+                **dict(zip(BLOCK, block, strict=True)),
+                "cluster": cluster,
+                "n": len(part),
+                "refits": part["refit"].nunique(),
+                "unconverged_refits": part.loc[~part["converged"], "refit"].nunique(),
+                **{name: part[column].median() for name, column in MEDIANS.items()},
+                **{name: part[column].mean() for name, column in SHARES.items()},
+                "within_se_pct": standard_error(part["within"], part["independent"]),
+            }

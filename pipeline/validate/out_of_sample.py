@@ -1,0 +1,196 @@
+"""The two exercises that refit a study without some of its rows (4.1 and 4.2 of the 2020 paper)."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.classify import classify
+from upest.pipeline.errors import UpestError
+from upest.pipeline.files import content_hash
+from upest.pipeline.fit import Fit
+from upest.pipeline.inputs import read_inputs
+from upest.pipeline.lock import output_lock
+from upest.pipeline.models import model_of
+from upest.pipeline.periods import study_periods
+from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
+from upest.pipeline.settings import Settings
+from upest.pipeline.stages import current_fit
+from upest.pipeline.study import Study
+from upest.pipeline.summarise import convergence
+from upest.pipeline.validate import comparisons as compare
+from upest.pipeline.validate.candidates import OWN, candidate_settings, differences
+from upest.pipeline.validate.refit import Outcome, Refit, estimates, own_stream
+from upest.pipeline.validate.results import Validation, folder_of, tabulate, write_validation
+from upest.pipeline.validate.runner import Task, gather, refit_table, run_tasks
+from upest.pipeline.validate.splits import TABLES, Split, country_splits, holdout_split, observations
+
+# What classification and a refit's tables read, beyond what the data list holds.
+DECIDING = ("assumptions", "leave_out", "survey_bias_clusters", "interval", "convergence")
+
+
+@dataclass(frozen=True)
+class Request:
+    chosen: dict[str, Any] = field(default_factory=dict)  # fields of Sampling that override the settings
+    jobs: int | None = None
+    scheduler: str | None = None
+    refits_only: bool = False  # save the refits and make no tables, which needs no finished fit
+
+
+def check_model(settings: Settings) -> None:
+    if settings["model"] != "bearak2020":
+        raise UpestError(
+            f"upest.yaml, model: validation covers bearak2020 only, and this study uses {settings['model']}"
+        )
+
+
+def finished_fit(study: Study) -> Fit:
+    """The full-data fit that a validation is compared with."""
+    try:
+        fit = current_fit(study)
+    except UpestError as error:
+        if type(error) is not UpestError:
+            raise
+        raise UpestError(f"validation compares with the study's own fit, but {error}") from None
+    if fit.stale:
+        raise UpestError(
+            f"validation compares with the study's own fit, but the inputs in {study.folder} have changed "
+            "since it was made; fit again with `upest fit --force`"
+        )
+    return fit
+
+
+def about(fit: Fit) -> dict[str, Any]:
+    return {
+        "basis": fit.run["posterior_key"],
+        "interval": fit.settings["interval"],
+        "simulated": fit.settings["simulated"],
+        "fit_converged": convergence(fit)["converged"],
+    }
+
+
+def require_points(rows: pd.DataFrame) -> None:
+    if not rows["scored"].any():
+        raise UpestError(
+            "the study has no abortion count and no share of births unintended that is treated as a point, "
+            "so there is nothing to validate against; `upest classify` shows how each row is treated"
+        )
+
+
+class Refitter:
+    """A study's inputs, ready to be fitted without some rows."""
+
+    def __init__(self, study: Study, request: Request, candidates: Iterable[str] = ()) -> None:
+        check_model(study.settings)
+        self.study, self.request, self.inputs = study, request, read_inputs(study)
+        self.tables = classify(self.inputs, study.settings)
+        self.rows = observations(self.tables, study_periods(study.settings, self.inputs.population["year"]))
+        require_points(self.rows)
+        self.candidates = candidate_settings(candidates, study.settings, self.inputs.covariates)
+        self.sampling = choose_sampling(study.settings, **request.chosen)
+        if not request.refits_only:  # first, so that a missing fit is not found after hours of refits
+            fit = finished_fit(study)
+            self.final = estimates(fit, sorted(set(self.rows.loc[self.rows["scored"], "iso3"])))
+            self.about = about(fit) | {"sampling": asdict(self.sampling)}
+
+    def tasks(self, splits: list[Split]) -> list[Task]:
+        own_text = own_model_text(self.study.settings, self.study.folder)
+        typed = [
+            getattr(self.inputs, name).drop(columns=["row", "source"]).sort_values("id") for name in TABLES
+        ]
+        rows_key = content_hash([table.to_csv(index=False) for table in typed])
+        keys = {
+            candidate: [
+                posterior_key(model_of(settings).build(self.tables, settings), settings, own_text),
+                rows_key,
+                [settings[name] for name in DECIDING],
+            ]
+            for candidate, settings in self.candidates.items()
+        }
+        tasks = []
+        for split in splits:
+            sampling = own_stream(self.sampling, int(content_hash(split.name)[:8], 16))
+            for candidate, settings in self.candidates.items():
+                refit = Refit(self.inputs, split.left_out, settings, sampling, own_text)
+                depends_on = [keys[candidate], split.left_out, asdict(sampling)]
+                tasks.append(Task(split.name, candidate, depends_on, refit))
+        return tasks
+
+    def run(self, exercise: str, tasks: list[Task]) -> list[Outcome]:
+        jobs = self.request.jobs or self.study.settings["sampling"]["jobs"]
+        return run_tasks(tasks, folder_of(self.study.output, exercise), jobs, self.request.scheduler)
+
+
+def validate_holdout(
+    study: Study, request: Request, repeats: int, share: float = 0.2, candidates: Iterable[str] = ()
+) -> Validation | None:
+    refitter = Refitter(study, request, candidates)
+    rows, seed = refitter.rows, refitter.sampling.seed
+    splits = [holdout_split(rows, share, seed, repeat) for repeat in range(1, repeats + 1)]
+    points = set(rows.loc[rows["scored"], ["table", "id"]].itertuples(index=False, name=None))
+    if not any(
+        (name, each) in points for split in splits for name in TABLES for each in split.left_out[name]
+    ):
+        raise UpestError(
+            "the study has so few points that none was drawn to be left out; raise --repeats or --share"
+        )
+    tasks = refitter.tasks(splits)
+    with output_lock(folder_of(study.output, "holdout")):
+        outcomes = refitter.run("holdout", tasks)
+        if request.refits_only:
+            return None
+        observed = compare.with_observations(gather(tasks, outcomes, "predictions"), rows)
+        # The full-data fit has the study's own covariates, so it would favour them over a candidate's.
+        own = gather(tasks, outcomes, "estimates").loc[lambda table: table["candidate"] == OWN]
+        final = compare.with_final_estimates(
+            own, refitter.final, observed, ["refit", "area", "period"], compare.TABLE_6
+        )
+        cases = [
+            observed.assign(case=observed["source_unit"]),
+            final.assign(case=final["area"] + " " + final["period"]),
+        ]
+        comparisons = compare.in_clusters(pd.concat(cases), refitter.tables.countries)
+        design = (
+            f"{100 * share:g}% of each class of data was left out at random, official statistics by whole "
+            f"country-period (repeats: {repeats}). Each study or country-period counts once in a repeat."
+        )
+        validation = tabulate(
+            "holdout",
+            comparisons,
+            refit_table(tasks, outcomes),
+            refitter.about | {"design": design},
+            candidates=differences(comparisons),
+            coefficients=gather(tasks, outcomes, "coefficients"),
+        )
+        write_validation(validation, study.output)
+    return validation
+
+
+def validate_countries(study: Study, request: Request, folds: int | None = None) -> Validation | None:
+    refitter = Refitter(study, request)
+    countries = refitter.tables.countries
+    tasks = refitter.tasks(country_splits(refitter.rows, countries, folds, refitter.sampling.seed))
+    with output_lock(folder_of(study.output, "countries")):
+        outcomes = refitter.run("countries", tasks)
+        if request.refits_only:
+            return None
+        observed = compare.with_observations(gather(tasks, outcomes, "predictions"), refitter.rows)
+        final = compare.with_final_estimates(
+            gather(tasks, outcomes, "estimates"), refitter.final, observed, ["area"], compare.TABLE_7
+        )
+        comparisons = compare.in_clusters(pd.concat([final, observed]), countries)
+        count = comparisons["area"].nunique()
+        design = (
+            f"Each country with a point ({count} in all) was left out, but for its births, "
+            f"{'one at a time' if len(tasks) == count else f'in {len(tasks)} groups'}. "
+            "Results are averaged within each country first."
+        )
+        validation = tabulate(
+            "countries",
+            comparisons.assign(case=comparisons["area"]),
+            refit_table(tasks, outcomes),
+            refitter.about | {"design": design},
+        )
+        write_validation(validation, study.output)
+    return validation

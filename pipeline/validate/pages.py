@@ -1,0 +1,41 @@
+"""The report's page of validation results."""
+
+from pathlib import Path
+
+from upest.pipeline.files import read_json
+from upest.pipeline.report.pages import ExtraPage
+from upest.pipeline.settings import default_settings, merge_settings
+from upest.pipeline.validate import wording
+from upest.pipeline.validate.results import EXERCISES, prior_key, read_validation
+
+
+def validation_pages(output: Path) -> list[ExtraPage]:
+    """No page if nothing was validated. Results of other inputs than the fit's are named, not shown."""
+    found = [each for exercise in EXERCISES if (each := read_validation(output, exercise))]
+    if not found:
+        return []
+    current = bases(output / "draws")
+    sections = [
+        {
+            "exercise": each.exercise,
+            "title": wording.TITLES[each.exercise],
+            "current": each.run["basis"] in current,
+            "heading": wording.heading(each),
+            "run": each.run,
+            "cautions": wording.cautions(each),
+            "tables": wording.tables_of(each),
+        }
+        for each in found
+    ]
+    return [
+        ExtraPage(
+            "Validation", "validation.html", "validation.html", {"sections": sections, "key": wording.KEY}
+        )
+    ]
+
+
+def bases(draws: Path) -> set[str]:
+    if not (draws / "run.json").is_file():
+        return set()
+    settings = merge_settings(default_settings(), read_json(draws / "made_from" / "settings.json"))
+    return {read_json(draws / "run.json")["posterior_key"], prior_key(settings)}

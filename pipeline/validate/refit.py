@@ -1,0 +1,108 @@
+"""What a worker does: one whole fit, of which only a few small tables come back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.classify import classify
+from upest.pipeline.fit import Fit
+from upest.pipeline.predict import predictive_draws
+from upest.pipeline.sample.in_memory import fit_in_memory
+from upest.pipeline.sample.request import Sampling
+from upest.pipeline.settings import Settings
+from upest.pipeline.summarise import HEADLINE, coefficients, convergence, indicator_draws
+from upest.pipeline.summarise.intervals import median_and_interval
+from upest.pipeline.tables import Inputs
+from upest.pipeline.validate.splits import TABLES, LeftOut, without
+
+COMPARED = (*HEADLINE, "pct_births_unintended")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    record: dict[str, Any]  # whether it converged, and what it cost
+    tables: dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Refit:
+    inputs: Inputs
+    left_out: LeftOut
+    settings: Settings
+    sampling: Sampling
+    own_text: str | None
+
+    def __call__(self) -> Outcome:
+        # Classified afresh, since one row can decide another's treatment or standard error.
+        training = classify(without(self.inputs, self.left_out), self.settings)
+        fit = fit_in_memory(training, self.settings, self.sampling, self.own_text)
+        full = classify(self.inputs, self.settings)
+        intention, abortions = (
+            getattr(full, name)
+            .query("treatment == 'point'")
+            .loc[lambda rows, name=name: rows["id"].isin(self.left_out[name])]
+            for name in TABLES
+        )
+        tables = {
+            "predictions": predictions(fit, intention, abortions, self.sampling.seed),
+            "estimates": estimates(fit, sorted({*intention["iso3"], *abortions["iso3"]})),
+            "coefficients": coefficients(fit),
+        }
+        return Outcome(record_of(fit), tables)
+
+
+def own_stream(sampling: Sampling, *numbers: int) -> Sampling:
+    """Give a refit a seed of its own, so that refits' sampling errors are independent."""
+    return replace(
+        sampling, seed=int(np.random.SeedSequence([sampling.seed, *numbers]).generate_state(1)[0]) >> 1
+    )
+
+
+def record_of(fit: Fit) -> dict[str, Any]:
+    judged = convergence(fit)
+    return {name: judged[name] for name in ("converged", "max_rhat", "min_ess")} | {
+        name: fit.run[name] for name in ("divergences", "cpu_seconds")
+    }
+
+
+def predictions(fit: Fit, intention: pd.DataFrame, abortions: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Unseen points with their prediction intervals: shares in %, and counts per 1,000 of all women."""
+    rows, draws = predictive_draws(fit, intention, abortions, np.random.default_rng(seed))
+    population = fit.tables.population.set_index(["iso3", "year"]).sort_index()
+    women = population["married_women"] + population["unmarried_women"]
+    scale = np.array(
+        [
+            1000 / women[row["iso3"]].loc[row["year_start"] : row["year_end"]].mean()
+            if row["measure"].startswith("abortions")
+            else 100.0
+            for row in rows.to_dict("records")
+        ]
+    )
+    bounds = (
+        median_and_interval((scale[:, None] * draws)[:, None], fit.settings["interval"]) if len(rows) else {}
+    )
+    return rows[["table", "id", "measure"]].assign(
+        target=scale * rows["value"],
+        **{name: bounds.get(name, np.nan) for name in ("median", "lower", "upper")},
+    )
+
+
+def estimates(
+    fit: Fit,
+    areas: Iterable[str] | None = None,
+    area_type: str = "country",
+    indicators: Iterable[str] = COMPARED,
+) -> pd.DataFrame:
+    """A row per area, period and indicator, with `median`, `lower` and `upper`."""
+    if areas is not None and not (areas := list(areas)):
+        return pd.DataFrame(columns=["area", "period", "indicator", "median", "lower", "upper"])
+    draws = indicator_draws(fit, indicators, area_type, areas).to_dataarray("indicator")
+    draws = draws.transpose("area", "period", "indicator", "chain", "draw")
+    index = pd.MultiIndex.from_product(
+        [draws[dim].to_numpy().tolist() for dim in draws.dims[:3]], names=draws.dims[:3]
+    )
+    columns = median_and_interval(draws.to_numpy(), fit.settings["interval"])
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()

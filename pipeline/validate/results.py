@@ -1,0 +1,81 @@
+"""A finished validation, and its folder under output/validation."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.files import atomic_folder, content_hash, read_csv, read_json, write_csv, write_json
+from upest.pipeline.settings import Settings
+from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
+from upest.pipeline.validate.measures import BLOCK, NUMBERS, summary_table, with_errors
+
+EXERCISES = ("holdout", "countries", "typical", "recovery")
+COMPARISON_COLUMNS = [
+    *BLOCK, "refit", "converged", "cluster", "case", "area", "period", "id",
+    "target", "median", "lower", "upper", "error",
+]  # fmt: skip
+SHOWN = {"summary": NUMBERS, "candidates": DIFFERENCE_NUMBERS}
+
+
+@dataclass(frozen=True)
+class Validation:
+    exercise: str
+    # `design` (a sentence), `interval`, `simulated`, `refits`, `unconverged` (their names), `sampling`,
+    # `divergences`, `fit_converged` (of the full-data fit, if any) and `basis`, which dates the results.
+    run: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+
+def folder_of(output: Path, exercise: str) -> Path:
+    return output / "validation" / exercise
+
+
+def prior_key(settings: Settings) -> str:
+    """All of a study that recovery depends on, but for its own .bug file."""
+    return content_hash([settings[name] for name in ("model", "model_file", "priors", "assumptions")])
+
+
+def tabulate(
+    exercise: str,
+    comparisons: pd.DataFrame,
+    refits: pd.DataFrame | None,
+    run: dict[str, Any],
+    **more: pd.DataFrame,
+) -> Validation:
+    summary = summary_table(comparisons).assign(
+        interval_pct=100 * run["interval"], simulated=run["simulated"]
+    )
+    tables = {"summary": summary, "comparisons": with_errors(comparisons).reindex(columns=COMPARISON_COLUMNS)}
+    run = {"fit_converged": None, "sampling": None, "refits": 0, "unconverged": [], "divergences": 0} | run
+    if refits is None:
+        tables["summary"] = summary.assign(refits=0, unconverged_refits=0)
+    else:
+        failing = refits[~refits["converged"]]
+        several = refits["candidate"].nunique() > 1
+        names = failing["refit"] + " (" + failing["candidate"] + ")" if several else failing["refit"]
+        divergences = int(refits["divergences"].astype(float).sum())
+        run |= {"refits": len(refits), "unconverged": list(names), "divergences": divergences}
+        tables["refits"] = refits
+    if run["fit_converged"] is not None:
+        tables["summary"] = tables["summary"].assign(full_fit_converged=run["fit_converged"])
+    return Validation(exercise, run, tables | {name: table for name, table in more.items() if len(table)})
+
+
+def write_validation(validation: Validation, output: Path) -> None:
+    """The caller holds the lock on the exercise's folder."""
+    with atomic_folder(folder_of(output, validation.exercise) / "results") as folder:
+        for name, table in validation.tables.items():
+            write_csv(folder / f"{name}.csv", table, "%.6g")
+        write_json(folder / "run.json", validation.run)
+
+
+def read_validation(output: Path, exercise: str) -> Validation | None:
+    """With only the tables that are shown. None if the exercise has not been run."""
+    folder = folder_of(output, exercise) / "results"
+    if not (folder / "run.json").is_file():
+        return None
+    paths = {name: folder / f"{name}.csv" for name in SHOWN}
+    tables = {name: read_csv(path, SHOWN[name]) for name, path in paths.items() if path.is_file()}
+    return Validation(exercise, read_json(folder / "run.json"), tables)

@@ -1,0 +1,108 @@
+"""Run refits on an executor, saving each as it finishes, so that no finished one is run twice."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.executors import open_executor
+from upest.pipeline.files import content_hash, read_json, write_json
+from upest.pipeline.validate.candidates import OWN
+from upest.pipeline.validate.refit import Outcome
+
+FORMAT = 1  # raise it when a refit's tables change in meaning
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    candidate: str
+    depends_on: object  # as JSON: all that decides the outcome
+    run: Callable[[], Outcome]
+
+    def file_in(self, folder: Path) -> Path:
+        return folder / "refits" / f"{content_hash([FORMAT, self.depends_on])[:24]}.json"
+
+    def __str__(self) -> str:
+        return self.name if self.candidate in ("", OWN) else f"{self.name} ({self.candidate})"
+
+
+def attempt(run: Callable[[], Outcome]) -> Outcome | str:
+    """A refit that the sampler rejects must not cost the others their work."""
+    try:
+        return run()
+    except UpestError as error:
+        return str(error)
+
+
+def run_tasks(tasks: list[Task], folder: Path, jobs: int | None, scheduler: str | None) -> list[Outcome]:
+    """The caller holds the lock on `folder`."""
+    distinct = {task.file_in(folder): task for task in tasks}
+    waiting = [task for path, task in distinct.items() if load(path) is None]
+    done = len(distinct) - len(waiting)
+    log.info(f"Refits: {len(waiting):,} to run, {done:,} already saved.")
+    failures: dict[str, list[str]] = {}
+    if waiting:
+        with open_executor(jobs, scheduler) as executor:
+            for index, outcome in executor.map(attempt, [task.run for task in waiting]):
+                task = waiting[index]
+                if isinstance(outcome, str):
+                    failures.setdefault(outcome, []).append(str(task))
+                    continue
+                save(outcome, task.file_in(folder))
+                done += 1
+                verdict = "converged" if outcome.record["converged"] else "NOT converged"
+                log.info(
+                    f"[{done}/{len(distinct)}] {task}: {verdict}, {outcome.record['cpu_seconds']:,.0f} s"
+                )
+    if failures:
+        reasons = "".join(f"\n{', '.join(sorted(names))}: {reason}" for reason, names in failures.items())
+        raise UpestError(
+            f"some refits failed, so there are no tables; those that finished are saved{reasons}"
+        )
+    # Read back, so that a resumed validation sees just what an unbroken one does.
+    return [read(task.file_in(folder)) for task in tasks]
+
+
+def save(outcome: Outcome, target: Path) -> None:
+    tables = {
+        name: table.astype(object).where(table.notna(), None).to_dict("list")
+        for name, table in outcome.tables.items()
+    }
+    write_json(target, {"record": outcome.record, "tables": tables})
+
+
+def read(source: Path) -> Outcome:
+    saved = read_json(source)
+    return Outcome(saved["record"], {name: pd.DataFrame(table) for name, table in saved["tables"].items()})
+
+
+def load(source: Path) -> Outcome | None:
+    """None for a refit that is missing or damaged, which is then run again."""
+    try:
+        return read(source)
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
+def gather(tasks: list[Task], outcomes: list[Outcome], name: str) -> pd.DataFrame:
+    """One table of every refit, each row marked with its refit and whether that converged."""
+    parts = [
+        outcome.tables[name].assign(
+            candidate=task.candidate, refit=task.name, converged=outcome.record["converged"]
+        )
+        for task, outcome in zip(tasks, outcomes, strict=True)
+    ]
+    return pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+
+
+def refit_table(tasks: list[Task], outcomes: list[Outcome]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"candidate": task.candidate, "refit": task.name} | outcome.record
+        for task, outcome in zip(tasks, outcomes, strict=True)
+    )

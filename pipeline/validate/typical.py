@@ -1,0 +1,152 @@
+"""Each country against a typical country of its region (section 2.2 of the 2018 supplement)."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import expit
+
+from upest.pipeline.build.covariates import prepare_covariate
+from upest.pipeline.errors import UpestError
+from upest.pipeline.fit import Fit
+from upest.pipeline.groups import GROUPS
+from upest.pipeline.lock import output_lock
+from upest.pipeline.simulate.process import Level, draw_level
+from upest.pipeline.study import Study
+from upest.pipeline.validate import comparisons as compare
+from upest.pipeline.validate.out_of_sample import about, check_model, finished_fit, require_points
+from upest.pipeline.validate.refit import estimates
+from upest.pipeline.validate.results import Validation, folder_of, tabulate, write_validation
+from upest.pipeline.validate.splits import observations
+
+MOST_DRAWS = 1000
+SHARE = "pct_births_unintended"
+BLOCKS = (
+    (SHARE, compare.INTENTION),
+    ("abortion_rate", compare.ABORTION),
+    ("unintended_pregnancy_rate", compare.EITHER),
+    ("pct_unintended_aborted", compare.EITHER),
+)
+# The simulator's name for each standard deviation between countries, and the posterior's.
+SPREADS = {
+    **{f"sigma_omega_{group}": f"sigma_{group}" for group in ("m_nn", "m_unmet", "u_nn", "u_mod")},
+    **{f"sigma_delta_{group}": f"sigma_step_{group}" for group in ("m_nn", "u_unmod", "m_modfail")},
+    "sigma_lambda_m": "sigma_lambda_m",
+    "sigma_lambda_u": "sigma_lambda_u",
+    "sigma_lambda_step": "sigma_step_lambda",
+}
+WALKS = ("m_nn", "m_unmet", "u_unmod", "m_modfail", "lambda_m")
+NEEDED = (*SPREADS.values(), *(f"{term}_ap" for term in WALKS), "u_nn_a", "gamma_a", "lambda_u_a", "m_trad_q")
+
+
+def typical_fit(fit: Fit, rng: np.random.Generator) -> Fit:
+    """Replace each country's rates by those of a new country with its region and covariates, draw by draw."""
+    if missing := [name for name in NEEDED if name not in fit.posterior]:
+        raise UpestError(
+            f"the draws lack {', '.join(missing)}; keep the bundled model's names in your model_file"
+        )
+    posterior, p0 = fit.posterior, fit.periods.reference
+
+    def pooled(name: str, **place: str) -> np.ndarray:
+        values = posterior[name].sel(place).to_numpy().astype(float)
+        return values.reshape(-1, *values.shape[2:])
+
+    terms = (
+        [str(term).partition(":") for term in posterior["term"].to_numpy()]
+        if "coefficient" in posterior
+        else []
+    )
+    covariates = {column: prepare_covariate(fit.tables, column, fit.periods).values for _, _, column in terms}
+    spreads: dict = {theirs: pooled(ours) for theirs, ours in SPREADS.items()}
+    omega, alpha = (np.empty_like(posterior[name].to_numpy()) for name in ("omega", "alpha"))
+    for c, country in enumerate(fit.tables.countries.itertuples()):
+        area = f"region:{country.region}"
+        region: Level = {term: pooled(f"{term}_ap", area=area) for term in WALKS}
+        flat = np.zeros_like(region["m_nn"])
+        region["u_nn"] = flat + pooled("u_nn_a", area=area)[:, None]
+        region["u_mod"] = region["u_unmod"] + pooled("gamma_a", area=area)[:, None]
+        region["lambda_u"] = (
+            flat + pooled("lambda_u_a", area=area)[:, None]
+        )  # read in the reference period only
+        region["m_trad"] = flat
+        effects: Level = {}
+        for target, colon, column in terms:
+            effect = np.outer(pooled("coefficient", term=target + colon + column), covariates[column][c])
+            effects[target] = effects.get(target, 0) + effect
+        new = draw_level(rng, region, spreads, fit.periods, fit.settings["priors"], True, effects)
+        failures = pooled("m_modfail_ap", area=f"cluster:{country.cluster}")[:, p0]
+        new["m_trad"] = (
+            new["m_modfail"] + (pooled("m_trad_q", cluster=str(country.cluster)) - failures)[:, None]
+        )
+        rates = np.exp(np.stack([new[group] for group in GROUPS], axis=-1))
+        propensities = expit(np.stack([new["lambda_m"], new["lambda_u"]], axis=-1))
+        omega[:, :, c] = rates.reshape(omega[:, :, c].shape)
+        alpha[:, :, c] = propensities.reshape(alpha[:, :, c].shape) / (
+            1 + fit.settings["assumptions"]["losses_per_abortion"]
+        )
+    drawn = {"omega": posterior["omega"].copy(data=omega), "alpha": posterior["alpha"].copy(data=alpha)}
+    return replace(fit, posterior=xr.Dataset(drawn))
+
+
+def typical_estimates(fit: Fit, typical: Fit, area_type: str) -> pd.DataFrame:
+    """As in the supplement, typical unintended births are a share of the area's own births."""
+    others = estimates(typical, None, area_type, [name for name, _ in BLOCKS if name != SHARE])
+    unintended = estimates(typical, None, area_type, ["unintended_birth_rate"]).assign(indicator=SHARE)
+    births = estimates(fit, None, area_type, ["birth_rate"])["median"]
+    for name in ("median", "lower", "upper"):
+        unintended[name] *= 100 / births
+    return pd.concat([unintended, others], ignore_index=True)
+
+
+def only(fit: Fit, codes: pd.Series) -> Fit:
+    countries = fit.tables.countries[fit.tables.countries["iso3"].isin(codes)].reset_index(drop=True)
+    population = fit.tables.population[fit.tables.population["iso3"].isin(codes)]
+    posterior = fit.posterior[["omega", "alpha"]].sel(country=list(countries["iso3"]))
+    return replace(
+        fit, posterior=posterior, tables=replace(fit.tables, countries=countries, population=population)
+    )
+
+
+def typical_comparisons(fit: Fit, seed: int) -> pd.DataFrame:
+    rows = observations(fit.tables, fit.periods)
+    require_points(rows)
+    points = rows[rows["scored"]].rename(columns={"iso3": "area"})
+    step = -(-fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // MOST_DRAWS)
+    thinned = replace(fit, posterior=fit.posterior.isel(draw=slice(None, None, step)))
+    typical = typical_fit(thinned, np.random.default_rng(seed))
+
+    paired = compare.with_final_estimates(
+        typical_estimates(fit, typical, "country"), estimates(fit), points, ["area", "period"], BLOCKS
+    )
+    parts = [compare.in_clusters(paired, fit.tables.countries)]
+    surveyed = points.loc[points["table"] == "intention", "area"]
+    if len(surveyed):  # the supplement's Table 3: each region's countries with intention data, together
+        fit, typical = only(fit, surveyed), only(typical, surveyed)
+        final = estimates(fit, None, "region", [SHARE])[[*compare.PLACE, "median"]]
+        regions = typical_estimates(fit, typical, "region").merge(
+            final.rename(columns={"median": "target"}), on=compare.PLACE
+        )
+        parts.append(
+            regions.assign(
+                compared_with="final_estimates", subset="regions", cluster="", independent=regions["area"]
+            )
+        )
+    comparisons = pd.concat(parts, ignore_index=True)
+    return comparisons.assign(candidate="", refit="", case=comparisons["area"])
+
+
+def validate_typical(study: Study, seed: int | None = None) -> Validation:
+    check_model(study.settings)
+    fit = finished_fit(study)
+    comparisons = typical_comparisons(fit, study.settings["sampling"]["seed"] if seed is None else seed)
+    run = about(fit) | {
+        "design": (
+            "Each country is set against a new country of its region that has no data, in the periods "
+            "where it has a point. The region was fitted to that point too, so this flatters the model."
+        )
+    }
+    validation = tabulate("typical", comparisons.assign(converged=run["fit_converged"]), None, run)
+    with output_lock(folder_of(study.output, "typical")):
+        write_validation(validation, study.output)
+    return validation

@@ -1,0 +1,124 @@
+"""A validation as titles, cells and warnings, for the terminal and the report alike."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.validate.measures import MEDIANS, SHARES
+from upest.pipeline.validate.results import Validation
+
+TITLES = {
+    "holdout": "Leaving out data at random",
+    "countries": "Leaving out whole countries",
+    "typical": "Against a typical country of the region",
+    "recovery": "Recovering a simulated truth",
+}
+TARGETS = {
+    "observations": "left-out observations",
+    "final_estimates": "full-data estimates",
+    "truth": "the truth",
+}
+SUBSETS = {
+    "abortion_points": "where there are abortion points",
+    "intention_points": "where there are intention points",
+    "abortion_or_intention_points": "where there are abortion or intention points",
+    "abortion_and_intention_points": "where there are both kinds of point",
+    "regions": "for regions’ countries with intention points, taken together",
+}
+AREAS = {
+    "all_countries": "All countries",
+    "countries_with_data": "Countries with data",
+    "countries_without_data": "Countries without data",
+    "world": "World",
+}
+HEADER = ("n", "ME", "MAE", "MRE %", "MARE %", "Below %", "Within %", "Above %", "SE", "Unconverged")
+KEY = (
+    "An error is the target less the prediction. ME, MAE: median error and median absolute error, in the "
+    "indicator’s unit. MRE, MARE: the same, relative to the prediction. Below, Within, Above: where the "
+    "target lies against the interval. SE: the standard error of Within. Unconverged: how many of the "
+    "refits behind the row did not converge."
+)
+MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def fixed(value: float, places: int = 1) -> str:
+    return f"{round(value, places) + 0:,.{places}f}" if math.isfinite(value) else "n/a"
+
+
+def label(indicator: str) -> str:
+    unit = "percentage points" if INDICATORS[indicator].unit == "%" else "per 1,000 women"
+    return f"{INDICATORS[indicator].label} ({unit})"
+
+
+def tables_of(validation: Validation) -> list[Table]:
+    summary, recovery = validation.tables["summary"], validation.exercise == "recovery"
+    several = summary["candidate"].nunique() > 1
+    tables: dict[str, Table] = {}
+    for row in summary.to_dict("records"):
+        title = f"{label(row['indicator'])}, against {TARGETS[row['compared_with']]}"
+        if row["compared_with"] == "final_estimates":
+            title += f", {SUBSETS[row['subset']]}"
+        if several:
+            title += f" [{row['candidate']}]"
+        table = tables.setdefault(title, Table(title, ("Areas" if recovery else "Cluster", *HEADER), []))
+        table.rows.append((AREAS[row["subset"]] if recovery else row["cluster"], *cells(row)))
+    shown = list(tables.values())
+    if "candidates" in validation.tables:
+        shown.append(candidate_table(validation.tables["candidates"]))
+    return shown
+
+
+def cells(row: dict[Any, Any]) -> tuple[str, ...]:
+    unconverged = f"{row['unconverged_refits']} of {row['refits']}" if row["refits"] else "n/a"
+    return (
+        f"{row['n']:,}",
+        *(fixed(row[name]) for name in (*MEDIANS, *SHARES, "within_se_pct")),
+        unconverged,
+    )
+
+
+def candidate_table(differences: pd.DataFrame) -> Table:
+    rows = [
+        (
+            f"{row['candidate']}: {label(row['indicator'])}",
+            f"{row['n']:,}",
+            *(fixed(row[name], 2) for name in ("mean_absolute_error", "difference", "difference_se")),
+            str(row["unconverged_refits"]),
+        )
+        for row in differences.to_dict("records")
+    ]
+    title = "Candidates less the study’s own model, on the same rows (below 0 is better)"
+    return Table(title, ("Candidate", "n", "Mean absolute error", "Difference", "SE", "Unconverged"), rows)
+
+
+def heading(validation: Validation) -> str:
+    marks = " [simulated data]" if validation.run["simulated"] else ""
+    if validation.run["unconverged"] or validation.run["fit_converged"] is False:
+        marks += " [not converged]"
+    return f"{TITLES[validation.exercise]}: {100 * validation.run['interval']:g}% intervals{marks}"
+
+
+def cautions(validation: Validation) -> list[str]:
+    run, found = validation.run, []
+    if names := run["unconverged"]:
+        listed = ", ".join(names[:MOST_NAMED]) + (", and more" if len(names) > MOST_NAMED else "")
+        found.append(
+            f"{len(names)} of {run['refits']} refits did not converge ({listed}). They are counted in "
+            "the tables, which may mislead. Run again with more `--warmup` and `--draws`, and at least 2 "
+            "`--chains`."
+        )
+    if run["fit_converged"] is False:
+        found.append("The study’s own fit has not converged, so comparisons with its estimates may mislead.")
+    if run["divergences"]:
+        found.append(f"Divergent transitions in the refits: {run['divergences']:,}. refits.csv shows where.")
+    return found
