@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
 
 from upest.pipeline.fit import Fit
@@ -55,10 +56,18 @@ def _figure(results: Results, panel: str, pairs: list[Pair]) -> style.Canvas:
     canvas = style.Canvas(4, key_top + style.KEY_ROW * len(treatments) + style.FOOTER, results.notices)
     axes = canvas.axes(0.7, style.HEADER, SIDE + 0.1, SIDE)
     values = np.array([(pair.low, pair.high, pair.modelled) for pair in pairs])
+    note = "Modelled values include survey bias."
     if panel == "abortions":
-        limits = (values[values > 0].min() / 1.5, values.max() * 1.5)
+        # Some reported minima are a thousandth of the estimate, and would squeeze the rest into a corner.
+        rest = [pair.modelled for pair in pairs] + [
+            pair.high for pair in pairs if pair.treatment != "minimum"
+        ]
+        limits = (max(values[values > 0].min(), min(rest) / 3) / 1.5, values.max() * 1.5)
+        if (values < limits[0]).any():
+            note += " Minima under the scale sit on its edge."
+        values = values.clip(limits[0])
         axes.set(xscale="log", yscale="log")
-        steps = (1,) if limits[1] / limits[0] > 200 else (1, 2, 5)
+        steps = (1,) if limits[1] / limits[0] > 1000 else (1, 2, 5)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set(major_locator=LogLocator(subs=steps), minor_locator=NullLocator())
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -83,9 +92,11 @@ def _figure(results: Results, panel: str, pairs: list[Pair]) -> style.Canvas:
             "fillstyle": "none",
             "zorder": 3 + (name == "point"),
         }
-        handles += axes.plot(modelled, low, marker, label=label, **look)
+        axes.plot(modelled, low, marker, **look)
+        look |= {"marker": "|", "markersize": 8} if name == "range" else {"marker": marker}
+        handles.append(Line2D([], [], linestyle="", label=label, **look))
     canvas.key(handles, key_top)
-    canvas.label(*PANELS[panel], "Modelled values include any survey or recall bias.")
+    canvas.label(*PANELS[panel], note)
     return canvas
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from upest.pipeline.groups import GROUP_NAMES, UNINTENDED
 from upest.pipeline.report import formats
 from upest.pipeline.report.bars import GROUP_COLOURS, StackedBars
-from upest.pipeline.report.observations import PER_1000, QUANTITIES, Observation, used_counts
+from upest.pipeline.report.observations import QUANTITIES, Observation, used_counts
 from upest.pipeline.report.quantities import UNINTENDED_GROUPS, CountryDraws, country_draws, share
 from upest.pipeline.report.results import Area, Results
 from upest.pipeline.report.style import Picture, save_figure, shorten
@@ -78,7 +78,8 @@ def country_contexts(
         ]
         unintended = draws.pregnancies[..., UNINTENDED]
         rates = np.median(share(unintended, women[code][:, None], per=1000), axis=0)
-        bars.draw("Unintended pregnancies by group of women", f"{shorten(area.name, 40)}, {PER_1000}", rates)
+        subtitle = f"{shorten(area.name, 40)}, per 1,000 of all women aged 15–49 a year"
+        bars.draw("Unintended pregnancies by group of women", subtitle, rates)
         latest = unintended[:, -1]
         numbers = results.describe(latest, "count")
         shares = results.describe(share(latest, latest.sum(-1, keepdims=True)), "percent")

@@ -31,8 +31,12 @@ def rank_counts(draws: np.ndarray, bins: int) -> np.ndarray:
 
 
 def _chains_figure(results: Results, row: dict[str, Any]) -> style.Canvas:
-    name, chosen = row["indicator"], {"area": row["area"], "period": row["period"]}
-    draws = indicator_draws(results.fit, [name], row["area_type"], [row["area"]])[name].sel(chosen).to_numpy()
+    name = row["indicator"]
+    if row["area_type"] == "country":
+        area = indicator_draws(results.fit, [name], areas=[row["area"]]).isel(area=0)
+    else:
+        area = results.aggregates[row["area_type"], row["area"]]
+    draws = area[name].sel(period=row["period"]).to_numpy()
     chains, length = draws.shape
     canvas = style.Canvas(4, 4.3, results.notices)
     trace = canvas.axes(0.62, style.HEADER, 3.2, 1.3)

@@ -10,10 +10,10 @@ from upest.pipeline.availability import availability
 from upest.pipeline.report import formats, style
 from upest.pipeline.report.bars import OUTCOME_COLOURS, StackedBars
 from upest.pipeline.report.observations import PER_1000, QUANTITIES, Observation, used_counts
-from upest.pipeline.report.quantities import OUTCOMES, WORLD_INDICATORS, outcome_rates, pooled, share
+from upest.pipeline.report.quantities import OUTCOMES, outcome_rates, pooled, share
 from upest.pipeline.report.results import Area, Results, heading
 from upest.pipeline.report.trends import QUANTILES, Trend, TrendPanel
-from upest.pipeline.summarise import HEADLINE, indicator_draws
+from upest.pipeline.summarise import HEADLINE
 from upest.pipeline.summarise.areas import study_areas
 
 OUTCOME_TITLE = "Pregnancies by intention and outcome"
@@ -27,7 +27,7 @@ def _world_trends(results: Results, draws: xr.Dataset, panel: TrendPanel, site: 
     pictures = []
     for name in HEADLINE:
         quantity = QUANTITIES[name]
-        trend = Trend.from_quantiles(np.quantile(pooled(draws[name])[:, 0], QUANTILES, axis=0))
+        trend = Trend.from_quantiles(np.quantile(pooled(draws[name]), QUANTILES, axis=0))
         panel.draw(
             quantity.title, f"{results.everywhere}, {quantity.unit}", [trend], percent=quantity.percent
         )
@@ -36,7 +36,7 @@ def _world_trends(results: Results, draws: xr.Dataset, panel: TrendPanel, site: 
 
 
 def _outcomes(results: Results, draws: xr.Dataset, site: Path) -> dict[str, Any]:
-    rates = outcome_rates(draws)[:, 0]
+    rates = outcome_rates(draws)
     bars = StackedBars([*map(formats.period, results.periods)], OUTCOMES, OUTCOME_COLOURS, results.notices)
     bars.draw(OUTCOME_TITLE, f"{results.everywhere}, {PER_1000}", np.median(rates, axis=0))
     latest = rates[:, -1]
@@ -61,8 +61,8 @@ def _grouping(
         panel.draw(area.name, PER_1000.capitalize(), trends, highest=highest, note=note)
         pictures.append(style.save_figure(panel.canvas, site, f"{folder}/{stems[area.code]}", png))
 
-    draws = indicator_draws(results.fit, WORLD_INDICATORS, areas[0].type, [area.code for area in areas])
-    medians = np.median(outcome_rates(draws.isel(period=[-1]))[:, :, 0], axis=0)
+    latest = [outcome_rates(results.aggregates[area.type, area.code])[:, -1] for area in areas]
+    medians = np.median(latest, axis=1)
     bars = StackedBars([area.name for area in areas], OUTCOMES, OUTCOME_COLOURS, results.notices)
     bars.draw(OUTCOME_TITLE, f"{formats.period(results.latest)}, {PER_1000}", medians)
     return {
@@ -88,7 +88,7 @@ def overview_context(
 ) -> dict[str, Any]:
     countries = results.fit.tables.countries
     panel = TrendPanel(results.fit.periods, results.notices)
-    world = indicator_draws(results.fit, WORLD_INDICATORS, "world")
+    world = results.aggregates["world", "world"]
     # A region or group that holds every country would only repeat the total.
     types = {area.type for area in study_areas(countries) if len(area.countries) < len(countries)} - {
         "country"

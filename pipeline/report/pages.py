@@ -49,7 +49,7 @@ def _environment(*folders: Path) -> jinja2.Environment:
     return environment
 
 
-def render_page(template: str | Path, target: Path, **context: Any) -> None:
+def render_page(template: str | Path, target: Path, /, **context: Any) -> None:
     """Write a page from a template that extends base.html: a name in templates/, or a file's path.
 
     base.html reads `title`, and optionally `study` (its title), `notices`, `navigation` (pairs of

@@ -9,8 +9,10 @@ import xarray as xr
 from upest.pipeline.fit import Fit
 from upest.pipeline.groups import GROUPS, MARRIED, UNINTENDED
 from upest.pipeline.report.trends import QUANTILES
-from upest.pipeline.summarise import by_group_draws, indicator_draws
+from upest.pipeline.summarise import INDICATORS, by_group_draws, indicator_draws
+from upest.pipeline.summarise.areas import study_areas
 from upest.pipeline.summarise.events import women_by_period
+from upest.pipeline.summarise.totals import area_totals
 
 UNINTENDED_GROUPS = [group for group, unintended in zip(GROUPS, UNINTENDED, strict=True) if unintended]
 COUNTRIES_AT_ONCE = 16  # keeps the draws by group to tens of megabytes
@@ -75,15 +77,30 @@ def country_draws(fit: Fit, indicators: list[str]) -> Iterator[tuple[str, Countr
             yield code, CountryDraws(**numbers, married_women=married[code], indicators=own)
 
 
-WORLD_INDICATORS = [
+AGGREGATE_INDICATORS = [
     "unintended_pregnancy_rate", "abortion_rate", "pct_unintended_aborted",
     "intended_pregnancy_rate", "intended_birth_rate", "unintended_birth_rate",
 ]  # fmt: skip
 
 
+def aggregate_draws(fit: Fit) -> dict[tuple[str, str], xr.Dataset]:
+    """Draws of every area but the countries, by type and code. One pass over the fit serves them all."""
+    areas = [area for area in study_areas(fit.tables.countries) if area.type != "country"]
+    return {
+        (area.type, area.code): xr.Dataset(
+            {
+                name: (("period", "chain", "draw"), INDICATORS[name].draws(totals))
+                for name in AGGREGATE_INDICATORS
+            },
+            {"period": fit.periods.labels},
+        )
+        for area, totals in area_totals(fit, areas)
+    }
+
+
 def outcome_rates(draws: xr.Dataset) -> np.ndarray:
-    """Pregnancies per 1,000 women by (draw, area, period, OUTCOMES), from draws of WORLD_INDICATORS."""
-    rate = {name: pooled(draws[name]) for name in WORLD_INDICATORS}
+    """Pregnancies per 1,000 women by (draw, period, OUTCOMES), for one area of `aggregate_draws`."""
+    rate = {name: pooled(draws[name]) for name in AGGREGATE_INDICATORS}
     outcomes = [
         rate["intended_birth_rate"],
         rate["intended_pregnancy_rate"] - rate["intended_birth_rate"],

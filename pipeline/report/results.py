@@ -4,10 +4,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from upest.pipeline.fit import Fit
 from upest.pipeline.report import formats
 from upest.pipeline.report.notices import READING_NOTES, notices_for
+from upest.pipeline.report.quantities import aggregate_draws
 from upest.pipeline.summarise import HEADLINE, Summary
 from upest.pipeline.summarise.intervals import median_and_interval
 
@@ -91,6 +93,10 @@ class Results:
         table = table[table["indicator"].isin(HEADLINE)]
         failing = table[(table["rhat"] > limits["max_rhat"]) | (table["ess"] < limits["min_ess"])]
         return set(zip(failing["area_type"], failing["area"], strict=True))
+
+    @cached_property
+    def aggregates(self) -> dict[tuple[str, str], xr.Dataset]:
+        return aggregate_draws(self.fit)
 
     def estimate(self, area: Area, indicator: str, period: str | None = None) -> Estimate:
         """For the latest period unless another is named."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from upest.pipeline.files import atomic_folder
 from upest.pipeline.fit import Fit
@@ -38,7 +39,7 @@ def write_report(
         *((page.title, page.file_name) for page in extra_pages),
         ("Workbook", "estimates.xlsx"),
     ]
-    shared = {
+    shared: dict[str, Any] = {
         "study": results.title,
         "notices": results.notices,
         "navigation": navigation,

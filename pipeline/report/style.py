@@ -19,6 +19,7 @@ from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
 from matplotlib.transforms import offset_copy
 
@@ -44,7 +45,7 @@ RC: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a name is only a $
     "svg.fonttype": "none",  # text stays text: small, quick, and editable on a slide
     "svg.hashsalt": "upest",  # the same figure gives the same bytes
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.spines.left": False,

@@ -83,8 +83,8 @@ def _table(
         first = 3 + 3 * block
         _put(sheet, HEADER_ROW, first, label, "column")
         sheet.merge_cells(start_row=HEADER_ROW, end_row=HEADER_ROW, start_column=first, end_column=first + 2)
-        for column, part in enumerate(("Median", "Lower", "Upper"), first):
-            _put(sheet, HEADER_ROW + 1, column, part, "column")
+        for column, name in enumerate(("Median", "Lower", "Upper"), first):
+            _put(sheet, HEADER_ROW + 1, column, name, "column")
     sheet.freeze_panes = f"B{HEADER_ROW + 2}"
     sheet.print_title_rows = f"1:{HEADER_ROW + 1}"
 

@@ -10,10 +10,9 @@ from support.fake_fit import fake_fit
 from upest.pipeline.report.country import evidence
 from upest.pipeline.report.diagnostics import rank_counts
 from upest.pipeline.report.observations import QUANTITIES, observations_by_country
-from upest.pipeline.report.quantities import WORLD_INDICATORS, country_draws, outcome_rates
+from upest.pipeline.report.quantities import aggregate_draws, country_draws, outcome_rates
 from upest.pipeline.report.style import embed_figure, plot_style
 from upest.pipeline.report.trends import Trend, TrendPanel
-from upest.pipeline.summarise import indicator_draws
 
 FIT = fake_fit(countries=1, draws=4)
 
@@ -100,7 +99,7 @@ def test_marital_bands_and_outcomes_match_the_models_equations():
 
     planned, unplanned, abortions = (m_nn + u_nn) / 1.2, m_births + u_births, m_abortions + u_abortions
     events = np.array([planned, 0.2 * planned, unplanned, 0.2 * unplanned + 0.1 * abortions, abortions])
-    rates = outcome_rates(indicator_draws(FIT, WORLD_INDICATORS, "world"))[0, 0, 0]
+    rates = outcome_rates(aggregate_draws(FIT)["world", "world"])[0, 0]
     assert rates == pytest.approx(1000 * events / (wives / 0.6), rel=1e-5)
 
 
