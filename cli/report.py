@@ -25,13 +25,15 @@ def command(folder: Path | None, png: bool) -> None:
     from upest.pipeline.report import write_report
     from upest.pipeline.report.notices import notices_for
     from upest.pipeline.stages import ensure_summarised
+    from upest.pipeline.validate.pages import validation_pages
 
     study = find_study(folder)
     fit, summary = ensure_summarised(study)
+    pages = validation_pages(study.output)
     with tqdm(
         total=len(fit.tables.countries), desc="Report", unit="country", leave=False, disable=None
     ) as bar:
-        index = write_report(fit, summary, study.output / "report", png=png, advance=bar.update)
+        index = write_report(fit, summary, study.output / "report", pages, png=png, advance=bar.update)
     for notice in notices_for(summary.diagnostics | {"stale": fit.stale}):
         warn(f"{notice.heading}. {notice.detail}")
     if advice := summary.diagnostics["advice"]:
