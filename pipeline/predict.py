@@ -106,18 +106,18 @@ class DataModel:
         intention, counts, married = (expected[self._family == family] for family in "ijh")
         return np.concatenate(
             [
-                truncated_normal(intention, np.sqrt(self._intention_variance()), 0, 1, rng),
-                counts * np.exp(rng.normal(0, np.sqrt(self._count_variance()))),
+                truncated_normal(intention, np.sqrt(self.intention_variance()), 0, 1, rng),
+                counts * np.exp(rng.normal(0, np.sqrt(self.count_variance()))),
                 rng.normal(married, self.parameter("iota_married")),
             ]
         )
 
-    def _intention_variance(self) -> np.ndarray:
+    def intention_variance(self) -> np.ndarray:
         extra = self.parameter("error_nonsampling", 2)[self._index("subgroup", "i")] ** 2
         extra += self._column("nonrepresentative", "i") * self.parameter("error_nonrepresentative") ** 2
         return self._column("se", "i") ** 2 + extra * self._column("bernoulli", "i")
 
-    def _count_variance(self) -> np.ndarray:
+    def count_variance(self) -> np.ndarray:
         official = self.parameter("iota_official", self.data["n_official"])
         iota = np.concatenate([self.parameter("iota_survey"), self.parameter("eta_direct"), official])
         inflation = 1 + self._column("nonrepresentative", "j") * self.parameter("pi_nonrepresentative")

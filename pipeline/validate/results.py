@@ -44,9 +44,7 @@ def tabulate(
     run: dict[str, Any],
     **more: pd.DataFrame,
 ) -> Validation:
-    summary = summary_table(comparisons).assign(
-        interval_pct=100 * run["interval"], simulated=run["simulated"]
-    )
+    summary = summary_table(comparisons).assign(interval_pct=100 * run["interval"])
     tables = {"summary": summary, "comparisons": with_errors(comparisons).reindex(columns=COMPARISON_COLUMNS)}
     run = {"fit_converged": None, "sampling": None, "refits": 0, "unconverged": [], "divergences": 0} | run
     if refits is None:
@@ -67,7 +65,7 @@ def write_validation(validation: Validation, output: Path) -> None:
     """The caller holds the lock on the exercise's folder."""
     with atomic_folder(folder_of(output, validation.exercise) / "results") as folder:
         for name, table in validation.tables.items():
-            write_csv(folder / f"{name}.csv", table, "%.6g")
+            write_csv(folder / f"{name}.csv", table.assign(simulated=validation.run["simulated"]), "%.6g")
         write_json(folder / "run.json", validation.run)
 
 

@@ -1,0 +1,212 @@
+"""Whole validations of a tiny simulated study, with chains far too short to converge."""
+
+import shutil
+from contextlib import nullcontext
+from types import SimpleNamespace
+
+import pandas as pd
+import psutil
+import pytest
+from click.testing import CliRunner
+from support.cluster import server
+from support.tasks import wait_until
+
+from upest.cli.main import upest
+from upest.pipeline.errors import UpestError
+from upest.pipeline.executors.cluster import ClusterExecutor
+from upest.pipeline.report import render_page
+from upest.pipeline.simulate import simulate_study, write_study
+from upest.pipeline.validate import runner, validation_pages
+
+pytestmark = pytest.mark.slow
+
+SAMPLING = {"jobs": 1, "jags": {"warmup": 5, "draws": 10, "thin": 1}}
+FOLDS = ("countries", "--folds", 2)
+
+
+def invoke(*arguments, status=0):
+    result = CliRunner().invoke(upest, [str(each) for each in arguments], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def results(study, exercise, name="summary"):
+    return pd.read_csv(study / "output" / "validation" / exercise / "results" / f"{name}.csv")
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fitted")
+    options = {"observations": 2, "covariate": ("lambda_m", 0.5), "overrides": {"sampling": SAMPLING}}
+    write_study(simulate_study(2, 4, 2, 2, (2000, 2009), **options), folder)
+    edit(folder / "inputs" / "countries.csv", "Region 1,Cluster 1", "Region 1,=<b>North")
+    edit(folder / "upest.yaml", "Cluster 1", "=<b>North")
+    invoke("fit", folder)
+    return folder
+
+
+@pytest.fixture
+def study(fitted, tmp_path):
+    return shutil.copytree(fitted, tmp_path / "study")
+
+
+@pytest.fixture
+def here(monkeypatch):
+    """Run refits in this process, and keep them in `ran`. `before` is called ahead of each."""
+    state = SimpleNamespace(ran=[], before=lambda: None)
+
+    def in_turn(function, items):
+        for index, item in enumerate(items):
+            state.before()
+            state.ran.append(item)
+            yield index, function(item)
+
+    monkeypatch.setattr(runner, "open_executor", lambda *_: nullcontext(SimpleNamespace(map=in_turn)))
+    return state
+
+
+def test_an_interrupted_holdout_resumes_and_more_repeats_add_only_the_new(study, here):
+    def interrupt():
+        if here.ran:
+            raise KeyboardInterrupt
+
+    here.before = interrupt
+    invoke("validate", "holdout", study, "--repeats", 2, status=130)
+    here.before = lambda: None
+    assert "1 to run, 1 already saved" in invoke("validate", "holdout", study, "--repeats", 2)
+    two = results(study, "holdout", "comparisons")
+
+    min((study / "output/validation/holdout/refits").iterdir()).write_text('{"record"')
+    output = invoke("validate", "holdout", study, "--repeats", 3)
+    assert "2 to run, 1 already saved" in output
+    three = results(study, "holdout", "comparisons")
+    pd.testing.assert_frame_equal(three[three["refit"] != "repeat 3"].reset_index(drop=True), two)
+    assert "3 of 3 refits did not converge" in output
+    assert "[simulated data] [not converged]" in output
+    summary = results(study, "holdout")
+    assert summary["unconverged_refits"].equals(summary["refits"])
+    assert "'=<b>North" in set(summary["cluster"])
+
+
+def test_saved_refits_outlast_a_new_title_but_not_other_data_priors_or_sampling(study, here):
+    def runs(*more):
+        here.ran.clear()
+        invoke("validate", "holdout", study, "--repeats", 1, "--refits-only", *more)
+        return len(here.ran)
+
+    shutil.rmtree(study / "output")
+    assert runs() == 1
+    edit(study / "upest.yaml", "title: Simulated study", "title: Another")
+    assert (runs(), runs("--draws", 11)) == (0, 1)
+    edit(study / "upest.yaml", "title:", "priors: {iota_max: 0.9}\ntitle:")
+    assert runs() == 1
+    path = study / "inputs" / "intention.csv"
+    pd.read_csv(path).assign(se=0.05).to_csv(path, index=False)
+    assert runs() == 1
+
+
+def test_candidates_are_scored_on_the_same_rows(study, here):
+    output = invoke("validate", "holdout", study, "--repeats", 1, "--share", 0.5, "--candidate", "none=")
+    assert [refit.settings["covariates"]["lambda_m"] for refit in here.ran] == [["x"], []]
+    observed = results(study, "holdout", "comparisons").query("compared_with == 'observations'")
+    own, none = (observed[observed["candidate"] == name] for name in ("study", "none"))
+    assert list(own["target"]) == list(none["target"])
+    assert list(own["median"]) != list(none["median"])
+    assert set(results(study, "holdout", "candidates")["candidate"]) == {"none"}
+    assert list(results(study, "holdout", "coefficients")["term"]) == ["lambda_m:x"]
+    assert "Candidates less the study’s own model" in output
+
+
+@pytest.mark.parametrize("exercise", ["holdout", "countries", "typical"])
+def test_a_stale_or_missing_fit_is_refused_before_any_refit(study, here, exercise):
+    edit(study / "upest.yaml", "title:", "priors: {iota_max: 0.9}\ntitle:")
+    assert "upest fit --force" in invoke("validate", exercise, study, status=2)
+    shutil.rmtree(study / "output")
+    assert "holds no draws yet" in invoke("validate", exercise, study, status=2)
+    assert not here.ran
+
+
+def test_a_study_without_points_is_refused(study, here):
+    for name in ("intention", "abortions"):
+        path = study / "inputs" / f"{name}.csv"
+        path.write_text(path.read_text().splitlines()[0] + "\n")
+    assert "nothing to validate against" in invoke("validate", "holdout", study, status=2)
+
+
+def test_a_failed_refit_is_named_and_the_others_are_saved(tmp_path, here):
+    def fail():
+        raise UpestError("no start")
+
+    tasks = [runner.Task("bad", "", 1, fail)]
+    tasks.append(
+        runner.Task("good", "", 2, lambda: runner.Outcome({"converged": True, "cpu_seconds": 1}, {}))
+    )
+    with pytest.raises(UpestError, match="bad: no start"):
+        runner.run_tasks(tasks, tmp_path, 1, None)
+    assert [task.file_in(tmp_path).exists() for task in tasks] == [False, True]
+
+
+def test_recovery_counts_each_study_once(study, here):
+    invoke("validate", "recovery", study, "--studies", 3, "--countries", 2)
+    assert len({task.seed for task in here.ran}) == 3
+    rows = results(study, "recovery", "comparisons").query(
+        "subset == 'all_countries' and indicator == 'abortion_rate'"
+    )
+    coverage = 100 * rows["target"].between(rows["lower"], rows["upper"]).groupby(rows["refit"]).mean()
+    found = (
+        results(study, "recovery").query("subset == 'all_countries' and indicator == 'abortion_rate'").iloc[0]
+    )
+    assert len(rows) == 3 * 2 * 6
+    assert found[["n", "within_pct", "within_se_pct"]].tolist() == pytest.approx(
+        [3, coverage.mean(), coverage.sem()], rel=1e-4
+    )
+
+
+def test_the_page_shows_current_results_and_only_names_others(study, here, tmp_path):
+    def page():
+        (extra,) = validation_pages(study / "output")
+        render_page(extra.template, tmp_path / "page.html", title=extra.title, **extra.context)
+        return (tmp_path / "page.html").read_text()
+
+    assert validation_pages(study / "output") == []
+    invoke("validate", "typical", study)
+    invoke("validate", "recovery", study, "--studies", 1, "--countries", 1)
+    assert "=&lt;b&gt;North" in page()
+    assert "1 of 1 refits did not converge" in page()
+
+    edit(study / "upest.yaml", "title:", "leave_out: [intention]\ntitle:")
+    invoke("fit", study, "--force")
+    assert "North" not in page()
+    assert "<code>upest validate typical</code> again" in page()
+    assert "against the truth" in page()  # recovery does not depend on the study's data
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_result(study, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    invoke("validate", *FOLDS, study)
+    local = results(study, "countries", "comparisons")
+    assert set(local["refit"]) == {"fold 1", "fold 2"}
+    shutil.rmtree(study / "output" / "validation")
+
+    events = ClusterExecutor.events
+
+    def kill_then_listen(executor, timeout):
+        if doomed.poll() is None:
+            wait_until(psutil.Process(doomed.pid).children)  # it has begun a refit
+            doomed.kill()
+            doomed.wait()
+        return events(executor, timeout)
+
+    monkeypatch.setattr(ClusterExecutor, "events", kill_then_listen)
+    with (
+        server(tmp_path) as (_, address),
+        server(tmp_path, address),
+        server(tmp_path, address) as (doomed, _),
+    ):
+        assert "A worker was lost" in invoke("validate", *FOLDS, study, "--scheduler", address)
+    pd.testing.assert_frame_equal(results(study, "countries", "comparisons"), local, check_exact=True)
