@@ -110,22 +110,26 @@ class Source:
 
 
 def open_source(folder: Path | None) -> Source:
+    from upest.pipeline.models import require_seven_groups
     from upest.pipeline.stages import ensure_summarised
 
     study = find_study(folder)
     fit, summary = ensure_summarised(study)  # the saved diagnostics spare every question judging them again
+    require_seven_groups(fit.settings, f"`upest {click.get_current_context().info_name}`")
     return Source(study, fit, summary.diagnostics | {"stale": fit.stale})
 
 
 def check_target(target: Path | None, sources: Sequence[Source], *also_read: Path | None) -> None:
     """Refuse to write an answer over what it is made from."""
+    from upest.pipeline.summarise import ARTIFACTS
+
     if target is None:
         return
     if target.suffix.lower() != ".csv":
         raise UpestError(f"{target}: the answer is written as CSV; give a name that ends in .csv")
     kept = [path for path in also_read if path is not None]
     for source in sources:
-        artifacts = ("draws", "as_read", "classified", "build", "report", "estimates.csv", "coefficients.csv")
+        artifacts = ("draws", "as_read", "classified", "build", "report", *ARTIFACTS)
         kept += [source.study.inputs, *(source.study.output / name for name in artifacts)]
     if any(target.resolve().is_relative_to(path.resolve()) for path in kept):
         raise UpestError(

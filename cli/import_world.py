@@ -45,7 +45,16 @@ def parse_years(ctx: click.Context, param: click.Parameter, text: str) -> range:
     help="Years to cover.",
 )
 @click.option("--covariates", is_flag=True, help="Add GDP, HDI, gender inequality and female literacy.")
-def command(folder: Path, sources: Path | None, revision: str, years: range, covariates: bool) -> None:
+@click.option(
+    "--bearak2018",
+    "cut_from",
+    metavar="STUDY",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Cut the 2018 paper's study out of STUDY, a world study whose fit will give the abortion rates.",
+)
+def command(
+    folder: Path, sources: Path | None, revision: str, years: range, covariates: bool, cut_from: Path | None
+) -> None:
     """Build the real study of 195 countries.
 
     The source files are downloaded once, to a cache, and checked by sha256. Nothing is overwritten: run
@@ -55,7 +64,11 @@ def command(folder: Path, sources: Path | None, revision: str, years: range, cov
     Examples:
       upest import world world-study
       upest import world newer --revision 2022 --years 1990-2024
+      upest import world world-2018 --bearak2018 world-study
     """
+    if cut_from is not None:
+        return cut_2018_study(folder, cut_from)
+
     from upest.pipeline.importers.world import sources as files
     from upest.pipeline.importers.world.assemble import Edition, assemble_world
     from upest.pipeline.importers.world.save import CHANGED, LEFT_OUT, check_destination, save_world
@@ -82,6 +95,18 @@ def command(folder: Path, sources: Path | None, revision: str, years: range, cov
     for note in world.notes:
         print_paragraph(note)
     click.echo(f"\nNext: upest fit {shlex.quote(str(folder))}")
+
+
+def cut_2018_study(folder: Path, source: Path) -> None:
+    from upest.pipeline.bearak2018.world import write_world
+
+    context = click.get_current_context()
+    for name in ("sources", "revision", "years", "covariates"):
+        if context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT:
+            raise click.UsageError(f"--bearak2018 takes its tables from {source}, so leave out --{name}")
+    for name, table in write_world(folder, source).items():
+        click.echo(f"{name:<12}{len(table):>5,} rows for {table.iso3.nunique()} countries")
+    click.echo(f"\nNext, once {source} is fitted: upest fit {shlex.quote(str(folder))}")
 
 
 def print_left_out(world: "World", listing: Path) -> None:

@@ -9,16 +9,18 @@ import xarray as xr
 
 from upest.pipeline.files import read_json
 from upest.pipeline.groups import group_sizes
+from upest.pipeline.models import Model, model_of
 from upest.pipeline.periods import Periods, study_periods
 from upest.pipeline.settings import Settings, default_settings, merge_settings
-from upest.pipeline.tables import Classified, read_classified
+from upest.pipeline.tables import Classified
 
 
 @dataclass(frozen=True)
 class Fit:
     """`posterior` holds, after (chain, draw): `omega` (country, period, group), pregnancies per woman
     a year; `alpha` (country, period, marital), the share of unintended pregnancies that end in
-    abortion; and the hyperparameters, under their names in the .bug file.
+    abortion; and the hyperparameters, under their names in the .bug file. A model with other groups
+    keeps what its definition lists.
     """
 
     posterior: xr.Dataset
@@ -27,6 +29,10 @@ class Fit:
     run: dict[str, Any]  # engine, chains, warmup, draws, thin, seed, seconds, cpu_seconds, divergences
     title: str = ""
     stale: bool = False  # the study's inputs or model have changed since these draws were made
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.settings)
 
     @cached_property
     def periods(self) -> Periods:
@@ -45,5 +51,5 @@ def read_fit(draws: Path, title: str = "", stale: bool = False) -> Fit:
     made_from = draws / "made_from"
     # Settings added since the draws were saved take their defaults.
     settings = merge_settings(default_settings(), read_json(made_from / "settings.json"))
-    tables = read_classified(made_from / "classified")
+    tables = model_of(settings).read_tables(made_from / "classified")
     return Fit(posterior, tables, settings, read_json(draws / "run.json"), title, stale)

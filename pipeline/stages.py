@@ -18,8 +18,9 @@ from upest.pipeline.models import model_of
 from upest.pipeline.sample.request import own_model_text, posterior_key
 from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.sample.stage import Request, keep_sources, sample_study
+from upest.pipeline.settings import read_settings
 from upest.pipeline.study import Study
-from upest.pipeline.tables import Classified, read_classified, write_classified
+from upest.pipeline.tables import Classified, write_classified
 
 if TYPE_CHECKING:
     from upest.pipeline.summarise import Summary
@@ -32,7 +33,9 @@ def _input_hashes(study: Study) -> dict[str, str]:
 
 
 def _inputs_key(study: Study) -> str:
-    return content_hash([_input_hashes(study), code_hash()])
+    # Not `study.settings`, which would report the faults of upest.yaml ahead of the tables' own.
+    others = model_of(read_settings(study.settings_file).values).other_files(study)
+    return content_hash([_input_hashes(study), code_hash(), *map(file_hash, others)])
 
 
 def _files_in(*folders: Path) -> list[Path]:
@@ -59,7 +62,7 @@ def ensure_classified(study: Study) -> Classified:
             )
     for note in manifest.notes("classify"):
         log.warning(note)
-    return read_classified(output / "classified")
+    return model_of(study.settings).read_tables(output / "classified")
 
 
 def ensure_built(study: Study) -> ModelData:
@@ -117,7 +120,7 @@ def _same_sources(output: Path) -> bool:
 
 
 def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":
-    from upest.pipeline.summarise import read_summary, summarise, write_summary
+    from upest.pipeline.summarise import ARTIFACTS, read_summary, summarise, write_summary
 
     fit, output = current_fit(study), study.output
     manifest, key = Manifest(output), content_hash([_inputs_key(study), fit.run, fit.stale])
@@ -125,6 +128,6 @@ def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":
         with output_lock(output):
             log.info("Summarising the draws.")
             write_summary(summarise(fit), output)
-            written = (output / name for name in ("estimates.csv", "diagnostics.json", "coefficients.csv"))
+            written = (output / name for name in ARTIFACTS)
             manifest.record("summarise", key, [path for path in written if path.exists()])
     return fit, read_summary(output)

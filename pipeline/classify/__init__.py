@@ -5,6 +5,7 @@ import pandas as pd
 from upest.pipeline.classify.abortions import classify_abortions
 from upest.pipeline.classify.intention import classify_intention
 from upest.pipeline.classify.rules import RULES, TREATMENTS
+from upest.pipeline.models import model_of
 from upest.pipeline.periods import study_periods
 from upest.pipeline.settings import Settings
 from upest.pipeline.tables import Classified, Inputs
@@ -14,6 +15,10 @@ __all__ = ["RULES", "TREATMENTS", "classify", "tally"]
 
 def classify(inputs: Inputs, settings: Settings) -> Classified:
     """Give every row its treatment, rule and reason. The order of the rows plays no part."""
+    return (model_of(settings).classify or _by_protocol)(inputs, settings)
+
+
+def _by_protocol(inputs: Inputs, settings: Settings) -> Classified:
     periods = study_periods(settings, inputs.population["year"])
     return Classified(
         countries=inputs.countries,

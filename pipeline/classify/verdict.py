@@ -83,7 +83,9 @@ def married_share(verdict: Verdict, sample: str) -> Verdict:
     return verdict.as_maximum("never_married_missing") if sample == "ever_married" else verdict
 
 
-def observation(row: Row, verdict: Verdict, periods: Periods, representative: bool) -> dict[str, Any]:
+def observation(
+    row: Row, verdict: Verdict, periods: Periods, representative: bool, reasons: dict[str, str] = RULES
+) -> dict[str, Any]:
     """The columns that both classified tables have."""
     first, last, treatment = row.year_start, row.year_end, verdict.treatment
     if verdict.used:
@@ -105,7 +107,7 @@ def observation(row: Row, verdict: Verdict, periods: Periods, representative: bo
         "lower": nan if point else verdict.low,
         "upper": nan if point else verdict.high,
         "rule": verdict.rule,
-        "reason": " ".join([RULES[verdict.rule], *verdict.notes]),
+        "reason": " ".join([reasons[verdict.rule], *verdict.notes]),
         "representative": representative,
         "source": row.source,
     }

@@ -8,12 +8,13 @@ import pandas as pd
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.fit import Fit
+from upest.pipeline.models import HEADLINE
 from upest.pipeline.questions.choices import choose_period, choose_periods
 from upest.pipeline.questions.women import Women, split_women, women_15_44
 from upest.pipeline.spelling import did_you_mean, nearest
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import Columns, describe, tabulate
-from upest.pipeline.summarise.indicators import HEADLINE, INDICATORS, RATE, Indicator
+from upest.pipeline.summarise.indicators import INDICATORS, RATE, Indicator
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.summarise.mixing import ROUNDING
 from upest.pipeline.summarise.totals import area_totals

@@ -1,12 +1,14 @@
 """From draws to estimates, with their intervals and convergence diagnostics."""
 
+from upest.pipeline.models import HEADLINE
 from upest.pipeline.summarise.coefficients import coefficients
 from upest.pipeline.summarise.diagnostics import convergence
 from upest.pipeline.summarise.draws import by_group_draws, indicator_draws
-from upest.pipeline.summarise.indicators import HEADLINE, INDICATORS
-from upest.pipeline.summarise.summary import Summary, read_summary, summarise, write_summary
+from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.summarise.summary import ARTIFACTS, Summary, read_summary, summarise, write_summary
 
 __all__ = [
+    "ARTIFACTS",
     "HEADLINE",
     "INDICATORS",
     "Summary",

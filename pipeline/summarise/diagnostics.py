@@ -7,7 +7,6 @@ import pandas as pd
 
 from upest.pipeline.fit import Fit
 from upest.pipeline.summarise.estimates import KEYS, estimate
-from upest.pipeline.summarise.indicators import HEADLINE
 
 MIN_CHAINS = 2
 MIN_DRAWS = 20  # per chain; with fewer, autocorrelation cannot be measured and ESS passes by luck
@@ -20,13 +19,13 @@ def convergence(fit: Fit) -> dict[str, Any]:
     `longer` is roughly how many times as many draws the fit needs: 1 once it has converged, and None
     when the draws cannot tell (one chain, or a chain that does not move).
     """
-    return judge(fit, estimate(fit, HEADLINE, fit.settings["interval"], "eti"))
+    return judge(fit, estimate(fit, fit.model.judged, fit.settings["interval"], "eti"))
 
 
 def judge(fit: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
     limits = fit.settings["convergence"]
     chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
-    judged = estimates[estimates["indicator"].isin(HEADLINE) & estimates["sampled"]]
+    judged = estimates[estimates["indicator"].isin(fit.model.judged) & estimates["sampled"]]
     rhat, ess = judged["rhat"], judged["ess"]
     passes = (rhat <= limits["max_rhat"]) & (ess >= limits["min_ess"])  # NaN fails
 

@@ -23,6 +23,10 @@ class Events:
 
 def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
     """Yield one country at a time, so that memory does not grow with the study."""
+    return (fit.model.events or _seven_groups)(fit, countries)
+
+
+def _seven_groups(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
     losses = fit.settings["assumptions"]
     omega = fit.posterior["omega"].transpose("country", "group", "period", "chain", "draw")
     alpha = fit.posterior["alpha"].transpose("country", "marital", "period", "chain", "draw")
@@ -43,6 +47,12 @@ def period_means(fit: Fit, annual: np.ndarray) -> np.ndarray:
     start = fit.periods.start
     means = [annual[..., first - start : last - start + 1].mean(-1) for first, last in fit.periods.spans]
     return np.stack(means, axis=-1)
+
+
+def rate_base(fit: Fit) -> dict[str, np.ndarray]:
+    """The women that the model's rates are per, by country and period."""
+    columns = {"15-49": None, "15-44": fit.tables.population.get("women_15_44")}
+    return women_by_period(fit, columns[fit.model.rate_ages])
 
 
 def women_by_period(fit: Fit, women: pd.Series | None = None) -> dict[str, np.ndarray]:

@@ -64,6 +64,3 @@ INDICATORS = {
     "unintended_births": Indicator("Unintended births", NUMBER, "unintended_births"),
     "miscarriages": Indicator("Miscarriages", NUMBER, "miscarriages"),
 }
-
-# Convergence is judged on these.
-HEADLINE = ("unintended_pregnancy_rate", "abortion_rate", "pct_unintended_aborted")

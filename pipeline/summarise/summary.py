@@ -1,4 +1,4 @@
-"""The summarise stage and its artifacts: estimates.csv, diagnostics.json and coefficients.csv."""
+"""The summarise stage and its artifacts."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +16,8 @@ from upest.pipeline.summarise.verdict import in_words
 
 # Enough digits to write any count of events without an exponent.
 FLOAT_FORMAT = "%.10g"
+ARTIFACTS = ("estimates.csv", "diagnostics.json", "coefficients.csv", "period_changes.csv")
+CHANGE_NUMBERS = ("change", "lower", "upper", "pct_change", "pct_lower", "pct_upper", "probability")
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Summary:
     estimates: pd.DataFrame
     diagnostics: dict[str, Any]
     coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame)  # first period to last, if the model gives it
 
 
 def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Summary:
@@ -44,15 +47,16 @@ def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Sum
     tables = [estimates.drop(columns="sampled"), coefficients(fit, interval, kind)]
     if diagnostics["simulated"]:
         tables = [table.assign(simulated=True) for table in tables]
-    return Summary(tables[0], diagnostics, tables[1])
+    return fit.model.revise_summary(fit, Summary(tables[0], diagnostics, tables[1]))
 
 
 def write_summary(summary: Summary, folder: Path) -> None:
     write_csv(folder / "estimates.csv", summary.estimates, FLOAT_FORMAT)
-    if summary.coefficients.empty:
-        (folder / "coefficients.csv").unlink(missing_ok=True)  # an earlier fit's
-    else:
-        write_csv(folder / "coefficients.csv", summary.coefficients, FLOAT_FORMAT)
+    for name, table in (("coefficients.csv", summary.coefficients), ("period_changes.csv", summary.changes)):
+        if table.empty:
+            (folder / name).unlink(missing_ok=True)  # an earlier fit's
+        else:
+            write_csv(folder / name, table, FLOAT_FORMAT)
     write_json(folder / "diagnostics.json", summary.diagnostics)
 
 
@@ -60,6 +64,11 @@ def read_summary(folder: Path) -> Summary:
     def table(name: str, numbers: tuple[str, ...]) -> pd.DataFrame:
         return read_csv(folder / name, numbers, ("simulated",)).astype(dict.fromkeys(numbers, float))
 
-    has_terms = (folder / "coefficients.csv").exists()
-    terms = table("coefficients.csv", COEFFICIENT_NUMBERS) if has_terms else pd.DataFrame()
-    return Summary(table("estimates.csv", NUMBERS), read_json(folder / "diagnostics.json"), terms)
+    terms, changes = (
+        table(name, numbers) if (folder / name).exists() else pd.DataFrame()
+        for name, numbers in (
+            ("coefficients.csv", COEFFICIENT_NUMBERS),
+            ("period_changes.csv", CHANGE_NUMBERS),
+        )
+    )
+    return Summary(table("estimates.csv", NUMBERS), read_json(folder / "diagnostics.json"), terms, changes)

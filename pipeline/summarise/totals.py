@@ -7,7 +7,7 @@ import numpy as np
 
 from upest.pipeline.fit import Fit
 from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.events import Events, country_events, women_by_period
+from upest.pipeline.summarise.events import Events, country_events, rate_base
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def area_totals(
 
     `groups` counts the events of those groups only. `women` replaces all women as the base of rates.
     """
-    women = women_by_period(fit) if women is None else women
+    women = rate_base(fit) if women is None else women
     areas_of: dict[str, list[Area]] = {}
     for area in dict.fromkeys(areas):
         for country in area.countries:

@@ -1,0 +1,3 @@
+title: The 2018 model, on simulated data
+simulated: true
+model: bearak2018

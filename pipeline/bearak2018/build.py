@@ -1,0 +1,159 @@
+"""Assemble the data list of the 2018 model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.bearak2018.groups import GROUPS, SHARES, Population
+from upest.pipeline.bearak2018.tables import with_abortions
+from upest.pipeline.build import ModelData
+from upest.pipeline.build.covariates import covariate_data
+from upest.pipeline.build.model_data import TERM_COLUMNS
+from upest.pipeline.build.totals import Totals
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.settings import Settings
+from upest.pipeline.tables import Classified
+
+# The groups whose rates each list of covariates acts on.
+ACTS_ON = {group: (group,) for group in GROUPS} | {"married": ("failure", "unmet"), "all": GROUPS}
+TINY = 1e-9  # stands in for no abortions, which have no log, and for no women, who cannot divide
+
+
+def build_data(classified: Classified, settings: Settings) -> ModelData:
+    tables, own = with_abortions(classified), settings["bearak2018"]
+    population = Population(tables.countries, tables.population, settings)
+    periods, regions = population.periods, sorted(set(tables.countries["region"]))
+    covariates, terms, notes = covariate_data(tables, {e: own["covariates"][e] for e in ACTS_ON}, periods)
+    acts = [np.isin(GROUPS, ACTS_ON[term.partition(":")[0]]) for term in terms]
+    rows = used_rows(tables.intention)
+    data: dict[str, Any] = {
+        "n_c": len(population.codes),
+        "n_r": len(regions),
+        "n_p": len(periods),
+        "p0": periods.reference + 1,
+        "from_p": np.array(periods.neighbours) + 1,
+        "region_c": [regions.index(region) + 1 for region in tables.countries["region"]],
+        **{name: float(value) for name, value in own["priors"].items()},
+        "crossed_sd_bounds": int(own["crossed_sd_bounds"]),
+        "n_g": covariates["n_g"],
+        "covariate_cpg": covariates["covariate_cpg"],
+        "acts_fg": np.column_stack([*acts, np.zeros(len(GROUPS))]),
+        **bounds_data(population, tables.rates(), settings),
+        **observation_data(rows, population, tables.rates(), settings),
+    }
+    labels = {
+        "country": population.codes,
+        "period": periods.labels,
+        "region": regions,
+        "group": list(GROUPS),
+        "subgroup": ["all women", "by subgroup"],
+        "term": terms,
+    }
+    return ModelData(
+        {name: np.asarray(value) for name, value in data.items()},
+        {dim: names for dim, names in labels.items() if names},
+        rows.assign(family="i", index=np.arange(1, len(rows) + 1), table="intention")[TERM_COLUMNS],
+        notes,
+    )
+
+
+def bounds_data(population: Population, abortion_rates: np.ndarray, settings: Settings) -> dict[str, Any]:
+    """Section 1.4.1."""
+    losses = settings["assumptions"]
+    ceilings = [settings["bearak2018"]["birth_ceilings"][group] for group in GROUPS]
+    aborted = np.maximum((1 + losses["losses_per_abortion"]) * abortion_rates, TINY)
+    births = population.by_period(population.births, np.min)
+    women = np.maximum(population.by_period(population.women, np.max), TINY)
+    # No rate exceeds that of failures, so that rate is at least every group's minimum.
+    low = aborted.copy()
+    low[..., 0] = aborted.max(-1)
+    high = (1 + losses["losses_per_birth"]) * ceilings[0] * births / women[..., 0] + aborted[..., 0]
+    if problems := [
+        Problem(
+            "abortion rates",
+            f"in {population.codes[c]}, {population.periods.labels[p]}, are so much higher in another group "
+            "than among failures that failures alone would give more than all the births",
+            "check the rates of that country, and its failure rates",
+        )
+        for c, p in np.argwhere(low[..., 0] >= high)
+    ]:
+        raise InputError(problems)
+    return {
+        "losses_per_birth": float(losses["losses_per_birth"]),
+        "ceiling_f": ceilings,
+        "aborted_cpf": aborted,
+        "low_cpf": np.log(low),
+        "fewest_births_cp": births,
+        "most_women_cpf": women,
+    }
+
+
+def used_rows(intention: pd.DataFrame) -> pd.DataFrame:
+    """Points first. The classified table is sorted by content, so the order of the inputs plays no part."""
+    rows = intention.reset_index(drop=True).rename_axis("position").reset_index()
+    rows = rows[rows["treatment"] != "excluded"]
+    return rows.sort_values("treatment", key=lambda treatment: treatment != "point", kind="stable")
+
+
+def all_events(
+    population: Population, abortion_rates: np.ndarray, settings: Settings
+) -> dict[str, np.ndarray]:
+    """Births and pregnancies, intended or not, as (country, year). Both are known."""
+    losses = settings["assumptions"]
+    abortions = (abortion_rates[:, population.period_of_year] * population.women).sum(-1)
+    pregnancies = (1 + losses["losses_per_birth"]) * population.births
+    return {
+        "births": population.births,
+        "pregnancies": pregnancies + (1 + losses["losses_per_abortion"]) * abortions,
+    }
+
+
+def observation_data(
+    rows: pd.DataFrame, population: Population, abortion_rates: np.ndarray, settings: Settings
+) -> dict[str, Any]:
+    """Section 1.5.4."""
+    totals, known = (
+        Totals(population.women, population.periods),
+        all_events(population, abortion_rates, settings),
+    )
+    tops, bottoms, fixed, problems = [], [], [], []
+    for row in rows.itertuples():
+        c = population.codes.index(row.iso3)
+        span = c + 1, int(row.year_start), int(row.year_end)
+        top, bottom = SHARES[row.measure]
+        of_all = bottom[-1]
+        if not (totals.women(*span, top[:-1]).any() and (of_all or totals.women(*span, ~top[:-1]).any())):
+            fault = f"measures {row.measure} in {row.iso3}, where the groups on one side of it have no women"
+            remedy = "correct the population's shares, or remove the row"
+            problems.append(Problem("intention", fault, remedy, column="id", value=row.id))
+        tops.append(totals.number(*span, row.unit, top[:-1]))
+        bottoms.append(0 if of_all else totals.number(*span, row.unit, bottom[:-1]))
+        fixed.append(known[row.unit][c, population.years(*span[1:])].mean() if of_all else 0.0)
+    if problems:
+        raise InputError(problems)
+
+    floor, data = settings["assumptions"]["share_floor"], totals.data()
+    lower, upper = (rows[end].fillna(rows["value"]).astype(float) for end in ("lower", "upper"))
+
+    def bernoulli(share: pd.Series) -> pd.Series:
+        return share.clip(floor, 1 - floor) * (1 - share.clip(floor, 1 - floor))
+
+    return data | {
+        "n_i": len(rows),
+        "n_points": int((rows["treatment"] == "point").sum()),
+        "top_i": tops,
+        "bottom_i": [bottom or int(data["n_k"]) + 1 for bottom in bottoms],
+        "known_i": fixed,
+        "y_i": rows["value"].dropna().astype(float),
+        "has_lower_i": lower.notna().astype(int),
+        "has_upper_i": upper.notna().astype(int),
+        "lower_i": lower.fillna(0),
+        "upper_i": upper.fillna(1),
+        "bernoulli_lower_i": bernoulli(lower.fillna(0)),
+        "bernoulli_upper_i": bernoulli(upper.fillna(1)),
+        "inside_i": np.ones(len(rows), int),
+        "se_i": rows["se"].astype(float),
+        "subgroup_i": np.where(rows["measure"] == "unintended", 1, 2),
+        "nonrepresentative_i": 1 - rows["representative"].to_numpy(int),
+    }

@@ -1,0 +1,102 @@
+"""Abortion rates from a finished fit of the main model. Its folder is only ever read."""
+
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from upest.pipeline.bearak2018.groups import GROUPS, Population
+from upest.pipeline.bearak2018.tables import GivenAbortions, given_abortions
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.files import file_hash
+from upest.pipeline.fit import Fit, read_fit
+from upest.pipeline.inputs import input_files
+from upest.pipeline.settings import Settings
+from upest.pipeline.spelling import listed
+from upest.pipeline.study import Study
+from upest.pipeline.summarise import convergence
+from upest.pipeline.summarise.events import country_events, women_by_period
+
+# The main model's groups that make up each of ours.
+MADE_OF = {"failure": ("m_modfail", "m_trad"), "unmet": ("m_unmet",), "unmarried": ("u_unmod", "u_mod")}
+DRAWS = Path("output", "draws")
+
+
+def _inputs(folder: Path) -> list[Path]:
+    return input_files(Study(folder, folder / "output"))
+
+
+def fit_files(folder: Path) -> list[Path]:
+    """All that the rates, and any doubt about them, depend on."""
+    draws = folder / DRAWS
+    return [
+        draws / "posterior.nc",
+        draws / "run.json",
+        draws / "made_from" / "settings.json",
+        *_inputs(folder),
+    ]
+
+
+def abortions_from_fit(folder: Path, name: str, population: Population, settings: Settings) -> GivenAbortions:
+    """The median abortion rate of each country and period, split as the groups' own medians are."""
+    fit = _open(folder, name, population, settings)
+    periods = [fit.periods.labels.index(label) for label in population.periods.labels]
+    pooled = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+    kept = np.linspace(0, pooled - 1, min(pooled, settings["bearak2018"]["abortion_draws"])).astype(int)
+    their_women, our_women = women_by_period(fit), population.by_period(population.all_women)
+    counts, multiples = [], []
+    for c, events in enumerate(country_events(fit, population.codes)):
+        draws = events.abortions[:, periods].reshape(len(events.groups), len(periods), -1)
+        by_group = np.stack(
+            [draws[np.isin(events.groups, MADE_OF[group])].sum(0) for group in GROUPS], axis=1
+        )
+        total, parts = by_group.sum(1), np.median(by_group, axis=-1)
+        median = np.median(total, axis=-1, keepdims=True)
+        # Per woman aged 15-49, in case the two studies count women differently.
+        rescale = our_women[c] / their_women[population.codes[c]][periods]
+        counts.append(rescale[:, None] * median * _ratio(parts, parts.sum(-1, keepdims=True)))
+        multiples.append(_ratio(total[:, kept], median).round(4))
+    abortions, women = np.array(counts), population.by_period(population.women)
+    if lacking := [
+        code for code, odd in zip(population.codes, (abortions > 0) & (women == 0), strict=True) if odd.any()
+    ]:
+        fault = f"has abortions in a group that has no women here, in {listed(lacking)}"
+        _refuse(name, fault, "use the same population table in both studies")
+    source = f"the fit in {name}"
+    doubt = _doubt(fit, folder, source)
+    return given_abortions(population, _ratio(abortions, women), source, np.array(multiples), doubt)
+
+
+def _ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return part / np.where(whole > 0, whole, np.inf)
+
+
+def _refuse(name: str, fault: str, remedy: str) -> NoReturn:
+    raise InputError([Problem("upest.yaml", fault, remedy, column="bearak2018.abortion_rates", value=name)])
+
+
+def _open(folder: Path, name: str, population: Population, settings: Settings) -> Fit:
+    if not (folder / DRAWS / "run.json").is_file():
+        _refuse(name, "holds no finished fit", f"run `upest fit {folder}`, or name a table of rates")
+    fit = read_fit(folder / DRAWS)
+    if not fit.model.seven_groups:
+        _refuse(name, "was not fitted with the main model", "name a study that was, or a table of rates")
+    if fit.settings["simulated"] and not settings["simulated"]:
+        _refuse(name, "is a fit to simulated data", "name a real fit, or set `simulated: true` here too")
+    if lacking := [code for code in population.codes if code not in set(fit.tables.countries["iso3"])]:
+        _refuse(name, f"has no estimates for {listed(lacking)}", "add them there, or leave them out here")
+    if lacking := [label for label in population.periods.labels if label not in fit.periods.labels]:
+        remedy = f"set `periods` here to some of its own: {listed(fit.periods.labels)}"
+        _refuse(name, f"has no estimates for {listed(lacking)}", remedy)
+    return fit
+
+
+def _doubt(fit: Fit, folder: Path, source: str) -> str:
+    made_from = folder / DRAWS / "made_from"
+    copies = {path: made_from / path.relative_to(folder) for path in _inputs(folder)}
+    faults = []
+    if not convergence(fit)["converged"]:
+        faults.append("has not converged")
+    if any(not copy.is_file() or file_hash(copy) != file_hash(path) for path, copy in copies.items()):
+        faults.append("is older than its study's inputs or settings")
+    return f"The abortion rates come from {source}, which {' and '.join(faults)}." if faults else ""

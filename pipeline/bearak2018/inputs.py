@@ -1,0 +1,155 @@
+"""What the 2018 model reads beyond the main model's inputs."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from upest.pipeline.bearak2018.from_fit import abortions_from_fit, fit_files
+from upest.pipeline.bearak2018.groups import BY_USE, GROUP_NAMES, GROUPS, Population
+from upest.pipeline.bearak2018.tables import GivenAbortions, Inputs2018, given_abortions
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.inputs import Column, Schema, load_table
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.problems import condense
+from upest.pipeline.inputs.schemas import COUNTRY, INTENTION, OBSERVATION
+from upest.pipeline.settings import Settings, default_settings, read_settings
+from upest.pipeline.spelling import did_you_mean, listed, nearest, rows_named, runs
+from upest.pipeline.study import Study
+from upest.pipeline.tables import Inputs
+
+SCHEMAS = {
+    "intention": replace(
+        INTENTION,
+        columns=tuple(
+            replace(column, choices=(*column.choices, *BY_USE)) if column.name == "measure" else column
+            for column in INTENTION.columns
+        ),
+    )
+}
+ABORTION_RATES = Schema(
+    "abortion_rates",
+    about="Abortions a year per 1,000 women of each group. The rows cover each country's years once.",
+    columns=(
+        COUNTRY,
+        *(column for column in OBSERVATION if column.name in ("year_start", "year_end")),
+        *(
+            Column(group, "number", name, required=True, minimum=0, maximum=10_000)
+            for group, name in GROUP_NAMES.items()
+        ),
+    ),
+)
+MAIN_MODEL_ONLY = ("covariates", "priors")
+
+
+def other_files(study: Study) -> list[Path]:
+    """The source of abortion rates. It must not fail: reading the inputs reports every fault."""
+    source = study.folder / read_settings(study.settings_file).values["bearak2018"]["abortion_rates"]
+    return [path for path in (fit_files(source) if source.is_dir() else [source]) if path.is_file()]
+
+
+def read_more(study: Study, inputs: Inputs) -> Inputs2018:
+    settings, notes = study.settings, list(inputs.notes)
+    population = Population(inputs.countries, inputs.population, settings)
+    problems = [*_lacking_ages(inputs, population), *_faulty_settings(inputs, settings)]
+    name = settings["bearak2018"]["abortion_rates"]
+    source = study.folder / name
+    try:
+        if source.is_dir():
+            given = abortions_from_fit(source, name, population, settings)
+        elif source.is_file():
+            given = abortions_from_table(source, name, inputs, population, notes)
+        else:
+            remedy = "give the path, from the study folder, of a table of rates or of a fitted study"
+            raise InputError([_setting("abortion_rates", "does not exist", remedy, name)])
+    except InputError as error:
+        problems += error.problems
+    if problems:
+        raise InputError(condense(problems))
+    notes += [doubt for doubt in given.abortion_source["doubt"] if doubt]
+    notes += [
+        f"upest.yaml, {section}: the 2018 model does not read these; its own are under bearak2018.{section}"
+        for section in MAIN_MODEL_ONLY
+        if settings[section] != default_settings()[section]
+    ]
+    return Inputs2018(**vars(inputs) | {"notes": notes}, given=given)
+
+
+def _setting(name: str, fault: str, remedy: str, value: str | None = None) -> Problem:
+    return Problem("upest.yaml", fault, remedy, column=f"bearak2018.{name}", value=value)
+
+
+def _lacking_ages(inputs: Inputs, population: Population) -> list[Problem]:
+    rows = inputs.population[inputs.population["year"].isin(population.periods.years)]
+    codes = rows["iso3"][rows["women_15_44"].isna()].unique()
+    if not len(codes):
+        return []
+    remedy = "fill it in, since the 2018 model reports rates per woman aged 15-44"
+    return [Problem("population", f"has gaps for {listed(codes)}", remedy, column="women_15_44")]
+
+
+def _faulty_settings(inputs: Inputs, settings: Settings) -> list[Problem]:
+    own, columns = (
+        settings["bearak2018"],
+        [name for name in inputs.covariates if name not in ("iso3", "year")],
+    )
+    choose = f"choose from {listed(columns)}" if columns else "add inputs/covariates.csv with that column"
+    problems = [
+        _setting(
+            f"covariates.{target}", "is not a covariate", did_you_mean(nearest(name, columns), choose), name
+        )
+        for target, names in own["covariates"].items()
+        for name in names
+        if name not in columns
+    ]
+    if not (np.diff([own["birth_ceilings"][group] for group in GROUPS]) > 0).all():
+        problems.append(
+            _setting("birth_ceilings", "do not rise", f"make them rise in the order {listed(GROUPS)}")
+        )
+    return problems
+
+
+def abortions_from_table(
+    path: Path, name: str, inputs: Inputs, population: Population, notes: list[str]
+) -> GivenAbortions:
+    """Rates that change within a period are averaged over its women, which keeps the number of abortions."""
+    table = load_table(path, ABORTION_RATES, label=name)
+    if table.problems:
+        raise InputError(table.problems)
+    matcher, periods = CountryMatcher(inputs.countries), population.periods
+    annual = np.zeros(population.women.shape)
+    row_of = np.zeros(population.births.shape, int)
+    others = []
+    for row in table.finished().itertuples():
+        code = matcher.match(row.iso3)
+        if (
+            code is None
+            and not matcher.suggest(row.iso3)
+            and (matcher.is_real(row.iso3) or matcher.is_aggregate(row.iso3))
+        ):
+            others.append(row.row)
+        elif code is None:
+            remedy = did_you_mean(matcher.suggest(row.iso3), "correct or delete the row")
+            table.fault(row.row, "iso3", "does not match a country of the study", remedy)
+        elif row.year_end >= periods.start:
+            years = population.years(max(row.year_start, periods.start), row.year_end)
+            cells = population.codes.index(code), years
+            if earlier := row_of[cells].max(initial=0):
+                table.fault(row.row, "year_start", f"overlaps row {earlier}", "give each year one row")
+            row_of[cells], annual[cells] = row.row, [getattr(row, group) / 1000 for group in GROUPS]
+    if not table.problems:
+        for code, rows in zip(population.codes, row_of, strict=True):
+            if not rows.all():
+                missing = runs(np.array(periods.years)[rows == 0].tolist())
+                table.problems.append(Problem(name, f"has no row for {code} in {missing}", "add the rates"))
+    if not table.problems and 0 < annual.max() * 1000 < 5:
+        fault = "has no rate of 5 or more, so its rates look like rates per woman"
+        table.problems.append(Problem(name, fault, "give abortions per 1,000 women of each group"))
+    if table.problems:
+        raise InputError(table.problems)
+    notes += table.notes
+    if others:
+        notes.append(f"{name}: skipped areas outside the study in {rows_named(others)}")
+    women = population.by_period(population.women)
+    rates = population.by_period(annual * population.women) / np.where(women > 0, women, np.inf)
+    return given_abortions(population, rates, f"the table {name}")

@@ -1,0 +1,103 @@
+"""The 2018 paper's way of reporting (section 1.6): sums of country medians, and change over the study."""
+
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.bearak2018.events import as_events, country_events
+from upest.pipeline.bearak2018.groups import GROUPS, Population
+from upest.pipeline.bearak2018.tables import with_abortions
+from upest.pipeline.fit import Fit
+from upest.pipeline.summarise import INDICATORS, Summary
+from upest.pipeline.summarise.areas import Area, study_areas
+from upest.pipeline.summarise.estimates import tabulate
+from upest.pipeline.summarise.events import rate_base
+from upest.pipeline.summarise.intervals import median_and_interval
+from upest.pipeline.summarise.totals import Totals, area_totals, sum_groups
+
+# These follow from births and abortions alone, so the sampler's R-hat and ESS say nothing about them.
+NOT_SAMPLED = (
+    "abortion_rate", "abortions", "birth_rate", "births", "pregnancy_rate", "pregnancies", "miscarriage_rate",
+    "miscarriages", "pct_pregnancies_aborted", "pct_pregnancies_miscarried",
+)  # fmt: skip
+ROUNDING = 1e-9
+
+type Points = dict[Area, np.ndarray]  # as (period, indicator)
+
+
+def point_estimates(fit: Fit) -> Points:
+    """Every indicator, from each country's median unintended births and its given abortions (eq. 7 to 10)."""
+    tables, women = with_abortions(fit.tables), rate_base(fit)
+    population = Population(tables.countries, tables.population, fit.settings)
+    births = population.by_period(population.births)
+    abortions = (population.by_period(population.women) * tables.rates()).sum(-1)
+    totals: dict[str, Totals] = {}
+    for c, (code, events) in enumerate(
+        zip(population.codes, country_events(fit, population.codes), strict=True)
+    ):
+        median = np.median(events.births[events.unintended].sum(0), axis=(1, 2))
+        # Only the totals matter, so the first group stands for all three.
+        first = np.eye(len(GROUPS))[0]
+        parts = (np.outer(first, total)[..., None, None] for total in (median, abortions[c]))
+        totals[code] = sum_groups(
+            as_events(next(parts), next(parts), births[c], fit.settings), women[code], None
+        )
+    return {
+        area: _indicators(reduce(add, (totals[code] for code in area.countries)))[..., 0, 0]
+        for area in study_areas(tables.countries)
+    }
+
+
+def _indicators(totals: Totals) -> np.ndarray:
+    return np.stack([indicator.draws(totals) for indicator in INDICATORS.values()], axis=1)
+
+
+def changes(fit: Fit, points: Points, interval: float, kind: str) -> pd.DataFrame:
+    """From the first period to the last. `probability` is that of a change in the estimated direction."""
+    described = {}
+    for area, totals in area_totals(fit, list(points)):
+        draws, point = _indicators(totals), points[area]
+        change, estimated = draws[-1] - draws[0], point[-1] - point[0]
+        estimated[np.abs(estimated) <= ROUNDING * np.abs(point[0])] = 0
+        absolute = median_and_interval(change, interval, kind)
+        relative = median_and_interval(_percent(change, draws[0]), interval, kind)
+        # What is given as exact has no probability.
+        certain = np.ptp(change, axis=(1, 2)) <= ROUNDING * np.abs(point[0])
+        agrees = (np.sign(estimated)[:, None, None] * change > 0).mean((1, 2))
+        described[area] = {
+            "change": estimated,
+            "lower": absolute["lower"],
+            "upper": absolute["upper"],
+            "pct_change": _percent(estimated, point[0]),
+            "pct_lower": relative["lower"],
+            "pct_upper": relative["upper"],
+            "probability": np.where(certain | np.isnan(absolute["median"]), np.nan, agrees),
+        }
+    span = f"{fit.periods.labels[0]} to {fit.periods.labels[-1]}"
+    return tabulate(((area, described[area]) for area in points), [span], list(INDICATORS))
+
+
+def _percent(change: np.ndarray, base: np.ndarray) -> np.ndarray:
+    return 100 * change / np.where(base > 0, base, np.nan)
+
+
+def revise_summary(fit: Fit, summary: Summary) -> Summary:
+    points, diagnostics = point_estimates(fit), summary.diagnostics
+    estimates = summary.estimates.assign(median=np.concatenate([point.ravel() for point in points.values()]))
+    estimates.loc[estimates["indicator"].isin(NOT_SAMPLED), ["rhat", "ess"]] = np.nan
+    source = with_abortions(fit.tables).abortion_source.iloc[0]
+    diagnostics = diagnostics | {
+        "model": fit.settings["model"],
+        "point_estimates": "sums of country medians",
+        "rate_ages": fit.model.rate_ages,
+        "abortion_source": source["source"],
+        "input_warning": source["doubt"],
+    }
+    table = pd.DataFrame()
+    if len(fit.periods) > 1:
+        table = changes(fit, points, diagnostics["interval"], diagnostics["interval_kind"])
+        table = table.assign(simulated=True) if diagnostics["simulated"] else table
+    return replace(summary, estimates=estimates, diagnostics=diagnostics, changes=table)
