@@ -137,7 +137,7 @@ class DataModel:
         """The .bug file's total_k, as (total, draw)."""
         data, assumptions = self.data, self._fit.settings["assumptions"]
         omega, alpha = (self._fit.posterior[name].to_numpy() for name in ("omega", "alpha"))
-        total_s = np.repeat(np.arange(data["n_k"]), data["last_k"] - data["first_k"] + 1)
+        total_s = np.repeat(np.arange(int(data["n_k"])), data["last_k"] - data["first_k"] + 1)
         segments = pd.DataFrame({name: data[f"{name}_s"] - 1 for name in ("country", "period")})
         totals = np.zeros((int(data["n_k"]), self._size))
         for _, members in segments.groupby(["country", "period"]):

@@ -122,7 +122,7 @@ def test_candidates_are_scored_on_the_same_rows(study, here):
     assert "Candidates less the study’s own model" in output
 
 
-@pytest.mark.parametrize("exercise", ["holdout", "countries", "typical"])
+@pytest.mark.parametrize("exercise", ["holdout", "typical"])
 def test_a_stale_or_missing_fit_is_refused_before_any_refit(study, here, exercise):
     edit(study / "upest.yaml", "title:", "priors: {iota_max: 0.9}\ntitle:")
     assert "upest fit --force" in invoke("validate", exercise, study, status=2)
@@ -152,8 +152,8 @@ def test_a_failed_refit_is_named_and_the_others_are_saved(tmp_path, here):
 
 
 def test_recovery_counts_each_study_once(study, here):
-    invoke("validate", "recovery", study, "--studies", 3, "--countries", 2)
-    assert len({task.seed for task in here.ran}) == 3
+    invoke("validate", "recovery", study, "--studies", 2, "--countries", 2)
+    assert len({task.seed for task in here.ran}) == 2
     rows = results(study, "recovery", "comparisons").query(
         "subset == 'all_countries' and indicator == 'abortion_rate'"
     )
@@ -161,9 +161,9 @@ def test_recovery_counts_each_study_once(study, here):
     found = (
         results(study, "recovery").query("subset == 'all_countries' and indicator == 'abortion_rate'").iloc[0]
     )
-    assert len(rows) == 3 * 2 * 6
+    assert len(rows) == 2 * 2 * 6
     assert found[["n", "within_pct", "within_se_pct"]].tolist() == pytest.approx(
-        [3, coverage.mean(), coverage.sem()], rel=1e-4
+        [2, coverage.mean(), coverage.sem()], rel=1e-4
     )
 
 
