@@ -55,6 +55,8 @@ def read_more(study: Study, inputs: Inputs) -> Inputs2018:
     name = settings["bearak2018"]["abortion_rates"]
     source = study.folder / name
     try:
+        if source.resolve() == study.folder.resolve():  # its draws would replace their own source
+            raise InputError([_setting("abortion_rates", "is this study", "name a copy of it", name)])
         if source.is_dir():
             given = abortions_from_fit(source, name, population, settings)
         elif source.is_file():

@@ -56,7 +56,8 @@ def check_years(population: Table, countries: Table, settings: SettingsFile) -> 
     if outside:
         return
     periods = study_periods(settings.values, years)
-    if chosen["reference"] is not None and chosen["reference"] not in periods.years:
+    given = "periods.reference" in settings.lines  # a default outside the periods gives way to the middle one
+    if given and chosen["reference"] is not None and chosen["reference"] not in periods.years:
         fault = f"lies outside the periods ({periods.start}-{periods.end})"
         settings.fault("periods.reference", chosen["reference"], fault, "use one of those years")
 

@@ -8,6 +8,7 @@ from upest.pipeline.inputs.problems import condense
 from upest.pipeline.inputs.schema import Schema
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.table import Table, empty_table, load_table
+from upest.pipeline.models import model_of
 from upest.pipeline.settings import read_settings
 from upest.pipeline.study import Study
 from upest.pipeline.tables import Inputs
@@ -17,7 +18,8 @@ def read_inputs(study: Study) -> Inputs:
     """Read and check the tables and upest.yaml, or raise InputError with the faults of them all."""
     settings = read_settings(study.settings_file)
     sources, problems, notes = locate_tables(study.inputs)
-    tables = [_load(schema, sources.get(name)) for name, schema in SCHEMAS.items()]
+    model = model_of(settings.values)
+    tables = [_load(schema, sources.get(name)) for name, schema in {**SCHEMAS, **model.schemas}.items()]
     countries, population, intention, abortions, covariates = tables
 
     rules.check_countries(countries)
@@ -39,7 +41,7 @@ def read_inputs(study: Study) -> Inputs:
         raise InputError(condense(problems))
 
     failure_rate = {"modern_failure_rate": settings.values["assumptions"]["modern_failure_rate"]}
-    return Inputs(
+    inputs = Inputs(
         countries=countries.finished().drop(columns="row"),
         population=population.finished().drop(columns="row").fillna(failure_rate),
         intention=intention.finished(),
@@ -47,6 +49,7 @@ def read_inputs(study: Study) -> Inputs:
         covariates=covariates.finished().drop(columns="row"),
         notes=notes + [note for table in tables for note in table.notes],
     )
+    return model.read_more(study, inputs)
 
 
 def _load(schema: Schema, source: Source | None) -> Table:

@@ -34,7 +34,13 @@ def merge_settings(base: Settings, overrides: Settings) -> Settings:
 
 def read_settings(path: Path) -> SettingsFile:
     """The settings together with their faults, for a caller that has more faults to add."""
-    return check_settings(path, default_settings())
+    settings = check_settings(path, default_settings())
+    own = files("upest.config") / settings.values["model"] / "defaults.yaml"
+    if not own.is_file():
+        return settings
+    # The chosen model has defaults of its own, which lie between ours and the file.
+    overrides = yaml.safe_load(own.read_text(encoding="utf-8"))
+    return check_settings(path, merge_settings(default_settings(), overrides))
 
 
 def load_settings(path: Path) -> Settings:

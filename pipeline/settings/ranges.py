@@ -53,8 +53,11 @@ RANGES = {
     "*_sd": POSITIVE,
     "*_sd_*": POSITIVE,
     "*.sd_scale": POSITIVE,
-    "priors.*_min": POSITIVE,
-    "priors.*_max": POSITIVE,
+    "*priors.*_min": POSITIVE,
+    "*priors.*_max": POSITIVE,
+    "*.abortion_draws": Range(1, 10_000),
+    "*.traditional_failure_rate": Range(0, 1),
+    "*.birth_ceilings.*": Range(0, 1, "(]"),
 }
 
 CHOICES = {

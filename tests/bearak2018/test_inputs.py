@@ -1,0 +1,154 @@
+"""Settings, classification, and abortion rates from a table or from a fit."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from support.tiny_fit import tiny_fit
+
+from upest.pipeline.bearak2018.studies import write_study
+from upest.pipeline.bearak2018.world import country_table
+from upest.pipeline.classify import classify
+from upest.pipeline.errors import InputError
+from upest.pipeline.files import write_json
+from upest.pipeline.inputs import read_inputs
+from upest.pipeline.stages import ensure_built, ensure_classified
+from upest.pipeline.study import open_study
+from upest.pipeline.tables import write_classified
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def append(path, text):
+    path.write_text(path.read_text() + text)
+
+
+def test_the_model_has_its_own_defaults_and_the_study_overrides_them(study):
+    assert (study.settings["interval"], study.settings["periods"]["reference"]) == (0.9, 2005)
+    append(study.settings_file, "interval: 0.8\n")
+    assert open_study(study.folder).settings["interval"] == 0.8
+
+
+def test_rows_are_taken_as_in_2018(study):
+    (study.inputs / "intention.csv").write_text(
+        "id,iso3,year_start,value,measure,unit,sample,recall_years\n"
+        "a,X0001,2000,0.3,unintended,pregnancies,all,5\n"
+        "b,X0001,2001,0.3,unintended,births,ever_married,1\n"
+        "c,X0001,2002,0.3,unintended_among_married,births,all,1\n"
+    )
+    (study.inputs / "abortions.csv").write_text("iso3,year_start,method,count\nX0001,2000,official,900\n")
+    tables = classify(read_inputs(study), study.settings)
+    assert tables.intention[["id", "treatment", "representative", "recall_years"]].values.tolist() == [
+        ["a", "point", True, 1],
+        ["b", "point", False, 1],
+        ["c", "excluded", True, 1],
+    ]
+    assert tables.abortions[["treatment", "rule"]].values.tolist() == [["excluded", "abortions_given"]]
+
+
+def test_the_main_model_refuses_shares_by_use(study):
+    edit(study.settings_file, "bearak2018", "bearak2020")
+    with pytest.raises(InputError, match="measure"):
+        read_inputs(study)
+
+
+@pytest.mark.parametrize(
+    "file, old, new, message",
+    [
+        ("abortion_rates.csv", "X0001,1995-1999", "X0001,1994-1999", "row 3, year_start.*overlaps row 2"),
+        ("abortion_rates.csv", "X0001,1995-1999", "X0001,1997-1999", "no row for X0001 in 1995-1996"),
+        ("abortion_rates.csv", "X0001,1995-1999", "X00001,1995-1999", "row 3, iso3"),
+        ("abortion_rates.csv", "X0001,1995-1999,", "X0001,1995-1999,-", "row 3, failure"),
+        ("upest.yaml", "model:", "bearak2018: {abortion_rates: .}\nmodel:", "is this study"),
+        ("inputs/population.csv", "women_15_44", "notes", "women_15_44: has gaps"),
+        (
+            "upest.yaml",
+            "model:",
+            "bearak2018: {abortion_rates: none.csv}\nmodel:",
+            "'none.csv' does not exist",
+        ),
+        ("upest.yaml", "model:", "bearak2018: {abortion_rates: inputs}\nmodel:", "no finished fit"),
+        (
+            "upest.yaml",
+            "model:",
+            "bearak2018: {covariates: {all: [gdp]}}\nmodel:",
+            "'gdp' is not a covariate",
+        ),
+        ("upest.yaml", "model:", "bearak2018: {birth_ceilings: {unmet: 0.9}}\nmodel:", "do not rise"),
+        ("upest.yaml", "model:", "bearak2018: {priors: {sd_min: 0}}\nmodel:", "out of range"),
+    ],
+)
+def test_faults_are_named(study, file, old, new, message):
+    edit(study.folder / file, old, new)
+    with pytest.raises(InputError, match=message):
+        ensure_classified(open_study(study.folder))
+
+
+def test_rates_per_woman_are_refused(study):
+    path = study.folder / "abortion_rates.csv"
+    (pd.read_csv(path, index_col=[0, 1]) / 1000).round(4).to_csv(path)
+    with pytest.raises(InputError, match="look like rates per woman"):
+        read_inputs(study)
+
+
+def save(fit, folder, seed=1):
+    draws = folder / "output" / "draws"
+    shutil.rmtree(draws, ignore_errors=True)
+    write_classified(fit.tables, draws / "made_from" / "classified")
+    write_json(draws / "made_from" / "settings.json", fit.settings)
+    write_json(draws / "run.json", fit.run | {"seed": seed})
+    xr.DataTree.from_dict({"posterior": fit.posterior}).to_netcdf(draws / "posterior.nc", engine="h5netcdf")
+
+
+@pytest.fixture
+def from_fit(tmp_path):
+    """A study whose source has draws at 0.5, 1, 1 and 2 times the round numbers of `tiny_fit`."""
+    fit = tiny_fit(np.array([0.5, 1, 1, 2])[:, None, None])
+    save(fit, tmp_path / "main")
+    tables = {"countries": fit.tables.countries, "population": fit.tables.population.assign(births=200)}
+    own = {"abortion_rates": "../main", "traditional_failure_rate": 0.5}
+    settings = {"model": "bearak2018", "simulated": True, "bearak2018": own}
+    write_study(tmp_path / "study", settings, {f"inputs/{name}.csv": table for name, table in tables.items()})
+    return fit, open_study(tmp_path / "study")
+
+
+def test_a_fit_gives_its_medians_and_its_spread(from_fit, caplog):
+    tables = ensure_classified(from_fit[1])
+    # Abortions over women: (15 + 6) / (30 + 30), 18 / 120 and 7.5 / 400.
+    assert tables.rates() == pytest.approx(np.broadcast_to([0.35, 0.15, 0.01875], (2, 2, 3)))
+    assert tables.multiples()[1, 1].tolist() == [0.5, 1, 1, 2] * 2
+    assert "../main, which has not converged" in caplog.text
+
+
+def test_a_new_fit_of_the_source_changes_the_data(from_fit, tmp_path):
+    before = ensure_built(from_fit[1]).fingerprint()
+    save(tiny_fit(1.1), tmp_path / "main", seed=2)
+    assert ensure_built(from_fit[1]).fingerprint() != before
+
+
+@pytest.mark.parametrize(
+    "other, message",
+    [({"sizes": (1,)}, "has no estimates for"), ({"end": 2004}, "no estimates for 2005-2009")],
+)
+def test_a_source_must_cover_the_study(from_fit, tmp_path, other, message):
+    save(tiny_fit(**other), tmp_path / "main")
+    with pytest.raises(InputError, match=message):
+        read_inputs(from_fit[1])
+
+
+def test_a_simulated_source_cannot_pass_for_real(from_fit, tmp_path):
+    fit, study = from_fit
+    save(replace(fit, settings=fit.settings | {"simulated": True}), tmp_path / "main")
+    edit(study.settings_file, "simulated: true\n", "")
+    with pytest.raises(InputError, match="fit to simulated data"):
+        read_inputs(open_study(study.folder))
+
+
+def test_the_hierarchy_has_the_counts_of_table_1():
+    assert sorted(country_table()["region"].value_counts()) == [4, 14, 17, 20, 23, 23, 23, 25, 35]

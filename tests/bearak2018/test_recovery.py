@@ -1,0 +1,52 @@
+"""Fit simulated studies, and look for the truth."""
+
+import filecmp
+import os
+
+import numpy as np
+import pytest
+
+from upest.pipeline.bearak2018.simulate import simulate
+from upest.pipeline.classify import classify
+from upest.pipeline.inputs import read_inputs
+from upest.pipeline.sample.in_memory import fit_in_memory
+from upest.pipeline.sample.request import choose_sampling
+from upest.pipeline.study import open_study
+from upest.pipeline.summarise import summarise
+
+EFFECT = 0.2
+STUDIES = int(os.environ.get("UPEST_RECOVERY_STUDIES", "1"))  # docs/model-2018.md reports more
+
+
+def test_the_example_is_what_the_simulator_gives(study, tmp_path):
+    simulated = simulate()
+    simulated.write(tmp_path / "again")
+    names = ["upest.yaml", *simulated.tables]
+    assert filecmp.cmpfiles(study.folder, tmp_path / "again", names, shallow=False)[0] == names
+    assert study.settings["simulated"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, STUDIES + 1))
+def test_the_truth_is_recovered(tmp_path, seed):
+    simulated = simulate(seed, countries=21, effect=EFFECT)
+    simulated.write(tmp_path / "study")
+    study = open_study(tmp_path / "study")
+    tables = classify(read_inputs(study), study.settings)
+    sampling = choose_sampling(study.settings, chains=2, warmup=80, draws=170, thin=1)
+    summary = summarise(fit_in_memory(tables, study.settings, sampling))
+
+    estimates = summary.estimates.query("indicator == 'pct_births_unintended'")
+    both = simulated.tables["truth.csv"].merge(
+        estimates, left_on=["iso3", "period"], right_on=["area", "period"]
+    )
+    truth = both["pct_births_unintended"]
+    covered = truth.between(both["lower"], both["upper"]).mean()
+    error, spread = (both["median"] - truth).abs().median(), (truth - truth.median()).abs().median()
+    [effect] = summary.coefficients.itertuples()
+    print(f"\n{seed=} {covered=:.3f} {error=:.1f} {spread=:.1f}", end=" ")
+    print(f"effect {effect.median:.2f} ({effect.lower:.2f}-{effect.upper:.2f})")
+    # A country's five periods err together, so 105 intervals are worth about 40: 3 standard errors.
+    assert len(both) == 105 and covered > 0.75
+    assert error < spread / 2
+    assert effect.lower > 0 and np.abs(effect.median - EFFECT) < effect.upper - effect.lower
