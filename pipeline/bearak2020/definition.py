@@ -1,8 +1,16 @@
 """The 2020 model, as the stages see it."""
 
-from upest.pipeline.bearak2020.starts import initial_values
-from upest.pipeline.build import build_data
+from dataclasses import replace
+
+import numpy as np
+
+from upest.pipeline.bearak2020.starts import rough_nodes, stochastic_cells
+from upest.pipeline.bearak2020.tuning import tuned_starts, tuning_data
+from upest.pipeline.build import ModelData, build_data
 from upest.pipeline.models import Model
+from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.settings import Settings
+from upest.pipeline.tables import Classified
 
 SCALARS = (
     "sigma_m_nn_region sigma_u_nn_region sigma_m_unmet_region sigma_u_unmod_region sigma_m_nn sigma_u_nn "
@@ -23,10 +31,22 @@ DIMENSIONS = {
     "beta_v": ("survey",),
 }
 
+
+def build(tables: Classified, settings: Settings) -> ModelData:
+    built = build_data(tables, settings)
+    return replace(built, data=built.data | tuning_data(built.data))
+
+
+def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
+    """One chain's start, in the nodes of both .bug files. Each takes the names that it declares."""
+    nodes = rough_nodes(data, rng)
+    return stochastic_cells(data, nodes) | tuned_starts(data, nodes)
+
+
 MODEL = Model(
-    bug_file="bearak2020_paper.bug",
+    bug_file="bearak2020.bug",
     engines=("jags", "nuts"),
-    build=build_data,
+    build=build,
     initial_values=initial_values,
     kept={
         "omega_cpf": ("omega", ("country", "period", "group")),
