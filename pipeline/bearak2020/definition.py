@@ -13,12 +13,13 @@ from upest.pipeline.settings import Settings
 from upest.pipeline.tables import Classified
 
 SCALARS = (
-    "sigma_m_nn_region sigma_u_nn_region sigma_m_unmet_region sigma_u_unmod_region sigma_m_nn sigma_u_nn "
-    "sigma_m_unmet sigma_u_mod sigma_step_m_nn sigma_step_u_unmod sigma_step_m_modfail sigma_lambda_m_region "
-    "sigma_lambda_u_region sigma_step_lambda_region sigma_lambda_m sigma_lambda_u sigma_step_lambda "
-    "m_trad_world propensity_world error_nonrepresentative iota_survey eta_indirect eta_direct "
-    "pi_nonrepresentative iota_survey_bias iota_married"
-).split()
+    "sigma_m_nn_region", "sigma_u_nn_region", "sigma_m_unmet_region", "sigma_u_unmod_region", "sigma_m_nn",
+    "sigma_u_nn", "sigma_m_unmet", "sigma_u_mod", "sigma_step_m_nn", "sigma_step_u_unmod",
+    "sigma_step_m_modfail", "sigma_lambda_m_region", "sigma_lambda_u_region", "sigma_step_lambda_region",
+    "sigma_lambda_m", "sigma_lambda_u", "sigma_step_lambda", "m_trad_world", "propensity_world",
+    "error_nonrepresentative", "iota_survey", "eta_indirect", "eta_direct", "pi_nonrepresentative",
+    "iota_survey_bias", "iota_married",
+)  # fmt: skip
 DIMENSIONS = {
     **dict.fromkeys(SCALARS, ()),
     **dict.fromkeys(

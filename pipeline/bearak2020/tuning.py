@@ -18,11 +18,13 @@ def tuning_data(data: Arrays) -> Arrays:
     aborted = (1 + data["losses_per_abortion"]) * np.nan_to_num(evidence.abortions_cp[:, p0])
     births = np.exp(data["log_births_cp"][:, p0])
     kept = (1 + data["losses_per_birth"]) * births * np.nan_to_num(evidence.births_unintended_c).clip(0.01, 1)
-    counted = aborted > 0
+    counted, surveyed = aborted > 0, evidence.intention_rows_c > 0
+    # Estimates of abortions are looser than intention data, and official counts tighter.
+    counts_lead = counted & (evidence.counted_cp.any(axis=1) | ~surveyed)
     return {
-        "tuning_intention_c": np.where(evidence.intention_rows_c > 0, 2 + counted, 1),
-        "tuning_abortions_c": 1 + counted,
-        "tuning_unintended_c": kept + aborted,
+        "tuning_intention_c": np.where(surveyed, 2 + counts_lead, 1),
+        "tuning_abortions_c": np.where(counted, 3 - counts_lead, 1),
+        "tuning_unintended_c": kept + counts_lead * aborted,
         "tuning_aborted_c": np.where(counted, aborted, 1.0),
         "tuning_births_c": births,
         "tuning_step_precision": np.array(STEP_PRECISION),
@@ -112,7 +114,7 @@ def _levels(d: Arrays, n: Arrays) -> Arrays:
         "z_gap_c": (gap - regions_gap) / n["sigma_lambda_u"],
         "split_c": m_unmet - m_modfail,
         "own_m_modfail_c": m_modfail - np.log(need / (1 + married / np.exp(m_modfail))),
-        "own_lambda_c": lambda_m - np.where(d["tuning_abortions_c"] > 1, counts_need, regions_lambda),
+        "own_lambda_c": lambda_m - np.choose(d["tuning_abortions_c"] - 1, [regions_lambda, counts_need, 0]),
         "own_m_nn_c": m_nn - np.log(np.maximum(births_left, 0.1)),
     }
 

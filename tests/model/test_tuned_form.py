@@ -122,7 +122,7 @@ def assert_one_model(data, seed, wide):
 @pytest.mark.slow
 @pytest.mark.parametrize(("seed", "wide"), [(1, False), (2, True)])
 def test_the_densities_agree_on_the_example(example, seed, wide):
-    assert set(example["tuning_intention_c"]) == {1, 2, 3}
+    assert set(example["tuning_intention_c"]) == set(example["tuning_abortions_c"]) == {1, 2, 3}
     assert_one_model(example, seed, wide)
 
 
