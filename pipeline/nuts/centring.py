@@ -13,19 +13,19 @@ from upest.pipeline.nuts.model import Names
 # The share of a country's precision that comes from: births alone, intention data, abortion
 # data, official counts.
 INFORMED = {
-    "m_nn": (0.8, 0, 0, 0),
-    "u_nn": (0.03, 0.15, 0, 0),
-    "m_unmet": (0.03, 0.3, 0, 0.1),
-    "u_unmod": (0.03, 0.15, 0, 0.1),
-    "gamma": (0.01, 0.03, 0, 0.05),
-    "m_modfail": (0.02, 0.05, 0, 0.05),
-    "lambda_m": (0.02, 0.05, 0.4, 0.3),
-    "lambda_u": (0, 0.02, 0, 0.02),
+    "m_nn": (1, 0, 0, 0),
+    "u_nn": (1, 0, 0, 0),
+    "m_unmet": (1, 0, 0, 0),
+    "u_unmod": (1, 0, 0, 0),
+    "gamma": (0.1, 0.1, 0, 0.1),
+    "m_modfail": (1, 0, 0, 0),
+    "lambda_m": (1, 0, 0, 0),
+    "lambda_u": (0.1, 0.3, 0, 0.1),
     "step_m_nn": (0.6, 0, 0, 0),
-    "step_m_unmet": (0, 0.02, 0, 0),
-    "step_u_unmod": (0, 0.02, 0, 0.03),
+    "step_m_unmet": (0.2, 0.2, 0, 0),
+    "step_u_unmod": (0.02, 0.02, 0, 0.03),
     "step_m_modfail": (0, 0, 0, 0),
-    "step_lambda_m": (0, 0, 0.05, 0.5),
+    "step_lambda_m": (0.1, 0, 0.2, 0.5),
 }
 REGION_TO_COUNTRY_VARIANCE = 2.0
 

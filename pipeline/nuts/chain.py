@@ -1,11 +1,10 @@
-"""One BlackJAX NUTS chain with Stan's warm-up, run an iteration at a time so that it can stop anywhere."""
+"""One BlackJAX NUTS chain, run an iteration at a time so that it can stop and go on anywhere."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.adaptation.metric_recipes import lookup_recipe
 from blackjax.adaptation.staged_adaptation import build_schedule
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.mcmc import nuts
@@ -13,62 +12,57 @@ from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
 from upest.pipeline.nuts.coordinates import Coordinates
+from upest.pipeline.nuts.metric import Blocks, whitening
 from upest.pipeline.nuts.model import log_density, rates
 from upest.pipeline.sample.engine import Arrays, Job, NodeError
 
-FIRST_STEP_SIZE = 0.01
-START_SPREAD = 0.7  # of every coordinate: about as wide as the prior
+FIRST_STEP_SIZE = 0.02
+START_SPREAD = 0.7  # of every coordinate: about as wide as the posterior
 UNKNOWN = -1e30  # a log density below any real one
-import os
-
-METRIC = os.environ.get("METRIC", "fisher_diag")
+# The library kernels that XLA would call for sums take longer to start than to run.
+COMPILER_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 class State(NamedTuple):
     iteration: Any
-    point: HMCState
+    point: HMCState  # in the basis
     step_size: Any  # BlackJAX's dual averaging
-    metric: Any
+    basis: Any
 
 
 class NutsChain:
-    def __init__(self, job: Job, start: Arrays, seed: int, saved: Arrays | None) -> None:
+    def __init__(self, job: Job, seed: int, saved: Arrays | None) -> None:
         self.job, self.coordinates = job, Coordinates(job.data)
-        self.start_key, self.key = jax.random.split(jax.random.key(seed))
-        self.schedule = np.asarray(build_schedule(job.warmup)) if job.warmup else np.zeros((0, 2))
-        self.metric = lookup_recipe(METRIC).build_core()
-        self.step_start, self.step_update, self.step_final = dual_averaging_adaptation(
-            job.options["target_accept"]
-        )
-        self.transition, self.monitors = (
-            jax.jit(self._transition, compiler_options=eval(os.environ.get("OPT", "{}"))),
-            jax.jit(self._monitors),
-        )
-        self.tune = jax.jit(self._tune, static_argnames=("in_window", "window_ends"))
+        self.blocks = Blocks(self.coordinates.blocks(), self.coordinates.size)
+        start_key, self.key = jax.random.split(jax.random.key(seed))
+        self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
+        self.step_start, step_update, self.step_final = dual_averaging_adaptation(job.options["target_accept"])
+        self.step_update, self.monitors = jax.jit(step_update), jax.jit(self._monitors)
+        self.transition = jax.jit(self._transition, compiler_options=COMPILER_OPTIONS)
 
-        position = START_SPREAD * jax.random.normal(self.start_key, (self.coordinates.size,))
+        position = START_SPREAD * jax.random.normal(start_key, (self.coordinates.size,))
         point = HMCState(position, jnp.float32(UNKNOWN), jnp.zeros_like(position))
-        blank = State(0, point, self.step_start(FIRST_STEP_SIZE), self.metric.init(len(position)))
-        leaves, layout = jax.tree.flatten(blank)
+        leaves, layout = jax.tree.flatten(State(0, point, self.step_start(FIRST_STEP_SIZE), self.blocks.identity()))
+        self.moments = self.blocks.no_moments()  # of this window's draws and gradients
         if saved is not None:
             leaves = [saved[f"leaf_{index}"] for index in range(len(leaves))]
-        # By way of NumPy in both cases, so that a resumed chain has the same types, and so the same draws.
-        self.now: State = jax.tree.unflatten(layout, [jnp.asarray(np.asarray(leaf)) for leaf in leaves])
+            self.moments = saved.get("moments", self.moments)
+        self._set(jax.tree.unflatten(layout, leaves))
         if saved is None:
             self._find_density()
 
-    def _log_density(self, position: Array) -> Array:
-        nodes, log_jacobian = self.coordinates.nodes(position)
-        value = log_density(self.coordinates.d, nodes) + log_jacobian
-        return jnp.where(jnp.isfinite(value), value, -jnp.inf)
+    def _set(self, state: State) -> None:
+        # By way of NumPy, so that a resumed chain has the same types, and so the same draws.
+        self.now: State = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state)
 
-    def _transition(
-        self, iteration: Array, point: HMCState, step_size: Array, metric: Array
-    ) -> tuple[HMCState, dict]:
-        key, depth = jax.random.fold_in(self.key, iteration), self.job.options["max_tree_depth"]
-        point, info = nuts.build_kernel()(
-            key, point, self._log_density, step_size, metric, max_num_doublings=depth
-        )
+    def _transition(self, key: Array, point: HMCState, step_size: Array, basis: Array) -> tuple[HMCState, dict]:
+        def density(position: Array) -> Array:
+            nodes, log_jacobian = self.coordinates.nodes(self.blocks.apply(basis, position))
+            value = log_density(self.coordinates.d, nodes) + log_jacobian
+            return jnp.where(jnp.isfinite(value), value, -jnp.inf)
+
+        unit, depth = jnp.ones_like(point.position), self.job.options["max_tree_depth"]
+        point, info = nuts.build_kernel()(key, point, density, step_size, unit, max_num_doublings=depth)
         return point, {
             "diverging": info.is_divergent.astype(jnp.int32),
             "n_steps": info.num_integration_steps,
@@ -80,61 +74,59 @@ class NutsChain:
 
     def _find_density(self) -> None:
         """A transition of length 0 evaluates the start, and saves compiling the gradient twice."""
-        now = self.now
-        point, _ = self.transition(now.iteration, now.point, jnp.float32(0), now.metric.inverse_mass_matrix)
+        point, _ = self.transition(self.key, self.now.point, jnp.float32(0), self.now.basis)
         if not point.logdensity > UNKNOWN or not jnp.isfinite(point.logdensity_grad).all():
             raise NodeError("the starting values have no density")
-        self.now = now._replace(point=point)
+        self.now = self.now._replace(point=point)
 
     def _advance(self, log_step_size: Array) -> dict:
-        now = self.now
-        point, stats = self.transition(
-            now.iteration, now.point, jnp.exp(log_step_size), now.metric.inverse_mass_matrix
-        )
+        now, key = self.now, jax.random.fold_in(self.key, self.now.iteration)
+        point, stats = self.transition(key, now.point, jnp.exp(log_step_size), now.basis)
         self.now = now._replace(iteration=now.iteration + 1, point=point)
-        return stats
-
-    def _tune(self, now: State, acceptance_rate: Array, in_window: bool, window_ends: bool) -> State:
-        step_size, metric = self.step_update(now.step_size, acceptance_rate), now.metric
-        if in_window:
-            metric = self.metric.update(metric, now.point.position, now.point.logdensity_grad)
-        if window_ends:
-            step_size, metric = self.step_start(self.step_final(step_size)), self.metric.final(metric)
-        tuned = now._replace(step_size=step_size, metric=metric)
-        return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), tuned, now)
+        return jax.device_get(stats)
 
     def warm_up(self, iterations: int) -> None:
+        """Stan's schedule: the step size is tuned throughout, and the basis after each window."""
         for _ in range(iterations):
-            in_window, window_ends = map(bool, self.schedule[int(self.now.iteration)])
+            in_window, window_ends = self.schedule[int(self.now.iteration)]
             stats = self._advance(self.now.step_size.log_step_size)
-            self.now = self.tune(
-                self.now, stats["acceptance_rate"], in_window=in_window, window_ends=window_ends
-            )
+            self.now = self.now._replace(step_size=self.step_update(self.now.step_size, stats["acceptance_rate"]))
+            if in_window:
+                self.moments = self.moments + self.blocks.moments(self.now.point.position, self.now.point.logdensity_grad)
+            if window_ends:
+                if __import__("os").environ.get("V"): print(int(self.now.iteration), self.step_final(self.now.step_size), stats["lp"], stats["n_steps"], flush=True)
+                self._change_basis()
 
-    def _monitors(self, position: Array) -> dict[str, Array]:
-        nodes, _ = self.coordinates.nodes(position)
+    def _change_basis(self) -> None:
+        now, blocks, change = self.now, self.blocks, whitening(self.moments)
+        point = now.point._replace(
+            position=blocks.join(np.linalg.solve(change, blocks.split(now.point.position))),
+            logdensity_grad=blocks.join(change @ blocks.split(now.point.logdensity_grad)),
+        )
+        basis = np.asarray(now.basis) @ change
+        self._set(State(now.iteration, point, self.step_start(self.step_final(now.step_size)), basis))
+        self.moments = blocks.no_moments()
+
+    def _monitors(self, position: Array, basis: Array) -> dict[str, Array]:
+        nodes, _ = self.coordinates.nodes(self.blocks.apply(basis, position))
         nodes.omega_cpf, nodes.alpha_cpm = rates(self.coordinates.d, nodes)
-        return {
-            name: jnp.atleast_1d(x).T
-            for name, x in vars(nodes).items()
-            if name in self.job.monitors and x.size
-        }
+        return {name: jnp.atleast_1d(x).T for name, x in vars(nodes).items() if name in self.job.monitors and x.size}
 
     def sample(self, draws: int) -> Arrays:
         tuned = self.now.step_size.log_step_size_avg if self.job.warmup else self.now.step_size.log_step_size
         kept = []
         for _ in range(draws):
-            stats = jax.device_get([self._advance(tuned) for _ in range(self.job.thin)])
+            stats = [self._advance(tuned) for _ in range(self.job.thin)]
             last = stats[-1] | {"diverging": sum(each["diverging"] for each in stats)}
-            kept.append(
-                jax.device_get(self.monitors(self.now.point.position))
-                | {f"stat_{k}": x for k, x in last.items()}
-            )
+            nodes = jax.device_get(self.monitors(self.now.point.position, self.now.basis))
+            kept.append(nodes | {f"stat_{name}": value for name, value in last.items()})
         return {name: np.stack([draw[name] for draw in kept]) for name in kept[0]}
 
     def state(self) -> Arrays:
-        return {f"leaf_{index}": np.asarray(leaf) for index, leaf in enumerate(jax.tree.leaves(self.now))}
+        state = {f"leaf_{index}": np.asarray(leaf) for index, leaf in enumerate(jax.tree.leaves(self.now))}
+        return state | ({"moments": self.moments} if self.moments.any() else {})
 
 
 def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> NutsChain:
-    return NutsChain(job, start, seed, state)
+    """`start` is not needed: the coordinates' origin is the centre of the starts, and `seed` disperses them."""
+    return NutsChain(job, seed, state)

@@ -11,82 +11,74 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from upest.pipeline.bearak2020.evidence import Evidence
-from upest.pipeline.nuts import guides
 from upest.pipeline.nuts.descent import Descent
+from upest.pipeline.nuts.guides import Guides
 from upest.pipeline.nuts.model import Names, areas, effect, highest_of, step, stepped
-from upest.pipeline.nuts.quantiles import heavy, heavy_unbounded, light
+from upest.pipeline.nuts.quantiles import t3_quantile, t3_unbounded, linear
+from upest.pipeline.nuts.upper_levels import LEVELS, TRENDS
 
-RESIDUAL_SCALE = 0.05
+# Rough posterior standard deviations, so that the first iterations are already on scale.
+LEVEL_SCALE, RESIDUAL_SCALE = 0.2, 0.05
 
 
-def countries(descent: Descent, centre: Names, evidence: Evidence) -> None:
+def countries(descent: Descent, centre: Names, guides: Guides) -> None:
     d, n, take, x = descent.d, descent.n, descent.take, SimpleNamespace()
-    up, p0, guess = areas(n, d.region_c), d.p0, centre.m_nn_cp
+    up, p0, counted = areas(n, d.region_c), d.p0, guides.counted
     e = {index: effect(d, n, index) for index in range(1, 9)}
+    u = {name: take(f"country {name}", d.n_c) for name in LEVELS}
+    u_steps = {name: take(f"country {name} steps", d.n_p - 1, d.n_c) for name in TRENDS}
 
-    def level(name: str, mean: Array, sigma: Array) -> tuple[Array, Array, Array]:
-        return take(name, d.n_c), mean, sigma
+    def level(name: str, typical: np.ndarray, lower: ArrayLike, upper: float) -> tuple:
+        return u[name], typical, LEVEL_SCALE, lower, upper
 
-    def walk(
-        name: str, start: Array, drift: Array, sigma: Array, tails: bool, lower: Array | None = None
-    ) -> tuple:
-        u = take(f"{name} steps", d.n_p - 1, d.n_c)
-        noise = sigma * (heavy_unbounded(u) if tails else u)
-        location = start + descent.leading_to(drift + noise) + drift
-        return u, location if lower is None else location + descent.pushed(location + noise, lower), sigma
+    def walk(name: str, start: Array, drift: Array, sigma: ArrayLike, noise: Array) -> tuple[Array, Array, ArrayLike]:
+        return u_steps[name], start + descent.leading_to(drift + sigma * noise) + drift, sigma
 
     # m_nn comes late, so that its guide can use the others, and it then keeps above u_nn.
-    (x.u_nn,) = descent.bounded(
-        heavy, (*level("u_nn", up.u_nn + e[2][p0], n.sigma_u_nn), d.lowest, d.highest)
-    )
+    (x.u_nn,) = descent.bounded(linear, level("u_nn", centre.u_nn_c, d.lowest, d.highest))
     bounds = (x.u_nn, d.highest)
     m_unmet, u_unmod = descent.bounded(
-        heavy,
-        (*level("m_unmet", up.m_unmet[p0] + e[3][p0], n.sigma_m_unmet), *bounds),
-        (*level("u_unmod", up.u_unmod[p0] + e[4][p0], n.sigma_u_nn), *bounds),
+        linear, level("m_unmet", centre.m_unmet_cp[p0], *bounds), level("u_unmod", centre.u_unmod_cp[p0], *bounds)
     )
+    drift, noise = step(d, up.u_unmod) + stepped(d, e[4]), t3_unbounded(u_steps["u_unmod"])
     x.gamma, later = descent.bounded(
-        heavy,
-        (*level("gamma", up.gamma + e[5][p0], n.sigma_u_mod), x.u_nn - u_unmod, 0.0),
-        (
-            *walk("u_unmod", u_unmod, step(d, up.u_unmod) + stepped(d, e[4]), n.sigma_step_u_unmod, True),
-            *bounds,
-        ),
+        t3_quantile,
+        (u["gamma"], up.gamma + e[5][p0], n.sigma_u_mod, x.u_nn - u_unmod, 0.0),
+        (*walk("u_unmod", u_unmod, drift, n.sigma_step_u_unmod, noise), *bounds),
     )
     x.u_unmod = descent.by_period(u_unmod, later)
-    drift = step(d, guess - up.m_nn + up.m_unmet) + stepped(d, e[3])
-    (later,) = descent.bounded(light, (*walk("m_unmet", m_unmet, drift, n.sigma_step_m_nn, False), *bounds))
-    x.m_unmet = descent.by_period(m_unmet, later)
 
-    gap = up.lambda_u - up.lambda_m[p0] + e[8][p0] + n.sigma_lambda_u * take("lambda_u", d.n_c)
-    counted = evidence.counted_cp.any(axis=1)
-    u_level, mean, _ = level("lambda_m", up.lambda_m[p0] + e[7][p0], n.sigma_lambda_m)
-    start, drift = mean + n.sigma_lambda_m * u_level, step(d, up.lambda_m) + stepped(d, e[7])
-    u_steps, location, _ = walk("lambda_m", start, drift, n.sigma_step_lambda, False)
-    uncounted = descent.by_period(start, location + n.sigma_step_lambda * u_steps)
+    gap = up.lambda_u - up.lambda_m[p0] + e[8][p0] + n.sigma_lambda_u * u["lambda_u"]
+    start, drift = centre.lambda_m_cp[p0] + LEVEL_SCALE * u["lambda_m"], step(d, up.lambda_m) + stepped(d, e[7])
+    _, location, _ = walk("lambda_m", start, drift, n.sigma_step_lambda, u_steps["lambda_m"])
+    uncounted = descent.by_period(start, location + n.sigma_step_lambda * u_steps["lambda_m"])
     trad_ratio = (n.m_trad_q - n.m_modfail_ap[p0, 1 : d.n_q + 1])[d.cluster_c]
 
-    failures = level("m_modfail", up.m_modfail[p0] + e[6][p0], n.sigma_m_unmet)
-    roughly, _ = heavy(*failures, highest_of(guess[p0], m_unmet, u_unmod), d.highest_failure)
-    x.m_modfail = roughly + x.m_unmet - m_unmet
-    unintended = guides.unintended_pregnancies(d, x, trad_ratio)
-    lambda_m = jnp.where(counted, guides.lambda_from_counts(d, evidence, unintended, gap), uncounted)
-    location = guides.m_nn_from_births(d, guess, x.u_nn, unintended, lambda_m, gap)
-    (x.m_nn,) = descent.bounded(light, (take("m_nn", d.n_p, d.n_c), location, RESIDUAL_SCALE, *bounds))
+    def unmet_walk(m_nn: ArrayLike) -> tuple[Array, Array, ArrayLike]:
+        drift = step(d, m_nn - up.m_nn + up.m_unmet) + stepped(d, e[3])
+        return walk("m_unmet", m_unmet, drift, RESIDUAL_SCALE, u_steps["m_unmet"])
 
-    others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
-    (m_modfail,) = descent.bounded(heavy, (*failures, others[p0], d.highest_failure))
-    drift, others = step(d, x.m_unmet) + stepped(d, e[6]), stepped(d, others)
-    steps = walk("m_modfail", m_modfail, drift, n.sigma_step_m_modfail, True, others)
-    (later,) = descent.bounded(heavy, (*steps, others, d.highest_failure))
+    def failures(m_nn: ArrayLike) -> tuple:
+        return level("m_modfail", centre.m_modfail_cp[p0], highest_of(m_nn, m_unmet, u_unmod), d.highest_failure)
+
+    # m_unmet and m_modfail follow m_nn, so its guide takes them as they would be if it stood still.
+    x.m_unmet = descent.by_period(m_unmet, unmet_walk(0.0)[1] + RESIDUAL_SCALE * u_steps["m_unmet"])
+    x.m_modfail = linear(*failures(centre.m_nn_cp[p0]))[0] + x.m_unmet - m_unmet
+    location = guides.m_nn(x.u_nn, *guides.unintended(x, trad_ratio), uncounted, gap)
+    residuals = descent.by_period(u["m_nn"], u_steps["m_nn"])
+    (x.m_nn,) = descent.bounded(linear, (residuals, location, RESIDUAL_SCALE, *bounds))
+
+    later, m_modfail = descent.bounded(linear, (*unmet_walk(x.m_nn), *bounds), failures(x.m_nn[p0]))
+    x.m_unmet = descent.by_period(m_unmet, later)
+    others = stepped(d, highest_of(x.m_nn, x.m_unmet, x.u_unmod))
+    drift, sd = step(d, x.m_unmet) + stepped(d, e[6]), n.sigma_step_m_modfail
+    later = descent.walk(t3_quantile, u_steps["m_modfail"], m_modfail, drift, sd, others, d.highest_failure)
     x.m_modfail = descent.by_period(m_modfail, later)
 
-    location = guides.lambda_from_counts(d, evidence, guides.unintended_pregnancies(d, x, trad_ratio), gap)
-    n.lambda_m_cp = jnp.where(
-        counted, location + RESIDUAL_SCALE * descent.by_period(u_level, u_steps), uncounted
-    )
+    location = guides.lambda_m(*guides.unintended(x, trad_ratio), gap)
+    residuals = descent.by_period(u["lambda_m"], u_steps["lambda_m"])
+    n.lambda_m_cp = jnp.where(counted, location + RESIDUAL_SCALE * residuals, uncounted)
     n.lambda_u_c, n.u_nn_c, n.gamma_c = n.lambda_m_cp[p0] + gap, x.u_nn, x.gamma
     n.m_nn_cp, n.m_unmet_cp, n.u_unmod_cp, n.m_modfail_cp = x.m_nn, x.m_unmet, x.u_unmod, x.m_modfail
-    scales = descent.by_period(n.sigma_lambda_m, jnp.full(d.n_p - 1, n.sigma_step_lambda))
+    scales = descent.by_period(jnp.array(LEVEL_SCALE), jnp.full(d.n_p - 1, n.sigma_step_lambda))
     descent.slopes += [jnp.where(counted, RESIDUAL_SCALE, scales[:, None]), jnp.full(d.n_c, n.sigma_lambda_u)]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from types import SimpleNamespace
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -44,14 +45,27 @@ class Descent:
             sums[k] = zero if k in (p0 - 1, p0) else sums[nearer] + rows[nearer]
         return jnp.concatenate([sums[k] for k in range(len(rows))]) if rows else steps
 
-    def pushed(self, ends: Array, lower: Array) -> Array:
-        """For each step, how far `lower` has already lifted a free walk that would reach `ends`."""
-        p0, zero = self.d.p0, jnp.zeros_like(ends[:1])
-        rows, lifts = jnp.split(lower - ends, len(ends)) if len(ends) else [], {}
-        for k in (*range(p0 - 1, -1, -1), *range(p0, len(rows))):
-            nearer = k + 1 if k < p0 else k - 1
-            lifts[k] = zero if k in (p0 - 1, p0) else jnp.maximum(lifts[nearer], rows[nearer])
-        return jnp.concatenate([lifts[k] for k in range(len(rows))]) if rows else ends
+    def walk(
+        self, quantile: Quantile, u: Array, start: Array, drift: Array, sd: Array, lower: Array, upper: float
+    ) -> Array:
+        """Take the steps one after another, for a rate whose lower bound often moves it."""
+        p0 = self.d.p0
+        if self.d.n_p == 1:
+            return u
+
+        def outwards(x: Array) -> Array:  # its own inverse
+            before, after = jnp.split(x, [p0])
+            return jnp.concatenate([before[::-1], after])
+
+        def take_step(last: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+            turns, u, drift, lower = inputs
+            value, slope = quantile(u, jnp.where(turns, start, last) + drift, sd, lower, upper)
+            return value, (value, slope)
+
+        turns = np.arange(len(u)) == p0
+        _, (values, slopes) = jax.lax.scan(take_step, start, (turns, *map(outwards, (u, drift, lower))))
+        self.slopes.append(slopes)
+        return outwards(values)
 
     def by_period(self, level: Array, others: Array) -> Array:
         """Put the reference period among the others."""

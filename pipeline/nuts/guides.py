@@ -1,4 +1,7 @@
-"""The values of m_nn and lambda_m that a country's births and official counts imply."""
+"""The values of m_nn and lambda_m that a country's births and official counts imply.
+
+Pregnancies are counted here in units of those that the observed births account for.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -8,43 +11,44 @@ from jax import Array
 from upest.pipeline.bearak2020.evidence import Evidence
 from upest.pipeline.nuts.model import Names
 
-# Where the data cannot be met, a guide levels off over about this share of its range.
-SOFTNESS = 0.1
+# Where the data can barely be met, an exact guide is so steep that it makes a stiffness of its own.
+SOFTNESS = 0.3
+FEW = 0.01  # keeps a guide finite where a group has no women
 
 
 def _positive(x: Array) -> Array:
-    """Near `x` above SOFTNESS, and always above 0."""
+    """Near `x` well above SOFTNESS, and always above 0."""
     return (x + jnp.sqrt(x * x + SOFTNESS**2)) / 2
 
 
-def _for_births(d: Names) -> np.ndarray:
-    """The pregnancies that end in births or in the losses that go with them: the unit used here."""
-    return np.exp(d.log_births_cp) * (1 + d.losses_per_birth)
+class Guides:
+    def __init__(self, d: Names, evidence: Evidence) -> None:
+        unit = np.exp(d.log_births_cp) * (1 + d.losses_per_birth)
+        abortions = np.nan_to_num(np.fmax(evidence.abortions_cp, evidence.minimum_cp).T / unit)
+        self.p0, self.women = d.p0, d.women_cpf / unit
+        self.aborted = np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12)
+        self.counted = evidence.counted_cp.any(axis=1)
 
+    def unintended(self, x: Names, trad_ratio: Array) -> tuple[Array, Array]:
+        """The unintended pregnancies of married and of unmarried women, by period and country."""
+        women = self.women
+        users = (women[2] + women[3] * jnp.exp(trad_ratio)) * jnp.exp(x.m_modfail)
+        return women[1] * jnp.exp(x.m_unmet) + users, (women[5] + women[6] * jnp.exp(x.gamma)) * jnp.exp(x.u_unmod)
 
-def unintended_pregnancies(d: Names, x: Names, trad_ratio: Array) -> tuple[Array, Array]:
-    """Those of married and of unmarried women, by period and country."""
-    women = d.women_cpf / _for_births(d)
-    married = women[1] * jnp.exp(x.m_unmet) + (women[2] + women[3] * jnp.exp(trad_ratio)) * jnp.exp(
-        x.m_modfail
-    )
-    return married, (women[5] + women[6] * jnp.exp(x.gamma)) * jnp.exp(x.u_unmod)
+    def lambda_m(self, married: Array, unmarried: Array, gap: Array) -> Array:
+        """For countries with official counts. `gap` is lambda_u less lambda_m."""
+        total = married + unmarried + FEW
+        share = self.aborted / total
+        return jnp.log(share / _positive(1 - share)) - gap * unmarried / total
 
+    def m_nn(self, u_nn: Array, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
+        """`married` is as it would be if m_nn stood still; in fact married women's rates step together.
 
-def lambda_from_counts(d: Names, evidence: Evidence, unintended: tuple[Array, Array], gap: Array) -> Array:
-    """`gap` is lambda_u less lambda_m."""
-    total = unintended[0] + unintended[1] + 1e-6
-    aborted = np.nan_to_num(evidence.abortions_cp.T / _for_births(d), nan=0.1) * (1 + d.losses_per_abortion)
-    share = np.maximum(aborted, 1e-12) / total
-    return jnp.log(share / _positive(1 - share)) - gap * unintended[1] / total
-
-
-def m_nn_from_births(
-    d: Names, guess: np.ndarray, u_nn: Array, unintended: tuple[Array, Array], lambda_m: Array, gap: Array
-) -> Array:
-    women = d.women_cpf / _for_births(d)
-    kept = unintended[0] * jax.nn.sigmoid(-lambda_m) + unintended[1] * jax.nn.sigmoid(-lambda_m - gap)
-    left = _positive(1 - kept - women[4] * jnp.exp(u_nn))
-    # Births say little of a group that has few of them.
-    guessed = np.maximum(women[0] * np.exp(guess), 1e-6)
-    return guess + guessed**2 / (guessed**2 + SOFTNESS**2) * jnp.log(left / guessed)
+        `lambda_m` is read only where there are no official counts.
+        """
+        married *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m))
+        unmarried *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap))
+        left = 1 + self.counted * self.aborted - unmarried - self.women[4] * jnp.exp(u_nn)
+        level = _positive(left[self.p0] - married[self.p0]) / (self.women[0, self.p0] + FEW)
+        growth = jnp.log(_positive(left) / (self.women[0] * level + married + FEW))
+        return jnp.log(level) + growth - growth[self.p0]

@@ -1,46 +1,62 @@
 """Smooth maps from the whole line onto an interval, each with its slope.
 
-A coordinate goes through the quantile function of a truncated distribution that resembles the
-node's prior, so it stays near a standard normal however the prior's mean, scale and bounds move.
-Any such map leaves the posterior exact; a good one makes it easy.
+Any such map leaves the posterior exact. But a step's standard deviation is tiny, so near a bound its
+density changes sharply with the rates above it, unless the map follows the prior's own quantiles
+closely. `normal_quantile` and `t3_quantile` do, each by a logistic curve in a warped variable.
 """
 
-import math
-
-import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 LOGISTIC = 1.7  # sigmoid(1.7 u) is within 0.01 of the normal distribution function
-REACH = 12  # scales outside the interval, past which a location is held, lest areas underflow
+T3_SCALE = 2.04  # sigmoid(3 asinh(t / 2.04)) has t3's peak and its tails
+NORMAL_PEAK = 2.55  # sigmoid(t sqrt(2.55 + t^2 / 4)) has the normal's
+REACH = 6.5  # standard deviations beyond a bound, past which a normal's odds would overflow
 
 
-def light(u: Array, location: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """For a normal prior, by way of the logistic. Far from the bounds it is `location + scale * u`."""
-    location, unit = jnp.clip(location, lower - REACH * scale, upper + REACH * scale), scale / LOGISTIC
-    a, b, odds = jnp.exp((lower - location) / unit), jnp.exp((location - upper) / unit), jnp.exp(LOGISTIC * u)
+def linear(u: Array, location: ArrayLike, scale: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+    """`location + scale * u`, bent by a softplus at each bound."""
+    free, width = location + scale * u, scale / LOGISTIC
+    above_lower, below_upper = free > lower, free < upper
+    # Selections, not abs and clip, whose gradients at a tie would not cancel.
+    a = jnp.exp(jnp.where(above_lower, lower - free, free - lower) / width)
+    b = jnp.exp(jnp.where(below_upper, free - upper, upper - free) / width)
+    clipped = jnp.where(above_lower, jnp.where(below_upper, free, upper), lower)
+    slope = jnp.where(above_lower, jnp.where(below_upper, 1 - a * b, b - a), a - b) / ((1 + a) * (1 + b))
+    return clipped + width * jnp.log((1 + a) / (1 + b)), scale * slope
+
+
+def _log_odds(u: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """Of the point that `u` picks between bounds whose odds are `a` and `1 / b`, with its slope."""
+    odds = jnp.exp(LOGISTIC * u)
     below, above = a * (1 + b) + (1 + a) * odds, 1 + b + b * (1 + a) * odds
-    slope = scale * odds * (1 + a) * (1 + b) * (1 - a * b) / (below * above)
-    return location + unit * jnp.log(below / above), slope
+    return jnp.log(below / above), LOGISTIC * (odds * (1 + a) / below) * ((1 + b) / above) * (1 - a * b)
 
 
-def heavy(u: Array, location: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """For a t3 prior, by way of t2, whose quantiles are algebraic."""
+def normal_quantile(u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+    def odds(t: Array) -> Array:
+        return jnp.exp(t * jnp.sqrt(NORMAL_PEAK + t * t / 4))
 
-    def areas(bound: Array) -> tuple[Array, Array]:
-        t = (bound - location) / scale
-        root = jnp.sqrt(2 + t * t)
-        tail = 1 / (root * (root + jnp.abs(t)))
-        return jnp.where(t < 0, tail, 1 - tail), jnp.where(t < 0, 1 - tail, tail)
-
-    (below_a, above_a), (below_b, above_b), odds = areas(lower), areas(upper), jnp.exp(LOGISTIC * u)
-    below, above = below_a + below_b * odds, above_a + above_b * odds
-    spread = jax.lax.rsqrt(2 * below * above)
-    slope = scale * LOGISTIC * (below_b * above_a - below_a * above_b) * odds * (1 + odds) * spread**3
-    return location + scale * (below - above) * spread, slope
+    mean = jnp.clip(mean, lower - REACH * sd, upper + REACH * sd)
+    y, slope = _log_odds(u, odds((lower - mean) / sd), odds((mean - upper) / sd))
+    root = jnp.sqrt(NORMAL_PEAK**2 + y * y)
+    stretch = jnp.sqrt((root + NORMAL_PEAK) / 2)
+    return mean + sd * y / stretch, sd * slope * stretch / root
 
 
-def heavy_unbounded(u: Array) -> Array:
-    """What `heavy` gives around 0, with scale 1 and no bounds."""
-    root = jnp.exp(LOGISTIC * u / 2)
-    return (root - 1 / root) / math.sqrt(2)
+def t3_quantile(u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+    def odds(s: Array) -> Array:
+        far = jnp.sqrt(1 + s * s) + jnp.where(s > 0, s, -s)
+        return jnp.where(s > 0, far, 1 / far) ** 3
+
+    unit = T3_SCALE * sd
+    y, slope = _log_odds(u, odds((lower - mean) / unit), odds((mean - upper) / unit))
+    up, down = jnp.exp(y / 3), jnp.exp(-y / 3)
+    return mean + unit * (up - down) / 2, unit * slope * (up + down) / 6
+
+
+def t3_unbounded(u: Array) -> Array:
+    """What `t3_quantile` gives around 0, with standard deviation 1 and no bounds."""
+    up = jnp.exp(LOGISTIC * u / 3)
+    return T3_SCALE * (up - 1 / up) / 2

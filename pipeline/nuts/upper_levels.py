@@ -10,7 +10,7 @@ from jax import Array
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.distributions import UNBOUNDED
 from upest.pipeline.nuts.model import Names, highest_of, step, stepped
-from upest.pipeline.nuts.quantiles import light
+from upest.pipeline.nuts.quantiles import linear, normal_quantile
 
 # Rough posterior standard deviations, so that the first iterations are already on scale.
 LOG_SIGMA_SCALE, LEVEL_SCALE, STEP_SCALE = 0.3, 0.25, 0.04
@@ -64,7 +64,7 @@ def deviations(descent: Descent, start: Names) -> None:
 def _on_log_scale(
     u: Array, location: Array, scale: Array, log_lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    value, slope = light(u, location, scale, log_lower, jnp.log(upper))
+    value, slope = linear(u, location, scale, log_lower, jnp.log(upper))
     return jnp.exp(value), jnp.exp(value) * slope
 
 
@@ -126,7 +126,7 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray]) -> No
 
     x, q, trad_min = SimpleNamespace(), d.n_q, np.log(d.trad_min)
     n.u_nn_a, n.log_recall_5_q, n.beta_v = descent.bounded(
-        light,
+        linear,
         (*level["u_nn"], d.lowest, d.highest),
         (take("log_recall_5_q", q), d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED),
         (take("beta_v", d.n_v), d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0),
@@ -135,14 +135,14 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray]) -> No
         np.arange(d.n_a) == 0, trad_min, d.lowest
     )  # the world's m_trad lies below its m_unmet
     x.m_nn, x.m_unmet, x.u_unmod, n.log_recall_3_q = descent.bounded(
-        light,
+        linear,
         (*level["m_nn"], n.u_nn_a, d.highest),
         (*level["m_unmet"], jnp.maximum(n.u_nn_a, above_trad), d.highest),
         (*level["u_unmod"], n.u_nn_a, d.highest),
         (take("log_recall_3_q", q), d.recall_3_mean, d.recall_3_sd, 0.0, n.log_recall_5_q),
     )
     n.gamma_a, x.m_modfail, n.m_trad_world, m_nn, m_unmet, u_unmod = descent.bounded(
-        light,
+        linear,
         (*level["gamma"], n.u_nn_a - x.u_unmod, 0.0),
         (*level["m_modfail"], highest_of(x.m_nn, x.m_unmet, x.u_unmod), d.highest_failure),
         (take("m_trad_world"), np.log(d.trad_mean), d.trad_sd, trad_min, x.m_unmet[0]),
@@ -154,13 +154,13 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray]) -> No
     n.m_unmet_ap, n.u_unmod_ap = with_world(x.m_unmet, m_unmet), with_world(x.u_unmod, u_unmod)
 
     others = stepped(d, highest_of(n.m_nn_ap, n.m_unmet_ap, n.u_unmod_ap))
-    steps = step(d, n.m_unmet_ap) + step_scale[3] * u[3]
-    lifted = x.m_modfail + descent.pushed(x.m_modfail + descent.leading_to(steps) + steps, others)
-    m_modfail, n.m_trad_q = descent.bounded(
-        light,
-        walk(3, lifted, steps, others, d.highest_failure),
-        (take("m_trad_q", q), n.m_trad_world, n.sigma_u_unmod_region, trad_min, UNBOUNDED),
+    steps = (u[3], x.m_modfail, step(d, n.m_unmet_ap))
+    m_modfail = descent.walk(
+        normal_quantile, *(each[..., 1:] for each in steps), n.sigma_step_m_modfail, others[:, 1:], d.highest_failure
     )
+    # Countries feel only m_trad's ratio to m_modfail.
+    location = x.m_modfail[1 : q + 1] + centre.m_trad_q - centre.m_modfail_ap[d.p0, 1 : q + 1]
+    (n.m_trad_q,) = descent.bounded(linear, (take("m_trad_q", q), location, LEVEL_SCALE, trad_min, UNBOUNDED))
     n.m_modfail_ap = with_world(x.m_modfail, m_modfail)
 
     n.lambda_m_ap = descent.by_period(lambda_m, lambda_m + descent.leading_to(lambda_steps) + lambda_steps)
