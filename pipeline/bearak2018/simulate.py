@@ -154,8 +154,9 @@ def _observe(
                 "births" if rng.uniform() < 0.85 else "pregnancies",
                 rng.uniform() < 0.85,
             )
-            if rng.uniform() < 0.5:
+            if rng.uniform() < 0.8:
                 add(code, year, "married_among_unintended", "births", True, is_range=True)
-            if rng.uniform() < 0.15:
+            # Far commoner than in life, so that a small study can tell the groups apart.
+            if rng.uniform() < 0.6:
                 add(code, year, str(rng.choice(list(BY_USE))), "births", True)
     return pd.DataFrame(rows).assign(source="Simulated survey")

@@ -4,6 +4,10 @@ import numpy as np
 
 from upest.pipeline.sample.engine import Arrays
 
+# For the rough fit alone: a first guess at unintended births per woman, and how far to trust it and the data.
+FIRST_GUESS, GUESS_SD, SHARE_SD = (0.6, 0.1, 0.02), 0.5, 0.05
+ROUNDS, LONGEST_STEP, NUDGE = 30, 0.3, 1e-5
+
 
 def highest_rate(data: Arrays, period: int, earlier: list[np.ndarray]) -> np.ndarray:
     """Each country's greatest log rate for a group, given the log rates of the groups before it."""
@@ -15,13 +19,49 @@ def highest_rate(data: Arrays, period: int, earlier: list[np.ndarray]) -> np.nda
     return np.minimum(most, earlier[0]) if earlier else most
 
 
+def _shares(data: Arrays, log_omega: np.ndarray) -> np.ndarray:
+    """Each observed share, if the birth rates by (country, group) held in every period."""
+    c, p = data["country_s"] - 1, data["period_s"] - 1
+    births = np.exp(log_omega[c])
+    pregnancies = (1 + data["losses_per_birth"]) * births + data["aborted_cpf"][c, p]
+    events = (np.where(data["outcome_s"][:, None] == 1, pregnancies, births) * data["women_sf"]).sum(1)
+    totals = np.append(np.add.reduceat(events, data["first_k"] - 1), 0)
+    return totals[data["top_i"] - 1] / (totals[data["bottom_i"] - 1] + data["known_i"])
+
+
+def rough_birth_rates(data: Arrays) -> np.ndarray:
+    """Log birth rates by (country, group), by Gauss-Newton steps towards the data.
+
+    A chain that starts far from the shares by subgroup puts the misfit down to their error, whose
+    prior is very wide, and can then ignore them for thousands of iterations.
+    """
+    rates = np.tile(np.log(FIRST_GUESS), (int(data["n_c"]), 1))
+    if not data["n_i"]:
+        return rates
+    country = data["country_s"][data["first_k"][data["top_i"] - 1] - 1] - 1
+    observed = (data["lower_i"] + data["upper_i"]) / 2
+    for _ in range(ROUNDS):
+        shares = _shares(data, rates)
+        slopes = np.column_stack(
+            [(_shares(data, rates + NUDGE * unit) - shares) / NUDGE for unit in np.eye(3)]
+        )
+        pull = (rates[np.unique(country)].mean(0) - rates) / GUESS_SD**2
+        curvature = np.tile(np.eye(3) / GUESS_SD**2, (len(rates), 1, 1))
+        np.add.at(pull, country, slopes * (observed - shares)[:, None] / SHARE_SD**2)
+        np.add.at(curvature, country, slopes[:, :, None] * slopes[:, None] / SHARE_SD**2)
+        rates += np.linalg.solve(curvature, pull[..., None])[..., 0].clip(-LONGEST_STEP, LONGEST_STEP)
+    return rates
+
+
 def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
     n_c, n_r, n_p, p0 = int(data["n_c"]), int(data["n_r"]), int(data["n_p"]), int(data["p0"]) - 1
+    births = np.exp(rough_birth_rates(data) + rng.normal(0, 0.15, 3) + rng.normal(0, 0.1, (n_c, 3)))
+    rough = (1 + data["losses_per_birth"]) * births + data["aborted_cpf"][:, p0]
     levels: list[np.ndarray] = []
     for f in range(3):
         low, high = np.exp(data["low_cpf"][:, p0, f]), np.exp(highest_rate(data, p0, levels))
-        room = np.minimum(high - low, 2.0)  # a tiny group's upper bound is no guide to its rate
-        levels.append(np.log(low + room * rng.uniform(0.05, 0.3) * rng.uniform(0.7, 1.3, n_c)))
+        inset = np.minimum(high - low, low) / 10
+        levels.append(np.log(rough[:, f].clip(low + inset, high - (high - low) / 10)))
     level_cf = np.column_stack(levels)
 
     lowest, highest = np.log(data["rate_min"]), np.log(data["rate_max"])
@@ -31,8 +71,8 @@ def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
 
     least = data["sd_min"]
     span = min(data["sd_max"] - least, 1.0)
-    # Large errors at first, so that no observation is impossibly far from the starting rates.
-    errors = min(data["error_max"], 2.0) * rng.uniform(0.5, 0.99, 3)
+    # Large enough that no observation is impossibly far from the starting rates.
+    errors = min(data["error_max"], 0.5) * rng.uniform(0.5, 0.99, 3)
     start = {
         "level_cf": level_cf,
         "level_rf": level_rf,
@@ -40,16 +80,16 @@ def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
         "eta_region": least + span * rng.uniform(0.5, 0.99),
         "upsilon_region_f": least + span * rng.uniform(0.5, 0.99, 3),
         "eta_f": least + span * rng.uniform(0.2, 0.5, 3),
-        "upsilon_f": least + span * rng.uniform(0.05, 0.3, 3),
+        "upsilon_f": least + span * rng.uniform(0.03, 0.2, 3),
         "error_nonsampling": errors[:2],
         "error_nonrepresentative": errors[2],
     }
     if n_p > 1:
-        steps, quantiles = np.zeros((n_r, n_p, 3)), rng.uniform(0.2, 0.8, (n_c, n_p, 3))
-        steps[:, p0] = quantiles[:, p0] = np.nan
+        shifts, quantiles = np.zeros((n_r, n_p, 3)), rng.uniform(0.2, 0.8, (n_c, n_p, 3))
+        shifts[:, p0] = quantiles[:, p0] = np.nan
         # JAGS sizes an array by the cells that it defines, and p0 has no step.
         periods = n_p - (p0 == n_p - 1)
-        start |= {"step_rpf": steps[:, :periods], "quantile_cpf": quantiles[:, :periods]}
+        start |= {"shift_rpf": shifts, "quantile_cpf": quantiles[:, :periods]}
     if data["n_g"]:
         start["coefficient_g"] = np.append(rng.normal(0, 0.05, int(data["n_g"])), np.nan)
     return {name: np.asarray(value) for name, value in start.items()}

@@ -91,11 +91,11 @@ def test_bounds_are_those_of_section_1_4_1(tmp_path):
 def test_a_step_is_a_truncated_normal(tmp_path, early):
     data = data_of(tmp_path, early=early)
     point = point_of(data, level_cf=LEVELS, upsilon_f=[0.1, 0.06, 0.05])
-    point["step_rpf"][0, 0], point["step_rpf"][0, 2] = 0, [3, 0.1, 0.3]
+    point["shift_rpf"][0, 0], point["shift_rpf"][0, 2] = 0, [3, 0.1, 0.3]
     del point["quantile_cpf"]  # left free, since JAGS takes all fixed values under 1e-15 for one
     found, high, quantiles = nodes(data, point, "log_psi_cpf", "high_cpf", "quantile_cpf")
     for p in (0, 2):
-        mean, sd = LEVELS[0] + point["step_rpf"][0, p], point["upsilon_f"]
+        mean, sd = LEVELS[0] + point["shift_rpf"][0, p], point["upsilon_f"]
         ends = (data["low_cpf"][0, p] - mean) / sd, (high[0, p] - mean) / sd
         assert found[0, p] == pytest.approx(stats.truncnorm.ppf(quantiles[0, p], *ends, mean, sd))
 
