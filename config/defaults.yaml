@@ -40,11 +40,11 @@ sampling:
     draws: 1000        # kept, per chain
     thin: 10           # iterations per kept draw
   nuts:
-    warmup: 500
+    warmup: 400
     draws: 1000
     thin: 1
-    target_accept: 0.85
-    max_tree_depth: 7
+    target_accept: 0.7
+    max_tree_depth: 8
 
 convergence:
   max_rhat: 1.05

@@ -7,20 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from blackjax.adaptation.staged_adaptation import build_schedule
 from blackjax.adaptation.step_size import dual_averaging_adaptation
-from blackjax.mcmc import nuts
 from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
-from upest.pipeline.nuts.coordinates import Coordinates
-from upest.pipeline.nuts.metric import Blocks, whitening
-from upest.pipeline.nuts.model import log_density, rates
+from upest.pipeline.nuts.kernel import kernel_for
+from upest.pipeline.nuts.metric import whitening
 from upest.pipeline.sample.engine import Arrays, Job, NodeError
 
 FIRST_STEP_SIZE = 0.02
 START_SPREAD = 0.7  # of every coordinate: about as wide as the posterior
 UNKNOWN = -1e30  # a log density below any real one
-# The library kernels that XLA would call for sums take longer to start than to run.
-COMPILER_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 class State(NamedTuple):
@@ -32,17 +28,20 @@ class State(NamedTuple):
 
 class NutsChain:
     def __init__(self, job: Job, seed: int, saved: Arrays | None) -> None:
-        self.job, self.coordinates = job, Coordinates(job.data)
-        self.blocks = Blocks(self.coordinates.blocks(), self.coordinates.size)
+        self.job, self.kernel = job, kernel_for(job)
+        self.blocks = self.kernel.blocks
         start_key, self.key = jax.random.split(jax.random.key(seed))
         self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
-        self.step_start, step_update, self.step_final = dual_averaging_adaptation(job.options["target_accept"])
-        self.step_update, self.monitors = jax.jit(step_update), jax.jit(self._monitors)
-        self.transition = jax.jit(self._transition, compiler_options=COMPILER_OPTIONS)
+        self.step_start, step_update, self.step_final = dual_averaging_adaptation(
+            job.options["target_accept"]
+        )
+        self.step_update = jax.jit(step_update)
 
-        position = START_SPREAD * jax.random.normal(start_key, (self.coordinates.size,))
+        position = START_SPREAD * jax.random.normal(start_key, (self.kernel.coordinates.size,))
         point = HMCState(position, jnp.float32(UNKNOWN), jnp.zeros_like(position))
-        leaves, layout = jax.tree.flatten(State(0, point, self.step_start(FIRST_STEP_SIZE), self.blocks.identity()))
+        leaves, layout = jax.tree.flatten(
+            State(0, point, self.step_start(FIRST_STEP_SIZE), self.blocks.identity())
+        )
         self.moments = self.blocks.no_moments()  # of this window's draws and gradients
         if saved is not None:
             leaves = [saved[f"leaf_{index}"] for index in range(len(leaves))]
@@ -55,33 +54,16 @@ class NutsChain:
         # By way of NumPy, so that a resumed chain has the same types, and so the same draws.
         self.now: State = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state)
 
-    def _transition(self, key: Array, point: HMCState, step_size: Array, basis: Array) -> tuple[HMCState, dict]:
-        def density(position: Array) -> Array:
-            nodes, log_jacobian = self.coordinates.nodes(self.blocks.apply(basis, position))
-            value = log_density(self.coordinates.d, nodes) + log_jacobian
-            return jnp.where(jnp.isfinite(value), value, -jnp.inf)
-
-        unit, depth = jnp.ones_like(point.position), self.job.options["max_tree_depth"]
-        point, info = nuts.build_kernel()(key, point, density, step_size, unit, max_num_doublings=depth)
-        return point, {
-            "diverging": info.is_divergent.astype(jnp.int32),
-            "n_steps": info.num_integration_steps,
-            "acceptance_rate": info.acceptance_rate,
-            "energy": info.energy,
-            "lp": point.logdensity,
-            "step_size": step_size,
-        }
-
     def _find_density(self) -> None:
         """A transition of length 0 evaluates the start, and saves compiling the gradient twice."""
-        point, _ = self.transition(self.key, self.now.point, jnp.float32(0), self.now.basis)
+        point, _ = self.kernel.transition(self.key, self.now.point, jnp.float32(0), self.now.basis)
         if not point.logdensity > UNKNOWN or not jnp.isfinite(point.logdensity_grad).all():
             raise NodeError("the starting values have no density")
         self.now = self.now._replace(point=point)
 
     def _advance(self, log_step_size: Array) -> dict:
         now, key = self.now, jax.random.fold_in(self.key, self.now.iteration)
-        point, stats = self.transition(key, now.point, jnp.exp(log_step_size), now.basis)
+        point, stats = self.kernel.transition(key, now.point, jnp.exp(log_step_size), now.basis)
         self.now = now._replace(iteration=now.iteration + 1, point=point)
         return jax.device_get(stats)
 
@@ -90,11 +72,14 @@ class NutsChain:
         for _ in range(iterations):
             in_window, window_ends = self.schedule[int(self.now.iteration)]
             stats = self._advance(self.now.step_size.log_step_size)
-            self.now = self.now._replace(step_size=self.step_update(self.now.step_size, stats["acceptance_rate"]))
+            self.now = self.now._replace(
+                step_size=self.step_update(self.now.step_size, stats["acceptance_rate"])
+            )
             if in_window:
-                self.moments = self.moments + self.blocks.moments(self.now.point.position, self.now.point.logdensity_grad)
+                self.moments = self.moments + self.blocks.moments(
+                    self.now.point.position, self.now.point.logdensity_grad
+                )
             if window_ends:
-                if __import__("os").environ.get("V"): print(int(self.now.iteration), self.step_final(self.now.step_size), stats["lp"], stats["n_steps"], flush=True)
                 self._change_basis()
 
     def _change_basis(self) -> None:
@@ -107,18 +92,13 @@ class NutsChain:
         self._set(State(now.iteration, point, self.step_start(self.step_final(now.step_size)), basis))
         self.moments = blocks.no_moments()
 
-    def _monitors(self, position: Array, basis: Array) -> dict[str, Array]:
-        nodes, _ = self.coordinates.nodes(self.blocks.apply(basis, position))
-        nodes.omega_cpf, nodes.alpha_cpm = rates(self.coordinates.d, nodes)
-        return {name: jnp.atleast_1d(x).T for name, x in vars(nodes).items() if name in self.job.monitors and x.size}
-
     def sample(self, draws: int) -> Arrays:
         tuned = self.now.step_size.log_step_size_avg if self.job.warmup else self.now.step_size.log_step_size
         kept = []
         for _ in range(draws):
             stats = [self._advance(tuned) for _ in range(self.job.thin)]
             last = stats[-1] | {"diverging": sum(each["diverging"] for each in stats)}
-            nodes = jax.device_get(self.monitors(self.now.point.position, self.now.basis))
+            nodes = jax.device_get(self.kernel.monitors(self.now.point.position, self.now.basis))
             kept.append(nodes | {f"stat_{name}": value for name, value in last.items()})
         return {name: np.stack([draw[name] for draw in kept]) for name in kept[0]}
 

@@ -48,12 +48,18 @@ class Coordinates:
         """
         shapes = list(self.shapes.values())
         parts = np.split(np.arange(self.size), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-        index = {name: part.reshape(shape) for name, part, shape in zip(self.shapes, parts, shapes, strict=True)}
+        index = {
+            name: part.reshape(shape) for name, part, shape in zip(self.shapes, parts, shapes, strict=True)
+        }
         countries = np.vstack([index.pop(name) for name in self.shapes if name.startswith("country")])
         areas = np.vstack([index["area levels"][:, 1:], index.pop("area steps").reshape(-1, self.d.n_a - 1)])
         rest = [index.pop("area levels")[:, 0], *(part.ravel() for part in index.values())]
         flat = np.concatenate(rest)
-        rest = np.pad(flat, (0, -len(flat) % len(countries)), constant_values=self.size).reshape(-1, len(countries)).T
+        rest = (
+            np.pad(flat, (0, -len(flat) % len(countries)), constant_values=self.size)
+            .reshape(-1, len(countries))
+            .T
+        )
         return np.hstack([countries, areas, rest]).T
 
     def _descend(self, take: Callable[..., Array]) -> tuple[Names, Array]:

@@ -3,6 +3,8 @@
 Pregnancies are counted here in units of those that the observed births account for.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -33,7 +35,9 @@ class Guides:
         """The unintended pregnancies of married and of unmarried women, by period and country."""
         women = self.women
         users = (women[2] + women[3] * jnp.exp(trad_ratio)) * jnp.exp(x.m_modfail)
-        return women[1] * jnp.exp(x.m_unmet) + users, (women[5] + women[6] * jnp.exp(x.gamma)) * jnp.exp(x.u_unmod)
+        return women[1] * jnp.exp(x.m_unmet) + users, (women[5] + women[6] * jnp.exp(x.gamma)) * jnp.exp(
+            x.u_unmod
+        )
 
     def lambda_m(self, married: Array, unmarried: Array, gap: Array) -> Array:
         """For countries with official counts. `gap` is lambda_u less lambda_m."""
@@ -41,14 +45,23 @@ class Guides:
         share = self.aborted / total
         return jnp.log(share / _positive(1 - share)) - gap * unmarried / total
 
-    def m_nn(self, u_nn: Array, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
+    def m_nn(
+        self,
+        u_nn_below: Callable[[Array], Array],
+        married: Array,
+        unmarried: Array,
+        lambda_m: Array,
+        gap: Array,
+    ) -> Array:
         """`married` is as it would be if m_nn stood still; in fact married women's rates step together.
 
         `lambda_m` is read only where there are no official counts.
         """
         married *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m))
         unmarried *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap))
-        left = 1 + self.counted * self.aborted - unmarried - self.women[4] * jnp.exp(u_nn)
+        left = 1 + self.counted * self.aborted - unmarried
+        equal = jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + FEW)).min(axis=0)
+        left -= self.women[4] * jnp.exp(u_nn_below(equal))
         level = _positive(left[self.p0] - married[self.p0]) / (self.women[0, self.p0] + FEW)
         growth = jnp.log(_positive(left) / (self.women[0] * level + married + FEW))
         return jnp.log(level) + growth - growth[self.p0]

@@ -9,8 +9,8 @@ posterior even from few draws.
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-import os
-PRIOR_DRAWS = float(os.environ.get("PD", 5))  # the weight that pulls each covariance towards its diagonal
+
+PRIOR_DRAWS = 5  # the weight that pulls each covariance towards its diagonal
 
 
 class Blocks:
@@ -51,7 +51,9 @@ def whitening(moments: np.ndarray) -> np.ndarray:
     scatter = moments[..., 1:, 1:] - sums * sums.swapaxes(-1, -2) / count
     # A coordinate that did not move, or an empty cell, keeps its scale.
     still = (np.diagonal(scatter, axis1=-2, axis2=-1) < 1e-9).any(axis=0)[..., None]
-    draws, gradients = np.where(still | still.swapaxes(-1, -2), eye, scatter * (1 + eye * PRIOR_DRAWS / count))
+    draws, gradients = np.where(
+        still | still.swapaxes(-1, -2), eye, scatter * (1 + eye * PRIOR_DRAWS / count)
+    )
     root, inverse_root = _power(gradients, 0.5), _power(gradients, -0.5)
     return _power(inverse_root @ _power(root @ draws @ root, 0.5) @ inverse_root, 0.5)
 

@@ -15,7 +15,9 @@ NORMAL_PEAK = 2.55  # sigmoid(t sqrt(2.55 + t^2 / 4)) has the normal's
 REACH = 6.5  # standard deviations beyond a bound, past which a normal's odds would overflow
 
 
-def linear(u: Array, location: ArrayLike, scale: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+def linear(
+    u: Array, location: ArrayLike, scale: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> tuple[Array, Array]:
     """`location + scale * u`, bent by a softplus at each bound."""
     free, width = location + scale * u, scale / LOGISTIC
     above_lower, below_upper = free > lower, free < upper
@@ -34,7 +36,9 @@ def _log_odds(u: Array, a: Array, b: Array) -> tuple[Array, Array]:
     return jnp.log(below / above), LOGISTIC * (odds * (1 + a) / below) * ((1 + b) / above) * (1 - a * b)
 
 
-def normal_quantile(u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+def normal_quantile(
+    u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> tuple[Array, Array]:
     def odds(t: Array) -> Array:
         return jnp.exp(t * jnp.sqrt(NORMAL_PEAK + t * t / 4))
 
@@ -45,7 +49,9 @@ def normal_quantile(u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, uppe
     return mean + sd * y / stretch, sd * slope * stretch / root
 
 
-def t3_quantile(u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> tuple[Array, Array]:
+def t3_quantile(
+    u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike
+) -> tuple[Array, Array]:
     def odds(s: Array) -> Array:
         far = jnp.sqrt(1 + s * s) + jnp.where(s > 0, s, -s)
         return jnp.where(s > 0, far, 1 / far) ** 3

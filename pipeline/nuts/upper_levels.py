@@ -156,7 +156,11 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray]) -> No
     others = stepped(d, highest_of(n.m_nn_ap, n.m_unmet_ap, n.u_unmod_ap))
     steps = (u[3], x.m_modfail, step(d, n.m_unmet_ap))
     m_modfail = descent.walk(
-        normal_quantile, *(each[..., 1:] for each in steps), n.sigma_step_m_modfail, others[:, 1:], d.highest_failure
+        normal_quantile,
+        *(each[..., 1:] for each in steps),
+        n.sigma_step_m_modfail,
+        others[:, 1:],
+        d.highest_failure,
     )
     # Countries feel only m_trad's ratio to m_modfail.
     location = x.m_modfail[1 : q + 1] + centre.m_trad_q - centre.m_modfail_ap[d.p0, 1 : q + 1]
