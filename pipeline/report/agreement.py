@@ -41,7 +41,7 @@ class Pair:
 
 def pairs_by_panel(fit: Fit) -> dict[str, list[Pair]]:
     scales, pairs = Scales(fit.tables.population), defaultdict(list)
-    for row in observed_and_modelled(fit).itertuples():
+    for row in (fit.model.predict or observed_and_modelled)(fit).itertuples():
         values = scales.factor(row) * np.array([*ends_of(row), row.modelled])
         if np.isfinite(values).all():
             pairs[row.measure if row.measure == "married_share" else row.table].append(

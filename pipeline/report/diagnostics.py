@@ -13,7 +13,7 @@ from upest.pipeline.report import formats, style
 from upest.pipeline.report.agreement import agreement
 from upest.pipeline.report.observations import QUANTITIES
 from upest.pipeline.report.results import Results
-from upest.pipeline.summarise import HEADLINE, INDICATORS, indicator_draws
+from upest.pipeline.summarise import INDICATORS, indicator_draws
 
 WORST_DRAWN = 3
 TRACE_POINTS = 500  # per chain; more would only blacken the plot
@@ -68,7 +68,7 @@ def _chains_figure(results: Results, row: dict[str, Any]) -> style.Canvas:
 
 def diagnostics_context(results: Results, site: Path) -> dict[str, Any]:
     table = results.summary.estimates
-    headline = table[table["indicator"].isin(HEADLINE)]
+    headline = table[table["indicator"].isin(results.fit.model.judged)]
     world = headline[(headline["area_type"] == "world") & (headline["period"] == results.latest)]
 
     # One estimate an area, or the three would often be one country's neighbouring periods.

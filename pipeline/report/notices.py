@@ -51,6 +51,8 @@ def notices_for(diagnostics: Mapping[str, Any]) -> list[Notice]:
     if diagnostics.get("divergence_warning"):
         detail = "The sampler could not reach every part of the posterior, so these figures may be biased."
         notices.append(Notice("divergent", "Divergences", detail))
+    if warning := diagnostics.get("input_warning"):
+        notices.append(Notice("stale", "Doubtful inputs", warning))
     if diagnostics.get("stale"):
         detail = (
             "The inputs, settings or model have changed since this fit, and these figures do not "

@@ -42,6 +42,15 @@ for _unit in ("births", "pregnancies"):
     QUANTITIES[f"married_among_unintended_{_unit}"] = Quantity(
         f"Married women’s share of unintended {_unit}", f"% of unintended {_unit}"
     )
+    QUANTITIES |= {
+        f"unintended_and_using_{_unit}": Quantity(
+            f"Unintended {_unit} to married users", f"% of all {_unit}"
+        ),
+        f"unintended_and_unmet_{_unit}": Quantity(f"Unintended {_unit} from unmet need", f"% of all {_unit}"),
+        f"users_among_unintended_{_unit}": Quantity(
+            f"Married users’ share of unintended {_unit}", f"% of unintended {_unit}"
+        ),
+    }
 
 ABORTION_QUANTITIES = {
     "abortions": "abortion_rate",

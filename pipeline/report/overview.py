@@ -1,5 +1,6 @@
 """The first page."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 from upest.pipeline.availability import availability
 from upest.pipeline.report import formats, style
 from upest.pipeline.report.bars import OUTCOME_COLOURS, StackedBars
-from upest.pipeline.report.observations import PER_1000, QUANTITIES, Observation, used_counts
+from upest.pipeline.report.observations import QUANTITIES, Observation, used_counts
 from upest.pipeline.report.quantities import OUTCOMES, outcome_rates, pooled, share
 from upest.pipeline.report.results import Area, Results, heading
 from upest.pipeline.report.trends import QUANTILES, Trend, TrendPanel
@@ -28,8 +29,12 @@ def _world_trends(results: Results, draws: xr.Dataset, panel: TrendPanel, site: 
     for name in HEADLINE:
         quantity = QUANTITIES[name]
         trend = Trend.from_quantiles(np.quantile(pooled(draws[name]), QUANTILES, axis=0))
+        trend = replace(trend, median=results.series(results.world, name)[0])
         panel.draw(
-            quantity.title, f"{results.everywhere}, {quantity.unit}", [trend], percent=quantity.percent
+            quantity.title,
+            f"{results.everywhere}, {results.in_ages(quantity.unit)}",
+            [trend],
+            percent=quantity.percent,
         )
         pictures.append(style.save_figure(panel.canvas, site, f"world/{name}", png=True))
     return pictures
@@ -38,7 +43,7 @@ def _world_trends(results: Results, draws: xr.Dataset, panel: TrendPanel, site: 
 def _outcomes(results: Results, draws: xr.Dataset, site: Path) -> dict[str, Any]:
     rates = outcome_rates(draws)
     bars = StackedBars([*map(formats.period, results.periods)], OUTCOMES, OUTCOME_COLOURS, results.notices)
-    bars.draw(OUTCOME_TITLE, f"{results.everywhere}, {PER_1000}", np.median(rates, axis=0))
+    bars.draw(OUTCOME_TITLE, f"{results.everywhere}, {results.per_1000}", np.median(rates, axis=0))
     latest = rates[:, -1]
     shares = share(latest, latest.sum(-1, keepdims=True))
     columns = results.describe(latest, "rate"), results.describe(shares, "percent")
@@ -58,13 +63,13 @@ def _grouping(
     for area, rates in series.items():
         trends = [Trend(rate[0], [(rate[1], rate[2])], **TWO_RATES[name]) for name, rate in rates.items()]
         note = f"Lines: medians. Bands: {results.interval_name}s."
-        panel.draw(area.name, PER_1000.capitalize(), trends, highest=highest, note=note)
+        panel.draw(area.name, results.per_1000.capitalize(), trends, highest=highest, note=note)
         pictures.append(style.save_figure(panel.canvas, site, f"{folder}/{stems[area.code]}", png))
 
     latest = [outcome_rates(results.aggregates[area.type, area.code])[:, -1] for area in areas]
     medians = np.median(latest, axis=1)
     bars = StackedBars([area.name for area in areas], OUTCOMES, OUTCOME_COLOURS, results.notices)
-    bars.draw(OUTCOME_TITLE, f"{formats.period(results.latest)}, {PER_1000}", medians)
+    bars.draw(OUTCOME_TITLE, f"{formats.period(results.latest)}, {results.per_1000}", medians)
     return {
         "heading": heading(areas[0].type),
         "areas": areas,

@@ -1,20 +1,19 @@
 """What the report takes from the draws, because the summary does not hold it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from upest.pipeline.fit import Fit
-from upest.pipeline.groups import GROUPS, MARRIED, UNINTENDED
+from upest.pipeline.groups import MARRIED
 from upest.pipeline.report.trends import QUANTILES
 from upest.pipeline.summarise import INDICATORS, by_group_draws, indicator_draws
 from upest.pipeline.summarise.areas import study_areas
 from upest.pipeline.summarise.events import women_by_period
 from upest.pipeline.summarise.totals import area_totals
 
-UNINTENDED_GROUPS = [group for group, unintended in zip(GROUPS, UNINTENDED, strict=True) if unintended]
 COUNTRIES_AT_ONCE = 16  # keeps the draws by group to tens of megabytes
 OUTCOMES = (
     "Intended: birth", "Intended: miscarriage",
@@ -42,6 +41,7 @@ class CountryDraws:
     abortions: np.ndarray
     married_women: np.ndarray
     indicators: dict[str, np.ndarray]  # by (draw, period)
+    shares: Mapping[str, tuple[np.ndarray, np.ndarray]]  # the model's
 
     def quantity(self, name: str) -> np.ndarray:
         """Draws by period of any key of `observations.QUANTITIES`."""
@@ -52,11 +52,7 @@ class CountryDraws:
         if name == "married_share":
             return share(self.abortions @ MARRIED, self.abortions.sum(-1))
         measure, unit = name.rsplit("_", 1)
-        part, whole = {
-            "unintended_among_married": (UNINTENDED & MARRIED, MARRIED),
-            "unintended_among_unmarried": (UNINTENDED & ~MARRIED, ~MARRIED),
-            "married_among_unintended": (UNINTENDED & MARRIED, UNINTENDED),
-        }[measure]
+        part, whole = self.shares[measure]
         return share(getattr(self, unit) @ part, getattr(self, unit) @ whole)
 
     def quantiles(self, name: str) -> np.ndarray:
@@ -74,7 +70,10 @@ def country_draws(fit: Fit, indicators: list[str]) -> Iterator[tuple[str, Countr
                 name: pooled(by_group[name].sel(area=code)) for name in ("pregnancies", "births", "abortions")
             }
             own = {name: pooled(overall[name].sel(area=code)) for name in indicators}
-            yield code, CountryDraws(**numbers, married_women=married[code], indicators=own)
+            yield (
+                code,
+                CountryDraws(**numbers, married_women=married[code], indicators=own, shares=fit.model.shares),
+            )
 
 
 AGGREGATE_INDICATORS = [
@@ -90,7 +89,7 @@ def aggregate_draws(fit: Fit) -> dict[tuple[str, str], xr.Dataset]:
         (area.type, area.code): xr.Dataset(
             {
                 name: (("period", "chain", "draw"), INDICATORS[name].draws(totals))
-                for name in AGGREGATE_INDICATORS
+                for name in dict.fromkeys((*AGGREGATE_INDICATORS, *fit.model.judged))
             },
             {"period": fit.periods.labels},
         )

@@ -9,8 +9,9 @@ import xarray as xr
 from upest.pipeline.fit import Fit
 from upest.pipeline.report import formats
 from upest.pipeline.report.notices import READING_NOTES, notices_for
+from upest.pipeline.report.observations import PER_1000
 from upest.pipeline.report.quantities import aggregate_draws
-from upest.pipeline.summarise import HEADLINE, Summary
+from upest.pipeline.summarise import Summary
 from upest.pipeline.summarise.intervals import median_and_interval
 
 HEADINGS = {"world": "All countries", "cluster": "Clusters", "region": "Regions", "country": "Countries"}
@@ -65,8 +66,18 @@ class Results:
     def reading_notes(self) -> list[tuple[str, str]]:
         """For the overview and the workbook alike."""
         known = {"interval": self.interval_name, "percent": 100 * self.interval}
-        known |= self.fit.settings["assumptions"]
-        return [(term, text.format(**known)) for term, text in READING_NOTES.items()]
+        known |= self.fit.settings["assumptions"] | {"run": self.diagnostics}
+        notes = {**READING_NOTES, **self.fit.model.reading_notes}
+        return [(term, self.in_ages(text).format(**known)) for term, text in notes.items()]
+
+    def in_ages(self, unit: str) -> str:
+        """Name the ages of the women that this model's rates are per."""
+        ages = self.fit.model.rate_ages
+        return unit.replace("15-49", ages).replace("15–49", ages.replace("-", "–"))
+
+    @property
+    def per_1000(self) -> str:
+        return self.in_ages(PER_1000)
 
     @cached_property
     def areas(self) -> dict[str, list[Area]]:
@@ -90,7 +101,7 @@ class Results:
     def unmixed(self) -> set[tuple[str, str]]:
         """The type and code of each area with a headline estimate that fails the convergence limits."""
         table, limits = self.summary.estimates, self.diagnostics["thresholds"]
-        table = table[table["indicator"].isin(HEADLINE)]
+        table = table[table["indicator"].isin(self.fit.model.judged)]
         failing = table[(table["rhat"] > limits["max_rhat"]) | (table["ess"] < limits["min_ess"])]
         return set(zip(failing["area_type"], failing["area"], strict=True))
 

@@ -30,7 +30,7 @@ def write_report(
 
     `png` saves each area's figures as PNG too. `advance` is called after each country.
     """
-    results, extra_pages = Results(fit, summary), list(extra_pages)
+    results, extra_pages = Results(fit, summary), [*fit.model.pages(summary), *extra_pages]
     observations = observations_by_country(fit.tables)
     navigation = [
         ("Overview", "index.html"),

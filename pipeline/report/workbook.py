@@ -114,7 +114,7 @@ def _table(
 def _summary(book: Workbook, results: Results, observations: dict[str, list[Observation]]) -> None:
     title, unit = f"Main estimates, {formats.period(results.latest)}", f"Medians and {results.interval_name}s"
     sheet = _sheet(book, results, "Summary", title, unit, [42, 8, *[9] * 12, *[13] * 8])
-    blocks = [f"{INDICATORS[name].label} ({INDICATORS[name].unit})" for name in AT_A_GLANCE]
+    blocks = [f"{INDICATORS[name].label} ({results.in_ages(INDICATORS[name].unit)})" for name in AT_A_GLANCE]
     rows = _table(sheet, results, blocks, lambda area: [results.estimate(area, name) for name in AT_A_GLANCE])
     sheet.row_dimensions[HEADER_ROW].height = 48
     for column, table in enumerate(("intention", "abortions"), 3 + 3 * len(blocks)):
@@ -126,7 +126,7 @@ def _summary(book: Workbook, results: Results, observations: dict[str, list[Obse
 
 def _indicator(book: Workbook, results: Results, name: str) -> None:
     indicator, periods = INDICATORS[name], results.periods
-    unit = f"Medians and {results.interval_name}s, {indicator.unit}"
+    unit = f"Medians and {results.interval_name}s, {results.in_ages(indicator.unit)}"
     width = 13 if formats.kind_of(name) == "count" else 8.5
     sheet = _sheet(book, results, name, indicator.label, unit, [42, 8, *[width] * 3 * len(periods)])
     blocks = [*map(formats.period, periods)]

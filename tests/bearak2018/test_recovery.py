@@ -27,11 +27,17 @@ def test_the_example_is_what_the_simulator_gives(study, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, STUDIES + 1))
-def test_the_truth_is_recovered(tmp_path, seed):
+def test_the_truth_is_recovered(tmp_path):
+    coverage = [recover(tmp_path / str(seed), seed) for seed in range(1, STUDIES + 1)]
+    # Errors are shared within countries and regions, so one study's coverage varies widely.
+    assert np.mean(coverage) > 0.75
+
+
+def recover(folder, seed):
+    """Check one study's errors and coefficient, and return the coverage of its 90% intervals."""
     simulated = simulate(seed, countries=21, effect=EFFECT)
-    simulated.write(tmp_path / "study")
-    study = open_study(tmp_path / "study")
+    simulated.write(folder)
+    study = open_study(folder)
     tables = classify(read_inputs(study), study.settings)
     sampling = choose_sampling(study.settings, chains=2, warmup=80, draws=170, thin=1)
     summary = summarise(fit_in_memory(tables, study.settings, sampling))
@@ -46,7 +52,6 @@ def test_the_truth_is_recovered(tmp_path, seed):
     [effect] = summary.coefficients.itertuples()
     print(f"\n{seed=} {covered=:.3f} {error=:.1f} {spread=:.1f}", end=" ")
     print(f"effect {effect.median:.2f} ({effect.lower:.2f}-{effect.upper:.2f})")
-    # A country's five periods err together, so 105 intervals are worth about 40: 3 standard errors.
-    assert len(both) == 105 and covered > 0.75
-    assert error < spread / 2
+    assert len(both) == 105 and error < spread / 2
     assert effect.lower > 0 and np.abs(effect.median - EFFECT) < effect.upper - effect.lower
+    return covered

@@ -1,0 +1,54 @@
+"""The usual commands, on the 2018 model's example."""
+
+import json
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from openpyxl import load_workbook
+
+from upest.cli.main import upest
+from upest.pipeline.bearak2018.simulate import simulate
+
+
+def run(*words, status=0):
+    result = CliRunner().invoke(upest, [str(word) for word in words], catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+@pytest.mark.slow
+def test_from_inputs_to_a_report_and_then_stale(tmp_path):
+    folder, output = tmp_path / "study", tmp_path / "study" / "output"
+    simulate(countries=3, regions=2).write(folder)
+    assert "The inputs are valid" in run("check", folder)
+    assert "JAGS only" in run("fit", folder, "--engine", "nuts", status=2)
+    printed = run("fit", folder, "--warmup", 20, "--draws", 25, "--jobs", 1)
+    assert "90% intervals" in printed and "simulated" in printed and "nuts" not in printed
+    assert pd.read_csv(output / "period_changes.csv")["simulated"].eq("yes").all()
+
+    run("report", folder)
+    pages = {
+        path.name: path.read_text()
+        for path in (output / "report").rglob("*")
+        if path.suffix in (".html", ".svg")
+    }
+    assert "15–44" in pages["X0001.html"] and "Married, method failed" in pages["X0001.html"]
+    assert "the table abortion_rates.csv" in pages["index.html"] and "Probability" in pages["change.html"]
+    assert [name for name, text in pages.items() if "15–49" in text] == []
+    assert "15-44" in load_workbook(output / "report" / "estimates.xlsx")["abortion_rate"]["A2"].value
+
+    for words in (["query"], ["show", "X0001"], ["compare", folder], ["scenario", "--unmet-met", "50%"]):
+        assert "seven groups" in run(*words, folder, status=2)
+
+    rates = pd.read_csv(folder / "abortion_rates.csv")
+    rates.assign(unmet=rates["unmet"] + 1).to_csv(folder / "abortion_rates.csv", index=False)
+    assert "have changed" in run("summarise", folder)
+    assert json.loads((output / "diagnostics.json").read_text())["stale"]
+
+
+def test_the_2018_study_needs_a_world_study(study, tmp_path):
+    words = "import", "world", tmp_path / "new", "--bearak2018", study.folder
+    assert "does not cover" in run(*words, status=2)
+    assert "leave out --years" in run(*words, "--years", "1990-2000", status=2)
+    assert not (tmp_path / "new").exists()
