@@ -34,7 +34,7 @@ class Kernel:
     def __init__(self, job: Job) -> None:
         self.job, self.coordinates = job, Coordinates(job.data)
         self.blocks = Blocks(self.coordinates.blocks(), self.coordinates.size)
-        self.transition = jax.jit(self._transition, compiler_options=_known(COMPILER_OPTIONS))
+        self.transition = jax.jit(self._transition, compiler_options=known_options(COMPILER_OPTIONS))
         self.monitors = jax.jit(self._monitors)
 
     def _transition(
@@ -67,7 +67,7 @@ class Kernel:
         }
 
 
-def _known(options: dict[str, str]) -> dict[str, str]:
+def known_options(options: dict[str, str]) -> dict[str, str]:
     """Those options that the installed compiler accepts. They only save time."""
     known = {}
     for name, value in options.items():

@@ -36,7 +36,7 @@ def prepare(data: Arrays) -> Names:
 
 
 def log_density(d: Names, n: Names) -> Array:
-    parts = (_deviations, _world, _areas, _countries, _observations)
+    parts = (_deviations, _world, _areas, country_terms, observation_terms)
     return total([term for part in parts for term in part(d, n)])
 
 
@@ -138,7 +138,7 @@ def _areas(d: Names, n: Names) -> Iterator[Term]:
     yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, np.log(d.trad_min), UNBOUNDED
 
 
-def _countries(d: Names, n: Names) -> Iterator[Term]:
+def country_terms(d: Names, n: Names) -> Iterator[Term]:
     yield normal, n.coefficient_g, 0, d.coefficient_sd
     sigmas = SimpleNamespace(
         m_nn=n.sigma_m_nn,
@@ -189,7 +189,7 @@ def rates(d: Names, n: Names) -> tuple[Array, Array]:
     return jnp.exp(jnp.stack(logs)), jax.nn.sigmoid(jnp.stack(lambdas)) / (1 + d.losses_per_abortion)
 
 
-def _observations(d: Names, n: Names) -> Iterator[Term]:
+def observation_terms(d: Names, n: Names) -> Iterator[Term]:
     omega, alpha = rates(d, n)
     none = jnp.zeros_like(alpha[0])
     abortions = omega * jnp.stack([none, alpha[0], alpha[0], alpha[0], none, alpha[1], alpha[1]])
