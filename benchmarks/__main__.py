@@ -1,0 +1,82 @@
+"""Run the benchmarks and print them as Markdown."""
+
+from pathlib import Path
+
+import click
+
+from benchmarks.efficiency import efficiency_table, measure_efficiency
+from benchmarks.samplers import CHAINS, JAGS, NUTS, PAPER
+from benchmarks.scaling import scaling_table
+from upest.pipeline.classify import classify
+from upest.pipeline.errors import UpestError
+from upest.pipeline.inputs import read_inputs
+from upest.pipeline.study import open_study
+
+SAMPLERS = {"paper": PAPER, "jags": JAGS, "nuts": NUTS}
+MINUTES = click.FloatRange(min=0, min_open=True)
+
+
+def show(title: str, note: str, rows: list[dict[str, str]]) -> None:
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
+    click.echo(f"## {title}\n\n{note}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
+
+
+def efficiency(folder: Path, minutes: dict[str, float], jobs: int) -> None:
+    study = open_study(folder)
+    tables, results = classify(read_inputs(study), study.settings), {}
+    for name, allowed in minutes.items():
+        click.echo(f"{SAMPLERS[name].label}: {CHAINS} chains of {allowed:g} CPU-minutes", err=True)
+        results[SAMPLERS[name]] = measure_efficiency(SAMPLERS[name], tables, study.settings, allowed, jobs)
+    show(
+        f"Efficiency on {len(tables.countries)} {'simulated ' * study.settings['simulated']}countries",
+        "Bulk ESS per CPU-minute of the three headline indicators, over country-periods, with compiling and "
+        "warm-up included. Ratios are to the paper form. An ESS under about 20 is overstated.",
+        efficiency_table(results, PAPER),
+    )
+
+
+def scaling(names: list[str], countries: int) -> None:
+    rows = []
+    for name in names:
+        click.echo(f"{SAMPLERS[name].label}: scaling", err=True)
+        rows += scaling_table(SAMPLERS[name], countries)
+    show(
+        "Scaling on simulated studies",
+        "CPU time per iteration (for NUTS, per gradient) without compiling, and one chain's peak memory.",
+        rows,
+    )
+
+
+@click.command(context_settings={"show_default": True})
+@click.argument("study", default="world", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--part", type=click.Choice(["efficiency", "scaling"]), help="Run this part alone.")
+@click.option(
+    "--sampler",
+    "chosen",
+    type=click.Choice(list(SAMPLERS)),
+    multiple=True,
+    help="Run only this one; may be repeated. Scaling leaves out paper unless it is named.",
+)
+@click.option("--paper-minutes", type=MINUTES, default=10.0, help="CPU-minutes per chain.")
+@click.option("--jags-minutes", type=MINUTES, default=10.0, help="CPU-minutes per chain.")
+@click.option("--nuts-minutes", type=MINUTES, default=10.0, help="Likewise; the warm-up always finishes.")
+@click.option("--countries", type=click.IntRange(min=4), default=20, help="In scaling's base study.")
+@click.option("--jobs", type=click.IntRange(min=1), default=CHAINS, help="Chains at once.")
+def main(
+    study: Path, part: str | None, chosen: tuple[str, ...], countries: int, jobs: int, **minutes: float
+) -> None:
+    """Compare the samplers on STUDY (default: world), and measure how their cost grows.
+
+    Example: python -m benchmarks world --part efficiency --paper-minutes 20
+    """
+    try:
+        if part != "scaling":
+            efficiency(study, {name: minutes[f"{name}_minutes"] for name in chosen or SAMPLERS}, jobs)
+        if part != "efficiency":
+            scaling(list(chosen or ("jags", "nuts")), countries)
+    except UpestError as error:
+        raise click.UsageError(str(error)) from error
+
+
+if __name__ == "__main__":
+    main()
