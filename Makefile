@@ -1,10 +1,49 @@
 BIN := .venv/bin
 UPEST := $(BIN)/upest
 PACKAGES := cli pipeline jags_models config
+WORLD ?= world
+# A folder of local copies of the world study's source files. Without it they are downloaded.
+SOURCES ?=
 
-.PHONY: typecheck
+.PHONY: all install test test-quick lint typecheck world world-study bench lock
+
+all: install  ## the simulated example, from raw rows to a report in ./output
+	$(UPEST) fit
+	$(UPEST) report
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml requirements.lock
+	@test -x $(BIN)/pip || { python="$$(sh scripts/find-python)" && "$$python" -m venv .venv; }
+	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable '.[nuts,dask,dev]'
+	@touch $@
+
+test: install
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+test-quick: install
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not slow'
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
 # mypy cannot follow the package mapping in pyproject.toml, so it gets a tree of links.
-typecheck:
+typecheck: install
 	@mkdir -p .mypy_root/upest
 	@for d in $(PACKAGES); do ln -sfn ../../$$d .mypy_root/upest/$$d; done
-	MYPYPATH=.mypy_root $(BIN)/mypy .mypy_root/upest
+	MYPYPATH=.mypy_root $(BIN)/mypy .mypy_root/upest benchmarks
+
+world-study: install
+	$(UPEST) import world $(WORLD) $(if $(SOURCES),--sources '$(SOURCES)')
+
+world: world-study  ## the real study of 195 countries, in ./world
+	$(UPEST) classify $(WORLD)
+	$(UPEST) fit $(WORLD) --engine nuts --until-converged --max-minutes 30
+	$(UPEST) report $(WORLD)
+
+bench: world-study
+	$(BIN)/python -m benchmarks $(WORLD) $(OPTIONS)
+
+lock:  ## record the versions now in .venv
+	$(BIN)/pip freeze --exclude-editable > requirements.lock

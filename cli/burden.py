@@ -79,10 +79,10 @@ def command(
         raise click.UsageError("--shift needs women's intentions; use a country table or --example-countries")
 
     from upest.pipeline.burden.attributable import Uncertainty
-    from upest.pipeline.burden.folder import bundled, copy_as_template, refuse_to_overwrite
     from upest.pipeline.burden.inputs import read_countries, read_risks
     from upest.pipeline.burden.report import FILES, write_burden
     from upest.pipeline.burden.results import SHIFTS, from_countries, from_risks
+    from upest.pipeline.out_folder import bundled, copy_as_template, refuse_to_overwrite
 
     if example:
         risks = bundled("burden", "subregions.csv")

@@ -22,19 +22,15 @@ def command(folder: Path | None, png: bool) -> None:
     """
     from tqdm import tqdm
 
-    from upest.pipeline.report import write_report
+    from upest.pipeline.publish import publish
     from upest.pipeline.report.notices import notices_for
-    from upest.pipeline.stages import ensure_summarised
-    from upest.pipeline.validate.pages import validation_pages
+    from upest.pipeline.stages import ensure_classified
 
     study = find_study(folder)
-    fit, summary = ensure_summarised(study)
-    pages = validation_pages(study.output)
-    with tqdm(
-        total=len(fit.tables.countries), desc="Report", unit="country", leave=False, disable=None
-    ) as bar:
-        index = write_report(fit, summary, study.output / "report", pages, png=png, advance=bar.update)
-    for notice in notices_for(summary.diagnostics | {"stale": fit.stale}):
+    countries = len(ensure_classified(study).countries)
+    with tqdm(total=countries, desc="Report", unit="country", leave=False, disable=None, delay=1) as bar:
+        index, summary = publish(study, png, bar.update)
+    for notice in notices_for(summary.diagnostics):
         warn(f"{notice.heading}. {notice.detail}")
     if advice := summary.diagnostics["advice"]:
         warn(advice)

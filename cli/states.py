@@ -77,7 +77,7 @@ def command(
             "follow unintended pregnancies, and its standard error"
         )
 
-    from upest.pipeline.burden.folder import bundled, copy_as_template, refuse_to_overwrite
+    from upest.pipeline.out_folder import bundled, copy_as_template, refuse_to_overwrite
     from upest.pipeline.states.inputs import read_states
     from upest.pipeline.states.model import AbortionShare, estimate_states
     from upest.pipeline.states.report import FILES, write_states

@@ -40,11 +40,11 @@ sampling:
     draws: 1000        # kept, per chain
     thin: 10           # iterations per kept draw
   nuts:
-    warmup: 400
+    warmup: 260
     draws: 1000
     thin: 1
-    target_accept: 0.7
-    max_tree_depth: 8
+    target_accept: 0.75
+    max_tree_depth: 9
 
 convergence:
   max_rhat: 1.05

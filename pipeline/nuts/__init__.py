@@ -5,3 +5,8 @@ import os
 # A gradient is a thousand tiny kernels. Passing them between threads triples its cost, and chains
 # already have a core each. JAX reads this when it first computes.
 os.environ.setdefault("PJRT_NPROC", "1")
+# Unrolling their loops adds a third to the time to compile, and saves nothing.
+if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", "")):
+    os.environ["XLA_FLAGS"] = (
+        f"--xla_backend_extra_options=xla_cpu_disable_loop_unrolling=true {flags}".strip()
+    )

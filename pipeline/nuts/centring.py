@@ -14,13 +14,13 @@ from upest.pipeline.nuts.model import Names
 # data, official counts.
 INFORMED = {
     "m_nn": (1, 0, 0, 0),
-    "u_nn": (1, 0, 0, 0),
-    "m_unmet": (1, 0, 0, 0),
-    "u_unmod": (1, 0, 0, 0),
-    "gamma": (0.1, 0.1, 0, 0.1),
-    "m_modfail": (1, 0, 0, 0),
-    "lambda_m": (1, 0, 0, 0),
-    "lambda_u": (0.1, 0.3, 0, 0.1),
+    "u_nn": (0.02, 0.1, 0, 0),
+    "m_unmet": (0.02, 0.1, 0, 0),
+    "u_unmod": (0.02, 0.1, 0, 0),
+    "gamma": (0.01, 0.03, 0, 0),
+    "m_modfail": (0.02, 0.1, 0, 0),
+    "lambda_m": (0.05, 0.1, 0.3, 0),
+    "lambda_u": (0.02, 0.2, 0, 0),
     "step_m_nn": (0.6, 0, 0, 0),
     "step_m_unmet": (0.2, 0.2, 0, 0),
     "step_u_unmod": (0.02, 0.02, 0, 0.03),
@@ -47,3 +47,13 @@ def centring(d: Names, evidence: Evidence) -> dict[str, np.ndarray]:
         precision += np.bincount(d.parent_a, precision / (1 + precision), d.n_a)
         weights[name] = np.append(1, (precision / (1 + precision))[1:])  # the world has no parent
     return weights
+
+
+def following(d: Names) -> np.ndarray:
+    """How much of its region's movement each country's levels share.
+
+    With none, a region moves only as fast as its countries' spread allows; with all, only as fast as
+    their data allow. Those that hold it back are shares by marital status.
+    """
+    country_i = d.country_s[d.first_k[d.top_i].astype(int) - 1]
+    return np.where(np.bincount(country_i[d.subgroup_i == 1], minlength=d.n_c) > 0, 0.7, 0.95)

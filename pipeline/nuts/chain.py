@@ -16,6 +16,11 @@ from upest.pipeline.sample.engine import Arrays, Job, NodeError
 
 FIRST_STEP_SIZE = 0.02
 START_SPREAD = 0.7  # of every coordinate: about as wide as the posterior
+# NUTS stops when most coordinates turn back, long before a weakly informed cluster has crossed its
+# range. Slowing these, which are many and easy, makes its trajectories that many times as long.
+BALLAST, SLOWING = ("country m_modfail steps", "country m_unmet steps"), 5.0
+# A level that is free in one part of the posterior is held tight in another, which warm-up may not see.
+CAPPED, CAP = tuple(f"country {name}" for name in ("u_nn", "m_unmet", "u_unmod", "m_modfail")), 1.25
 UNKNOWN = -1e30  # a log density below any real one
 
 
@@ -29,7 +34,11 @@ class State(NamedTuple):
 class NutsChain:
     def __init__(self, job: Job, seed: int, saved: Arrays | None) -> None:
         self.job, self.kernel = job, kernel_for(job)
-        self.blocks = self.kernel.blocks
+        self.blocks, among = self.kernel.blocks, self.kernel.coordinates.among
+        self.inverse_masses = [
+            jnp.where(among(*BALLAST), jnp.float32(slowing**-2), 1) for slowing in (1, SLOWING)
+        ]
+        self.capped = self.blocks.split(among(*CAPPED)) > 0
         start_key, self.key = jax.random.split(jax.random.key(seed))
         self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
         self.step_start, step_update, self.step_final = dual_averaging_adaptation(
@@ -56,14 +65,19 @@ class NutsChain:
 
     def _find_density(self) -> None:
         """A transition of length 0 evaluates the start, and saves compiling the gradient twice."""
-        point, _ = self.kernel.transition(self.key, self.now.point, jnp.float32(0), self.now.basis)
+        point, _ = self.kernel.transition(
+            self.key, self.now.point, jnp.float32(0), self.now.basis, self.inverse_masses[0]
+        )
         if not point.logdensity > UNKNOWN or not jnp.isfinite(point.logdensity_grad).all():
             raise NodeError("the starting values have no density")
         self.now = self.now._replace(point=point)
 
     def _advance(self, log_step_size: Array) -> dict:
         now, key = self.now, jax.random.fold_in(self.key, self.now.iteration)
-        point, stats = self.kernel.transition(key, now.point, jnp.exp(log_step_size), now.basis)
+        inverse_mass = self.inverse_masses[
+            int(now.iteration) >= self.job.warmup // 4
+        ]  # short ones find the bulk
+        point, stats = self.kernel.transition(key, now.point, jnp.exp(log_step_size), now.basis, inverse_mass)
         self.now = now._replace(iteration=now.iteration + 1, point=point)
         return jax.device_get(stats)
 
@@ -84,11 +98,14 @@ class NutsChain:
 
     def _change_basis(self) -> None:
         now, blocks, change = self.now, self.blocks, whitening(self.moments)
+        old = np.asarray(now.basis, dtype=float)
+        scales = np.linalg.norm(old @ change, axis=-1, keepdims=True)
+        basis = old @ change * np.where(self.capped, np.minimum(CAP / scales, 1), 1)
+        change = np.linalg.solve(old, basis)
         point = now.point._replace(
             position=blocks.join(np.linalg.solve(change, blocks.split(now.point.position))),
-            logdensity_grad=blocks.join(change @ blocks.split(now.point.logdensity_grad)),
+            logdensity_grad=blocks.join(change.swapaxes(1, 2) @ blocks.split(now.point.logdensity_grad)),
         )
-        basis = np.asarray(now.basis) @ change
         self._set(State(now.iteration, point, self.step_start(self.step_final(now.step_size)), basis))
         self.moments = blocks.no_moments()
 

@@ -41,6 +41,10 @@ class Coordinates:
         parts = dict(zip(self.shapes, unflattened(position, list(self.shapes.values())), strict=True))
         return self._descend(lambda name, *_: parts[name])
 
+    def among(self, *names: str) -> np.ndarray:
+        """A mask of the coordinates with these names."""
+        return np.repeat([name in names for name in self.shapes], list(map(math.prod, self.shapes.values())))
+
     def blocks(self) -> np.ndarray:
         """Coordinates that depend strongly on one another, a row for each country and area.
 
@@ -65,6 +69,6 @@ class Coordinates:
     def _descend(self, take: Callable[..., Array]) -> tuple[Names, Array]:
         descent = Descent(self.d, take)
         upper_levels.deviations(descent, self.centre)
-        upper_levels.areas(descent, self.centre, self.centring)
+        upper_levels.areas(descent, self.centre, self.centring, self.guides)
         country_level.countries(descent, self.centre, self.guides)
         return descent.n, descent.log_jacobian()

@@ -7,21 +7,18 @@ lambda_m by official counts, are residuals from the value that those data imply 
 from types import SimpleNamespace
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from upest.pipeline.nuts.centring import following
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.guides import Guides
 from upest.pipeline.nuts.model import Names, areas, effect, highest_of, step, stepped
-from upest.pipeline.nuts.quantiles import t3_quantile, t3_unbounded, linear
+from upest.pipeline.nuts.quantiles import linear, t3_quantile, t3_unbounded
 from upest.pipeline.nuts.upper_levels import LEVELS, TRENDS
 
 # Rough posterior standard deviations, so that the first iterations are already on scale.
 LEVEL_SCALE, RESIDUAL_SCALE = 0.2, 0.05
-# How much of its region's movement a level shares. At 0 a region can move only as fast as its
-# countries' spread allows, and at 1 only as fast as their data allow.
-FOLLOWING = 0.65
 
 
 def countries(descent: Descent, centre: Names, guides: Guides) -> None:
@@ -37,7 +34,7 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
             if name in TRENDS
             else (getattr(centre, f"{name}_c"), getattr(up, name), getattr(typical, name))
         )
-        return own + FOLLOWING * (region - usual + e[index][p0])
+        return own + following(d) * (region - usual + e[index][p0])
 
     def level(name: str, index: int, lower: ArrayLike, upper: ArrayLike) -> tuple:
         return u[name], located(name, index), LEVEL_SCALE, lower, upper

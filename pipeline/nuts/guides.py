@@ -13,14 +13,16 @@ from jax import Array
 from upest.pipeline.bearak2020.evidence import Evidence
 from upest.pipeline.nuts.model import Names
 
-# Where the data can barely be met, an exact guide is so steep that it makes a stiffness of its own.
-SOFTNESS = 0.3
+# Births and counts are known to about 1%, so a guide must be nearly exact. It levels off only
+# where the data can barely be met.
+SOFTNESS = 0.1
+ROUGH, TRAD_RATIO = 0.5, 0.25  # an area's guide only has to follow the mean of its countries
 FEW = 0.01  # keeps a guide finite where a group has no women
 
 
-def _positive(x: Array) -> Array:
-    """Near `x` well above SOFTNESS, and always above 0."""
-    return (x + jnp.sqrt(x * x + SOFTNESS**2)) / 2
+def _positive(x: Array, softness: float = SOFTNESS) -> Array:
+    """Near `x` well above `softness`, and always above 0."""
+    return (x + jnp.sqrt(x * x + softness**2)) / 2
 
 
 class Guides:
@@ -30,6 +32,11 @@ class Guides:
         self.p0, self.women = d.p0, d.women_cpf / unit
         self.aborted = np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12)
         self.counted = evidence.counted_cp.any(axis=1)
+        area = np.arange(d.n_a)
+        member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area)
+        self.typical_women = (
+            self.women[:, d.p0] @ member / np.maximum(member.sum(axis=0), 1)
+        )  # none in the world
 
     def unintended(self, x: Names, trad_ratio: Array) -> tuple[Array, Array]:
         """The unintended pregnancies of married and of unmarried women, by period and country."""
@@ -41,9 +48,13 @@ class Guides:
 
     def lambda_m(self, married: Array, unmarried: Array, gap: Array) -> Array:
         """For countries with official counts. `gap` is lambda_u less lambda_m."""
-        total = married + unmarried + FEW
+        total = married + unmarried + FEW**2
         share = self.aborted / total
-        return jnp.log(share / _positive(1 - share)) - gap * unmarried / total
+        odds, ratio, weight = share / _positive(1 - share), jnp.exp(gap), unmarried / total
+        # The married women's odds x solve: ratio x^2 + b x = odds.
+        b = 1 - weight + weight * ratio - odds * (weight + (1 - weight) * ratio)
+        far = jnp.sqrt(b * b + 4 * ratio * odds) + jnp.where(b > 0, b, -b)
+        return jnp.log(jnp.where(b > 0, 2 * odds / far, far / (2 * ratio)))
 
     def m_nn(
         self,
@@ -65,3 +76,12 @@ class Guides:
         level = _positive(left[self.p0] - married[self.p0]) / (self.women[0, self.p0] + FEW)
         growth = jnp.log(_positive(left) / (self.women[0] * level + married + FEW))
         return jnp.log(level) + growth - growth[self.p0]
+
+    def area_m_nn(self, levels: Array) -> Array:
+        """For a typical country of each area, up to a constant. The levels are not yet bounded."""
+        _, u_nn, m_unmet, u_unmod, gamma, m_modfail, lambda_m, gap = jnp.unstack(levels)
+        women, u_nn, u_unmod = self.typical_women, jnp.exp(u_nn), jnp.exp(u_unmod)
+        married = women[1] * jnp.exp(m_unmet) + (women[2] + TRAD_RATIO * women[3]) * jnp.exp(m_modfail)
+        unmarried = women[5] * u_unmod + women[6] * jnp.hypot(u_unmod * jnp.exp(gamma), u_nn)
+        kept = married * jax.nn.sigmoid(-lambda_m) + unmarried * jax.nn.sigmoid(-lambda_m - gap)
+        return jnp.log(_positive(1 - kept - women[4] * u_nn, ROUGH))

@@ -14,8 +14,9 @@ from upest.pipeline.sample.store import fingerprint
 
 COMPILER_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # library kernels take longer to start than our sums to run
-    "xla_cpu_opt_preset": "CPU_OPT_PRESET_FAST_COMPILE",  # fuses less, and so recomputes less
 }
+
+JITTER = 0.4  # of the step size, so that a chain can enter and leave places that need shorter steps
 
 _latest: dict[str, "Kernel"] = {}
 
@@ -38,16 +39,19 @@ class Kernel:
         self.monitors = jax.jit(self._monitors)
 
     def _transition(
-        self, key: Array, point: HMCState, step_size: Array, basis: Array
+        self, key: Array, point: HMCState, step_size: Array, basis: Array, inverse_mass: Array
     ) -> tuple[HMCState, dict]:
-        @jax.jit  # so that it is traced once, however often BlackJAX calls it
         def density(position: Array) -> Array:
             nodes, log_jacobian = self.coordinates.nodes(self.blocks.apply(basis, position))
             value = log_density(self.coordinates.d, nodes) + log_jacobian
             return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
-        unit, depth = jnp.ones_like(point.position), self.job.options["max_tree_depth"]
-        point, info = nuts.build_kernel()(key, point, density, step_size, unit, max_num_doublings=depth)
+        key, jitter_key = jax.random.split(key)
+        step_size *= jax.random.uniform(jitter_key, minval=1 - JITTER, maxval=1 + JITTER)
+        depth = self.job.options["max_tree_depth"]
+        point, info = nuts.build_kernel()(
+            key, point, density, step_size, inverse_mass, max_num_doublings=depth
+        )
         return point, {
             "diverging": info.is_divergent.astype(jnp.int32),
             "n_steps": info.num_integration_steps,

@@ -20,10 +20,27 @@ from upest.pipeline.sample.engine import Arrays
 type Names = SimpleNamespace
 type Term = tuple  # a log density, followed by its arguments
 
-INDICES = (
-    "p0 from_p parent_a region_c cluster_c country_s period_s outcome_s top_i bottom_i cluster_i recall_i "
-    "subgroup_i total_j iota_j official_j bias_j top_h bottom_h"
-).split()
+INDICES = [
+    "p0",
+    "from_p",
+    "parent_a",
+    "region_c",
+    "cluster_c",
+    "country_s",
+    "period_s",
+    "outcome_s",
+    "top_i",
+    "bottom_i",
+    "cluster_i",
+    "recall_i",
+    "subgroup_i",
+    "total_j",
+    "iota_j",
+    "official_j",
+    "bias_j",
+    "top_h",
+    "bottom_h",
+]
 
 
 def prepare(data: Arrays) -> Names:

@@ -9,11 +9,12 @@ from jax import Array
 
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.distributions import UNBOUNDED
+from upest.pipeline.nuts.guides import Guides
 from upest.pipeline.nuts.model import Names, highest_of, step, stepped
 from upest.pipeline.nuts.quantiles import linear, normal_quantile
 
 # Rough posterior standard deviations, so that the first iterations are already on scale.
-LOG_SIGMA_SCALE, LEVEL_SCALE, STEP_SCALE = 0.3, 0.25, 0.04
+LOG_SIGMA_SCALE, LEVEL_SCALE, STEP_SCALE, BIAS_SCALE = 0.3, 0.25, 0.04, 0.1
 LEVELS = ("m_nn", "u_nn", "m_unmet", "u_unmod", "gamma", "m_modfail", "lambda_m", "lambda_u")
 TRENDS = ("m_nn", "m_unmet", "u_unmod", "m_modfail", "lambda_m")
 
@@ -74,7 +75,7 @@ def reference_levels(d: Names, nodes: Names) -> np.ndarray:
     return np.stack([*rows[:-1], rows[-1] - rows[-2]])
 
 
-def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray]) -> None:
+def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guides: Guides) -> None:
     """All areas at once: first where each would lie with no bounds, then each within its bounds."""
     d, n, take = descent.d, descent.n, descent.take
 
@@ -99,6 +100,9 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray]) -> No
     free = inherit(w * reference_levels(d, centre) + scale * u, w)
     level = dict(zip(LEVELS, zip(*map(jnp.unstack, (u, free - scale * u, scale)), strict=True), strict=True))
     *_, lambda_m, gap = jnp.unstack(free)
+    # Births move every country's m_nn against its other rates, and their mean has to go with them.
+    moved = guides.area_m_nn(free) - guides.area_m_nn(jnp.asarray(reference_levels(d, centre)))
+    level["m_nn"] = (level["m_nn"][0], level["m_nn"][1] + moved, level["m_nn"][2])
 
     # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's to the area's own m_unmet's.
     w = np.stack([weights[f"step_{name}"] for name in TRENDS])[:, None]
@@ -129,7 +133,7 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray]) -> No
         linear,
         (*level["u_nn"], d.lowest, d.highest),
         (take("log_recall_5_q", q), d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED),
-        (take("beta_v", d.n_v), d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0),
+        (take("beta_v", d.n_v), d.survey_bias_mean, BIAS_SCALE, d.survey_bias_min, 1.0),
     )
     above_trad = np.where(
         np.arange(d.n_a) == 0, trad_min, d.lowest

@@ -31,6 +31,9 @@ class NodeError(Exception):
         super().__init__(message, node)
         self.message, self.node = message, node
 
+    def __str__(self) -> str:
+        return self.message
+
 
 class Chain(Protocol):
     """One live chain. How its iterations are cut into calls never changes its draws."""

@@ -24,7 +24,9 @@ from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.study import Study
 
 DEFAULT_MINUTES = 60  # for --until-converged
-MARGIN, LEAST_GROWTH, MOST_GROWTH = 1.2, 1.3, 3.0  # of each round's draws; early diagnostics are rough
+MARGIN, LEAST_GROWTH, MOST_GROWTH = 1.2, 1.3, 2.0  # of each round's draws; early diagnostics are rough
+# A worker's memory: fixed, and for each number in a draw. Compiling takes most of NUTS's.
+WORKER_BYTES = {"jags": (100_000_000, 35_000), "nuts": (1_200_000_000, 10_000)}
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +65,7 @@ def sample_study(
     with open_executor(request.jobs or settings["sampling"]["jobs"], request.scheduler) as executor:
         while True:
             if not done:
-                _warn_about_size(study, built, sampling)
+                _warn_about_size(study, built, sampling, 0 if request.scheduler else executor.slots)
                 saved.begin(sampling, key)
                 with errors_in_words(built):
                     run = run_chains(
@@ -79,23 +81,31 @@ def sample_study(
                 _write_draws(study, built, run, sampling, job.model_text, key)
                 if run.length < sampling.draws:
                     log.warning(f"Time ran out at {run.length:,} of {sampling.draws:,} draws per chain.")
+                if run.untuned:
+                    log.warning(
+                        "JAGS had not finished adapting, so it may mix slowly; a longer --warmup helps."
+                    )
                 del run
             if not request.until_converged or (deadline and time.monotonic() >= deadline):
                 return
             verdict = judge(read_fit(saved.draws))
-            if verdict["converged"] or sampling.chains < 2 or not saved.chains.exists():
-                return
-            growth = min(max(MARGIN * (verdict["longer"] or MOST_GROWTH), LEAST_GROWTH), MOST_GROWTH)
+            if verdict["converged"] or verdict["longer"] is None or not saved.chains.exists():
+                return  # with one chain, or a stuck one, more draws cannot help
+            growth = min(max(MARGIN * verdict["longer"], LEAST_GROWTH), MOST_GROWTH)
             sampling, done = replace(sampling, draws=math.ceil(verdict["draws"] * growth)), False
             log.info(
                 f"Not converged at {verdict['draws']:,} draws per chain; going on to {sampling.draws:,}."
             )
 
 
-def _warn_about_size(study: Study, built: ModelData, sampling: Sampling) -> None:
+def _warn_about_size(study: Study, built: ModelData, sampling: Sampling, slots: int) -> None:
     kept = model_of(study.settings).kept.values()
     cells = sum(math.prod(len(built.labels.get(dim, ())) for dim in dims) for _, dims in kept)
-    if warning := memory_warning(4 * cells, sampling.chains, sampling.draws, study.output):
+    fixed, per_cell = WORKER_BYTES[sampling.engine]
+    workers = (min(slots, sampling.chains), fixed + per_cell * cells)
+    if warning := memory_warning(
+        4 * cells, sampling.chains, sampling.draws, study.output / "chains", *workers
+    ):
         log.warning(warning)
 
 

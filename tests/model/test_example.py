@@ -1,0 +1,112 @@
+"""Both engines recover the example's known truth, and agree with each other."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from arviz_stats.base import array_stats
+from support.example import example_tables
+
+from upest.pipeline.models import bundled_model_text
+from upest.pipeline.sample.in_memory import fit_in_memory
+from upest.pipeline.sample.request import choose_sampling
+from upest.pipeline.study import EXAMPLE
+from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
+
+pytestmark = pytest.mark.slow
+TRUTH = pd.read_csv(EXAMPLE / "truth.csv").set_index(["indicator", "area", "period"])["value"].to_xarray()
+
+# Each of these countries has one kind of data: what it informs, and the largest error allowed on the log scale.
+INFORMED = {
+    "official counts": ("XAA", "abortion_rate", 0.1),
+    "biased surveys": ("XBA", "abortion_rate", 0.3),
+    "intention points": ("XCA", "pct_births_unintended", 0.2),
+    "indirect studies": ("XCB", "abortion_rate", 0.25),
+    "minima": ("XDA", "abortion_rate", 0.35),
+    "maxima": ("XDB", "abortion_rate", 0.5),
+}
+
+
+def fit(own_text=None, **chosen):
+    tables, settings = example_tables()
+    return fit_in_memory(tables, settings, choose_sampling(settings, thin=1, **chosen), own_text)
+
+
+@pytest.fixture(scope="module")
+def jags():
+    return fit(engine="jags", warmup=200, draws=700)
+
+
+@pytest.fixture(scope="module")
+def nuts():
+    return fit(engine="nuts", warmup=300, draws=700)
+
+
+def missed(fit):
+    """The kinds of data whose country's draws are, in root mean square, too far from the truth."""
+    kinds = set()
+    for kind, (area, indicator, allowed) in INFORMED.items():
+        drawn = indicator_draws(fit, [indicator], areas=[area])[indicator]
+        if np.sqrt((np.log(drawn / TRUTH.sel(indicator=indicator)) ** 2).mean()) > allowed:
+            kinds.add(kind)
+        print(kind, float(np.sqrt((np.log(drawn / TRUTH.sel(indicator=indicator)) ** 2).mean())))
+    return kinds
+
+
+@pytest.mark.parametrize("engine", ["jags", "nuts"])
+def test_a_fit_recovers_the_truth(engine, request):
+    fitted = request.getfixturevalue(engine)
+    assert missed(fitted) == set()
+    drawn = indicator_draws(fitted, HEADLINE).to_dataarray("indicator")
+    lower, upper = drawn.quantile([0.025, 0.975], ("chain", "draw"))
+    assert ((lower < TRUTH) & (upper > TRUTH)).mean() > 0.85
+
+
+@pytest.mark.parametrize(
+    ("faults", "lost"),
+    [
+        ({"j in 1:n_j_points": "j in 1:0"}, {"official counts", "biased surveys", "indirect studies"}),
+        (
+            {"i in 1:n_i_points": "i in 1:0", "side_j[j] *": "-side_j[j] *"},
+            {"intention points", "minima", "maxima"},
+        ),
+    ],
+    ids=["counts dropped", "shares dropped and bounds reversed"],
+)
+def test_recovery_fails_when_the_model_is_broken(faults, lost):
+    text = bundled_model_text("bearak2020.bug")
+    for written, broken in faults.items():
+        assert written in text
+        text = text.replace(written, broken)
+    assert missed(fit(text, engine="jags", chains=1, warmup=150, draws=150)) >= lost
+
+
+def test_nuts_converges(nuts):
+    assert convergence(nuts)["converged"]
+    assert nuts.run["divergences"] < 0.005 * 1400
+
+
+def test_the_engines_agree_within_monte_carlo_error(jags, nuts):
+    def mean_and_error(fit):
+        logs = np.log(
+            indicator_draws(fit, HEADLINE).to_dataarray().transpose(..., "chain", "draw").to_numpy()
+        )
+        return (
+            logs.mean(axis=(-2, -1)),
+            logs.std(axis=(-2, -1)),
+            array_stats.mcse(logs.astype(float), method="mean"),
+        )
+
+    (mean_1, sd_1, error_1), (mean_2, sd_2, error_2) = mean_and_error(jags), mean_and_error(nuts)
+    z = (mean_1 - mean_2) / np.hypot(error_1, error_2)
+    print(
+        np.abs(z).max(),
+        np.sqrt((z**2).mean()),
+        np.median(sd_1 / sd_2),
+        np.median(np.hypot(error_1, error_2) / sd_2),
+    )
+    assert np.abs(z).max() < 4.5
+    assert np.sqrt((z**2).mean()) < 1.6
+    assert np.median(sd_1 / sd_2) == pytest.approx(1, abs=0.08)
+    assert {name: x.sizes for name, x in jags.posterior.items()} == {
+        name: x.sizes for name, x in nuts.posterior.items()
+    }

@@ -1,0 +1,67 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import linalg, special, stats
+
+from upest.pipeline.nuts.distributions import log_phi, normal_between, t3_between
+from upest.pipeline.nuts.metric import Blocks, whitening
+from upest.pipeline.nuts.quantiles import LOGISTIC, linear, normal_quantile, t3_quantile
+
+# In standard deviations: around the mean, in either far tail, and narrow.
+LOWER, UPPER = np.array([[-2, 1.0], [8, 60], [-400, -25], [1, 1.002], [19, 21]]).T
+INSIDE = LOWER + 0.3 * np.minimum(UPPER - LOWER, 1)
+
+
+def t3_truncated(x, lower, upper):
+    mass = np.where(
+        lower > 0, stats.t.sf(lower, 3) - stats.t.sf(upper, 3), stats.t.cdf(upper, 3) - stats.t.cdf(lower, 3)
+    )
+    return stats.t.logpdf(x, 3) - np.log(mass)
+
+
+@pytest.mark.parametrize(
+    ("ours", "scipys"), [(normal_between, stats.truncnorm.logpdf), (t3_between, t3_truncated)]
+)
+def test_truncated_densities_and_their_slopes_hold_in_single_precision(ours, scipys):
+    def at(mean):
+        values = ours(jnp.asarray(INSIDE), mean, 1.0, jnp.asarray(LOWER), jnp.asarray(UPPER))
+        return values.sum(), values
+
+    slopes, values = jax.jit(jax.grad(at, has_aux=True))(jnp.zeros(len(INSIDE)))
+    assert values.dtype == np.float32
+    np.testing.assert_allclose(values, scipys(INSIDE, LOWER, UPPER), rtol=1e-4, atol=1e-3)
+    above, below = (scipys(INSIDE - h, LOWER - h, UPPER - h) for h in (1e-4, -1e-4))
+    np.testing.assert_allclose(slopes, (above - below) / 2e-4, rtol=1e-2, atol=2e-3)
+
+
+def test_log_phi_holds_far_into_the_tail():
+    z = np.array([-1000, -40, -29, -10.1, -9.9, -1, 0, 3])
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(log_phi)))(jnp.asarray(z))
+    np.testing.assert_allclose(values, special.log_ndtr(z), rtol=1e-4)
+    np.testing.assert_allclose(slopes, np.exp(stats.norm.logpdf(z) - special.log_ndtr(z)), rtol=1e-3)
+
+
+@pytest.mark.parametrize(("quantile", "prior"), [(normal_quantile, stats.norm), (t3_quantile, stats.t(3))])
+@pytest.mark.parametrize("lower", [-50.0, -1.0, 4.0])
+def test_quantile_maps_follow_their_priors(quantile, prior, lower):
+    u = np.linspace(-3, 3, 13)
+    values, _ = jax.jit(quantile)(jnp.asarray(u), 0.0, 1.0, lower, 500.0)
+    reached = 1 - prior.sf(np.asarray(values, float)) / prior.sf(lower)
+    np.testing.assert_allclose(reached, special.expit(LOGISTIC * u), atol=0.02)
+
+
+def test_the_linear_map_reaches_both_bounds_and_never_overflows():
+    values, slopes = jax.jit(linear)(jnp.array([-1e4, -25, 0, 25, 1e4]), 0.0, 0.1, -2.0, 2.0)
+    np.testing.assert_allclose(values, [-2, -2, 0, 2, 2], atol=1e-4)
+    assert np.isfinite(slopes).all()
+
+
+def test_whitening_recovers_a_normal_covariance():
+    covariance = np.array([[4, 1.5, 0], [1.5, 1, 0], [0, 0, 0.01]])
+    blocks = Blocks(np.array([[0, 1], [2, 3]]), size=3)  # the last cell is empty
+    draws = np.random.default_rng(0).multivariate_normal([5, -3, 1], covariance, 2000)
+    moments = sum(blocks.moments(x, -linalg.solve(covariance, x - [5, -3, 1])) for x in draws)
+    change = whitening(moments)
+    expected = [covariance[:2, :2], [[0.01, 0], [0, 1]]]
+    np.testing.assert_allclose(change @ change, expected, rtol=0.01, atol=1e-9)

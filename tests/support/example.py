@@ -1,0 +1,24 @@
+"""The bundled example as tables, with covariates added on request."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from upest.pipeline.classify import classify
+from upest.pipeline.inputs import read_inputs
+from upest.pipeline.settings import merge_settings
+from upest.pipeline.study import EXAMPLE, open_study
+
+
+def tables_of(study):
+    return classify(read_inputs(study), study.settings), study.settings
+
+
+def example_tables(covariates=False):
+    tables, settings = tables_of(open_study(EXAMPLE))
+    if not covariates:
+        return tables, settings
+    x, y = np.random.default_rng(0).normal(size=(2, len(tables.population)))
+    acting_on = {target: ["x"] for target in settings["covariates"]} | {"m_unmet": ["x", "y"], "u_mod": ["y"]}
+    with_columns = replace(tables, covariates=tables.population[["iso3", "year"]].assign(x=x, y=y))
+    return with_columns, merge_settings(settings, {"covariates": acting_on})
