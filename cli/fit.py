@@ -6,15 +6,27 @@ from typing import Any
 import click
 
 from upest.cli.common import find_study, study_argument
+from upest.cli.fit_country import refit_and_print
 from upest.cli.sampling_options import request_from, run_options, sampler_options
 from upest.cli.summarise import summarise_and_print
 
 
 @click.command("fit")
 @study_argument
+@click.option(
+    "--country", metavar="CODE", help="Refit this country alone, under a global fit, in about a minute."
+)
+@click.option(
+    "--from",
+    "source",
+    metavar="STUDY|world",
+    help="With --country: the global fit to use (default: this study's, else world, which comes with upest).",
+)
 @sampler_options
 @run_options
-def command(folder: Path | None, strict: bool, **options: Any) -> None:
+def command(
+    folder: Path | None, country: str | None, source: str | None, strict: bool, **options: Any
+) -> None:
     """Build, sample and summarise in one go.
 
     After an interruption, the same command goes on from the last saved chunk.
@@ -24,7 +36,14 @@ def command(folder: Path | None, strict: bool, **options: Any) -> None:
       upest fit my-study
       upest fit my-study --engine nuts --until-converged
       upest fit my-study --resume --draws 4000
+      upest fit my-study --country UGA
     """
+    if country is not None:
+        refit_and_print(find_study(folder), country, source, strict, options)
+        return
+    if source is not None:
+        raise click.UsageError("--from goes with --country; name the country to refit")
+
     from upest.pipeline.stages import sample
 
     study = find_study(folder)

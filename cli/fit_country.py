@@ -1,0 +1,70 @@
+"""`upest fit --country`"""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from upest.cli.printing import (
+    UNDEFINED,
+    estimate_cell,
+    interval_words,
+    marks_of,
+    print_heading,
+    print_paragraph,
+    print_table,
+    warn_about_sampling,
+)
+from upest.cli.sampling_options import EXIT_UNCONVERGED, request_from
+
+if TYPE_CHECKING:
+    from upest.pipeline.one_country.stage import Refitted
+    from upest.pipeline.study import Study
+
+FOR_LONG_RUNS = ("resume", "until_converged", "max_minutes")
+
+
+def refit_and_print(
+    study: "Study", country: str, source: str | None, strict: bool, options: dict[str, Any]
+) -> None:
+    for name in FOR_LONG_RUNS:
+        if options[name]:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} is for a whole study; with --country, lengthen the run with "
+                "--warmup, --draws or --thin"
+            )
+    from upest.pipeline.one_country.stage import fit_country
+
+    result = fit_country(study, country, source, request_from(options))
+    _print(result)
+    if strict and not result.summary.diagnostics["converged"]:
+        raise SystemExit(EXIT_UNCONVERGED)
+
+
+def _print(result: "Refitted") -> None:
+    from upest.pipeline.one_country.results import LIMIT
+    from upest.pipeline.summarise import INDICATORS
+
+    diagnostics, table = result.summary.diagnostics, result.compared
+    latest = table[table["period"] == table["period"].iloc[-1]].to_dict("records")
+    name, marks = result.summary.estimates["name"].iloc[0], "".join(f" [{x}]" for x in marks_of(diagnostics))
+    print_heading(
+        f"{name}, {latest[0]['period']}: medians and {interval_words(latest[0]['interval'])}{marks}"
+    )
+    rows = [
+        (
+            INDICATORS[row["indicator"]].label,
+            estimate_cell(row, "before_"),
+            estimate_cell(row, "after_"),
+            f"{row['pct_change']:+z.0f}%" if math.isfinite(row["pct_change"]) else UNDEFINED,
+        )
+        for row in latest
+    ]
+    print_table(("Indicator", "Before", "After", "Change"), rows)
+    click.echo("Rates are per 1,000 women aged 15-49, and numbers are per year.\n")
+    print_paragraph(f"{result.data_used} {LIMIT}")
+    if diagnostics["converged"]:
+        print_paragraph(diagnostics["verdict"])
+    warn_about_sampling(diagnostics)
+    click.echo(f"All estimates: {result.folder / 'estimates.csv'}")
+    click.echo(f"Plots: {result.folder / 'index.html'}")

@@ -1,0 +1,31 @@
+"""Remake the shipped summary: python -m upest.pipeline.one_country world config/world/hyperparameters.npz"""
+
+from pathlib import Path
+
+import click
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.one_country.global_fit import of_study, write_global_fit
+from upest.pipeline.study import open_study
+
+
+@click.command()
+@click.argument("study", type=click.Path(file_okay=False, path_type=Path))
+@click.argument("target", type=click.Path(dir_okay=False, path_type=Path))
+def command(study: Path, target: Path) -> None:
+    """Write the hyperparameters of STUDY's converged fit to TARGET, an .npz file."""
+    if target.suffix != ".npz":
+        raise click.UsageError(f"{target} does not end in .npz")
+    try:
+        whole = of_study(open_study(study))
+    except UpestError as error:
+        raise click.UsageError(str(error)) from None
+    if not whole.facts["run"]["converged"]:
+        raise click.UsageError(
+            f"the fit in {study} has not converged; go on with `upest fit {study} --resume --until-converged`"
+        )
+    write_global_fit(whole, target)
+
+
+if __name__ == "__main__":
+    command()

@@ -1,0 +1,87 @@
+"""Whether a global fit's hyperparameters mean the same thing in the country's study."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.one_country.global_fit import GlobalFit, country_record
+from upest.pipeline.periods import study_periods
+from upest.pipeline.settings import Settings
+from upest.pipeline.spelling import did_you_mean, nearest
+from upest.pipeline.tables import Classified
+
+# These define the rates. The other assumptions only describe data, and may differ.
+DEFINING = ("losses_per_birth", "losses_per_abortion", "modern_failure_rate")
+OR_REFIT = "or fit the whole study, without --country"
+
+
+def require_compatible(tables: Classified, settings: Settings, whole: GlobalFit) -> None:
+    """`tables` hold the one country."""
+    (country,) = tables.countries.itertuples()
+    problems = [
+        *_place(country, settings, whole),
+        *_periods(tables, settings, whole),
+        *_settings(settings, whole),
+        *_covariates(tables, str(country.iso3), settings, whole),
+    ]
+    if problems:
+        raise InputError(problems)
+
+
+def _place(country: Any, settings: Settings, whole: GlobalFit) -> Iterator[Problem]:
+    clusters = whole.facts["cluster_of"]
+    if country.region not in clusters:
+        choices = f"use one of: {'; '.join(sorted(clusters))}; {OR_REFIT}"
+        remedy = did_you_mean(nearest(country.region, clusters), choices)
+        fault = f"({country.iso3}) is not a region of {whole.name}"
+        yield Problem("countries", fault, remedy, column="region", value=country.region)
+        return
+    if (cluster := clusters[country.region]) != country.cluster:
+        fault = f"({country.iso3}) is not the cluster of {country.region} in {whole.name}"
+        yield Problem("countries", fault, f"use {cluster}", column="cluster", value=country.cluster)
+        return
+    for key in ("high_income_clusters", "survey_bias_clusters"):
+        if (listed := cluster in whole.facts["settings"][key]) != (cluster in settings[key]):
+            fault = f"{'lacks' if listed else 'lists'} {cluster}, unlike {whole.name}"
+            remedy = f"set `{key}: [{cluster}]`" if listed else "take it out"
+            yield Problem("upest.yaml", fault, f"{remedy}, {OR_REFIT}", column=key)
+
+
+def _periods(tables: Classified, settings: Settings, whole: GlobalFit) -> Iterator[Problem]:
+    def described(labels: list[str], reference: str) -> str:
+        return f"{', '.join(labels)} (reference {reference})"
+
+    periods, labels = study_periods(settings, tables.population["year"]), whole.facts["labels"]["period"]
+    own = described(periods.labels, periods.labels[periods.reference])
+    if own != (theirs := described(labels, whole.facts["reference"])):
+        (start, first_end), end = map(int, labels[0].split("-")), labels[-1].split("-")[1]
+        year = whole.facts["reference"].split("-")[0]
+        wanted = f"start: {start}, end: {end}, length: {first_end - start + 1}, reference: {year}"
+        remedy = f"give the population for {start}-{end} and set `periods: {{{wanted}}}`, {OR_REFIT}"
+        yield Problem("upest.yaml", f"are {own}, but {whole.name} has {theirs}", remedy, column="periods")
+
+
+def _settings(settings: Settings, whole: GlobalFit) -> Iterator[Problem]:
+    theirs = whole.facts["settings"]
+    for section, names in (
+        ("priors", theirs["priors"]),
+        ("assumptions", DEFINING),
+        ("covariates", theirs["covariates"]),
+    ):
+        for name in names:
+            if (own := settings[section][name]) != (wanted := theirs[section][name]):
+                fault = f"is {own}, but {wanted} in {whole.name}"
+                yield Problem(
+                    "upest.yaml", fault, f"set it to {wanted}, {OR_REFIT}", column=f"{section}.{name}"
+                )
+
+
+def _covariates(tables: Classified, code: str, settings: Settings, whole: GlobalFit) -> Iterator[Problem]:
+    """Covariates are filled in and standardised over all countries, so only the global fit's can be used."""
+    acting = settings["covariates"]
+    if not any(acting.values()) or acting != whole.facts["settings"]["covariates"]:
+        return
+    known = whole.facts["countries"].get(code, {}).get("covariates")
+    if known != country_record(tables, code, acting)["covariates"]:
+        fault = f"those of {code} are not the ones in {whole.name}, which scaled them over all its countries"
+        yield Problem("covariates", fault, f"restore them, {OR_REFIT}")

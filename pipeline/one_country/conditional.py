@@ -1,0 +1,40 @@
+"""The country's data list, and the draws of everything above it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from upest.pipeline.build import ModelData
+from upest.pipeline.models import model_of
+from upest.pipeline.one_country.global_fit import UPPER, GlobalFit
+from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.settings import Settings
+from upest.pipeline.tables import Classified
+
+
+def only(tables: Classified, code: str) -> Classified:
+    return Classified(**{k: x[x["iso3"] == code].reset_index(drop=True) for k, x in vars(tables).items()})
+
+
+def build_country(tables: Classified, settings: Settings, whole: GlobalFit) -> ModelData:
+    """The data list for `tables`' one country, with its covariates on the global fit's scale."""
+    without = settings | {"covariates": {target: [] for target in settings["covariates"]}}
+    built, labels = model_of(settings).build(tables, without), whole.facts["labels"]
+    if "term" not in labels:
+        return built
+    country = labels["country"].index(built.labels["country"][0])
+    covariates = {
+        name: x[[country]] if name == "covariate_cpg" else x for name, x in whole.covariates.items()
+    }
+    return replace(built, data=built.data | covariates, labels=built.labels | {"term": labels["term"]})
+
+
+def given_nodes(whole: GlobalFit, built: ModelData, chosen: np.ndarray) -> Arrays:
+    """The `chosen` draws of the nodes above this country."""
+    given = {}
+    for node, dims in UPPER.items():
+        given[node] = whole.nodes[node][chosen].astype(float)
+        for axis, dim in enumerate(dims, 1):
+            places = [whole.facts["labels"][dim].index(label) for label in built.labels.get(dim, ())]
+            given[node] = given[node].take(np.array(places, dtype=int), axis)
+    return given

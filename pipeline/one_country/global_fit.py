@@ -1,0 +1,162 @@
+"""What one country needs of a global fit, and the compact file that holds it."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from upest.pipeline.bearak2020.definition import DIMENSIONS
+from upest.pipeline.build import ModelData, read_model_data
+from upest.pipeline.errors import UpestError
+from upest.pipeline.files import atomic_path, content_hash, read_json
+from upest.pipeline.fit import Fit, read_fit
+from upest.pipeline.models import HEADLINE, require_seven_groups
+from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.sample.saved import SavedRuns
+from upest.pipeline.study import Study
+from upest.pipeline.summarise import convergence, indicator_draws
+from upest.pipeline.tables import Classified
+
+SHIPPED = Path(__file__).resolve().parents[2] / "config" / "world" / "hyperparameters.npz"
+SHIPPED_DRAWS = 600
+# Every node above the countries, with its dimensions. A survey's bias belongs to its country.
+UPPER = {node: dims for node, dims in DIMENSIONS.items() if node != "beta_v"} | {"coefficient_g": ("term",)}
+COMPARED = (*HEADLINE, "pct_births_unintended", "unintended_pregnancies", "abortions")
+COVARIATES = ("n_g", "covariate_cpg", "first_e", "last_e")
+INTERVALS = (0.5, 0.8, 0.9, 0.95)
+SETTINGS = (
+    "priors",
+    "assumptions",
+    "covariates",
+    "high_income_clusters",
+    "survey_bias_clusters",
+    "simulated",
+)
+RUN_FACTS = ("engine", "chains", "warmup", "draws", "thin", "seed", "posterior_key")
+VERDICT = ("converged", "max_rhat", "min_ess")
+
+
+@dataclass(frozen=True)
+class GlobalFit:
+    name: str  # as a sentence would put it
+    nodes: Arrays  # UPPER, as (draw, ...), chain after chain
+    estimates: np.ndarray  # by (country, indicator, end, period); ends are the quantiles of `facts["ends"]`
+    covariates: Arrays  # COVARIATES, from its data list
+    facts: dict[str, Any]  # labels, settings, the run and its verdict, and a record per country
+
+    @property
+    def size(self) -> int:
+        return len(self.nodes["sigma_m_nn"])
+
+    def before(self, code: str, indicator: str, interval: float) -> np.ndarray:
+        """The median, lower and upper end, each by period."""
+        ends = [self.facts["ends"].index(end) for end in (0.5, *ends_of(interval))]
+        country = list(self.facts["countries"]).index(code)
+        return self.estimates[country, self.facts["indicators"].index(indicator), ends].astype(float)
+
+    def has_interval(self, interval: float) -> bool:
+        return set(ends_of(interval)) <= set(self.facts["ends"])
+
+
+def ends_of(interval: float) -> tuple[float, float]:
+    return round((1 - interval) / 2, 10), round((1 + interval) / 2, 10)
+
+
+def evenly(count: int, available: int) -> np.ndarray:
+    """Positions spread as widely as they can be, so that the draws are least alike."""
+    return np.arange(min(count, available)) * available // min(count, available)
+
+
+def country_record(tables: Classified, code: str, covariates: dict[str, list[str]]) -> dict[str, Any]:
+    """Enough to tell later what has changed for a country, without keeping its data."""
+    record: dict[str, Any] = {}
+    for name in ("intention", "abortions"):
+        table = getattr(tables, name)
+        record[name] = int(((table["iso3"] == code) & (table["treatment"] != "excluded")).sum())
+    if used := sorted({name for names in covariates.values() for name in names}):
+        rows = tables.covariates[tables.covariates["iso3"] == code].set_index("year")[used]
+        cells = rows.dropna(how="all").sort_index().reset_index().to_numpy(float)
+        record["covariates"] = content_hash([f"{x:.10g}" for x in cells.ravel()])
+    return record
+
+
+def condense(
+    fit: Fit, built: ModelData, verdict: dict[str, Any], wanted: str | None = None, interval: float = 0.8
+) -> GlobalFit:
+    """All the fit's draws of the upper levels, with the estimates of the `wanted` country or of all."""
+    posterior, countries, nodes = fit.posterior, fit.tables.countries, {}
+    for node, dims in UPPER.items():
+        shape = [len(built.labels.get(dim, ())) for dim in dims]
+        kept = posterior[fit.model.kept[node][0]].to_numpy() if all(shape) else np.empty(0)
+        nodes[node] = kept.reshape(posterior.sizes["chain"] * posterior.sizes["draw"], *shape)
+
+    codes = [code for code in countries["iso3"] if wanted in (None, code)]
+    ends = sorted({0.5, *(end for each in (*INTERVALS, interval) for end in ends_of(each))})
+    estimates = np.empty((len(codes), len(COMPARED), len(ends), len(fit.periods)), np.float32)
+    if codes:
+        for index, draws in enumerate(indicator_draws(fit, COMPARED, areas=codes).values()):
+            estimates[:, index] = np.quantile(draws, ends, axis=(0, 1)).swapaxes(0, 1)
+    facts = {
+        "title": fit.title,
+        "labels": built.labels,
+        "cluster_of": dict(zip(countries["region"], countries["cluster"], strict=True)),
+        "reference": fit.periods.labels[fit.periods.reference],
+        "settings": {key: fit.settings[key] for key in SETTINGS},
+        "run": {key: fit.run.get(key) for key in RUN_FACTS} | {key: verdict[key] for key in VERDICT},
+        "indicators": list(COMPARED),
+        "ends": ends,
+        "countries": {code: country_record(fit.tables, code, fit.settings["covariates"]) for code in codes},
+    }
+    covariates = {key: built.data[key] for key in COVARIATES}
+    return GlobalFit(f"the fit of “{fit.title}”", nodes, estimates, covariates, facts)
+
+
+def has_fit(study: Study) -> bool:
+    return SavedRuns(study.output).finished is not None
+
+
+def of_study(study: Study, wanted: str | None = None, interval: float = 0.8) -> GlobalFit:
+    """From the study's finished draws, whatever has become of its inputs since. Writes nothing there."""
+    if not has_fit(study):
+        raise UpestError(
+            f"{study.folder} has no finished fit to take hyperparameters from; make one with "
+            f"`upest fit {study.folder}`, or use `--from world`"
+        )
+    fit = read_fit(study.output / "draws", study.title)
+    require_seven_groups(fit.settings, f"Taking hyperparameters from {study.folder}")
+    if fit.settings["model_file"] is not None:
+        raise UpestError(
+            f"{study.folder} was fitted with its own model_file, and one country can be refitted only with "
+            "the bundled model; fit the whole study instead"
+        )
+    built = read_model_data(study.output / "draws" / "made_from" / "build")
+    return condense(fit, built, _verdict(study, fit), wanted, interval)
+
+
+def _verdict(study: Study, fit: Fit) -> dict[str, Any]:
+    """Judging a world fit takes a while, so use diagnostics.json if it is of these very draws."""
+    with suppress(OSError, ValueError, KeyError):
+        saved = read_json(study.output / "diagnostics.json")
+        if all(saved[key] == fit.run[key] for key in ("engine", "draws", "seed", "seconds", "cpu_seconds")):
+            return saved
+    return convergence(fit)
+
+
+def write_global_fit(whole: GlobalFit, target: Path, draws: int = SHIPPED_DRAWS) -> None:
+    """Half precision moves a log rate by 0.002 at most, a fifth of the least standard deviation."""
+    chosen = evenly(draws, whole.size)
+    with atomic_path(target) as partial:
+        arrays: dict[str, Any] = {node: x[chosen].astype(np.float16) for node, x in whole.nodes.items()}
+        facts = np.frombuffer(json.dumps(whole.facts, allow_nan=False).encode(), np.uint8)
+        np.savez_compressed(partial, estimates=whole.estimates, facts=facts, **arrays | whole.covariates)
+
+
+def shipped() -> GlobalFit:
+    with np.load(SHIPPED) as saved:
+        facts = json.loads(saved["facts"].tobytes())
+        name = f"the world fit that comes with upest (“{facts['title']}”)"
+        nodes = {node: saved[node] for node in UPPER}
+        return GlobalFit(name, nodes, saved["estimates"], {key: saved[key] for key in COVARIATES}, facts)

@@ -1,0 +1,64 @@
+"""The before-and-after page of one country, and its figures."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.fit import Fit
+from upest.pipeline.one_country.results import ENDS, LIMIT
+from upest.pipeline.report import formats, render_page, style
+from upest.pipeline.report.country import evidence
+from upest.pipeline.report.notices import notices_for
+from upest.pipeline.report.observations import QUANTITIES, observations_by_country
+from upest.pipeline.report.trends import Trend, TrendPanel
+from upest.pipeline.summarise import INDICATORS, Summary
+
+LOOKS = {
+    "before": (style.VERMILION, True, "Before: the global fit"),
+    "after": (style.BLUE, False, "After: this refit"),
+}
+
+
+def write_page(fit: Fit, summary: Summary, compared: pd.DataFrame, data_used: str, folder: Path) -> None:
+    (country,) = fit.tables.countries.to_dict("records")
+    observations = observations_by_country(fit.tables)[country["iso3"]]
+    notices, percent = notices_for(summary.diagnostics), f"{100 * compared['interval'].iloc[0]:g}%"
+    sides = [side for side in LOOKS if compared[f"{side}_median"].notna().any()]
+    pictures, sections = [], []
+    with style.plot_style():
+        panel = TrendPanel(fit.periods, notices)
+        for name, rows in compared.groupby("indicator", sort=False):
+            indicator = str(name)
+            values = [rows[[f"{side}_{end}" for end in ENDS]].to_numpy() for side in sides]
+            lines = zip(rows["period"], np.stack(values, axis=1), rows["pct_change"], strict=True)
+            sections.append((INDICATORS[indicator], formats.kind_of(indicator), list(lines)))
+            if quantity := QUANTITIES.get(indicator):
+                panel.draw(
+                    quantity.title,
+                    f"{style.shorten(country['name'], 40)}, {quantity.unit}",
+                    [
+                        Trend(x[:, 0], [(x[:, 1], x[:, 2])], *LOOKS[s])
+                        for s, x in zip(sides, values, strict=True)
+                    ],
+                    [each.mark for each in observations if each.mark and each.quantity == indicator],
+                    percent=quantity.percent,
+                    note=f"Lines: medians. Bands: {percent} uncertainty intervals.",
+                )
+                pictures.append(style.save_figure(panel.canvas, folder, indicator, png=True))
+    render_page(
+        "one_country.html",
+        folder / "index.html",
+        title=f"{country['name']}: before and after" if len(sides) > 1 else country["name"],
+        study=fit.title,
+        notices=notices,
+        diagnostics=summary.diagnostics,
+        percent=percent,
+        sides=sides,
+        pictures=pictures,
+        sections=sections,
+        observations=observations,
+        evidence=evidence(country["name"], observations, fit.periods.spans[-1][0]),
+        data_used=data_used,
+        limit=LIMIT,
+    )

@@ -1,0 +1,97 @@
+"""Sample one country under each of many draws of the upper levels, and pool the results."""
+
+import math
+import time
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from upest.pipeline.build import ModelData
+from upest.pipeline.errors import UpestError
+from upest.pipeline.executors import Executor
+from upest.pipeline.fit import Fit
+from upest.pipeline.models import HEADLINE, model_of
+from upest.pipeline.one_country.conditional import given_nodes
+from upest.pipeline.one_country.global_fit import GlobalFit, evenly
+from upest.pipeline.one_country.settling import settling
+from upest.pipeline.one_country.task import Task, run_task
+from upest.pipeline.sample.advance import Position
+from upest.pipeline.sample.explain import errors_in_words
+from upest.pipeline.sample.netcdf import label_draws
+from upest.pipeline.sample.progress import Progress
+from upest.pipeline.sample.request import Sampling, choose_sampling, make_job
+from upest.pipeline.settings import Settings
+from upest.pipeline.summarise import indicator_draws
+from upest.pipeline.tables import Classified
+
+# The warm-up is run under every draw of the upper levels.
+LENGTHS = {
+    "jags": {"warmup": 60, "draws": 1200, "thin": 12},
+    "nuts": {"warmup": 80, "draws": 3000, "thin": 1},
+}
+DRAWS_EACH = 10  # kept under each draw of the upper levels, or more if those run out
+
+
+def country_sampling(settings: Settings, chosen: dict[str, Any]) -> Sampling:
+    """The study's engine, chains and seed, with lengths of our own: the study's suit a global fit."""
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    return choose_sampling(settings, **LENGTHS[choose_sampling(settings, **chosen).engine] | chosen)
+
+
+def refit(
+    tables: Classified,
+    settings: Settings,
+    built: ModelData,
+    whole: GlobalFit,
+    sampling: Sampling,
+    executor: Executor,
+    progress: bool = False,
+) -> Fit:
+    """Each chain has global draws of its own, so R-hat and ESS include the error of using only some."""
+    began, job, chains = time.monotonic(), make_job(built, settings, sampling), sampling.chains
+    count = min(math.ceil(sampling.draws / DRAWS_EACH), whole.size // chains)
+    if count == 0:
+        raise UpestError(f"{whole.name} has only {whole.size} draws for {chains} chains; fit it for longer")
+    each = math.ceil(sampling.draws / count)
+    # Shuffled, so that one has nothing to do with the next, which `settling` relies on.
+    chosen = evenly(chains * count, whole.size).reshape(chains, count)
+    chosen = np.random.default_rng(sampling.seed).permuted(chosen, axis=1)
+    # NUTS runs them all side by side, and compiles once.
+    parts = chosen.reshape(1, -1) if sampling.engine == "nuts" else chosen
+    lengths = (sampling.warmup, each, sampling.thin)
+    tasks = [
+        Task(built.data, given_nodes(whole, built, part), *lengths, (sampling.seed, index), sampling.options)
+        for index, part in enumerate(parts)
+    ]
+
+    iterations = parts.shape[1] * (sampling.warmup + each * sampling.thin)
+    bar = Progress(replace(job, warmup=0, thin=1), iterations, [Position()] * len(tasks), progress)
+    with errors_in_words(built), bar:
+        items = [(sampling.engine, task) for task in tasks]
+        results = dict(
+            executor.map(
+                run_task,
+                items,
+                on_message=lambda k, done: bar.update(k, Position(draws=int(done * iterations))),
+            )
+        )
+    joined = {name: np.concatenate([results[k][0][name] for k in sorted(results)]) for name in results[0][0]}
+
+    def as_fit(first: int, run: dict[str, Any]) -> Fit:
+        length = count * (each + 1 - first)
+        draws = {name: x[:, first:].reshape(chains, length, *x.shape[2:]) for name, x in joined.items()}
+        return Fit(label_draws(draws, model_of(settings), built).astype(np.float32), tables, settings, run)
+
+    headline = indicator_draws(as_fit(0, {}), HEADLINE).to_dataarray().transpose(..., "chain", "draw")
+    run = asdict(sampling) | {
+        "draws": count * each,
+        "seconds": round(time.monotonic() - began, 1),
+        "cpu_seconds": round(sum(seconds for _, seconds in results.values()), 1),
+        "divergences": int(joined["stat_diverging"].sum()) if "stat_diverging" in joined else None,
+        "global_draws": chosen.size,
+        "settling": settling(headline.to_numpy().reshape(-1, chains, count, each + 1)),
+    }
+    fit = as_fit(1, run)
+    global_draw = (("chain", "draw"), chosen.repeat(each, axis=1))
+    return replace(fit, posterior=fit.posterior.assign_coords(global_draw=global_draw))

@@ -1,0 +1,109 @@
+"""The country's estimates, its verdict, and its figures before and after."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.fit import Fit
+from upest.pipeline.one_country.global_fit import COMPARED, GlobalFit, country_record
+from upest.pipeline.report.formats import plural
+from upest.pipeline.summarise import INDICATORS, Summary, indicator_draws
+from upest.pipeline.summarise.diagnostics import judge
+from upest.pipeline.summarise.estimates import estimate
+from upest.pipeline.summarise.intervals import median_and_interval
+from upest.pipeline.summarise.verdict import in_words
+
+ENDS = ("median", "lower", "upper")
+USUAL_INTERVAL = 0.8
+LIMIT = (
+    "This country’s new data do not move its region or the model’s variances. Where the region has few other "
+    "data, the estimates stay closer to the region’s earlier ones than a full fit’s would, with wider "
+    "intervals."
+)
+
+
+def summarise_country(fit: Fit, whole: GlobalFit) -> Summary:
+    """As for a study, but converged only if the chains had settled and the global fit had converged too."""
+    interval, run = fit.settings["interval"], fit.run
+    estimates = estimate(fit, list(INDICATORS), interval, "eti").query("area_type == 'country'")
+    judged = judge(fit, estimates)
+    diagnostics = {
+        "converged": judged["converged"],
+        **in_words(fit, judged),
+        "simulated": bool(fit.settings["simulated"]),
+        "stale": False,
+        "interval": interval,
+        "interval_kind": "eti",
+        **{
+            key: run[key]
+            for key in ("engine", "warmup", "thin", "seed", "divergences", "seconds", "cpu_seconds")
+        },
+        **judged,
+        "settling": run["settling"],
+        "global_fit": {"name": whole.name, "draws_used": run["global_draws"], **whole.facts["run"]},
+    }
+    estimates = estimates.drop(columns="sampled")
+    if diagnostics["simulated"]:
+        estimates = estimates.assign(simulated=True)
+    return Summary(estimates, diagnostics | _own_verdict(diagnostics))
+
+
+def _own_verdict(diagnostics: dict[str, Any]) -> dict[str, Any]:
+    """Each fault that a study cannot have, and remedies that work with --country."""
+    warmup, thin, source = diagnostics["warmup"], diagnostics["thin"], diagnostics["global_fit"]
+    changes: dict[str, Any] = {}
+    if diagnostics["divergence_warning"]:
+        changes["divergence_warning"] = (
+            f"{diagnostics['divergent_share']:.2%} of transitions diverged, so the estimates may be biased. "
+            "Set sampling.nuts.target_accept to 0.95 or more in upest.yaml, or use `--engine jags`."
+        )
+    longer = f"Run the same command with `--warmup {max(3 * warmup, 60)} --thin {2 * thin} --force`."
+    if not source["converged"]:
+        remedy = "Finish the global fit with `upest fit --resume --until-converged`, or use `--from world`."
+        changes |= {
+            "fault": "global_fit",
+            "verdict": f"Not converged: {source['name']} has not converged itself.",
+        }
+    elif diagnostics["fault"] == "one_chain":
+        remedy = "Run the same command with `--chains 2 --force`."
+    elif diagnostics["fault"] == "few_draws" or diagnostics["settling"]["memory"] is None:
+        remedy = "Run the same command with `--force`, and without `--draws` or `--chains`."
+        changes |= {"fault": "few_draws", "verdict": "Not converged: too few draws to judge."}
+    elif diagnostics["fault"]:
+        remedy = longer
+    elif not diagnostics["settling"]["settled"]:
+        verdict = "Not converged: the chains had not settled under each global draw before draws were kept."
+        remedy, changes = longer, changes | {"fault": "unsettled", "verdict": verdict}
+    else:
+        return changes
+    return changes | {"converged": False, "advice": f"Do not publish these estimates yet. {remedy}"}
+
+
+def before_and_after(fit: Fit, whole: GlobalFit) -> pd.DataFrame:
+    """A row per indicator and period. `before` is blank for a country that the global fit lacks."""
+    (code,) = fit.tables.countries["iso3"]
+    interval = fit.settings["interval"] if whole.has_interval(fit.settings["interval"]) else USUAL_INTERVAL
+    draws, tables = indicator_draws(fit, COMPARED).sel(area=code), []
+    for indicator in COMPARED:
+        after = median_and_interval(draws[indicator].transpose("period", ...).to_numpy(), interval)
+        before = whole.before(code, indicator, interval) if code in whole.facts["countries"] else [np.nan] * 3
+        columns = {"area": code, "period": fit.periods.labels, "indicator": indicator, "interval": interval}
+        columns |= {f"before_{end}": values for end, values in zip(ENDS, before, strict=True)}
+        tables.append(pd.DataFrame(columns | {f"after_{end}": after[end] for end in ENDS}))
+    table = pd.concat(tables, ignore_index=True)
+    table["pct_change"] = 100 * (table["after_median"] / table["before_median"].where(lambda x: x > 0) - 1)
+    return table.assign(simulated=True) if fit.settings["simulated"] else table
+
+
+def data_used(fit: Fit, whole: GlobalFit) -> str:
+    """A sentence on how many observations lie behind each side."""
+    (code,) = fit.tables.countries["iso3"]
+    now, then = country_record(fit.tables, code, {}), whole.facts["countries"].get(code)
+    used = (
+        f"This refit used {plural(now['intention'], 'observation')} of pregnancy intention and "
+        f"{now['abortions']:,} of abortion"
+    )
+    if then is None:
+        return f"{used}. The global fit has no country {code}, so there is no earlier estimate."
+    return f"{used}; the global fit used {then['intention']:,} and {then['abortions']:,} from this country."
