@@ -18,7 +18,7 @@ def only(tables: Classified, code: str) -> Classified:
 
 def build_country(tables: Classified, settings: Settings, whole: GlobalFit) -> ModelData:
     """The data list for `tables`' one country, with its covariates on the global fit's scale."""
-    without = settings | {"covariates": {target: [] for target in settings["covariates"]}}
+    without: Settings = settings | {"covariates": {target: [] for target in settings["covariates"]}}
     built, labels = model_of(settings).build(tables, without), whole.facts["labels"]
     if "term" not in labels:
         return built

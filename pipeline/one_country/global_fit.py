@@ -150,8 +150,9 @@ def write_global_fit(whole: GlobalFit, target: Path, draws: int = SHIPPED_DRAWS)
     chosen = evenly(draws, whole.size)
     with atomic_path(target) as partial:
         arrays: dict[str, Any] = {node: x[chosen].astype(np.float16) for node, x in whole.nodes.items()}
+        arrays |= whole.covariates
         facts = np.frombuffer(json.dumps(whole.facts, allow_nan=False).encode(), np.uint8)
-        np.savez_compressed(partial, estimates=whole.estimates, facts=facts, **arrays | whole.covariates)
+        np.savez_compressed(partial, estimates=whole.estimates, facts=facts, **arrays)
 
 
 def shipped() -> GlobalFit:

@@ -25,18 +25,21 @@ from upest.pipeline.settings import Settings
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.tables import Classified
 
-# The warm-up is run under every draw of the upper levels.
-LENGTHS = {
-    "jags": {"warmup": 60, "draws": 1200, "thin": 12},
-    "nuts": {"warmup": 80, "draws": 3000, "thin": 1},
-}
 DRAWS_EACH = 10  # kept under each draw of the upper levels, or more if those run out
 
 
-def country_sampling(settings: Settings, chosen: dict[str, Any]) -> Sampling:
-    """The study's engine, chains and seed, with lengths of our own: the study's suit a global fit."""
+def country_sampling(settings: Settings, built: ModelData, chosen: dict[str, Any]) -> Sampling:
+    """The study's engine, chains and seed, with lengths of our own: the study's suit a global fit.
+
+    The warm-up is run under every draw of the upper levels.
+    """
     chosen = {name: value for name, value in chosen.items() if value is not None}
-    return choose_sampling(settings, **LENGTHS[choose_sampling(settings, **chosen).engine] | chosen)
+    lengths = {"warmup": 80, "draws": 3000, "thin": 1}
+    if choose_sampling(settings, **chosen).engine == "jags":
+        # Twenty observations double JAGS's time per draw, but also leave less to the upper levels.
+        terms = sum(int(built.data[count]) for count in ("n_i", "n_j", "n_h"))
+        lengths = {"warmup": 60, "draws": max(round(30_000 // (20 + terms), -1), 400), "thin": 12}
+    return choose_sampling(settings, **lengths | chosen)
 
 
 def refit(

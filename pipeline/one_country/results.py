@@ -59,6 +59,8 @@ def _own_verdict(diagnostics: dict[str, Any]) -> dict[str, Any]:
             "Set sampling.nuts.target_accept to 0.95 or more in upest.yaml, or use `--engine jags`."
         )
     longer = f"Run the same command with `--warmup {max(3 * warmup, 60)} --thin {2 * thin} --force`."
+    if diagnostics["engine"] == "jags":
+        longer += " `--engine nuts --force` is usually quicker."
     if not source["converged"]:
         remedy = "Finish the global fit with `upest fit --resume --until-converged`, or use `--from world`."
         changes |= {

@@ -60,7 +60,8 @@ def fit_country(study: Study, country: str, source: str | None, request: Request
     tables, whole = only(classify(inputs, settings), area.code), _global_fit(study, source, area.code)
     require_compatible(tables, settings, whole)
     settings = settings | {"simulated": settings["simulated"] or whole.facts["settings"]["simulated"]}
-    built, sampling = build_country(tables, settings, whole), country_sampling(settings, request.chosen)
+    built = build_country(tables, settings, whole)
+    sampling = country_sampling(settings, built, request.chosen)
     key = content_hash([built.fingerprint(), whole.facts["run"], whole.size, asdict(sampling)])
 
     folder = study.output / "countries" / file_stems(inputs.countries["iso3"])[area.code]
