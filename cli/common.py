@@ -44,8 +44,8 @@ def warn_about_inputs(study: "Study", fit: "Fit") -> None:
         say(f"The data in {study.folder} are simulated.")
     if fit.stale:
         warn(
-            f"the inputs in {study.folder} have changed since these draws were made, and the results are of the "
-            "earlier inputs. Fit again with `upest fit --force`."
+            f"the inputs in {study.folder} have changed since these draws were made, and the results "
+            "are of the earlier inputs. Fit again with `upest fit --force`."
         )
 
 

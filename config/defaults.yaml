@@ -36,9 +36,9 @@ sampling:
   seed: 1
   jobs: null           # processes at once; one per core if null
   jags:
-    warmup: 2000       # iterations
+    warmup: 500        # iterations
     draws: 1000        # kept, per chain
-    thin: 10           # iterations per kept draw
+    thin: 9            # iterations per kept draw
   nuts:
     warmup: 260
     draws: 1000

@@ -64,7 +64,7 @@ def summarise(study: Path | str) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def draws(study: Path | str, indicators: list[str], area_type: str = "country") -> xr.Dataset:
-    """Each indicator by (chain, draw, area, period). The attribute `stale` is 1 if the inputs have changed."""
+    """Each indicator by (chain, draw, area, period). The attribute `stale` is 1 if inputs have changed."""
     from upest.pipeline.summarise import indicator_draws
 
     current = stages.current_fit(open_study(study))

@@ -33,7 +33,8 @@ def code_hash() -> str:
 def check_format(record: dict[str, Any], path: Path) -> None:
     if record["format_version"] > FORMAT_VERSION:
         raise UpestError(
-            f"{path} has format {record['format_version']}, and this upest reads up to {FORMAT_VERSION}; upgrade upest"
+            f"{path} has format {record['format_version']}, and this upest reads up to "
+            f"{FORMAT_VERSION}; upgrade upest"
         )
 
 

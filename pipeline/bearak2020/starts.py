@@ -22,16 +22,11 @@ def inside(value: np.ndarray | float, lower: np.ndarray | float, upper: np.ndarr
     return np.clip(value, lower + margin, upper - margin)
 
 
-def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
-    """One chain's start."""
-    return stochastic_cells(data, rough_nodes(data, rng))
-
-
 def stochastic_cells(data: Arrays, nodes: Arrays) -> Arrays:
     """The nodes in the shapes that JAGS gives them, with NaN where the .bug file computes a cell."""
     nodes = {name: value.copy() for name, value in nodes.items()}
     for name in ("m_unmet_ap", "u_unmod_ap", "m_modfail_ap"):
-        nodes[name][0, np.arange(data["n_p"]) != data["p0"] - 1] = np.nan
+        nodes[name][0, np.arange(int(data["n_p"])) != data["p0"] - 1] = np.nan
     nodes["lambda_m_ap"][0] = np.nan
     return nodes | {name: np.append(nodes[name], np.nan) for name in ("beta_v", "coefficient_g")}
 

@@ -41,8 +41,9 @@ def prepare_covariate(tables: Classified, name: str, periods: Periods) -> Covari
     borrowed = int(own.isna().sum(axis=None))
     gaps = int(given.reindex(columns=periods.years).isna().sum(axis=None))
     note = (
-        f"Covariate {name}: {gaps:,} of {filled.size:,} country-years were filled in, {gaps - borrowed:,} from "
-        f"the country's other years and {borrowed:,} from its neighbours. Its standard deviation is {means.std():.4g}."
+        f"Covariate {name}: {gaps:,} of {filled.size:,} country-years were filled in, "
+        f"{gaps - borrowed:,} from the country's other years and {borrowed:,} from its neighbours. "
+        f"Its standard deviation is {means.std():.4g}."
     )
     return Covariate((means - means.mean()) / means.std(), note)
 

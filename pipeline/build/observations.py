@@ -82,7 +82,7 @@ class Observations:
             self._problems.append(
                 Problem(
                     row.table,
-                    f"measures {row.measure} in {row.iso3}, where population gives those groups no women then",
+                    f"measures {row.measure} in {row.iso3}, where those groups have no women at the time",
                     "correct the population's shares, or remove the row",
                     column="id",
                     value=row.id,

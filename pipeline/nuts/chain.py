@@ -15,7 +15,7 @@ from upest.pipeline.nuts.metric import whitening
 from upest.pipeline.sample.engine import Arrays, Job, NodeError
 
 FIRST_STEP_SIZE = 0.02
-START_SPREAD = 0.7  # of every coordinate: about as wide as the posterior
+START_SPREAD = 0.6  # of every coordinate: about as wide as the posterior
 # NUTS stops when most coordinates turn back, long before a weakly informed cluster has crossed its
 # range. Slowing these, which are many and easy, makes its trajectories that many times as long.
 BALLAST, SLOWING = ("country m_modfail steps", "country m_unmet steps"), 5.0
@@ -64,19 +64,25 @@ class NutsChain:
         self.now: State = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state)
 
     def _find_density(self) -> None:
-        """A transition of length 0 evaluates the start, and saves compiling the gradient twice."""
-        point, _ = self.kernel.transition(
-            self.key, self.now.point, jnp.float32(0), self.now.basis, self.inverse_masses[0]
-        )
-        if not point.logdensity > UNKNOWN or not jnp.isfinite(point.logdensity_grad).all():
-            raise NodeError("the starting values have no density")
-        self.now = self.now._replace(point=point)
+        """A transition of length 0 evaluates the start, and saves compiling the gradient twice.
+
+        A start so far past a bound that it rounds onto it is drawn in towards the centre.
+        """
+        now = self.now
+        for shrink in (1, 0.5, 0.25, 0.1):
+            point = now.point._replace(position=shrink * now.point.position)
+            point, _ = self.kernel.transition(
+                self.key, point, jnp.float32(0), now.basis, self.inverse_masses[0]
+            )
+            if point.logdensity > UNKNOWN and jnp.isfinite(point.logdensity_grad).all():
+                self.now = now._replace(point=point)
+                return
+        raise NodeError("the starting values have no density")
 
     def _advance(self, log_step_size: Array) -> dict:
         now, key = self.now, jax.random.fold_in(self.key, self.now.iteration)
-        inverse_mass = self.inverse_masses[
-            int(now.iteration) >= self.job.warmup // 4
-        ]  # short ones find the bulk
+        # Short trajectories are enough to find the bulk of the posterior.
+        inverse_mass = self.inverse_masses[int(now.iteration) >= self.job.warmup // 4]
         point, stats = self.kernel.transition(key, now.point, jnp.exp(log_step_size), now.basis, inverse_mass)
         self.now = now._replace(iteration=now.iteration + 1, point=point)
         return jax.device_get(stats)
@@ -125,5 +131,5 @@ class NutsChain:
 
 
 def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> NutsChain:
-    """`start` is not needed: the coordinates' origin is the centre of the starts, and `seed` disperses them."""
+    """`start` goes unread: the coordinates' origin is the starts' centre, and `seed` disperses chains."""
     return NutsChain(job, seed, state)

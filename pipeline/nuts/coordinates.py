@@ -57,14 +57,9 @@ class Coordinates:
         }
         countries = np.vstack([index.pop(name) for name in self.shapes if name.startswith("country")])
         areas = np.vstack([index["area levels"][:, 1:], index.pop("area steps").reshape(-1, self.d.n_a - 1)])
-        rest = [index.pop("area levels")[:, 0], *(part.ravel() for part in index.values())]
-        flat = np.concatenate(rest)
-        rest = (
-            np.pad(flat, (0, -len(flat) % len(countries)), constant_values=self.size)
-            .reshape(-1, len(countries))
-            .T
-        )
-        return np.hstack([countries, areas, rest]).T
+        rest = np.concatenate([index.pop("area levels")[:, 0], *(part.ravel() for part in index.values())])
+        rest = np.pad(rest, (0, -len(rest) % len(countries)), constant_values=self.size)
+        return np.vstack([countries.T, areas.T, rest.reshape(-1, len(countries))])
 
     def _descend(self, take: Callable[..., Array]) -> tuple[Names, Array]:
         descent = Descent(self.d, take)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from types import SimpleNamespace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -38,12 +39,14 @@ class Descent:
 
     def leading_to(self, steps: Array) -> Array:
         """For each step, the sum of the steps that lie between the reference period and it."""
-        p0, zero = self.d.p0, jnp.zeros_like(steps[:1])
-        rows, sums = jnp.split(steps, len(steps)) if len(steps) else [], {}
+        p0, zero, sums = self.d.p0, jnp.zeros_like(steps[:1]), dict[int, Array]()
+        if self.d.n_p == 1:
+            return steps
+        rows = jnp.split(steps, len(steps))
         for k in (*range(p0 - 1, -1, -1), *range(p0, len(rows))):
             nearer = k + 1 if k < p0 else k - 1
             sums[k] = zero if k in (p0 - 1, p0) else sums[nearer] + rows[nearer]
-        return jnp.concatenate([sums[k] for k in range(len(rows))]) if rows else steps
+        return jnp.concatenate([sums[k] for k in range(len(rows))])
 
     def walk(
         self, quantile: Quantile, u: Array, start: Array, drift: Array, sd: Array, lower: Array, upper: float
@@ -57,13 +60,15 @@ class Descent:
             before, after = jnp.split(x, [p0])
             return jnp.concatenate([before[::-1], after])
 
-        def take_step(last: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        def take_step(last: Any, inputs: Any) -> tuple[Any, Any]:
             turns, u, drift, lower = inputs
             value, slope = quantile(u, jnp.where(turns, start, last) + drift, sd, lower, upper)
             return value, (value, slope)
 
         turns = np.arange(len(u)) == p0
-        _, (values, slopes) = jax.lax.scan(take_step, start, (turns, *map(outwards, (u, drift, lower))))
+        inputs = (turns, *map(outwards, (u, drift, lower)))
+        scan: Any = jax.lax.scan
+        _, (values, slopes) = scan(take_step, start, inputs)
         self.slopes.append(slopes)
         return outwards(values)
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 ROOT_3 = math.sqrt(3)
 LOG_ROOT_2_PI = 0.5 * math.log(2 * math.pi)
@@ -67,7 +66,9 @@ def _truncated(
         (a, b), (da, db), value = primals, tangents, log_mass(*primals)
         return value, jnp.exp(density(b) - value) * db - jnp.exp(density(a) - value) * da
 
-    def log_density(x: Array, mean: ArrayLike, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Array:
+    def log_density(
+        x: Array, mean: Array | float, sd: Array | float, lower: Array | float, upper: Array | float
+    ) -> Array:
         a, b = jnp.broadcast_arrays((lower - mean) / sd, (upper - mean) / sd)
         return density((x - mean) / sd) - jnp.log(sd) - log_mass(a, b)
 
@@ -78,9 +79,9 @@ normal_between = _truncated(_normal, _normal_mass)
 t3_between = _truncated(_t3, _t3_mass)
 
 
-def normal(x: ArrayLike, mean: ArrayLike, sd: ArrayLike) -> Array:
+def normal(x: Array | float, mean: Array | float, sd: Array | float) -> Array:
     return _normal(jnp.asarray((x - mean) / sd)) - jnp.log(sd)
 
 
-def uniform(lower: ArrayLike, upper: ArrayLike) -> Array:
+def uniform(lower: Array | float, upper: Array | float) -> Array:
     return -jnp.log(upper - lower)

@@ -34,9 +34,7 @@ class Guides:
         self.counted = evidence.counted_cp.any(axis=1)
         area = np.arange(d.n_a)
         member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area)
-        self.typical_women = (
-            self.women[:, d.p0] @ member / np.maximum(member.sum(axis=0), 1)
-        )  # none in the world
+        self.typical_women = self.women[:, d.p0] @ member / np.maximum(member.sum(axis=0), 1)  # world: 0
 
     def unintended(self, x: Names, trad_ratio: Array) -> tuple[Array, Array]:
         """The unintended pregnancies of married and of unmarried women, by period and country."""

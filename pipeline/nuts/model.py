@@ -5,13 +5,14 @@ every array has its axes reversed (`m_nn_cp` is period by country), which lets t
 vectorise over countries.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from upest.pipeline.nuts.batching import total
 from upest.pipeline.nuts.distributions import UNBOUNDED, log_phi, normal, normal_between, t3_between, uniform
@@ -20,27 +21,11 @@ from upest.pipeline.sample.engine import Arrays
 type Names = SimpleNamespace
 type Term = tuple  # a log density, followed by its arguments
 
-INDICES = [
-    "p0",
-    "from_p",
-    "parent_a",
-    "region_c",
-    "cluster_c",
-    "country_s",
-    "period_s",
-    "outcome_s",
-    "top_i",
-    "bottom_i",
-    "cluster_i",
-    "recall_i",
-    "subgroup_i",
-    "total_j",
-    "iota_j",
-    "official_j",
-    "bias_j",
-    "top_h",
+INDICES = (
+    "p0", "from_p", "parent_a", "region_c", "cluster_c", "country_s", "period_s", "outcome_s", "top_i",
+    "bottom_i", "cluster_i", "recall_i", "subgroup_i", "total_j", "iota_j", "official_j", "bias_j", "top_h",
     "bottom_h",
-]
+)  # fmt: skip
 
 
 def prepare(data: Arrays) -> Names:
@@ -122,7 +107,7 @@ def _world(d: Names, n: Names) -> Iterator[Term]:
     yield normal_between, walk, walk - step(d, n.m_nn_ap[:, 0]), n.sigma_step_m_nn, u_nn, d.highest
 
 
-def highest_of(m_nn: Array, m_unmet: Array, u_unmod: Array) -> Array:
+def highest_of(m_nn: ArrayLike, m_unmet: Array, u_unmod: Array) -> Array:
     return jnp.maximum(m_nn, jnp.maximum(m_unmet, u_unmod))
 
 
@@ -172,7 +157,9 @@ def country_terms(d: Names, n: Names) -> Iterator[Term]:
     yield from _level(d, n, own, areas(n, d.region_c), sigmas, effects, t3_between)
 
 
-def _level(d: Names, n: Names, x: Names, up: Names, sigma: Names, effects: dict, between) -> Iterator[Term]:
+def _level(
+    d: Names, n: Names, x: Names, up: Names, sigma: Names, effects: dict, between: Callable
+) -> Iterator[Term]:
     """Sections 3.5 and 3.6: the rates `x` of one level around those of the level above, `up`."""
     p0, e = d.p0, {e: effects[e][d.p0] for e in effects}
     others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)

@@ -7,7 +7,6 @@ closely. `normal_quantile` and `t3_quantile` do, each by a logistic curve in a w
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 LOGISTIC = 1.7  # sigmoid(1.7 u) is within 0.01 of the normal distribution function
 T3_SCALE = 2.04  # sigmoid(3 asinh(t / 2.04)) has t3's peak and its tails
@@ -16,7 +15,7 @@ REACH = 6.5  # standard deviations beyond a bound, past which a normal's odds wo
 
 
 def linear(
-    u: Array, location: ArrayLike, scale: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    u: Array, location: Array | float, scale: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
     """`location + scale * u`, bent by a softplus at each bound."""
     free, width = location + scale * u, scale / LOGISTIC
@@ -37,7 +36,7 @@ def _log_odds(u: Array, a: Array, b: Array) -> tuple[Array, Array]:
 
 
 def normal_quantile(
-    u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
     def odds(t: Array) -> Array:
         return jnp.exp(t * jnp.sqrt(NORMAL_PEAK + t * t / 4))
@@ -50,7 +49,7 @@ def normal_quantile(
 
 
 def t3_quantile(
-    u: Array, mean: Array, sd: ArrayLike, lower: ArrayLike, upper: ArrayLike
+    u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
     def odds(s: Array) -> Array:
         far = jnp.sqrt(1 + s * s) + jnp.where(s > 0, s, -s)

@@ -99,12 +99,11 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
     scale = scales(sigmas, w, LEVEL_SCALE)
     free = inherit(w * reference_levels(d, centre) + scale * u, w)
     level = dict(zip(LEVELS, zip(*map(jnp.unstack, (u, free - scale * u, scale)), strict=True), strict=True))
-    *_, lambda_m, gap = jnp.unstack(free)
     # Births move every country's m_nn against its other rates, and their mean has to go with them.
     moved = guides.area_m_nn(free) - guides.area_m_nn(jnp.asarray(reference_levels(d, centre)))
     level["m_nn"] = (level["m_nn"][0], level["m_nn"][1] + moved, level["m_nn"][2])
 
-    # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's to the area's own m_unmet's.
+    # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's are taken last.
     w = np.stack([weights[f"step_{name}"] for name in TRENDS])[:, None]
     moves = np.ones((len(TRENDS), 1, d.n_a))
     moves[1:, :, 0] = 0
@@ -116,12 +115,12 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
     typical = np.zeros(u.shape)
     typical[0], typical[4] = step(d, centre.m_nn_ap), step(d, centre.lambda_m_ap)
     m_nn, m_unmet, u_unmod, _, lambda_steps = jnp.unstack(inherit(moves * (w * typical + step_scale * u), w))
-    u, step_scale = jnp.unstack(u), jnp.unstack(step_scale)
+    step_u, step_scales = jnp.unstack(u), jnp.unstack(step_scale)
     m_unmet += m_nn - m_nn[:, :1]
 
     def walk(k: int, start: Array, steps: Array, lower: Array, upper: float, first: int = 1) -> tuple:
-        location = start + descent.leading_to(steps) + steps - step_scale[k] * u[k]
-        return tuple(x[..., first:] for x in (u[k], location, step_scale[k], lower)) + (upper,)
+        location = start + descent.leading_to(steps) + steps - step_scales[k] * step_u[k]
+        return *(x[..., first:] for x in (step_u[k], location, step_scales[k], lower)), upper
 
     def with_world(start: Array, others: Array) -> Array:
         return descent.by_period(
@@ -129,15 +128,16 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
         )
 
     x, q, trad_min = SimpleNamespace(), d.n_q, np.log(d.trad_min)
-    n.u_nn_a, n.log_recall_5_q, n.beta_v = descent.bounded(
+    limit = np.where(np.arange(d.n_a) == 0, np.log(1 / d.propensity_margin - 1), UNBOUNDED)
+    lambda_m, n.u_nn_a, n.log_recall_5_q, n.beta_v = descent.bounded(
         linear,
+        (*level["lambda_m"], -limit, limit),
         (*level["u_nn"], d.lowest, d.highest),
         (take("log_recall_5_q", q), d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED),
         (take("beta_v", d.n_v), d.survey_bias_mean, BIAS_SCALE, d.survey_bias_min, 1.0),
     )
-    above_trad = np.where(
-        np.arange(d.n_a) == 0, trad_min, d.lowest
-    )  # the world's m_trad lies below its m_unmet
+    # The world's m_trad has to fit below its m_unmet.
+    above_trad = np.where(np.arange(d.n_a) == 0, trad_min, d.lowest)
     x.m_nn, x.m_unmet, x.u_unmod, n.log_recall_3_q = descent.bounded(
         linear,
         (*level["m_nn"], n.u_nn_a, d.highest),
@@ -158,13 +158,9 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
     n.m_unmet_ap, n.u_unmod_ap = with_world(x.m_unmet, m_unmet), with_world(x.u_unmod, u_unmod)
 
     others = stepped(d, highest_of(n.m_nn_ap, n.m_unmet_ap, n.u_unmod_ap))
-    steps = (u[3], x.m_modfail, step(d, n.m_unmet_ap))
+    own, drift, sd = step_u[3][:, 1:], step(d, n.m_unmet_ap)[:, 1:], n.sigma_step_m_modfail
     m_modfail = descent.walk(
-        normal_quantile,
-        *(each[..., 1:] for each in steps),
-        n.sigma_step_m_modfail,
-        others[:, 1:],
-        d.highest_failure,
+        normal_quantile, own, x.m_modfail[1:], drift, sd, others[:, 1:], d.highest_failure
     )
     # Countries feel only m_trad's ratio to m_modfail.
     location = x.m_modfail[1 : q + 1] + centre.m_trad_q - centre.m_modfail_ap[d.p0, 1 : q + 1]
@@ -172,7 +168,7 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
     n.m_modfail_ap = with_world(x.m_modfail, m_modfail)
 
     n.lambda_m_ap = descent.by_period(lambda_m, lambda_m + descent.leading_to(lambda_steps) + lambda_steps)
-    n.lambda_u_a, n.propensity_world = lambda_m + gap, jax.nn.sigmoid(lambda_m[0])
+    n.lambda_u_a, n.propensity_world = lambda_m + free[-1], jax.nn.sigmoid(lambda_m[0])
     n.coefficient_g = STEP_SCALE * take("coefficient_g", d.n_g)
-    descent.slopes += [scale[-2:], jnp.broadcast_to(step_scale[4][:, 1:], (d.n_p - 1, d.n_a - 1))]
+    descent.slopes += [scale[-1], jnp.broadcast_to(step_scales[4][:, 1:], (d.n_p - 1, d.n_a - 1))]
     descent.slopes += [n.propensity_world * jax.nn.sigmoid(-lambda_m[0]), np.full(d.n_g, STEP_SCALE)]

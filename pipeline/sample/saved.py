@@ -61,7 +61,7 @@ class SavedRuns:
             what = "finished draws" if saved == self.finished else what
             if saved.key != key:
                 raise UpestError(
-                    f"the inputs or the model have changed since the {what} in {self.draws.parent} were made; "
+                    f"the inputs or model have changed since the {what} in {self.draws.parent} were made; "
                     "add --force to fit again and replace them, or copy the study first to compare the two"
                 )
             if differences := asked.differences(saved.sampling):

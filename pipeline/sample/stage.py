@@ -46,7 +46,7 @@ class Request:
 def sample_study(
     study: Study, built: ModelData, request: Request, judge: Callable[[Fit], dict[str, Any]]
 ) -> None:
-    """Bring output/draws up to the request. `judge` gives `converged` and `longer`. The caller holds the lock."""
+    """Bring output/draws up to the request, holding the lock. `judge` gives `converged` and `longer`."""
     settings, own_text = study.settings, own_model_text(study.settings, study.folder)
     key, saved = posterior_key(built, settings, own_text), SavedRuns(study.output)
     sampling = saved.plan(settings, key, request.chosen, request.resume, request.force)
@@ -82,9 +82,7 @@ def sample_study(
                 if run.length < sampling.draws:
                     log.warning(f"Time ran out at {run.length:,} of {sampling.draws:,} draws per chain.")
                 if run.untuned:
-                    log.warning(
-                        "JAGS had not finished adapting, so it may mix slowly; a longer --warmup helps."
-                    )
+                    log.warning("JAGS was still adapting, so it may mix slowly; raise --warmup.")
                 del run
             if not request.until_converged or (deadline and time.monotonic() >= deadline):
                 return

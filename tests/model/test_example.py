@@ -15,7 +15,7 @@ from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
 pytestmark = pytest.mark.slow
 TRUTH = pd.read_csv(EXAMPLE / "truth.csv").set_index(["indicator", "area", "period"])["value"].to_xarray()
 
-# Each of these countries has one kind of data: what it informs, and the largest error allowed on the log scale.
+# Each country has one kind of data. With it: what those inform, and the error allowed on the log scale.
 INFORMED = {
     "official counts": ("XAA", "abortion_rate", 0.1),
     "biased surveys": ("XBA", "abortion_rate", 0.3),
