@@ -69,10 +69,10 @@ def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
     means = [level_cf[data["region_c"] == r + 1].mean(0) for r in range(n_r)]
     level_rf = np.clip(means, lowest + margin, highest - margin)
 
-    least = data["sd_min"]
-    span = min(data["sd_max"] - least, 1.0)
+    least = float(data["sd_min"])
+    span = min(float(data["sd_max"]) - least, 1.0)
     # Large enough that no observation is impossibly far from the starting rates.
-    errors = min(data["error_max"], 0.5) * rng.uniform(0.5, 0.99, 3)
+    errors = min(float(data["error_max"]), 0.5) * rng.uniform(0.5, 0.99, 3)
     start = {
         "level_cf": level_cf,
         "level_rf": level_rf,
