@@ -5,7 +5,7 @@ WORLD ?= world
 # A folder of local copies of the world study's source files. Without it they are downloaded.
 SOURCES ?=
 
-.PHONY: all install test test-quick lint typecheck world world-study bench lock
+.PHONY: all install test test-quick lint typecheck world world-study results bench lock
 
 all: install  ## the simulated example, from raw rows to a report in ./output
 	$(UPEST) fit
@@ -32,7 +32,7 @@ lint: install
 typecheck: install
 	@mkdir -p .mypy_root/upest
 	@for d in $(PACKAGES); do ln -sfn ../../$$d .mypy_root/upest/$$d; done
-	MYPYPATH=.mypy_root $(BIN)/mypy .mypy_root/upest benchmarks
+	MYPYPATH=.mypy_root $(BIN)/mypy .mypy_root/upest benchmarks scripts
 
 world-study: install
 	$(UPEST) import world $(WORLD) $(if $(SOURCES),--sources '$(SOURCES)')
@@ -41,6 +41,9 @@ world: world-study  ## the real study of 195 countries, in ./world
 	$(UPEST) classify $(WORLD)
 	$(UPEST) fit $(WORLD) --engine nuts --until-converged --max-minutes 30
 	$(UPEST) report $(WORLD)
+
+results: world  ## the world study's figures in docs
+	$(BIN)/python scripts/world_results.py $(WORLD)
 
 bench: world-study
 	$(BIN)/python -m benchmarks $(WORLD) $(OPTIONS)

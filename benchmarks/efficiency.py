@@ -72,7 +72,7 @@ def measure_efficiency(
     length = min(len(chain.batches) for chain in chains)
     draws = {
         node: np.stack([np.concatenate([each[node] for each in chain.batches[:length]]) for chain in chains])
-        for node in job.monitors
+        for node in chains[0].batches[0]
     }
     return Efficiency(
         warmup=min(chain.warmup for chain in chains),

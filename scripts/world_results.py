@@ -1,0 +1,73 @@
+"""Remake the world study's table and figure in docs, and print the tables of docs/results.md."""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from upest.pipeline import api
+from upest.pipeline.files import write_csv
+from upest.pipeline.report.style import plot_style
+from upest.pipeline.summarise import HEADLINE, INDICATORS
+
+DOCS = Path(__file__).resolve().parent.parent / "docs"
+COLUMNS = ["area", "name", "period", "indicator", "median", "lower", "upper", "rhat", "ess"]
+OURS, THEIRS = "#0072B2", "#D55E00"
+
+# Bearak et al. (2020), Lancet Global Health 8: e1152. Medians and 80% intervals for 2015-2019.
+PUBLISHED = {
+    "unintended_pregnancy_rate": (64, 60, 70),
+    "abortion_rate": (39, 36, 44),
+    "pct_unintended_aborted": (61, 58, 63),
+}
+PUBLISHED_ABORTION_RATES = (40, 37, 35, 37, 39, 39)
+
+
+def draw(world: pd.DataFrame, converged: bool) -> None:
+    with plot_style():
+        figure, panels = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
+        for panel, indicator in zip(panels, HEADLINE, strict=True):
+            rows, (median, lower, upper) = world[world["indicator"] == indicator], PUBLISHED[indicator]
+            x = range(len(rows))
+            panel.fill_between(x, rows["lower"], rows["upper"], color=OURS, alpha=0.2, linewidth=0)
+            panel.plot(x, rows["median"], color=OURS, label="upest, with 80% interval")
+            interval = [[median - lower], [upper - median]]
+            panel.errorbar(
+                x[-1], median, interval, color=THEIRS, fmt="s", capsize=4, label="Bearak et al. (2020)"
+            )
+            if indicator == "abortion_rate":
+                panel.plot(x, PUBLISHED_ABORTION_RATES, "s", color=THEIRS)
+            panel.set(title=INDICATORS[indicator].label, ylabel=INDICATORS[indicator].unit, ylim=(0, None))
+            panel.set_xticks(x, [f"{period[:4]}–{period[-2:]}" for period in rows["period"]], fontsize=8)
+        panels[0].legend(loc="lower left")
+        figure.suptitle("The world" + ("" if converged else " (the fit has not converged for every country)"))
+        figure.savefig(DOCS / "images" / "world.png", dpi=110)
+
+
+def main(study: str) -> None:
+    estimates, diagnostics = api.summarise(study)
+    if diagnostics["stale"] or diagnostics["simulated"]:
+        sys.exit(f"{study} is stale or simulated; run make world")
+    headline = estimates[estimates["indicator"].isin(HEADLINE)]
+    countries = headline[headline["area_type"] == "country"][COLUMNS]
+    rounded = countries.round({"median": 1, "lower": 1, "upper": 1, "rhat": 3, "ess": 0})
+    write_csv(DOCS / "world_estimates.csv", rounded, "%g")
+    draw(headline[headline["area_type"] == "world"], diagnostics["converged"])
+
+    print(diagnostics["verdict"])
+    cells = headline.assign(
+        cell=[f"{r.median:.1f} ({r.lower:.1f}–{r.upper:.1f})" for r in headline.itertuples()]
+    )
+    world, regions = (
+        cells[cells["area_type"] == "world"],
+        cells.query("area_type == 'sdg' and period == '2015-2019'"),
+    )
+    for rows, by in ((world, "period"), (regions, "name")):
+        print()
+        for label, row in rows.pivot(index=by, columns="indicator", values="cell")[list(HEADLINE)].iterrows():
+            print(f"| {label} | {' | '.join(row)} |")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
