@@ -20,6 +20,7 @@ from upest.pipeline.tables import Classified
 
 JAGS_WARMUP_SHARE = 0.25  # of the time; NUTS's warm-up follows a schedule, so it is the study's
 BATCH = 10  # iterations between looks at the clock
+KEPT_BATCH = 50  # longer, since each call for JAGS's draws takes a second to set up
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ def run_chain(task: tuple[Job, Arrays, int, float]) -> Timed:
             chain.warm_up(BATCH)
             warmup += BATCH
     timed = Timed(warmup, [], [])
-    while BATCH * len(timed.batches) < MIN_DRAWS or timed.cpu_seconds[-1] < seconds:
-        timed.batches.append({node: x.astype(np.float32) for node, x in chain.sample(BATCH).items()})
+    while KEPT_BATCH * len(timed.batches) < MIN_DRAWS or timed.cpu_seconds[-1] < seconds:
+        timed.batches.append({node: x.astype(np.float32) for node, x in chain.sample(KEPT_BATCH).items()})
         timed.cpu_seconds.append(time.process_time() - began)
     return timed
 
@@ -76,7 +77,7 @@ def measure_efficiency(
     }
     return Efficiency(
         warmup=min(chain.warmup for chain in chains),
-        draws=BATCH * length,
+        draws=KEPT_BATCH * length,
         cpu_minutes=sum(chain.cpu_seconds[length - 1] for chain in chains) / 60,
         diagnostics=convergence(Fit(label_draws(draws, model, built), tables, settings, {})),
     )

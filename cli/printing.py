@@ -91,9 +91,10 @@ def print_summary(summary: "Summary") -> None:
     latest = world[world["period"] == period].set_index("indicator").to_dict("index")
     marks = "".join(f" [{mark}]" for mark in marks_of(diagnostics))
     intervals = interval_words(diagnostics["interval"], diagnostics["interval_kind"])
-    print_heading(f"World (all the study's countries), {period}: medians and {intervals}{marks}")
+    points, ages = diagnostics.get("point_estimates", "medians"), diagnostics.get("rate_ages", "15-49")
+    print_heading(f"World (all the study's countries), {period}: {points} and {intervals}{marks}")
     rows = [
-        (INDICATORS[name].label, INDICATORS[name].unit, estimate_cell(latest[name]))
+        (INDICATORS[name].label, INDICATORS[name].unit.replace("15-49", ages), estimate_cell(latest[name]))
         for name in (*HEADLINE, "unintended_pregnancies", "abortions")
     ]
     print_table(("Indicator", "Unit", "Estimate"), rows, text_columns=2)

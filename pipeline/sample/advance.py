@@ -58,7 +58,7 @@ def advance(leg: Leg) -> Iterator[Position | Chunk]:
     yield at
 
     unsaved: list[Arrays] = []
-    step, saved_at, out_of_time = 1, time.monotonic(), False
+    step, saved_at, out_of_time, quickest = 1, time.monotonic(), False, math.inf
     while at.draws < leg.draws and not out_of_time:
         began = time.monotonic()
         if at.warmup < leg.job.warmup:
@@ -72,7 +72,8 @@ def advance(leg: Leg) -> Iterator[Position | Chunk]:
             at = replace(at, draws=at.draws + step, untuned=at.untuned or getattr(chain, "untuned", False))
             phase_ended = at.draws == leg.draws
         now = time.monotonic()
-        step = 1 if phase_ended else next_step(step, now - began)
+        quickest = math.inf if phase_ended else min(quickest, now - began)
+        step = 1 if phase_ended else next_step(step, now - began, quickest)
         at = replace(at, cpu_seconds=time.process_time() - cpu_origin)
         out_of_time = time.time() >= leg.stop_at
         if phase_ended or out_of_time or now - saved_at >= leg.chunk_seconds:
@@ -82,9 +83,14 @@ def advance(leg: Leg) -> Iterator[Position | Chunk]:
             yield at
 
 
-def next_step(step: int, seconds: float) -> int:
-    """Aim for STEP_SECONDS, growing slowly because iterations differ in cost."""
-    return max(1, min(2 * step, int(step * STEP_SECONDS / max(seconds, 1e-9))))
+def next_step(step: int, seconds: float, quickest: float = 0.0) -> int:
+    """Aim for STEP_SECONDS, growing slowly because iterations differ in cost.
+
+    Each call to JAGS pays to set its monitors, over a second in a large model. Aiming well above the
+    `quickest` call keeps that from holding the step at 1.
+    """
+    aim = min(max(STEP_SECONDS, 10 * quickest), CHUNK_SECONDS)
+    return max(1, min(2 * step, int(step * aim / max(seconds, 1e-9))))
 
 
 def compact(draws: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from upest.pipeline.files import content_hash
 from upest.pipeline.fit import Fit
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.lock import output_lock
-from upest.pipeline.models import model_of
+from upest.pipeline.models import model_of, require_seven_groups
 from upest.pipeline.periods import study_periods
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
 from upest.pipeline.settings import Settings
@@ -39,10 +39,7 @@ class Request:
 
 
 def check_model(settings: Settings) -> None:
-    if settings["model"] != "bearak2020":
-        raise UpestError(
-            f"upest.yaml, model: validation covers bearak2020 only, and this study uses {settings['model']}"
-        )
+    require_seven_groups(settings, "`upest validate`")
 
 
 def finished_fit(study: Study) -> Fit:
