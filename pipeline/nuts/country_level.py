@@ -8,17 +8,23 @@ from types import SimpleNamespace
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from upest.pipeline.nuts.centring import following
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.guides import Guides
 from upest.pipeline.nuts.model import Names, areas, effect, highest_of, step, stepped
-from upest.pipeline.nuts.quantiles import linear, t3_quantile, t3_unbounded
+from upest.pipeline.nuts.quantiles import linear, softly_within, t3_quantile, t3_unbounded
 from upest.pipeline.nuts.upper_levels import LEVELS, TRENDS
 
-# Rough posterior standard deviations, so that the first iterations are already on scale.
-LEVEL_SCALE, RESIDUAL_SCALE = 0.2, 0.05
+RESIDUAL_SCALE = 0.05  # a rough posterior standard deviation, so that the first iterations are on scale
+# Below about these standard deviations the prior outweighs the data, and a node becomes a deviation.
+LEVEL_DATA_SD, STEP_DATA_SD = 0.1, 0.03
+
+
+def _shrunk(sigma: Array, data_sd: float) -> tuple[Array, Array]:
+    """The data's share of the precision, and a scale that follows `sigma` only while it is small."""
+    share = sigma**2 / (sigma**2 + data_sd**2)
+    return share, 2 * data_sd * jnp.sqrt(share)
 
 
 def countries(descent: Descent, centre: Names, guides: Guides) -> None:
@@ -28,69 +34,76 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
     u = {name: take(f"country {name}", d.n_c) for name in LEVELS}
     u_steps = {name: take(f"country {name} steps", d.n_p - 1, d.n_c) for name in TRENDS}
 
-    def located(name: str, index: int) -> Array:
+    def level(name: str, index: int, sigma: Array) -> tuple[Array, Array, Array]:
         own, region, usual = (
             (getattr(centre, f"{name}_cp")[p0], getattr(up, name)[p0], getattr(typical, name)[p0])
             if name in TRENDS
             else (getattr(centre, f"{name}_c"), getattr(up, name), getattr(typical, name))
         )
-        return own + following(d) * (region - usual + e[index][p0])
+        mean, (share, scale) = region + e[index][p0], _shrunk(sigma, LEVEL_DATA_SD)
+        return u[name], mean + share * (own - usual - (1 - following(d)) * (mean - usual)), scale
 
-    def level(name: str, index: int, lower: ArrayLike, upper: ArrayLike) -> tuple:
-        return u[name], located(name, index), LEVEL_SCALE, lower, upper
-
-    def walk(name: str, start: Array, drift: Array, sigma: ArrayLike, noise: Array) -> tuple:
-        return u_steps[name], start + descent.leading_to(drift + sigma * noise) + drift, sigma
-
-    def unmet_walk(m_nn: ArrayLike) -> tuple:
-        drift = step(d, m_nn - up.m_nn + up.m_unmet) + stepped(d, e[3])
-        return walk("m_unmet", m_unmet, drift, RESIDUAL_SCALE, u_steps["m_unmet"])
-
-    def failures(m_nn: ArrayLike) -> tuple:
-        return level("m_modfail", 6, highest_of(m_nn, m_unmet, u_unmod), d.highest_failure)
+    def walk(name: str, start: Array, drift: Array, scale: Array, noise: Array) -> tuple[Array, Array, Array]:
+        return u_steps[name], start + descent.leading_to(drift + scale * noise) + drift, scale
 
     # u_nn comes late and keeps below the others, since births leave m_nn no room to give way to it.
     bounds = (d.lowest, d.highest)
-    m_unmet, u_unmod = descent.bounded(linear, level("m_unmet", 3, *bounds), level("u_unmod", 4, *bounds))
-    drift, noise = step(d, up.u_unmod) + stepped(d, e[4]), t3_unbounded(u_steps["u_unmod"])
-    (later,) = descent.bounded(
-        t3_quantile, (*walk("u_unmod", u_unmod, drift, n.sigma_step_u_unmod, noise), *bounds)
+    m_unmet, u_unmod = descent.bounded(
+        linear,
+        (*level("m_unmet", 3, n.sigma_m_unmet), *bounds),
+        (*level("u_unmod", 4, n.sigma_u_nn), *bounds),
     )
-    x.u_unmod = descent.by_period(u_unmod, later)
+    drift, noise = step(d, up.u_unmod) + stepped(d, e[4]), t3_unbounded(u_steps["u_unmod"])
+    steps = walk("u_unmod", u_unmod, drift, n.sigma_step_u_unmod, noise)
+    x.u_unmod = descent.by_period(u_unmod, *descent.bounded(t3_quantile, (*steps, *bounds)))
 
     gap = up.lambda_u - up.lambda_m[p0] + e[8][p0] + n.sigma_lambda_u * u["lambda_u"]
-    start, drift = (
-        located("lambda_m", 7) + LEVEL_SCALE * u["lambda_m"],
-        step(d, up.lambda_m) + stepped(d, e[7]),
-    )
+    _, location, lambda_scale = level("lambda_m", 7, n.sigma_lambda_m)
+    start, drift = location + lambda_scale * u["lambda_m"], step(d, up.lambda_m) + stepped(d, e[7])
     _, location, _ = walk("lambda_m", start, drift, n.sigma_step_lambda, u_steps["lambda_m"])
     uncounted = descent.by_period(start, location + n.sigma_step_lambda * u_steps["lambda_m"])
     trad_ratio = (n.m_trad_q - n.m_modfail_ap[p0, 1 : d.n_q + 1])[d.cluster_c]
 
-    # The guide for m_nn takes the rates that follow it as they would be if it stood still.
+    u_nn, failures = level("u_nn", 2, n.sigma_u_nn), level("m_modfail", 6, n.sigma_m_unmet)
     gamma = (u["gamma"], up.gamma + e[5][p0], n.sigma_u_mod)
-    x.m_unmet = descent.by_period(m_unmet, unmet_walk(0.0)[1] + RESIDUAL_SCALE * u_steps["m_unmet"])
-    x.m_modfail = linear(*failures(centre.m_nn_cp[p0]))[0] + x.m_unmet - m_unmet
-    least = jnp.minimum(x.m_unmet + (centre.m_nn_cp - centre.m_nn_cp[p0]), x.u_unmod).min(axis=0)
 
-    def u_nn_below(m_nn: ArrayLike) -> Array:
-        return linear(
-            *level("u_nn", 2, d.lowest, jnp.maximum(jnp.minimum(m_nn, least), d.lowest + LEVEL_SCALE))
-        )[0]
+    def u_nn_below(least: Array) -> Array:
+        return linear(*u_nn, d.lowest, jnp.maximum(least, d.lowest + LEVEL_DATA_SD))[0]
 
-    x.gamma = t3_quantile(*gamma, u_nn_below(centre.m_nn_cp.min(axis=0)) - u_unmod, 0.0)[0]
-    location = guides.m_nn(u_nn_below, *guides.unintended(x, trad_ratio), uncounted, gap)
+    def suppose(m_nn: Array, unmet: Array) -> None:
+        """Set u_nn, gamma and m_modfail as they would be at these rates."""
+        x.u_nn = u_nn_below(jnp.minimum(m_nn, jnp.minimum(unmet, x.u_unmod)).min(axis=0))
+        x.gamma = t3_quantile(*gamma, jnp.minimum(x.u_nn - u_unmod, -1e-3), 0.0)[0]
+        lower = highest_of(m_nn[p0], m_unmet, u_unmod)
+        x.m_modfail = linear(*failures, lower, d.highest_failure)[0] + x.m_unmet - m_unmet
+
+    # A first guide for m_nn, from the rates that follow it as they would be if it stood still. It must
+    # not depend on m_unmet's own steps, which are about to depend on it.
+    drift, guess = step(d, up.m_unmet - up.m_nn) + stepped(d, e[3]), jnp.asarray(centre.m_nn_cp)
+    x.m_unmet = descent.by_period(m_unmet, m_unmet + descent.leading_to(drift) + drift)
+    unmet = x.m_unmet + (guess - guess[p0])
+    suppose(guess, unmet)
+    least = jnp.minimum(unmet, x.u_unmod).min(axis=0)
+    unintended = guides.unintended(x, trad_ratio)
+    m_nn = guides.m_nn(lambda m_nn: u_nn_below(jnp.minimum(m_nn, least)), *unintended, uncounted, gap)
+    m_nn = softly_within(m_nn, RESIDUAL_SCALE, *bounds)
+
+    scale = _shrunk(n.sigma_step_m_nn, STEP_DATA_SD)[1]
+    steps = walk("m_unmet", m_unmet, drift + step(d, m_nn), scale, u_steps["m_unmet"])
+    x.m_unmet = descent.by_period(m_unmet, *descent.bounded(linear, (*steps, *bounds)))
+    suppose(m_nn, x.m_unmet)
+    location = guides.corrected(m_nn, x.u_nn, *guides.unintended(x, trad_ratio), uncounted, gap)
     residuals = descent.by_period(u["m_nn"], u_steps["m_nn"])
     (x.m_nn,) = descent.bounded(linear, (residuals, location, RESIDUAL_SCALE, *bounds))
 
-    later, m_modfail = descent.bounded(linear, (*unmet_walk(x.m_nn), *bounds), failures(x.m_nn[p0]))
-    x.m_unmet = descent.by_period(m_unmet, later)
     least = jnp.minimum(x.m_nn, jnp.minimum(x.m_unmet, x.u_unmod)).min(axis=0)
-    (x.u_nn,) = descent.bounded(linear, level("u_nn", 2, d.lowest, least))
+    others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
+    x.u_nn, m_modfail = descent.bounded(
+        linear, (*u_nn, d.lowest, least), (*failures, others[p0], d.highest_failure)
+    )
     (x.gamma,) = descent.bounded(t3_quantile, (*gamma, x.u_nn - u_unmod, 0.0))
-    others = stepped(d, highest_of(x.m_nn, x.m_unmet, x.u_unmod))
-    drift, sd = step(d, x.m_unmet) + stepped(d, e[6]), n.sigma_step_m_modfail
-    later = descent.walk(t3_quantile, u_steps["m_modfail"], m_modfail, drift, sd, others, d.highest_failure)
+    drift, sd, lower = step(d, x.m_unmet) + stepped(d, e[6]), n.sigma_step_m_modfail, stepped(d, others)
+    later = descent.walk(t3_quantile, u_steps["m_modfail"], m_modfail, drift, sd, lower, d.highest_failure)
     x.m_modfail = descent.by_period(m_modfail, later)
 
     location = guides.lambda_m(*guides.unintended(x, trad_ratio), gap)
@@ -98,5 +111,5 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
     n.lambda_m_cp = jnp.where(counted, location + RESIDUAL_SCALE * residuals, uncounted)
     n.lambda_u_c, n.u_nn_c, n.gamma_c = n.lambda_m_cp[p0] + gap, x.u_nn, x.gamma
     n.m_nn_cp, n.m_unmet_cp, n.u_unmod_cp, n.m_modfail_cp = x.m_nn, x.m_unmet, x.u_unmod, x.m_modfail
-    scales = descent.by_period(jnp.array(LEVEL_SCALE), jnp.full(d.n_p - 1, n.sigma_step_lambda))
+    scales = descent.by_period(lambda_scale, jnp.full(d.n_p - 1, n.sigma_step_lambda))
     descent.slopes += [jnp.where(counted, RESIDUAL_SCALE, scales[:, None]), jnp.full(d.n_c, n.sigma_lambda_u)]

@@ -17,6 +17,7 @@ from upest.pipeline.nuts.model import Names
 # where the data can barely be met.
 SOFTNESS = 0.1
 ROUGH, TRAD_RATIO = 0.5, 0.25  # an area's guide only has to follow the mean of its countries
+LONGEST_STEP = 0.5
 FEW = 0.01  # keeps a guide finite where a group has no women
 
 
@@ -66,14 +67,27 @@ class Guides:
 
         `lambda_m` is read only where there are no official counts.
         """
-        married *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m))
-        unmarried *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap))
-        left = 1 + self.counted * self.aborted - unmarried
+        married, left = self._shares(married, unmarried, lambda_m, gap)
         equal = jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + FEW)).min(axis=0)
         left -= self.women[4] * jnp.exp(u_nn_below(equal))
         level = _positive(left[self.p0] - married[self.p0]) / (self.women[0, self.p0] + FEW)
         growth = jnp.log(_positive(left) / (self.women[0] * level + married + FEW))
         return jnp.log(level) + growth - growth[self.p0]
+
+    def corrected(
+        self, m_nn: Array, u_nn: Array, married: Array, unmarried: Array, lambda_m: Array, gap: Array
+    ) -> Array:
+        """One damped Newton step on the births, from the rates as they are at `m_nn`."""
+        married, left = self._shares(married, unmarried, lambda_m, gap)
+        own = self.women[0] * jnp.exp(m_nn)
+        step = (left - married - self.women[4] * jnp.exp(u_nn) - own) * own / (own**2 + SOFTNESS**2)
+        return m_nn + step * jax.lax.rsqrt(1 + (step / LONGEST_STEP) ** 2)
+
+    def _shares(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> tuple[Array, Array]:
+        """Married women's unintended share of the births, and what unmarried women's leaves."""
+        married *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m))
+        unmarried *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap))
+        return married, 1 + self.counted * self.aborted - unmarried
 
     def area_m_nn(self, levels: Array) -> Array:
         """For a typical country of each area, up to a constant. The levels are not yet bounded."""

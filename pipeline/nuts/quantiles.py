@@ -14,11 +14,25 @@ NORMAL_PEAK = 2.55  # sigmoid(t sqrt(2.55 + t^2 / 4)) has the normal's
 REACH = 6.5  # standard deviations beyond a bound, past which a normal's odds would overflow
 
 
+def softly_within(
+    x: Array | float, width: Array | float, lower: Array | float, upper: Array | float
+) -> Array:
+    """Clip, with the corners rounded over `width`."""
+
+    def excess(distance: Array) -> Array:
+        size = jnp.where(distance > 0, distance, -distance)
+        return jnp.where(distance > 0, distance, 0) + width**2 / (2 * (jnp.sqrt(size**2 + width**2) + size))
+
+    return x + excess(jnp.asarray(lower - x)) - excess(jnp.asarray(x - upper))
+
+
 def linear(
     u: Array, location: Array | float, scale: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
     """`location + scale * u`, bent by a softplus at each bound."""
-    free, width = location + scale * u, scale / LOGISTIC
+    # A location far past a bound would need a coordinate just as far out, moving in step with it.
+    width = scale / LOGISTIC
+    free = softly_within(location, width, lower, upper) + scale * u
     above_lower, below_upper = free > lower, free < upper
     # Selections, not abs and clip, whose gradients at a tie would not cancel.
     a = jnp.exp(jnp.where(above_lower, lower - free, free - lower) / width)
