@@ -6,6 +6,7 @@ judged from which countries have data. A wrong guess costs speed, never correctn
 """
 
 import numpy as np
+from jax import Array
 
 from upest.pipeline.bearak2020.evidence import Evidence
 from upest.pipeline.nuts.model import Names
@@ -28,6 +29,7 @@ INFORMED = {
     "step_lambda_m": (0.1, 0, 0.2, 0.5),
 }
 REGION_TO_COUNTRY_VARIANCE = 2.0
+COUNTABLE_STEP = 0.04
 
 
 def centring(d: Names, evidence: Evidence) -> dict[str, np.ndarray]:
@@ -57,3 +59,8 @@ def following(d: Names) -> np.ndarray:
     """
     country_i = d.country_s[d.first_k[d.top_i].astype(int) - 1]
     return np.where(np.bincount(country_i[d.subgroup_i == 1], minlength=d.n_c) > 0, 0.7, 0.95)
+
+
+def tightness(sigma: Array) -> Array:
+    """1 where lambda's steps vary less than any count could show, and 0 where they vary more."""
+    return 1 / (1 + (sigma / COUNTABLE_STEP) ** 6)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import jax.numpy as jnp
 from jax import Array
 
-from upest.pipeline.nuts.centring import following
+from upest.pipeline.nuts.centring import following, tightness
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.guides import Guides
 from upest.pipeline.nuts.model import Names, areas, effect, highest_of, step, stepped
@@ -106,10 +106,19 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
     later = descent.walk(t3_quantile, u_steps["m_modfail"], m_modfail, drift, sd, lower, d.highest_failure)
     x.m_modfail = descent.by_period(m_modfail, later)
 
-    location = guides.lambda_m(*guides.unintended(x, trad_ratio), gap)
-    residuals = descent.by_period(u["lambda_m"], u_steps["lambda_m"])
-    n.lambda_m_cp = jnp.where(counted, location + RESIDUAL_SCALE * residuals, uncounted)
+    # Counts pin each period, unless the steps' prior is tighter still. Then only the level follows them.
+    guide, tight = guides.lambda_m(*guides.unintended(x, trad_ratio), gap), tightness(n.sigma_step_lambda)
+    level_only = guide.mean(axis=0) + up.lambda_m - up.lambda_m.mean(axis=0) + RESIDUAL_SCALE * u["lambda_m"]
+    step_scale = (1 - tight) * RESIDUAL_SCALE + tight * n.sigma_step_lambda
+    start = (1 - tight) * (guide[p0] + RESIDUAL_SCALE * u["lambda_m"]) + tight * level_only[p0]
+    later = (
+        (1 - tight) * stepped(d, guide) + tight * stepped(d, level_only) + step_scale * u_steps["lambda_m"]
+    )
+    n.lambda_m_cp = jnp.where(counted, descent.by_period(start, later), uncounted)
     n.lambda_u_c, n.u_nn_c, n.gamma_c = n.lambda_m_cp[p0] + gap, x.u_nn, x.gamma
     n.m_nn_cp, n.m_unmet_cp, n.u_unmod_cp, n.m_modfail_cp = x.m_nn, x.m_unmet, x.u_unmod, x.m_modfail
-    scales = descent.by_period(lambda_scale, jnp.full(d.n_p - 1, n.sigma_step_lambda))
-    descent.slopes += [jnp.where(counted, RESIDUAL_SCALE, scales[:, None]), jnp.full(d.n_c, n.sigma_lambda_u)]
+    descent.slopes += [
+        jnp.where(counted, RESIDUAL_SCALE, lambda_scale),
+        jnp.broadcast_to(jnp.where(counted, step_scale, n.sigma_step_lambda), (d.n_p - 1, d.n_c)),
+        jnp.full(d.n_c, n.sigma_lambda_u),
+    ]

@@ -89,11 +89,18 @@ class Chains:
         self._monitors = jax.jit(jax.vmap(model.monitors), compiler_options=options)
         self.given = {name: np.moveaxis(x.T, -1, 0).astype(np.float32) for name, x in task.given.items()}
         self.rng, self.basis = np.random.default_rng(task.seed), np.eye(model.size, dtype=np.float32)
-        position = self.rng.normal(0, START_SPREAD, (task.size, model.size)).astype(np.float32)
-        self.point = HMCState(position, np.full(task.size, UNKNOWN, np.float32), np.zeros_like(position))
-        self.advance(np.zeros(task.size))  # a step of 0 evaluates the start, and saves compiling twice
-        if not (self.point.logdensity > UNKNOWN).all() or not np.isfinite(self.point.logdensity_grad).all():
-            raise NodeError("the starting values have no density")
+        self._start(self.rng.normal(0, START_SPREAD, (task.size, model.size)).astype(np.float32))
+
+    def _start(self, position: np.ndarray) -> None:
+        """A step of 0 evaluates the starts, and any that round onto a bound draw in."""
+        for _ in range(4):
+            self.point = HMCState(position, np.full_like(position[:, 0], UNKNOWN), np.zeros_like(position))
+            self.advance(np.zeros(len(position)))
+            valid = (self.point.logdensity > UNKNOWN) & np.isfinite(self.point.logdensity_grad).all(axis=1)
+            if valid.all():
+                return
+            position = np.where(valid[:, None], position, position / 2)
+        raise NodeError("the starting values have no density")
 
     def advance(self, step_size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One transition of every chain. Returns their acceptance rates, and which diverged."""

@@ -1,12 +1,14 @@
 """Coordinates for the standard deviations, the world, clusters and regions."""
 
 from types import SimpleNamespace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from upest.pipeline.nuts.centring import tightness
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.distributions import UNBOUNDED
 from upest.pipeline.nuts.guides import Guides
@@ -79,15 +81,16 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
     """All areas at once: first where each would lie with no bounds, then each within its bounds."""
     d, n, take = descent.d, descent.n, descent.take
 
-    def inherit(own: Array, w: np.ndarray) -> Array:
+    def inherit(own: Array, w: Any) -> Array:
         """Add to each area its share of its parent, and of its parent's parent."""
         return own + (1 - w) * (own + (1 - w) * own[..., d.parent_a])[..., d.parent_a]
 
-    def scales(sigmas: list[Array], w: np.ndarray, own: float) -> Array:
+    def scales(sigmas: list[Array], w: Any, own: float) -> Array:
         return jnp.exp(
             (1 - w) * jnp.log(jnp.stack(sigmas)).reshape(-1, *[1] * (w.ndim - 1)) + w * np.log(own)
         )
 
+    w: Any
     w, u = np.stack([weights[name] for name in LEVELS]), take("area levels", len(LEVELS), d.n_a)
     sigmas = [n.sigma_m_nn_region, n.sigma_u_nn_region, n.sigma_m_unmet_region, n.sigma_u_unmod_region]
     sigmas += [
@@ -105,6 +108,8 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
 
     # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's are taken last.
     w = np.stack([weights[f"step_{name}"] for name in TRENDS])[:, None]
+    w = w * jnp.ones((len(TRENDS), 1, 1)).at[-1].set(1 - tightness(n.sigma_step_lambda_region))
+    w = jnp.where(np.arange(d.n_a) == 0, 1, w)
     moves = np.ones((len(TRENDS), 1, d.n_a))
     moves[1:, :, 0] = 0
     world_u = take("world steps", 1, d.n_p - 1, 1)

@@ -15,7 +15,7 @@ from upest.pipeline.report.trends import Trend, TrendPanel
 from upest.pipeline.summarise import INDICATORS, Summary
 
 LOOKS = {
-    "before": (style.VERMILION, True, "Before: the global fit"),
+    "before": (style.MUTED, True, "Before: the global fit"),
     "after": (style.BLUE, False, "After: this refit"),
 }
 

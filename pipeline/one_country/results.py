@@ -62,7 +62,7 @@ def _own_verdict(diagnostics: dict[str, Any]) -> dict[str, Any]:
     if diagnostics["engine"] == "jags":
         longer += " `--engine nuts --force` is usually quicker."
     if not source["converged"]:
-        remedy = "Finish the global fit with `upest fit --resume --until-converged`, or use `--from world`."
+        remedy = "`upest fit --resume --until-converged` extends a global fit, and `--from` picks another."
         changes |= {
             "fault": "global_fit",
             "verdict": f"Not converged: {source['name']} has not converged itself.",

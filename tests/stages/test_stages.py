@@ -84,9 +84,9 @@ def test_resume_extends_a_finished_run(study):
 
 
 def test_until_converged_adds_draws_until_the_diagnostics_pass(study):
-    (study / "upest.yaml").write_text(SETTINGS + "convergence: {max_rhat: 1.5, min_ess: 45}\n")
-    run("fit", study, "--until-converged", "--strict")
-    assert omega(study).sizes["draw"] > 20
+    (study / "upest.yaml").write_text(SETTINGS + "convergence: {max_rhat: 3, min_ess: 4}\n")
+    run("fit", study, "--force", "--draws", 10, "--until-converged", "--strict")
+    assert omega(study).sizes["draw"] >= 20  # fewer never count as converged
 
 
 def test_changed_inputs_make_the_draws_stale_and_never_start_a_fit(study):

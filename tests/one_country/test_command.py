@@ -1,0 +1,140 @@
+import json
+
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from support.studies import population, write_study
+
+from upest.cli.main import upest
+from upest.pipeline.files import file_hash
+from upest.pipeline.one_country import __main__ as remake
+from upest.pipeline.one_country import global_fit
+
+BRIEF = ("--warmup", 2, "--draws", 10, "--thin", 1, "--jobs", 1)
+UGANDA = "iso3,name,region,cluster\nUGA,Uganda,Eastern sub-Saharan Africa,Sub-Saharan Africa\n"
+
+
+def fit(study, *arguments):
+    return CliRunner().invoke(upest, ["fit", str(study.folder), *map(str, arguments)])
+
+
+def alone(folder, settings=None, countries=UGANDA, years=range(1990, 2020), **tables):
+    code = countries.splitlines()[1].split(",")[0]
+    return write_study(folder, settings, countries=countries, population=population([code], years), **tables)
+
+
+def hashes(folder):
+    return {path: file_hash(path) for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.slow
+def test_a_new_study_moves_the_estimate_and_leaves_the_global_results(study):
+    before = hashes(study.output)
+    with (study.inputs / "abortions.csv").open("a") as table:
+        table.write("NAM,2016,indirect,60000\nNAM,2017,indirect,60000\n")
+    options = ("--country", "namibia", "--warmup", 30, "--draws", 200, "--thin", 3, "--jobs", 1, "--strict")
+    result = fit(study, *options)
+    assert result.exit_code == 0, result.output
+    assert "[simulated data]" in result.stdout
+    assert "0 observations of pregnancy intention and 2 of abortion" in " ".join(result.stdout.split())
+
+    folder = study.output / "countries" / "NAM"
+    row = pd.read_csv(folder / "before_after.csv").query("indicator == 'abortion_rate'").iloc[-1]
+    assert row.after_lower < 60 < row.after_upper  # per 1,000 of a million women
+    assert abs(row.after_median - 60) < abs(row.before_median - 60) / 2
+    assert row.after_upper / row.after_lower < row.before_upper / row.before_lower
+    assert set(pd.read_csv(folder / "estimates.csv")["area_type"]) == {"country"}
+    assert "Before: the global fit" in (folder / "figures" / "abortion_rate.svg").read_text()
+    used = xr.load_dataset(folder / "posterior.nc", group="posterior")["global_draw"].to_numpy()
+    assert len(set(used.ravel())) == 40 and not set(used[0]) & set(used[1])
+    assert {path: file_hash(path) for path in before} == before
+
+    # The draws are kept: used again if nothing has changed, and not replaced unasked if something has.
+    assert "up to date" in fit(study, *options).stderr
+    saved, refused = hashes(folder), fit(study, *options, "--seed", 2)
+    assert refused.exit_code == 2 and "--force" in refused.stderr
+    assert hashes(folder) == saved
+
+
+@pytest.mark.slow
+def test_one_countrys_rows_need_no_global_fit_and_its_text_stays_text(tmp_path):
+    study = alone(tmp_path, countries=UGANDA.replace("UGA,Uganda", "../x,<b>Land</b>"))
+    result = fit(study, "--country", "../x", "--strict", *BRIEF)
+    assert result.exit_code == 3, result.output  # too short to converge
+    assert "no global fit" in result.stderr and "comes with upest" in result.stderr
+    assert "no earlier estimate" in " ".join(result.stdout.split())
+    (page,) = (study.output / "countries").glob("x_*/index.html")
+    assert "&lt;b&gt;Land" in page.read_text() and "<b>Land" not in page.read_text()
+    assert not json.loads((page.parent / "diagnostics.json").read_text())["converged"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (
+            {"countries": UGANDA.replace("Eastern sub", "Eastrn sub")},
+            "did you mean Eastern sub-Saharan Africa",
+        ),
+        ({"countries": UGANDA.replace(",Sub-Saharan Africa", ",Africa")}, "use Sub-Saharan Africa"),
+        ({"years": range(2000, 2020)}, "start: 1990, end: 2019, length: 5, reference: 2000"),
+        ({"settings": "periods: {reference: 2010}"}, "(reference 2010-2014)"),
+        ({"settings": "priors: {sd_scale: 1}"}, "priors.sd_scale"),
+        ({"settings": "assumptions: {losses_per_birth: 0.1}"}, "set it to 0.2"),
+        (
+            {
+                "settings": "covariates: {m_nn: [gdp]}",
+                "covariates": "iso3,year,gdp\nUGA,2000,1\nUGA,2010,2\n",
+            },
+            "covariates.m_nn",
+        ),
+        (
+            {"countries": "iso3,region,cluster\nUGA,Western Europe,High-income\n"},
+            "high_income_clusters: [High-income]",
+        ),
+        ({"countries": UGANDA.replace("UGA,Uganda", "KEN,Kenya")}, "has no country 'UGA'"),
+    ],
+)
+def test_a_study_that_the_world_fit_does_not_suit_is_refused(tmp_path, changes, words):
+    result = fit(alone(tmp_path, **changes), "--country", "UGA", *BRIEF)
+    assert result.exit_code == 2 and words in result.stderr, result.output
+    assert not (tmp_path / "output").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--from", "world"], "--from goes with --country"),
+        (["--country", "UGA", "--resume"], "--resume is for a whole study"),
+        (["--country", "UGA", "--from", "."], "has no finished fit"),
+    ],
+)
+def test_options_that_cannot_apply_are_refused(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    result = fit(alone(tmp_path), *arguments)
+    assert result.exit_code == 2 and words in result.stderr, result.output
+
+
+def test_the_2018_model_is_refused(tmp_path):
+    result = fit(alone(tmp_path, "model: bearak2018"), "--country", "UGA")
+    assert result.exit_code == 2 and "needs the main model's seven groups" in result.stderr
+
+
+@pytest.mark.slow
+def test_changed_covariates_are_refused(study):
+    table = study.inputs / "covariates.csv"
+    table.write_text(table.read_text().replace("KEN,2012,42", "KEN,2012,50"))
+    result = fit(study, "--country", "KEN", *BRIEF)
+    assert result.exit_code == 2 and "covariates: those of KEN" in result.stderr
+
+
+@pytest.mark.slow
+def test_the_compact_file_keeps_joint_draws_and_estimates(fitted, tmp_path, monkeypatch):
+    monkeypatch.setattr(global_fit, "SHIPPED", tmp_path / "small.npz")
+    assert CliRunner().invoke(remake.command, [str(fitted.folder), str(global_fit.SHIPPED)]).exit_code == 0
+    small = global_fit.shipped()
+    posterior = xr.load_dataset(fitted.output / "draws" / "posterior.nc", group="posterior")
+    for node in ("lambda_m_ap", "sigma_lambda_m"):
+        assert small.nodes[node][301] == pytest.approx(posterior[node][1, 2].to_numpy(), rel=1e-3)
+    whole = global_fit.of_study(fitted, "NAM")
+    assert (small.before("NAM", "abortions", 0.9) == whole.before("NAM", "abortions", 0.9)).all()

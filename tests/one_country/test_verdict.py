@@ -1,0 +1,21 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from support.fake_fit import fake_fit
+
+from upest.pipeline.one_country.results import summarise_country
+
+
+@pytest.mark.parametrize(
+    ("settled", "source_converged", "fault"),
+    [(True, True, None), (False, True, "unsettled"), (True, False, "global_fit")],
+)
+def test_good_mixing_is_not_enough(settled, source_converged, fault):
+    fit = fake_fit(1, 2, 500)
+    run = {"settling": {"settled": settled, "memory": 1.0}, "global_draws": 100}
+    whole = SimpleNamespace(name="the fit", facts={"run": {"converged": source_converged}})
+    diagnostics = summarise_country(replace(fit, run=fit.run | run), whole).diagnostics
+    assert (diagnostics["fault"], diagnostics["converged"]) == (fault, fault is None)
+    assert diagnostics["verdict"].startswith("Not converged" if fault else "Converged")
+    assert ("Do not publish" in diagnostics["advice"]) == bool(fault)
