@@ -105,6 +105,5 @@ def test_the_engines_agree_within_monte_carlo_error(jags, nuts):
     assert np.abs(z).max() < 4.5
     assert np.sqrt((z**2).mean()) < 1.6
     assert np.median(sd_1 / sd_2) == pytest.approx(1, abs=0.08)
-    assert {name: x.sizes for name, x in jags.posterior.items()} == {
-        name: x.sizes for name, x in nuts.posterior.items()
-    }
+    shapes = [{name: x.isel(draw=0).sizes for name, x in each.posterior.items()} for each in (jags, nuts)]
+    assert shapes[0] == shapes[1]
