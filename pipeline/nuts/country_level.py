@@ -4,6 +4,7 @@ Weakly informed rates are deviations from the region's. The two that data pin, m
 lambda_m by official counts, are residuals from the value that those data imply given all the rest.
 """
 
+from functools import partial
 from types import SimpleNamespace
 
 import jax.numpy as jnp
@@ -13,18 +14,25 @@ from upest.pipeline.nuts.centring import following, tightness
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.guides import Guides
 from upest.pipeline.nuts.model import Names, areas, effect, highest_of, step, stepped
-from upest.pipeline.nuts.quantiles import linear, softly_within, t3_quantile, t3_unbounded
+from upest.pipeline.nuts.quantiles import (
+    linear,
+    normal_quantile,
+    slowing,
+    softly_highest,
+    softly_within,
+    t3_quantile,
+)
 from upest.pipeline.nuts.upper_levels import LEVELS, TRENDS
 
 RESIDUAL_SCALE = 0.05  # a rough posterior standard deviation, so that the first iterations are on scale
-# Below about these standard deviations the prior outweighs the data, and a node becomes a deviation.
-LEVEL_DATA_SD, STEP_DATA_SD = 0.1, 0.03
+# Below about this standard deviation the prior outweighs the data, and a node becomes a deviation.
+LEVEL_DATA_SD = 0.1
 
 
-def _shrunk(sigma: Array, data_sd: float) -> tuple[Array, Array]:
+def _shrunk(sigma: Array) -> tuple[Array, Array]:
     """The data's share of the precision, and a scale that follows `sigma` only while it is small."""
-    share = sigma**2 / (sigma**2 + data_sd**2)
-    return share, 2 * data_sd * jnp.sqrt(share)
+    share = sigma**2 / (sigma**2 + LEVEL_DATA_SD**2)
+    return share, 2 * LEVEL_DATA_SD * jnp.sqrt(share)
 
 
 def countries(descent: Descent, centre: Names, guides: Guides) -> None:
@@ -40,68 +48,64 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
             if name in TRENDS
             else (getattr(centre, f"{name}_c"), getattr(up, name), getattr(typical, name))
         )
-        mean, (share, scale) = region + e[index][p0], _shrunk(sigma, LEVEL_DATA_SD)
+        mean, (share, scale) = region + e[index][p0], _shrunk(sigma)
         return u[name], mean + share * (own - usual - (1 - following(d)) * (mean - usual)), scale
-
-    def walk(name: str, start: Array, drift: Array, scale: Array, noise: Array) -> tuple[Array, Array, Array]:
-        return u_steps[name], start + descent.leading_to(drift + scale * noise) + drift, scale
-
-    # u_nn comes late and keeps below the others, since births leave m_nn no room to give way to it.
-    bounds = (d.lowest, d.highest)
-    m_unmet, u_unmod = descent.bounded(
-        linear,
-        (*level("m_unmet", 3, n.sigma_m_unmet), *bounds),
-        (*level("u_unmod", 4, n.sigma_u_nn), *bounds),
-    )
-    drift, noise = step(d, up.u_unmod) + stepped(d, e[4]), t3_unbounded(u_steps["u_unmod"])
-    steps = walk("u_unmod", u_unmod, drift, n.sigma_step_u_unmod, noise)
-    x.u_unmod = descent.by_period(u_unmod, *descent.bounded(t3_quantile, (*steps, *bounds)))
 
     gap = up.lambda_u - up.lambda_m[p0] + e[8][p0] + n.sigma_lambda_u * u["lambda_u"]
     _, location, lambda_scale = level("lambda_m", 7, n.sigma_lambda_m)
     start, drift = location + lambda_scale * u["lambda_m"], step(d, up.lambda_m) + stepped(d, e[7])
-    _, location, _ = walk("lambda_m", start, drift, n.sigma_step_lambda, u_steps["lambda_m"])
-    uncounted = descent.by_period(start, location + n.sigma_step_lambda * u_steps["lambda_m"])
+    steps = drift + n.sigma_step_lambda * u_steps["lambda_m"]
+    uncounted = descent.by_period(start, start + descent.leading_to(steps) + steps)
     trad_ratio = (n.m_trad_q - n.m_modfail_ap[p0, 1 : d.n_q + 1])[d.cluster_c]
 
-    u_nn, failures = level("u_nn", 2, n.sigma_u_nn), level("m_modfail", 6, n.sigma_m_unmet)
+    bounds, guess = (d.lowest, d.highest), jnp.asarray(centre.m_nn_cp)
+    u_nn, unmet = level("u_nn", 2, n.sigma_u_nn), level("m_unmet", 3, n.sigma_m_unmet)
+    unmod, failures = level("u_unmod", 4, n.sigma_u_nn), level("m_modfail", 6, n.sigma_m_unmet)
     gamma = (u["gamma"], up.gamma + e[5][p0], n.sigma_u_mod)
+    unmet_drift = step(d, up.m_unmet - up.m_nn) + stepped(d, e[3])
+    unmod_drift = step(d, up.u_unmod) + stepped(d, e[4])
 
-    def u_nn_below(least: Array) -> Array:
-        return linear(*u_nn, d.lowest, jnp.maximum(least, d.lowest + LEVEL_DATA_SD))[0]
+    def drifting(start: Array, drift: Array) -> Array:
+        return descent.by_period(start, start + descent.leading_to(drift) + drift)
 
-    def suppose(m_nn: Array, unmet: Array) -> None:
-        """Set u_nn, gamma and m_modfail as they would be at these rates."""
-        x.u_nn = u_nn_below(jnp.minimum(m_nn, jnp.minimum(unmet, x.u_unmod)).min(axis=0))
-        x.gamma = t3_quantile(*gamma, jnp.minimum(x.u_nn - u_unmod, -1e-3), 0.0)[0]
-        lower = highest_of(m_nn[p0], m_unmet, u_unmod)
-        x.m_modfail = linear(*failures, lower, d.highest_failure)[0] + x.m_unmet - m_unmet
+    def supposing(m_nn: Array) -> tuple[Array, ...]:
+        """What the guides read, with m_modfail about where it would be at this level of m_nn."""
+        lower = softly_highest(jnp.stack([m_nn, x.m_unmet[p0], x.u_unmod[p0]]))
+        x.m_modfail = linear(*failures, lower, d.highest_failure)[0] + x.m_unmet - x.m_unmet[p0]
+        return *guides.unintended(x, trad_ratio), uncounted, gap
+
+    # u_nn comes first, since steps that meet it stick to it. Births leave m_nn no room to give way,
+    # so u_nn slows where the two would meet, judged from the other rates with no bounds but the widest.
+    rough = [softly_within(mean + scale * own, LEVEL_DATA_SD, *bounds) for own, mean, scale in (unmet, unmod)]
+    x.m_unmet, x.u_unmod = drifting(rough[0], unmet_drift), drifting(rough[1], unmod_drift)
+    x.gamma = softly_within(gamma[1] + gamma[2] * gamma[0], LEVEL_DATA_SD, d.lowest, 0.0)
+    ceiling = -softly_highest(-guides.equal_no_need(*supposing(guess[p0])))
+    (x.u_nn,) = descent.bounded(partial(slowing, ceiling=ceiling), (*u_nn, *bounds))
+
+    bounds = (x.u_nn, d.highest)
+    m_unmet, u_unmod = descent.bounded(linear, (*unmet, *bounds), (*unmod, *bounds))
+    (x.gamma,) = descent.bounded(t3_quantile, (*gamma, x.u_nn - u_unmod, 0.0))
+    floor = jnp.broadcast_to(x.u_nn, unmod_drift.shape)
+    later = descent.walk(
+        t3_quantile, u_steps["u_unmod"], u_unmod, unmod_drift, n.sigma_step_u_unmod, floor, d.highest
+    )
+    x.u_unmod = descent.by_period(u_unmod, later)
 
     # A first guide for m_nn, from the rates that follow it as they would be if it stood still. It must
     # not depend on m_unmet's own steps, which are about to depend on it.
-    drift, guess = step(d, up.m_unmet - up.m_nn) + stepped(d, e[3]), jnp.asarray(centre.m_nn_cp)
-    x.m_unmet = descent.by_period(m_unmet, m_unmet + descent.leading_to(drift) + drift)
-    unmet = x.m_unmet + (guess - guess[p0])
-    suppose(guess, unmet)
-    least = jnp.minimum(unmet, x.u_unmod).min(axis=0)
-    unintended = guides.unintended(x, trad_ratio)
-    m_nn = guides.m_nn(lambda m_nn: u_nn_below(jnp.minimum(m_nn, least)), *unintended, uncounted, gap)
-    m_nn = softly_within(m_nn, RESIDUAL_SCALE, *bounds)
-
-    scale = _shrunk(n.sigma_step_m_nn, STEP_DATA_SD)[1]
-    steps = walk("m_unmet", m_unmet, drift + step(d, m_nn), scale, u_steps["m_unmet"])
-    x.m_unmet = descent.by_period(m_unmet, *descent.bounded(linear, (*steps, *bounds)))
-    suppose(m_nn, x.m_unmet)
-    location = guides.corrected(m_nn, x.u_nn, *guides.unintended(x, trad_ratio), uncounted, gap)
+    x.m_unmet = drifting(m_unmet, unmet_drift)
+    m_nn = softly_within(guides.m_nn(x.u_nn, *supposing(guess[p0])), RESIDUAL_SCALE, *bounds)
+    drift = unmet_drift + step(d, m_nn)
+    later = descent.walk(
+        normal_quantile, u_steps["m_unmet"], m_unmet, drift, n.sigma_step_m_nn, floor, d.highest
+    )
+    x.m_unmet = descent.by_period(m_unmet, later)
+    location = guides.corrected(m_nn, x.u_nn, *supposing(m_nn[p0]))
     residuals = descent.by_period(u["m_nn"], u_steps["m_nn"])
     (x.m_nn,) = descent.bounded(linear, (residuals, location, RESIDUAL_SCALE, *bounds))
 
-    least = jnp.minimum(x.m_nn, jnp.minimum(x.m_unmet, x.u_unmod)).min(axis=0)
     others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
-    x.u_nn, m_modfail = descent.bounded(
-        linear, (*u_nn, d.lowest, least), (*failures, others[p0], d.highest_failure)
-    )
-    (x.gamma,) = descent.bounded(t3_quantile, (*gamma, x.u_nn - u_unmod, 0.0))
+    (m_modfail,) = descent.bounded(linear, (*failures, others[p0], d.highest_failure))
     drift, sd, lower = step(d, x.m_unmet) + stepped(d, e[6]), n.sigma_step_m_modfail, stepped(d, others)
     later = descent.walk(t3_quantile, u_steps["m_modfail"], m_modfail, drift, sd, lower, d.highest_failure)
     x.m_modfail = descent.by_period(m_modfail, later)

@@ -3,8 +3,6 @@
 Pregnancies are counted here in units of those that the observed births account for.
 """
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -55,21 +53,18 @@ class Guides:
         far = jnp.sqrt(b * b + 4 * ratio * odds) + jnp.where(b > 0, b, -b)
         return jnp.log(jnp.where(b > 0, 2 * odds / far, far / (2 * ratio)))
 
-    def m_nn(
-        self,
-        u_nn_below: Callable[[Array], Array],
-        married: Array,
-        unmarried: Array,
-        lambda_m: Array,
-        gap: Array,
-    ) -> Array:
+    def equal_no_need(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
+        """The rate that m_nn and u_nn would share if they were equal."""
+        married, left = self._shares(married, unmarried, lambda_m, gap)
+        return jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + FEW))
+
+    def m_nn(self, u_nn: Array, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
         """`married` is as it would be if m_nn stood still; in fact married women's rates step together.
 
         `lambda_m` is read only where there are no official counts.
         """
         married, left = self._shares(married, unmarried, lambda_m, gap)
-        equal = jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + FEW)).min(axis=0)
-        left -= self.women[4] * jnp.exp(u_nn_below(equal))
+        left -= self.women[4] * jnp.exp(u_nn)
         level = _positive(left[self.p0] - married[self.p0]) / (self.women[0, self.p0] + FEW)
         growth = jnp.log(_positive(left) / (self.women[0] * level + married + FEW))
         return jnp.log(level) + growth - growth[self.p0]

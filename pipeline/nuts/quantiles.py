@@ -5,6 +5,7 @@ density changes sharply with the rates above it, unless the map follows the prio
 closely. `normal_quantile` and `t3_quantile` do, each by a logistic curve in a warped variable.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,6 +13,8 @@ LOGISTIC = 1.7  # sigmoid(1.7 u) is within 0.01 of the normal distribution funct
 T3_SCALE = 2.04  # sigmoid(3 asinh(t / 2.04)) has t3's peak and its tails
 NORMAL_PEAK = 2.55  # sigmoid(t sqrt(2.55 + t^2 / 4)) has the normal's
 REACH = 6.5  # standard deviations beyond a bound, past which a normal's odds would overflow
+SOFTNESS = 0.05  # of a guide's maximum: a kink in a guide costs as much energy as one in the model
+SLOWEST = 0.2  # the share of its slope that a map keeps past a ceiling, which is only a guess
 
 
 def softly_within(
@@ -24,6 +27,11 @@ def softly_within(
         return jnp.where(distance > 0, distance, 0) + width**2 / (2 * (jnp.sqrt(size**2 + width**2) + size))
 
     return x + excess(jnp.asarray(lower - x)) - excess(jnp.asarray(x - upper))
+
+
+def softly_highest(x: Array) -> Array:
+    """Along the first axis."""
+    return SOFTNESS * jax.nn.logsumexp(x / SOFTNESS, axis=0)
 
 
 def linear(
@@ -40,6 +48,17 @@ def linear(
     clipped = jnp.where(above_lower, jnp.where(below_upper, free, upper), lower)
     slope = jnp.where(above_lower, jnp.where(below_upper, 1 - a * b, b - a), a - b) / ((1 + a) * (1 + b))
     return clipped + width * jnp.log((1 + a) / (1 + b)), scale * slope
+
+
+def slowing(
+    u: Array, location: Array, scale: Array, lower: Array, upper: Array, ceiling: Array
+) -> tuple[Array, Array]:
+    """As `linear`, but moving slowly past `ceiling`."""
+    width = scale / LOGISTIC
+    location = softly_within(location, width, lower, ceiling)
+    past = (location + scale * u - ceiling) / width
+    value, slope = linear(u - (1 - SLOWEST) * jax.nn.softplus(past) / LOGISTIC, location, scale, lower, upper)
+    return value, slope * (1 - (1 - SLOWEST) * jax.nn.sigmoid(past))
 
 
 def _log_odds(u: Array, a: Array, b: Array) -> tuple[Array, Array]:
@@ -73,9 +92,3 @@ def t3_quantile(
     y, slope = _log_odds(u, odds((lower - mean) / unit), odds((mean - upper) / unit))
     up, down = jnp.exp(y / 3), jnp.exp(-y / 3)
     return mean + unit * (up - down) / 2, unit * slope * (up + down) / 6
-
-
-def t3_unbounded(u: Array) -> Array:
-    """What `t3_quantile` gives around 0, with standard deviation 1 and no bounds."""
-    up = jnp.exp(LOGISTIC * u / 3)
-    return T3_SCALE * (up - 1 / up) / 2
