@@ -39,7 +39,7 @@ world-study: install
 
 world: world-study  ## the real study of 195 countries, in ./world
 	$(UPEST) classify $(WORLD)
-	$(UPEST) fit $(WORLD) --engine nuts --until-converged --max-minutes 30
+	$(UPEST) fit $(WORLD) --engine nuts --thin 4 --until-converged --max-minutes 120
 	$(UPEST) report $(WORLD)
 
 results: world  ## the world study's figures in docs

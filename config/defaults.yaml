@@ -43,7 +43,7 @@ sampling:
     warmup: 260
     draws: 1000
     thin: 1
-    target_accept: 0.75
+    target_accept: 0.9
     max_tree_depth: 9
 
 convergence:

@@ -20,7 +20,9 @@ START_SPREAD = 0.6  # of every coordinate: about as wide as the posterior
 # range. Slowing these, which are many and easy, makes its trajectories that many times as long.
 BALLAST, SLOWING = ("country m_modfail steps", "country m_unmet steps"), 5.0
 # A level that is free in one part of the posterior is held tight in another, which warm-up may not see.
-CAPPED, CAP = tuple(f"country {name}" for name in ("u_nn", "m_unmet", "u_unmod", "m_modfail")), 1.25
+# These are the most that a country's coordinates are scaled by.
+CAPS = dict.fromkeys(("u_nn", "m_unmet", "u_unmod", "m_modfail"), 1.0)
+CAPS |= dict.fromkeys(("gamma", "lambda_u", "u_unmod steps"), 0.6)
 UNKNOWN = -1e30  # a log density below any real one
 
 
@@ -38,7 +40,8 @@ class NutsChain:
         self.inverse_masses = [
             jnp.where(among(*BALLAST), jnp.float32(slowing**-2), 1) for slowing in (1, SLOWING)
         ]
-        self.capped = self.blocks.split(among(*CAPPED)) > 0
+        caps = self.blocks.split(sum(cap * among(f"country {name}") for name, cap in CAPS.items()))
+        self.caps = np.where(caps > 0, caps, np.inf)
         start_key, self.key = jax.random.split(jax.random.key(seed))
         self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
         self.step_start, step_update, self.step_final = dual_averaging_adaptation(
@@ -106,7 +109,7 @@ class NutsChain:
         now, blocks, change = self.now, self.blocks, whitening(self.moments)
         old = np.asarray(now.basis, dtype=float)
         scales = np.linalg.norm(old @ change, axis=-1, keepdims=True)
-        basis = old @ change * np.where(self.capped, np.minimum(CAP / scales, 1), 1)
+        basis = old @ change * np.minimum(self.caps / scales, 1)
         change = np.linalg.solve(old, basis)
         point = now.point._replace(
             position=blocks.join(np.linalg.solve(change, blocks.split(now.point.position))),

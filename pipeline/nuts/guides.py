@@ -54,9 +54,10 @@ class Guides:
         return jnp.log(jnp.where(b > 0, 2 * odds / far, far / (2 * ratio)))
 
     def equal_no_need(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
-        """The rate that m_nn and u_nn would share if they were equal."""
+        """The rate at which u_nn would meet m_nn, having pushed up the unintended rates on its way."""
         married, left = self._shares(married, unmarried, lambda_m, gap)
-        return jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + FEW))
+        pushed = sum(self._born(self.women[1], self.women[5] + self.women[6], lambda_m, gap))
+        return jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + pushed + FEW))
 
     def m_nn(self, u_nn: Array, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
         """`married` is as it would be if m_nn stood still; in fact married women's rates step together.
@@ -80,9 +81,15 @@ class Guides:
 
     def _shares(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> tuple[Array, Array]:
         """Married women's unintended share of the births, and what unmarried women's leaves."""
-        married *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m))
-        unmarried *= jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap))
+        married, unmarried = self._born(married, unmarried, lambda_m, gap)
         return married, 1 + self.counted * self.aborted - unmarried
+
+    def _born(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> tuple[Array, Array]:
+        """Less abortions, unless official counts stand for those."""
+        return (
+            married * jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m)),
+            unmarried * jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap)),
+        )
 
     def area_m_nn(self, levels: Array) -> Array:
         """For a typical country of each area, up to a constant. The levels are not yet bounded."""
