@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.efficiency import efficiency_table, measure_efficiency
+from benchmarks.efficiency import efficiency_table, measure_efficiency, world_table
 from benchmarks.samplers import CHAINS, JAGS, NUTS, PAPER
 from benchmarks.scaling import scaling_table
 from upest.pipeline.classify import classify
@@ -32,6 +32,11 @@ def efficiency(folder: Path, minutes: dict[str, float], jobs: int) -> None:
         "Bulk ESS per CPU-minute of the three headline indicators, over country-periods, with compiling and "
         "warm-up included. Ratios are to the paper form. An ESS under about 20 is overstated.",
         efficiency_table(results, PAPER),
+    )
+    show(
+        "What each run gives for the world",
+        "Medians and 80% intervals in the last period, and the headline estimates that have not converged.",
+        world_table(results),
     )
 
 

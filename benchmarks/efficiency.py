@@ -14,7 +14,7 @@ from upest.pipeline.sample.chains import chain_seed
 from upest.pipeline.sample.engine import Arrays, Job, open_chain
 from upest.pipeline.sample.netcdf import label_draws
 from upest.pipeline.settings import Settings
-from upest.pipeline.summarise import convergence
+from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
 from upest.pipeline.summarise.diagnostics import MIN_DRAWS
 from upest.pipeline.tables import Classified
 
@@ -36,6 +36,9 @@ class Efficiency:
     draws: int
     cpu_minutes: float  # over all chains
     diagnostics: dict[str, Any]
+    world: dict[
+        str, list[float]
+    ]  # each headline indicator's median and 80% interval, in the last period
 
     def per_minute(self, figure: str) -> float:
         return (self.diagnostics[figure] or np.nan) / self.cpu_minutes
@@ -75,11 +78,14 @@ def measure_efficiency(
         node: np.stack([np.concatenate([each[node] for each in chain.batches[:length]]) for chain in chains])
         for node in chains[0].batches[0]
     }
+    fit = Fit(label_draws(draws, model, built), tables, settings, {})
+    world = indicator_draws(fit, HEADLINE, "world").isel(period=-1)
     return Efficiency(
         warmup=min(chain.warmup for chain in chains),
         draws=KEPT_BATCH * length,
         cpu_minutes=sum(chain.cpu_seconds[length - 1] for chain in chains) / 60,
-        diagnostics=convergence(Fit(label_draws(draws, model, built), tables, settings, {})),
+        diagnostics=convergence(fit),
+        world={name: np.quantile(world[name], (0.5, 0.1, 0.9)).tolist() for name in HEADLINE},
     )
 
 
@@ -100,3 +106,12 @@ def efficiency_table(results: dict[Sampler, Efficiency], baseline: Sampler) -> l
         row["Greatest R-hat"] = f"{result.diagnostics['max_rhat'] or np.nan:.2f}"
         rows.append(row)
     return rows
+
+
+def world_table(results: dict[Sampler, Efficiency]) -> list[dict[str, str]]:
+    return [
+        {"Sampler": sampler.label}
+        | {name: "{:.1f} ({:.1f}–{:.1f})".format(*ends) for name, ends in result.world.items()}
+        | {"Failing": "{failing:,} of {checked:,}".format(**result.diagnostics)}
+        for sampler, result in results.items()
+    ]

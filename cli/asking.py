@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from upest.cli.common import find_study, say, warn
+from upest.cli.common import Share, find_study, say, warn
 from upest.cli.printing import marks_of, warn_about_sampling
 from upest.pipeline.errors import UpestError
 
@@ -18,29 +18,6 @@ if TYPE_CHECKING:
     from upest.pipeline.study import Study
 
 ROWS_BESIDE_FILE = 20  # printed when the whole answer goes to a file
-
-
-class Share(click.ParamType):
-    """A share as the input files take it: on 0-1, or with a percent sign."""
-
-    name = "share"
-
-    def __init__(self, ends: bool) -> None:
-        self.ends = ends
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        text = str(value).strip()
-        try:
-            share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-        except ValueError:
-            share = -1
-        if not (0 <= share <= 1 if self.ends else 0 < share < 1):
-            bounds, example = (
-                ("from 0 to 1", "0.5 or 50%") if self.ends else ("between 0 and 1", "0.95 or 95%")
-            )
-            self.fail(f"{text!r} is not a share {bounds}; write it like {example}", param, ctx)
-        return share
-
 
 area_option = click.option(
     "-a", "--area", "names", multiple=True, metavar="NAME",

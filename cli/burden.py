@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from upest.cli.asking import Share
-from upest.cli.common import say, warn
+from upest.cli.common import Share, say, warn
 from upest.cli.printing import figure, plain, print_heading, print_table, with_interval
 
 if TYPE_CHECKING:

@@ -1,8 +1,8 @@
-"""What most commands share: the study argument, and messages on stderr."""
+"""What most commands share: the study argument, the type of a share, and messages on stderr."""
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,28 @@ if TYPE_CHECKING:
     from upest.pipeline.study import Study
 
 study_argument = click.argument("folder", metavar="[STUDY]", required=False, type=click.Path(path_type=Path))
+
+
+class Share(click.ParamType):
+    """A share as the input files take it: on 0-1, or with a percent sign."""
+
+    name = "share"
+
+    def __init__(self, ends: bool) -> None:
+        self.ends = ends
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip()
+        try:
+            share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        except ValueError:
+            share = -1
+        if not (0 <= share <= 1 if self.ends else 0 < share < 1):
+            bounds, example = (
+                ("from 0 to 1", "0.5 or 50%") if self.ends else ("between 0 and 1", "0.95 or 95%")
+            )
+            self.fail(f"{text!r} is not a share {bounds}; write it like {example}", param, ctx)
+        return share
 
 
 def say(message: str) -> None:

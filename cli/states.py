@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from upest.cli.asking import Share
-from upest.cli.common import say, warn
+from upest.cli.common import Share, say, warn
 from upest.cli.printing import estimate_cell, interval_words, plain, print_heading, print_table
 
 if TYPE_CHECKING:

@@ -7,7 +7,10 @@ RULES = {
     "special_population": "A special population does not stand for a country's women.",
     "outside_periods": "The row's years lie outside the study's periods.",
     "left_out": "The leave_out setting names this class of data.",
-    "uninformative_bound": "A minimum of 0 or less, or a maximum share of 1, rules nothing out.",
+    "uninformative_bound": (
+        "The row rules nothing out: it leaves a minimum of 0, as when miscarriages could make up the whole "
+        "count, or a maximum share of 1."
+    ),
     "unmarried_not_sampled": "The sample leaves out the unmarried women whom this share is about.",
     "never_married_missing": "The sample has no never-married women, so it overstates the married share.",
     # Intention

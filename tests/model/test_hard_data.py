@@ -5,8 +5,10 @@ import pytest
 from support.example import tables_of
 from support.studies import population, write_study
 
+from upest.pipeline.models import model_of
+from upest.pipeline.sample.engine import open_chain
 from upest.pipeline.sample.in_memory import fit_in_memory
-from upest.pipeline.sample.request import choose_sampling
+from upest.pipeline.sample.request import choose_sampling, make_job
 from upest.pipeline.summarise import summarise
 
 pytestmark = pytest.mark.slow
@@ -38,18 +40,36 @@ STUDIES = {
 }
 
 
-@pytest.mark.parametrize("engine", ["jags", "nuts"])
-@pytest.mark.parametrize("name", STUDIES)
-def test_hard_data_fit(name, engine, tmp_path):
+def prepared(name, engine, folder):
     tables, settings = tables_of(
-        write_study(tmp_path, "sampling: {nuts: {max_tree_depth: 5}}", **STUDIES[name])
+        write_study(folder, "sampling: {nuts: {max_tree_depth: 5}}", **STUDIES[name])
     )
     # Each chain has its own seed and start.
     sampling = choose_sampling(
         settings, engine=engine, chains=8, warmup=40 if engine == "jags" else 100, draws=12, thin=1
     )
-    fit = fit_in_memory(tables, settings, sampling)
+    return tables, settings, sampling
+
+
+@pytest.mark.parametrize("engine", ["jags", "nuts"])
+@pytest.mark.parametrize("name", STUDIES)
+def test_hard_data_fit(name, engine, tmp_path):
+    fit = fit_in_memory(*prepared(name, engine, tmp_path))
     for node, values in fit.posterior.items():
         assert (np.abs(values) < 1e3).all(), node
     assert (fit.posterior["omega"].std("draw") > 0).all()
     assert np.isfinite(summarise(fit).estimates[["median", "lower", "upper"]]).all(axis=None)
+
+
+def test_a_resumed_nuts_chain_gives_an_unbroken_ones_draws(tmp_path):
+    # The last study above, which is already compiled.
+    tables, settings, sampling = prepared(list(STUDIES)[-1], "nuts", tmp_path)
+    job = make_job(model_of(settings).build(tables, settings), settings, sampling, None)
+    unbroken, chain = open_chain(job, {}, 3), open_chain(job, {}, 3)
+    unbroken.warm_up(job.warmup)
+    for iterations in (28, job.warmup - 28):  # the first stop is inside a window of the mass matrix
+        chain.warm_up(iterations)
+        chain = open_chain(job, {}, 3, chain.state())
+    first = chain.sample(4)["omega_cpf"]
+    rest = open_chain(job, {}, 3, chain.state()).sample(6)["omega_cpf"]
+    np.testing.assert_array_equal(np.concatenate([first, rest]), unbroken.sample(10)["omega_cpf"])

@@ -6,7 +6,7 @@ from scipy import linalg, special, stats
 
 from upest.pipeline.nuts.distributions import log_phi, normal_between, t3_between
 from upest.pipeline.nuts.metric import Blocks, whitening
-from upest.pipeline.nuts.quantiles import LOGISTIC, linear, normal_quantile, t3_quantile
+from upest.pipeline.nuts.quantiles import LOGISTIC, linear, normal_quantile, slowing, t3_quantile
 
 # In standard deviations: around the mean, in either far tail, and narrow.
 LOWER, UPPER = np.array([[-2, 1.0], [8, 60], [-400, -25], [1, 1.002], [19, 21]]).T
@@ -55,6 +55,12 @@ def test_the_linear_map_reaches_both_bounds_and_never_overflows():
     values, slopes = jax.jit(linear)(jnp.array([-1e4, -25, 0, 25, 1e4]), 0.0, 0.1, -2.0, 2.0)
     np.testing.assert_allclose(values, [-2, -2, 0, 2, 2], atol=1e-4)
     assert np.isfinite(slopes).all()
+
+
+def test_a_ceiling_slows_the_map_and_shuts_nothing_out():
+    values, slopes = jax.jit(slowing)(jnp.array([-1e3, -5, 15, 1e3]), 0.0, 0.1, -2.0, 2.0, 0.5)
+    np.testing.assert_allclose(values, [-2, -0.5, 0.7, 2], atol=0.005)
+    np.testing.assert_allclose(slopes[1:3], [0.1, 0.02], rtol=0.01)
 
 
 def test_whitening_recovers_a_normal_covariance():
