@@ -36,9 +36,7 @@ class Efficiency:
     draws: int
     cpu_minutes: float  # over all chains
     diagnostics: dict[str, Any]
-    world: dict[
-        str, list[float]
-    ]  # each headline indicator's median and 80% interval, in the last period
+    world: dict[str, list[float]]  # each headline indicator's median and 80% interval, in the last period
 
     def per_minute(self, figure: str) -> float:
         return (self.diagnostics[figure] or np.nan) / self.cpu_minutes

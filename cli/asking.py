@@ -66,12 +66,13 @@ class Source:
 
     def warn(self, answer: "pd.DataFrame | None" = None, prefix: str = "") -> None:
         """Call this after printing, so that a long table does not push the warnings off the screen."""
+        command = self.study.fit_command(self.fit.run.get("engine"))
         if self.diagnostics["simulated"]:
             warn(f"{prefix}These figures come from simulated data, and describe no real place.")
         if self.diagnostics["stale"]:
             warn(
                 f"{prefix}The inputs or settings have changed since these draws were made, and the figures "
-                "do not reflect that; `upest fit --force` fits again."
+                f"do not reflect that; `{command} --force` fits again."
             )
         warn_about_sampling(self.diagnostics, prefix)
         if answer is not None and self.diagnostics["converged"]:
@@ -82,7 +83,7 @@ class Source:
                 warn(
                     f"The fit converged, but for {poor:,} of these {len(answer):,} figures R-hat is above "
                     f"{limits['max_rhat']:g} or ESS below {limits['min_ess']:g} (--out gives both); "
-                    "extend it with `upest fit --resume --draws N` before relying on them."
+                    f"extend it with `{command} --resume --draws N` before relying on them."
                 )
 
 

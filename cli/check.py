@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from upest.cli.common import find_study, say, study_argument, warn
+from upest.pipeline.spelling import plural
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,13 +46,13 @@ def command(folder: Path | None, by: str, strict: bool) -> None:
     table = availability(tables, by, periods.years)
 
     click.echo(study.title + (" (simulated data)" if study.settings["simulated"] else ""))
-    countries = _counted(len(inputs.countries), "country", "countries")
-    click.echo(f"{countries}; {_counted(len(periods), 'period', 'periods')}, {periods.start}-{periods.end}")
+    countries = plural(len(inputs.countries), "country", "countries")
+    click.echo(f"{countries}; {plural(len(periods), 'period', 'periods')}, {periods.start}-{periods.end}")
     observed = set()
     for name in ("intention", "abortions"):
         used = getattr(tables, name).query("treatment != 'excluded'")
         observed |= set(used["iso3"])
-        rows = _counted(len(getattr(inputs, name)), "row", "rows")
+        rows = plural(len(getattr(inputs, name)), "row", "rows")
         click.echo(f"{name.capitalize()}: {rows}, {used['id'].nunique():,} used")
     if without := [code for code in inputs.countries["iso3"] if code not in observed]:
         click.echo(
@@ -63,13 +64,9 @@ def command(folder: Path | None, by: str, strict: bool) -> None:
         say(f"Note: {note}")
     for warning in checked.warnings:
         warn(str(warning))
-    click.echo(f"The inputs are valid, with {_counted(len(checked.warnings), 'warning', 'warnings')}.")
+    click.echo(f"The inputs are valid, with {plural(len(checked.warnings), 'warning', 'warnings')}.")
     if strict and checked.warnings:
         raise click.exceptions.Exit(3)
-
-
-def _counted(number: int, one: str, several: str) -> str:
-    return f"{number:,} {one if number == 1 else several}"
 
 
 def _laid_out(table: "pd.DataFrame", by: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from upest.cli.common import find_study, study_argument
+from upest.pipeline.spelling import plural
 
 
 @click.command("classify")
@@ -28,7 +29,7 @@ def command(folder: Path | None) -> None:
         click.echo("These data are simulated.")
     for title, table in (("Intention", tables.intention), ("Abortions", tables.abortions)):
         click.echo(
-            f"{title}: {counted(len(table), 'observation')} from {counted(table['id'].nunique(), 'row')}"
+            f"{title}: {plural(len(table), 'observation')} from {plural(table['id'].nunique(), 'row')}"
         )
         for treatment, rules in tally(table).items():
             start = f"  {treatment:<9}{sum(rules.values()):>6,}  "
@@ -37,7 +38,3 @@ def command(folder: Path | None) -> None:
             lines = textwrap.fill(listed, 100, initial_indent=start, subsequent_indent=" " * len(start))
             click.echo(lines.replace("\xa0", " "))
     click.echo(f"Each row's rule and reason: {study.output / 'classified'}")
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

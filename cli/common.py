@@ -52,22 +52,13 @@ def find_study(folder: Path | None) -> "Study":
     return study
 
 
-def find_fit(folder: Path | None) -> "tuple[Study, Fit]":
-    from upest.pipeline.stages import current_fit
-
-    study = find_study(folder)
-    fit = current_fit(study)
-    warn_about_inputs(study, fit)
-    return study, fit
-
-
 def warn_about_inputs(study: "Study", fit: "Fit") -> None:
     if fit.settings["simulated"] and not study.is_bundled_example:
         say(f"The data in {study.folder} are simulated.")
     if fit.stale:
         warn(
             f"the inputs in {study.folder} have changed since these draws were made, and the results "
-            "are of the earlier inputs. Fit again with `upest fit --force`."
+            f"are of the earlier inputs. Fit again with `{study.fit_command(fit.run['engine'])} --force`."
         )
 
 

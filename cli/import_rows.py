@@ -9,6 +9,7 @@ import click
 
 from upest.cli.common import say, study_argument, warn
 from upest.pipeline.errors import UpestError
+from upest.pipeline.spelling import plural
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,10 +54,6 @@ def print_rows(rows: "pd.DataFrame") -> None:
         click.echo(path.read_text(encoding="utf-8"), nl=False)
 
 
-def counted(number: int) -> str:
-    return f"{number:,} row{'' if number == 1 else 's'}"
-
-
 def deliver(
     rows: "pd.DataFrame",
     table: str,
@@ -70,7 +67,7 @@ def deliver(
 
     if out:
         write_csv(out, rows)
-        say(f"Wrote {counted(len(rows))} to {out}.")
+        say(f"Wrote {plural(len(rows), 'row')} to {out}.")
         return
     if study is None:
         print_rows(rows)
@@ -85,7 +82,7 @@ def deliver(
         warn(f"{hidden:,} more differ from yours; --dry-run lists them all.")
     if dry_run:
         print_rows(outcome.added)
-    summary = f"{'Would add' if dry_run else 'Added'} {counted(len(outcome.added))} to {outcome.place}."
+    summary = f"{'Would add' if dry_run else 'Added'} {plural(len(outcome.added), 'row')} to {outcome.place}."
     if outcome.present:
         summary += f" Already there: {outcome.present:,}."
     if outcome.conflicts:

@@ -3,7 +3,6 @@
 import logging
 import signal
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import click
@@ -21,8 +20,7 @@ MODULES = {"import": "import_data"}
 
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        here = Path(__file__).parent
-        return [name for name in COMMANDS if (here / f"{MODULES.get(name, name)}.py").exists()]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         name = "summarise" if name == "summarize" else name

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from upest.cli import asking
-from upest.cli.common import study_argument
+from upest.cli.common import Share, study_argument
 from upest.cli.printing import (
     estimate_cell,
     figure,
@@ -15,7 +15,7 @@ from upest.cli.printing import (
     print_table,
 )
 
-SHARE = asking.Share(ends=True)
+SHARE = Share(ends=True)
 
 
 @click.command("scenario")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from upest.cli.common import find_study, study_argument, warn
+from upest.cli.common import Share, find_study, study_argument, warn
 from upest.cli.printing import plain, print_heading, print_paragraph, print_table
 from upest.cli.sampling_options import CHOSEN, POSITIVE, sampler_options
 
@@ -38,7 +38,7 @@ def command() -> None:
 @click.option("--repeats", type=POSITIVE, default=5, show_default=True, help="Refits, each of a new draw.")
 @click.option(
     "--share",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    type=Share(ends=False),
     default=0.2,
     show_default=True,
     help="The share of each class of data to leave out.",

@@ -1,1 +1,1 @@
-"""The hand-written JAGS models."""
+"""The JAGS models, as static .bug files."""

@@ -63,12 +63,13 @@ def summarise(study: Path | str) -> tuple[pd.DataFrame, dict[str, Any]]:
     return summary.estimates, summary.diagnostics
 
 
-def draws(study: Path | str, indicators: list[str], area_type: str = "country") -> xr.Dataset:
+def draws(study: Path | str, indicators: list[str] | str, area_type: str = "country") -> xr.Dataset:
     """Each indicator by (chain, draw, area, period). The attribute `stale` is 1 if inputs have changed."""
     from upest.pipeline.summarise import indicator_draws
 
     current = stages.current_fit(open_study(study))
-    return indicator_draws(current, indicators, area_type).assign_attrs(stale=int(current.stale))
+    names = [indicators] if isinstance(indicators, str) else indicators
+    return indicator_draws(current, names, area_type).assign_attrs(stale=int(current.stale))
 
 
 def report(study: Path | str) -> Path:

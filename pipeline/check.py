@@ -22,6 +22,7 @@ HIGH_ABORTION_RATE = 200
 LOW_COMPLETE_RATE = 0.1
 JUMP = 1.5  # from one year to the next
 FEW_WOMEN = 1000
+HIGH_SE = 0.15  # what about a dozen births would give
 MISMATCH = 1.25  # between two statements of one figure
 LEAST_COUNTRIES_FOR_PATTERN = 5
 
@@ -61,6 +62,9 @@ def check_study(study: Study) -> Checked:
             used = getattr(tables, name).query("treatment != 'excluded'")
             used = used.assign(row=used["id"].map(rows.set_index("id")["row"]))
             warnings += [*_repeats(rows, used, label[name]), *_outside(rows, periods, label[name])]
+            if name == "intention" and (wide := rows["se"] > HIGH_SE).any():
+                fault = f"has a standard error above {HIGH_SE:.0%} in {rows_named(rows['row'][wide])}"
+                warnings.append(Problem(label[name], fault, "if it is in percentage points, add a % sign"))
             if name == "abortions":
                 warnings += _minima_above_counts(used, label[name])
                 warnings += _abortion_rates(used, population, label[name])

@@ -39,6 +39,7 @@ class Model:
     # The nodes to keep: each one's name in the posterior, and its dimensions after (chain, draw).
     kept: dict[str, tuple[str, tuple[str, ...]]]
     required: tuple[str, ...]  # the nodes without which nothing can be estimated
+    revision: int = 1  # raise it with any change to the posterior, which makes earlier draws stale
 
     # The rest is for a model that differs from the main one. None leaves a step to its stage.
     # Reading and classifying:

@@ -53,3 +53,7 @@ def runs(numbers: Iterable[int]) -> str:
 def rows_named(numbers: Iterable[int]) -> str:
     rows = set(numbers)
     return f"row{'' if len(rows) == 1 else 's'} {runs(rows)}"
+
+
+def plural(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -34,8 +34,9 @@ def _input_hashes(study: Study) -> dict[str, str]:
 
 def _inputs_key(study: Study) -> str:
     # Not `study.settings`, which would report the faults of upest.yaml ahead of the tables' own.
-    others = model_of(read_settings(study.settings_file).values).other_files(study)
-    return content_hash([_input_hashes(study), code_hash(), *map(file_hash, others)])
+    settings = read_settings(study.settings_file).values
+    others = model_of(settings).other_files(study)
+    return content_hash([_input_hashes(study), settings, code_hash(), *map(file_hash, others)])
 
 
 def _files_in(*folders: Path) -> list[Path]:
@@ -96,7 +97,7 @@ def current_fit(study: Study) -> Fit:
     """The finished draws, marked stale if they no longer belong to the study's inputs. Never samples."""
     built, saved = ensure_built(study), SavedRuns(study.output)
     if saved.finished is None:
-        command = "upest fit" if study.is_bundled_example else f"upest fit {study.folder}"
+        command = study.fit_command()
         if saved.begun:
             raise UpestError(f"the fit in {study.output} is unfinished; go on with `{command} --resume`")
         raise UpestError(f"{study.output} holds no draws yet; make them with `{command}`")

@@ -1,5 +1,6 @@
 """A study: a folder of settings and inputs, and the place where its outputs go."""
 
+import shlex
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -34,6 +35,11 @@ class Study:
     @property
     def title(self) -> str:
         return self.settings["title"] or self.folder.resolve().name
+
+    def fit_command(self, engine: str | None = None) -> str:
+        """As it can be typed where the user stands."""
+        folder = "" if self.is_bundled_example else f" {shlex.quote(str(self.folder))}"
+        return f"upest fit{folder}{' --engine nuts' if engine == 'nuts' else ''}"
 
 
 def is_study(folder: Path) -> bool:

@@ -113,7 +113,7 @@ def were_miscarriages_included(row: Row, verdict: Verdict, population: Populatio
     induced = population.without_miscarriages(verdict.low, row)
     if verdict.treatment == "point":
         return replace(verdict, rule="spontaneous_range", low=induced)
-    note = f"Expected miscarriages are taken out of the {verdict.low:,.0f} reported."
+    note = f"The whole country's expected miscarriages are taken out of the {verdict.low:,.0f} reported."
     return replace(verdict, low=induced).noting(note)
 
 

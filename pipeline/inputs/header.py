@@ -66,8 +66,12 @@ def match_headers(
     for text in unknown:
         if meant := (None if key(text) in known else _meant(text, absent, schema)):
             explained.add(meant)
-            units = " and give its values unscaled" if re.search(r"[%(]|thousand|000", text) else ""
-            remedy = f"if it is {meant}, name it so{units}; if it is your own, start its name with note_"
+            change = " and give its values unscaled" if re.search(r"[%(]|thousand|000", text) else ""
+            # `complete` is close to `admitted_incomplete`, and means the opposite.
+            for column in absent:
+                if column.name == meant and column.kind == "flag":
+                    change = f", and swap yes and no unless yes means “{column.about}”"
+            remedy = f"if it is {meant}, name it so{change}; if it is your own, start its name with note_"
             fault(text, "is not a known column", remedy)
         else:
             ignored.append(text)

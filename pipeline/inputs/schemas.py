@@ -134,7 +134,13 @@ INTENTION = Schema(
             default="standard",
             choices=("standard", "lmup"),
         ),
-        Column("national", "flag", "The sample represents the whole country", default=True),
+        Column(
+            "national",
+            "flag",
+            "The sample represents the whole country",
+            default=True,
+            aliases=("representative",),
+        ),
         Column(
             "recall_years", "number", "How far back women were asked", default=1.0, positive=True, maximum=50
         ),

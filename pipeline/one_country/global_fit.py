@@ -123,7 +123,7 @@ def of_study(study: Study, wanted: str | None = None, interval: float = 0.8) -> 
     if not has_fit(study):
         raise UpestError(
             f"{study.folder} has no finished fit to take hyperparameters from; make one with "
-            f"`upest fit {study.folder}`, or use `--from world`"
+            f"`{study.fit_command()}`, or use `--from world`"
         )
     fit = read_fit(study.output / "draws", study.title)
     require_seven_groups(fit.settings, f"Taking hyperparameters from {study.folder}")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from upest.pipeline.fit import Fit
 from upest.pipeline.one_country.global_fit import COMPARED, GlobalFit, country_record
-from upest.pipeline.report.formats import plural
+from upest.pipeline.spelling import plural
 from upest.pipeline.summarise import INDICATORS, Summary, indicator_draws
 from upest.pipeline.summarise.diagnostics import judge
 from upest.pipeline.summarise.estimates import estimate
@@ -62,7 +62,10 @@ def _own_verdict(diagnostics: dict[str, Any]) -> dict[str, Any]:
     if diagnostics["engine"] == "jags":
         longer += " `--engine nuts --force` is usually quicker."
     if not source["converged"]:
-        remedy = "`upest fit --resume --until-converged` extends a global fit, and `--from` picks another."
+        remedy = (
+            "In its study's folder, `upest fit --resume --until-converged` extends a global fit; "
+            "`--from` picks another."
+        )
         changes |= {
             "fault": "global_fit",
             "verdict": f"Not converged: {source['name']} has not converged itself.",

@@ -26,10 +26,11 @@ from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.report.formats import file_stems
 from upest.pipeline.sample.netcdf import write_netcdf
 from upest.pipeline.sample.stage import Request
+from upest.pipeline.spelling import listed
 from upest.pipeline.study import Study, open_study
 from upest.pipeline.summarise import Summary, write_summary
 from upest.pipeline.summarise.summary import FLOAT_FORMAT
-from upest.pipeline.tables import write_classified
+from upest.pipeline.tables import Classified, write_classified
 
 WORLD = "world"  # as a source, the shipped summary; a study of that name is ./world
 
@@ -60,6 +61,7 @@ def fit_country(study: Study, country: str, source: str | None, request: Request
     tables, whole = only(classify(inputs, settings), area.code), _global_fit(study, source, area.code)
     require_compatible(tables, settings, whole)
     settings = settings | {"simulated": settings["simulated"] or whole.facts["settings"]["simulated"]}
+    _warn_about_years(tables)
     built = build_country(tables, settings, whole)
     sampling = country_sampling(settings, built, request.chosen)
     key = content_hash([built.fingerprint(), whole.facts["run"], whole.size, asdict(sampling)])
@@ -88,6 +90,19 @@ def fit_country(study: Study, country: str, source: str | None, request: Request
         write_csv(partial / "before_after.csv", result.compared, FLOAT_FORMAT)
         write_page(fit, result.summary, result.compared, result.data_used, partial)
     return result
+
+
+def _warn_about_years(tables: Classified) -> None:
+    """The new survey that prompted a refit may well be later than the global fit's last period."""
+    outside = pd.concat(
+        [x.loc[x["rule"] == "outside_periods", "id"] for x in (tables.intention, tables.abortions)]
+    )
+    if len(outside):
+        log.warning(
+            f"these rows lie outside the periods and play no part in this refit: {listed(outside.unique())}. "
+            "To use them, fit a whole study whose periods include them; `upest import world --years` "
+            "makes one."
+        )
 
 
 def _global_fit(study: Study, source: str | None, code: str) -> GlobalFit:

@@ -34,10 +34,6 @@ def period(label: str) -> str:
     return span(int(first), int(last))
 
 
-def plural(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def fixed(value: float | None, decimals: int = 0) -> str:
     if value is None or not math.isfinite(value):
         return MISSING

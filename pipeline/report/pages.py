@@ -12,6 +12,7 @@ from markupsafe import Markup
 
 from upest.pipeline.files import write_text
 from upest.pipeline.report import formats
+from upest.pipeline.spelling import plural
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -42,9 +43,9 @@ def _environment(*folders: Path) -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    for name in ("number", "fixed", "period", "plural", "rhat", "ess"):
+    for name in ("number", "fixed", "period", "rhat", "ess"):
         environment.filters[name] = getattr(formats, name)
-    environment.filters["with_code"] = _with_code
+    environment.filters.update(plural=plural, with_code=_with_code)
     environment.globals.update(formats=formats, version=version("upest"))
     return environment
 

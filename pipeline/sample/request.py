@@ -57,7 +57,9 @@ def own_model_text(settings: Settings, study_folder: Path) -> str | None:
 
 def posterior_key(built: ModelData, settings: Settings, own_text: str | None) -> str:
     """Draws stay current for as long as this stays the same."""
-    return content_hash([built.fingerprint(), settings["model"], own_text])
+    revision = model_of(settings).revision
+    model = settings["model"] if revision == 1 else f"{settings['model']}, revision {revision}"
+    return content_hash([built.fingerprint(), model, own_text])
 
 
 def make_job(built: ModelData, settings: Settings, sampling: Sampling, own_text: str | None = None) -> Job:

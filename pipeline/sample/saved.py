@@ -67,13 +67,14 @@ class SavedRuns:
             if differences := asked.differences(saved.sampling):
                 raise UpestError(
                     f"the {what} in {self.draws.parent} were made with {'; '.join(differences)}; "
-                    "use --resume without those options to go on with them, or --force to replace them"
+                    "--resume goes on with them as they were set up, and --force replaces them"
                 )
         if self.finished and self.begun is None and asked.draws > self.finished.sampling.draws:
-            raise UpestError(
-                f"{self.chains} is gone, so the draws cannot be extended; add --force to fit again"
-            )
+            raise self.gone()
         return asked
+
+    def gone(self) -> UpestError:
+        return UpestError(f"{self.chains} is gone, so the draws cannot be extended; add --force to fit again")
 
     def continues(self, asked: Sampling, key: str) -> bool:
         return self.begun is not None and self.begun.key == key and not asked.differences(self.begun.sampling)

@@ -87,8 +87,10 @@ def sample_study(
             if not request.until_converged or (deadline and time.monotonic() >= deadline):
                 return
             verdict = judge(read_fit(saved.draws))
-            if verdict["converged"] or verdict["longer"] is None or not saved.chains.exists():
+            if verdict["converged"] or verdict["longer"] is None:
                 return  # with one chain, or a stuck one, more draws cannot help
+            if not saved.chains.exists():
+                raise saved.gone()
             growth = min(max(MARGIN * verdict["longer"], LEAST_GROWTH), MOST_GROWTH)
             sampling, done = replace(sampling, draws=math.ceil(verdict["draws"] * growth)), False
             log.info(

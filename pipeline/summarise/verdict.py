@@ -18,8 +18,8 @@ def in_words(fit: Fit, judged: dict[str, Any]) -> dict[str, Any]:
         warning = (
             f"{share:.2%} of transitions diverged, above the {MAX_DIVERGENT_SHARE:.1%} that is tolerable, so "
             "the estimates may be biased, and more draws will not help. Raise sampling.nuts.target_accept "
-            f"(now {fit.settings['sampling']['nuts']['target_accept']}) in upest.yaml and run "
-            "`upest fit --engine nuts --force`."
+            f"(now {fit.settings['sampling']['nuts']['target_accept']}) in upest.yaml and, in the study's "
+            "folder, run `upest fit --engine nuts --force`."
         )
     return {
         "verdict": sentence + ".",
@@ -68,11 +68,14 @@ def advice(fit: Fit, judged: dict[str, Any]) -> str:
     command = "upest fit --engine nuts" if on_nuts else "upest fit"
     parts = ["Do not publish these estimates yet."]
     if judged["fault"] == "one_chain":
-        parts.append(f"Fit again with two chains or more: `{command} --chains 2 --force`.")
+        parts.append(
+            f"In the study's folder, fit again with two chains or more: `{command} --chains 2 --force`."
+        )
     elif judged["fault"] == "stuck":
         parts.append(
             "More draws are unlikely to free a stuck chain. Check the data of the areas listed under `worst` "
-            f"in diagnostics.json, then refit: `{command} --seed {fit.run.get('seed', 0) + 1} --force`."
+            "in diagnostics.json, then refit in the study's folder: "
+            f"`{command} --seed {fit.run.get('seed', 0) + 1} --force`."
         )
     else:
         needed = round_up(max(judged["draws"] * judged["longer"], judged["draws"] + 1, MIN_DRAWS))
@@ -80,8 +83,8 @@ def advice(fit: Fit, judged: dict[str, Any]) -> str:
             f"The fit needs roughly {needed / judged['draws']:,.{0 if judged['longer'] >= 10 else 1}f} times "
             f"as many draws{time_needed(fit, judged['draws'], needed)}. That is only a guide, "
             "and short runs overstate ESS.",
-            f"In the study's folder, `{command} --resume --draws {needed}` extends it, and "
-            f"`{command} --until-converged` keeps going until the diagnostics pass.",
+            f"In the study's folder, `upest fit --resume --draws {needed}` extends it, and "
+            "`upest fit --resume --until-converged` keeps going until the diagnostics pass.",
         ]
     if not on_nuts and "nuts" in fit.model.engines and fit.settings["model_file"]:
         parts.append("`--engine nuts` is usually much faster, but cannot run a study's own model file.")

@@ -15,6 +15,7 @@ from upest.pipeline.lock import output_lock
 from upest.pipeline.models import model_of, require_seven_groups
 from upest.pipeline.periods import study_periods
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
+from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.settings import Settings
 from upest.pipeline.stages import current_fit
 from upest.pipeline.study import Study
@@ -53,7 +54,7 @@ def finished_fit(study: Study) -> Fit:
     if fit.stale:
         raise UpestError(
             f"validation compares with the study's own fit, but the inputs in {study.folder} have changed "
-            "since it was made; fit again with `upest fit --force`"
+            f"since it was made; fit again with `{study.fit_command(fit.run['engine'])} --force`"
         )
     return fit
 
@@ -85,7 +86,9 @@ class Refitter:
         self.rows = observations(self.tables, study_periods(study.settings, self.inputs.population["year"]))
         require_points(self.rows)
         self.candidates = candidate_settings(candidates, study.settings, self.inputs.covariates)
-        self.sampling = choose_sampling(study.settings, **request.chosen)
+        fitted = SavedRuns(study.output).finished
+        engine = request.chosen.get("engine") or (fitted.sampling.engine if fitted else None)
+        self.sampling = choose_sampling(study.settings, **request.chosen | {"engine": engine})
         if not request.refits_only:  # first, so that a missing fit is not found after hours of refits
             fit = finished_fit(study)
             self.final = estimates(fit, sorted(set(self.rows.loc[self.rows["scored"], "iso3"])))

@@ -3,6 +3,7 @@
 import pytest
 from support.studies import COUNTRIES, faults_of, population, write_study
 
+from upest.pipeline.errors import InputError
 from upest.pipeline.inputs import input_files, limits, read_inputs
 
 INTENTION = "iso3,year_start,value,lower,upper,se\n"
@@ -130,3 +131,15 @@ def test_too_many_countries(tmp_path, monkeypatch):
     assert faults_of(write_study(tmp_path)) == [
         "inputs/countries.csv: has more than the limit of 1 countries; split the study"
     ]
+
+
+@pytest.mark.parametrize("header", ["complete", "illegal", "plausible"])
+def test_a_header_that_may_mean_the_opposite_is_not_simply_renamed(tmp_path, header):
+    study = write_study(tmp_path, abortions=f"iso3,year,method,count,{header}\nKEN,2010,official,5000,yes\n")
+    with pytest.raises(InputError, match="swap yes and no"):
+        read_inputs(study)
+
+
+def test_representative_is_read_as_national(tmp_path):
+    study = write_study(tmp_path, intention="iso3,year,value,representative\nKEN,2010,0.3,no\n")
+    assert read_inputs(study).intention["national"].tolist() == [False]

@@ -138,3 +138,9 @@ def test_the_compact_file_keeps_joint_draws_and_estimates(fitted, tmp_path, monk
         assert small.nodes[node][301] == pytest.approx(posterior[node][1, 2].to_numpy(), rel=1e-3)
     whole = global_fit.of_study(fitted, "NAM")
     assert (small.before("NAM", "abortions", 0.9) == whole.before("NAM", "abortions", 0.9)).all()
+
+
+@pytest.mark.slow
+def test_a_survey_after_the_last_period_is_named(tmp_path):
+    study = alone(tmp_path, intention="id,iso3,year_start,value\nlate,UGA,2022,0.4\nearly,UGA,2011,0.4\n")
+    assert "play no part in this refit: late." in fit(study, "--country", "UGA", *BRIEF).stderr

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from support.studies import COUNTRIES, write_study
 
 from upest.cli.main import upest
 from upest.pipeline import api
+from upest.pipeline.bearak2020 import definition
 from upest.pipeline.models import bundled_model_text
 
 pytestmark = pytest.mark.slow
@@ -158,6 +160,7 @@ def test_the_public_interface(study):
 def test_help_classify_and_report_load_no_sampler(study):
     script = f"""
 import sys
+from dataclasses import replace
 sys.modules.update(pyjags=None, jax=None)
 from upest.cli.main import upest
 upest(["--help"], standalone_mode=False)
@@ -167,3 +170,14 @@ for command in ("classify", "report"):
 """
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
     assert (study / "output/report/estimates.xlsx").exists()
+
+
+def test_draws_without_their_chains_cannot_be_run_until_converged(study):
+    shutil.rmtree(study / "output/chains")
+    assert "cannot be extended" in run("fit", study, "--until-converged", status=2)
+
+
+def test_a_new_revision_of_the_model_makes_draws_stale(study, monkeypatch):
+    assert not api.draws(study, "abortion_rate").attrs["stale"]
+    monkeypatch.setattr(definition, "MODEL", replace(definition.MODEL, revision=2))
+    assert api.draws(study, "abortion_rate").attrs["stale"]

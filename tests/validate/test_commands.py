@@ -125,7 +125,7 @@ def test_candidates_are_scored_on_the_same_rows(study, here):
 @pytest.mark.parametrize("exercise", ["holdout", "typical"])
 def test_a_stale_or_missing_fit_is_refused_before_any_refit(study, here, exercise):
     edit(study / "upest.yaml", "title:", "priors: {iota_max: 0.9}\ntitle:")
-    assert "upest fit --force" in invoke("validate", exercise, study, status=2)
+    assert f"upest fit {study} --force" in invoke("validate", exercise, study, status=2)
     shutil.rmtree(study / "output")
     assert "holds no draws yet" in invoke("validate", exercise, study, status=2)
     assert not here.ran
