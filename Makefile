@@ -4,6 +4,8 @@ PACKAGES := cli pipeline jags_models config
 WORLD ?= world
 # A folder of local copies of the world study's source files. Without it they are downloaded.
 SOURCES ?=
+# The longest that the world study may sample.
+MINUTES ?= 240
 
 .PHONY: all install test test-quick lint typecheck world world-study results bench lock
 
@@ -39,7 +41,7 @@ world-study: install
 
 world: world-study  ## the real study of 195 countries, in ./world
 	$(UPEST) classify $(WORLD)
-	$(UPEST) fit $(WORLD) --engine nuts --thin 4 --until-converged --max-minutes 120
+	$(UPEST) fit $(WORLD) --engine nuts --thin 4 --until-converged --max-minutes $(MINUTES)
 	$(UPEST) report $(WORLD)
 
 results: world  ## the world study's figures in docs

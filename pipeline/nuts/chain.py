@@ -1,5 +1,6 @@
 """One BlackJAX NUTS chain, run an iteration at a time so that it can stop and go on anywhere."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from upest.pipeline.nuts.metric import whitening
 from upest.pipeline.sample.engine import Arrays, Job, NodeError
 
 FIRST_STEP_SIZE = 0.02
+STEP_MARGIN = 0.55  # of the tuned step size, since warm-up seldom visits the places where chains diverge
 START_SPREAD = 0.6  # of every coordinate: about as wide as the posterior
 # NUTS stops when most coordinates turn back, long before a weakly informed cluster has crossed its
 # range. Slowing these, which are many and easy, makes its trajectories that many times as long.
@@ -122,7 +124,7 @@ class NutsChain:
         tuned = self.now.step_size.log_step_size_avg if self.job.warmup else self.now.step_size.log_step_size
         kept = []
         for _ in range(draws):
-            stats = [self._advance(tuned) for _ in range(self.job.thin)]
+            stats = [self._advance(tuned + math.log(STEP_MARGIN)) for _ in range(self.job.thin)]
             last = stats[-1] | {"diverging": sum(each["diverging"] for each in stats)}
             nodes = jax.device_get(self.kernel.monitors(self.now.point.position, self.now.basis))
             kept.append(nodes | {f"stat_{name}": value for name, value in last.items()})
