@@ -13,17 +13,15 @@ from upest.pipeline.study import open_study
 @click.argument("study", type=click.Path(file_okay=False, path_type=Path))
 @click.argument("target", type=click.Path(dir_okay=False, path_type=Path))
 def command(study: Path, target: Path) -> None:
-    """Write the hyperparameters of STUDY's converged fit to TARGET, an .npz file."""
+    """Write the hyperparameters of STUDY's fit to TARGET, an .npz file."""
     if target.suffix != ".npz":
         raise click.UsageError(f"{target} does not end in .npz")
     try:
         whole = of_study(open_study(study))
     except UpestError as error:
         raise click.UsageError(str(error)) from None
-    if not whole.facts["run"]["converged"]:
-        raise click.UsageError(
-            f"the fit in {study} has not converged; go on with `upest fit {study} --resume --until-converged`"
-        )
+    if regions := whole.facts["unconverged_regions"]:
+        click.echo(f"Refits in these regions will be marked as not converged: {'; '.join(regions)}", err=True)
     write_global_fit(whole, target)
 
 

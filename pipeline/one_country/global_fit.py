@@ -18,6 +18,9 @@ from upest.pipeline.sample.engine import Arrays
 from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.study import Study
 from upest.pipeline.summarise import convergence, indicator_draws
+from upest.pipeline.summarise.diagnostics import judge
+from upest.pipeline.summarise.estimates import estimate
+from upest.pipeline.summarise.verdict import divergent_share
 from upest.pipeline.tables import Classified
 
 SHIPPED = Path(__file__).resolve().parents[2] / "config" / "world" / "hyperparameters.npz"
@@ -83,6 +86,15 @@ def country_record(tables: Classified, code: str, covariates: dict[str, list[str
     return record
 
 
+def unconverged_regions(fit: Fit) -> list[str]:
+    """Those whose own headline estimates, or any of their countries', miss the limits."""
+    table = estimate(fit, HEADLINE, fit.settings["interval"], "eti")
+    table = table[table["area_type"].isin(["country", "region"])]
+    region_of = fit.tables.countries.set_index("iso3")["region"]
+    regions = table["area"].where(table["area_type"] == "region", table["area"].map(region_of))
+    return [str(region) for region, rows in table.groupby(regions) if not judge(fit, rows)["converged"]]
+
+
 def condense(
     fit: Fit, built: ModelData, verdict: dict[str, Any], wanted: str | None = None, interval: float = 0.8
 ) -> GlobalFit:
@@ -106,6 +118,8 @@ def condense(
         "reference": fit.periods.labels[fit.periods.reference],
         "settings": {key: fit.settings[key] for key in SETTINGS},
         "run": {key: fit.run.get(key) for key in RUN_FACTS} | {key: verdict[key] for key in VERDICT},
+        "unconverged_regions": [] if verdict["converged"] else unconverged_regions(fit),
+        "divergent_share": divergent_share(fit, verdict),
         "indicators": list(COMPARED),
         "ends": ends,
         "countries": {code: country_record(fit.tables, code, fit.settings["covariates"]) for code in codes},

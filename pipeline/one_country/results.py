@@ -24,7 +24,7 @@ LIMIT = (
 
 
 def summarise_country(fit: Fit, whole: GlobalFit) -> Summary:
-    """As for a study, but converged only if the chains had settled and the global fit had converged too."""
+    """As for a study, but the chains must also have settled, and the global fit converged in this region."""
     interval, run = fit.settings["interval"], fit.run
     estimates = estimate(fit, list(INDICATORS), interval, "eti").query("area_type == 'country'")
     judged = judge(fit, estimates)
@@ -46,10 +46,12 @@ def summarise_country(fit: Fit, whole: GlobalFit) -> Summary:
     estimates = estimates.drop(columns="sampled")
     if diagnostics["simulated"]:
         estimates = estimates.assign(simulated=True)
-    return Summary(estimates, diagnostics | _own_verdict(diagnostics))
+    (region,) = fit.tables.countries["region"]
+    unconverged_in = region if region in whole.facts["unconverged_regions"] else None
+    return Summary(estimates, diagnostics | _own_verdict(diagnostics, unconverged_in))
 
 
-def _own_verdict(diagnostics: dict[str, Any]) -> dict[str, Any]:
+def _own_verdict(diagnostics: dict[str, Any], unconverged_in: str | None) -> dict[str, Any]:
     """Each fault that a study cannot have, and remedies that work with --country."""
     warmup, thin, source = diagnostics["warmup"], diagnostics["thin"], diagnostics["global_fit"]
     changes: dict[str, Any] = {}
@@ -61,14 +63,14 @@ def _own_verdict(diagnostics: dict[str, Any]) -> dict[str, Any]:
     longer = f"Run the same command with `--warmup {max(3 * warmup, 60)} --thin {2 * thin} --force`."
     if diagnostics["engine"] == "jags":
         longer += " `--engine nuts --force` is usually quicker."
-    if not source["converged"]:
+    if unconverged_in:
         remedy = (
             "In its study's folder, `upest fit --resume --until-converged` extends a global fit; "
             "`--from` picks another."
         )
         changes |= {
             "fault": "global_fit",
-            "verdict": f"Not converged: {source['name']} has not converged itself.",
+            "verdict": f"Not converged: {source['name']} has not itself converged in {unconverged_in}.",
         }
     elif diagnostics["fault"] == "one_chain":
         remedy = "Run the same command with `--chains 2 --force`."

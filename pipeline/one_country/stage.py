@@ -30,6 +30,7 @@ from upest.pipeline.spelling import listed
 from upest.pipeline.study import Study, open_study
 from upest.pipeline.summarise import Summary, write_summary
 from upest.pipeline.summarise.summary import FLOAT_FORMAT
+from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.tables import Classified, write_classified
 
 WORLD = "world"  # as a source, the shipped summary; a study of that name is ./world
@@ -112,6 +113,10 @@ def _global_fit(study: Study, source: str | None, code: str) -> GlobalFit:
         whole = of_study(study if source is None else open_study(source), code, study.settings["interval"])
     reason = "This study has no global fit. " if source is None and not has_fit(study) else ""
     log.info(f"{reason}Taking the regions and variances from {whole.name}.")
+    if regions := whole.facts["unconverged_regions"]:
+        log.warning(f"{whole.name} has not converged in {listed(regions)}.")
+    if (share := whole.facts["divergent_share"] or 0) > MAX_DIVERGENT_SHARE:
+        log.warning(f"in {whole.name}, {share:.2%} of transitions diverged, so it may be biased.")
     if len(whole.facts["labels"]["country"]) == 1:
         log.warning(f"{whole.name} has one country, so no other informed it; consider `--from world`.")
     return whole

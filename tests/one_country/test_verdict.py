@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 from support.fake_fit import fake_fit
 
+from upest.pipeline.one_country.global_fit import unconverged_regions
 from upest.pipeline.one_country.results import summarise_country
 
 
@@ -14,8 +15,19 @@ from upest.pipeline.one_country.results import summarise_country
 def test_good_mixing_is_not_enough(settled, source_converged, fault):
     fit = fake_fit(1, 2, 500)
     run = {"settling": {"settled": settled, "memory": 1.0}, "global_draws": 100}
-    whole = SimpleNamespace(name="the fit", facts={"run": {"converged": source_converged}})
+    regions = ["Elsewhere", *([] if source_converged else fit.tables.countries["region"])]
+    whole = SimpleNamespace(
+        name="the fit", facts={"run": {"converged": False}, "unconverged_regions": regions}
+    )
     diagnostics = summarise_country(replace(fit, run=fit.run | run), whole).diagnostics
     assert (diagnostics["fault"], diagnostics["converged"]) == (fault, fault is None)
     assert diagnostics["verdict"].startswith("Not converged" if fault else "Converged")
     assert ("Do not publish" in diagnostics["advice"]) == bool(fault)
+
+
+def test_one_unmixed_country_marks_its_region_alone():
+    fit = fake_fit(8, 2, 500)
+    assert fit.tables.countries["region"].nunique() > 1
+    assert unconverged_regions(fit) == []
+    fit.posterior["omega"][0, :, 0] *= 2
+    assert unconverged_regions(fit) == [fit.tables.countries["region"].iloc[0]]
