@@ -42,7 +42,7 @@ class NutsChain:
         self.inverse_masses = [
             jnp.where(among(*BALLAST), jnp.float32(slowing**-2), 1) for slowing in (1, SLOWING)
         ]
-        caps = self.blocks.split(sum(cap * among(f"country {name}") for name, cap in CAPS.items()))
+        caps = self.blocks.split(np.max([cap * among(f"country {name}") for name, cap in CAPS.items()], 0))
         self.caps = np.where(caps > 0, caps, np.inf)
         start_key, self.key = jax.random.split(jax.random.key(seed))
         self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
