@@ -87,9 +87,9 @@ def next_step(step: int, seconds: float, quickest: float = 0.0) -> int:
     """Aim for STEP_SECONDS, growing slowly because iterations differ in cost.
 
     Each call to JAGS pays to set its monitors, over a second in a large model. Aiming well above the
-    `quickest` call keeps that from holding the step at 1.
+    `quickest` call keeps that from holding the step at 1, even if chunks then come less often.
     """
-    aim = min(max(STEP_SECONDS, 10 * quickest), CHUNK_SECONDS)
+    aim = min(max(STEP_SECONDS, 10 * quickest), max(CHUNK_SECONDS, 4 * quickest))
     return max(1, min(2 * step, int(step * aim / max(seconds, 1e-9))))
 
 

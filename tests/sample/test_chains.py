@@ -17,7 +17,7 @@ from support.toy_models import MEAN, NORMAL, SD, SLICED, STARTS, toy_job
 from upest.pipeline.errors import UpestError
 from upest.pipeline.executors import open_executor
 from upest.pipeline.sample import progress
-from upest.pipeline.sample.advance import Position
+from upest.pipeline.sample.advance import Position, next_step
 from upest.pipeline.sample.chains import (
     OutOfTimeError,
     run_chains,
@@ -240,3 +240,11 @@ def test_time_left_leaves_out_compiling_and_earlier_work(monkeypatch, terminal):
     assert "600/1,000 iterations, 02:40 elapsed, about 06:40 left" in stream.getvalue()
     assert stream.getvalue().count("\n") == (1 if terminal else 6)
     assert ("\r" in stream.getvalue()) == terminal
+
+
+@pytest.mark.parametrize("overhead", [1.0, 8.0, 30.0])
+def test_steps_grow_until_a_calls_overhead_is_a_small_part_of_it(overhead):
+    step, each = 1, 0.2
+    for _ in range(20):
+        step = next_step(step, overhead + step * each, overhead + each)
+    assert step * each > 2 * overhead
