@@ -62,9 +62,8 @@ def check_study(study: Study) -> Checked:
             used = getattr(tables, name).query("treatment != 'excluded'")
             used = used.assign(row=used["id"].map(rows.set_index("id")["row"]))
             warnings += [*_repeats(rows, used, label[name]), *_outside(rows, periods, label[name])]
-            if name == "intention" and (wide := rows["se"] > HIGH_SE).any():
-                fault = f"has a standard error above {HIGH_SE:.0%} in {rows_named(rows['row'][wide])}"
-                warnings.append(Problem(label[name], fault, "if it is in percentage points, add a % sign"))
+            if name == "intention":
+                warnings += _standard_errors(rows, label[name])
             if name == "abortions":
                 warnings += _minima_above_counts(used, label[name])
                 warnings += _abortion_rates(used, population, label[name])
@@ -199,6 +198,12 @@ def _repeats(rows: pd.DataFrame, used: pd.DataFrame, label: str) -> Found:
     for row, earlier in overlaps.items():
         fault = f"overlaps row {earlier} in years, for the same country and kind of figure"
         yield Problem(label, fault, "if both rest on the same data, keep one", row)
+
+
+def _standard_errors(rows: pd.DataFrame, label: str) -> Found:
+    if (wide := rows["se"] > HIGH_SE).any():
+        fault = f"has a standard error above {HIGH_SE:.0%} in {rows_named(rows['row'][wide])}"
+        yield Problem(label, fault, "if it is in percentage points, add a % sign")
 
 
 def _outside(rows: pd.DataFrame, periods: Periods, label: str) -> Found:

@@ -51,11 +51,13 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
         mean, (share, scale) = region + e[index][p0], _shrunk(sigma)
         return u[name], mean + share * (own - usual - (1 - following(d)) * (mean - usual)), scale
 
+    def drifting(start: Array, drift: Array) -> Array:
+        return descent.by_period(start, start + descent.leading_to(drift) + drift)
+
     gap = up.lambda_u - up.lambda_m[p0] + e[8][p0] + n.sigma_lambda_u * u["lambda_u"]
     _, location, lambda_scale = level("lambda_m", 7, n.sigma_lambda_m)
     start, drift = location + lambda_scale * u["lambda_m"], step(d, up.lambda_m) + stepped(d, e[7])
-    steps = drift + n.sigma_step_lambda * u_steps["lambda_m"]
-    uncounted = descent.by_period(start, start + descent.leading_to(steps) + steps)
+    uncounted = drifting(start, drift + n.sigma_step_lambda * u_steps["lambda_m"])
     trad_ratio = (n.m_trad_q - n.m_modfail_ap[p0, 1 : d.n_q + 1])[d.cluster_c]
 
     bounds, guess = (d.lowest, d.highest), jnp.asarray(centre.m_nn_cp)
@@ -64,9 +66,6 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
     gamma = (u["gamma"], up.gamma + e[5][p0], n.sigma_u_mod)
     unmet_drift = step(d, up.m_unmet - up.m_nn) + stepped(d, e[3])
     unmod_drift = step(d, up.u_unmod) + stepped(d, e[4])
-
-    def drifting(start: Array, drift: Array) -> Array:
-        return descent.by_period(start, start + descent.leading_to(drift) + drift)
 
     def supposing(m_nn: Array) -> tuple[Array, ...]:
         """What the guides read, with m_modfail about where it would be at this level of m_nn."""

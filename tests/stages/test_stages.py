@@ -160,7 +160,6 @@ def test_the_public_interface(study):
 def test_help_classify_and_report_load_no_sampler(study):
     script = f"""
 import sys
-from dataclasses import replace
 sys.modules.update(pyjags=None, jax=None)
 from upest.cli.main import upest
 upest(["--help"], standalone_mode=False)
