@@ -13,14 +13,12 @@ from jax import Array
 
 from upest.pipeline.nuts.kernel import kernel_for
 from upest.pipeline.nuts.metric import whitening
+from upest.pipeline.nuts.speeds import speeds
 from upest.pipeline.sample.engine import Arrays, Job, NodeError
 
 FIRST_STEP_SIZE = 0.02
 STEP_MARGIN = 0.55  # of the tuned step size, since warm-up seldom visits the places where chains diverge
 START_SPREAD = 0.6  # of every coordinate: about as wide as the posterior
-# NUTS stops when most coordinates turn back, long before a weakly informed cluster has crossed its
-# range. Slowing these, which are many and easy, makes its trajectories that many times as long.
-BALLAST, SLOWING = ("country m_modfail steps", "country m_unmet steps"), 5.0
 # A level that is free in one part of the posterior is held tight in another, which warm-up may not see.
 # These are the most that a country's coordinates are scaled by.
 CAPS = dict.fromkeys(("u_nn", "m_unmet", "u_unmod", "m_modfail"), 1.0)
@@ -39,9 +37,8 @@ class NutsChain:
     def __init__(self, job: Job, seed: int, saved: Arrays | None) -> None:
         self.job, self.kernel = job, kernel_for(job)
         self.blocks, among = self.kernel.blocks, self.kernel.coordinates.among
-        self.inverse_masses = [
-            jnp.where(among(*BALLAST), jnp.float32(slowing**-2), 1) for slowing in (1, SLOWING)
-        ]
+        tuned = jnp.asarray(speeds(self.kernel.coordinates) ** 2)
+        self.inverse_masses = [jnp.ones_like(tuned), tuned]
         caps = self.blocks.split(np.max([cap * among(f"country {name}") for name, cap in CAPS.items()], 0))
         self.caps = np.where(caps > 0, caps, np.inf)
         start_key, self.key = jax.random.split(jax.random.key(seed))

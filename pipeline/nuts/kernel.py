@@ -1,5 +1,7 @@
 """The compiled parts of a NUTS chain: BlackJAX's transition on our density, and the nodes to keep."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from blackjax.mcmc import nuts
@@ -12,8 +14,9 @@ from upest.pipeline.nuts.model import log_density, rates
 from upest.pipeline.sample.engine import Job
 from upest.pipeline.sample.store import fingerprint
 
-COMPILER_OPTIONS = {
+COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # library kernels take longer to start than our sums to run
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has them; the default is 256
 }
 
 JITTER = 0.4  # of the step size, so that a chain can enter and leave places that need shorter steps
@@ -71,7 +74,7 @@ class Kernel:
         }
 
 
-def known_options(options: dict[str, str]) -> dict[str, str]:
+def known_options(options: dict[str, Any]) -> dict[str, Any]:
     """Those options that the installed compiler accepts. They only save time."""
     known = {}
     for name, value in options.items():
