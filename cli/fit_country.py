@@ -41,16 +41,13 @@ def refit_and_print(
         raise SystemExit(EXIT_UNCONVERGED)
 
 
-def _print(result: "Refitted") -> None:
-    from upest.pipeline.one_country.results import LIMIT
+def _print_period(result: "Refitted", period: str) -> None:
     from upest.pipeline.summarise import INDICATORS
 
     diagnostics, table = result.summary.diagnostics, result.compared
-    latest = table[table["period"] == table["period"].iloc[-1]].to_dict("records")
+    records = table[table["period"] == period].to_dict("records")
     name, marks = result.summary.estimates["name"].iloc[0], "".join(f" [{x}]" for x in marks_of(diagnostics))
-    print_heading(
-        f"{name}, {latest[0]['period']}: medians and {interval_words(latest[0]['interval'])}{marks}"
-    )
+    print_heading(f"{name}, {period}: medians and {interval_words(records[0]['interval'])}{marks}")
     rows = [
         (
             INDICATORS[row["indicator"]].label,
@@ -58,9 +55,22 @@ def _print(result: "Refitted") -> None:
             estimate_cell(row, "after_"),
             f"{row['pct_change']:+z.0f}%" if math.isfinite(row["pct_change"]) else UNDEFINED,
         )
-        for row in latest
+        for row in records
     ]
-    print_table(("Indicator", "Before", "After", "Change"), rows)
+    if period in diagnostics["later_periods"]:
+        print_table(("Indicator", "Estimate"), [(label, after) for label, _, after, _ in rows])
+    else:
+        print_table(("Indicator", "Before", "After", "Change"), rows)
+
+
+def _print(result: "Refitted") -> None:
+    from upest.pipeline.one_country.results import LIMIT
+
+    diagnostics = result.summary.diagnostics
+    # The last period that has a "before", and those beyond it.
+    for period in result.compared["period"].unique()[-1 - len(diagnostics["later_periods"]) :]:
+        _print_period(result, period)
+        click.echo()
     click.echo("Rates are per 1,000 women aged 15-49, and numbers are per year.\n")
     print_paragraph(f"{result.data_used} {LIMIT}")
     if diagnostics["converged"]:

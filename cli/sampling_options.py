@@ -58,6 +58,10 @@ run_options = _all_of(
 def request_from(options: dict[str, Any]) -> "Request":
     from upest.pipeline.sample.stage import Request
 
-    return Request(
-        {name: options[name] for name in CHOSEN}, **{k: v for k, v in options.items() if k not in CHOSEN}
-    )
+    return Request(**request_fields(options))
+
+
+def request_fields(options: dict[str, Any]) -> dict[str, Any]:
+    """Gather the options that override the sampling settings under `chosen`."""
+    others = {name: value for name, value in options.items() if name not in CHOSEN}
+    return {"chosen": {name: options[name] for name in CHOSEN}, **others}

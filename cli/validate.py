@@ -7,7 +7,7 @@ import click
 
 from upest.cli.common import Share, find_study, study_argument, warn
 from upest.cli.printing import plain, print_heading, print_paragraph, print_table
-from upest.cli.sampling_options import CHOSEN, POSITIVE, sampler_options
+from upest.cli.sampling_options import POSITIVE, request_fields, sampler_options
 
 if TYPE_CHECKING:
     from upest.pipeline.study import Study
@@ -129,9 +129,7 @@ def recovery(folder: Path | None, studies: int, size: int, **options: Any) -> No
 def request_from(options: dict[str, Any]) -> "Request":
     from upest.pipeline.validate.out_of_sample import Request
 
-    return Request(
-        {name: options[name] for name in CHOSEN}, **{k: v for k, v in options.items() if k not in CHOSEN}
-    )
+    return Request(**request_fields(options))
 
 
 def show(study: "Study", validation: "Validation | None") -> None:

@@ -54,6 +54,6 @@ def open_study(folder: Path | str | None = None) -> Study:
     if not is_study(folder):
         raise UpestError(
             f"{folder} is not a study: it has no upest.yaml and no inputs folder; "
-            f"check the path, or start one with `upest init {folder}`"
+            f"check the path, or start one with `upest init {shlex.quote(str(folder))}`"
         )
     return Study(folder, folder / "output")

@@ -1,5 +1,6 @@
 """Abortion rates from a finished fit of the main model. Its folder is only ever read."""
 
+import shlex
 from pathlib import Path
 from typing import NoReturn
 
@@ -77,7 +78,8 @@ def _refuse(name: str, fault: str, remedy: str) -> NoReturn:
 
 def _open(folder: Path, name: str, population: Population, settings: Settings) -> Fit:
     if not (folder / DRAWS / "run.json").is_file():
-        _refuse(name, "holds no finished fit", f"run `upest fit {folder}`, or name a table of rates")
+        command = f"upest fit {shlex.quote(str(folder))}"
+        _refuse(name, "holds no finished fit", f"run `{command}`, or name a table of rates")
     fit = read_fit(folder / DRAWS)
     if not fit.model.seven_groups:
         _refuse(name, "was not fitted with the main model", "name a study that was, or a table of rates")

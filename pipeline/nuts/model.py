@@ -103,8 +103,12 @@ def _world(d: Names, n: Names) -> Iterator[Term]:
     yield uniform, highest_of(m_nn, m_unmet, u_unmod), d.highest_failure  # m_modfail
     yield normal_between, n.m_trad_world, np.log(d.trad_mean), d.trad_sd, np.log(d.trad_min), m_unmet
     yield normal, n.lambda_u_a[0], n.lambda_m_ap[d.p0, 0], d.lambda_u_world_sd
+    yield _world_steps(d, n)
+
+
+def _world_steps(d: Names, n: Names) -> Term:
     walk = stepped(d, n.m_nn_ap[:, 0])
-    yield normal_between, walk, walk - step(d, n.m_nn_ap[:, 0]), n.sigma_step_m_nn, u_nn, d.highest
+    return normal_between, walk, walk - step(d, n.m_nn_ap[:, 0]), n.sigma_step_m_nn, n.u_nn_a[0], d.highest
 
 
 def highest_of(m_nn: ArrayLike, m_unmet: Array, u_unmod: Array) -> Array:
@@ -123,6 +127,17 @@ def areas(n: Names, which: np.ndarray | slice) -> Names:
 
 
 def _areas(d: Names, n: Names) -> Iterator[Term]:
+    yield from _level(d, n, *_areas_and_parents(d, n))
+    yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, np.log(d.trad_min), UNBOUNDED
+
+
+def area_step_terms(d: Names, n: Names) -> Iterator[Term]:
+    """Those of `_world` and `_areas` that bear on periods other than the reference period."""
+    yield _world_steps(d, n)
+    yield from _steps(d, n, *_areas_and_parents(d, n))
+
+
+def _areas_and_parents(d: Names, n: Names) -> tuple[Names, Names, Names, dict, Callable]:
     sigmas = SimpleNamespace(
         m_nn=n.sigma_m_nn_region,
         u_nn=n.sigma_u_nn_region,
@@ -134,10 +149,7 @@ def _areas(d: Names, n: Names) -> Iterator[Term]:
         step_lambda=n.sigma_step_lambda_region,
     )
     no_effects = {e: jnp.zeros((d.n_p, 1)) for e in range(1, 9)}
-    yield from _level(
-        d, n, areas(n, slice(1, None)), areas(n, d.parent_a[1:]), sigmas, no_effects, normal_between
-    )
-    yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, np.log(d.trad_min), UNBOUNDED
+    return areas(n, slice(1, None)), areas(n, d.parent_a[1:]), sigmas, no_effects, normal_between
 
 
 def country_terms(d: Names, n: Names) -> Iterator[Term]:
@@ -171,7 +183,12 @@ def _level(
     yield between, x.m_modfail[p0], up.m_modfail[p0] + e[6], sigma.m_unmet, others[p0], d.highest_failure
     yield normal, x.lambda_m[p0], up.lambda_m[p0] + e[7], sigma.lambda_m
     yield normal, x.lambda_u, x.lambda_m[p0] + up.lambda_u - up.lambda_m[p0] + e[8], sigma.lambda_u
+    yield from _steps(d, n, x, up, sigma, effects, between)
 
+
+def _steps(
+    d: Names, n: Names, x: Names, up: Names, sigma: Names, effects: dict, between: Callable
+) -> Iterator[Term]:
     def walk(rate: Array, drift: Array, e: int) -> tuple[Array, Array]:
         return stepped(d, rate), stepped(d, rate) - step(d, rate) + drift + stepped(d, effects[e])
 
@@ -180,7 +197,8 @@ def _level(
     yield normal_between, *walk(x.m_unmet, unmet_drift, 3), n.sigma_step_m_nn, x.u_nn, d.highest
     yield between, *walk(x.u_unmod, step(d, up.u_unmod), 4), n.sigma_step_u_unmod, x.u_nn, d.highest
     failures = walk(x.m_modfail, step(d, x.m_unmet), 6)
-    yield between, *failures, n.sigma_step_m_modfail, stepped(d, others), d.highest_failure
+    others = stepped(d, highest_of(x.m_nn, x.m_unmet, x.u_unmod))
+    yield between, *failures, n.sigma_step_m_modfail, others, d.highest_failure
     yield normal, *walk(x.lambda_m, step(d, up.lambda_m), 7), sigma.step_lambda
 
 

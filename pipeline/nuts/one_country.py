@@ -20,8 +20,9 @@ from upest.pipeline.nuts.chain import START_SPREAD, UNKNOWN
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.guides import Guides
 from upest.pipeline.nuts.kernel import COMPILER_OPTIONS, known_options
+from upest.pipeline.nuts.later_periods import later_steps
 from upest.pipeline.nuts.metric import whitening
-from upest.pipeline.nuts.model import Names, country_terms, observation_terms, prepare, rates
+from upest.pipeline.nuts.model import Names, area_step_terms, country_terms, observation_terms, prepare, rates
 from upest.pipeline.nuts.quantiles import linear
 from upest.pipeline.one_country.task import Task
 from upest.pipeline.sample.engine import Arrays, NodeError
@@ -37,7 +38,7 @@ class Conditional:
 
     def __init__(self, task: Task) -> None:
         self.d, self.shapes = prepare(task.data), dict[str, tuple[int, ...]]()
-        self.guides = Guides(self.d, read_evidence(task.data))
+        self.guides, self.later = Guides(self.d, read_evidence(task.data)), task.later
         centre = rough_nodes(task.data) | {name: x.mean(axis=0) for name, x in task.given.items()}
         self.centre = SimpleNamespace(**{name: x.T for name, x in centre.items()})
 
@@ -54,6 +55,8 @@ class Conditional:
         n = descent.n = SimpleNamespace(**given)
         biases = (take("beta_v", d.n_v), d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0)
         (n.beta_v,) = descent.bounded(linear, biases)
+        if self.later:
+            later_steps(descent, self.later)
         country_level.countries(descent, self.centre, self.guides)
         return n, descent.log_jacobian()
 
@@ -63,7 +66,8 @@ class Conditional:
 
     def log_density(self, position: Array, given: dict) -> Array:
         n, log_jacobian = self.nodes(position, given)
-        value = total([*country_terms(self.d, n), *observation_terms(self.d, n)]) + log_jacobian
+        later = area_step_terms(self.d, n) if self.later else ()
+        value = total([*later, *country_terms(self.d, n), *observation_terms(self.d, n)]) + log_jacobian
         return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
     def monitors(self, position: Array, given: dict) -> dict[str, Array]:

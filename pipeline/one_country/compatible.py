@@ -52,8 +52,11 @@ def _periods(tables: Classified, settings: Settings, whole: GlobalFit) -> Iterat
         return f"{', '.join(labels)} (reference {reference})"
 
     periods, labels = study_periods(settings, tables.population["year"]), whole.facts["labels"]["period"]
-    own = described(periods.labels, periods.labels[periods.reference])
-    if own != (theirs := described(labels, whole.facts["reference"])):
+    reference, theirs = periods.labels[periods.reference], described(labels, whole.facts["reference"])
+    # Later periods are estimated too, unless they would need covariates on the global fit's scale.
+    shared = periods.labels if "term" in whole.facts["labels"] else periods.labels[: len(labels)]
+    if described(shared, reference) != theirs:
+        own = described(periods.labels, reference)
         (start, first_end), end = map(int, labels[0].split("-")), labels[-1].split("-")[1]
         year = whole.facts["reference"].split("-")[0]
         wanted = f"start: {start}, end: {end}, length: {first_end - start + 1}, reference: {year}"

@@ -30,11 +30,12 @@ def build_country(tables: Classified, settings: Settings, whole: GlobalFit) -> M
 
 
 def given_nodes(whole: GlobalFit, built: ModelData, chosen: np.ndarray) -> Arrays:
-    """The `chosen` draws of the nodes above this country."""
-    given = {}
+    """The `chosen` draws of the nodes above this country. Later periods repeat the global fit's last."""
+    given, labels, last = {}, whole.facts["labels"], len(whole.facts["labels"]["period"]) - 1
     for node, dims in UPPER.items():
         given[node] = whole.nodes[node][chosen].astype(float)
         for axis, dim in enumerate(dims, 1):
-            places = [whole.facts["labels"][dim].index(label) for label in built.labels.get(dim, ())]
+            own = built.labels.get(dim, ())
+            places = [min(k, last) if dim == "period" else labels[dim].index(x) for k, x in enumerate(own)]
             given[node] = given[node].take(np.array(places, dtype=int), axis)
     return given

@@ -60,6 +60,10 @@ class GlobalFit:
         country = list(self.facts["countries"]).index(code)
         return self.estimates[country, self.facts["indicators"].index(indicator), ends].astype(float)
 
+    def later(self, periods: list[str]) -> list[str]:
+        """Those of a compatible study's periods that lie beyond this fit's."""
+        return periods[len(self.facts["labels"]["period"]) :]
+
     def has_interval(self, interval: float) -> bool:
         return set(ends_of(interval)) <= set(self.facts["ends"])
 

@@ -24,6 +24,7 @@ def run(task: Task) -> Generator[float, None, Arrays]:
     text, rng = bundled_model_text(MODEL.bug_file), np.random.default_rng(task.seed)
     declared, data, results = stochastic_names(text), _widened(task.data), []
     own = {name: x for name, x in rough_nodes(task.data, rng).items() if name.endswith(OWN)}
+    known = np.arange(data["n_p"]) < data["n_p"] - task.later
     last: Arrays = {}
     # A first visit, to the last draw, leaves the rough start behind. It is not kept.
     for index in range(-1, task.size):
@@ -33,6 +34,7 @@ def run(task: Task) -> Generator[float, None, Arrays]:
         given = {
             k: x for k, x in point.items() if k in declared and not k.endswith(OWN) and np.isfinite(x).any()
         }
+        given |= {k: np.where(known, x, np.nan) for k, x in given.items() if k.endswith("_ap")}
         model = Compiled(text, data | given)
         model.initialise(point, seeded(int(rng.integers(2**31))))
         model.update(task.warmup * (1 if last else 10))

@@ -62,9 +62,16 @@ def refit(
     chosen = np.random.default_rng(sampling.seed).permuted(chosen, axis=1)
     # NUTS runs them all side by side, and compiles once.
     parts = chosen.reshape(1, -1) if sampling.engine == "nuts" else chosen
-    lengths = (sampling.warmup, each, sampling.thin)
+    lengths, later = (sampling.warmup, each, sampling.thin), len(whole.later(built.labels["period"]))
     tasks = [
-        Task(built.data, given_nodes(whole, built, part), *lengths, (sampling.seed, index), sampling.options)
+        Task(
+            built.data,
+            given_nodes(whole, built, part),
+            *lengths,
+            (sampling.seed, index),
+            sampling.options,
+            later,
+        )
         for index, part in enumerate(parts)
     ]
 

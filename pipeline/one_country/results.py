@@ -42,6 +42,7 @@ def summarise_country(fit: Fit, whole: GlobalFit) -> Summary:
         **judged,
         "settling": run["settling"],
         "global_fit": {"name": whole.name, "draws_used": run["global_draws"], **whole.facts["run"]},
+        "later_periods": whole.later(fit.periods.labels),
     }
     estimates = estimates.drop(columns="sampled")
     if diagnostics["simulated"]:
@@ -88,13 +89,16 @@ def _own_verdict(diagnostics: dict[str, Any], unconverged_in: str | None) -> dic
 
 
 def before_and_after(fit: Fit, whole: GlobalFit) -> pd.DataFrame:
-    """A row per indicator and period. `before` is blank for a country that the global fit lacks."""
+    """A row per indicator and period. `before` is blank for a country or period that the global fit lacks."""
     (code,) = fit.tables.countries["iso3"]
     interval = fit.settings["interval"] if whole.has_interval(fit.settings["interval"]) else USUAL_INTERVAL
     draws, tables = indicator_draws(fit, COMPARED).sel(area=code), []
     for indicator in COMPARED:
         after = median_and_interval(draws[indicator].transpose("period", ...).to_numpy(), interval)
-        before = whole.before(code, indicator, interval) if code in whole.facts["countries"] else [np.nan] * 3
+        before = np.full((len(ENDS), len(fit.periods)), np.nan)
+        if code in whole.facts["countries"]:
+            known = whole.before(code, indicator, interval)
+            before[:, : known.shape[1]] = known
         columns = {"area": code, "period": fit.periods.labels, "indicator": indicator, "interval": interval}
         columns |= {f"before_{end}": values for end, values in zip(ENDS, before, strict=True)}
         tables.append(pd.DataFrame(columns | {f"after_{end}": after[end] for end in ENDS}))
@@ -104,7 +108,16 @@ def before_and_after(fit: Fit, whole: GlobalFit) -> pd.DataFrame:
 
 
 def data_used(fit: Fit, whole: GlobalFit) -> str:
-    """A sentence on how many observations lie behind each side."""
+    """How many observations lie behind each side, and what lies behind any later periods."""
+    if not (later := whole.later(fit.periods.labels)):
+        return _observations_used(fit, whole)
+    return (
+        f"{_observations_used(fit, whole)} The global fit ends before {later[0]}. From then on, no other "
+        "country’s data inform the trend."
+    )
+
+
+def _observations_used(fit: Fit, whole: GlobalFit) -> str:
     (code,) = fit.tables.countries["iso3"]
     now, then = country_record(fit.tables, code, {}), whole.facts["countries"].get(code)
     used = (

@@ -101,8 +101,8 @@ def _warn_about_years(tables: Classified) -> None:
     if len(outside):
         log.warning(
             f"these rows lie outside the periods and play no part in this refit: {listed(outside.unique())}. "
-            "To use them, fit a whole study whose periods include them; `upest import world --years` "
-            "makes one."
+            "To use later ones, give the population up to their years, and raise or remove `periods.end` "
+            "in upest.yaml. Earlier ones need a global fit that starts sooner."
         )
 
 

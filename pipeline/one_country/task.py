@@ -28,6 +28,9 @@ class Task:
     thin: int
     seed: tuple[int, ...]
     options: dict[str, Any]
+    later: int = (
+        0  # periods beyond the global fit's, whose upper levels are sampled; `given` only starts them
+    )
 
     @property
     def size(self) -> int:

@@ -4,24 +4,17 @@ import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
-from support.studies import population, write_study
+from support.one_country import BRIEF, UGANDA, alone
+from support.studies import population
 
 from upest.cli.main import upest
 from upest.pipeline.files import file_hash
 from upest.pipeline.one_country import __main__ as remake
 from upest.pipeline.one_country import global_fit
 
-BRIEF = ("--warmup", 2, "--draws", 10, "--thin", 1, "--jobs", 1)
-UGANDA = "iso3,name,region,cluster\nUGA,Uganda,Eastern sub-Saharan Africa,Sub-Saharan Africa\n"
-
 
 def fit(study, *arguments):
     return CliRunner().invoke(upest, ["fit", str(study.folder), *map(str, arguments)])
-
-
-def alone(folder, settings=None, countries=UGANDA, years=range(1990, 2020), **tables):
-    code = countries.splitlines()[1].split(",")[0]
-    return write_study(folder, settings, countries=countries, population=population([code], years), **tables)
 
 
 def hashes(folder):
@@ -126,6 +119,13 @@ def test_changed_covariates_are_refused(study):
     table.write_text(table.read_text().replace("KEN,2012,42", "KEN,2012,50"))
     result = fit(study, "--country", "KEN", *BRIEF)
     assert result.exit_code == 2 and "covariates: those of KEN" in result.stderr
+
+
+@pytest.mark.slow
+def test_later_periods_are_refused_under_a_fit_with_covariates(study):
+    (study.inputs / "population.csv").write_text(population(years=range(2010, 2025)))
+    result = fit(study, "--country", "KEN", *BRIEF)
+    assert result.exit_code == 2 and "start: 2010, end: 2019" in result.stderr, result.output
 
 
 @pytest.mark.slow

@@ -5,22 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import logit
+from support.one_country import finish
 
 from upest.pipeline.fit import read_fit
 from upest.pipeline.one_country.conditional import build_country, given_nodes, only
 from upest.pipeline.one_country.global_fit import evenly, of_study
-from upest.pipeline.one_country.task import Task, run_task
+from upest.pipeline.one_country.task import Task
 
 pytestmark = pytest.mark.slow
-
-
-def finish(engine, task):
-    running = run_task((engine, task))
-    try:
-        while True:
-            next(running)
-    except StopIteration as end:
-        return {name: x[:, 1:] for name, x in end.value[0].items()}
 
 
 def task_for(study, code, count, warmup, draws, thin):

@@ -17,7 +17,9 @@ def test_good_mixing_is_not_enough(settled, source_converged, fault):
     run = {"settling": {"settled": settled, "memory": 1.0}, "global_draws": 100}
     regions = ["Elsewhere", *([] if source_converged else fit.tables.countries["region"])]
     whole = SimpleNamespace(
-        name="the fit", facts={"run": {"converged": False}, "unconverged_regions": regions}
+        name="the fit",
+        facts={"run": {"converged": False}, "unconverged_regions": regions},
+        later=lambda _: [],
     )
     diagnostics = summarise_country(replace(fit, run=fit.run | run), whole).diagnostics
     assert (diagnostics["fault"], diagnostics["converged"]) == (fault, fault is None)
