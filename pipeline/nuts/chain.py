@@ -11,13 +11,14 @@ from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
+from upest.pipeline.nuts import upgrade
 from upest.pipeline.nuts.kernel import kernel_for
 from upest.pipeline.nuts.metric import whitening
 from upest.pipeline.nuts.speeds import speeds
 from upest.pipeline.sample.engine import Arrays, Job, NodeError
 
 FIRST_STEP_SIZE = 0.02
-STEP_MARGIN = 0.55  # of the tuned step size, since warm-up seldom visits the places where chains diverge
+STEP_MARGIN = 0.8  # of the tuned step size, since warm-up seldom visits the places where chains diverge
 START_SPREAD = 0.6  # of every coordinate: about as wide as the posterior
 # A level that is free in one part of the posterior is held tight in another, which warm-up may not see.
 # These are the most that a country's coordinates are scaled by.
@@ -31,6 +32,10 @@ class State(NamedTuple):
     point: HMCState  # in the basis
     step_size: Any  # BlackJAX's dual averaging
     basis: Any
+
+
+def _unevaluated(position: Any) -> HMCState:
+    return HMCState(position, jnp.float32(UNKNOWN), jnp.zeros_like(position))
 
 
 class NutsChain:
@@ -49,17 +54,28 @@ class NutsChain:
         self.step_update = jax.jit(step_update)
 
         position = START_SPREAD * jax.random.normal(start_key, (self.kernel.coordinates.size,))
-        point = HMCState(position, jnp.float32(UNKNOWN), jnp.zeros_like(position))
         leaves, layout = jax.tree.flatten(
-            State(0, point, self.step_start(FIRST_STEP_SIZE), self.blocks.identity())
+            State(0, _unevaluated(position), self.step_start(FIRST_STEP_SIZE), self.blocks.identity())
         )
         self.moments = self.blocks.no_moments()  # of this window's draws and gradients
+        self.log_steps = np.empty(0, np.float32)  # those tried in the second half of the warm-up
         if saved is not None:
             leaves = [saved[f"leaf_{index}"] for index in range(len(leaves))]
             self.moments = saved.get("moments", self.moments)
+            self.log_steps = saved.get("log_steps", self.log_steps)
         self._set(jax.tree.unflatten(layout, leaves))
         if saved is None:
             self._find_density()
+        elif "coordinates" not in saved:
+            self._upgrade()
+
+    def _upgrade(self) -> None:
+        blocks, basis = self.blocks, np.asarray(self.now.basis, dtype=float)
+        old = blocks.join(basis @ blocks.split(self.now.point.position))
+        new = upgrade.from_first_version(self.kernel.coordinates, old)
+        position = blocks.join(np.linalg.solve(basis, blocks.split(new)))
+        self._set(self.now._replace(point=_unevaluated(position)))
+        self._find_density()
 
     def _set(self, state: State) -> None:
         # By way of NumPy, so that a resumed chain has the same types, and so the same draws.
@@ -93,6 +109,8 @@ class NutsChain:
         """Stan's schedule: the step size is tuned throughout, and the basis after each window."""
         for _ in range(iterations):
             in_window, window_ends = self.schedule[int(self.now.iteration)]
+            if self.now.iteration >= self.job.warmup // 2:
+                self.log_steps = np.append(self.log_steps, self.now.step_size.log_step_size)
             stats = self._advance(self.now.step_size.log_step_size)
             self.now = self.now._replace(
                 step_size=self.step_update(self.now.step_size, stats["acceptance_rate"])
@@ -117,9 +135,14 @@ class NutsChain:
         self._set(State(now.iteration, point, self.step_start(self.step_final(now.step_size)), basis))
         self.moments = blocks.no_moments()
 
+    def _tuned_log_step(self) -> Array:
+        """The median, since one spell in a narrow place can halve dual averaging's own mean."""
+        if len(self.log_steps):
+            return jnp.asarray(np.median(self.log_steps))
+        return self.now.step_size.log_step_size_avg if self.job.warmup else self.now.step_size.log_step_size
+
     def sample(self, draws: int) -> Arrays:
-        tuned = self.now.step_size.log_step_size_avg if self.job.warmup else self.now.step_size.log_step_size
-        kept = []
+        tuned, kept = self._tuned_log_step(), []
         for _ in range(draws):
             stats = [self._advance(tuned + math.log(STEP_MARGIN)) for _ in range(self.job.thin)]
             last = stats[-1] | {"diverging": sum(each["diverging"] for each in stats)}
@@ -129,6 +152,7 @@ class NutsChain:
 
     def state(self) -> Arrays:
         state = {f"leaf_{index}": np.asarray(leaf) for index, leaf in enumerate(jax.tree.leaves(self.now))}
+        state |= {"coordinates": np.asarray(upgrade.VERSION), "log_steps": self.log_steps}
         return state | ({"moments": self.moments} if self.moments.any() else {})
 
 

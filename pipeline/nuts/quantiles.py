@@ -8,11 +8,12 @@ closely. `normal_quantile` and `t3_quantile` do, each by a logistic curve in a w
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 LOGISTIC = 1.7  # sigmoid(1.7 u) is within 0.01 of the normal distribution function
 T3_SCALE = 2.04  # sigmoid(3 asinh(t / 2.04)) has t3's peak and its tails
 NORMAL_PEAK = 2.55  # sigmoid(t sqrt(2.55 + t^2 / 4)) has the normal's
-REACH = 6.5  # standard deviations beyond a bound, past which a normal's odds would overflow
+REACH = 6.5  # standard deviations beyond a bound, past which a normal's log odds lose their precision
 SOFTNESS = 0.05  # of a guide's maximum: a kink in a guide costs as much energy as one in the model
 SLOWEST = 0.2  # the share of its slope that a map keeps past a ceiling, which is only a guess
 
@@ -68,17 +69,33 @@ def _log_odds(u: Array, a: Array, b: Array) -> tuple[Array, Array]:
     return jnp.log(below / above), LOGISTIC * (odds * (1 + a) / below) * ((1 + b) / above) * (1 - a * b)
 
 
+def _normal_log_odds(t: Array) -> tuple[Array, Array]:
+    root = jnp.sqrt(NORMAL_PEAK + t * t / 4)
+    return t * root, root + t * t / (4 * root)
+
+
+def normal_deviate(log_odds: ArrayLike) -> tuple[Array, Array]:
+    """The inverse of `_normal_log_odds`."""
+    root = jnp.sqrt(NORMAL_PEAK**2 + jnp.square(log_odds))
+    stretch = jnp.sqrt((root + NORMAL_PEAK) / 2)
+    return log_odds / stretch, stretch / root
+
+
 def normal_quantile(
     u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
-    def odds(t: Array) -> Array:
-        return jnp.exp(t * jnp.sqrt(NORMAL_PEAK + t * t / 4))
+    """`mean + sd * u` away from the bounds.
 
+    Where `mean` is only a guide, `u` can be dozens of standard deviations out. So this is `_log_odds`
+    worked in logs.
+    """
     mean = jnp.clip(mean, lower - REACH * sd, upper + REACH * sd)
-    y, slope = _log_odds(u, odds((lower - mean) / sd), odds((mean - upper) / sd))
-    root = jnp.sqrt(NORMAL_PEAK**2 + y * y)
-    stretch = jnp.sqrt((root + NORMAL_PEAK) / 2)
-    return mean + sd * y / stretch, sd * slope * stretch / root
+    (a, _), (b, _) = _normal_log_odds((lower - mean) / sd), _normal_log_odds((mean - upper) / sd)
+    z, z_slope = _normal_log_odds(u)
+    z += jax.nn.softplus(a) - jax.nn.softplus(b)
+    y_slope = jax.nn.sigmoid(z - a) * jax.nn.sigmoid(-z - b) * (1 - jnp.exp(a + b))
+    t, t_slope = normal_deviate(jnp.logaddexp(a, z) - jax.nn.softplus(z + b))
+    return mean + sd * t, sd * t_slope * y_slope * z_slope
 
 
 def t3_quantile(

@@ -42,13 +42,32 @@ def test_log_phi_holds_far_into_the_tail():
     np.testing.assert_allclose(slopes, np.exp(stats.norm.logpdf(z) - special.log_ndtr(z)), rtol=1e-3)
 
 
-@pytest.mark.parametrize(("quantile", "prior"), [(normal_quantile, stats.norm), (t3_quantile, stats.t(3))])
+@pytest.mark.parametrize(
+    ("quantile", "prior", "coordinate"),
+    [
+        (normal_quantile, stats.norm, stats.norm),
+        (t3_quantile, stats.t(3), stats.logistic(scale=1 / LOGISTIC)),
+    ],
+)
 @pytest.mark.parametrize("lower", [-50.0, -1.0, 4.0])
-def test_quantile_maps_follow_their_priors(quantile, prior, lower):
+def test_quantile_maps_follow_their_priors(quantile, prior, coordinate, lower):
     u = np.linspace(-3, 3, 13)
     values, _ = jax.jit(quantile)(jnp.asarray(u), 0.0, 1.0, lower, 500.0)
     reached = 1 - prior.sf(np.asarray(values, float)) / prior.sf(lower)
-    np.testing.assert_allclose(reached, special.expit(LOGISTIC * u), atol=0.02)
+    np.testing.assert_allclose(reached, coordinate.cdf(u), atol=0.02)
+
+
+def test_the_normal_map_holds_far_from_its_mean():
+    def value_and_slope(u, lower):
+        return normal_quantile(u, 1.0, 0.01, lower, 3.0)
+
+    u, at = jnp.array([-90.0, -20, -14, 0, 14, 20, 90]), jax.value_and_grad(value_and_slope, has_aux=True)
+    (values, slopes), gradients = jax.jit(jax.vmap(at, (0, None)))(u, -1.0)
+    np.testing.assert_allclose(values, 1 + 0.01 * u, rtol=1e-5)
+    np.testing.assert_allclose([slopes, gradients], 0.01, rtol=1e-4)
+    (values, slopes), gradients = jax.jit(jax.vmap(at, (0, None)))(u, 0.8)
+    np.testing.assert_allclose(values[0], 0.8, rtol=1e-5)
+    np.testing.assert_allclose(slopes, gradients, rtol=1e-3, atol=1e-8)
 
 
 def test_the_linear_map_reaches_both_bounds_and_never_overflows():
