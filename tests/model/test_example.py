@@ -10,7 +10,7 @@ from upest.pipeline.models import bundled_model_text
 from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import choose_sampling
 from upest.pipeline.study import EXAMPLE
-from upest.pipeline.summarise import HEADLINE, indicator_draws
+from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
 
 pytestmark = pytest.mark.slow
 TRUTH = pd.read_csv(EXAMPLE / "truth.csv").set_index(["indicator", "area", "period"])["value"].to_xarray()
@@ -27,7 +27,7 @@ INFORMED = {
 
 def fit(own_text=None, **chosen):
     tables, settings = example_tables()
-    settings["sampling"]["nuts"] |= {"max_tree_depth": 8, "target_accept": 0.9}
+    settings["sampling"]["nuts"]["target_accept"] = 0.95  # as docs/nuts.md advises for a small study
     return fit_in_memory(tables, settings, choose_sampling(settings, thin=1, **chosen), own_text)
 
 
@@ -38,7 +38,7 @@ def jags():
 
 @pytest.fixture(scope="module")
 def nuts():
-    return fit(engine="nuts", warmup=260, draws=500)
+    return fit(engine="nuts", draws=700)
 
 
 def missed(fit):
@@ -68,6 +68,11 @@ def test_a_fit_recovers_the_truth(engine, request):
     logs = np.log(drawn)
     z = (logs.mean(("chain", "draw")) - np.log(TRUTH)) / logs.std(("chain", "draw"))
     assert abs(z).max() < 4
+
+
+def test_nuts_converges_with_few_divergences(nuts):
+    assert convergence(nuts)["converged"]
+    assert nuts.run["divergences"] < 0.005 * nuts.run["chains"] * nuts.run["draws"]
 
 
 @pytest.mark.parametrize(

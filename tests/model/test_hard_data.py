@@ -1,5 +1,7 @@
 """Hard but real data fit in both engines, for many seeds, and every estimate is a number."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support.example import tables_of
@@ -49,6 +51,19 @@ def prepared(name, engine, folder):
         settings, engine=engine, chains=8, warmup=40 if engine == "jags" else 100, draws=12, thin=1
     )
     return tables, settings, sampling
+
+
+def test_a_chain_saved_in_the_first_coordinates_goes_on_from_where_it_was(tmp_path):
+    # A state of the first study as upest wrote it then, with the nodes of its last draw.
+    saved = dict(np.load(Path(__file__).with_name("first_coordinates.npz")))
+    last = {name: saved.pop(name) for name in ("omega_cpf", "alpha_cpm", "m_modfail_ap")}
+    tables, settings, sampling = prepared("awkward values", "nuts", tmp_path)
+    job = make_job(model_of(settings).build(tables, settings), settings, sampling, None)
+    chain = open_chain(job, {}, 3, saved)
+    nodes = chain.kernel.monitors(chain.now.point.position, chain.now.basis)
+    for name, values in last.items():
+        np.testing.assert_allclose(nodes[name], values, rtol=1e-3, atol=1e-5)
+    assert chain.sample(10)["stat_acceptance_rate"].mean() > 0.5
 
 
 @pytest.mark.parametrize("engine", ["jags", "nuts"])
