@@ -41,11 +41,12 @@ world-study: install
 
 world: world-study  ## the real study of 195 countries, in ./world
 	$(UPEST) classify $(WORLD)
-	$(UPEST) fit $(WORLD) --engine nuts --thin 4 --until-converged --max-minutes $(MINUTES)
+	$(UPEST) fit $(WORLD) --engine nuts --warmup 400 --draws 600 --thin 10 --until-converged --max-minutes $(MINUTES)
 	$(UPEST) report $(WORLD)
 
-results: world  ## the world study's figures in docs
+results: world  ## the world study's figures in docs, and the hyperparameters that ship
 	$(BIN)/python scripts/world_results.py $(WORLD)
+	$(BIN)/python -m upest.pipeline.one_country $(WORLD) config/world/hyperparameters.npz
 
 bench: world-study
 	$(BIN)/python -m benchmarks $(WORLD) $(OPTIONS)

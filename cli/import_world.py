@@ -94,7 +94,8 @@ def command(
         click.echo(f"Rows that were converted or relabelled are listed in {folder / CHANGED}.\n")
     for note in world.notes:
         print_paragraph(note)
-    click.echo(f"\nNext: upest fit {shlex.quote(str(folder))} --engine nuts --thin 4 --until-converged")
+    lengths = "--warmup 400 --draws 600 --thin 10 --until-converged"
+    click.echo(f"\nNext: upest fit {shlex.quote(str(folder))} --engine nuts {lengths}")
 
 
 def cut_2018_study(folder: Path, source: Path) -> None:

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 from support.fake_fit import fake_fit
 
-from upest.pipeline.one_country.global_fit import unconverged_regions
+from upest.pipeline.one_country.global_fit import shipped, unconverged_regions
 from upest.pipeline.one_country.results import summarise_country
 
 
@@ -33,3 +33,10 @@ def test_one_unmixed_country_marks_its_region_alone():
     assert unconverged_regions(fit) == []
     fit.posterior["omega"][0, :, 0] *= 2
     assert unconverged_regions(fit) == [fit.tables.countries["region"].iloc[0]]
+
+
+def test_the_shipped_fit_converged_with_few_divergences():
+    facts = shipped().facts
+    assert facts["run"]["converged"] and not facts["unconverged_regions"]
+    assert facts["divergent_share"] < 0.005
+    assert len(facts["countries"]) == 195 and not facts["settings"]["simulated"]
