@@ -78,7 +78,7 @@ def normal_deviate(log_odds: ArrayLike) -> tuple[Array, Array]:
     """The inverse of `_normal_log_odds`."""
     root = jnp.sqrt(NORMAL_PEAK**2 + jnp.square(log_odds))
     stretch = jnp.sqrt((root + NORMAL_PEAK) / 2)
-    return log_odds / stretch, stretch / root
+    return jnp.asarray(log_odds) / stretch, stretch / root
 
 
 def normal_quantile(

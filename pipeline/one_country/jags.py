@@ -24,7 +24,7 @@ def run(task: Task) -> Generator[float, None, Arrays]:
     text, rng = bundled_model_text(MODEL.bug_file), np.random.default_rng(task.seed)
     declared, data, results = stochastic_names(text), _widened(task.data), []
     own = {name: x for name, x in rough_nodes(task.data, rng).items() if name.endswith(OWN)}
-    known = np.arange(data["n_p"]) < data["n_p"] - task.later
+    known = np.arange(int(data["n_p"])) < data["n_p"] - task.later
     last: Arrays = {}
     # A first visit, to the last draw, leaves the rough start behind. It is not kept.
     for index in range(-1, task.size):
