@@ -6,6 +6,8 @@ WORLD ?= world
 SOURCES ?=
 # The longest that the world study may sample.
 MINUTES ?= 240
+# Nothing is compiled on install, so without a cache every worker would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: all install test test-quick lint typecheck world world-study results bench lock
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from upest.pipeline.sample.engine import Arrays, Job, open_chain
+from upest.pipeline.sample.memory import release_freed_memory
 
 CHUNK_SECONDS = 15.0  # the most work that an interruption costs
 STEP_SECONDS = 1.0  # between reports of progress
@@ -52,6 +53,7 @@ def advance(leg: Leg) -> Iterator[Position | Chunk]:
         return
     cpu_origin = time.process_time() - leg.position.cpu_seconds
     chain = open_chain(leg.job, leg.start, leg.seed, leg.state)
+    release_freed_memory()
     at = leg.position
     if getattr(chain, "restarted", False):
         at = replace(at, restarts=(*at.restarts, (at.warmup, at.draws)))
@@ -77,6 +79,7 @@ def advance(leg: Leg) -> Iterator[Position | Chunk]:
         at = replace(at, cpu_seconds=time.process_time() - cpu_origin)
         out_of_time = time.time() >= leg.stop_at
         if phase_ended or out_of_time or now - saved_at >= leg.chunk_seconds:
+            release_freed_memory()  # a resumed chain compiles at its first step
             yield Chunk(at, joined(unsaved), chain.state())
             unsaved, saved_at = [], time.monotonic()
         else:

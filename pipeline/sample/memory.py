@@ -1,6 +1,8 @@
-"""Say before a run starts whether its draws will fit in memory and on disk."""
+"""Whether a run will fit in memory and on disk, and giving back memory that it no longer needs."""
 
+import ctypes
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -87,6 +89,12 @@ def cgroup_headroom(root: Path = CGROUPS, own: Path = OWN_CGROUPS) -> Iterator[i
 def free_disk(folder: Path) -> int:
     folder = folder.resolve()
     return shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
+
+
+def release_freed_memory() -> None:
+    """glibc keeps what a compiler has freed, which is two thirds of a NUTS worker's memory."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def size(count: int) -> str:

@@ -26,7 +26,7 @@ from upest.pipeline.study import Study
 DEFAULT_MINUTES = 60  # for --until-converged
 MARGIN, LEAST_GROWTH, MOST_GROWTH = 1.2, 1.3, 2.0  # of each round's draws; early diagnostics are rough
 # A worker's memory: fixed, and for each number in a draw. Compiling takes most of NUTS's.
-WORKER_BYTES = {"jags": (100_000_000, 35_000), "nuts": (1_200_000_000, 10_000)}
+WORKER_BYTES = {"jags": (100_000_000, 35_000), "nuts": (1_800_000_000, 10_000)}
 
 log = logging.getLogger(__name__)
 

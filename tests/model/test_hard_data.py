@@ -8,6 +8,7 @@ from support.example import tables_of
 from support.studies import population, write_study
 
 from upest.pipeline.models import model_of
+from upest.pipeline.nuts.kernel import COMPILER_OPTIONS
 from upest.pipeline.sample.engine import open_chain
 from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import choose_sampling, make_job
@@ -15,6 +16,12 @@ from upest.pipeline.summarise import summarise
 
 pytestmark = pytest.mark.slow
 YEARS = range(2011, 2024)  # the last period is short
+
+
+@pytest.fixture(autouse=True)
+def quick_compiling(monkeypatch):
+    """These chains are so short that optimising their kernels would double the tests' time."""
+    monkeypatch.setitem(COMPILER_OPTIONS, "xla_backend_optimization_level", 0)
 
 
 def rows(codes, **changes):

@@ -1,3 +1,6 @@
+import platform
+
+import psutil
 import pytest
 
 from upest.pipeline.sample import memory
@@ -60,3 +63,13 @@ def test_a_limit_on_a_parent_cgroup_binds(tmp_path, line, top, files):
     (tmp_path / "own").write_text(f"7:cpu:/job\n{line}\n")
     assert list(memory.cgroup_headroom(tmp_path, tmp_path / "own")) == [500]
     assert list(memory.cgroup_headroom(tmp_path, tmp_path / "missing")) == []
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is asked to give memory back")
+def test_freed_memory_is_given_back():
+    # Blocks too small to be mapped on their own, and a few kept, so that the heap cannot shrink by itself.
+    blocks = [b"x" * size for size in [50_000] * 4000]
+    blocks = blocks[99::100]
+    held = psutil.Process().memory_info().rss
+    memory.release_freed_memory()
+    assert held - psutil.Process().memory_info().rss > 0.15 * GB
