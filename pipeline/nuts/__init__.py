@@ -5,6 +5,8 @@ import os
 # A gradient is a thousand tiny kernels. Passing them between threads triples its cost, and chains
 # already have a core each. JAX reads this when it first computes.
 os.environ.setdefault("PJRT_NPROC", "1")
+# On a busy machine XLA would log a slow compile as an error, and ask for a bug report. Faults still raise.
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 # Unrolling their loops adds a third to the time to compile, and saves nothing.
 if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", "")):
     os.environ["XLA_FLAGS"] = (

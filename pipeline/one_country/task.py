@@ -28,9 +28,8 @@ class Task:
     thin: int
     seed: tuple[int, ...]
     options: dict[str, Any]
-    later: int = (
-        0  # periods beyond the global fit's, whose upper levels are sampled; `given` only starts them
-    )
+    # Periods beyond the global fit's. Their upper levels are sampled, and `given` only starts them.
+    later: int = 0
 
     @property
     def size(self) -> int:
