@@ -86,9 +86,11 @@ def test_resume_extends_a_finished_run(study):
 
 
 def test_until_converged_adds_draws_until_the_diagnostics_pass(study):
-    (study / "upest.yaml").write_text(SETTINGS + "convergence: {max_rhat: 3, min_ess: 4}\n")
-    run("fit", study, "--force", "--draws", 10, "--until-converged", "--strict")
-    assert omega(study).sizes["draw"] >= 20  # fewer never count as converged
+    (study / "upest.yaml").write_text(SETTINGS + "convergence: {max_rhat: 1.7, min_ess: 6}\n")
+    assert "Not converged at 20 draws" in run("fit", study, "--until-converged", "--strict")
+    diagnostics = json.loads((study / "output/diagnostics.json").read_text())
+    assert diagnostics["min_ess"] >= 6 and diagnostics["max_rhat"] <= 1.7
+    assert diagnostics["draws"] == omega(study).sizes["draw"] > 20
 
 
 def test_changed_inputs_make_the_draws_stale_and_never_start_a_fit(study):
