@@ -23,7 +23,7 @@ install: .venv/installed
 	@touch $@
 
 test: install
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 test-quick: install
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not slow'
