@@ -33,7 +33,7 @@ def fit(own_text=None, **chosen):
 
 @pytest.fixture(scope="module")
 def jags():
-    return fit(engine="jags", warmup=200, draws=500)
+    return fit(engine="jags", warmup=200, draws=700)
 
 
 @pytest.fixture(scope="module")
