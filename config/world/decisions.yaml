@@ -33,6 +33,34 @@ abortions:
   - where: {country: [Thailand], datatype: [Study], yearstart: [1999]}
     set: {method: official, legal: "no", informal_sector: "yes"}
     why: Public hospitals' records where abortion was restricted, and not an estimate of all abortions
+  # Bearak et al. (2020) count 48 published studies from 25 countries as points (section 2.5), and the dataset
+  # has 53 from 28. They do not name the five that are minima, which are inferred from their Tables 1 and 7.
+  # modified_indirect is the protocol's class for a study that gives a minimum.
+  - where: {country: [Egypt], datatype: [Study], yearstart: [1996]}
+    set: {method: modified_indirect}
+    why: >-
+      A minimum in Bearak et al. (2020). Certain: their Table 7 has no country of North Africa and the
+      Middle East with an abortion point
+  - where: {country: [South Korea], datatype: [Study], yearstart: [2005]}
+    set: {method: modified_indirect}
+    why: >-
+      A minimum in Bearak et al. (2020). Likely: their Table 1 has points for six countries of Eastern and
+      South-eastern Asia, and this study would make seven
+  - where: {country: [Nigeria], datatype: [Study], yearstart: [1996]}
+    set: {method: modified_indirect}
+    why: >-
+      A minimum in Bearak et al. (2020). Likely: their count of 48 studies from 25 countries needs two minima
+      from countries that keep another study, as Nigeria does
+  - where: {country: [India], datatype: [Study], yearstart: [2002]}
+    set: {method: modified_indirect}
+    why: >-
+      A minimum in Bearak et al. (2020). Least certain: their Table 1 has fewer points in Central and
+      Southern Asia than the dataset, and India keeps another study, as their count of 25 countries needs
+  - where: {country: [Puerto Rico], datatype: [Study], yearstart: [2001]}
+    set: {method: modified_indirect}
+    why: >-
+      A minimum in Bearak et al. (2020). Least certain: their count of 25 countries with a study needs a third
+      country to lose its only one
 
 # The grounds are in the supplement to Bearak et al. (2018), where it describes its data.
 intention:

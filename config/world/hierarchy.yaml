@@ -19,5 +19,18 @@ regions:
   China and Viet Nam: [CHN, VNM]
   Mongolia: [MNG]
 
+# Table 7 of Bearak et al. (2020) names no members, but counts each cluster's countries with an abortion point.
+moved:
+  - where: [ARG, CHL, URY]
+    set: {cluster: Latin America and Caribbean}
+    why: >-
+      Southern Latin America is in the Latin American cluster, not GBD's high-income one. Likely: Table 7 of
+      Bearak et al. (2020) counts all 14 Latin American countries with an abortion point in that cluster
+  - where: [REU]
+    set: {region: Eastern sub-Saharan Africa, cluster: Sub-Saharan Africa}
+    why: >-
+      In sub-Saharan Africa, not beside Mauritius in South-east Asia. Likely: Table 7 of Bearak et al. (2020)
+      counts all 12 sub-Saharan countries with an abortion point in that cluster
+
 high_income_clusters: [High-income]
 survey_bias_clusters: [Central and Eastern Europe and Central Asia]

@@ -65,6 +65,44 @@ def test_surveys_and_city_studies_are_those_that_the_paper_counts(classified):
     assert sorted(classified.abortions.iso3[classified.abortions.treatment == "maximum"]) == ["BFA", "COD"]
 
 
+@pytest.fixture(scope="module")
+def points(classified):
+    return classified.abortions.query("treatment == 'point'").merge(classified.countries, on="iso3")
+
+
+def test_published_studies_are_as_many_as_the_paper_counts(points):
+    studies = points[points.method == "indirect"]
+    assert (len(studies), studies.iso3.nunique()) == (48, 25)  # section 2.5
+
+
+def test_countries_with_abortion_points_are_where_the_paper_counts_them(points):
+    # The authors also had Iceland, French Guiana and Mayotte, which our family-planning source lacks.
+    by_sdg, by_cluster = (points.groupby(key).iso3.nunique() for key in ("group_sdg", "cluster"))
+    table_1 = {
+        "Northern Africa and Western Asia": 3,
+        "Eastern and South-Eastern Asia": 6,
+        "Australia/New Zealand": 2,
+        "Latin America and the Caribbean": 14 - 1,
+        "Sub-Saharan Africa": 12 - 1,
+    }
+    table_7 = {
+        "High-income": 19 - 1,
+        "Latin America and Caribbean": 14 - 1,
+        "Sub-Saharan Africa": 12 - 1,
+        "Asia and Oceania": 7,
+    }
+    assert by_sdg[list(table_1)].to_dict() == table_1
+    assert by_cluster[list(table_7)].to_dict() == table_7
+    assert "North Africa and Middle East" not in by_cluster
+    assert (points.group_sdg == "Northern Africa and Western Asia").sum() == 10
+
+
+def test_the_ledger_says_how_sure_each_inferred_reading_is(world):
+    inferred = world.changed[world.changed.reason.str.contains("Certain: |Likely: |Least certain: ")]
+    assert sorted(inferred.row.dropna()) == [1503, 1711, 2173, 2360, 3131]
+    assert sorted(inferred.area[inferred.row.isna()]) == ["Argentina", "Chile", "Reunion", "Uruguay"]
+
+
 def test_cubas_converted_rates_use_the_ministrys_number_of_women(world, dataset):
     cuba = world.tables["abortions"].query("iso3 == 'CUB' and year_start <= 2001").join(dataset, on="id")
     women = (cuba["count"] / cuba.abortionrate).groupby([cuba.complete, cuba.year_start]).first()

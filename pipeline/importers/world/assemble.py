@@ -88,7 +88,7 @@ def assemble_world(edition: Edition, paths: dict[str, Path]) -> World:
     ledger, years = Ledger(), edition.years
     codes = geography.read_codes(paths["codes"])
     planning = women.read_family_planning(paths, edition.revision, years)
-    countries = geography.country_table(women.complete_areas(planning, codes, ledger), codes, paths)
+    countries = geography.country_table(women.complete_areas(planning, codes, ledger), codes, paths, ledger)
     ages = women.AgeStructure(paths["women_by_age"], countries)
     population = women.population_table(planning, countries, ages, paths, years)
     tables = {

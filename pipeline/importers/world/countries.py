@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.importers.world.ledger import Ledger, Place
 from upest.pipeline.importers.world.reading import REMEDY, read_delimited
 from upest.pipeline.importers.world.sources import bundled_yaml
 
@@ -27,7 +28,9 @@ def read_codes(path: Path) -> pd.DataFrame:
     return pd.DataFrame({"iso3": table["Country Letter Code"], "name": table["Country or area"]})
 
 
-def country_table(numeric_codes: Iterable[int], codes: pd.DataFrame, paths: dict[str, Path]) -> pd.DataFrame:
+def country_table(
+    numeric_codes: Iterable[int], codes: pd.DataFrame, paths: dict[str, Path], ledger: Ledger
+) -> pd.DataFrame:
     """The study's countries, indexed by numeric code."""
     changes = bundled_yaml("hierarchy.yaml")
     table = codes.reindex(list(numeric_codes))
@@ -42,6 +45,10 @@ def country_table(numeric_codes: Iterable[int], codes: pd.DataFrame, paths: dict
         moved.get(iso3, gbd.region_name[like]) for iso3, like in zip(table.iso3, listed_as, strict=True)
     ]
     table["cluster"] = listed_as.map(gbd.super_region_name).replace(changes["clusters"])
+    for entry in changes["moved"]:
+        for code in table.index[table.iso3.isin(entry["where"])]:
+            table.loc[code, list(entry["set"])] = list(entry["set"].values())
+            ledger.change(Place(paths["gbd"].name, None, table.name[code]), entry["why"])
     table["vital_registration"] = table.cluster.isin(changes["high_income_clusters"])
 
     sdg = _groups(paths["sdg"])
