@@ -43,7 +43,7 @@ world-study: install
 
 world: world-study  ## the real study of 195 countries, in ./world
 	$(UPEST) classify $(WORLD)
-	$(UPEST) fit $(WORLD) --engine nuts --warmup 400 --draws 600 --thin 10 --until-converged --max-minutes $(MINUTES)
+	$(UPEST) fit $(WORLD) --max-minutes $(MINUTES)
 	$(UPEST) report $(WORLD)
 
 results: world  ## the world study's figures in docs, and the hyperparameters that ship

@@ -66,6 +66,9 @@ class Source:
 
     def warn(self, answer: "pd.DataFrame | None" = None, prefix: str = "") -> None:
         """Call this after printing, so that a long table does not push the warnings off the screen."""
+        from upest.pipeline.summarise.estimates import poorly_mixed
+        from upest.pipeline.summarise.evidence import main_clusters, no_points_warning
+
         command = self.study.fit_command(self.fit.run.get("engine"))
         if self.diagnostics["simulated"]:
             warn(f"{prefix}These figures come from simulated data, and describe no real place.")
@@ -74,11 +77,14 @@ class Source:
                 f"{prefix}The inputs or settings have changed since these draws were made, and the figures "
                 f"do not reflect that; `{command} --force` fits again."
             )
+        clusters = None if answer is None else main_clusters(self.fit.tables.countries, answer)
+        if lacking := no_points_warning(self.diagnostics, clusters):
+            warn(prefix + lacking)
         warn_about_sampling(self.diagnostics, prefix)
         if answer is not None and self.diagnostics["converged"]:
             # A change or a small group can mix more slowly than the headline indicators.
             limits = self.fit.settings["convergence"]
-            poor = int(((answer["rhat"] > limits["max_rhat"]) | (answer["ess"] < limits["min_ess"])).sum())
+            poor = int(poorly_mixed(answer, limits).sum())
             if poor:
                 warn(
                     f"The fit converged, but for {poor:,} of these {len(answer):,} figures R-hat is above "
@@ -117,11 +123,10 @@ def check_target(target: Path | None, sources: Sequence[Source], *also_read: Pat
 
 def write_answer(target: Path | None, answer: "pd.DataFrame", **constants: object) -> None:
     """Write the table, with columns that say what it is once it has left the terminal."""
-    from upest.pipeline.files import write_csv
-    from upest.pipeline.summarise.summary import FLOAT_FORMAT
+    from upest.pipeline.summarise.summary import write_figures
 
     if target is not None:
-        write_csv(target, answer.assign(**constants), FLOAT_FORMAT)
+        write_figures(target, answer.assign(**constants))
         say(f"Wrote {len(answer):,} row{'' if len(answer) == 1 else 's'} to {target}")
 
 

@@ -65,6 +65,7 @@ def _print_period(result: "Refitted", period: str) -> None:
 
 def _print(result: "Refitted") -> None:
     from upest.pipeline.one_country.results import LIMIT
+    from upest.pipeline.summarise.evidence import no_points_warning
 
     diagnostics = result.summary.diagnostics
     # The last period that has a "before", and those beyond it.
@@ -73,6 +74,8 @@ def _print(result: "Refitted") -> None:
         click.echo()
     click.echo("Rates are per 1,000 women aged 15-49, and numbers are per year.\n")
     print_paragraph(f"{result.data_used} {LIMIT}")
+    if lacking := no_points_warning(diagnostics):
+        print_paragraph(lacking)
     if diagnostics["converged"]:
         print_paragraph(diagnostics["verdict"])
     warn_about_sampling(diagnostics)

@@ -71,7 +71,13 @@ def command(
 
     from upest.pipeline.importers.world import sources as files
     from upest.pipeline.importers.world.assemble import Edition, assemble_world
-    from upest.pipeline.importers.world.save import CHANGED, LEFT_OUT, check_destination, save_world
+    from upest.pipeline.importers.world.save import (
+        CHANGED,
+        LEFT_OUT,
+        check_destination,
+        predates_corrections,
+        save_world,
+    )
 
     edition = Edition(int(revision), years, covariates)
     check_destination(folder, edition)
@@ -94,8 +100,14 @@ def command(
         click.echo(f"Rows that were converted or relabelled are listed in {folder / CHANGED}.\n")
     for note in world.notes:
         print_paragraph(note)
-    lengths = "--warmup 400 --draws 600 --thin 10 --until-converged"
-    click.echo(f"\nNext: upest fit {shlex.quote(str(folder))} --engine nuts {lengths}")
+    if predates_corrections(folder):
+        warn(
+            f"{folder} was imported before five studies and four countries' clusters were corrected, and its "
+            "tables were kept, so its abortion rates come out too low. Import into a new folder, then copy "
+            "any rows of your own into its inputs."
+        )
+    else:
+        click.echo(f"\nNext: upest fit {shlex.quote(str(folder))}")
 
 
 def cut_2018_study(folder: Path, source: Path) -> None:

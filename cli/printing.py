@@ -84,6 +84,7 @@ def interval_words(interval: float, kind: str = "eti") -> str:
 def print_summary(summary: "Summary") -> None:
     """The world's headline figures for the latest period, then the verdict on convergence."""
     from upest.pipeline.summarise import HEADLINE, INDICATORS
+    from upest.pipeline.summarise.evidence import no_points_warning
 
     diagnostics, estimates = summary.diagnostics, summary.estimates
     world = estimates[estimates["area_type"] == "world"]
@@ -99,6 +100,8 @@ def print_summary(summary: "Summary") -> None:
     ]
     print_table(("Indicator", "Unit", "Estimate"), rows, text_columns=2)
     click.echo()
+    if lacking := no_points_warning(diagnostics):
+        print_paragraph(lacking)
     if diagnostics["converged"]:
         print_paragraph(diagnostics["verdict"])
     if diagnostics["divergent_share"] is not None:

@@ -35,6 +35,7 @@ sampling:
   chains: 2
   seed: 1
   jobs: null           # processes at once; one per core if null
+  until_converged: false   # add draws until the diagnostics pass, as --until-converged does
   jags:
     warmup: 500        # iterations
     draws: 1000        # kept, per chain

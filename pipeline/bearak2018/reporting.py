@@ -87,7 +87,7 @@ def _percent(change: np.ndarray, base: np.ndarray) -> np.ndarray:
 def revise_summary(fit: Fit, summary: Summary) -> Summary:
     points, diagnostics = point_estimates(fit), summary.diagnostics
     estimates = summary.estimates.assign(median=np.concatenate([point.ravel() for point in points.values()]))
-    estimates.loc[estimates["indicator"].isin(NOT_SAMPLED), ["rhat", "ess"]] = np.nan
+    estimates.loc[estimates["indicator"].isin(NOT_SAMPLED), ["rhat", "ess", "ess_tail"]] = np.nan
     source = with_abortions(fit.tables).abortion_source.iloc[0]
     diagnostics = diagnostics | {
         "model": fit.settings["model"],

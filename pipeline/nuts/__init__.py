@@ -1,4 +1,4 @@
-"""The NUTS engine: the 2020 model in JAX, sampled by BlackJAX."""
+"""The `nuts` engine: the 2020 model in JAX, sampled by Hamiltonian sweeps over blocks."""
 
 import os
 

@@ -57,7 +57,7 @@ def following(d: Names) -> np.ndarray:
     With none, a region moves only as fast as its countries' spread allows; with all, only as fast as
     their data allow. Those that hold it back are shares by marital status.
     """
-    country_i = d.country_s[d.first_k[d.top_i].astype(int) - 1]
+    country_i = d.country_s[d.first_k[d.top_i]]
     return np.where(np.bincount(country_i[d.subgroup_i == 1], minlength=d.n_c) > 0, 0.7, 0.95)
 
 

@@ -1,161 +1,137 @@
-"""One BlackJAX NUTS chain, run an iteration at a time so that it can stop and go on anywhere."""
+"""One chain of blocked Hamiltonian Monte Carlo, run an iteration at a time so that it can stop anywhere.
+
+docs/nuts.md explains the sweeps that make up an iteration.
+"""
 
 import math
-from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from blackjax.adaptation.staged_adaptation import build_schedule
-from blackjax.adaptation.step_size import dual_averaging_adaptation
-from blackjax.mcmc.hmc import HMCState
-from jax import Array
 
 from upest.pipeline.nuts import upgrade
-from upest.pipeline.nuts.kernel import kernel_for
-from upest.pipeline.nuts.metric import whitening
-from upest.pipeline.nuts.speeds import speeds
-from upest.pipeline.sample.engine import Arrays, Job, NodeError
+from upest.pipeline.nuts.focus import headline, slow_countries
+from upest.pipeline.nuts.metric import better_basis
+from upest.pipeline.nuts.posterior import Posterior
+from upest.pipeline.nuts.step_sizes import StepSizes
+from upest.pipeline.nuts.sweep import KINDS, START_SPREAD, STILL, Sweeper
+from upest.pipeline.sample.engine import Arrays, Job
 
-FIRST_STEP_SIZE = 0.02
-STEP_MARGIN = 0.8  # of the tuned step size, since warm-up seldom visits the places where chains diverge
-START_SPREAD = 0.6  # of every coordinate: about as wide as the posterior
-# A level that is free in one part of the posterior is held tight in another, which warm-up may not see.
-# These are the most that a country's coordinates are scaled by.
-CAPS = dict.fromkeys(("u_nn", "m_unmet", "u_unmod", "m_modfail"), 1.0)
-CAPS |= dict.fromkeys(("gamma", "lambda_u", "u_unmod steps"), 0.6)
-UNKNOWN = -1e30  # a log density below any real one
-
-
-class State(NamedTuple):
-    iteration: Any
-    point: HMCState  # in the basis
-    step_size: Any  # BlackJAX's dual averaging
-    basis: Any
+ORDER = ("country", "region", "focus", "focus", "country", "world", "focus")
+# One or two tiles leave nothing to focus on. There the upper levels have few data, and are the slow part.
+SMALL_ORDER = ("country", "world", "region", "world", "country", "world", "world")
+FIRST_STEP_SIZE = 0.05
+EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
+COUNTS = ("moves", "accepted", "diverging")
 
 
-def _unevaluated(position: Any) -> HMCState:
-    return HMCState(position, jnp.float32(UNKNOWN), jnp.zeros_like(position))
-
-
-class NutsChain:
+class BlockedChain:
     def __init__(self, job: Job, seed: int, saved: Arrays | None) -> None:
-        self.job, self.kernel = job, kernel_for(job)
-        self.blocks, among = self.kernel.blocks, self.kernel.coordinates.among
-        tuned = jnp.asarray(speeds(self.kernel.coordinates) ** 2)
-        self.inverse_masses = [jnp.ones_like(tuned), tuned]
-        caps = self.blocks.split(np.max([cap * among(f"country {name}") for name, cap in CAPS.items()], 0))
-        self.caps = np.where(caps > 0, caps, np.inf)
-        start_key, self.key = jax.random.split(jax.random.key(seed))
+        self.job, self.seed, self.posterior = job, seed, Posterior(job.data)
+        d, coordinates = self.posterior.d, self.posterior.coordinates
+        start = np.random.default_rng(seed).normal(0, START_SPREAD, coordinates.real.shape)
+        self.sweeper = Sweeper(self.posterior.density, self.posterior.whole, start, coordinates.real)
         self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
-        self.step_start, step_update, self.step_final = dual_averaging_adaptation(
-            job.options["target_accept"]
-        )
-        self.step_update = jax.jit(step_update)
-
-        position = START_SPREAD * jax.random.normal(start_key, (self.kernel.coordinates.size,))
-        leaves, layout = jax.tree.flatten(
-            State(0, _unevaluated(position), self.step_start(FIRST_STEP_SIZE), self.blocks.identity())
-        )
-        self.moments = self.blocks.no_moments()  # of this window's draws and gradients
-        self.log_steps = np.empty(0, np.float32)  # those tried in the second half of the warm-up
-        if saved is not None:
-            leaves = [saved[f"leaf_{index}"] for index in range(len(leaves))]
-            self.moments = saved.get("moments", self.moments)
-            self.log_steps = saved.get("log_steps", self.log_steps)
-        self._set(jax.tree.unflatten(layout, leaves))
+        self.step_sizes = StepSizes(np.full(d.n_c + d.n_a, FIRST_STEP_SIZE))  # by place
+        self.iteration = 0
+        self.window: list[np.ndarray] = []  # of positions and gradients, for the next basis
+        self.trace: list[np.ndarray] = []  # of headline rates, for the focus
+        self._focus_on(np.empty(0, int))
+        self.restarted = saved is not None and upgrade.is_earlier(saved)
         if saved is None:
-            self._find_density()
-        elif "coordinates" not in saved:
-            self._upgrade()
-
-    def _upgrade(self) -> None:
-        blocks, basis = self.blocks, np.asarray(self.now.basis, dtype=float)
-        old = blocks.join(basis @ blocks.split(self.now.point.position))
-        new = upgrade.from_first_version(self.kernel.coordinates, old)
-        position = blocks.join(np.linalg.solve(basis, blocks.split(new)))
-        self._set(self.now._replace(point=_unevaluated(position)))
-        self._find_density()
-
-    def _set(self, state: State) -> None:
-        # By way of NumPy, so that a resumed chain has the same types, and so the same draws.
-        self.now: State = jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf)), state)
-
-    def _find_density(self) -> None:
-        """A transition of length 0 evaluates the start, and saves compiling the gradient twice.
-
-        A start so far past a bound that it rounds onto it is drawn in towards the centre.
-        """
-        now = self.now
-        for shrink in (1, 0.5, 0.25, 0.1):
-            point = now.point._replace(position=shrink * now.point.position)
-            point, _ = self.kernel.transition(
-                self.key, point, jnp.float32(0), now.basis, self.inverse_masses[0]
-            )
-            if point.logdensity > UNKNOWN and jnp.isfinite(point.logdensity_grad).all():
-                self.now = now._replace(point=point)
-                return
-        raise NodeError("the starting values have no density")
-
-    def _advance(self, log_step_size: Array) -> dict:
-        now, key = self.now, jax.random.fold_in(self.key, self.now.iteration)
-        # Short trajectories are enough to find the bulk of the posterior.
-        inverse_mass = self.inverse_masses[int(now.iteration) >= self.job.warmup // 4]
-        point, stats = self.kernel.transition(key, now.point, jnp.exp(log_step_size), now.basis, inverse_mass)
-        self.now = now._replace(iteration=now.iteration + 1, point=point)
-        return jax.device_get(stats)
-
-    def warm_up(self, iterations: int) -> None:
-        """Stan's schedule: the step size is tuned throughout, and the basis after each window."""
-        for _ in range(iterations):
-            in_window, window_ends = self.schedule[int(self.now.iteration)]
-            if self.now.iteration >= self.job.warmup // 2:
-                self.log_steps = np.append(self.log_steps, self.now.step_size.log_step_size)
-            stats = self._advance(self.now.step_size.log_step_size)
-            self.now = self.now._replace(
-                step_size=self.step_update(self.now.step_size, stats["acceptance_rate"])
-            )
-            if in_window:
-                self.moments = self.moments + self.blocks.moments(
-                    self.now.point.position, self.now.point.logdensity_grad
-                )
-            if window_ends:
-                self._change_basis()
-
-    def _change_basis(self) -> None:
-        now, blocks, change = self.now, self.blocks, whitening(self.moments)
-        old = np.asarray(now.basis, dtype=float)
-        scales = np.linalg.norm(old @ change, axis=-1, keepdims=True)
-        basis = old @ change * np.minimum(self.caps / scales, 1)
-        change = np.linalg.solve(old, basis)
-        point = now.point._replace(
-            position=blocks.join(np.linalg.solve(change, blocks.split(now.point.position))),
-            logdensity_grad=blocks.join(change.swapaxes(1, 2) @ blocks.split(now.point.logdensity_grad)),
-        )
-        self._set(State(now.iteration, point, self.step_start(self.step_final(now.step_size)), basis))
-        self.moments = blocks.no_moments()
-
-    def _tuned_log_step(self) -> Array:
-        """The median, since one spell in a narrow place can halve dual averaging's own mean."""
-        if len(self.log_steps):
-            return jnp.asarray(np.median(self.log_steps))
-        return self.now.step_size.log_step_size_avg if self.job.warmup else self.now.step_size.log_step_size
-
-    def sample(self, draws: int) -> Arrays:
-        tuned, kept = self._tuned_log_step(), []
-        for _ in range(draws):
-            stats = [self._advance(tuned + math.log(STEP_MARGIN)) for _ in range(self.job.thin)]
-            last = stats[-1] | {"diverging": sum(each["diverging"] for each in stats)}
-            nodes = jax.device_get(self.kernel.monitors(self.now.point.position, self.now.basis))
-            kept.append(nodes | {f"stat_{name}": value for name, value in last.items()})
-        return {name: np.stack([draw[name] for draw in kept]) for name in kept[0]}
+            self.sweeper.draw_in()
+        elif self.restarted:
+            self.sweeper.position, iterations = upgrade.position_and_iterations(coordinates, saved)
+            self.sweeper.draw_in()
+            self.warm_up(min(iterations, job.warmup))
+        else:
+            self.iteration, self.sweeper.position = int(saved["iteration"]), saved["position"]
+            self.sweeper.set_basis(saved["basis"])
+            self.step_sizes.state = saved["step_sizes"]
+            self.window, self.trace = list(saved["window"]), list(saved["trace"])
+            self._focus_on(saved["focus"])
 
     def state(self) -> Arrays:
-        state = {f"leaf_{index}": np.asarray(leaf) for index, leaf in enumerate(jax.tree.leaves(self.now))}
-        state |= {"coordinates": np.asarray(upgrade.VERSION), "log_steps": self.log_steps}
-        return state | ({"moments": self.moments} if self.moments.any() else {})
+        return {
+            "iteration": np.asarray(self.iteration),
+            "position": self.sweeper.position,
+            "basis": self.sweeper.basis,
+            "step_sizes": self.step_sizes.state,
+            "window": np.array(self.window),
+            "trace": np.array(self.trace),
+            "focus": self.focus,
+        }
+
+    def _focus_on(self, countries: np.ndarray) -> None:
+        """Give these countries' regions further sweeps, on their own data alone."""
+        self.focus, places = countries, self.posterior.places
+        sweeps = {name: (KINDS[name], place, self.posterior.whole) for name, place in places.items()}
+        if len(countries):
+            chosen = np.where(np.isin(places["region"], places["region"][countries]), places["region"], STILL)
+            sweeps["focus"] = KINDS["region"], chosen, self.posterior.layout(countries)
+        order = ORDER if self.posterior.arguments.count > 2 else SMALL_ORDER
+        self.sweeps = [(name, *sweeps[name]) for name in order if name in sweeps]
+
+    def _advance(self, step_sizes: np.ndarray, most_steps: float = math.inf) -> tuple[Arrays, Arrays]:
+        """One iteration. Returns sums over its sweeps by place, and statistics of its last world sweep."""
+        rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
+        sums = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
+        sums["excess"] = np.zeros(len(step_sizes))
+        for name, kind, place, layout in self.sweeps:
+            moved = np.unique(place[place != STILL])
+            steps = min(kind.steps(step_sizes[moved], options), most_steps)
+            outcome = self.sweeper.sweep(rng, place, step_sizes[place], steps, layout)
+            sums["moves"][moved] += 1
+            sums["excess"][moved] += outcome.acceptance[moved] - kind.target(options)
+            sums["accepted"][moved] += outcome.accepted[moved]
+            sums["diverging"][moved] += outcome.diverging[moved]
+            if name == "world":
+                by_place = {"acceptance_rate": outcome.acceptance, "energy": outcome.energy}
+                world = {key: x[moved[0]] for key, x in (by_place | {"step_size": step_sizes}).items()}
+        self.iteration += 1
+        return sums, world
+
+    def warm_up(self, iterations: int) -> None:
+        """Stan's schedule: step sizes are tuned throughout, and the basis after each window."""
+        warmup = self.job.warmup
+        for _ in range(iterations):
+            in_window, window_ends = self.schedule[self.iteration]
+            sums, _ = self._advance(
+                self.step_sizes.trial, EARLY_STEPS if self.iteration < warmup // 4 else math.inf
+            )
+            self.step_sizes.update(sums["excess"] / np.maximum(sums["moves"], 1))
+            _, gradient, nodes = self.sweeper.evaluate()
+            if in_window:
+                self.window.append(np.stack([self.sweeper.position, gradient]))
+            if window_ends:
+                window, self.window = np.stack(self.window, axis=1), []
+                self.sweeper.set_basis(
+                    better_basis(self.sweeper.basis, window - window.mean(1, keepdims=True))
+                )
+                self.step_sizes.restart(self.step_sizes.tuned)
+            if self.iteration > warmup // 2:
+                self.trace.append(headline(self.posterior.d, self.posterior.nodes(nodes)))
+            if self.iteration == warmup:
+                self._focus_on(slow_countries(self.posterior, np.array(self.trace), self.step_sizes.tuned))
+                self.trace = []
+
+    def sample(self, draws: int) -> Arrays:
+        kept = [self._draw() for _ in range(draws)]
+        return {name: np.stack([draw[name] for draw in kept]) for name in kept[0]}
+
+    def _draw(self) -> Arrays:
+        before = self.sweeper.gradients
+        sums, worlds = zip(*(self._advance(self.step_sizes.tuned) for _ in range(self.job.thin)), strict=True)
+        terms, _, nodes = self.sweeper.evaluate()
+        draw = {name: x for name, x in self.posterior.nodes(nodes).items() if name in self.job.monitors}
+        draw |= {f"place_{name}": np.sum([each[name] for each in sums], 0, np.int32) for name in COUNTS}
+        stats = worlds[-1] | {
+            "diverging": draw["place_diverging"].sum(dtype=np.int32),
+            "lp": terms.sum(),
+            "n_steps": np.int32(round(self.sweeper.gradients - before)),
+        }
+        return draw | {f"stat_{name}": x for name, x in stats.items()}
 
 
-def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> NutsChain:
+def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> BlockedChain:
     """`start` goes unread: the coordinates' origin is the starts' centre, and `seed` disperses chains."""
-    return NutsChain(job, seed, state)
+    return BlockedChain(job, seed, state)

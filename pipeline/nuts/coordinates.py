@@ -1,69 +1,66 @@
-"""The unbounded coordinates in which NUTS moves, and their map onto the model's nodes."""
+"""The unbounded coordinates in which the sampler moves, in blocks.
+
+A position is (block, member). The blocks are the countries, then the areas below the world, and then as many
+as all other coordinates fill. A country or an area has its levels first, and then its steps.
+"""
 
 import math
 from collections.abc import Callable
-from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.evidence import read_evidence
-from upest.pipeline.bearak2020.starts import rough_nodes
-from upest.pipeline.nuts import country_level, upper_levels
+from upest.pipeline.nuts.arguments import Arguments
 from upest.pipeline.nuts.batching import unflattened
-from upest.pipeline.nuts.centring import centring
 from upest.pipeline.nuts.descent import Descent
-from upest.pipeline.nuts.guides import Guides
-from upest.pipeline.nuts.model import Names, prepare
-from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.nuts.upper_levels import LEVELS, TRENDS, upper_levels
+
+type Shapes = tuple[tuple[str, tuple[int, ...]], ...]
+
+
+def shapes_taken(descend: Callable[[Callable[..., Array]], object]) -> Shapes:
+    """The name and shape of each array of coordinates that `descend` takes."""
+    shapes = []
+
+    def record(name: str, *shape: int) -> Array:
+        shapes.append((name, shape))
+        return jnp.zeros(shape)
+
+    jax.eval_shape(lambda: [descend(record)][:0])
+    return tuple(shapes)
+
+
+def taking(vector: Array, shapes: Shapes) -> Callable[..., Array]:
+    """Hand out the parts of `vector` by name."""
+    parts = dict(zip(dict(shapes), unflattened(vector, [shape for _, shape in shapes]), strict=True))
+    return lambda name, *_: parts[name]
+
+
+def country_shapes(n_p: int, n_c: int) -> Shapes:
+    levels = [(f"country {name}", (n_c,)) for name in LEVELS]
+    return (*levels, *((f"country {name} steps", (n_p - 1, n_c)) for name in TRENDS))
 
 
 class Coordinates:
-    """At the origin, nodes lie near the centre of the starting values or at their parents' values."""
+    def __init__(self, arguments: Arguments) -> None:
+        d, sizes = arguments.d, arguments.sizes
+        constants, upper = jax.tree.map(jnp.asarray, (arguments.constants, arguments.upper))
+        self.shapes = shapes_taken(
+            lambda take: upper_levels(Descent(sizes.with_data(constants, upper), take))
+        )
+        self.members = len(LEVELS) + len(TRENDS) * (d.n_p - 1)
 
-    def __init__(self, data: Arrays) -> None:
-        self.d, evidence = prepare(data), read_evidence(data)
-        self.centre = SimpleNamespace(**{name: x.T for name, x in rough_nodes(data).items()})
-        self.centring, self.guides = centring(self.d, evidence), Guides(self.d, evidence)
-        self.shapes: dict[str, tuple[int, ...]] = {}
-
-        def record(name: str, *shape: int) -> Array:
-            self.shapes[name] = shape
-            return jnp.zeros(shape)
-
-        jax.eval_shape(lambda: self._descend(record)[1])
-        self.size = sum(map(math.prod, self.shapes.values()))
-
-    def nodes(self, position: Array) -> tuple[Names, Array]:
-        """The nodes at `position`, and the log Jacobian of the map."""
-        parts = dict(zip(self.shapes, unflattened(position, list(self.shapes.values())), strict=True))
-        return self._descend(lambda name, *_: parts[name])
-
-    def among(self, *names: str) -> np.ndarray:
-        """A mask of the coordinates with these names."""
-        return np.repeat([name in names for name in self.shapes], list(map(math.prod, self.shapes.values())))
-
-    def blocks(self) -> np.ndarray:
-        """Coordinates that depend strongly on one another, a row for each country and area.
-
-        The rest fill further rows, and `size` marks a cell that holds none.
-        """
-        shapes = list(self.shapes.values())
-        parts = np.split(np.arange(self.size), np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-        index = {
-            name: part.reshape(shape) for name, part, shape in zip(self.shapes, parts, shapes, strict=True)
-        }
-        countries = np.vstack([index.pop(name) for name in self.shapes if name.startswith("country")])
-        areas = np.vstack([index["area levels"][:, 1:], index.pop("area steps").reshape(-1, self.d.n_a - 1)])
-        rest = np.concatenate([index.pop("area levels")[:, 0], *(part.ravel() for part in index.values())])
-        rest = np.pad(rest, (0, -len(rest) % len(countries)), constant_values=self.size)
-        return np.vstack([countries.T, areas.T, rest.reshape(-1, len(countries))])
-
-    def _descend(self, take: Callable[..., Array]) -> tuple[Names, Array]:
-        descent = Descent(self.d, take)
-        upper_levels.deviations(descent, self.centre)
-        upper_levels.areas(descent, self.centre, self.centring, self.guides)
-        country_level.countries(descent, self.centre, self.guides)
-        return descent.n, descent.log_jacobian()
+        counts = [math.prod(shape) for _, shape in self.shapes]
+        parts = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
+        index = {name: part.reshape(shape) for (name, shape), part in zip(self.shapes, parts, strict=True)}
+        index["beta_v"], spare = np.split(index["beta_v"], [d.n_v])
+        levels, steps = index.pop("area levels"), index.pop("area steps")
+        areas = np.vstack([levels[:, 1:], steps.reshape(-1, d.n_a - 1)]).T
+        order = np.concatenate([areas.ravel(), levels[:, 0], *(part.ravel() for part in index.values())])
+        # Where each of the upper levels' coordinates lies among their blocks' cells.
+        self.upper_cells = np.argsort(np.concatenate([order, spare]))
+        self.upper_blocks = math.ceil(len(self.upper_cells) / self.members)  # with room for spare cells
+        cells = np.arange((d.n_c + self.upper_blocks) * self.members).reshape(-1, self.members)
+        self.real = cells < d.n_c * self.members + len(order)

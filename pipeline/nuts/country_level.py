@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import jax.numpy as jnp
 from jax import Array
 
-from upest.pipeline.nuts.centring import following, tightness
+from upest.pipeline.nuts.centring import tightness
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.guides import Guides
-from upest.pipeline.nuts.model import Names, areas, effect, highest_of, step, stepped
+from upest.pipeline.nuts.model import effect, highest_of, step, stepped
 from upest.pipeline.nuts.quantiles import (
     linear,
     normal_quantile,
@@ -35,9 +35,11 @@ def _shrunk(sigma: Array) -> tuple[Array, Array]:
     return share, 2 * LEVEL_DATA_SD * jnp.sqrt(share)
 
 
-def countries(descent: Descent, centre: Names, guides: Guides) -> None:
+def countries(descent: Descent) -> None:
+    """`descent.n` starts with what is handed down to each country."""
     d, n, take, x = descent.d, descent.n, descent.take, SimpleNamespace()
-    up, typical, p0, counted = areas(n, d.region_c), areas(centre, d.region_c), d.p0, guides.counted
+    up, guides, p0, counted = n, Guides(d), d.p0, d.counted_c
+    centre, typical = SimpleNamespace(**d.centre), SimpleNamespace(**d.region_centre)
     e = {index: effect(d, n, index) for index in range(1, 9)}
     u = {name: take(f"country {name}", d.n_c) for name in LEVELS}
     u_steps = {name: take(f"country {name} steps", d.n_p - 1, d.n_c) for name in TRENDS}
@@ -49,7 +51,7 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
             else (getattr(centre, f"{name}_c"), getattr(up, name), getattr(typical, name))
         )
         mean, (share, scale) = region + e[index][p0], _shrunk(sigma)
-        return u[name], mean + share * (own - usual - (1 - following(d)) * (mean - usual)), scale
+        return u[name], mean + share * (own - usual - (1 - d.following_c) * (mean - usual)), scale
 
     def drifting(start: Array, drift: Array) -> Array:
         return descent.by_period(start, start + descent.leading_to(drift) + drift)
@@ -58,7 +60,7 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
     _, location, lambda_scale = level("lambda_m", 7, n.sigma_lambda_m)
     start, drift = location + lambda_scale * u["lambda_m"], step(d, up.lambda_m) + stepped(d, e[7])
     uncounted = drifting(start, drift + n.sigma_step_lambda * u_steps["lambda_m"])
-    trad_ratio = (n.m_trad_q - n.m_modfail_ap[p0, 1 : d.n_q + 1])[d.cluster_c]
+    trad_ratio = n.trad_ratio
 
     bounds, guess = (d.lowest, d.highest), jnp.asarray(centre.m_nn_cp)
     u_nn, unmet = level("u_nn", 2, n.sigma_u_nn), level("m_unmet", 3, n.sigma_m_unmet)
@@ -123,5 +125,5 @@ def countries(descent: Descent, centre: Names, guides: Guides) -> None:
     descent.slopes += [
         jnp.where(counted, RESIDUAL_SCALE, lambda_scale),
         jnp.broadcast_to(jnp.where(counted, step_scale, n.sigma_step_lambda), (d.n_p - 1, d.n_c)),
-        jnp.full(d.n_c, n.sigma_lambda_u),
+        n.sigma_lambda_u,
     ]

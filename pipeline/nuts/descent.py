@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from upest.pipeline.nuts.batching import flattened, unflattened
-from upest.pipeline.nuts.model import Names
+from upest.pipeline.nuts.batching import apart, flattened, unflattened
+from upest.pipeline.nuts.model import Names, Term
 
 type Quantile = Callable[..., tuple[Array, Array]]
 
@@ -23,19 +23,19 @@ class Descent:
     and its determinant is the product of the slopes.
     """
 
-    def __init__(self, d: Names, take: Callable[..., Array]) -> None:
+    def __init__(self, d: Names, take: Callable[..., Array], **given: Array) -> None:
         self.d, self.take = d, take  # take(name, *shape)
-        self.n, self.slopes = SimpleNamespace(), list[ArrayLike]()
+        self.n, self.slopes = SimpleNamespace(**given), list[ArrayLike]()
 
     def bounded(self, quantile: Quantile, *rows: tuple[ArrayLike, ...]) -> list[Array]:
         """Map each row's coordinates, location, scale, lower and upper bound to values."""
         columns, shapes = flattened(rows)
-        values, slopes = quantile(*columns)
-        self.slopes.append(slopes)
+        values, slopes = apart(quantile(*apart(columns)))
+        self.slopes += unflattened(slopes, shapes)
         return unflattened(values, shapes)
 
-    def log_jacobian(self) -> Array:
-        return jnp.log(jnp.concatenate([jnp.ravel(slope) for slope in self.slopes])).sum()
+    def jacobian_terms(self) -> list[Term]:
+        return [(jnp.log, slope) for slope in self.slopes]
 
     def leading_to(self, steps: Array) -> Array:
         """For each step, the sum of the steps that lie between the reference period and it."""

@@ -10,6 +10,7 @@ from jax import Array
 
 from upest.pipeline.bearak2020.evidence import Evidence
 from upest.pipeline.nuts.model import Names
+from upest.pipeline.sample.engine import Arrays
 
 # Births and counts are known to about 1%, so a guide must be nearly exact. It levels off only
 # where the data can barely be met.
@@ -24,16 +25,28 @@ def _positive(x: Array, softness: float = SOFTNESS) -> Array:
     return (x + jnp.sqrt(x * x + softness**2)) / 2
 
 
+def guide_data(d: Names, evidence: Evidence) -> tuple[Arrays, np.ndarray]:
+    """What `Guides` reads of each country, and the women of a typical country of each area."""
+    unit = np.exp(d.log_births_cp) * (1 + d.losses_per_birth)
+    abortions = np.nan_to_num(np.fmax(evidence.abortions_cp, evidence.minimum_cp).T / unit)
+    women, area = d.women_cpf / unit, np.arange(d.n_a)
+    member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area)
+    by_country = {
+        "guide_women_cpf": women,
+        "guide_aborted_cp": np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12),
+        "counted_c": evidence.counted_cp.any(axis=1),
+    }
+    return by_country, women[:, d.p0] @ member / np.maximum(member.sum(axis=0), 1)  # the world has 0
+
+
 class Guides:
-    def __init__(self, d: Names, evidence: Evidence) -> None:
-        unit = np.exp(d.log_births_cp) * (1 + d.losses_per_birth)
-        abortions = np.nan_to_num(np.fmax(evidence.abortions_cp, evidence.minimum_cp).T / unit)
-        self.p0, self.women = d.p0, d.women_cpf / unit
-        self.aborted = np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12)
-        self.counted = evidence.counted_cp.any(axis=1)
-        area = np.arange(d.n_a)
-        member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area)
-        self.typical_women = self.women[:, d.p0] @ member / np.maximum(member.sum(axis=0), 1)  # world: 0
+    def __init__(self, d: Names) -> None:
+        self.p0, self.women, self.aborted, self.counted = (
+            d.p0,
+            d.guide_women_cpf,
+            d.guide_aborted_cp,
+            d.counted_c,
+        )
 
     def unintended(self, x: Names, trad_ratio: Array) -> tuple[Array, Array]:
         """The unintended pregnancies of married and of unmarried women, by period and country."""
@@ -91,11 +104,12 @@ class Guides:
             unmarried * jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap)),
         )
 
-    def area_m_nn(self, levels: Array) -> Array:
-        """For a typical country of each area, up to a constant. The levels are not yet bounded."""
-        _, u_nn, m_unmet, u_unmod, gamma, m_modfail, lambda_m, gap = jnp.unstack(levels)
-        women, u_nn, u_unmod = self.typical_women, jnp.exp(u_nn), jnp.exp(u_unmod)
-        married = women[1] * jnp.exp(m_unmet) + (women[2] + TRAD_RATIO * women[3]) * jnp.exp(m_modfail)
-        unmarried = women[5] * u_unmod + women[6] * jnp.hypot(u_unmod * jnp.exp(gamma), u_nn)
-        kept = married * jax.nn.sigmoid(-lambda_m) + unmarried * jax.nn.sigmoid(-lambda_m - gap)
-        return jnp.log(_positive(1 - kept - women[4] * u_nn, ROUGH))
+
+def area_m_nn(women: Array, levels: Array) -> Array:
+    """For a typical country of each area, up to a constant. The levels are not yet bounded."""
+    _, u_nn, m_unmet, u_unmod, gamma, m_modfail, lambda_m, gap = jnp.unstack(levels)
+    u_nn, u_unmod = jnp.exp(u_nn), jnp.exp(u_unmod)
+    married = women[1] * jnp.exp(m_unmet) + (women[2] + TRAD_RATIO * women[3]) * jnp.exp(m_modfail)
+    unmarried = women[5] * u_unmod + women[6] * jnp.hypot(u_unmod * jnp.exp(gamma), u_nn)
+    kept = married * jax.nn.sigmoid(-lambda_m) + unmarried * jax.nn.sigmoid(-lambda_m - gap)
+    return jnp.log(_positive(1 - kept - women[4] * u_nn, ROUGH))

@@ -1,8 +1,8 @@
-"""The 2020 model in JAX, in the order and with the names of jags_models/bearak2020_paper.bug.
+"""The 2020 model's priors and rates in JAX, in the order and with the names of jags_models/bearak2020_paper.bug.
 
 `d` is the data list and `n` holds the nodes, inside their bounds. Indices start at 0 here, and
 every array has its axes reversed (`m_nn_cp` is period by country), which lets the compiler
-vectorise over countries.
+vectorise over countries. The likelihood is in observations.py.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,32 +14,30 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from upest.pipeline.nuts.batching import total
-from upest.pipeline.nuts.distributions import UNBOUNDED, log_phi, normal, normal_between, t3_between, uniform
-from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.nuts.distributions import UNBOUNDED, normal, normal_between, t3_between, uniform
 
 type Names = SimpleNamespace
 type Term = tuple  # a log density, followed by its arguments
 
-INDICES = (
-    "p0", "from_p", "parent_a", "region_c", "cluster_c", "country_s", "period_s", "outcome_s", "top_i",
-    "bottom_i", "cluster_i", "recall_i", "subgroup_i", "total_j", "iota_j", "official_j", "bias_j", "top_h",
-    "bottom_h",
+# What countries read of the levels above, beside their region's rates.
+SHARED = (
+    "sigma_m_nn", "sigma_u_nn", "sigma_m_unmet", "sigma_u_mod", "sigma_step_m_nn", "sigma_step_u_unmod",
+    "sigma_step_m_modfail", "sigma_lambda_m", "sigma_lambda_u", "sigma_step_lambda", "coefficient_g",
 )  # fmt: skip
 
 
-def prepare(data: Arrays) -> Names:
-    """The data list as this module reads it."""
-    shifted = {name: data[name].astype(int) - 1 for name in INDICES}
-    d = SimpleNamespace(**{name: x.item() if x.ndim == 0 else x.T for name, x in (data | shifted).items()})
-    d.lowest, d.highest, d.highest_failure = np.log([d.rate_min, d.rate_max, d.failure_rate_max]).tolist()
-    d.total_s = np.repeat(np.arange(d.n_k), (d.last_k - d.first_k + 1).astype(int))
-    return d
+def upper_terms(d: Names, n: Names) -> Iterator[Term]:
+    """The priors of all that lies above the countries."""
+    for part in (_deviations, _world, _areas, _biases):
+        yield from part(d, n)
+    yield normal, n.coefficient_g, 0, d.coefficient_sd
 
 
-def log_density(d: Names, n: Names) -> Array:
-    parts = (_deviations, _world, _areas, country_terms, observation_terms)
-    return total([term for part in parts for term in part(d, n)])
+def handed_down(d: Names, n: Names) -> dict[str, Array]:
+    """For each area, what a country in it reads of the levels above. `country_terms` takes these as `n`."""
+    trad_ratio = jnp.pad(n.m_trad_q - n.m_modfail_ap[d.p0, 1 : d.n_q + 1], (1, 0))[d.parent_a]
+    shared = {name: jnp.repeat(jnp.asarray(vars(n)[name])[..., None], d.n_a, -1) for name in SHARED}
+    return vars(areas(n, slice(None))) | shared | {"trad_ratio": trad_ratio}
 
 
 def stepped(d: Names, x: Array) -> Array:
@@ -101,7 +99,7 @@ def _world(d: Names, n: Names) -> Iterator[Term]:
     yield uniform, u_nn, d.highest  # u_unmod
     yield uniform, u_nn - u_unmod, 0  # gamma
     yield uniform, highest_of(m_nn, m_unmet, u_unmod), d.highest_failure  # m_modfail
-    yield normal_between, n.m_trad_world, np.log(d.trad_mean), d.trad_sd, np.log(d.trad_min), m_unmet
+    yield normal_between, n.m_trad_world, d.usual_trad, d.trad_sd, d.lowest_trad, m_unmet
     yield normal, n.lambda_u_a[0], n.lambda_m_ap[d.p0, 0], d.lambda_u_world_sd
     yield _world_steps(d, n)
 
@@ -128,7 +126,7 @@ def areas(n: Names, which: np.ndarray | slice) -> Names:
 
 def _areas(d: Names, n: Names) -> Iterator[Term]:
     yield from _level(d, n, *_areas_and_parents(d, n))
-    yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, np.log(d.trad_min), UNBOUNDED
+    yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, d.lowest_trad, UNBOUNDED
 
 
 def area_step_terms(d: Names, n: Names) -> Iterator[Term]:
@@ -153,7 +151,7 @@ def _areas_and_parents(d: Names, n: Names) -> tuple[Names, Names, Names, dict, C
 
 
 def country_terms(d: Names, n: Names) -> Iterator[Term]:
-    yield normal, n.coefficient_g, 0, d.coefficient_sd
+    """`n` holds the countries' nodes, and what is `handed_down` to each."""
     sigmas = SimpleNamespace(
         m_nn=n.sigma_m_nn,
         u_nn=n.sigma_u_nn,
@@ -166,7 +164,7 @@ def country_terms(d: Names, n: Names) -> Iterator[Term]:
     )
     own = SimpleNamespace(**{k.rsplit("_", 1)[0]: x for k, x in vars(n).items() if k.endswith(("_c", "_cp"))})
     effects = {e: effect(d, n, e) for e in range(1, 9)}
-    yield from _level(d, n, own, areas(n, d.region_c), sigmas, effects, t3_between)
+    yield from _level(d, n, own, n, sigmas, effects, t3_between)
 
 
 def _level(
@@ -204,49 +202,21 @@ def _steps(
 
 def rates(d: Names, n: Names) -> tuple[Array, Array]:
     """Section 3.3: `omega_cpf` and `alpha_cpm`."""
-    trad = n.m_modfail_cp + (n.m_trad_q - n.m_modfail_ap[d.p0, 1 : d.n_q + 1])[d.cluster_c]
+    trad = n.m_modfail_cp + n.trad_ratio
     u_nn = jnp.broadcast_to(n.u_nn_c, trad.shape)
     logs = (n.m_nn_cp, n.m_unmet_cp, n.m_modfail_cp, trad, u_nn, n.u_unmod_cp, n.u_unmod_cp + n.gamma_c)
     lambdas = (n.lambda_m_cp, n.lambda_m_cp + n.lambda_u_c - n.lambda_m_cp[d.p0])
     return jnp.exp(jnp.stack(logs)), jax.nn.sigmoid(jnp.stack(lambdas)) / (1 + d.losses_per_abortion)
 
 
-def observation_terms(d: Names, n: Names) -> Iterator[Term]:
-    omega, alpha = rates(d, n)
-    none = jnp.zeros_like(alpha[0])
-    abortions = omega * jnp.stack([none, alpha[0], alpha[0], alpha[0], none, alpha[1], alpha[1]])
-    births = (omega - (1 + d.losses_per_abortion) * abortions) / (1 + d.losses_per_birth)
-    yield normal, d.log_births_cp, jnp.log((d.women_cpf * births).sum(axis=0)), d.births_sd_c
-
-    cell_s = (d.outcome_s * d.n_p + d.period_s) * d.n_c + d.country_s
-    rate_f = jnp.unstack(jnp.stack([omega, births, abortions], axis=1).reshape(len(omega), -1))
-    events_s = sum(
-        women * rate[cell_s] for women, rate in zip(d.women_sf.reshape(len(omega), -1), rate_f, strict=True)
-    )
-    total_k = jax.ops.segment_sum(events_s, d.total_s, d.n_k, indices_are_sorted=True)
-
-    def bounds(points: int, side: np.ndarray, modelled: Array, y: np.ndarray, sd: Array) -> Term:
-        return log_phi, (side * (modelled - y) / sd)[points:]
-
+def _biases(d: Names, n: Names) -> Iterator[Term]:
+    """The priors of section 3.8 that `_deviations` does not hold."""
     yield normal_between, n.log_recall_5_q, d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED
     yield normal_between, n.log_recall_3_q, d.recall_3_mean, d.recall_3_sd, 0.0, n.log_recall_5_q
-    mu_qd = jnp.exp(jnp.stack([jnp.zeros(d.n_q), n.log_recall_3_q, n.log_recall_5_q]))
-    share = total_k[d.top_i] / total_k[d.bottom_i] / mu_qd[d.recall_i, d.cluster_i]
-    error = n.error_nonsampling[d.subgroup_i] ** 2 + d.nonrepresentative_i * n.error_nonrepresentative**2
-    sd, points = jnp.sqrt(d.se_i**2 + error * d.bernoulli_i), d.n_i_points
-    yield normal_between, d.y_i[:points], share[:points], sd[:points], 0.0, 1.0
-    yield bounds(points, d.side_i, share, d.y_i, sd)
-
     yield uniform, d.eta_direct_min, n.eta_indirect
-    yield normal_between, n.beta_v, d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0
-    iota = jnp.concatenate([jnp.stack([n.iota_survey, n.eta_direct]), n.iota_official])
-    log_count = jnp.log(total_k[d.total_j] * jnp.append(n.beta_v, 1)[d.bias_j])
-    variance = iota[d.iota_j] ** 2 * (1 + d.nonrepresentative_j * n.pi_nonrepresentative)
-    sd = jnp.sqrt(variance + d.indirect_j * n.eta_indirect**2 + d.legal_j * iota[d.official_j] ** 2)
-    points = d.n_j_points
-    yield normal, d.y_j[:points], log_count[:points], sd[:points]
-    yield bounds(points, d.side_j, log_count, d.y_j, sd)
+    yield survey_bias_term(d, n)
 
-    share, points = total_k[d.top_h] / total_k[d.bottom_h], d.n_h_points
-    yield normal, d.y_h[:points], share[:points], n.iota_married
-    yield bounds(points, d.side_h, share, d.y_h, n.iota_married)
+
+def survey_bias_term(d: Names, n: Names) -> Term:
+    sd = jnp.where(d.real_v, n.iota_survey_bias, 1.0)  # so that spare cells bear on nothing
+    return normal_between, n.beta_v, d.survey_bias_mean, sd, d.survey_bias_min, 1.0

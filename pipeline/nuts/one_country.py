@@ -1,154 +1,131 @@
-"""One country in NUTS: a short chain for each draw of the upper levels, all side by side in one kernel."""
+"""One country: a short chain for each draw of the upper levels, all side by side in one country sweep."""
 
 import math
 from collections.abc import Callable, Generator
-from types import SimpleNamespace
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.adaptation.step_size import dual_averaging_adaptation
-from blackjax.mcmc import nuts
-from blackjax.mcmc.hmc import HMCState
 from jax import Array
 
-from upest.pipeline.bearak2020.evidence import read_evidence
-from upest.pipeline.bearak2020.starts import rough_nodes
-from upest.pipeline.nuts import country_level
-from upest.pipeline.nuts.batching import total, unflattened
-from upest.pipeline.nuts.chain import START_SPREAD, UNKNOWN
+from upest.pipeline.nuts.arguments import Arguments, Sizes, Tree
+from upest.pipeline.nuts.batching import evaluated
+from upest.pipeline.nuts.coordinates import Shapes, country_shapes, shapes_taken, taking
+from upest.pipeline.nuts.density import country_density
 from upest.pipeline.nuts.descent import Descent
-from upest.pipeline.nuts.guides import Guides
-from upest.pipeline.nuts.kernel import COMPILER_OPTIONS, known_options
+from upest.pipeline.nuts.integrator import Evaluated
 from upest.pipeline.nuts.later_periods import later_steps
-from upest.pipeline.nuts.metric import whitening
-from upest.pipeline.nuts.model import Names, area_step_terms, country_terms, observation_terms, prepare, rates
+from upest.pipeline.nuts.metric import better_basis
+from upest.pipeline.nuts.model import area_step_terms, handed_down, survey_bias_term
 from upest.pipeline.nuts.quantiles import linear
+from upest.pipeline.nuts.step_sizes import StepSizes
+from upest.pipeline.nuts.sweep import KINDS, START_SPREAD, Layout, Sweeper
 from upest.pipeline.one_country.task import Task
-from upest.pipeline.sample.engine import Arrays, NodeError
+from upest.pipeline.sample.engine import Arrays
 
 FIRST_STEP_SIZE = 0.1
-LEAST_ACCEPTANCE = 0.85  # each chain tunes its step size only briefly, so it needs room for error
-MOST_DEPTH = 5  # every chain waits for the longest trajectory
+MOST_STEPS = 32  # every chain waits for the others
 WINDOWS = (0.1, 0.25, 0.5)  # shares of the warm-up; a new basis comes from the draws between two
 
 
+def _above(sizes: Sizes, later: int, take: Callable[..., Array], data: Tree, given: Tree) -> Descent:
+    """What the global fit leaves open above the country: its surveys' biases, and any `later` periods."""
+    d = sizes.with_data(data["constants"], data["shared"])
+    descent = Descent(d, take, **{"coefficient_g": jnp.zeros(0)} | given)
+    n = descent.n
+    biases = (take("beta_v", d.n_v), d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0)
+    (n.beta_v,) = descent.bounded(linear, biases)
+    if later:
+        later_steps(descent, later)
+    return descent
+
+
+@dataclass(frozen=True)
 class Conditional:
-    """The country's coordinates, for upper levels `given` with their axes reversed, as in model.py."""
+    """The country's density under each draw of the upper levels, a column for each."""
 
-    def __init__(self, task: Task) -> None:
-        self.d, self.shapes = prepare(task.data), dict[str, tuple[int, ...]]()
-        self.guides, self.later = Guides(self.d, read_evidence(task.data)), task.later
-        centre = rough_nodes(task.data) | {name: x.mean(axis=0) for name, x in task.given.items()}
-        self.centre = SimpleNamespace(**{name: x.T for name, x in centre.items()})
+    sizes: Sizes
+    later: int
+    shapes: Shapes  # of the coordinates that come before the country's own
 
-        def record(name: str, *shape: int) -> Array:
-            self.shapes[name] = shape
-            return jnp.zeros(shape)
+    def one(self, position: Array, data: Tree, given: Tree) -> tuple[Array, Tree]:
+        first = len(position) - sum(math.prod(shape) for _, shape in country_shapes(self.sizes.n_p, 1))
+        descent = _above(self.sizes, self.later, taking(position[:first], self.shapes), data, given)
+        d, n = descent.d, descent.n
+        steps = area_step_terms(d, n) if self.later else ()
+        above = evaluated([*descent.jacobian_terms(), survey_bias_term(d, n), *steps])
+        down = {name: x[..., d.region_c] for name, x in handed_down(d, n).items()}
+        own, nodes = country_density(d, position[first:, None], down, n)
+        monitors = {"omega_cpf": nodes.omega_cpf.T, "alpha_cpm": nodes.alpha_cpm.T, "beta_v": n.beta_v}
+        return jnp.concatenate([x.ravel() for x in (own, *above)]).sum(), monitors
 
-        one = {name: x[0].T for name, x in task.given.items()}
-        jax.eval_shape(lambda given: self._descend(record, given)[1], one)
-        self.size = sum(map(math.prod, self.shapes.values()))
-
-    def _descend(self, take: Callable[..., Array], given: dict) -> tuple[Names, Array]:
-        d, descent = self.d, Descent(self.d, take)
-        n = descent.n = SimpleNamespace(**given)
-        biases = (take("beta_v", d.n_v), d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0)
-        (n.beta_v,) = descent.bounded(linear, biases)
-        if self.later:
-            later_steps(descent, self.later)
-        country_level.countries(descent, self.centre, self.guides)
-        return n, descent.log_jacobian()
-
-    def nodes(self, position: Array, given: dict) -> tuple[Names, Array]:
-        parts = dict(zip(self.shapes, unflattened(position, list(self.shapes.values())), strict=True))
-        return self._descend(lambda name, *_: parts[name], given)
-
-    def log_density(self, position: Array, given: dict) -> Array:
-        n, log_jacobian = self.nodes(position, given)
-        later = area_step_terms(self.d, n) if self.later else ()
-        value = total([*later, *country_terms(self.d, n), *observation_terms(self.d, n)]) + log_jacobian
-        return jnp.where(jnp.isfinite(value), value, -jnp.inf)
-
-    def monitors(self, position: Array, given: dict) -> dict[str, Array]:
-        n, _ = self.nodes(position, given)
-        omega, alpha = rates(self.d, n)
-        return {"omega_cpf": omega.T, "alpha_cpm": alpha.T, "beta_v": n.beta_v}
+    def __call__(self, position: Array, data: Tree, _: Array) -> Evaluated:
+        each = jax.vmap(jax.value_and_grad(self.one, has_aux=True), (1, None, 0))
+        (terms, monitors), gradient = each(position[0], data, data["given"])
+        return Evaluated(terms[None], gradient.T[None], monitors)
 
 
 class Chains:
     """A chain for each draw of the upper levels. They share a basis, and each has its own step size."""
 
     def __init__(self, task: Task) -> None:
-        model, depth = Conditional(task), min(task.options["max_tree_depth"], MOST_DEPTH)
+        arguments = Arguments(task.data, {name: x.mean(axis=0) for name, x in task.given.items()}, width=1)
+        self.task, self.n_v, sizes = task, arguments.d.n_v, arguments.sizes
+        shared = arguments.tile(np.arange(1)) | {k: arguments.upper[k] for k in ("parent_a", "real_v")}
+        self.data = {"constants": arguments.constants, "shared": shared}
+        data, one = jax.tree.map(jnp.asarray, (self.data, {name: x[0].T for name, x in task.given.items()}))
+        shapes = shapes_taken(lambda take: _above(sizes, task.later, take, data, one))
+        self.density = Conditional(sizes, task.later, shapes)
 
-        def transition(key: Array, point: HMCState, step_size: Array, given: dict, basis: Array) -> tuple:
-            density = jax.jit(lambda position: model.log_density(basis @ position, given))
-            unit = jnp.ones(model.size)
-            point, info = nuts.build_kernel()(key, point, density, step_size, unit, max_num_doublings=depth)
-            return point, info.acceptance_rate, info.is_divergent
-
-        options = known_options(COMPILER_OPTIONS)
-        self._transition = jax.jit(jax.vmap(transition, (0, 0, 0, 0, None)), compiler_options=options)
-        self._monitors = jax.jit(jax.vmap(model.monitors), compiler_options=options)
-        self.given = {name: np.moveaxis(x.T, -1, 0).astype(np.float32) for name, x in task.given.items()}
-        self.rng, self.basis = np.random.default_rng(task.seed), np.eye(model.size, dtype=np.float32)
-        self._start(self.rng.normal(0, START_SPREAD, (task.size, model.size)).astype(np.float32))
-
-    def _start(self, position: np.ndarray) -> None:
-        """A step of 0 evaluates the starts, and any that round onto a bound draw in."""
-        for _ in range(4):
-            self.point = HMCState(position, np.full_like(position[:, 0], UNKNOWN), np.zeros_like(position))
-            self.advance(np.zeros(len(position)))
-            valid = (self.point.logdensity > UNKNOWN) & np.isfinite(self.point.logdensity_grad).all(axis=1)
-            if valid.all():
-                return
-            position = np.where(valid[:, None], position, position / 2)
-        raise NodeError("the starting values have no density")
-
-    def advance(self, step_size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One transition of every chain. Returns their acceptance rates, and which diverged."""
-        keys = self.rng.integers(2**32, size=(len(step_size), 2), dtype=np.uint32)
-        self.point, acceptance, diverging = jax.device_get(
-            self._transition(keys, self.point, step_size.astype(np.float32), self.given, self.basis)
+        real = np.ones(
+            (task.size, sum(math.prod(x) for _, x in (*shapes, *country_shapes(sizes.n_p, 1)))), bool
         )
-        return acceptance, diverging
+        real[:, self.n_v : sizes.n_v] = False
+        self.rng = np.random.default_rng(task.seed)
+        start = self.rng.normal(0, START_SPREAD, real.shape)
+        self.sweeper = Sweeper(self.density, self._layout(), start, real)
+        self.sweeper.draw_in()
+
+    def _layout(self, roll: int = 0) -> Layout:
+        given = {name: np.roll(np.moveaxis(x.T, -1, 0), roll, axis=0) for name, x in self.task.given.items()}
+        return Layout(np.arange(self.task.size)[None], jax.device_put(self.data | {"given": given}), 1)
+
+    def advance(self, step_sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One sweep. Returns each chain's acceptance less its target, and whether it diverged."""
+        kind, options = KINDS["country"], self.task.options
+        steps = min(kind.steps(step_sizes, options), MOST_STEPS)
+        outcome = self.sweeper.sweep(self.rng, np.arange(len(step_sizes)), step_sizes, steps)
+        return outcome.acceptance - kind.target(options), outcome.diverging
 
     def monitors(self, roll: int = 0) -> Arrays:
         """With `roll`, each chain's position as it would stand under another's upper levels."""
-        given = {name: np.roll(x, roll, axis=0) for name, x in self.given.items()}
-        return jax.device_get(self._monitors(self.point.position @ self.basis.T, given))
+        nodes = jax.device_get(self.sweeper.evaluate(self._layout(roll) if roll else None).nodes)
+        return nodes | {"beta_v": nodes["beta_v"][:, : self.n_v]}
 
-    def change_basis(self, window: list[HMCState]) -> None:
+    def change_basis(self, window: np.ndarray) -> None:
         """From the spread within chains, since their means differ with the upper levels."""
-        both = np.array([[x.position for x in window], [x.logdensity_grad for x in window]], dtype=float)
-        both = (both - both.mean(axis=1, keepdims=True)).reshape(2, 1, -1, len(self.basis))
-        both = np.concatenate([np.ones_like(both[..., :1]), both], axis=-1)
-        change = whitening(both.swapaxes(-1, -2) @ both)[0].astype(np.float32)
-        position, density, gradient = map(np.asarray, self.point)
-        self.point = HMCState(np.linalg.solve(change, position.T).T, density, gradient @ change)
-        self.basis = self.basis @ change
+        within, basis = window - window.mean(axis=1, keepdims=True), self.sweeper.basis
+        pooled = better_basis(basis[:1], within.reshape(2, -1, 1, window.shape[-1]))
+        self.sweeper.set_basis(np.broadcast_to(pooled, basis.shape))
 
 
 def run(task: Task) -> Generator[float, None, Arrays]:
     chains, iterations = Chains(task), task.warmup + task.draws * task.thin
     kept = [chains.monitors(roll=1) | {"stat_diverging": np.zeros(task.size, dtype=int)}]
-    target = max(task.options["target_accept"], LEAST_ACCEPTANCE)
-    start, update, _ = (jax.jit(jax.vmap(each)) for each in dual_averaging_adaptation(target))
-    step_size = np.full(task.size, FIRST_STEP_SIZE, np.float32)
-    tuning, window = start(step_size), []
+    step_sizes, window = StepSizes(np.full(task.size, FIRST_STEP_SIZE)), []
     opens, *ends = (int(share * task.warmup) for share in WINDOWS)
     for iteration in range(1, task.warmup + 1):
-        tuning = update(tuning, chains.advance(np.exp(tuning.log_step_size))[0])
-        step_size = np.exp(tuning.log_step_size_avg)
+        step_sizes.update(chains.advance(step_sizes.trial)[0])
         if opens < iteration <= ends[-1]:
-            window.append(chains.point)
+            window.append([chains.sweeper.position, chains.sweeper.evaluate().gradient])
         if iteration in ends and len(window) > 1:
-            chains.change_basis(window)
-            tuning, window = start(step_size), []
+            chains.change_basis(np.stack(window, axis=1))
+            step_sizes.restart(step_sizes.tuned)
+            window = []
         yield iteration / iterations
     for draw in range(1, task.draws + 1):
-        diverging = np.sum([chains.advance(step_size)[1] for _ in range(task.thin)], axis=0)
+        diverging = np.sum([chains.advance(step_sizes.tuned)[1] for _ in range(task.thin)], axis=0)
         kept.append(chains.monitors() | {"stat_diverging": diverging})
         yield (task.warmup + draw * task.thin) / iterations
     return {name: np.stack([draw[name] for draw in kept], axis=1) for name in kept[0]}

@@ -1,16 +1,25 @@
-"""Bring a chain's saved position into the present coordinates, with every node where it was."""
+"""Go on from a chain that was saved by upest's earlier sampler, one NUTS trajectory over all coordinates.
+
+Its tuning is of no use to the sweeps, so the chain warms up again from where it stood.
+"""
 
 import numpy as np
 
 from upest.pipeline.nuts.coordinates import Coordinates
-from upest.pipeline.nuts.quantiles import LOGISTIC, normal_deviate
-from upest.pipeline.nuts.upper_levels import TRENDS
-
-VERSION = 2  # of the coordinates. A state that names none has the first
+from upest.pipeline.sample.engine import Arrays
 
 
-def from_first_version(coordinates: Coordinates, position: np.ndarray) -> np.ndarray:
-    """There, `normal_quantile` took log odds over LOGISTIC."""
-    changed, areas = coordinates.among("country m_unmet steps"), coordinates.among("area steps")
-    changed[areas] = np.repeat(np.array(TRENDS) == "m_modfail", areas.sum() // len(TRENDS))
-    return np.where(changed, normal_deviate(LOGISTIC * position)[0], position)
+def is_earlier(saved: Arrays) -> bool:
+    return "leaf_0" in saved
+
+
+def position_and_iterations(coordinates: Coordinates, saved: Arrays) -> tuple[np.ndarray, int]:
+    """The state's leaves hold the iterations, a flat position with the upper levels first, and last its basis."""
+    iterations, flat, *_, basis = (saved[f"leaf_{k}"] for k in range(sum("leaf_" in key for key in saved)))
+    position, n_c = np.zeros(coordinates.real.shape), len(coordinates.real) - coordinates.upper_blocks
+    upper, countries = np.split(flat, [-n_c * coordinates.members])
+    cells = n_c * coordinates.members + coordinates.upper_cells
+    position.flat[cells[coordinates.real.flat[cells]]] = upper
+    position[:n_c] = countries.reshape(-1, n_c).T
+    position[: len(basis)] = (basis @ position[: len(basis), :, None])[..., 0]
+    return position, int(iterations)

@@ -11,7 +11,7 @@ from jax import Array
 from upest.pipeline.nuts.centring import tightness
 from upest.pipeline.nuts.descent import Descent
 from upest.pipeline.nuts.distributions import UNBOUNDED
-from upest.pipeline.nuts.guides import Guides
+from upest.pipeline.nuts.guides import area_m_nn
 from upest.pipeline.nuts.model import Names, highest_of, step, stepped
 from upest.pipeline.nuts.quantiles import linear, normal_quantile
 
@@ -21,14 +21,20 @@ LEVELS = ("m_nn", "u_nn", "m_unmet", "u_unmod", "gamma", "m_modfail", "lambda_m"
 TRENDS = ("m_nn", "m_unmet", "u_unmod", "m_modfail", "lambda_m")
 
 
+def upper_levels(descent: Descent) -> None:
+    centre = SimpleNamespace(**descent.d.centre)
+    deviations(descent, centre)
+    areas(descent, centre)
+
+
 def deviations(descent: Descent, start: Names) -> None:
     """On the log scale, in three rounds, since some are the bounds of others."""
     d, n = descent.d, descent.n
 
     def draw(**bounds: tuple) -> None:
-        centres = {name: np.log(getattr(start, name)) for name in bounds}
+        centres = {name: getattr(start, name) for name in bounds}
         rows = [
-            (descent.take(name, *centres[name].shape), centres[name], LOG_SIGMA_SCALE, np.log(lower), upper)
+            (descent.take(name, *centres[name].shape), centres[name], LOG_SIGMA_SCALE, lower, upper)
             for name, (lower, upper) in bounds.items()
         ]
         values = descent.bounded(_on_log_scale, *rows)
@@ -45,7 +51,7 @@ def deviations(descent: Descent, start: Names) -> None:
         iota_survey=(d.iota_survey_min, d.iota_max),
         iota_official=(d.iota_official_min, d.iota_max),
         iota_survey_bias=(d.survey_bias_sd_min, d.iota_max),
-        eta_indirect=(max(d.eta_indirect_min, d.eta_direct_min), d.eta_indirect_max),
+        eta_indirect=(jnp.maximum(d.eta_indirect_min, d.eta_direct_min), d.eta_indirect_max),
     )
     draw(
         sigma_m_nn=(omega, n.sigma_m_nn_region),
@@ -64,22 +70,20 @@ def deviations(descent: Descent, start: Names) -> None:
     )
 
 
-def _on_log_scale(
-    u: Array, location: Array, scale: Array, log_lower: Array, upper: Array
-) -> tuple[Array, Array]:
-    value, slope = linear(u, location, scale, log_lower, jnp.log(upper))
+def _on_log_scale(u: Array, centre: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    value, slope = linear(u, jnp.log(centre), scale, jnp.log(lower), jnp.log(upper))
     return jnp.exp(value), jnp.exp(value) * slope
 
 
-def reference_levels(d: Names, nodes: Names) -> np.ndarray:
+def reference_levels(d: Names, nodes: Names) -> Array:
     """By LEVELS and area, with lambda_u less lambda_m."""
     rows = [getattr(nodes, f"{k}_ap")[d.p0] if k in TRENDS else getattr(nodes, f"{k}_a") for k in LEVELS]
-    return np.stack([*rows[:-1], rows[-1] - rows[-2]])
+    return jnp.stack([*rows[:-1], rows[-1] - rows[-2]])
 
 
-def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guides: Guides) -> None:
+def areas(descent: Descent, centre: Names) -> None:
     """All areas at once: first where each would lie with no bounds, then each within its bounds."""
-    d, n, take = descent.d, descent.n, descent.take
+    d, n, take, weights = descent.d, descent.n, descent.take, descent.d.centring
 
     def inherit(own: Array, w: Any) -> Array:
         """Add to each area its share of its parent, and of its parent's parent."""
@@ -91,7 +95,7 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
         )
 
     w: Any
-    w, u = np.stack([weights[name] for name in LEVELS]), take("area levels", len(LEVELS), d.n_a)
+    w, u = jnp.stack([weights[name] for name in LEVELS]), take("area levels", len(LEVELS), d.n_a)
     sigmas = [n.sigma_m_nn_region, n.sigma_u_nn_region, n.sigma_m_unmet_region, n.sigma_u_unmod_region]
     sigmas += [
         n.sigma_u_unmod_region,
@@ -103,11 +107,11 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
     free = inherit(w * reference_levels(d, centre) + scale * u, w)
     level = dict(zip(LEVELS, zip(*map(jnp.unstack, (u, free - scale * u, scale)), strict=True), strict=True))
     # Births move every country's m_nn against its other rates, and their mean has to go with them.
-    moved = guides.area_m_nn(free) - guides.area_m_nn(jnp.asarray(reference_levels(d, centre)))
+    moved = area_m_nn(d.guide_women_af, free) - area_m_nn(d.guide_women_af, reference_levels(d, centre))
     level["m_nn"] = (level["m_nn"][0], level["m_nn"][1] + moved, level["m_nn"][2])
 
     # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's are taken last.
-    w = np.stack([weights[f"step_{name}"] for name in TRENDS])[:, None]
+    w = jnp.stack([weights[f"step_{name}"] for name in TRENDS])[:, None]
     w = w * jnp.ones((len(TRENDS), 1, 1)).at[-1].set(1 - tightness(n.sigma_step_lambda_region))
     w = jnp.where(np.arange(d.n_a) == 0, 1, w)
     moves = np.ones((len(TRENDS), 1, d.n_a))
@@ -117,8 +121,8 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
     u = jnp.concatenate([world_u, take("area steps", len(TRENDS), d.n_p - 1, d.n_a - 1)], axis=-1)
     sigmas = [n.sigma_step_m_nn, n.sigma_step_m_nn, n.sigma_step_u_unmod, n.sigma_step_m_modfail]
     step_scale = scales([*sigmas, n.sigma_step_lambda_region], w, STEP_SCALE)
-    typical = np.zeros(u.shape)
-    typical[0], typical[4] = step(d, centre.m_nn_ap), step(d, centre.lambda_m_ap)
+    none = jnp.zeros(u.shape[1:])
+    typical = jnp.stack([step(d, centre.m_nn_ap), none, none, none, step(d, centre.lambda_m_ap)])
     m_nn, m_unmet, u_unmod, _, lambda_steps = jnp.unstack(inherit(moves * (w * typical + step_scale * u), w))
     step_u, step_scales = jnp.unstack(u), jnp.unstack(step_scale)
     m_unmet += m_nn - m_nn[:, :1]
@@ -132,8 +136,8 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
             start, jnp.concatenate([jnp.broadcast_to(start[:1], (d.n_p - 1, 1)), others], axis=1)
         )
 
-    x, q, trad_min = SimpleNamespace(), d.n_q, np.log(d.trad_min)
-    limit = np.where(np.arange(d.n_a) == 0, np.log(1 / d.propensity_margin - 1), UNBOUNDED)
+    x, q, trad_min = SimpleNamespace(), d.n_q, d.lowest_trad
+    limit = jnp.where(np.arange(d.n_a) == 0, jnp.log(1 / d.propensity_margin - 1), UNBOUNDED)
     lambda_m, n.u_nn_a, n.log_recall_5_q, n.beta_v = descent.bounded(
         linear,
         (*level["lambda_m"], -limit, limit),
@@ -142,7 +146,7 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
         (take("beta_v", d.n_v), d.survey_bias_mean, BIAS_SCALE, d.survey_bias_min, 1.0),
     )
     # The world's m_trad has to fit below its m_unmet.
-    above_trad = np.where(np.arange(d.n_a) == 0, trad_min, d.lowest)
+    above_trad = jnp.where(np.arange(d.n_a) == 0, trad_min, d.lowest)
     x.m_nn, x.m_unmet, x.u_unmod, n.log_recall_3_q = descent.bounded(
         linear,
         (*level["m_nn"], n.u_nn_a, d.highest),
@@ -154,7 +158,7 @@ def areas(descent: Descent, centre: Names, weights: dict[str, np.ndarray], guide
         linear,
         (*level["gamma"], n.u_nn_a - x.u_unmod, 0.0),
         (*level["m_modfail"], highest_of(x.m_nn, x.m_unmet, x.u_unmod), d.highest_failure),
-        (take("m_trad_world"), np.log(d.trad_mean), d.trad_sd, trad_min, x.m_unmet[0]),
+        (take("m_trad_world"), d.usual_trad, d.trad_sd, trad_min, x.m_unmet[0]),
         walk(0, x.m_nn, m_nn, n.u_nn_a, d.highest, first=0),
         walk(1, x.m_unmet, m_unmet, n.u_nn_a, d.highest),
         walk(2, x.u_unmod, u_unmod, n.u_nn_a, d.highest),

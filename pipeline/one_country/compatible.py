@@ -1,6 +1,8 @@
 """Whether a global fit's hyperparameters mean the same thing in the country's study."""
 
+import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from upest.pipeline.errors import InputError, Problem
@@ -13,6 +15,19 @@ from upest.pipeline.tables import Classified
 # These define the rates. The other assumptions only describe data, and may differ.
 DEFINING = ("losses_per_birth", "losses_per_abortion", "modern_failure_rate")
 OR_REFIT = "or fit the whole study, without --country"
+MOVED = ("Southern Latin America", "High-income", "Latin America and Caribbean")  # a region, from and to
+
+log = logging.getLogger(__name__)
+
+
+def regrouped(tables: Classified, whole: GlobalFit) -> Classified:
+    """A study that was written for the shipped fit before a region changed cluster follows the region."""
+    (country,) = tables.countries.itertuples()
+    cluster = whole.facts["cluster_of"].get(country.region)
+    if (country.region, country.cluster, cluster) != MOVED:
+        return tables
+    log.warning(f"{whole.name} has {country.region} in {cluster}, so this refit takes that as its cluster.")
+    return replace(tables, countries=tables.countries.assign(cluster=cluster))
 
 
 def require_compatible(tables: Classified, settings: Settings, whole: GlobalFit) -> None:

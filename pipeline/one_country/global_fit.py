@@ -17,7 +17,7 @@ from upest.pipeline.models import HEADLINE, require_seven_groups
 from upest.pipeline.sample.engine import Arrays
 from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.study import Study
-from upest.pipeline.summarise import convergence, indicator_draws
+from upest.pipeline.summarise import convergence, evidence, indicator_draws
 from upest.pipeline.summarise.diagnostics import judge
 from upest.pipeline.summarise.estimates import estimate
 from upest.pipeline.summarise.verdict import divergent_share
@@ -124,6 +124,7 @@ def condense(
         "run": {key: fit.run.get(key) for key in RUN_FACTS} | {key: verdict[key] for key in VERDICT},
         "unconverged_regions": [] if verdict["converged"] else unconverged_regions(fit),
         "divergent_share": divergent_share(fit, verdict),
+        evidence.KEY: evidence.clusters_without_abortion_points(fit),
         "indicators": list(COMPARED),
         "ends": ends,
         "countries": {code: country_record(fit.tables, code, fit.settings["covariates"]) for code in codes},

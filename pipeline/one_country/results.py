@@ -8,7 +8,7 @@ import pandas as pd
 from upest.pipeline.fit import Fit
 from upest.pipeline.one_country.global_fit import COMPARED, GlobalFit, country_record
 from upest.pipeline.spelling import plural
-from upest.pipeline.summarise import INDICATORS, Summary, indicator_draws
+from upest.pipeline.summarise import INDICATORS, Summary, evidence, indicator_draws
 from upest.pipeline.summarise.diagnostics import judge
 from upest.pipeline.summarise.estimates import estimate
 from upest.pipeline.summarise.intervals import median_and_interval
@@ -27,7 +27,7 @@ def summarise_country(fit: Fit, whole: GlobalFit) -> Summary:
     """As for a study, but the chains must also have settled, and the global fit converged in this region."""
     interval, run = fit.settings["interval"], fit.run
     estimates = estimate(fit, list(INDICATORS), interval, "eti").query("area_type == 'country'")
-    judged = judge(fit, estimates)
+    judged, elsewhere = judge(fit, estimates), whole.facts.get(evidence.KEY, ())
     diagnostics = {
         "converged": judged["converged"],
         **in_words(fit, judged),
@@ -43,6 +43,7 @@ def summarise_country(fit: Fit, whole: GlobalFit) -> Summary:
         "settling": run["settling"],
         "global_fit": {"name": whole.name, "draws_used": run["global_draws"], **whole.facts["run"]},
         "later_periods": whole.later(fit.periods.labels),
+        evidence.KEY: [x for x in evidence.clusters_without_abortion_points(fit) if x in elsewhere],
     }
     estimates = estimates.drop(columns="sampled")
     if diagnostics["simulated"]:

@@ -16,7 +16,7 @@ from upest.pipeline.inputs import read_inputs
 from upest.pipeline.lock import output_lock
 from upest.pipeline.manifest import FORMAT_VERSION, versions
 from upest.pipeline.models import require_seven_groups
-from upest.pipeline.one_country.compatible import require_compatible
+from upest.pipeline.one_country.compatible import regrouped, require_compatible
 from upest.pipeline.one_country.conditional import build_country, only
 from upest.pipeline.one_country.global_fit import GlobalFit, has_fit, of_study, shipped
 from upest.pipeline.one_country.page import write_page
@@ -60,6 +60,7 @@ def fit_country(study: Study, country: str, source: str | None, request: Request
         log.warning(note)
     (area,) = choose_areas(inputs.countries, [country], ["country"])
     tables, whole = only(classify(inputs, settings), area.code), _global_fit(study, source, area.code)
+    tables = regrouped(tables, whole)
     require_compatible(tables, settings, whole)
     settings = settings | {"simulated": settings["simulated"] or whole.facts["settings"]["simulated"]}
     _warn_about_years(tables)

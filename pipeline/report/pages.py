@@ -13,6 +13,7 @@ from markupsafe import Markup
 from upest.pipeline.files import write_text
 from upest.pipeline.report import formats
 from upest.pipeline.spelling import plural
+from upest.pipeline.summarise.evidence import no_points_warning
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -46,7 +47,7 @@ def _environment(*folders: Path) -> jinja2.Environment:
     for name in ("number", "fixed", "period", "rhat", "ess"):
         environment.filters[name] = getattr(formats, name)
     environment.filters.update(plural=plural, with_code=_with_code)
-    environment.globals.update(formats=formats, version=version("upest"))
+    environment.globals.update(formats=formats, no_points_warning=no_points_warning, version=version("upest"))
     return environment
 
 

@@ -12,6 +12,7 @@ from upest.pipeline.report.notices import READING_NOTES, notices_for
 from upest.pipeline.report.observations import PER_1000
 from upest.pipeline.report.quantities import aggregate_draws
 from upest.pipeline.summarise import Summary
+from upest.pipeline.summarise.estimates import poorly_mixed
 from upest.pipeline.summarise.intervals import median_and_interval
 
 HEADINGS = {"world": "All countries", "cluster": "Clusters", "region": "Regions", "country": "Countries"}
@@ -102,7 +103,7 @@ class Results:
         """The type and code of each area with a headline estimate that fails the convergence limits."""
         table, limits = self.summary.estimates, self.diagnostics["thresholds"]
         table = table[table["indicator"].isin(self.fit.model.judged)]
-        failing = table[(table["rhat"] > limits["max_rhat"]) | (table["ess"] < limits["min_ess"])]
+        failing = table[poorly_mixed(table, limits)]
         return set(zip(failing["area_type"], failing["area"], strict=True))
 
     @cached_property

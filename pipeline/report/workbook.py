@@ -17,6 +17,7 @@ from upest.pipeline.report import formats
 from upest.pipeline.report.observations import Observation, used_counts
 from upest.pipeline.report.results import Area, Estimate, Results, heading
 from upest.pipeline.summarise import HEADLINE, INDICATORS
+from upest.pipeline.summarise.evidence import no_points_warning
 
 AT_A_GLANCE = (*HEADLINE, "pct_pregnancies_unintended", "unintended_pregnancies", "abortions")
 HEADER_ROW = 5  # below the title, the unit, the notices and a gap
@@ -151,6 +152,7 @@ def _notes(book: Workbook, results: Results) -> None:
     run = results.diagnostics
     notes = [
         *((notice.heading, notice.detail) for notice in results.notices),
+        *([("No abortion points", lacking)] if (lacking := no_points_warning(run)) else []),
         *results.reading_notes,
         ("Blank cells", "The estimate is undefined, as for a share of no pregnancies."),
         ("Convergence", " ".join([run["verdict"], run["advice"], run["divergence_warning"]]).strip()),

@@ -3,8 +3,8 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -103,24 +103,28 @@ def run_chains(
     return as_run(load_draws(stores, length), max(store.seconds for store in stores), positions)
 
 
-def run_here(job: Job, starts: Sequence[Arrays], seed: int, draws: int) -> Run:
-    """Draw what an unbroken `run_chains` does, in this process and with nothing saved."""
+def run_here(
+    job: Job, starts: Sequence[Arrays], seed: int, draws: int, wanted: Callable[[Run], int] = lambda _: 0
+) -> Run:
+    """Draw what `run_chains` does, in this process and with nothing saved.
+
+    The chains go on for as long as the draws that are `wanted` of a run exceed its length.
+    """
     check_request(job, starts, seed, draws)
     began = time.monotonic()
-    kept: Arrays = {}
-    positions = []
-    for index, start in enumerate(starts):
-        parts, at = [], Position()
-        for message in advance(Leg(job, start, chain_seed(seed, index), draws, chunk_seconds=math.inf)):
-            if isinstance(message, Chunk) and message.draws:
-                parts.append(message.draws)
-                at = message.position
-        for name, value in joined(parts).items():
-            if name not in kept:
-                kept[name] = np.empty((len(starts), *value.shape), value.dtype)
-            kept[name][index] = value
-        positions.append(at)
-    return as_run(kept, time.monotonic() - began, positions)
+    legs = [Leg(job, x, chain_seed(seed, k), draws, chunk_seconds=math.inf) for k, x in enumerate(starts)]
+    parts: list[list[Arrays]] = [[] for _ in legs]
+    while True:
+        for index, leg in enumerate(legs):
+            for message in advance(replace(leg, draws=draws)):
+                if isinstance(message, Chunk) and message.draws:
+                    parts[index] = [joined([*parts[index], message.draws])]
+                    legs[index] = replace(leg, position=message.position, state=message.state)
+        kept = {name: np.stack([own[name] for (own,) in parts]) for name in parts[0][0]}
+        parts = [[{name: x[index] for name, x in kept.items()}] for index in range(len(legs))]  # as views
+        run = as_run(kept, time.monotonic() - began, [leg.position for leg in legs])
+        if (draws := wanted(run)) <= run.length:
+            return run
 
 
 def stopping_times(chains: int, slots: int, deadline: float | None) -> list[float]:

@@ -42,7 +42,10 @@ class Chain(Protocol):
         """Run the next `iterations` of the job's warm-up."""
 
     def sample(self, draws: int) -> Arrays:
-        """Return each monitor as (draw, ...). Keys that start with `stat_` are sampler statistics."""
+        """Return each monitor as (draw, ...). Keys that start with `stat_` are sampler statistics.
+
+        Those with `place_` count moves by country, and then by area.
+        """
 
     def state(self) -> Arrays:
         """Return what `open_chain` needs to go on from here, fit for `numpy.savez` without pickles."""

@@ -1,21 +1,37 @@
 """A whole fit in this process, with nothing saved: the unit of validation and of benchmarks."""
 
+from collections.abc import Callable
+from typing import Any
+
 from upest.pipeline.fit import Fit
 from upest.pipeline.models import model_of
-from upest.pipeline.sample.chains import run_here
+from upest.pipeline.sample.chains import Run, run_here
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.netcdf import label_draws, run_record
-from upest.pipeline.sample.request import Sampling, make_job, make_starts
+from upest.pipeline.sample.request import Sampling, draws_wanted, make_job, make_starts
 from upest.pipeline.settings import Settings
 from upest.pipeline.tables import Classified
 
+MOST_TIMES = 5  # the draws that were asked for. A limit in minutes would make results depend on the machine
+
 
 def fit_in_memory(
-    tables: Classified, settings: Settings, sampling: Sampling, own_text: str | None = None
+    tables: Classified,
+    settings: Settings,
+    sampling: Sampling,
+    own_text: str | None = None,
+    judge: Callable[[Fit], dict[str, Any]] | None = None,
 ) -> Fit:
+    """With a `judge` of convergence, the chains go on until they satisfy it."""
     model = model_of(settings)
     built = model.build(tables, settings)
     job, starts = make_job(built, settings, sampling, own_text), make_starts(built, settings, sampling)
+
+    def as_fit(run: Run) -> Fit:
+        return Fit(label_draws(run.draws, model, built), tables, settings, run_record(run, sampling))
+
+    def wanted(run: Run) -> int:
+        return min(draws_wanted(judge(as_fit(run))), MOST_TIMES * sampling.draws) if judge else 0
+
     with errors_in_words(built):
-        run = run_here(job, starts, sampling.seed, sampling.draws)
-    return Fit(label_draws(run.draws, model, built), tables, settings, run_record(run, sampling))
+        return as_fit(run_here(job, starts, sampling.seed, sampling.draws, wanted))

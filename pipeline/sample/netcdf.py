@@ -42,6 +42,21 @@ def run_record(run: Run, sampling: Sampling) -> dict[str, Any]:
         "cpu_seconds": round(run.cpu_seconds, 1),
         "divergences": None if divergences is None else int(divergences.sum()),
         "restarts": run.restarts,
+        **(_by_place(run.draws, sampling.thin) if "place_moves" in run.draws else {}),
+    }
+
+
+def _by_place(draws: Arrays, thin: int) -> dict[str, Any]:
+    """From (chain, draw, place). Draws that an earlier sampler made have no moves, but `thin` transitions."""
+    moves, numbers = draws["place_moves"], np.arange(1, draws["place_moves"].shape[1] + 1)[:, None]
+    last_moved = np.maximum.accumulate(numbers * ((draws["place_accepted"] > 0) | (moves == 0)), axis=1)
+    return {
+        "transitions": int(moves.sum() + thin * (~moves.any(axis=2)).sum()),
+        "places": {
+            "moves": moves.sum(axis=(0, 1)).tolist(),
+            "divergences": draws["place_diverging"].sum(axis=(0, 1)).tolist(),
+            "standstill": (thin * (numbers - last_moved).max(axis=(0, 1))).tolist(),
+        },
     }
 
 

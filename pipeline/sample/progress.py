@@ -45,7 +45,7 @@ class Progress:
             )
             self.bar = self.stack.enter_context(bar)
             self.stack.enter_context(logging_redirect_tqdm())
-        elif self.shown and self.done:
+        elif self.shown:
             self._write_line()
         return self
 

@@ -1,5 +1,6 @@
 """What a user asks of a run, and the job and starting values that follow from it."""
 
+import math
 from dataclasses import asdict, dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +16,7 @@ from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.settings import Settings
 
 LENGTHS = ("warmup", "draws", "thin")
+MARGIN, LEAST_GROWTH, MOST_GROWTH = 1.1, 1.15, 1.5  # of each round's draws; early diagnostics are rough
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,18 @@ def choose_sampling(settings: Settings, **chosen: Any) -> Sampling:
         name: own[name] for name in LENGTHS
     }
     return Sampling(**defaults | chosen, options={name: own[name] for name in own if name not in LENGTHS})
+
+
+def until_converged(settings: Settings, chosen: dict[str, Any]) -> bool:
+    """The study's setting, which a length that the user has just asked for outranks."""
+    return settings["sampling"]["until_converged"] and chosen.get("draws") is None
+
+
+def draws_wanted(verdict: dict[str, Any]) -> int:
+    """Per chain, for the next round. 0 once converged, and where more cannot help, as with a stuck chain."""
+    if verdict["converged"] or verdict["longer"] is None:
+        return 0
+    return math.ceil(verdict["draws"] * min(max(MARGIN * verdict["longer"], LEAST_GROWTH), MOST_GROWTH))
 
 
 def own_model_text(settings: Settings, study_folder: Path) -> str | None:

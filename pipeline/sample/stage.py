@@ -19,14 +19,21 @@ from upest.pipeline.sample.chains import Run, run_chains
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.memory import memory_warning
 from upest.pipeline.sample.netcdf import label_draws, run_record, write_netcdf
-from upest.pipeline.sample.request import Sampling, make_job, make_starts, own_model_text, posterior_key
+from upest.pipeline.sample.request import (
+    Sampling,
+    draws_wanted,
+    make_job,
+    make_starts,
+    own_model_text,
+    posterior_key,
+    until_converged,
+)
 from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.study import Study
 
 DEFAULT_MINUTES = 60  # for --until-converged
-MARGIN, LEAST_GROWTH, MOST_GROWTH = 1.2, 1.3, 2.0  # of each round's draws; early diagnostics are rough
-# A worker's memory: fixed, and for each number in a draw. Compiling takes most of NUTS's.
-WORKER_BYTES = {"jags": (100_000_000, 35_000), "nuts": (1_800_000_000, 10_000)}
+# A worker's memory: fixed, and for each number in a draw. Of NUTS's, one needs more while it compiles.
+WORKER_BYTES = {"jags": (100_000_000, 35_000), "nuts": (1_100_000_000, 5_000)}
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +58,8 @@ def sample_study(
     key, saved = posterior_key(built, settings, own_text), SavedRuns(study.output)
     sampling = saved.plan(settings, key, request.chosen, request.resume, request.force)
     job, starts = make_job(built, settings, sampling, own_text), make_starts(built, settings, sampling)
-    minutes = request.max_minutes or (DEFAULT_MINUTES if request.until_converged else None)
+    open_ended = request.until_converged or until_converged(settings, request.chosen)
+    minutes = request.max_minutes or (DEFAULT_MINUTES if open_ended else None)
     deadline = None if minutes is None else time.monotonic() + 60 * minutes
 
     # An interrupted --force goes on where it stopped, like any other command.
@@ -84,15 +92,14 @@ def sample_study(
                 if run.untuned:
                     log.warning("JAGS was still adapting, so it may mix slowly; raise --warmup.")
                 del run
-            if not request.until_converged or (deadline and time.monotonic() >= deadline):
+            if not open_ended or (deadline and time.monotonic() >= deadline):
                 return
             verdict = judge(read_fit(saved.draws))
-            if verdict["converged"] or verdict["longer"] is None:
-                return  # with one chain, or a stuck one, more draws cannot help
+            if not (wanted := draws_wanted(verdict)):
+                return
             if not saved.chains.exists():
                 raise saved.gone()
-            growth = min(max(MARGIN * verdict["longer"], LEAST_GROWTH), MOST_GROWTH)
-            sampling, done = replace(sampling, draws=math.ceil(verdict["draws"] * growth)), False
+            sampling, done = replace(sampling, draws=wanted), False
             log.info(
                 f"Not converged at {verdict['draws']:,} draws per chain; going on to {sampling.draws:,}."
             )

@@ -165,7 +165,10 @@ def read_part(path: Path, prefix: str) -> Arrays:
 
 
 def load_draws(stores: list[ChainStore], length: int) -> Arrays:
-    """Return each chain's first `length` draws as (chain, draw, ...), holding only one copy."""
+    """Return each chain's first `length` draws as (chain, draw, ...), holding only one copy.
+
+    What some chunks lack is 0 there.
+    """
     draws: Arrays = {}
     for chain, store in enumerate(stores):
         first = 0
@@ -174,7 +177,7 @@ def load_draws(stores: list[ChainStore], length: int) -> Arrays:
                 break
             for name, part in read_part(path, "draws/").items():
                 if name not in draws:
-                    draws[name] = np.empty((len(stores), length, *part.shape[1:]), part.dtype)
+                    draws[name] = np.zeros((len(stores), length, *part.shape[1:]), part.dtype)
                 draws[name][chain, first : saved.draws] = part[: length - first]
             first = saved.draws
     return draws

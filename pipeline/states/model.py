@@ -15,7 +15,7 @@ from upest.pipeline.states.inputs import MAX_SE, MIN_SE
 from upest.pipeline.summarise import Summary
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.diagnostics import number
-from upest.pipeline.summarise.estimates import describe, tabulate
+from upest.pipeline.summarise.estimates import describe, least_ess, tabulate
 
 RATE, PERCENT = INDICATORS = ("unintended_pregnancy_rate", "pct_pregnancies_unintended")
 CHAINS = 2
@@ -110,7 +110,7 @@ def estimate_states(
 def _convergence(estimates: pd.DataFrame) -> dict[str, Any]:
     """The draws are independent, so this fails only when there are too few of them."""
     limits = default_settings()["convergence"]
-    passes = (estimates["rhat"] <= limits["max_rhat"]) & (estimates["ess"] >= limits["min_ess"])
+    passes = (estimates["rhat"] <= limits["max_rhat"]) & (least_ess(estimates) >= limits["min_ess"])
     return {
         "converged": bool(passes.all()),
         "max_rhat": number(estimates["rhat"].max()),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.fit import Fit
-from upest.pipeline.summarise.estimates import KEYS, estimate
+from upest.pipeline.summarise.estimates import KEYS, estimate, least_ess
 
 MIN_CHAINS = 2
 MIN_DRAWS = 20  # per chain; with fewer, autocorrelation cannot be measured and ESS passes by luck
@@ -26,7 +26,7 @@ def judge(fit: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
     limits = fit.settings["convergence"]
     chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
     judged = estimates[estimates["indicator"].isin(fit.model.judged) & estimates["sampled"]]
-    rhat, ess = judged["rhat"], judged["ess"]
+    rhat, ess = judged["rhat"], least_ess(judged)
     passes = (rhat <= limits["max_rhat"]) & (ess >= limits["min_ess"])  # NaN fails
 
     # ESS grows in step with the draws, and R-hat squared less 1 falls in step with them.
@@ -47,14 +47,15 @@ def judge(fit: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
         fault = None if passes.all() else "mixing"
 
     worst = judged.loc[shortfall.sort_values(ascending=False, na_position="first", kind="stable").index]
-    in_countries = ess[judged["area_type"] == "country"]
+    in_countries = judged["ess"][judged["area_type"] == "country"]
     return {
         "converged": fault is None,
         "fault": fault,
         "chains": chains,
         "draws": draws,
         "max_rhat": number(rhat.max()),
-        "min_ess": number(ess.min()),
+        "min_ess": number(judged["ess"].min()),
+        "min_ess_tail": number(judged["ess_tail"].min()),
         "median_ess": number(in_countries.quantile(0.5)),
         "p5_ess": number(in_countries.quantile(0.05)),
         "longer": longer,
@@ -63,7 +64,7 @@ def judge(fit: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
         "failing": int((~passes).sum()),
         "stuck": stuck,
         "worst": [
-            {key: row[key] for key in KEYS} | {"rhat": number(row["rhat"]), "ess": number(row["ess"])}
+            {key: row[key] for key in KEYS} | {key: number(row[key]) for key in ("rhat", "ess", "ess_tail")}
             for row in worst.head(WORST_LISTED).to_dict("records")
         ],
     }

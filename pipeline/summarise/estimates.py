@@ -9,11 +9,11 @@ from upest.pipeline.fit import Fit
 from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.mixing import rhat_and_ess
+from upest.pipeline.summarise.mixing import rhat_and_ess, tail_ess
 from upest.pipeline.summarise.totals import area_totals
 
 KEYS = ("area", "name", "area_type", "period", "indicator")
-NUMBERS = ("median", "lower", "upper", "rhat", "ess")
+NUMBERS = ("median", "lower", "upper", "rhat", "ess", "ess_tail")
 
 type Columns = dict[str, np.ndarray]
 
@@ -21,7 +21,18 @@ type Columns = dict[str, np.ndarray]
 def describe(draws: np.ndarray, interval: float, kind: str) -> Columns:
     """The numeric columns for draws shaped (..., chain, draw)."""
     rhat, ess = rhat_and_ess(draws)
-    return median_and_interval(draws, interval, kind) | {"rhat": rhat, "ess": ess}
+    tail = np.full(ess.shape, np.nan)
+    if (moving := ~np.isnan(ess)).any():
+        tail[moving] = tail_ess(draws[moving])
+    return median_and_interval(draws, interval, kind) | {"rhat": rhat, "ess": ess, "ess_tail": tail}
+
+
+def least_ess(table: pd.DataFrame) -> pd.Series:
+    return table[["ess", "ess_tail"]].min(axis=1)
+
+
+def poorly_mixed(table: pd.DataFrame, limits: dict[str, float]) -> pd.Series:
+    return (table["rhat"] > limits["max_rhat"]) | (least_ess(table) < limits["min_ess"])
 
 
 def tabulate(

@@ -1,4 +1,4 @@
-"""Rank-normalised split R-hat and bulk ESS (Vehtari et al. 2021), for many quantities at once.
+"""Rank-normalised split R-hat, and bulk and tail ESS (Vehtari et al. 2021), for many quantities at once.
 
 ArviZ takes one quantity at a time, which costs minutes on a world study. These give the same
 numbers, as the tests check, except that draws which do not move get NaN rather than a full ESS.
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, special
 
 FEWEST_DRAWS = 4  # per chain: each half needs a variance
+TAILS = (0.05, 0.95)
 ROUNDING = 1e-10  # a relative spread below this is arithmetic, not sampling
 
 
@@ -32,6 +33,18 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 rhat[usable] = np.fmax(scale_reduction(scores), scale_reduction(folded))
     rhat[np.isinf(rhat)] = np.nan
     return rhat.reshape(shape), ess.reshape(shape)
+
+
+def tail_ess(draws: np.ndarray) -> np.ndarray:
+    """The lesser ESS of the two TAILS quantiles of (..., chain, draw), whose draws must move."""
+    half = draws.shape[-1] // 2
+    halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=-2)
+    ends = np.quantile(draws.reshape(*draws.shape[:-2], -1), TAILS, axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a tail of equal draws has no ESS
+        sizes = effective_size(
+            (halves <= ends[..., None, None]).reshape(-1, *halves.shape[-2:]).astype(float)
+        )
+    return np.fmin(*sizes.reshape(ends.shape))
 
 
 def moves(halves: np.ndarray) -> np.ndarray:

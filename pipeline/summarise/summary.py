@@ -8,6 +8,7 @@ import pandas as pd
 
 from upest.pipeline.files import read_csv, read_json, write_csv, write_json
 from upest.pipeline.fit import Fit
+from upest.pipeline.summarise import evidence
 from upest.pipeline.summarise.coefficients import COEFFICIENT_NUMBERS, coefficients
 from upest.pipeline.summarise.diagnostics import judge, number
 from upest.pipeline.summarise.estimates import NUMBERS, estimate
@@ -43,6 +44,7 @@ def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Sum
         **{key: fit.run.get(key) for key in ("engine", "warmup", "thin", "seed", "divergences")},
         **{key: number(fit.run.get(key)) for key in ("seconds", "cpu_seconds")},
         **judged,
+        evidence.KEY: evidence.clusters_without_abortion_points(fit),
     }
     tables = [estimates.drop(columns="sampled"), coefficients(fit, interval, kind)]
     if diagnostics["simulated"]:
@@ -50,13 +52,18 @@ def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Sum
     return fit.model.revise_summary(fit, Summary(tables[0], diagnostics, tables[1]))
 
 
+def write_figures(path: Path, table: pd.DataFrame) -> None:
+    """`ess_tail` goes last, so that a program which counts columns finds the others where they were."""
+    write_csv(path, table[sorted(table, key=lambda name: name == "ess_tail")], FLOAT_FORMAT)
+
+
 def write_summary(summary: Summary, folder: Path) -> None:
-    write_csv(folder / "estimates.csv", summary.estimates, FLOAT_FORMAT)
+    write_figures(folder / "estimates.csv", summary.estimates)
     for name, table in (("coefficients.csv", summary.coefficients), ("period_changes.csv", summary.changes)):
         if table.empty:
             (folder / name).unlink(missing_ok=True)  # an earlier fit's
         else:
-            write_csv(folder / name, table, FLOAT_FORMAT)
+            write_figures(folder / name, table)
     write_json(folder / "diagnostics.json", summary.diagnostics)
 
 

@@ -4,35 +4,51 @@ import math
 from typing import Any
 
 from upest.pipeline.fit import Fit
+from upest.pipeline.spelling import plural
 from upest.pipeline.summarise.diagnostics import MIN_DRAWS
+from upest.pipeline.summarise.places import described, troubled_places
 
 MAX_DIVERGENT_SHARE = 0.005
+PLACES_NAMED = 5
 
 
 def in_words(fit: Fit, judged: dict[str, Any]) -> dict[str, Any]:
-    """Return `verdict`, `advice`, `divergent_share` and `divergence_warning` for `convergence(fit)`."""
-    share = divergent_share(fit, judged)
-    sentence, warning = verdict(judged), ""
+    """Return the verdict, the advice and what is known of divergences, for `convergence(fit)`."""
+    share, places = divergent_share(fit, judged), troubled_places(fit)
+    failing = [place for place in places if place["failing"]]
+    sentence, fault, named, warning = verdict(judged), "", failing, ""
     if share is not None and share > MAX_DIVERGENT_SHARE:
-        sentence += f"; {'but' if judged['converged'] else 'also,'} {share:.2%} of transitions diverged"
+        fault, named = f"{share:.2%} of transitions diverged", places
         warning = (
-            f"{share:.2%} of transitions diverged, above the {MAX_DIVERGENT_SHARE:.1%} that is tolerable, so "
-            "the estimates may be biased, and more draws will not help. Raise sampling.nuts.target_accept "
-            f"(now {fit.settings['sampling']['nuts']['target_accept']}) in upest.yaml and, in the study's "
-            "folder, run `upest fit --engine nuts --force`."
+            f"{fault}, above the {MAX_DIVERGENT_SHARE:.1%} that is tolerable, so the estimates may be biased"
+        )
+    elif failing:
+        fault = f"the sampler often diverged or was stuck in {plural(len(failing), 'place')}"
+        warning = f"{fault.capitalize()}, so the estimates there may be biased"
+    if fault:
+        sentence += f"; {'but' if judged['converged'] else 'also,'} {fault}"
+        where = f" The worst: {', '.join(map(described, named[:PLACES_NAMED]))}." if named else ""
+        now = fit.run.get("options", fit.settings["sampling"]["nuts"])["target_accept"]
+        warning += (
+            f", and more draws will not help.{where} Look there for rows that contradict one another or the "
+            f"births. Then raise sampling.nuts.target_accept from {now} to {(1 + now) / 2:.4g} in upest.yaml "
+            "and, in the study's folder, run `upest fit --engine nuts --force`."
         )
     return {
         "verdict": sentence + ".",
         "advice": advice(fit, judged),
         "divergent_share": share,
         "divergence_warning": warning,
+        "places": places,
     }
 
 
 def divergent_share(fit: Fit, judged: dict[str, Any]) -> float | None:
+    """A transition is one place's move, or an iteration of a sampler that moves everything as one."""
     if fit.run.get("engine") != "nuts" or fit.run.get("divergences") is None:
         return None
-    return float(fit.run["divergences"] / (judged["chains"] * judged["draws"] * fit.run.get("thin", 1)))
+    iterations = judged["chains"] * judged["draws"] * fit.run.get("thin", 1)
+    return float(fit.run["divergences"] / (fit.run.get("transitions") or iterations))
 
 
 def verdict(judged: dict[str, Any]) -> str:
@@ -49,7 +65,8 @@ def verdict(judged: dict[str, Any]) -> str:
             return f"Not converged: too few draws to judge ({judged['draws']} per chain)"
     # Rounded away from the limit, so that a failing figure never prints as a passing one.
     rhat = "undefined" if judged["max_rhat"] is None else f"{math.ceil(judged['max_rhat'] * 1e3) / 1e3:.3f}"
-    figures = f"(worst R-hat {rhat}, least ESS {math.floor(judged['min_ess']):,})"
+    bulk, tail = (math.floor(judged[key] or 0) for key in ("min_ess", "min_ess_tail"))
+    figures = f"(worst R-hat {rhat}, least ESS {bulk:,}, least tail ESS {tail:,})"
     if judged["converged"]:
         return (
             f"Converged: all {judged['checked']:,} headline estimates have R-hat at most "

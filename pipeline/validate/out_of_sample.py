@@ -14,7 +14,7 @@ from upest.pipeline.inputs import read_inputs
 from upest.pipeline.lock import output_lock
 from upest.pipeline.models import model_of, require_seven_groups
 from upest.pipeline.periods import study_periods
-from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
+from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key, until_converged
 from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.settings import Settings
 from upest.pipeline.stages import current_fit
@@ -108,12 +108,12 @@ class Refitter:
             ]
             for candidate, settings in self.candidates.items()
         }
-        tasks = []
+        tasks, open_ended = [], until_converged(self.study.settings, self.request.chosen)
         for split in splits:
             sampling = own_stream(self.sampling, int(content_hash(split.name)[:8], 16))
             for candidate, settings in self.candidates.items():
-                refit = Refit(self.inputs, split.left_out, settings, sampling, own_text)
-                depends_on = [keys[candidate], split.left_out, asdict(sampling)]
+                refit = Refit(self.inputs, split.left_out, settings, sampling, own_text, open_ended)
+                depends_on = [keys[candidate], split.left_out, asdict(sampling), *[True] * open_ended]
                 tasks.append(Task(split.name, candidate, depends_on, refit))
         return tasks
 

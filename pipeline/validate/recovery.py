@@ -1,16 +1,18 @@
 """Simulate studies from the priors, fit each, and count how often the intervals hold the truth."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import pandas as pd
 
 from upest.pipeline.classify import classify
 from upest.pipeline.lock import output_lock
 from upest.pipeline.sample.in_memory import fit_in_memory
-from upest.pipeline.sample.request import Sampling, choose_sampling, own_model_text
+from upest.pipeline.sample.request import Sampling, choose_sampling, own_model_text, until_converged
 from upest.pipeline.settings import Settings
 from upest.pipeline.simulate import simulate_study
 from upest.pipeline.study import Study
+from upest.pipeline.summarise import convergence
 from upest.pipeline.validate.comparisons import PLACE
 from upest.pipeline.validate.out_of_sample import Request, check_model
 from upest.pipeline.validate.refit import COMPARED, Outcome, estimates, own_stream, record_of
@@ -32,7 +34,7 @@ class Recovery:
     sampling: Sampling
     own_text: str | None
 
-    def __call__(self) -> Outcome:
+    def __call__(self, until_converged: bool) -> Outcome:
         regions = min((self.countries + 1) // 2, MOST_REGIONS)
         clusters = min((regions + 1) // 2, MOST_CLUSTERS)
         simulated = simulate_study(
@@ -45,7 +47,8 @@ class Recovery:
             overrides=self.overrides,
         )
         tables = classify(simulated.inputs, simulated.settings)
-        fit = fit_in_memory(tables, simulated.settings, self.sampling, self.own_text)
+        judge = convergence if until_converged else None
+        fit = fit_in_memory(tables, simulated.settings, self.sampling, self.own_text, judge)
         found = pd.concat([estimates(fit), estimates(fit, area_type="world")])
         paired = found.merge(simulated.truth.table.rename(columns={"value": "target"}), on=PLACE)
         has_data = paired["area"].isin({*tables.intention["iso3"], *tables.abortions["iso3"]})
@@ -63,11 +66,12 @@ def validate_recovery(study: Study, request: Request, studies: int, countries: i
     sampling, own_text = choose_sampling(settings, **request.chosen), own_model_text(settings, study.folder)
     overrides = {name: settings[name] for name in ("assumptions", "interval", "convergence")}
     overrides["priors"] = settings["priors"] | {"error_max": min(settings["priors"]["error_max"], ERROR_MAX)}
-    tasks = []
+    tasks, open_ended = [], until_converged(settings, request.chosen)
     for number in range(1, studies + 1):
         truth_seed = own_stream(sampling, number, 1).seed
         recovery = Recovery(truth_seed, countries, overrides, own_stream(sampling, number, 2), own_text)
-        tasks.append(Task(f"study {number}", "", asdict(recovery), recovery))
+        depends_on = [asdict(recovery), True] if open_ended else asdict(recovery)
+        tasks.append(Task(f"study {number}", "", depends_on, partial(recovery, open_ended)))
 
     folder = folder_of(study.output, "recovery")
     with output_lock(folder):

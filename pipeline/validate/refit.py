@@ -34,11 +34,13 @@ class Refit:
     settings: Settings
     sampling: Sampling
     own_text: str | None
+    until_converged: bool = False
 
     def __call__(self) -> Outcome:
         # Classified afresh, since one row can decide another's treatment or standard error.
         training = classify(without(self.inputs, self.left_out), self.settings)
-        fit = fit_in_memory(training, self.settings, self.sampling, self.own_text)
+        judge = convergence if self.until_converged else None
+        fit = fit_in_memory(training, self.settings, self.sampling, self.own_text, judge)
         full = classify(self.inputs, self.settings)
         intention, abortions = (
             getattr(full, name)

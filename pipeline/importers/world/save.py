@@ -45,8 +45,10 @@ def save_world(world: World, folder: Path) -> list[str]:
         for source in world.edition.sources()
     }
     if lacking:
-        earlier = {} if is_new else _record(folder).get("sources", {})
-        write_json(folder / RECORD, {"edition": _options(world.edition), "sources": sources | earlier})
+        earlier = {} if is_new else _record(folder)
+        corrected = earlier.get("corrected") or {"countries", "abortions"} <= set(lacking)
+        record = {"edition": _options(world.edition), "sources": sources | earlier.get("sources", {})}
+        write_json(folder / RECORD, record | {"corrected": corrected})
     if "abortions" in lacking:
         write_csv(folder / LEFT_OUT, world.left_out)
         write_csv(folder / CHANGED, world.changed)
@@ -55,6 +57,11 @@ def save_world(world: World, folder: Path) -> list[str]:
     for name in lacking:
         write_csv(study.inputs / f"{name}.csv", world.tables[name])
     return lacking
+
+
+def predates_corrections(folder: Path) -> bool:
+    """Whether its countries or abortions were imported before they followed the paper's counts."""
+    return not _record(folder).get("corrected")
 
 
 def _options(edition: Edition) -> str:
