@@ -27,7 +27,6 @@ INFORMED = {
 
 def fit(own_text=None, **chosen):
     tables, settings = example_tables()
-    settings["sampling"]["nuts"]["target_accept"] = 0.95  # as docs/nuts.md advises for a small study
     return fit_in_memory(tables, settings, choose_sampling(settings, thin=1, **chosen), own_text)
 
 
@@ -38,7 +37,7 @@ def jags():
 
 @pytest.fixture(scope="module")
 def nuts():
-    return fit(engine="nuts", draws=700)
+    return fit(engine="nuts", warmup=200, draws=500)
 
 
 def missed(fit):
@@ -72,7 +71,7 @@ def test_a_fit_recovers_the_truth(engine, request):
 
 def test_nuts_converges_with_few_divergences(nuts):
     assert convergence(nuts)["converged"]
-    assert nuts.run["divergences"] < 0.005 * nuts.run["chains"] * nuts.run["draws"]
+    assert nuts.run["divergences"] < 0.005 * nuts.run["transitions"]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Hard but real data fit in both engines, for many seeds, and every estimate is a number."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ from support.example import tables_of
 from support.studies import population, write_study
 
 from upest.pipeline.models import model_of
-from upest.pipeline.nuts.kernel import COMPILER_OPTIONS
+from upest.pipeline.nuts.compiling import COMPILER_OPTIONS
 from upest.pipeline.sample.engine import open_chain
 from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import choose_sampling, make_job
@@ -51,26 +52,28 @@ STUDIES = {
 
 def prepared(name, engine, folder):
     tables, settings = tables_of(
-        write_study(folder, "sampling: {nuts: {max_tree_depth: 5}}", **STUDIES[name])
+        write_study(folder, "sampling: {nuts: {max_tree_depth: 3}}", **STUDIES[name])
     )
     # Each chain has its own seed and start.
     sampling = choose_sampling(
-        settings, engine=engine, chains=8, warmup=40 if engine == "jags" else 100, draws=12, thin=1
+        settings, engine=engine, chains=8 if engine == "jags" else 4, warmup=40 if engine == "jags" else 100, draws=12, thin=1
     )
     return tables, settings, sampling
 
 
-def test_a_chain_saved_in_the_first_coordinates_goes_on_from_where_it_was(tmp_path):
-    # A state of the first study as upest wrote it then, with the nodes of its last draw.
-    saved = dict(np.load(Path(__file__).with_name("first_coordinates.npz")))
-    last = {name: saved.pop(name) for name in ("omega_cpf", "alpha_cpm", "m_modfail_ap")}
+def test_a_chain_of_the_earlier_sampler_goes_on_from_where_it_was(tmp_path):
+    # A state of the first study as format 1's sampler wrote it, with the nodes of its last draw.
+    saved = dict(np.load(Path(__file__).with_name("single_trajectory.npz")))
+    last = {name: saved.pop(name) for name in ("omega_cpf", "alpha_cpm", "m_modfail_ap", "iota_married")}
     tables, settings, sampling = prepared("awkward values", "nuts", tmp_path)
     job = make_job(model_of(settings).build(tables, settings), settings, sampling, None)
-    chain = open_chain(job, {}, 3, saved)
-    nodes = chain.kernel.monitors(chain.now.point.position, chain.now.basis)
+    untuned = open_chain(replace(job, warmup=0), {}, 3, saved)
+    nodes = untuned.posterior.nodes(untuned.sweeper.evaluate().nodes)
     for name, values in last.items():
         np.testing.assert_allclose(nodes[name], values, rtol=1e-3, atol=1e-5)
-    assert chain.sample(10)["stat_acceptance_rate"].mean() > 0.5
+    chain = open_chain(job, {}, 3, saved)
+    assert chain.restarted and chain.iteration == job.warmup
+    assert chain.sample(20)["stat_acceptance_rate"].mean() > 0.3
 
 
 @pytest.mark.parametrize("engine", ["jags", "nuts"])

@@ -1,21 +1,26 @@
-"""The JAX model is the .bug file's, and NUTS's coordinates leave its posterior unchanged."""
-
-from types import SimpleNamespace
+"""The JAX model is the .bug file's, its coordinates leave the posterior unchanged, and blocks are independent."""
 
 import jax
 import numpy as np
 import pytest
 from support.example import example_tables
 
-from upest.pipeline.bearak2020.starts import rough_nodes, stochastic_cells
+from upest.pipeline.bearak2020.starts import stochastic_cells
 from upest.pipeline.build import build_data
 from upest.pipeline.models import bundled_model_text
-from upest.pipeline.nuts.coordinates import Coordinates
-from upest.pipeline.nuts.model import log_density
+from upest.pipeline.nuts import arguments
+from upest.pipeline.nuts.coordinates import country_shapes, taking
+from upest.pipeline.nuts.country_level import countries
+from upest.pipeline.nuts.descent import Descent
+from upest.pipeline.nuts.model import handed_down
+from upest.pipeline.nuts.posterior import Posterior
+from upest.pipeline.nuts.sweep import STILL
+from upest.pipeline.nuts.upper_levels import upper_levels
 from upest.pipeline.sample import jags
 
 pytestmark = pytest.mark.slow
 PAPER = bundled_model_text("bearak2020_paper.bug")
+QUICKLY = {"xla_backend_optimization_level": 0}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -30,34 +35,71 @@ def data():
 
 
 @pytest.fixture(scope="module")
-def coordinates(data):
-    return Coordinates(data)
+def posterior(data):
+    """In several tiles, with spare columns, as the world is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(arguments, "WIDEST", 4)
+        return Posterior(data)
 
 
 @pytest.fixture(scope="module")
-def nodes_at(coordinates):
-    """A position's nodes, with their axes in the .bug file's order, and its log Jacobian."""
+def evaluate(posterior):
+    """A position's terms and gradient by block, as the sampler sees them."""
+    density = jax.jit(posterior.density, compiler_options=QUICKLY)
 
-    @jax.jit
+    def evaluate(position, layout=posterior.whole):
+        packed = np.moveaxis(np.vstack([position, 0 * position[-1]])[layout.blocks], 1, -1)
+        return [layout.unpacked(x, len(position)) for x in density(packed, layout.data, layout.tiles)[:2]]
+
+    return evaluate
+
+
+@pytest.fixture(scope="module")
+def nodes_at(data, posterior):
+    """A position's nodes, with the .bug file's axes, and its log Jacobian. All countries are in one tile."""
+    coordinates, n_c = posterior.coordinates, posterior.d.n_c
+    whole = arguments.Arguments(data, width=n_c)
+    constants = whole.constants, whole.upper, whole.tile(np.arange(n_c))
+
+    def descend(position, constants, upper, tile):
+        take = taking(position[n_c:].ravel()[coordinates.upper_cells], coordinates.shapes)
+        above = Descent(whole.sizes.with_data(constants, upper), take)
+        upper_levels(above)
+        given = {name: x[..., tile["region_c"]] for name, x in handed_down(above.d, above.n).items()}
+        take = taking(position[:n_c].T, country_shapes(above.d.n_p, n_c))
+        below = Descent(whole.sizes.with_data(constants, tile), take, **given)
+        countries(below)
+        nodes = vars(above.n) | {name: x for name, x in vars(below.n).items() if name not in given}
+        slopes = jax.numpy.concatenate([jax.numpy.ravel(x) for x in (*above.slopes, *below.slopes)])
+        return {name: x.T for name, x in nodes.items()}, jax.numpy.log(slopes).sum()
+
+    compiled, constants = jax.jit(descend, compiler_options=QUICKLY), jax.device_put(constants)
+
     def nodes_at(position):
-        nodes, log_jacobian = coordinates.nodes(position)
-        return {name: value.T for name, value in vars(nodes).items()}, log_jacobian
+        nodes, log_jacobian = jax.device_get(compiled(position, *constants))
+        nodes["beta_v"], nodes["spare"] = np.split(nodes["beta_v"], [posterior.d.n_v])
+        return nodes, log_jacobian
 
-    return lambda position: jax.device_get(nodes_at(position))
+    return nodes_at
 
 
-@pytest.fixture(scope="module")
-def points(data, coordinates, nodes_at):
-    """Points from both engines' starts, so that a region which one of them never visits is still compared."""
-    rng = np.random.default_rng(1)
-    spread = [nodes_at(scale * rng.normal(size=coordinates.size))[0] for scale in (0.3, 0.6, 0.8, 1, 1.5)]
-    return spread + [rough_nodes(data, rng) for _ in range(3)]
+def scattered(posterior, scale, seed):
+    return posterior.coordinates.real * np.random.default_rng(seed).normal(0, scale, posterior.coordinates.real.shape)
 
 
 @pytest.fixture(scope="module")
-def in_jax(coordinates, points):
-    density = jax.jit(lambda nodes: log_density(coordinates.d, SimpleNamespace(**nodes)))
-    return np.array([density({name: x.T for name, x in point.items()}) for point in points])
+def positions(posterior):
+    return [scattered(posterior, scale, seed) for seed, scale in enumerate((0, 0.3, 0.6, 0.6, 0.8, 1, 1, 1.5))]
+
+
+@pytest.fixture(scope="module")
+def points(positions, nodes_at):
+    return [nodes_at(position)[0] for position in positions]
+
+
+@pytest.fixture(scope="module")
+def in_jax(positions, evaluate, nodes_at):
+    return np.array([evaluate(position)[0].sum() - nodes_at(position)[1] for position in positions])
 
 
 def in_jags(text, data, points):
@@ -97,19 +139,46 @@ def test_a_small_change_to_one_side_is_noticed(data, points, in_jax, written, ch
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_the_log_jacobian_matches_finite_differences(data, coordinates, nodes_at, seed):
+def test_the_log_jacobian_matches_finite_differences(data, posterior, nodes_at, seed):
     def free_cells(position):
-        cells = np.concatenate([x.ravel() for x in stochastic_cells(data, nodes_at(position)[0]).values()])
+        nodes = nodes_at(position)[0]
+        cells = np.concatenate([x.ravel() for x in (*stochastic_cells(data, nodes).values(), nodes["spare"])])
         return cells[~np.isnan(cells)]
 
     # Much further out, some slopes are too small for differences to resolve.
-    position, h = np.random.default_rng(seed).normal(0, 0.5, coordinates.size), 1e-5
-    jacobian = [
-        (free_cells(position + h * e) - free_cells(position - h * e)) / (2 * h) for e in np.eye(len(position))
-    ]
+    position, h = scattered(posterior, 0.5, seed), 1e-5
+    count = position[: posterior.d.n_c].size + len(posterior.coordinates.upper_cells)
+    steps = h * np.eye(count, position.size).reshape(-1, *position.shape)
+    jacobian = [(free_cells(position + e) - free_cells(position - e)) / (2 * h) for e in steps]
     assert np.linalg.slogdet(jacobian)[1] == pytest.approx(nodes_at(position)[1], abs=1e-4)
 
 
-def test_every_coordinate_is_in_one_block(coordinates):
-    cells = coordinates.blocks().ravel()
-    assert sorted(cells[cells < coordinates.size]) == list(range(coordinates.size))
+def test_every_block_s_gradient_is_the_slope_of_the_density(posterior, evaluate):
+    position, direction = scattered(posterior, 0.5, 1), scattered(posterior, 1, 2)
+    gradient = evaluate(position)[1]
+    for block in np.eye(len(position))[..., None]:
+        above, below = (evaluate(position + h * block * direction)[0].sum() for h in (1e-6, -1e-6))
+        assert (block * direction * gradient).sum() == pytest.approx((above - below) / 2e-6, rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("sweep", ["country", "region"])
+@pytest.mark.parametrize("by", [0.1, np.nan])
+def test_moving_one_place_changes_no_other_s_terms_or_gradient(posterior, evaluate, sweep, by):
+    position, place = scattered(posterior, 0.5, 1), posterior.places[sweep]
+    terms, gradient = evaluate(position)
+    assert posterior.arguments.count > 1
+    for one in np.unique(place[place != STILL]):
+        own, others = place == one, (place != one) & (place != STILL)
+        new_terms, new_gradient = evaluate(np.where(own[:, None], position + by, position))
+        assert (new_terms != terms)[own].all()
+        np.testing.assert_array_equal(new_terms[~own], terms[~own])
+        np.testing.assert_array_equal(new_gradient[others], gradient[others])
+
+
+def test_a_region_on_its_own_data_has_the_terms_and_gradient_that_it_has_in_the_whole(posterior, evaluate):
+    position, place = scattered(posterior, 0.5, 1), posterior.places["region"]
+    own = place == place[0]
+    layout = posterior.layout(np.flatnonzero(own[: posterior.d.n_c]))
+    assert layout.tiles < posterior.whole.tiles
+    for alone, in_whole in zip(evaluate(position, layout), evaluate(position), strict=True):
+        np.testing.assert_allclose(alone[own], in_whole[own], rtol=1e-9, atol=1e-9)

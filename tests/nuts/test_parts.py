@@ -2,10 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import linalg, special, stats
+from scipy import special, stats
 
 from upest.pipeline.nuts.distributions import log_phi, normal_between, t3_between
-from upest.pipeline.nuts.metric import Blocks, whitening
+from upest.pipeline.nuts.metric import better_basis
 from upest.pipeline.nuts.quantiles import LOGISTIC, linear, normal_quantile, slowing, t3_quantile
 
 # In standard deviations: around the mean, in either far tail, and narrow.
@@ -82,11 +82,10 @@ def test_a_ceiling_slows_the_map_and_shuts_nothing_out():
     np.testing.assert_allclose(slopes[1:3], [0.1, 0.02], rtol=0.01)
 
 
-def test_whitening_recovers_a_normal_covariance():
-    covariance = np.array([[4, 1.5, 0], [1.5, 1, 0], [0, 0, 0.01]])
-    blocks = Blocks(np.array([[0, 1], [2, 3]]), size=3)  # the last cell is empty
-    draws = np.random.default_rng(0).multivariate_normal([5, -3, 1], covariance, 2000)
-    moments = sum(blocks.moments(x, -linalg.solve(covariance, x - [5, -3, 1])) for x in draws)
-    change = whitening(moments)
-    expected = [covariance[:2, :2], [[0.01, 0], [0, 1]]]
-    np.testing.assert_allclose(change @ change, expected, rtol=0.01, atol=1e-9)
+def test_a_better_basis_recovers_a_normal_covariance():
+    covariance = np.array([[[4, 1.5], [1.5, 1]], [[0.01, 0], [0, 1]]])
+    draws = np.linalg.cholesky(covariance) @ np.random.default_rng(0).normal(size=(2000, 2, 2, 1))
+    window = np.stack([draws, -np.linalg.solve(covariance, draws)])[..., 0]
+    window[:, :, 1, 1] = 0  # an empty cell keeps its scale
+    basis = better_basis(np.array([[[2, 0], [1, 1.0]], np.eye(2)]), window)
+    np.testing.assert_allclose(basis @ basis.swapaxes(1, 2), covariance, rtol=0.01, atol=1e-9)

@@ -5,7 +5,7 @@ from scipy import signal, stats
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.mixing import rhat_and_ess
+from upest.pipeline.summarise.mixing import rhat_and_ess, tail_ess
 
 
 def autoregressive(rho, shape, seed=0):
@@ -25,6 +25,13 @@ def test_rhat_and_ess_equal_arviz(chains, draws):
     np.testing.assert_allclose(rhat, array_stats.rhat(values, method="rank"), rtol=1e-9)
     np.testing.assert_allclose(ess, array_stats.ess(values, method="bulk"), rtol=1e-9)
     assert np.isfinite([rhat, ess]).all()
+
+
+@pytest.mark.parametrize("draws", [50, 401])
+def test_tail_ess_equals_arviz(draws):
+    values = np.stack([autoregressive(rho, (6, 2, draws), draws) for rho in (-0.5, 0, 0.5, 0.95)])
+    expected = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    np.testing.assert_allclose(tail_ess(values), expected, rtol=1e-9)
 
 
 def test_ess_of_an_autoregression_matches_its_closed_form():

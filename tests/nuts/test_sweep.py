@@ -1,0 +1,98 @@
+"""Sweeps on a density whose answer is known, and the choice of regions for further sweeps."""
+
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from upest.pipeline.nuts.arguments import Arguments
+from upest.pipeline.nuts.focus import slow_countries
+from upest.pipeline.nuts.integrator import Evaluated
+from upest.pipeline.nuts.step_sizes import StepSizes
+from upest.pipeline.nuts.sweep import STILL, Layout, Sweeper
+
+pytestmark = pytest.mark.slow
+SHAPES = np.array([0.5, 2, 30, 1000, 4], np.float32)
+
+
+def log_gammas(position, shapes, _):
+    """Each block is two logs of gamma variables: skewed, and with a wall on one side."""
+    terms = (shapes * position - jnp.exp(position)).sum(axis=1)
+    return Evaluated(terms, shapes - jnp.exp(position), ())
+
+
+def sweeper():
+    blocks = np.array([[3, 0, 4], [1, STILL, 2]])
+    layout = Layout(blocks, SHAPES[blocks][:, None], 2)
+    return Sweeper(log_gammas, layout, np.log(SHAPES)[:, None].repeat(2, 1), np.ones((5, 2), bool))
+
+
+def test_tuned_sweeps_give_each_block_its_own_distribution():
+    chain, rng, group = sweeper(), np.random.default_rng(1), np.array([0, 1, 2, 3, 1])
+    chain.set_basis(np.tile([[1, 0], [0.5, 1]], (5, 1, 1)))
+    sizes, draws, accepted = StepSizes(np.full(4, 0.05)), [], []
+    for _ in range(300):
+        sizes.update(chain.sweep(rng, group, sizes.trial[group], 6).acceptance - 0.8)
+    for _ in range(4000):
+        accepted.append(chain.sweep(rng, group, sizes.tuned[group], 6).accepted)
+        draws.append(chain.position)
+    np.testing.assert_allclose(np.mean(accepted, axis=0), 0.8, atol=0.08)
+    assert sizes.tuned[0] > 10 * sizes.tuned[3]
+    reached = stats.gamma.cdf(np.exp(draws), SHAPES[:, None])
+    for share in (0.1, 0.5, 0.9):
+        np.testing.assert_allclose((reached < share).mean(axis=(0, 2)), share, atol=0.03)
+
+
+def test_a_block_that_diverges_loses_only_its_own_move():
+    chain, group = sweeper(), np.array([0, 1, 2, 3, STILL])
+    before = chain.position.copy()
+    outcome = chain.sweep(np.random.default_rng(1), group, np.array([1e-3, 1e-3, 1e-3, 50, 1e-3]), 10)
+    assert outcome.diverging.tolist() == [False, False, False, True]
+    assert (chain.position != before).all(axis=1).tolist() == [True, True, True, False, False]
+
+
+def test_the_focus_falls_on_slow_regions_as_far_as_they_fit():
+    region = np.repeat([1, 2, 3, 4], [4, 12, 4, 4])
+    arguments = SimpleNamespace(count=5, fit_in=lambda countries, tiles: len(countries) <= 5 * tiles)
+    posterior = SimpleNamespace(d=SimpleNamespace(n_c=24, region_c=region), arguments=arguments)
+    trace = np.random.default_rng(1).normal(size=(200, 24, 3, 2))
+    for country in (5, 23):  # the first is in a region that is too large
+        trace[:, country] = signal.lfilter([1], [1, -0.8], trace[:, country], axis=0)
+    step_sizes = np.full(24 + 5, 0.1)
+    step_sizes[24 + 3] = 0.04
+    assert set(region[slow_countries(posterior, trace, step_sizes)]) == {3, 4}
+
+
+def test_edited_values_are_arguments_of_the_same_shapes():
+    from support.example import example_tables
+
+    from upest.pipeline.build import build_data
+
+    def compiled_in(tables, settings):
+        found = Arguments(build_data(tables, settings).data)
+        given = found.constants, found.upper, found.tiles(found.deal(np.arange(found.d.n_c)))
+        return found.sizes, jax.tree.map(np.shape, given)
+
+    tables, settings = example_tables()
+    before = compiled_in(tables, settings)
+    tables.intention["value"] *= 0.9
+    settings["priors"]["sd_scale"] = 0.4
+    assert compiled_in(tables, settings) == before
+
+
+def test_a_second_process_finds_the_program_in_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("UPEST_CACHE", str(tmp_path))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    script = f"""
+import jax.monitoring, runpy
+jax.monitoring.register_event_listener(lambda event, **_: print(event))
+runpy.run_path({__file__!r})["sweeper"]()
+"""
+    first, second = (subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2))
+    assert "cache_misses" in first
+    assert "cache_hits" in second and "cache_misses" not in second
