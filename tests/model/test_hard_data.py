@@ -56,7 +56,12 @@ def prepared(name, engine, folder):
     )
     # Each chain has its own seed and start.
     sampling = choose_sampling(
-        settings, engine=engine, chains=8 if engine == "jags" else 4, warmup=40 if engine == "jags" else 100, draws=12, thin=1
+        settings,
+        engine=engine,
+        chains=8 if engine == "jags" else 4,
+        warmup=40 if engine == "jags" else 100,
+        draws=12,
+        thin=1,
     )
     return tables, settings, sampling
 

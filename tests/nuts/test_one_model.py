@@ -84,12 +84,16 @@ def nodes_at(data, posterior):
 
 
 def scattered(posterior, scale, seed):
-    return posterior.coordinates.real * np.random.default_rng(seed).normal(0, scale, posterior.coordinates.real.shape)
+    return posterior.coordinates.real * np.random.default_rng(seed).normal(
+        0, scale, posterior.coordinates.real.shape
+    )
 
 
 @pytest.fixture(scope="module")
 def positions(posterior):
-    return [scattered(posterior, scale, seed) for seed, scale in enumerate((0, 0.3, 0.6, 0.6, 0.8, 1, 1, 1.5))]
+    return [
+        scattered(posterior, scale, seed) for seed, scale in enumerate((0, 0.3, 0.6, 0.6, 0.8, 1, 1, 1.5))
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -158,7 +162,9 @@ def test_every_block_s_gradient_is_the_slope_of_the_density(posterior, evaluate)
     gradient = evaluate(position)[1]
     for block in np.eye(len(position))[..., None]:
         above, below = (evaluate(position + h * block * direction)[0].sum() for h in (1e-6, -1e-6))
-        assert (block * direction * gradient).sum() == pytest.approx((above - below) / 2e-6, rel=1e-4, abs=1e-3)
+        assert (block * direction * gradient).sum() == pytest.approx(
+            (above - below) / 2e-6, rel=1e-4, abs=1e-3
+        )
 
 
 @pytest.mark.parametrize("sweep", ["country", "region"])
