@@ -19,6 +19,7 @@ from upest.pipeline.executors.local import LocalExecutor
 
 CONNECT_SECONDS = 10.0
 PATIENCE_SECONDS = 10.0  # without a worker, before saying so
+CANCEL_SECONDS = 1.0  # between a task's questions to the scheduler
 
 log = logging.getLogger(__name__)
 
@@ -152,12 +153,14 @@ def relay(name: bytes, task: bytes, queue: str, upest_version: str) -> tuple[str
     try:
         with LocalExecutor(1) as executor:
             executor.start(key, task)
-            # Dask cannot stop a running task; it marks it when the client cancels it or dies.
-            while getattr(worker.state.tasks.get(key), "state", "cancelled") != "cancelled":
-                for event in executor.events(POLL_SECONDS):
-                    if event.kind != "message":
-                        return (*event,)
-                    news.put((*event,))
+            # Dask cannot stop a running task. The scheduler forgets it when the client cancels it or dies.
+            while key in client.processing([worker.address]).get(worker.address, ()):
+                until = time.monotonic() + CANCEL_SECONDS
+                while time.monotonic() < until:
+                    for event in executor.events(POLL_SECONDS):
+                        if event.kind != "message":
+                            return (*event,)
+                        news.put((*event,))
         return (*lost(key, "the task was cancelled"),)
     finally:
         news.close()

@@ -6,16 +6,20 @@ They are fresh interpreters that never import the caller's script, so it needs n
 import json
 import math
 import os
+import pickle
 import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Collection
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from multiprocessing.connection import Pipe, wait
 from pathlib import Path
+from typing import Any
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.executors.base import Event, Executor, lost
+from upest.pipeline.executors.worker import READY
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
@@ -23,10 +27,13 @@ THREAD_VARIABLES = (
 )  # fmt: skip
 XLA_ONE_THREAD = "--xla_cpu_multi_thread_eigen=false"
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+GRACE_SECONDS = 2
 
+# Ctrl-C is the parent's to answer, so a worker ignores it before it imports anything slow.
 BOOTSTRAP = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[3]); "
-    "from upest.pipeline.executors.worker import serve; serve(int(sys.argv[1]), int(sys.argv[2]))"
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from upest.pipeline.executors.worker import serve; serve()"
 )
 
 
@@ -40,32 +47,49 @@ def usable_cores() -> int:
 
 
 class Worker:
+    """A thread awaits each reply, since Windows cannot wait on several pipes at once."""
+
     def __init__(self) -> None:
-        self.connection, theirs = Pipe()
         environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
         environment["XLA_FLAGS"] = f"{XLA_ONE_THREAD} {os.environ.get('XLA_FLAGS', '')}".strip()
-        arguments = [str(theirs.fileno()), str(os.getpid()), json.dumps([str(path) for path in sys.path])]
-        # The worker inherits this mask, so Ctrl-C cannot reach it even while it starts.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", BOOTSTRAP, *arguments],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env=environment,
-            )
-        finally:
-            theirs.close()
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", BOOTSTRAP, json.dumps([str(path) for path in sys.path])],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+        )
+        assert self.process.stdin and self.process.stdout
+        self.tasks, self.replies, self.ready = self.process.stdin, self.process.stdout, False
+        self.reply: Future[Any] = Future()
+        self.reply.set_result(None)
+
+    def listen(self, task: bytes | None = None) -> None:
+        """Send any `task`. Then `reply` comes to hold the next (kind, content), or the pipe's error."""
+        reply = self.reply = Future()
+
+        def exchange() -> None:
+            try:
+                if task is not None:
+                    pickle.dump(task, self.tasks)
+                    self.tasks.flush()
+                self.ready = self.ready or any(line.endswith(READY) for line in self.replies)
+                reply.set_result(pickle.load(self.replies))
+            except Exception as error:
+                reply.set_exception(error)
+
+        threading.Thread(target=exchange, daemon=True).start()
 
     def end(self) -> None:
         self.process.kill()  # workers write nothing to disk, so there is nothing to tidy
         self.process.wait()
-        self.connection.close()
+        if wait([self.reply], GRACE_SECONDS).done:  # closing a pipe that is still being read would block
+            for pipe in (self.tasks, self.replies):
+                with suppress(OSError):  # part of a task may be unsent
+                    pipe.close()
 
     def cause_of_death(self) -> str:
         with suppress(subprocess.TimeoutExpired):
-            self.process.wait(2)
+            self.process.wait(GRACE_SECONDS)
         self.end()
         code = self.process.returncode
         return f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
@@ -92,21 +116,21 @@ class LocalExecutor(Executor):
         while self.idle and self.idle[-1].process.poll() is not None:
             self.idle.pop().end()
         self.busy[key] = self.idle.pop() if self.idle else Worker()
-        with suppress(ConnectionError):  # `events` reports the death
-            self.busy[key].connection.send_bytes(task)
+        self.busy[key].listen(task)
 
     def events(self, timeout: float) -> list[Event]:
-        ready = wait([worker.connection for worker in self.busy.values()], timeout)
+        wait([worker.reply for worker in self.busy.values()], timeout, FIRST_COMPLETED)
         events = []
         for key, worker in list(self.busy.items()):
-            if worker.connection not in ready:
+            if not worker.reply.done():
                 continue
-            try:
-                events.append(Event(key, *worker.connection.recv()))
-            except (EOFError, OSError):
+            if worker.reply.exception():
                 events.append(lost(key, self.busy.pop(key).cause_of_death()))
                 continue
-            if events[-1].kind != "message":
+            events.append(Event(key, *worker.reply.result()))
+            if events[-1].kind == "message":
+                worker.listen()
+            else:
                 self.idle.append(self.busy.pop(key))
         return events
 

@@ -1,4 +1,7 @@
-"""A worker process: runs one task after another, and dies with its parent."""
+"""A worker process: runs one task after another, and dies with its parent.
+
+Tasks come on standard input and news goes back on standard output, since every system can hand those on.
+"""
 
 import ctypes
 import inspect
@@ -7,40 +10,49 @@ import pickle
 import signal
 import sys
 import threading
-import time
 import traceback
-from multiprocessing.connection import Connection
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, BinaryIO
 
 PR_SET_PDEATHSIG = 1
+READY = b"upest worker ready\n"  # anything before it was printed while Python started
 
 
-def serve(socket: int, parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
-    die_with(parent)
-    os.set_inheritable(socket, False)  # or a task's own child would hide this worker's death
-    connection = Connection(socket)
+def serve() -> None:
+    if sys.platform == "linux":  # works even while compiled code keeps the listening thread waiting
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    incoming, outgoing = take_pipes()
+    tasks: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                tasks.put(pickle.load(incoming))
+        finally:
+            os._exit(0)  # the pipe closes when the parent ends, however it ends
+
+    threading.Thread(target=listen, daemon=True).start()
     try:
+        outgoing.write(READY)
         while True:
-            run(connection.recv_bytes(), connection)
-    except (EOFError, ConnectionError):
+            run(tasks.get(), outgoing)
+    except OSError:
         os._exit(0)
 
 
-def die_with(parent: int) -> None:
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.25)
-        os._exit(1)
-
-    if sys.platform == "linux":  # works even while compiled code keeps the watching thread waiting
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    threading.Thread(target=watch, daemon=True).start()
+def take_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Put both pipes out of reach of what a task prints, and of any process that it starts."""
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "r+b") as nowhere:
+        os.dup2(nowhere.fileno(), 0)
+        os.dup2((sys.stderr or nowhere).fileno(), 1)
+    return pipes
 
 
-def run(task: bytes, connection: Connection) -> None:
+def run(task: bytes, outgoing: BinaryIO) -> None:
     def send(kind: str, content: Any) -> None:
-        connection.send((kind, pickle.dumps(content)))
+        pickle.dump((kind, pickle.dumps(content)), outgoing)
+        outgoing.flush()
 
     try:
         function, item = pickle.loads(task)

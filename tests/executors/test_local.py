@@ -9,6 +9,7 @@ from support.tasks import has_ended, script_environment, wait_until
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.executors import WorkerLostError, open_executor
+from upest.pipeline.executors.base import pack
 
 
 @pytest.fixture
@@ -37,6 +38,15 @@ def test_workers_are_few_single_threaded_deaf_to_ctrl_c_and_ended():
     assert all(map(has_ended, pids))
 
 
+def test_what_python_or_a_task_prints_spoils_no_result(tmp_path, monkeypatch, capfd):
+    (tmp_path / "sitecustomize.py").write_text("print('a banner', end='', flush=True)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    content = bytes(range(256)) * 4000  # more than a pipe holds, with the bytes that text mode would change
+    with open_executor(1) as executor:
+        assert dict(executor.map(tasks.chatter, [content] * 2)) == {0: content, 1: content}
+    assert capfd.readouterr() == ("", "chatter\n" * 2)
+
+
 def test_a_tasks_error_is_raised_here_and_the_executor_lives_on(executor):
     with pytest.raises(UpestError) as caught:
         list(executor.map(tasks.refuse, ["no data"]))
@@ -49,7 +59,7 @@ def test_a_tasks_error_is_raised_here_and_the_executor_lives_on(executor):
 
 def test_a_task_that_always_dies_costs_only_itself(executor, caplog):
     results = {}
-    with pytest.raises(WorkerLostError, match=r"3 times in a row on task 1 of 3 \(signal 9"):
+    with pytest.raises(WorkerLostError, match=r"3 times in a row on task 1 of 3 \((signal 9|exit code)"):
         results.update(executor.map(tasks.die_if, [True, False, False]))
     assert results == {1: "lived", 2: "lived"}
     assert caplog.text.count("tried again") == 2
@@ -89,6 +99,14 @@ def test_no_worker_outlives_a_killed_parent(task):
         worker = int(parent.stdout.readline())
         parent.kill()
     wait_until(lambda: has_ended(worker), 30)
+
+
+def test_a_worker_ends_when_its_pipe_closes_which_needs_no_help_from_linux(executor):
+    executor.start("key", pack(tasks.linger, 0))
+    wait_until(lambda: executor.events(1))
+    worker = executor.busy["key"]
+    worker.tasks.close()
+    assert worker.process.wait(30) == 0
 
 
 def test_bad_calls_are_explained(executor):

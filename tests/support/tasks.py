@@ -20,8 +20,14 @@ def count_to(number):
 
 
 def describe(_):
-    os.kill(os.getpid(), signal.SIGINT)
+    signal.raise_signal(signal.SIGINT)
     return os.getpid(), os.environ["OPENBLAS_NUM_THREADS"]
+
+
+def chatter(content):
+    """Use the standard streams, as a library might."""
+    os.write(1, b"chatter\n")
+    return content + os.read(0, 10)
 
 
 def refuse(reason):
@@ -37,7 +43,7 @@ def raise_unpicklable(_):
 
 def die_if(fatal):
     if fatal:
-        os.kill(os.getpid(), signal.SIGKILL)
+        psutil.Process().kill()
     return "lived"
 
 
