@@ -16,7 +16,10 @@ from upest.cli.import_rows import deliver, destination_options, file_argument, o
     type=click.Choice(["metropolitan", "whole"]),
     help="Whether France includes its overseas departments.  [default: to suit the study]",
 )
-def command(file: Path, folder: Path | None, out: Path | None, dry_run: bool, france: str | None) -> None:
+@click.option("--any-level", is_flag=True, help="Add new years even where the shared years differ.")
+def command(
+    file: Path, folder: Path | None, out: Path | None, dry_run: bool, france: str | None, any_level: bool
+) -> None:
     """Add Eurostat's counts of legal abortions.
 
     FILE is the table demo_fabort as SDMX-CSV, TSV or the older CSV, gzipped or not. The rows go to the
@@ -29,7 +32,7 @@ def command(file: Path, folder: Path | None, out: Path | None, dry_run: bool, fr
     from upest.pipeline.importers.eurostat import abortion_rows
 
     study = own_study(folder, out, dry_run)
-    found = abortion_rows(file, study, france)
+    found = abortion_rows(file, study, france, any_level)
     for note in found.notes:
         say(note)
     for warning in found.warnings:

@@ -2,6 +2,7 @@
 
 import gzip
 
+import pandas as pd
 import pytest
 from support.import_study import run_import, small_study
 from support.shared import shared
@@ -152,6 +153,64 @@ def test_with_no_official_row_the_papers_verdict_applies_until_struck_out(tmp_pa
     )
     run_import("eurostat", export([2012], PL=[600]), study.folder)
     assert treatments(study)[2012] == "point"
+
+
+def new_years(tmp_path, export, own, cells, column="count", **options):
+    """What is kept of `cells`, from 2008 on, beside a study that has `own` for the first years."""
+    lines = "".join(f"SWE,{2008 + at},official,{count}\n" for at, count in enumerate(own))
+    study = small_study(tmp_path / "s", ("SWE",), abortions=f"iso3,year,method,{column}\n{lines}")
+    found = abortion_rows(export(range(2008, 2008 + len(cells)), SE=cells), study, **options)
+    return list(found.rows["count"][found.rows["year_start"] >= 2008 + len(own)]), " ".join(found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("own", "cells", "kept", "warning"),
+    [
+        ([1000, 1000], [1620, 1620, 1600], [], "SWE 2010 left out as a series at another level"),
+        ([1000, 1000], [800, 800, 790], [], "0.80 times the study's in 2008-2009"),
+        ([1000, 1000, 1000], [1000, 1000, 1500, 1500], [], "1.50 times the study's in 2010"),
+        ([1000, 1000, 1250], [1250, 1250, 1250, 1250], [], "1.25 times the study's in 2008-2010"),
+        ([9000, 9000], [9630, 9630, 9600], [9600], "may show a change that never happened"),
+        ([1000, 1000], [":", ":", 1600], [1600], "jumps from 1,000 in 2009 to 1,600 in 2010"),
+        ([1000], [1000, 990, 600], [990, 600], "jumps from 990 in 2009 to 600 in 2010"),
+        ([1000], [":", 0], [], "left out as missing"),
+        ([1000, 1000], [1030, 980, 1100], [1100], ""),
+        ([500, 1000, 1000, 1000], [1000, 1000, 1000, 1000, 950], [950], ""),
+        ([5, 6], [7, 8, 3, 0], [3, 0], ""),
+    ],
+)
+def test_new_years_must_continue_the_studys_series(tmp_path, export, own, cells, kept, warning):
+    counts, said = new_years(tmp_path, export, own, cells)
+    assert counts == kept
+    assert warning in said if warning else not said
+
+
+@pytest.mark.parametrize(("count", "kept"), [(100_000, [100_000]), (150_000, [])])
+def test_a_rate_shows_the_level_too(tmp_path, export, count, kept):
+    assert new_years(tmp_path, export, [10], [count, count], "rate")[0] == kept  # of 10 million women
+
+
+def test_another_level_is_added_only_on_request(tmp_path, export):
+    counts, said = new_years(tmp_path, export, [1000], [1620, 1600], any_level=True)
+    assert counts == [1600]
+    assert "1.62 times" in said
+
+
+def test_an_import_may_leave_nothing_to_add(tmp_path, export):
+    study = small_study(tmp_path / "s", ("SWE",), abortions="iso3,year,method,count\nSWE,2008,official,900\n")
+    assert "Added 0 rows" in run_import("eurostat", export([2009], SE=[0]), study.folder).stderr
+
+
+def test_the_real_series_of_bulgaria_and_czechia_do_not_continue_those_of_the_paper(tmp_path):
+    used = pd.read_csv(shared("sources") / "Global Abortion Incidence Dataset (1).csv")
+    used = used.query(
+        "modelused == 'Yes' and country in ('Bulgaria', 'Czech Republic', 'Hungary') and yearend < 2012"
+    )
+    own = used[["country", "yearstart", "numberofabortions"]].set_axis(["iso3", "year", "count"], axis=1)
+    own = own.assign(method="official").to_csv(index=False)
+    study = small_study(tmp_path / "s", ("BGR", "CZE", "HUN"), abortions=own)
+    found = abortion_rows(shared("sources") / "demo_fabort_1_Data.csv", study)
+    assert list(found.rows.query("year_start == 2012")["iso3"]) == ["HUN"]
 
 
 def test_low_reliability_makes_a_minimum_of_that_year_only(tmp_path, export):

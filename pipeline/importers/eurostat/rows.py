@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -19,8 +20,9 @@ from upest.pipeline.importers.eurostat.completeness import (
     official_rows,
 )
 from upest.pipeline.importers.eurostat.export import FLAGS, read_export
+from upest.pipeline.importers.eurostat.levels import continuing
 from upest.pipeline.importers.own import load_own, study_matcher, with_study_codes
-from upest.pipeline.inputs.schemas import ABORTIONS
+from upest.pipeline.inputs.schemas import ABORTIONS, POPULATION
 from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.spelling import runs
 from upest.pipeline.study import Study
@@ -37,8 +39,13 @@ class Found:
     warnings: list[str]  # what the user should check
 
 
-def abortion_rows(path: Path, study: Study | None = None, france: str | None = None) -> Found:
-    """A row per country and year. `france` is "metropolitan" or "whole"."""
+def abortion_rows(
+    path: Path, study: Study | None = None, france: str | None = None, any_level: bool = False
+) -> Found:
+    """A row per country and year. `france` is "metropolitan" or "whole".
+
+    New years of a series at another level than the study's are left out, unless `any_level`.
+    """
     notes: list[str] = []
     cells = read_export(path)
     counts = [cell for cell in cells if cell.count is not None and not NOT_COUNTS & set(cell.flags)]
@@ -48,9 +55,11 @@ def abortion_rows(path: Path, study: Study | None = None, france: str | None = N
 
     matcher = study_matcher(study) if study else None
     own = empty_table(ABORTIONS, "").finished()
+    population = empty_table(POPULATION, "").finished()
     if study and matcher:
         own = with_study_codes(load_own(study, "abortions"), matcher)
-        years = set(load_own(study, "population").frame["year"])
+        population = with_study_codes(load_own(study, "population"), matcher)
+        years = set(population["year"])
         if outside := {count.year for count in counts} - years:
             notes.append(f"Skipped years that the population table lacks: {runs(outside)}.")
         counts = [count for count in counts if count.year in years]
@@ -60,7 +69,12 @@ def abortion_rows(path: Path, study: Study | None = None, france: str | None = N
 
     official = {code: official_rows(own, code) for code in {each.code for each in placed}}
     rows = [as_row(each, official[each.code]) for each in placed]
-    return Found(pd.DataFrame(rows), notes, completeness_warnings(rows, official))
+    kept: list[Row] = []
+    warnings: list[str] = []
+    for code, series in groupby(rows, key=lambda row: row["iso3"]):
+        kept += continuing(list(series), official[code], population, any_level, warnings)
+    table = pd.DataFrame(kept, columns=list(rows[0]))
+    return Found(table, notes, warnings + completeness_warnings(kept, official))
 
 
 def as_row(placed: Placed, official: list[Row]) -> Row:
