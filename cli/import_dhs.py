@@ -96,13 +96,20 @@ def describe(survey: "Survey", country: str) -> None:
     )
     say(f"{survey.design.description}\n")
     last_year, *longer = recall_shares(survey)
-    say(f"{'Year before interview':<35}{'Share':>12}{'SE':>7}{'Births':>9}")
+    other = survey.by_region
+    beside = {
+        (share.measure, share.recall_years): f"{100 * share.se:>18.2f}"
+        for share in ([*recall_shares(other), *marital_shares(other)] if other else [])
+    }
+    heading = f"{'SE, v024 by v025':>18}" if other else ""
+    say(f"{'Year before interview':<35}{'Share':>12}{'SE':>7}{heading}{'Births':>9}")
     for share in (last_year, *marital_shares(survey), *longer):
         is_longer = share.recall_years > 1
         label = f"Unintended, over {share.recall_years} years" if is_longer else MEASURES[share.measure]
         value = "-".join(dict.fromkeys(f"{100 * end:.1f}" for end in (share.lower, share.upper))) + "%"
         line = f"{'' if is_longer else '  '}{label}".ljust(35)
-        line += f"{value:>12}{100 * share.se:>7.2f}{share.births:>9,}"
+        line += f"{value:>12}{100 * share.se:>7.2f}{beside.get((share.measure, share.recall_years), '')}"
+        line += f"{share.births:>9,}"
         if is_longer and last_year.lower > 0:
             line += f"  {share.lower / last_year.lower:.2f} times the one-year share"
         say(line)

@@ -3,7 +3,7 @@ from math import sqrt
 import numpy as np
 import pandas as pd
 import pytest
-from support.dhs_files import JUNE_2015, LATER, THEN, births_recode, save, womens_recode
+from support.dhs_files import JUNE_2015, LATER, births_recode, save, womens_recode
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.importers.dhs import intention_rows, marital_shares, read_survey, recall_shares
@@ -43,6 +43,40 @@ def test_strata_fall_back_on_v023_and_can_be_named(survey):
     own = births_recode().rename(columns={"v022": "SZONE"})
     assert recall_shares(survey(own, strata=("szone",))) == expected
     assert "no strata" in survey(own).notes[0]
+
+
+def paired_clusters():
+    """Forty clusters in four strata by region and residence, and in twenty pairs by v022."""
+    cluster = np.repeat(np.arange(40), 5)
+    later = np.random.default_rng(2).random(200) < np.repeat(np.linspace(0.1, 0.7, 40), 5)
+    table = births_recode().iloc[[0] * 200].drop(columns="caseid")
+    return table.assign(
+        v021=cluster, v022=cluster // 2, v024=cluster // 20, v025=cluster // 10 % 2, m10=1 + later
+    )
+
+
+def test_pairs_of_clusters_are_doubted_as_strata(survey):
+    table = paired_clusters()
+    found = survey(table)
+    # With equal weights and sizes, the share is a stratified mean of the clusters' shares.
+    means = (table["m10"] - 1).groupby(table["v021"]).mean().to_numpy()
+    paired, usual = (sqrt(means.reshape(-1, n).var(axis=1, ddof=1).sum() * n) / 40 for n in (2, 10))
+    assert recall_shares(found)[0].se == pytest.approx(paired)
+    assert recall_shares(found.by_region)[0].se == pytest.approx(usual)
+    assert f"is {100 * paired:.2f} points, and {100 * usual:.2f} under v024 by v025" in found.notes[0]
+    assert "which this file does not give" in survey(table.drop(columns="v025")).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "strata"),
+    [
+        ({}, ("v022",)),
+        ({"v022": lambda table: table["v021"] // 5}, ()),
+        ({"v024": lambda table: table["v022"]}, ()),
+    ],
+)
+def test_strata_that_are_named_or_large_or_the_regions_are_not_doubted(survey, change, strata):
+    assert survey(paired_clusters().assign(**change), strata=strata).notes == []
 
 
 def test_standard_error_matches_the_spread_over_repeated_samples():
@@ -105,15 +139,6 @@ def test_twins_are_two_births_with_one_answer(survey, layout, answer):
     table = births_recode()
     twin = table[table["caseid"] == "woman 2"].assign(m10=answer).astype({"m10": float})
     assert recall_shares(survey(layout(pd.concat([table, twin]))))[0].lower == pytest.approx(7 / 14)
-
-
-def test_answers_listed_by_pregnancy_skip_a_stillbirth(survey):
-    women = womens_recode(births_recode()).assign(midxp_1=1, midx_1=1, midx_2=2)
-    seventh = women["caseid"] == "woman 7"
-    women.loc[seventh, ["midx_1", "m10_1", "midx_2", "m10_2"]] = [0, LATER, 1, THEN]
-    assert recall_shares(survey(women))[0].lower == pytest.approx(5 / 12)
-    with pytest.raises(UpestError, match="no midx"):
-        survey(women.drop(columns=["midx_1", "midx_2"]))
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
 """Small made-up DHS recodes, with answers that can be worked out on paper."""
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 
-JUNE_2015 = 1386
+JUNE_2015, JUNE_2022 = 1386, 1470
 THEN, LATER, NO_MORE, MISSING = 1, 2, 3, 9
 LABELS = {
     "m10": {1: "Wanted then", 2: "Wanted later", 3: "Wanted no more", 8: "Missing", 9: "Missing"},
@@ -54,6 +55,42 @@ def womens_recode(births):
     for number, group in births.set_index("caseid").groupby(place.to_numpy()):
         women[f"b3_{number:02}"], women[f"m10_{number}"] = group["b3"], group["m10"]
     return women.reset_index()
+
+
+def pregnancy_recode():
+    """Three pregnancies for each of 40 women, the latest first, with an answer for those of three years."""
+    random = np.random.default_rng(8)
+    woman = np.repeat(np.arange(40), 3)
+    age = (random.integers(0, 12, (40, 3)) + np.array([0, 7, 7])).cumsum(axis=1).ravel()
+    table = pd.DataFrame({"caseid": woman, "v000": "KE8", "v005": 1e6 + 1e4 * woman, "v008": JUNE_2022})
+    return table.assign(
+        v020=0,
+        v021=woman // 5,
+        v022=woman // 20,
+        p3=JUNE_2022 - age,
+        p32=random.choice([1, 2, 3, 4], 120, p=[0.6, 0.1, 0.2, 0.1]),
+        m10=np.where(age < 36, random.integers(1, 4, 120), np.nan),
+    )
+
+
+def womens_pregnancy_recode(pregnancies):
+    """The same with a row per woman, and every column that ties an answer to a birth."""
+    women = []
+    for _, own in pregnancies.groupby("caseid"):
+        woman, births, entries = own.drop(columns=["p3", "p32", "m10"]).iloc[0].to_dict(), 0, 0
+        for place, each in enumerate(own.itertuples(), start=1):
+            births += each.p32 == 1
+            birth = births if each.p32 == 1 else 0
+            woman |= {f"p3_{place:02}": each.p3, f"p32_{place:02}": each.p32, f"pidxb_{place:02}": birth}
+            if birth:
+                woman[f"b3_{birth:02}"] = each.p3
+            if each.m10 > 0:
+                entries += 1
+                outcome = min(birth, 2) or (3 if each.p32 == 2 else 5)
+                entry = {"m10": each.m10, "midx": birth, "midxp": place, "m80": outcome}
+                woman |= {f"{stem}_{entries}": cell for stem, cell in entry.items()}
+        women.append(woman)
+    return pd.DataFrame(women)
 
 
 def save(table, path, labels=LABELS):

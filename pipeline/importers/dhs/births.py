@@ -1,24 +1,18 @@
 """A row per birth, from either a births recode or a women's recode."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.errors import UpestError
 from upest.pipeline.importers.dhs.answers import NO_ANSWER, answers
+from upest.pipeline.importers.dhs.pregnancies import EXPORT, LIVE, NOT_A_BIRTH, birth_places, born_alive
 from upest.pipeline.importers.dhs.recode import Recode
 
 FIRST_MISSING_DATE = 9996  # DHS codes from here up mean inconsistent, not known or missing
+LOSSES = "Pregnancies that did not end in a live birth are left out"
 
 
 def is_births_recode(recode: Recode) -> bool:
     return "b3" in recode.table
-
-
-def places(recode: Recode, stem: str) -> list[int]:
-    """The numbers of a women's recode's repeated columns: 1 to 20 for b3, 1 to 6 for m10."""
-    return sorted(int(name.partition("_")[2]) for name in recode.table if re.fullmatch(rf"{stem}_\d+", name))
 
 
 def mothers(recode: Recode) -> "pd.Series[int]":
@@ -30,13 +24,13 @@ def mothers(recode: Recode) -> "pd.Series[int]":
     return recode.table.index.to_series()
 
 
-def list_births(recode: Recode, notes: list[str]) -> pd.DataFrame:
+def list_births(recode: Recode, phase: str, notes: list[str]) -> pd.DataFrame:
     """Births with `born` (month code), `age` (months) and `wanted`, indexed by their row of the file."""
     if is_births_recode(recode):
-        parts = [dated(recode, "", answers(recode, "m10", notes))]
+        births = live_births(recode, notes)
     else:
-        parts = [dated(recode, f"_{place}", wanted) for place, wanted in by_birth(recode, notes).items()]
-    births = pd.concat(parts)
+        answered = by_birth(recode, phase, notes)
+        births = pd.concat([dated(recode, f"_{place}", wanted) for place, wanted in answered.items()])
 
     undated = births["born"].isna()
     if count := int((undated & (is_births_recode(recode) | (births["wanted"] != NO_ANSWER))).sum()):
@@ -50,27 +44,33 @@ def list_births(recode: Recode, notes: list[str]) -> pd.DataFrame:
     return births.assign(wanted=np.where(given.isna(), of_twin, given)).fillna({"wanted": NO_ANSWER})
 
 
-def by_birth(recode: Recode, notes: list[str]) -> dict[int, "pd.Series[str]"]:
-    """A women's recode's answers, by place in the birth history.
-
-    Since DHS-8 the answers follow pregnancies, stillbirths included, and midx points to the birth.
-    """
-    if places(recode, "midxp") and not places(recode, "midx"):
-        raise UpestError(
-            f"{recode.name} lists its answers by pregnancy, and has no midx columns to link them to births; "
-            "export it again with them, or use the births recode"
-        )
-    wanted = {place: pd.Series(NO_ANSWER, index=recode.table.index) for place in places(recode, "b3")}
-    for entry in places(recode, "m10"):
-        given = answers(recode, f"m10_{entry}", notes)
-        link = f"midx_{entry}"
-        birth = recode.numbers(link) if link in recode.table else pd.Series(entry, index=given.index)
-        lost = (given != NO_ANSWER) & (birth > 0) & ~birth.isin(list(wanted))
+def by_birth(recode: Recode, phase: str, notes: list[str]) -> dict[int, "pd.Series[str]"]:
+    """A women's recode's answers, by place in the birth history."""
+    given = {entry: answers(recode, f"m10_{entry}", notes) for entry in recode.places("m10")}
+    asked = {entry: cells != NO_ANSWER for entry, cells in given.items()}
+    wanted = {place: pd.Series(NO_ANSWER, index=recode.table.index) for place in recode.places("b3")}
+    losses = 0
+    for entry, birth in birth_places(recode, asked, phase, notes).items():
+        losses += int((asked[entry] & (birth == NOT_A_BIRTH)).sum())
+        absent = asked[entry] & ~birth.isin([NOT_A_BIRTH, *wanted])
         remedy = "export the file again with all of the b3 columns"
-        recode.refuse(f"m10_{entry}", lost, "is about a birth whose b3 column is absent", remedy)
-        for place in set(birth.unique()) & set(wanted):
-            wanted[int(place)] = wanted[int(place)].mask(birth == place, given)
+        recode.refuse(f"m10_{entry}", absent, "is about a birth whose b3 column is absent", remedy)
+        for place in map(int, set(birth.unique()) & set(wanted)):
+            about = asked[entry] & (birth == place)
+            twice = about & (wanted[place] != NO_ANSWER)
+            recode.refuse(f"m10_{entry}", twice, "is a second answer about one birth", EXPORT)
+            wanted[place] = wanted[place].mask(about, given[entry])
+    if losses:
+        notes.append(f"{LOSSES}: {losses:,}.")
     return wanted
+
+
+def live_births(recode: Recode, notes: list[str]) -> pd.DataFrame:
+    """A births recode's rows. DHS-8's pregnancy recodes look the same, but hold losses too."""
+    lost = pd.concat([born_alive(recode, column, notes) == 0 for column in LIVE], axis=1).any(axis=1)
+    if lost.any():
+        notes.append(f"{LOSSES}: {lost.sum():,}.")
+    return dated(recode, "", answers(recode, "m10", notes))[~lost]
 
 
 def dated(recode: Recode, suffix: str, wanted: "pd.Series[str]") -> pd.DataFrame:

@@ -9,12 +9,21 @@ from numpy.typing import NDArray
 from upest.pipeline.errors import UpestError
 from upest.pipeline.importers.dhs.recode import Recode, standard_name
 
+BY_REGION = ("v024", "v025")  # and by urban or rural: the strata of most surveys
+
 
 @dataclass(frozen=True)
 class Design:
     cluster: "pd.Series[int]"  # of each row of the file, numbered from 0
     stratum: NDArray[np.intp]  # of each cluster, numbered from 0
     description: str
+    strata: tuple[str, ...] = ()
+
+    @property
+    def is_paired(self) -> bool:
+        """Older files often pair neighbouring clusters in v022, in place of the strata that were sampled."""
+        sizes = np.bincount(self.stratum)
+        return len(sizes) >= 5 and bool(np.mean(sizes <= 3) >= 0.8)
 
 
 def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> Design:
@@ -25,7 +34,7 @@ def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> De
     if absent := [column for column in strata if not recode.has(column)]:
         raise UpestError(f"{recode.name} has no values of {absent[0]}; name another column with --strata")
     if not strata:
-        strata = next((c for c in (("v022",), ("v023",), ("v024", "v025")) if varies(*c)), ())
+        strata = next((c for c in (("v022",), ("v023",), BY_REGION) if varies(*c)), ())
     clusters = next((column for column in ("v021", "v001") if varies(column)), None)
     if clusters is None:
         raise UpestError(
@@ -46,7 +55,7 @@ def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> De
     if lonely := int((sizes == 1).sum()):
         notes.append(f"Strata with one cluster ({lonely}) are compared with the mean of the whole sample.")
     within = f" in {len(sizes):,} strata ({' by '.join(strata)})" if strata else ""
-    return Design(cluster, stratum_of_cluster, f"{sizes.sum():,} clusters ({clusters}){within}")
+    return Design(cluster, stratum_of_cluster, f"{sizes.sum():,} clusters ({clusters}){within}", strata)
 
 
 def weighted_share(design: Design, births: pd.DataFrame, counted: "pd.Series[bool]") -> tuple[float, float]:

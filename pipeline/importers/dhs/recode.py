@@ -18,7 +18,8 @@ OF_WOMEN = (
     "caseid", "v000", "v001", "v002", "v003", "v005", "v008", "v020", "v021", "v022", "v023", "v024", "v025",
     "v502", "v503", "v509",
 )  # fmt: skip
-OF_BIRTHS = ("b3", "b19", "m10", "midx", "midxp")
+OF_BIRTHS = ("b3", "b19", "m10", "midx")
+OF_PREGNANCIES = ("midxp", "m80", "pidx", "pidxb", "bidxp", "p3", "p19", "p30", "p32")
 BLANKS = re.compile(r"|\.[a-z]?|na|n/a|nan|<na>|#null!", re.IGNORECASE)
 LONGEST_HEADER = 2_000_000  # characters; the widest recodes need under a tenth of this
 
@@ -34,6 +35,13 @@ class Recode:
 
     def has(self, column: str) -> bool:
         return column in self.table and bool(self.table[column].notna().any())
+
+    def places(self, stem: str) -> list[int]:
+        """The numbers of a women's recode's repeated columns: 1 to 20 for b3, 1 to 6 for m10."""
+        return sorted(int(found[1]) for name in self.table if (found := re.fullmatch(rf"{stem}_(\d+)", name)))
+
+    def has_any(self, stem: str) -> bool:
+        return any(self.has(f"{stem}_{place}") for place in self.places(stem))
 
     def refuse(self, column: str, bad: "pd.Series[bool]", fault: str, remedy: str) -> None:
         """Raise on the first of the `bad` rows, if there are any, and say how many are like it."""
@@ -69,7 +77,7 @@ def read_recode(path: Path, extra: Iterable[str] = ()) -> Recode:
         chosen: dict[str, str] = {}
         for name in names:
             standard = standard_name(name)
-            if standard in wanted or re.sub(r"_\d+$", "", standard) in OF_BIRTHS:
+            if standard in wanted or re.sub(r"_\d+$", "", standard) in OF_BIRTHS + OF_PREGNANCIES:
                 if standard in chosen.values():
                     raise UpestError(f"{path.name} has the column {standard} twice; keep one of them")
                 chosen[name] = standard

@@ -1,16 +1,16 @@
 """A DHS survey as upest needs it: recent births, the sample design, and whom and when it interviewed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.importers.dhs.answers import NO_ANSWER, answers
-from upest.pipeline.importers.dhs.births import is_births_recode, list_births, marital_status, places
+from upest.pipeline.importers.dhs.births import is_births_recode, list_births, marital_status
 from upest.pipeline.importers.dhs.calendars import find_calendar, year_of
 from upest.pipeline.importers.dhs.countries import ISO3, MODEL_SURVEY
-from upest.pipeline.importers.dhs.design import Design, read_design
+from upest.pipeline.importers.dhs.design import BY_REGION, Design, read_design, weighted_share
 from upest.pipeline.importers.dhs.recode import Recode, read_recode
 
 ENOUGH_ROWS = 200  # with fewer, a marital group can be absent by chance
@@ -34,6 +34,7 @@ class Survey:
     # year, age (months), answered, unintended, weight, cluster, and marital where the file tells it
     births: pd.DataFrame
     notes: list[str]
+    by_region: "Survey | None" = None  # the same under v024 by v025, where the file's strata are in doubt
 
     @property
     def is_model_survey(self) -> bool:
@@ -65,7 +66,7 @@ def read_survey(
         )
 
     design = read_design(recode, strata, notes)
-    listed = list_births(recode, notes)
+    listed = list_births(recode, code[2:], notes)
     births = pd.DataFrame(
         {
             "year": [year_of(month + shift) for month in listed["born"]],
@@ -74,7 +75,8 @@ def read_survey(
             "unintended": listed["wanted"].isin(["later", "no more"]).to_numpy(),
             "weight": weight.loc[listed.index].to_numpy(),
             "cluster": design.cluster.loc[listed.index].to_numpy(),
-        }
+        },
+        index=listed.index,
     )
     if absent := [column for column in ("v502", "v503", "v509") if not recode.has(column)]:
         notes.append(f"There are no marital shares, because the file lacks {' and '.join(absent)}.")
@@ -93,14 +95,46 @@ def read_survey(
         notes.append(f"{missing:.0%} of last year's births have no answer; the shares describe the rest.")
     kind = "births recode" if is_births_recode(recode) else "women's recode"
     fieldwork = year_of(first + shift), year_of(last + shift)
-    return Survey(
-        code, kind, fieldwork, calendar, sample or find_sample(recode, notes), design, births, notes
+    sample = sample or find_sample(recode, notes)
+    survey = Survey(code, kind, fieldwork, calendar, sample, design, births.reset_index(drop=True), notes)
+    if design.is_paired and not strata:
+        return with_other_strata(survey, recode, births.index)
+    return survey
+
+
+def with_other_strata(survey: Survey, recode: Recode, rows: pd.Index) -> Survey:
+    """Doubt the strata, and say what difference the usual ones make. `rows` are the births' in the file."""
+    doubt = (
+        f"{survey.design.strata[0]} may not be the design's strata, since nearly all of them hold three "
+        "clusters or fewer."
     )
+    remedy = "Look up the strata in the survey's report, and name their columns with --strata"
+    if not all(column in recode.table and recode.table[column].notna().all() for column in BY_REGION):
+        survey.notes.append(f"{doubt} {remedy}; they are often v024 by v025, which this file does not give.")
+        return survey
+    design = read_design(recode, BY_REGION, [])
+    if (
+        len(design.stratum) == len(survey.design.stratum)
+        and design.stratum.max() >= survey.design.stratum.max()
+    ):
+        return survey  # the regions are as small
+    other = replace(
+        survey, design=design, births=survey.births.assign(cluster=design.cluster[rows].to_numpy())
+    )
+    errors = []
+    for each in (survey, other):
+        births = each.births.query("answered and age < 12")
+        errors.append(100 * weighted_share(each.design, births, births["unintended"])[1])
+    survey.notes.append(
+        f"{doubt} The standard error of the share unintended is {errors[0]:.2f} points, and {errors[1]:.2f} "
+        f"under v024 by v025. {remedy}, as in --strata v024 --strata v025."
+    )
+    return replace(survey, by_region=other)
 
 
 def check_columns(recode: Recode) -> None:
     def present(column: str) -> bool:
-        return column in recode.table or (not is_births_recode(recode) and bool(places(recode, column)))
+        return column in recode.table or (not is_births_recode(recode) and bool(recode.places(column)))
 
     if absent := [f"{column} ({meaning})" for column, meaning in NEEDED.items() if not present(column)]:
         raise UpestError(
