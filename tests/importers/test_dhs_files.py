@@ -87,6 +87,40 @@ def test_a_file_that_cannot_give_the_share_is_refused(tmp_path, table, message):
         read_survey(save(table, tmp_path / "survey.csv"))
 
 
+def edited(tmp_path, edit):
+    lines = births_recode().assign(remark=None).to_csv(index=False).splitlines()
+    (tmp_path / "survey.csv").write_text("\n".join(edit(lines)), encoding="utf-8")
+    return tmp_path / "survey.csv"
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda lines: [*lines[:3], "1," + lines[3], *lines[4:]], "row 4: has 14 cells"),
+        (lambda lines: [*lines[:5], lines[5][:-3]], "row 6: has 12 cells"),
+        (lambda lines: [lines[0], *(f"{at},{line}x" for at, line in enumerate(lines[1:]))], "row 2: has 14"),
+    ],
+    ids=["a split cell", "cut short", "R's row names"],
+)
+def test_a_row_whose_cells_are_out_of_place_is_refused(tmp_path, edit, message):
+    with pytest.raises(UpestError, match=message):
+        read_survey(edited(tmp_path, edit))
+
+
+@pytest.mark.parametrize(("end", "notes"), [(",,", 0), ("", 1)])
+def test_rows_may_all_end_in_more_blanks_or_fewer(tmp_path, end, notes):
+    path = edited(tmp_path, lambda lines: [lines[0], *(line[:-1] + end for line in lines[1:]), "", ""])
+    assert_reads_as_the_plain_file(path)
+    assert sum("fewer cells" in note for note in read_survey(path).notes) == notes
+
+
+def test_a_stata_file_whose_column_names_are_wiped_is_refused(tmp_path):
+    path = save(births_recode(), tmp_path / "survey.dta")
+    path.write_bytes(path.read_bytes().replace(b"v502", bytes(4)).replace(b"v503", bytes(4)))
+    with pytest.raises(UpestError, match="cannot be read as a Stata file"):
+        read_survey(path)
+
+
 @pytest.mark.parametrize("name", ["a.dta", "a.sav", "a.csv", "a.zip"])
 @pytest.mark.parametrize("content", [b"", b"\x00\xff not a survey" * 50])
 def test_a_damaged_file_is_refused(tmp_path, name, content):

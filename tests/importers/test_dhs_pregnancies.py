@@ -37,6 +37,7 @@ def last_year(tmp_path, table):
             {"p32_01": {1: "Live birth", 2: "Stillbirth", 3: "Miscarriage", 4: "Abortion"}}
         ),
         keeping("m80"),
+        keeping("p32").assign(p32_99999999=1),
         PREGNANCIES.assign(b3=PREGNANCIES["p3"]),
     ],
 )

@@ -1,13 +1,14 @@
 """Which birth an answer is about. Since DHS-8 the answers follow pregnancies, lost ones included."""
 
 import re
+from itertools import count, takewhile
 
 import numpy as np
 import pandas as pd
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.importers.dhs.answers import NO_ANSWER, answers
-from upest.pipeline.importers.dhs.recode import OF_PREGNANCIES, Recode
+from upest.pipeline.importers.dhs.recode import OF_PREGNANCIES, SIGNS_OF_PREGNANCIES, Recode
 
 NOT_A_BIRTH = 0
 LINKS = ("midx", "pidxb", "p32", "m80")
@@ -57,7 +58,7 @@ def places_by(recode: Recode, stem: str, notes: list[str]) -> dict[int, "pd.Seri
     if stem not in LIVE:
         return {place: recode.numbers(f"{stem}_{place}") for place in recode.places(stem)}
     births, places = pd.Series(0.0, index=recode.table.index), {}
-    for place in range(1, max(recode.places(stem)) + 1):
+    for place in takewhile(lambda place: f"{stem}_{place}" in recode.table, count(1)):
         alive = born_alive(recode, f"{stem}_{place}", notes)
         births = births + alive
         places[place] = births.mask(alive == 0, NOT_A_BIRTH)
@@ -76,7 +77,8 @@ def check_no_pregnancies(
     recode: Recode, asked: dict[int, "pd.Series[bool]"], phase: str, notes: list[str]
 ) -> None:
     """With nothing to link them by, the answers must follow the births."""
-    sign = next((f"it has {stem} columns" for stem in OF_PREGNANCIES if recode.has_any(stem)), None)
+    stems = OF_PREGNANCIES + SIGNS_OF_PREGNANCIES
+    sign = next((f"it has {stem} columns" for stem in stems if recode.has_any(stem)), None)
     if not sign and re.fullmatch("[89]", phase):
         for entry, given in asked.items():
             age = recode.numbers("v008") - recode.numbers(f"b3_{entry}")

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +20,8 @@ OF_WOMEN = (
     "v502", "v503", "v509",
 )  # fmt: skip
 OF_BIRTHS = ("b3", "b19", "m10", "midx")
-OF_PREGNANCIES = ("midxp", "m80", "pidx", "pidxb", "bidxp", "p3", "p19", "p30", "p32")
+OF_PREGNANCIES = ("midxp", "m80", "pidxb", "p3", "p32")
+SIGNS_OF_PREGNANCIES = ("pidx", "bidxp", "p19", "p30")  # only the first of each is read
 BLANKS = re.compile(r"|\.[a-z]?|na|n/a|nan|<na>|#null!", re.IGNORECASE)
 LONGEST_HEADER = 2_000_000  # characters; the widest recodes need under a tenth of this
 
@@ -32,6 +34,7 @@ class Recode:
     table: pd.DataFrame
     labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     first_row: int = 1  # 2 in a CSV, where the header counts
+    notes: list[str] = field(default_factory=list)
 
     def has(self, column: str) -> bool:
         return column in self.table and bool(self.table[column].notna().any())
@@ -71,7 +74,7 @@ def standard_name(name: str) -> str:
 
 
 def read_recode(path: Path, extra: Iterable[str] = ()) -> Recode:
-    wanted = {*OF_WOMEN, *map(standard_name, extra)}
+    wanted = {*OF_WOMEN, *(f"{stem}_1" for stem in SIGNS_OF_PREGNANCIES), *map(standard_name, extra)}
 
     def choose(names: Iterable[str]) -> dict[str, str]:
         chosen: dict[str, str] = {}
@@ -106,7 +109,9 @@ def read_labelled(path: Path, choose: Callable[[Iterable[str]], dict[str, str]])
     try:
         names = choose(read(str(path), metadataonly=True, **options)[1].column_names)
         table, about = read(str(path), usecols=list(names), **options)
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+    except (UpestError, OSError):
+        raise
+    except Exception as error:  # on a damaged file, pyreadstat fails with Python's errors as well as its own
         raise UpestError(
             f"{path.name} cannot be read as {'a Stata' if is_stata else 'an SPSS'} file ({error}); "
             "download or unpack it again"
@@ -122,18 +127,42 @@ def read_text(path: Path, choose: Callable[[Iterable[str]], dict[str, str]]) -> 
     with path.open("rb") as file:
         is_utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     encoding = "utf-16" if is_utf16 else "utf-8-sig"
-    with path.open(encoding=encoding, errors="replace") as text:
-        header = text.readline(LONGEST_HEADER)
-    delimiter = max(",;\t", key=header.count)
-    try:
-        names = choose(next(csv.reader([header], delimiter=delimiter), []))
-        table = pd.read_csv(
-            path, sep=delimiter, usecols=list(names), dtype=str, keep_default_na=False, index_col=False,
-            encoding=encoding, encoding_errors="replace", skip_blank_lines=False,
-        )  # fmt: skip
-    except (ValueError, csv.Error) as error:
-        raise UpestError(f"{path.name} cannot be read as CSV ({error}); export it again") from error
-    return Recode(path.name, blanks_to_missing(table.rename(columns=names)).dropna(how="all"), first_row=2)
+    with path.open(encoding=encoding, errors="replace", newline="") as text:
+        first = text.readline(LONGEST_HEADER)
+        delimiter = max(",;\t", key=first.count)
+        try:
+            header = next(csv.reader([first], delimiter=delimiter), [])
+            names = choose(header)
+            places, blanks = [header.index(name) for name in names], [""] * len(header)
+            rows, widths, filled = [], [], []
+            for cells in csv.reader(text, delimiter=delimiter):
+                widths.append(len(cells) or np.nan)
+                filled.append(any(cells[len(header) :]))
+                cells += blanks[len(cells) :]
+                rows.append([sys.intern(cells[place]) for place in places])
+        except csv.Error as error:
+            raise UpestError(f"{path.name} cannot be read as CSV ({error}); export it again") from error
+    notes = check_widths(path.name, len(header), pd.Series(widths, dtype=float).dropna(), filled)
+    table = blanks_to_missing(pd.DataFrame(rows, columns=list(names.values()), dtype=object))
+    return Recode(path.name, table.dropna(how="all"), first_row=2, notes=notes)
+
+
+def check_widths(name: str, columns: int, widths: "pd.Series[float]", filled: list[bool]) -> list[str]:
+    """A row's cells move under other columns if it has too many. Some programs leave out its last blanks."""
+    long, short = widths > columns, widths < columns
+    shifted = long & (pd.Series(filled, dtype=bool)[widths.index] | (widths != widths.min()))
+    is_cut = len(widths) > 0 and short.iloc[-1] and short.sum() == 1
+    if shifted.any() or is_cut:
+        at = shifted.idxmax() if shifted.any() else widths.index[-1]
+        fault = f"has {widths[at]:.0f} cells, where the header has {columns}"
+        remedy = "the file is cut short or a cell has split in two, so export or download it again"
+        raise InputError([Problem(name, fault, remedy, at + 2)])
+    if short.any():
+        return [
+            f"Rows with fewer cells than the header are taken to end in blanks: {short.sum():,}, "
+            f"the first being row {short.idxmax() + 2}. Check that the file is whole."
+        ]
+    return []
 
 
 def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:

@@ -52,7 +52,7 @@ def read_survey(
     """Read a recode. `country` (ISO3) chooses the calendar only when the file has no v000."""
     recode = read_recode(path, strata)
     check_columns(recode)
-    notes: list[str] = []
+    notes = list(recode.notes)
     code = survey_code(recode)
     weight, interview = recode.numbers("v005"), recode.numbers("v008")
     recode.refuse("v005", ~(weight >= 0), "is not a weight", "every row needs a weight of 0 or more")
