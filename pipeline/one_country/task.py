@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.sample.engine import Arrays, require_engine
 
 ENGINES = {"jags": "upest.pipeline.one_country.jags", "nuts": "upest.pipeline.nuts.one_country"}
 MONITORS = ("omega_cpf", "alpha_cpm", "beta_v")
@@ -38,5 +38,6 @@ class Task:
 
 def run_task(item: tuple[str, Task]) -> Generator[float, None, tuple[Arrays, float]]:
     began = time.process_time()
+    require_engine(item[0])
     draws = yield from import_module(ENGINES[item[0]]).run(item[1])  # late: engines are heavy
     return draws, time.process_time() - began

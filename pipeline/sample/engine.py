@@ -2,13 +2,19 @@
 
 from dataclasses import dataclass, field
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, Protocol
 
 import numpy as np
 
+from upest.pipeline.errors import UpestError
+
 type Arrays = dict[str, np.ndarray]
 
 ENGINES = {"jags": "upest.pipeline.sample.jags", "nuts": "upest.pipeline.nuts.chain"}
+PACKAGES = {"jags": ("pyjags",), "nuts": ("jax", "blackjax")}
+ADD_NUTS = 'in upest\'s folder, run pip install ".[nuts]"'
+NO_ENGINE = "Intel Macs and Arm Windows have neither engine; the README's Install section gives the options"
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,26 @@ class Chain(Protocol):
         """Return what `open_chain` needs to go on from here, fit for `numpy.savez` without pickles."""
 
 
+def is_installed(engine: str) -> bool:
+    return all(map(find_spec, PACKAGES[engine]))
+
+
+def require_engine(engine: str) -> None:
+    """Neither engine has a wheel for every system, so upest installs without them."""
+    if is_installed(engine):
+        return
+    if engine == "nuts":
+        raise UpestError(f"--engine nuts needs JAX and BlackJAX; {ADD_NUTS}. {NO_ENGINE}")
+    remedy = (
+        "add --engine nuts to the command, or set sampling.engine to nuts in upest.yaml. The 2018 model "
+        "and a model_file run on JAGS only, for which Windows needs upest installed under WSL"
+        if is_installed("nuts")
+        else f"{ADD_NUTS}, then add --engine nuts to the command. {NO_ENGINE}"
+    )
+    raise UpestError(f"JAGS is not installed (pyjags has no build for Windows or some Macs); {remedy}")
+
+
 def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> Chain:
     """Begin a chain at the initial values `start`, or go on from a saved `state`."""
+    require_engine(job.engine)
     return import_module(ENGINES[job.engine]).open_chain(job, start, seed, state)  # late: engines are heavy

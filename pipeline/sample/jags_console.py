@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -43,7 +44,7 @@ def load_pyjags() -> ModuleType:
         return import_module("pyjags")
     except ImportError as error:
         raise UpestError(
-            f"JAGS cannot be loaded ({error}); install it with `pip install pyjags`, or use `--engine nuts`"
+            f"JAGS cannot be loaded ({error}); run pip install --force-reinstall pyjags, or use --engine nuts"
         ) from error
     finally:
         if sys.modules.get("arviz") is deferred:
@@ -80,16 +81,16 @@ class Compiled:
     def __init__(self, model_text: str, data: Arrays, modules: Sequence[str] = ()) -> None:
         self.pyjags, self.text = load_pyjags(), model_text
         self.console = self.pyjags.console.Console()
-        with node_errors(model_text), tempfile.NamedTemporaryFile(suffix=".bug") as file:
+        with node_errors(model_text), tempfile.TemporaryDirectory() as folder:
             # Modules belong to the process, and an earlier model's would change the choice of samplers.
             for module in set(self.pyjags.list_modules()) - set(MODULES):
                 self.pyjags.unload_module(module)
             for module in (*MODULES, *modules):
                 if module not in self.pyjags.list_modules():
                     self.pyjags.load_module(module)
-            file.write(model_text.removeprefix("\ufeff").encode() + b"\n")
-            file.flush()
-            self.console.checkModel(file.name)
+            file = Path(folder) / "model.bug"  # closed before JAGS opens it, as Windows requires
+            file.write_bytes(model_text.removeprefix("\ufeff").encode() + b"\n")
+            self.console.checkModel(str(file))
             self.names = set(self.console.variableNames())
             self.console.compile(self._to_jags({k: v for k, v in data.items() if k in self.names}), 1, True)
 

@@ -1,7 +1,6 @@
 """What a user asks of a run, and the job and starting values that follow from it."""
 
 from dataclasses import asdict, dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -72,10 +71,6 @@ def make_job(built: ModelData, settings: Settings, sampling: Sampling, own_text:
             )
         if "nuts" not in model.engines:
             raise UpestError(f"upest.yaml, model: {settings['model']} runs on JAGS only; use --engine jags")
-        if not (find_spec("jax") and find_spec("blackjax")):
-            raise UpestError(
-                "--engine nuts needs JAX and BlackJAX; in upest's folder, run pip install '.[nuts]'"
-            )
     text = bundled_model_text(model.bug_file) if own_text is None else own_text
     return Job(
         sampling.engine, text, built.data, tuple(model.kept), sampling.warmup, sampling.thin, sampling.options

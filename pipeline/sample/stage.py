@@ -16,6 +16,7 @@ from upest.pipeline.fit import Fit, read_fit
 from upest.pipeline.manifest import FORMAT_VERSION, versions
 from upest.pipeline.models import model_of
 from upest.pipeline.sample.chains import Run, run_chains
+from upest.pipeline.sample.engine import require_engine
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.memory import memory_warning
 from upest.pipeline.sample.netcdf import label_draws, run_record, write_netcdf
@@ -57,6 +58,8 @@ def sample_study(
     # An interrupted --force goes on where it stopped, like any other command.
     afresh = not saved.continues(sampling, key) or (request.force and saved.begun == saved.finished)
     done = saved.satisfies(sampling, key) and not request.force
+    if not done and not request.scheduler:
+        require_engine(sampling.engine)  # before any chain is cleared
     if done:
         log.info("The saved draws are up to date.")
     elif afresh:

@@ -1,5 +1,6 @@
 """Draw from jags_models/states.bug, and turn its shares into estimates."""
 
+import time
 from dataclasses import asdict, dataclass
 from importlib.resources import files
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.sample.chains import Run, run_here
-from upest.pipeline.sample.engine import Job
+from upest.pipeline.sample.engine import Job, is_installed
 from upest.pipeline.settings import default_settings
 from upest.pipeline.states.inputs import MAX_SE, MIN_SE
 from upest.pipeline.summarise import Summary
@@ -33,6 +34,25 @@ class AbortionShare:
         for option, value in (("--abortions-unintended-se", self.se), ("--spread", self.spread)):
             if not MIN_SE <= value <= MAX_SE:
                 raise UpestError(f"{option} is {value:g}; use a share from {MIN_SE:.5f} to {MAX_SE}")
+
+
+def draw_directly(states: pd.DataFrame, share: AbortionShare, draws: int, seed: int) -> Run:
+    """What states.bug draws, for systems without JAGS. Nothing is observed, so no sampler is needed."""
+    from scipy.stats import truncnorm  # late: slow to load
+
+    began, cpu, random = time.monotonic(), time.process_time(), np.random.default_rng(seed)
+
+    def shares(mean: Any, sd: Any, count: int) -> np.ndarray:
+        return truncnorm(-mean / sd, (1 - mean) / sd, mean, sd).rvs((CHAINS, draws, count), random)
+
+    national = shares(share.mean, share.se, 1)
+    births = states["births_unintended"].to_numpy(), states["births_unintended_se"].to_numpy()
+    drawn = {
+        "birth_share_s": shares(*births, len(states)),
+        "abortion_share_s": shares(national, share.spread, len(states)),
+        "national_share": national,
+    }
+    return Run(drawn, time.monotonic() - began, time.process_time() - cpu, [], [])
 
 
 def sample_shares(states: pd.DataFrame, share: AbortionShare, draws: int, seed: int) -> Run:
@@ -81,7 +101,8 @@ def estimate_states(
     simulated: bool = False,
 ) -> Summary:
     """`period` and `ages` are labels, and change no figure."""
-    run = sample_shares(states, share, draws, seed)
+    engine, draw = ("jags", sample_shares) if is_installed("jags") else ("scipy", draw_directly)
+    run = draw(states, share, draws, seed)
     areas = [
         Area(code, name or code, "state", ())
         for code, name in zip(states["state"], states["name"], strict=True)
@@ -97,7 +118,7 @@ def estimate_states(
         "ages": ages,
         "abortions_unintended": asdict(share),
         "abortions_unintended_median": float(np.median(run.draws["abortion_share_s"])),
-        "engine": "jags",
+        "engine": engine,
         "chains": CHAINS,
         "draws": draws,
         "seed": seed,

@@ -173,6 +173,23 @@ for command in ("classify", "report"):
     assert (study / "output/report/estimates.xlsx").exists()
 
 
+@pytest.mark.parametrize(
+    ("absent", "options", "remedy"),
+    [
+        (["pyjags"], [], "add --engine nuts"),
+        (["pyjags", "jax"], [], 'pip install ".[nuts]", then'),
+        (["jax"], ["--engine", "nuts"], "needs JAX"),
+    ],
+)
+def test_a_missing_engine_is_explained_and_costs_no_saved_work(study, monkeypatch, absent, options, remedy):
+    chains = contents(study / "output/chains")
+    for package in absent:
+        monkeypatch.setitem(sys.modules, package, None)
+    assert "up to date" in run("fit", study)
+    assert remedy in run("fit", study, "--force", *options, status=2)
+    assert contents(study / "output/chains") == chains
+
+
 def test_draws_without_their_chains_cannot_be_run_until_converged(study):
     shutil.rmtree(study / "output/chains")
     assert "cannot be extended" in run("fit", study, "--until-converged", status=2)

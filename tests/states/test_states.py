@@ -1,6 +1,7 @@
 """`upest states` against direct Monte Carlo from the appendix's equations."""
 
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,10 @@ def run(folder, rows, *options):
 
 
 @pytest.mark.slow
-def test_estimates_match_direct_monte_carlo():
+@pytest.mark.parametrize("engine", ["jags", "scipy"])
+def test_estimates_match_direct_monte_carlo(monkeypatch, engine):
+    if engine == "scipy":
+        monkeypatch.setitem(sys.modules, "pyjags", None)
     states, size, rng = states_table(6), 100_000, np.random.default_rng(5)
     summary = estimate_states(states, AbortionShare(0.96, 0.04), draws=20_000)
     estimates = summary.estimates.set_index(["area", "indicator"])[["lower", "median", "upper"]]
@@ -63,7 +67,7 @@ def test_estimates_match_direct_monte_carlo():
             assert estimates.loc[state.state, indicator].to_numpy() == pytest.approx(
                 expected, abs=0.08 * draws.std()
             )
-    assert summary.diagnostics["converged"]
+    assert (summary.diagnostics["converged"], summary.diagnostics["engine"]) == (True, engine)
 
 
 @pytest.mark.slow
