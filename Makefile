@@ -1,6 +1,7 @@
 BIN := .venv/bin
 UPEST := $(BIN)/upest
 PACKAGES := cli pipeline jags_models config
+LOWEST ?= .venv-lowest
 WORLD ?= world
 # A folder of local copies of the world study's source files. Without it they are downloaded.
 SOURCES ?=
@@ -9,7 +10,7 @@ MINUTES ?= 240
 # Nothing is compiled on install, so without a cache every worker would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: all install test test-quick lint typecheck world world-study results bench lock
+.PHONY: all install test test-quick test-lowest lint typecheck world world-study results bench lock
 
 all: install  ## the simulated example, from raw rows to a report in ./output
 	$(UPEST) fit
@@ -27,6 +28,17 @@ test: install
 
 test-quick: install
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not slow'
+
+# Such as: make test-lowest ARGS="-m 'not slow'". Use Python 3.12, for which the old versions have wheels.
+test-lowest: $(LOWEST)/installed  ## the tests, at the lowest versions that pyproject.toml allows
+	$(LOWEST)/bin/pytest --quiet $(ARGS)
+
+$(LOWEST)/installed: pyproject.toml scripts/lowest_versions.py
+	python="$$(sh scripts/find-python)" && "$$python" -m venv $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest_versions.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --only-binary :all: --constraint $(LOWEST)/pins.txt \
+		--editable '.[nuts,dask]' hypothesis pytest
+	@touch $@
 
 lint: install
 	$(BIN)/ruff check .
