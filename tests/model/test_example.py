@@ -1,5 +1,7 @@
 """Both engines recover the example's known truth, and agree with each other."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,7 +40,9 @@ def jags():
 
 @pytest.fixture(scope="module")
 def nuts():
-    return fit(engine="nuts", draws=700)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "pyjags", None)  # as on Windows
+        return fit(engine="nuts", draws=700)
 
 
 def missed(fit):

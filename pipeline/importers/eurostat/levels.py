@@ -47,7 +47,7 @@ def level(series: Series, own: list[Row], year: int) -> tuple[float, float, list
     The nearest shared year on each side shows a recent break. The median of several shows a series that
     the study has itself strayed into for a year.
     """
-    shared = {}
+    shared: dict[int, tuple[float, float]] = {}
     for row in own:
         years = [each for each in series if covering([row], each)]
         if years and not row["id"].startswith(ID_PREFIX):
