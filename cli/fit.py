@@ -14,7 +14,11 @@ from upest.cli.summarise import summarise_and_print
 @click.command("fit")
 @study_argument
 @click.option(
-    "--country", metavar="CODE", help="Refit this country alone, under a global fit, in about a minute."
+    "--country",
+    "countries",
+    metavar="CODE",
+    multiple=True,
+    help="Refit this country alone, under a global fit, in about a minute. Repeatable.",
 )
 @click.option(
     "--from",
@@ -25,7 +29,7 @@ from upest.cli.summarise import summarise_and_print
 @sampler_options
 @run_options
 def command(
-    folder: Path | None, country: str | None, source: str | None, strict: bool, **options: Any
+    folder: Path | None, countries: tuple[str, ...], source: str | None, strict: bool, **options: Any
 ) -> None:
     """Build, sample and summarise in one go.
 
@@ -36,10 +40,10 @@ def command(
       upest fit my-study
       upest fit my-study --engine nuts --until-converged
       upest fit my-study --resume --draws 4000
-      upest fit my-study --country UGA
+      upest fit my-study --country UGA --country KEN
     """
-    if country is not None:
-        refit_and_print(find_study(folder), country, source, strict, options)
+    if countries:
+        refit_and_print(find_study(folder), countries, source, strict, options)
         return
     if source is not None:
         raise click.UsageError("--from goes with --country; name the country to refit")

@@ -25,7 +25,7 @@ FOR_LONG_RUNS = ("resume", "until_converged", "max_minutes")
 
 
 def refit_and_print(
-    study: "Study", country: str, source: str | None, strict: bool, options: dict[str, Any]
+    study: "Study", countries: tuple[str, ...], source: str | None, strict: bool, options: dict[str, Any]
 ) -> None:
     for name in FOR_LONG_RUNS:
         if options[name]:
@@ -33,11 +33,15 @@ def refit_and_print(
                 f"--{name.replace('_', '-')} is for a whole study; with --country, lengthen the run with "
                 "--warmup, --draws or --thin"
             )
-    from upest.pipeline.one_country.stage import fit_country
+    from upest.pipeline.one_country.stage import fit_countries
 
-    result = fit_country(study, country, source, request_from(options))
-    _print(result)
-    if strict and not result.summary.diagnostics["converged"]:
+    converged: list[bool] = []
+    for result in fit_countries(study, countries, source, request_from(options)):
+        if converged:
+            click.echo()
+        _print(result)
+        converged.append(result.summary.diagnostics["converged"])
+    if strict and not all(converged):
         raise SystemExit(EXIT_UNCONVERGED)
 
 

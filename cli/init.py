@@ -1,9 +1,10 @@
 """`upest init`: start a study folder."""
 
-import shlex
 from pathlib import Path
 
 import click
+
+from upest.pipeline.shell import quoted
 
 
 @click.command()
@@ -25,7 +26,7 @@ def command(folder: Path, blank: bool) -> None:
     click.echo(f"Started a {'blank study' if blank else 'study'} in {folder}:")
     for path in written:
         click.echo(f"  {path.relative_to(folder).as_posix()}")
-    name = shlex.quote(str(folder))
+    name = quoted(folder)
     if blank:
         click.echo(f"Next: fill in the tables as {GUIDE} describes, then run `upest check {name}`.")
     else:

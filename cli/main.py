@@ -8,6 +8,8 @@ from typing import Any
 import click
 
 from upest.cli.common import Messages
+from upest.cli.console import allow_any_letter
+from upest.cli.repeats import refuse_repeats
 from upest.pipeline.errors import UpestError
 
 # In the order of --help. Each lives in the module of its name, as `command`.
@@ -19,6 +21,18 @@ MODULES = {"import": "import_data"}
 
 
 class Commands(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        allow_any_letter()
+        return super().main(*args, **options)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            refuse_repeats(command, name, rest, ctx)
+        return name, command, rest
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -66,7 +80,9 @@ def upest() -> None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is as safe as Ctrl-C
+    for name in ("SIGTERM", "SIGBREAK"):  # a scheduler's stop, or Windows' Ctrl-Break, is as safe as Ctrl-C
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     upest()
 
 

@@ -2,10 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 
 class UpestError(Exception):
     """The input or the call is at fault, and the message says what to do."""
+
+
+class DamageError(UpestError):
+    """A file that we saved is not as we left it. Whoever knows what else is left adds the remedy."""
+
+    def __init__(self, path: Path, fault: str = "is damaged", remedy: str = "") -> None:
+        super().__init__(path, fault, remedy)
+        self.path, self.fault, self.remedy = path, fault, remedy
+
+    def with_remedy(self, remedy: str) -> "DamageError":
+        return DamageError(self.path, self.fault, remedy)
+
+    def __str__(self) -> str:
+        return f"{self.path} {self.fault}" + (f"; {self.remedy}" if self.remedy else "")
 
 
 @dataclass(frozen=True)

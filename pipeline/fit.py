@@ -7,12 +7,18 @@ from typing import Any
 
 import xarray as xr
 
-from upest.pipeline.files import read_json
+from upest.pipeline.errors import DamageError
+from upest.pipeline.files import files_in, read_json
 from upest.pipeline.groups import group_sizes
 from upest.pipeline.models import Model, model_of
 from upest.pipeline.periods import Periods, study_periods
+from upest.pipeline.records import Record, has_checksums, read_record, reading, verify, verify_text
 from upest.pipeline.settings import Settings, default_settings, merge_settings
 from upest.pipeline.tables import Classified
+
+# In a draws folder.
+POSTERIOR, RUN, SOURCES = "posterior.nc", "run.json", "made_from"
+SOURCES_RECORD = "checksums.json"  # in SOURCES
 
 
 @dataclass(frozen=True)
@@ -44,12 +50,39 @@ class Fit:
         return group_sizes(self.tables.population, list(self.tables.countries["iso3"]), self.periods)
 
 
-def read_fit(draws: Path, title: str = "", stale: bool = False) -> Fit:
-    """Read a draws folder."""
-    with xr.open_dataset(draws / "posterior.nc", group="posterior", engine="h5netcdf") as posterior:
-        posterior.load()
-    made_from = draws / "made_from"
-    # Settings added since the draws were saved take their defaults.
-    settings = merge_settings(default_settings(), read_json(made_from / "settings.json"))
-    tables = model_of(settings).read_tables(made_from / "classified")
-    return Fit(posterior, tables, settings, read_json(draws / "run.json"), title, stale)
+def read_fit(draws: Path) -> Fit:
+    """Read a draws folder. Raises DamageError if any of it is not as it was saved."""
+    run = read_record(draws / RUN)
+    settings, tables = read_sources(draws, run)
+    return Fit(read_posterior(draws, run, settings), tables, settings, run)
+
+
+def read_sources(draws: Path, run: Record) -> tuple[Settings, Classified]:
+    folder = draws / SOURCES
+    if has_checksums(run) or (folder / SOURCES_RECORD).exists():
+        record = read_record(folder / SOURCES_RECORD)
+        if not has_checksums(record) or record["posterior_key"] != run.get("posterior_key"):
+            raise DamageError(folder / SOURCES_RECORD, "is not that of these draws")
+        verify(folder, record["files"])
+    else:
+        for path in files_in(folder / "classified"):
+            verify_text(path)
+    with reading(folder / "settings.json"):
+        # Settings added since the draws were saved take their defaults.
+        settings = merge_settings(default_settings(), read_json(folder / "settings.json"))
+    with reading(folder / "classified"):
+        return settings, model_of(settings).read_tables(folder / "classified")
+
+
+def read_posterior(folder: Path, run: Record, settings: Settings) -> xr.Dataset:
+    """Of a study's fit or of one country's."""
+    path = folder / POSTERIOR
+    if has_checksums(run):
+        verify(folder, run["files"])
+    with reading(path), path.open("rb") as file:  # ours to close, whatever HDF5 makes of it
+        posterior = xr.load_dataset(file, group="posterior", engine="h5netcdf")
+        # Format 1 has only this test for a block of zeros: the bundled model's rates are all positive.
+        testable = model_of(settings).seven_groups and settings["model_file"] is None
+        if not has_checksums(run) and testable and not (posterior["omega"] > 0).all():
+            raise DamageError(path)
+    return posterior

@@ -2,9 +2,6 @@
 
 import json
 import os
-import re
-import shlex
-import shutil
 import socket
 import sys
 import threading
@@ -16,9 +13,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from upest.pipeline.errors import UpestError
+from upest.pipeline.files import LEFTOVER, remove, require_writable, unwritable
+from upest.pipeline.shell import quoted
 
 WAIT_SECONDS = 5.0
-LEFTOVER = re.compile(r"\.(partial|old)-[0-9a-f]{8}-(.+)")  # as files.py names them
 
 _held: set[tuple[int, int, Path]] = set()  # process, thread and folder
 
@@ -30,18 +28,21 @@ def output_lock(folder: Path, wait: float = WAIT_SECONDS) -> Iterator[None]:
     The lock is the operating system's, so any death releases it, and workers do not inherit it.
     The holder may take it again; another thread waits as another command would.
     """
-    folder.mkdir(parents=True, exist_ok=True)
     claim = (os.getpid(), threading.get_ident(), folder.resolve())
     if claim in _held:
         yield
         return
     lock, note = FileLock(folder / ".lock"), folder / ".lock-holder"
+    require_writable(folder)
     try:
+        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=wait)
     except Timeout:
         raise UpestError(
             f"{folder} is in use by {holder(note)}; wait for it to finish, or stop it, then try again"
         ) from None
+    except OSError as error:
+        raise unwritable(Path(error.filename or folder), error) from None
     try:
         _held.add(claim)
         tidy(folder)
@@ -56,7 +57,7 @@ def output_lock(folder: Path, wait: float = WAIT_SECONDS) -> Iterator[None]:
 
 
 def this_command() -> str:
-    command = shlex.join([Path(sys.argv[0]).name or "python", *sys.argv[1:]])
+    command = " ".join(map(quoted, [Path(sys.argv[0]).name or "python", *sys.argv[1:]]))
     since = time.strftime("%Y-%m-%d %H:%M")
     return f"`{command}` (process {os.getpid()} on {socket.gethostname()}, since {since})"
 
@@ -68,17 +69,34 @@ def holder(note: Path) -> str:
         return "another upest command"
 
 
+def sweep(output: Path, inputs: Path) -> None:
+    """Tidy up after a killed command, wherever none is running. Takes no lock unless there is need."""
+    for folder, own in list(_untidy(output, output)) + list(_untidy(inputs, output)):
+        with suppress(UpestError, OSError), output_lock(own, wait=0):  # in use, or only for reading
+            if not folder.is_relative_to(output):  # an import writes there under the output's lock
+                tidy(folder)
+
+
+def _untidy(folder: Path, locked: Path) -> Iterator[tuple[Path, Path]]:
+    """Each folder that holds leftovers, with the one whose lock covers it."""
+    with suppress(OSError), os.scandir(folder) as listing:
+        entries = list(listing)
+        locked = folder if any(entry.name == ".lock" for entry in entries) else locked
+        if any(LEFTOVER.fullmatch(entry.name) for entry in entries):
+            yield folder, locked
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False) and not LEFTOVER.fullmatch(entry.name):
+                yield from _untidy(Path(entry), locked)
+
+
 def tidy(folder: Path) -> None:
     """Remove half-written files, and put back a folder that was set aside but never replaced."""
-    for path in list(folder.iterdir()):
-        if leftover := LEFTOVER.fullmatch(path.name):
-            original = path.with_name(leftover[2])
-            if leftover[1] == "old" and not original.exists():
-                path.rename(original)
-            elif path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path, ignore_errors=True)
-            else:
-                path.unlink(missing_ok=True)
-        elif path.is_dir() and not path.is_symlink() and not (path / ".lock").exists():
-            with suppress(PermissionError, FileNotFoundError):
-                tidy(path)  # a folder with a lock of its own may be in use
+    # A folder below with a lock of its own may be in use.
+    for place in [place for place, locked in _untidy(folder, folder) if locked == folder]:
+        for path in list(place.iterdir()):
+            if leftover := LEFTOVER.fullmatch(path.name):
+                original = path.with_name(leftover[2])
+                if leftover[1] == "old" and not original.exists():
+                    path.rename(original)
+                else:
+                    remove(path)

@@ -1,17 +1,19 @@
-"""output/manifest.json: what made each artifact, so that a stale one is noticed."""
+"""output/manifest.json: what made each artifact, so that a stale or damaged one is noticed."""
 
 import platform
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from upest.pipeline.errors import UpestError
-from upest.pipeline.files import content_hash, file_hash, read_json, write_json
+from upest.pipeline.errors import DamageError
+from upest.pipeline.files import content_hash, file_hash
+from upest.pipeline.records import Record, checksums, read_record, reading, verify, write_record
 
-FORMAT_VERSION = 1
 LIBRARIES = ("upest", "numpy", "pandas", "pyjags", "arviz-stats", "jax", "blackjax")
+ENTRY = {"key": str, "artifacts": dict, "notes": list}
 
 
 def versions() -> dict[str, str]:
@@ -30,42 +32,36 @@ def code_hash() -> str:
     return content_hash([file_hash(path) for path in sorted(Path(__file__).parent.rglob("*.py"))])
 
 
-def check_format(record: dict[str, Any], path: Path) -> None:
-    if record["format_version"] > FORMAT_VERSION:
-        raise UpestError(
-            f"{path} has format {record['format_version']}, and this upest reads up to "
-            f"{FORMAT_VERSION}; upgrade upest"
-        )
-
-
 class Manifest:
     def __init__(self, output: Path) -> None:
         self.output, self.path = output, output / "manifest.json"
-        self.content: dict[str, Any] = {"format_version": FORMAT_VERSION, "stages": {}}
-        try:
-            saved = read_json(self.path)
-            check_format(saved, self.path)
-            self.content = saved | {"stages": dict(saved["stages"])}
-        except (FileNotFoundError, ValueError, KeyError, TypeError):
-            pass  # the cheap stages run again, and the draws keep their own record
+        self.content: Record = {"stages": {}}
+        # Without it the cheap stages run again, and the draws keep their own record.
+        with suppress(DamageError), reading(self.path):
+            saved = read_record(self.path)
+            entries = saved["stages"].values()
+            if all(isinstance(entry[name], kind) for entry in entries for name, kind in ENTRY.items()):
+                self.content = saved
+
+    def is_intact(self, stage: str) -> bool:
+        """Whether `stage` has run, and its artifacts are as it left them."""
+        with suppress(KeyError, DamageError):
+            verify(self.output, self.content["stages"][stage]["artifacts"])
+            return True
+        return False
 
     def is_fresh(self, stage: str, key: str) -> bool:
-        """Whether `stage` last ran on what `key` hashes, and its artifacts are as it left them."""
-        entry = self.content["stages"].get(stage, {})
-        return entry.get("key") == key and all(
-            (self.output / name).is_file() and file_hash(self.output / name) == digest
-            for name, digest in entry["artifacts"].items()
-        )
+        """Whether `stage` is intact, and last ran on what `key` hashes."""
+        return self.content["stages"].get(stage, {}).get("key") == key and self.is_intact(stage)
 
     def notes(self, stage: str) -> list[str]:
-        return self.content["stages"][stage].get("notes", [])
+        return self.content["stages"][stage]["notes"]
 
     def record(
         self, stage: str, key: str, artifacts: Iterable[Path], notes: Iterable[str] = (), **facts: Any
     ) -> None:
         """Call after the artifacts are written, holding the lock."""
-        hashes = {path.relative_to(self.output).as_posix(): file_hash(path) for path in sorted(artifacts)}
-        stages = Manifest(self.output).content["stages"]
-        stages[stage] = {"key": key, "artifacts": hashes, "notes": list(notes)}
-        self.content = Manifest(self.output).content | {"versions": versions(), **facts, "stages": stages}
-        write_json(self.path, self.content)
+        entry = {"key": key, "artifacts": checksums(self.output, artifacts), "notes": list(notes)}
+        latest = Manifest(self.output).content
+        self.content = latest | {"versions": versions(), **facts, "stages": latest["stages"] | {stage: entry}}
+        write_record(self.path, self.content)

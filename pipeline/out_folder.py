@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from upest.pipeline.errors import UpestError
-from upest.pipeline.files import write_text
+from upest.pipeline.files import require_writable, write_text
 
 
 def refuse_to_overwrite(inputs: Iterable[Path | None], folder: Path, outputs: Iterable[str]) -> None:
@@ -17,6 +17,7 @@ def refuse_to_overwrite(inputs: Iterable[Path | None], folder: Path, outputs: It
             raise UpestError(
                 f"a result would overwrite the input {source}; rename it, or choose another --out"
             )
+    require_writable(folder)
 
 
 def bundled(*parts: str) -> Path:

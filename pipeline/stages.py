@@ -1,23 +1,24 @@
 """Run the stages in order, each only when what it reads has changed."""
 
 import logging
-import shutil
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upest.pipeline.build import ModelData, read_model_data, write_model_data
 from upest.pipeline.classify import classify
 from upest.pipeline.errors import UpestError
-from upest.pipeline.files import atomic_folder, content_hash, file_hash, read_json, write_json
-from upest.pipeline.fit import Fit, read_fit
+from upest.pipeline.files import atomic_folder, content_hash, file_hash, files_in, write_bytes, write_json
+from upest.pipeline.fit import RUN, Fit, read_sources
 from upest.pipeline.inputs import input_files, read_inputs
 from upest.pipeline.lock import output_lock
 from upest.pipeline.manifest import Manifest, code_hash
 from upest.pipeline.models import model_of
+from upest.pipeline.records import read_record
+from upest.pipeline.sample.draws_folder import keep_sources, same_sources
+from upest.pipeline.sample.mend import sound_fit
 from upest.pipeline.sample.request import own_model_text, posterior_key
 from upest.pipeline.sample.saved import SavedRuns
-from upest.pipeline.sample.stage import Request, keep_sources, sample_study
+from upest.pipeline.sample.stage import Request, sample_study
 from upest.pipeline.settings import read_settings
 from upest.pipeline.study import Study
 from upest.pipeline.tables import Classified, write_classified
@@ -39,10 +40,6 @@ def _inputs_key(study: Study) -> str:
     return content_hash([_input_hashes(study), settings, code_hash(), *map(file_hash, others)])
 
 
-def _files_in(*folders: Path) -> list[Path]:
-    return [path for folder in folders for path in folder.rglob("*") if path.is_file()]
-
-
 def ensure_classified(study: Study) -> Classified:
     manifest, key, output = Manifest(study.output), _inputs_key(study), study.output
     if not manifest.is_fresh("classify", key):
@@ -53,11 +50,9 @@ def ensure_classified(study: Study) -> Classified:
                 write_classified(tables, folder)
             with atomic_folder(output / "as_read") as folder:
                 for path in input_files(study):
-                    copy = folder / path.relative_to(study.folder)
-                    copy.parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copyfile(path, copy)
+                    write_bytes(folder / path.relative_to(study.folder), path.read_bytes())
                 write_json(folder / "settings.json", study.settings)
-            artifacts = _files_in(output / "classified", output / "as_read")
+            artifacts = files_in(output / "classified", output / "as_read")
             manifest.record(
                 "classify", key, artifacts, inputs.notes, inputs=_input_hashes(study), settings=study.settings
             )
@@ -74,7 +69,7 @@ def ensure_built(study: Study) -> ModelData:
         with output_lock(study.output):
             with atomic_folder(folder) as partial:
                 write_model_data(built, partial)
-            manifest.record("build", key, _files_in(folder))
+            manifest.record("build", key, files_in(folder))
     return read_model_data(folder)
 
 
@@ -87,37 +82,28 @@ def sample(study: Study, request: Request) -> None:
         for note in built.notes:
             log.info(note)
         sample_study(study, built, request, convergence)
-        run = read_json(study.output / "draws" / "run.json")
-        Manifest(study.output).record(
-            "sample", run["posterior_key"], [study.output / "draws" / "run.json"], seed=run["seed"]
-        )
+        path = study.output / "draws" / RUN
+        run = read_record(path)
+        Manifest(study.output).record("sample", run["posterior_key"], [path], seed=run["seed"])
 
 
 def current_fit(study: Study) -> Fit:
     """The finished draws, marked stale if they no longer belong to the study's inputs. Never samples."""
     built, saved = ensure_built(study), SavedRuns(study.output)
-    if saved.finished is None:
+    if not saved.has_draws:
         command = study.fit_command()
         if saved.begun:
             raise UpestError(f"the fit in {study.output} is unfinished; go on with `{command} --resume`")
         raise UpestError(f"{study.output} holds no draws yet; make them with `{command}`")
-    stale = saved.finished.key != posterior_key(
-        built, study.settings, own_model_text(study.settings, study.folder)
-    )
-    if not stale and not _same_sources(study.output):  # names, groupings or the interval have changed
+    key = posterior_key(built, study.settings, own_model_text(study.settings, study.folder))
+    fit = sound_fit(study, key)
+    if fit.run["posterior_key"] == key and not same_sources(study.output):  # new names or groupings, say
         with output_lock(study.output):
-            keep_sources(study, saved.draws)
-    fit = read_fit(saved.draws, study.title, stale)
-    return replace(
-        fit, settings=fit.settings | {name: study.settings[name] for name in ("interval", "convergence")}
-    )
-
-
-def _same_sources(output: Path) -> bool:
-    kept = output / "draws" / "made_from"
-    pairs = [(path, kept / path.relative_to(output / "as_read")) for path in _files_in(output / "as_read")]
-    pairs += [(path, kept / path.relative_to(output)) for path in _files_in(output / "classified")]
-    return all(copy.is_file() and file_hash(copy) == file_hash(path) for path, copy in pairs)
+            keep_sources(study.output, saved.draws, key)
+        settings, tables = read_sources(saved.draws, fit.run)
+        fit = replace(fit, settings=settings, tables=tables)
+    settings = fit.settings | {name: study.settings[name] for name in ("interval", "convergence")}
+    return replace(fit, settings=settings, title=study.title, stale=fit.run["posterior_key"] != key)
 
 
 def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":

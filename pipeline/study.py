@@ -1,12 +1,13 @@
 """A study: a folder of settings and inputs, and the place where its outputs go."""
 
-import shlex
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from upest.pipeline.errors import UpestError
+from upest.pipeline.lock import sweep
 from upest.pipeline.settings import Settings, load_settings
+from upest.pipeline.shell import quoted
 
 EXAMPLE = Path(__file__).resolve().parent.parent / "config" / "example"
 
@@ -36,10 +37,12 @@ class Study:
     def title(self) -> str:
         return self.settings["title"] or self.folder.resolve().name
 
-    def fit_command(self, engine: str | None = None) -> str:
+    def command(self, name: str) -> str:
         """As it can be typed where the user stands."""
-        folder = "" if self.is_bundled_example else f" {shlex.quote(str(self.folder))}"
-        return f"upest fit{folder}{' --engine nuts' if engine == 'nuts' else ''}"
+        return f"upest {name}" + ("" if self.is_bundled_example else f" {quoted(self.folder)}")
+
+    def fit_command(self, engine: str | None = None) -> str:
+        return self.command("fit") + (" --engine nuts" if engine == "nuts" else "")
 
 
 def is_study(folder: Path) -> bool:
@@ -49,11 +52,13 @@ def is_study(folder: Path) -> bool:
 def open_study(folder: Path | str | None = None) -> Study:
     """Open a study folder. With none given: the current folder, else the bundled example."""
     if folder is None:
-        return Study(Path() if is_study(Path()) else EXAMPLE, Path("output"))
-    folder = Path(folder)
-    if not is_study(folder):
+        study = Study(Path() if is_study(Path()) else EXAMPLE, Path("output"))
+    elif is_study(Path(folder)):
+        study = Study(Path(folder), Path(folder, "output"))
+    else:
         raise UpestError(
             f"{folder} is not a study: it has no upest.yaml and no inputs folder; "
-            f"check the path, or start one with `upest init {shlex.quote(str(folder))}`"
+            f"check the path, or start one with `upest init {quoted(folder)}`"
         )
-    return Study(folder, folder / "output")
+    sweep(study.output, study.inputs)
+    return study

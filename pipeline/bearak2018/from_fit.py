@@ -1,6 +1,5 @@
 """Abortion rates from a finished fit of the main model. Its folder is only ever read."""
 
-import shlex
 from pathlib import Path
 from typing import NoReturn
 
@@ -8,10 +7,12 @@ import numpy as np
 
 from upest.pipeline.bearak2018.groups import GROUPS, Population
 from upest.pipeline.bearak2018.tables import GivenAbortions, given_abortions
-from upest.pipeline.errors import InputError, Problem
+from upest.pipeline.errors import DamageError, InputError, Problem
 from upest.pipeline.files import file_hash
-from upest.pipeline.fit import Fit, read_fit
+from upest.pipeline.fit import Fit
 from upest.pipeline.inputs import input_files
+from upest.pipeline.sample.mend import borrowed_fit
+from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.settings import Settings
 from upest.pipeline.spelling import listed
 from upest.pipeline.study import Study
@@ -77,10 +78,13 @@ def _refuse(name: str, fault: str, remedy: str) -> NoReturn:
 
 
 def _open(folder: Path, name: str, population: Population, settings: Settings) -> Fit:
-    if not (folder / DRAWS / "run.json").is_file():
-        command = f"upest fit {shlex.quote(str(folder))}"
-        _refuse(name, "holds no finished fit", f"run `{command}`, or name a table of rates")
-    fit = read_fit(folder / DRAWS)
+    source = Study(folder, folder / "output")
+    if not SavedRuns(source.output).has_draws:
+        _refuse(name, "holds no finished fit", f"run `{source.fit_command()}`, or name a table of rates")
+    try:
+        fit = borrowed_fit(source)
+    except DamageError as damage:
+        _refuse(name, f"cannot be read, as {damage.path} {damage.fault}", damage.remedy)
     if not fit.model.seven_groups:
         _refuse(name, "was not fitted with the main model", "name a study that was, or a table of rates")
     if fit.settings["simulated"] and not settings["simulated"]:

@@ -1,8 +1,7 @@
 """What one country needs of a global fit, and the compact file that holds it."""
 
 import json
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,11 @@ from upest.pipeline.bearak2020.definition import DIMENSIONS
 from upest.pipeline.build import ModelData, read_model_data
 from upest.pipeline.errors import UpestError
 from upest.pipeline.files import atomic_path, content_hash, read_json
-from upest.pipeline.fit import Fit, read_fit
+from upest.pipeline.fit import Fit
+from upest.pipeline.manifest import Manifest
 from upest.pipeline.models import HEADLINE, require_seven_groups
 from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.sample.mend import borrowed_fit
 from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.study import Study
 from upest.pipeline.summarise import convergence, indicator_draws
@@ -133,7 +134,7 @@ def condense(
 
 
 def has_fit(study: Study) -> bool:
-    return SavedRuns(study.output).finished is not None
+    return SavedRuns(study.output).has_draws
 
 
 def of_study(study: Study, wanted: str | None = None, interval: float = 0.8) -> GlobalFit:
@@ -143,7 +144,7 @@ def of_study(study: Study, wanted: str | None = None, interval: float = 0.8) -> 
             f"{study.folder} has no finished fit to take hyperparameters from; make one with "
             f"`{study.fit_command()}`, or use `--from world`"
         )
-    fit = read_fit(study.output / "draws", study.title)
+    fit = replace(borrowed_fit(study), title=study.title)
     require_seven_groups(fit.settings, f"Taking hyperparameters from {study.folder}")
     if fit.settings["model_file"] is not None:
         raise UpestError(
@@ -156,7 +157,7 @@ def of_study(study: Study, wanted: str | None = None, interval: float = 0.8) -> 
 
 def _verdict(study: Study, fit: Fit) -> dict[str, Any]:
     """Judging a world fit takes a while, so use diagnostics.json if it is of these very draws."""
-    with suppress(OSError, ValueError, KeyError):
+    if Manifest(study.output).is_intact("summarise"):
         saved = read_json(study.output / "diagnostics.json")
         if all(saved[key] == fit.run[key] for key in ("engine", "draws", "seed", "seconds", "cpu_seconds")):
             return saved

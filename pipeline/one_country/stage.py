@@ -1,20 +1,21 @@
-"""From a study's current inputs to output/countries/<code>. Nothing else in output is touched."""
+"""From a study's current inputs to output/countries/<code>. The global results are left alone."""
 
 import logging
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 
+from upest.pipeline.build import ModelData
 from upest.pipeline.classify import classify
-from upest.pipeline.errors import UpestError
+from upest.pipeline.errors import DamageError, UpestError
 from upest.pipeline.executors import open_executor
-from upest.pipeline.files import atomic_folder, content_hash, read_json, write_csv, write_json
-from upest.pipeline.fit import Fit
+from upest.pipeline.files import atomic_folder, content_hash, write_csv
+from upest.pipeline.fit import POSTERIOR, RUN, Fit, read_posterior
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.lock import output_lock
-from upest.pipeline.manifest import FORMAT_VERSION, versions
+from upest.pipeline.manifest import versions
 from upest.pipeline.models import require_seven_groups
 from upest.pipeline.one_country.compatible import require_compatible
 from upest.pipeline.one_country.conditional import build_country, only
@@ -23,10 +24,15 @@ from upest.pipeline.one_country.page import write_page
 from upest.pipeline.one_country.refit import country_sampling, refit
 from upest.pipeline.one_country.results import before_and_after, data_used, summarise_country
 from upest.pipeline.questions.choices import choose_areas
+from upest.pipeline.records import read_record, reading
 from upest.pipeline.report.formats import file_stems
+from upest.pipeline.sample.draws_folder import record_draws
 from upest.pipeline.sample.netcdf import write_netcdf
+from upest.pipeline.sample.request import Sampling
 from upest.pipeline.sample.stage import Request
+from upest.pipeline.settings import Settings
 from upest.pipeline.spelling import listed
+from upest.pipeline.stages import current_fit
 from upest.pipeline.study import Study, open_study
 from upest.pipeline.summarise import Summary, write_summary
 from upest.pipeline.summarise.summary import FLOAT_FORMAT
@@ -34,6 +40,7 @@ from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.tables import Classified, write_classified
 
 WORLD = "world"  # as a source, the shipped summary; a study of that name is ./world
+LOCK_SECONDS = 60  # another refit may be writing its page
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +53,30 @@ class Refitted:
     data_used: str
 
 
-def fit_country(study: Study, country: str, source: str | None, request: Request) -> Refitted:
-    """`country` is a code or a name. `source` is a folder or WORLD; by default this study, else WORLD."""
+@dataclass(frozen=True)
+class Plan:
+    """One country's refit, known to be possible."""
+
+    folder: Path
+    tables: Classified
+    settings: Settings
+    whole: GlobalFit
+    built: ModelData
+    sampling: Sampling
+
+    @property
+    def key(self) -> str:
+        run = self.whole.facts["run"]
+        return content_hash([self.built.fingerprint(), run, self.whole.size, asdict(self.sampling)])
+
+
+def fit_countries(
+    study: Study, countries: Sequence[str], source: str | None, request: Request
+) -> Iterator[Refitted]:
+    """Refit each code or name in turn. `source` is a folder or WORLD; by default this study, else WORLD.
+
+    Whatever would refuse any of them does so before the first is sampled.
+    """
     settings = study.settings
     require_seven_groups(settings, "`upest fit --country`")
     if settings["model_file"] is not None:
@@ -58,35 +87,50 @@ def fit_country(study: Study, country: str, source: str | None, request: Request
     inputs = read_inputs(study)
     for note in inputs.notes:
         log.warning(note)
-    (area,) = choose_areas(inputs.countries, [country], ["country"])
-    tables, whole = only(classify(inputs, settings), area.code), _global_fit(study, source, area.code)
+    areas = choose_areas(inputs.countries, countries, ["country"])
+    tables, stems = classify(inputs, settings), file_stems(inputs.countries["iso3"])
+    parent = study.output / "countries"
+    plans = [_plan(study, tables, area.code, parent / stems[area.code], source, request) for area in areas]
+    saved = [None if request.force else _saved_fit(plan) for plan in plans]
+    with output_lock(parent, wait=LOCK_SECONDS):
+        pass  # it refuses a folder that cannot be written
+    for plan, fit in zip(plans, saved, strict=True):
+        if len(plans) > 1:
+            log.info(f"Refitting {plan.tables.countries['name'].iloc[0]}.")
+        if fit:
+            log.info(f"The saved draws in {plan.folder} are up to date.")
+        yield _save(plan, replace(fit or _sample(plan, request), title=study.title))
+
+
+def _plan(
+    study: Study, everyone: Classified, code: str, folder: Path, source: str | None, request: Request
+) -> Plan:
+    settings, tables, whole = study.settings, only(everyone, code), _global_fit(study, source, code)
     require_compatible(tables, settings, whole)
     settings = settings | {"simulated": settings["simulated"] or whole.facts["settings"]["simulated"]}
     _warn_about_years(tables)
     built = build_country(tables, settings, whole)
-    sampling = country_sampling(settings, built, request.chosen)
-    key = content_hash([built.fingerprint(), whole.facts["run"], whole.size, asdict(sampling)])
+    return Plan(folder, tables, settings, whole, built, country_sampling(settings, built, request.chosen))
 
-    folder = study.output / "countries" / file_stems(inputs.countries["iso3"])[area.code]
-    saved = None if request.force else _saved_draws(folder, key)
-    if saved:
-        log.info("The saved draws are up to date.")
-        posterior, run = saved
-    else:
-        with open_executor(request.jobs or settings["sampling"]["jobs"], request.scheduler) as executor:
-            sampled = refit(tables, settings, built, whole, sampling, executor, request.progress)
-        posterior = sampled.posterior
-        run = {"format_version": FORMAT_VERSION, **sampled.run, "key": key, "versions": versions()}
 
-    fit = Fit(posterior, tables, settings, run, study.title)
+def _sample(plan: Plan, request: Request) -> Fit:
+    with open_executor(request.jobs or plan.settings["sampling"]["jobs"], request.scheduler) as executor:
+        fit = refit(
+            plan.tables, plan.settings, plan.built, plan.whole, plan.sampling, executor, request.progress
+        )
+    return replace(fit, run=fit.run | {"key": plan.key, "versions": versions()})
+
+
+def _save(plan: Plan, fit: Fit) -> Refitted:
+    folder, whole = plan.folder, plan.whole
     result = Refitted(
         folder, summarise_country(fit, whole), before_and_after(fit, whole), data_used(fit, whole)
     )
     # A lock of its own, so that a global fit may run meanwhile.
-    with output_lock(folder.parent, wait=60), atomic_folder(folder) as partial:
-        write_netcdf(partial / "posterior.nc", posterior, {}, settings["simulated"])
-        write_json(partial / "run.json", run)
-        write_classified(tables, partial / "classified")
+    with output_lock(folder.parent, wait=LOCK_SECONDS), atomic_folder(folder) as partial:
+        write_netcdf(partial / POSTERIOR, fit.posterior, {}, fit.settings["simulated"])
+        record_draws(partial, fit.run, fit.posterior)
+        write_classified(fit.tables, partial / "classified")
         write_summary(result.summary, partial)
         write_csv(partial / "before_after.csv", result.compared, FLOAT_FORMAT)
         write_page(fit, result.summary, result.compared, result.data_used, partial)
@@ -110,7 +154,14 @@ def _global_fit(study: Study, source: str | None, code: str) -> GlobalFit:
     if source == WORLD or (source is None and not has_fit(study)):
         whole = shipped()
     else:
-        whole = of_study(study if source is None else open_study(source), code, study.settings["interval"])
+        other = study if source is None else open_study(source)
+        try:
+            whole = of_study(other, code, study.settings["interval"])
+        except DamageError:
+            if other.output.resolve() != study.output.resolve():
+                raise
+            current_fit(study)  # mends it, or says what will
+            whole = of_study(other, code, study.settings["interval"])
     reason = "This study has no global fit. " if source is None and not has_fit(study) else ""
     log.info(f"{reason}Taking the regions and variances from {whole.name}.")
     if regions := whole.facts["unconverged_regions"]:
@@ -122,17 +173,24 @@ def _global_fit(study: Study, source: str | None, code: str) -> GlobalFit:
     return whole
 
 
-def _saved_draws(folder: Path, key: str) -> tuple[xr.Dataset, dict] | None:
+def _saved_fit(plan: Plan) -> Fit | None:
     """The earlier refit, if this one would only repeat it. Raises rather than lose a different one."""
+    folder = plan.folder
     if not folder.exists():
         return None
     try:
-        run = read_json(folder / "run.json")
-        if run["key"] == key:
-            return xr.load_dataset(folder / "posterior.nc", group="posterior", engine="h5netcdf"), run
-    except (OSError, ValueError, KeyError, TypeError):
-        raise UpestError(f"{folder} does not hold a whole refit; add --force to replace it") from None
-    raise UpestError(
-        f"{folder} holds a refit from other data, options or hyperparameters; add --force to replace it, "
-        "or move it away to keep both"
-    )
+        with reading(folder / RUN):
+            run = read_record(folder / RUN)
+            same = run["key"] == plan.key
+    except DamageError as damage:
+        raise damage.with_remedy("run the same command with `--force`, to replace the refit") from None
+    if not same:
+        raise UpestError(
+            f"{folder} holds a refit from other data, options or hyperparameters; add --force to replace "
+            "it, or move it away to keep both"
+        )
+    try:
+        return Fit(read_posterior(folder, run, plan.settings), plan.tables, plan.settings, run)
+    except DamageError as damage:
+        log.warning(f"{damage}, so it is drawn again, from the same data and seed.")
+        return None

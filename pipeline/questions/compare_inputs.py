@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.errors import InputError, UpestError
+from upest.pipeline.fit import SOURCES
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.study import Study
 from upest.pipeline.tables import Classified, Inputs
@@ -20,7 +22,14 @@ TREATMENT = "(treatment)"
 
 def fitted_inputs(study: Study) -> Inputs:
     """The inputs as they were when the study's draws were made."""
-    return read_inputs(Study(study.output / "draws" / "made_from", study.output))
+    folder = study.output / "draws" / SOURCES
+    try:
+        return read_inputs(Study(folder, study.output))
+    except InputError as error:  # its paths would point the user to the study's own, sound, files
+        raise UpestError(
+            f"the copy of the inputs in {folder} cannot be read ({error.problems[0]}); restore it from a "
+            f"backup, or fit again with `{study.fit_command()} --force`"
+        ) from None
 
 
 def compare_inputs(a: Inputs, b: Inputs, classified_a: Classified, classified_b: Classified) -> pd.DataFrame:

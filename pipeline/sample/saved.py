@@ -1,13 +1,14 @@
 """Decide what a new request may do with the chains and draws that an earlier one left."""
 
-import shutil
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from upest.pipeline.errors import UpestError
-from upest.pipeline.files import read_json, write_json
-from upest.pipeline.manifest import FORMAT_VERSION, check_format
+from upest.pipeline.errors import DamageError, UpestError
+from upest.pipeline.files import discard
+from upest.pipeline.fit import POSTERIOR, RUN
+from upest.pipeline.records import read_record, reading, spare_of, write_record
 from upest.pipeline.sample.request import Sampling, choose_sampling
 from upest.pipeline.sample.store import saved_progress
 from upest.pipeline.settings import Settings
@@ -19,26 +20,39 @@ class SavedRun:
     key: str  # of the posterior that it sampled
 
 
-def read_run(path: Path) -> SavedRun | None:
-    if not path.exists():
-        return None
-    try:
-        record = read_json(path)
-        check_format(record, path)
-        return SavedRun(
-            Sampling(**{f.name: record[f.name] for f in fields(Sampling)}), record["posterior_key"]
-        )
-    except (ValueError, KeyError, TypeError):
-        raise UpestError(f"{path} is damaged; restore it, or move {path.parent} away and fit again") from None
+def read_run(path: Path) -> SavedRun:
+    with reading(path):
+        record = read_record(path)
+        sampling = Sampling(**{field.name: record[field.name] for field in fields(Sampling)})
+        counts = (sampling.chains, sampling.warmup, sampling.draws, sampling.thin, sampling.seed)
+        if not all(isinstance(count, int) for count in counts):  # format 1 has no checksum to tell
+            raise DamageError(path)
+        return SavedRun(sampling, record["posterior_key"])
 
 
 class SavedRuns:
-    """output/draws holds the finished run. output/chains holds its chunks, or those of a later run."""
+    """output/draws holds the finished run. output/chains holds its chunks, or those of a later run.
+
+    `finished` and `begun` are None where there is no such run, and also where its record is damaged.
+    """
 
     def __init__(self, output: Path) -> None:
         self.draws, self.chains = output / "draws", output / "chains"
-        self.finished = read_run(self.draws / "run.json") if (self.draws / "posterior.nc").exists() else None
-        self.begun = read_run(self.chains / "request.json") if saved_progress(self.chains) else None
+        self.request = self.chains / "request.json"
+        self.has_draws = any((self.draws / name).exists() for name in (POSTERIOR, RUN, spare_of(Path(RUN))))
+        self.finished: SavedRun | None = None
+        self.begun: SavedRun | None = None
+        self.lost_request: DamageError | None = None
+        with suppress(DamageError):
+            self.finished = read_run(self.draws / RUN)
+        if saved_progress(self.chains):
+            try:
+                self.begun = read_run(self.request)
+            except DamageError as damage:
+                self.lost_request = damage
+
+    def has_chains_of(self, key: str) -> bool:
+        return self.begun is not None and self.begun.key == key
 
     def plan(
         self, settings: Settings, key: str, chosen: dict[str, Any], resume: bool, force: bool
@@ -89,10 +103,7 @@ class SavedRuns:
         )
 
     def clear_chains(self) -> None:
-        shutil.rmtree(self.chains, ignore_errors=True)
+        discard(self.chains)
 
     def begin(self, asked: Sampling, key: str) -> None:
-        write_json(
-            self.chains / "request.json",
-            {"format_version": FORMAT_VERSION, **asdict(asked), "posterior_key": key},
-        )
+        write_record(self.request, asdict(asked) | {"posterior_key": key}, spare=True)

@@ -2,25 +2,32 @@
 
 import logging
 import math
-import shutil
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from upest.pipeline.build import ModelData
+from upest.pipeline.errors import DamageError
 from upest.pipeline.executors import open_executor
-from upest.pipeline.files import atomic_folder, write_json, write_text
-from upest.pipeline.fit import Fit, read_fit
-from upest.pipeline.manifest import FORMAT_VERSION, versions
+from upest.pipeline.fit import POSTERIOR, Fit, read_fit
 from upest.pipeline.models import model_of
-from upest.pipeline.sample.chains import Run, run_chains
+from upest.pipeline.sample.chains import run_chains
+from upest.pipeline.sample.draws_folder import write_draws
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.memory import memory_warning
-from upest.pipeline.sample.netcdf import label_draws, run_record, write_netcdf
-from upest.pipeline.sample.request import Sampling, make_job, make_starts, own_model_text, posterior_key
-from upest.pipeline.sample.saved import SavedRuns
+from upest.pipeline.sample.mend import sound_fit
+from upest.pipeline.sample.request import (
+    Sampling,
+    choose_sampling,
+    make_job,
+    make_starts,
+    own_model_text,
+    posterior_key,
+)
+from upest.pipeline.sample.saved import SavedRun, SavedRuns
+from upest.pipeline.sample.store import belong_to, fingerprint, saved_progress
+from upest.pipeline.shell import sampler_flags
 from upest.pipeline.study import Study
 
 DEFAULT_MINUTES = 60  # for --until-converged
@@ -49,6 +56,11 @@ def sample_study(
     """Bring output/draws up to the request, holding the lock. `judge` gives `converged` and `longer`."""
     settings, own_text = study.settings, own_model_text(study.settings, study.folder)
     key, saved = posterior_key(built, settings, own_text), SavedRuns(study.output)
+    if not request.force:
+        if saved.lost_request:
+            _recognise_chains(study, built, saved, key, request)
+        if saved.has_draws:
+            _test_draws(study, saved, key)
     sampling = saved.plan(settings, key, request.chosen, request.resume, request.force)
     job, starts = make_job(built, settings, sampling, own_text), make_starts(built, settings, sampling)
     minutes = request.max_minutes or (DEFAULT_MINUTES if request.until_converged else None)
@@ -56,6 +68,7 @@ def sample_study(
 
     # An interrupted --force goes on where it stopped, like any other command.
     afresh = not saved.continues(sampling, key) or (request.force and saved.begun == saved.finished)
+    afresh = afresh or (request.force and not belong_to(saved.chains, fingerprint(job, sampling.seed)))
     done = saved.satisfies(sampling, key) and not request.force
     if done:
         log.info("The saved draws are up to date.")
@@ -78,7 +91,7 @@ def sample_study(
                         request.progress,
                         deadline,
                     )
-                _write_draws(study, built, run, sampling, job.model_text, key)
+                write_draws(study, built, run, sampling, job.model_text, key)
                 if run.length < sampling.draws:
                     log.warning(f"Time ran out at {run.length:,} of {sampling.draws:,} draws per chain.")
                 if run.untuned:
@@ -89,13 +102,42 @@ def sample_study(
             verdict = judge(read_fit(saved.draws))
             if verdict["converged"] or verdict["longer"] is None:
                 return  # with one chain, or a stuck one, more draws cannot help
-            if not saved.chains.exists():
+            if done and not saved.continues(sampling, key):
                 raise saved.gone()
             growth = min(max(MARGIN * verdict["longer"], LEAST_GROWTH), MOST_GROWTH)
             sampling, done = replace(sampling, draws=math.ceil(verdict["draws"] * growth)), False
             log.info(
                 f"Not converged at {verdict['draws']:,} draws per chain; going on to {sampling.draws:,}."
             )
+
+
+def _test_draws(study: Study, saved: SavedRuns, key: str) -> None:
+    """Mend the finished draws, or give them up if the chains can replace them or nothing is left to lose."""
+    try:
+        sound_fit(study, key)
+    except DamageError as damage:
+        if (saved.draws / POSTERIOR).exists() and not saved.has_chains_of(key):
+            raise
+        log.warning(f"{damage.path} {damage.fault} and cannot be mended, so the draws must be made again.")
+        saved.finished = None
+
+
+def _recognise_chains(study: Study, built: ModelData, saved: SavedRuns, key: str, request: Request) -> None:
+    """Chains that have lost their request may show by their fingerprint which run they are of."""
+    own_text = own_model_text(study.settings, study.folder)
+    asked = choose_sampling(study.settings, **request.chosen)
+    for sampling in (saved.finished.sampling, asked) if saved.finished else (asked,):
+        run = fingerprint(make_job(built, study.settings, sampling, own_text), sampling.seed)
+        if len(saved_progress(saved.chains)) == sampling.chains and belong_to(saved.chains, run):
+            saved.begin(sampling, key)
+            log.warning(f"{saved.lost_request}, so it was written again, for {sampling.draws:,} draws.")
+            saved.begun, saved.lost_request = SavedRun(sampling, key), None
+            return
+    if saved.lost_request and (request.resume or not saved.satisfies(asked, key)):
+        raise saved.lost_request.with_remedy(
+            "to go on with the chains, give the options and inputs that they began with, or start again "
+            f"with `{study.fit_command()}{sampler_flags(asdict(asked))} --force`"
+        )
 
 
 def _warn_about_size(study: Study, built: ModelData, sampling: Sampling, slots: int) -> None:
@@ -107,28 +149,3 @@ def _warn_about_size(study: Study, built: ModelData, sampling: Sampling, slots: 
         4 * cells, sampling.chains, sampling.draws, study.output / "chains", *workers
     ):
         log.warning(warning)
-
-
-def _write_draws(
-    study: Study, built: ModelData, run: Run, sampling: Sampling, model_text: str, key: str
-) -> None:
-    posterior = label_draws(run.draws, model_of(study.settings), built)
-    record = {
-        "format_version": FORMAT_VERSION,
-        **run_record(run, sampling),
-        "posterior_key": key,
-        "versions": versions(),
-    }
-    with atomic_folder(study.output / "draws") as folder:
-        write_netcdf(folder / "posterior.nc", posterior, run.draws, study.settings["simulated"])
-        write_json(folder / "run.json", record)
-        write_text(folder / "model.bug", model_text)
-        keep_sources(study, folder)
-
-
-def keep_sources(study: Study, draws: Path) -> None:
-    """Copy what the draws were made from beside them, since the study may change afterwards."""
-    with atomic_folder(draws / "made_from") as folder:
-        shutil.copytree(study.output / "as_read", folder, dirs_exist_ok=True)
-        for name in ("classified", "build"):
-            shutil.copytree(study.output / name, folder / name)

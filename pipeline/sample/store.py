@@ -62,15 +62,24 @@ def fingerprint(job: Job, seed: int) -> str:
 
 
 class ChainStore:
-    """One chain's chunks. Opening it checks them all, and goes back to the last sound one."""
+    """One chain's chunks. Opening it checks them all, and goes back to the last sound one.
 
-    def __init__(self, folder: Path, index: int, run: str) -> None:
+    Given the `run` to go on with, it deletes the faulty ones. Given none, it is only for reading.
+    """
+
+    def __init__(self, folder: Path, index: int, run: str | None = None) -> None:
         self.folder, self.index, self.run = folder / f"chain-{index + 1}", index, run
         self.position = Position()
         self.seconds = 0.0  # the whole run's wall time when the last chunk was saved
         self.repairs: list[str] = []
-        self.folder.mkdir(parents=True, exist_ok=True)
+        self.faulty: list[Path] = []
+        self.origins: set[tuple[int, str, int]] = set()  # format, run and chain, of the readable chunks
         self._check()
+        if run is not None:
+            self._repair(run)
+
+    def is_foreign_to(self, run: str) -> bool:
+        return bool(self.origins - {(FORMAT, run, self.index)})
 
     def save(self, chunk: Chunk, seconds: float) -> None:
         at = chunk.position
@@ -105,38 +114,49 @@ class ChainStore:
         return read_part(files[-1], "state/") if files else None
 
     def draw_files(self) -> dict[Saved, Path]:
-        return {saved: path for saved, path in chunk_files(self.folder).items() if saved.draws}
+        files = chunk_files(self.folder).items()
+        return {saved: path for saved, path in files if saved.draws and path not in self.faulty}
 
     def _check(self) -> None:
-        files = list(chunk_files(self.folder).items())
-        faulty: list[Path] = []
-        for saved, path in files:
+        for saved, path in chunk_files(self.folder).items():
             record = read_record(path)
-            if record and (record["format"], record["run"], record["chain"]) != (
-                FORMAT,
-                self.run,
-                self.index,
-            ):
-                raise UpestError(
-                    f"{self.folder} holds draws from other data, settings or seed, or from another version "
-                    "of upest; restore those, or start again with --force"
-                )
+            if record:
+                self.origins.add((record["format"], record["run"], record["chain"]))
             # A chunk is good only if it starts where the sound draws end.
-            if not record or record["first_draw"] != self.position.draws or reach(record) != saved:
-                faulty.append(path)
+            if (
+                not record
+                or record["format"] != FORMAT
+                or record["first_draw"] != self.position.draws
+                or reach(record) != saved
+            ):
+                self.faulty.append(path)
                 continue
             restarts = tuple(map(tuple, record["position"]["restarts"]))
             self.position = Position(**record["position"] | {"restarts": restarts})
             self.seconds = record["seconds"]
-        if faulty and files[-1][1] in faulty:
-            self.repairs.append(
-                f"Chain {self.index + 1}: {faulty[0]} is damaged or follows a missing chunk, so the chain "
-                f"goes on from draw {self.position.draws:,}."
+
+    def _repair(self, run: str) -> None:
+        if self.is_foreign_to(run):
+            raise UpestError(
+                f"{self.folder} holds draws from other data, settings or seed, or from another version "
+                "of upest; restore those, or start again with --force"
             )
-        for path in reversed(faulty):
-            path.unlink()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if self.faulty and list(chunk_files(self.folder).values())[-1] in self.faulty:
+            self.repairs.append(
+                f"Chain {self.index + 1}: {self.faulty[0]} is damaged or follows a missing chunk, so the "
+                f"chain goes on from draw {self.position.draws:,}."
+            )
+        while self.faulty:
+            self.faulty.pop().unlink()
         for path in self.folder.glob(".partial-*"):
             path.unlink()
+
+
+def belong_to(folder: Path, run: str) -> bool:
+    """Whether there are chunks in `folder`, and all were drawn for the run of this fingerprint."""
+    stores = [ChainStore(folder, index) for index in range(len(saved_progress(folder)))]
+    return any(store.origins for store in stores) and not any(store.is_foreign_to(run) for store in stores)
 
 
 def reach(record: dict[str, Any]) -> Saved:

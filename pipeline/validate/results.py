@@ -6,8 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.files import atomic_folder, content_hash, read_csv, read_json, write_csv, write_json
+from upest.pipeline.errors import DamageError
+from upest.pipeline.files import atomic_folder, content_hash, files_in, read_csv, write_csv
+from upest.pipeline.records import (
+    checksums,
+    has_checksums,
+    read_record,
+    reading,
+    verify,
+    verify_text,
+    write_record,
+)
 from upest.pipeline.settings import Settings
+from upest.pipeline.shell import quoted, sampler_flags
 from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
 from upest.pipeline.validate.measures import BLOCK, NUMBERS, summary_table, with_errors
 
@@ -66,14 +77,40 @@ def write_validation(validation: Validation, output: Path) -> None:
     with atomic_folder(folder_of(output, validation.exercise) / "results") as folder:
         for name, table in validation.tables.items():
             write_csv(folder / f"{name}.csv", table.assign(simulated=validation.run["simulated"]), "%.6g")
-        write_json(folder / "run.json", validation.run)
+        files = checksums(folder, files_in(folder))
+        write_record(folder / "run.json", validation.run | {"files": files}, spare=True)
 
 
 def read_validation(output: Path, exercise: str) -> Validation | None:
     """With only the tables that are shown. None if the exercise has not been run."""
     folder = folder_of(output, exercise) / "results"
-    if not (folder / "run.json").is_file():
+    if not files_in(folder):
         return None
-    paths = {name: folder / f"{name}.csv" for name in SHOWN}
-    tables = {name: read_csv(path, SHOWN[name]) for name, path in paths.items() if path.is_file()}
-    return Validation(exercise, read_json(folder / "run.json"), tables)
+    run: dict[str, Any] = {}
+    try:
+        run = read_record(folder / "run.json")
+        return Validation(exercise, run, _read_tables(folder, run))
+    except DamageError as damage:
+        study = "" if output.parent == Path() else f" {quoted(output.parent)}"
+        command = f"upest validate {exercise}{study}{sampler_flags(run.get('sampling') or {})}"
+        raise damage.with_remedy(
+            f"make it again with `{command}` and any other options that you gave, which uses the saved "
+            f"refits, or delete {folder} to go without these results"
+        ) from None
+
+
+def _read_tables(folder: Path, run: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, numbers in SHOWN.items():
+        path = folder / f"{name}.csv"
+        if has_checksums(run):
+            if path.name not in run["files"]:
+                continue
+            verify(folder, {path.name: run["files"][path.name]})
+        elif name == "summary" or path.exists():
+            verify_text(path)
+        else:
+            continue
+        with reading(path):
+            tables[name] = read_csv(path, numbers)
+    return tables

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.errors import UpestError
+from upest.pipeline.errors import DamageError, UpestError
 from upest.pipeline.executors import open_executor
-from upest.pipeline.files import content_hash, read_json, write_json
+from upest.pipeline.files import content_hash, require_writable
+from upest.pipeline.records import read_record, reading, write_record
 from upest.pipeline.validate.candidates import OWN
 from upest.pipeline.validate.refit import Outcome
 
@@ -48,6 +49,7 @@ def run_tasks(tasks: list[Task], folder: Path, jobs: int | None, scheduler: str 
     log.info(f"Refits: {len(waiting):,} to run, {done:,} already saved.")
     failures: dict[str, list[str]] = {}
     if waiting:
+        require_writable(folder / "refits")
         with open_executor(jobs, scheduler) as executor:
             for index, outcome in executor.map(attempt, [task.run for task in waiting]):
                 task = waiting[index]
@@ -74,19 +76,23 @@ def save(outcome: Outcome, target: Path) -> None:
         name: table.astype(object).where(table.notna(), None).to_dict("list")
         for name, table in outcome.tables.items()
     }
-    write_json(target, {"record": outcome.record, "tables": tables})
+    write_record(target, {"record": outcome.record, "tables": tables})
 
 
 def read(source: Path) -> Outcome:
-    saved = read_json(source)
-    return Outcome(saved["record"], {name: pd.DataFrame(table) for name, table in saved["tables"].items()})
+    with reading(source):
+        saved = read_record(source)
+        tables = {name: pd.DataFrame(table) for name, table in saved["tables"].items()}
+        return Outcome(saved["record"], tables)
 
 
 def load(source: Path) -> Outcome | None:
     """None for a refit that is missing or damaged, which is then run again."""
     try:
         return read(source)
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
+    except DamageError as damage:
+        if source.exists():
+            log.warning(f"{damage}, so that refit is run again.")
         return None
 
 
