@@ -1,7 +1,6 @@
 """`upest import world`: the real study, from UN and Guttmacher files."""
 
 import re
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +8,7 @@ import click
 
 from upest.cli.common import say, warn
 from upest.cli.printing import print_paragraph
+from upest.pipeline.shell import quoted
 
 if TYPE_CHECKING:
     from upest.pipeline.importers.world.assemble import World
@@ -95,7 +95,7 @@ def command(
     for note in world.notes:
         print_paragraph(note)
     lengths = "--warmup 400 --draws 600 --thin 10 --until-converged"
-    click.echo(f"\nNext: upest fit {shlex.quote(str(folder))} --engine nuts {lengths}")
+    click.echo(f"\nNext: upest fit {quoted(folder)} --engine nuts {lengths}")
 
 
 def cut_2018_study(folder: Path, source: Path) -> None:
@@ -107,7 +107,7 @@ def cut_2018_study(folder: Path, source: Path) -> None:
             raise click.UsageError(f"--bearak2018 takes its tables from {source}, so leave out --{name}")
     for name, table in write_world(folder, source).items():
         click.echo(f"{name:<12}{len(table):>5,} rows for {table.iso3.nunique()} countries")
-    click.echo(f"\nNext, once {source} is fitted: upest fit {shlex.quote(str(folder))}")
+    click.echo(f"\nNext, once {source} is fitted: upest fit {quoted(folder)}")
 
 
 def print_left_out(world: "World", listing: Path) -> None:

@@ -1,14 +1,15 @@
 """The `upest` command: finds subcommands, and turns errors into messages and exit codes."""
 
+import io
 import logging
 import signal
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
 from upest.cli.common import Messages
-from upest.cli.console import allow_any_letter
 from upest.cli.repeats import refuse_repeats
 from upest.pipeline.errors import UpestError
 
@@ -22,7 +23,8 @@ MODULES = {"import": "import_data"}
 
 class Commands(click.Group):
     def main(self, *args: Any, **options: Any) -> Any:
-        allow_any_letter()
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy encoding lacks some names' letters
+            sys.stdout.reconfigure(errors="replace")
         return super().main(*args, **options)
 
     def resolve_command(

@@ -7,12 +7,13 @@ from typing import Any
 
 import xarray as xr
 
+from upest.pipeline import format1
 from upest.pipeline.errors import DamageError
 from upest.pipeline.files import files_in, read_json
 from upest.pipeline.groups import group_sizes
 from upest.pipeline.models import Model, model_of
 from upest.pipeline.periods import Periods, study_periods
-from upest.pipeline.records import Record, has_checksums, read_record, reading, verify, verify_text
+from upest.pipeline.records import Record, has_checksums, read_record, reading, verify
 from upest.pipeline.settings import Settings, default_settings, merge_settings
 from upest.pipeline.tables import Classified
 
@@ -66,7 +67,7 @@ def read_sources(draws: Path, run: Record) -> tuple[Settings, Classified]:
         verify(folder, record["files"])
     else:
         for path in files_in(folder / "classified"):
-            verify_text(path)
+            format1.verify_text(path)
     with reading(folder / "settings.json"):
         # Settings added since the draws were saved take their defaults.
         settings = merge_settings(default_settings(), read_json(folder / "settings.json"))
@@ -77,12 +78,12 @@ def read_sources(draws: Path, run: Record) -> tuple[Settings, Classified]:
 def read_posterior(folder: Path, run: Record, settings: Settings) -> xr.Dataset:
     """Of a study's fit or of one country's."""
     path = folder / POSTERIOR
-    if has_checksums(run):
-        verify(folder, run["files"])
-    with reading(path), path.open("rb") as file:  # ours to close, whatever HDF5 makes of it
-        posterior = xr.load_dataset(file, group="posterior", engine="h5netcdf")
-        # Format 1 has only this test for a block of zeros: the bundled model's rates are all positive.
-        testable = model_of(settings).seven_groups and settings["model_file"] is None
-        if not has_checksums(run) and testable and not (posterior["omega"] > 0).all():
-            raise DamageError(path)
+    with reading(path):
+        if has_checksums(run):
+            verify(folder, run["files"])
+        else:
+            format1.verify_netcdf(path)
+        posterior = xr.load_dataset(path, group="posterior", engine="h5netcdf")
+        if not has_checksums(run) and settings["model_file"] is None:
+            format1.verify_draws(path, posterior)
     return posterior

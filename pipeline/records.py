@@ -1,6 +1,6 @@
 """JSON records that carry their own checksum, and the checksums of the files that they describe.
 
-Format 1 had no checksums. Its records still open, and its files get the tests that need none.
+Format 1 had no checksums. Its records still open, and format1.py tests its files.
 """
 
 import json
@@ -81,14 +81,6 @@ def verify(folder: Path, expected: dict[str, str]) -> None:
         with reading(folder / name):
             if file_hash(folder / name) != checksum:
                 raise DamageError(folder / name)
-
-
-def verify_text(path: Path) -> None:
-    """For format 1: all that we write ends its last line, and holds no zero byte."""
-    with reading(path):
-        text = path.read_text(encoding="utf-8")
-    if "\0" in text or not text.endswith("\n"):
-        raise DamageError(path)
 
 
 @contextmanager

@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
+from upest.pipeline import format1
 from upest.pipeline.build import read_model_data
 from upest.pipeline.errors import DamageError, UpestError
 from upest.pipeline.fit import POSTERIOR, RUN, SOURCES, SOURCES_RECORD, Fit, read_fit, read_sources
@@ -22,6 +24,7 @@ from upest.pipeline.sample.store import ChainStore, load_draws
 from upest.pipeline.settings import Settings
 from upest.pipeline.shell import sampler_flags
 from upest.pipeline.study import Study
+from upest.pipeline.tables import Classified
 
 log = logging.getLogger(__name__)
 
@@ -138,20 +141,12 @@ def _tested_fit(output: Path) -> Fit:
     """Draws of format 1 have no checksums, so they are set against all else that was saved with them."""
     draws = output / "draws"
     run = read_record(draws / RUN)
-    if run.get("format_version") != 1:
+    if has_checksums(run):
         return read_fit(draws)
     read_run(draws / RUN)
     settings, tables = read_sources(draws, run)
     if not (draws / SOURCES / SOURCES_RECORD).exists():
-        with reading(draws / SOURCES):
-            kept, built = (
-                read_model_data(draws / SOURCES / "build"),
-                model_of(settings).build(tables, settings),
-            )
-            shared = kept.data.keys() & built.data.keys()  # a later release may build more
-            prints = {replace(x, data={k: x.data[k] for k in shared}).fingerprint() for x in (kept, built)}
-        if len(prints) > 1:
-            raise DamageError(draws / SOURCES, "is damaged: its tables do not give its data list")
+        _test_data_list(draws / SOURCES, settings, tables)
     with reading(draws / RUN):
         found = _from_chains(output, run, settings)
     expected = values_checksum(found[0]) if found else None
@@ -160,3 +155,21 @@ def _tested_fit(output: Path) -> Fit:
     if expected not in (None, values_checksum(fit.posterior)):
         raise DamageError(draws / POSTERIOR)
     return fit
+
+
+def _test_data_list(folder: Path, settings: Settings, tables: Classified) -> None:
+    """The kept tables must still give the kept data list."""
+    for name in ("data.json", "indices.csv", "terms.csv"):
+        format1.verify_text(folder / "build" / name)
+    with reading(folder / "build"):
+        kept = read_model_data(folder / "build")
+    with suppress(UpestError), reading(folder):
+        built = model_of(settings).build(tables, settings)
+        # A later release may build more, and another processor may round a last digit differently.
+        shared = [name for name in kept.data.keys() & built.data.keys() if not name.startswith("tuning_")]
+        if kept.labels.items() <= built.labels.items() and all(
+            np.allclose(kept.data[name].ravel(), built.data[name].ravel(), rtol=1e-9, atol=1e-12)
+            for name in shared
+        ):
+            return
+    raise DamageError(folder, "is damaged: the tables in `classified` do not give the data list in `build`")

@@ -49,29 +49,15 @@ def run_record(run: Run, sampling: Sampling) -> dict[str, Any]:
 
 def write_netcdf(target: Path, posterior: xr.Dataset, draws: Arrays, simulated: bool) -> None:
     stats = {
-        name.removeprefix("stat_"): (
-            ("chain", "draw", *_stat_dims(name, value.shape[2:], posterior)),
-            value > 0 if name == "stat_diverging" else value,
-        )
+        name.removeprefix("stat_"): (("chain", "draw"), value > 0 if name == "stat_diverging" else value)
         for name, value in draws.items()
         if name.startswith("stat_")
     }
     attributes = {"inference_library": "upest", "simulated_data": "yes" if simulated else "no"}
     groups = {"posterior": posterior.assign_attrs(attributes)}
     if stats:
-        used = {dim for dims, _ in stats.values() for dim in dims if dim in posterior.coords}
-        groups["sample_stats"] = xr.Dataset(stats, coords={dim: posterior[dim] for dim in sorted(used)})
+        groups["sample_stats"] = xr.Dataset(stats, coords={dim: posterior[dim] for dim in ("chain", "draw")})
     # In memory first, since HDF5 crashes the process when a write to the disk fails.
     content = io.BytesIO()
     xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf")
     write_bytes(target, content.getbuffer())
-
-
-def _stat_dims(name: str, shape: tuple[int, ...], posterior: xr.Dataset) -> list[str]:
-    """Label a statistic's further axes by their length or, where two have that length, by its name."""
-    dims: list[str] = []
-    for axis, size in enumerate(shape):
-        fitting = [dim for dim in ("country", "area") if posterior.sizes.get(dim) == size and dim not in dims]
-        fitting = [dim for dim in fitting if dim in name] or fitting
-        dims.append(fitting[0] if len(fitting) == 1 else f"{name.removeprefix('stat_')}_dim_{axis}")
-    return dims

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from upest.pipeline.files import read_json
+from upest.pipeline.fit import SOURCES
 from upest.pipeline.report.pages import ExtraPage
+from upest.pipeline.sample.saved import SavedRuns
 from upest.pipeline.settings import default_settings, merge_settings
 from upest.pipeline.validate import wording
 from upest.pipeline.validate.results import EXERCISES, prior_key, read_validation
@@ -14,7 +16,7 @@ def validation_pages(output: Path) -> list[ExtraPage]:
     found = [each for exercise in EXERCISES if (each := read_validation(output, exercise))]
     if not found:
         return []
-    current = bases(output / "draws")
+    current = bases(output)
     sections = [
         {
             "exercise": each.exercise,
@@ -34,8 +36,9 @@ def validation_pages(output: Path) -> list[ExtraPage]:
     ]
 
 
-def bases(draws: Path) -> set[str]:
-    if not (draws / "run.json").is_file():
+def bases(output: Path) -> set[str]:
+    saved = SavedRuns(output)
+    if saved.finished is None:
         return set()
-    settings = merge_settings(default_settings(), read_json(draws / "made_from" / "settings.json"))
-    return {read_json(draws / "run.json")["posterior_key"], prior_key(settings)}
+    settings = merge_settings(default_settings(), read_json(saved.draws / SOURCES / "settings.json"))
+    return {saved.finished.key, prior_key(settings)}

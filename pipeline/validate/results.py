@@ -6,17 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline import format1
 from upest.pipeline.errors import DamageError
 from upest.pipeline.files import atomic_folder, content_hash, files_in, read_csv, write_csv
-from upest.pipeline.records import (
-    checksums,
-    has_checksums,
-    read_record,
-    reading,
-    verify,
-    verify_text,
-    write_record,
-)
+from upest.pipeline.records import checksums, has_checksums, read_record, reading, verify, write_record
 from upest.pipeline.settings import Settings
 from upest.pipeline.shell import quoted, sampler_flags
 from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
@@ -108,7 +101,7 @@ def _read_tables(folder: Path, run: dict[str, Any]) -> dict[str, pd.DataFrame]:
                 continue
             verify(folder, {path.name: run["files"][path.name]})
         elif name == "summary" or path.exists():
-            verify_text(path)
+            format1.verify_text(path)
         else:
             continue
         with reading(path):

@@ -1,0 +1,31 @@
+import shutil
+from contextlib import chdir
+
+import pytest
+from support.saved import REFIT, VALIDATE, run, unpack_format_1
+
+
+@pytest.fixture(scope="session")
+def format_1(tmp_path_factory):
+    return unpack_format_1(tmp_path_factory.mktemp("format1"))
+
+
+@pytest.fixture(scope="session")
+def format_2(tmp_path_factory):
+    """The same study, fitted, validated and refitted today."""
+    folder = unpack_format_1(tmp_path_factory.mktemp("format2"))
+    shutil.rmtree(folder / "output")
+    with chdir(folder):
+        for command in ("fit", VALIDATE, REFIT):
+            run(command)
+    return folder
+
+
+@pytest.fixture
+def enter(request, tmp_path, monkeypatch):
+    """Work inside a copy of `format_1` or `format_2`."""
+
+    def copy_of(name):
+        monkeypatch.chdir(shutil.copytree(request.getfixturevalue(name), tmp_path / "study"))
+
+    return copy_of
