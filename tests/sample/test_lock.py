@@ -7,12 +7,12 @@ from support.tasks import square
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.executors import open_executor
-from upest.pipeline.lock import output_lock
+from upest.pipeline.lock import output_lock, sweep
 
 HOLDER = """
 import sys
 from pathlib import Path
-from upest.pipeline.lock import output_lock
+from upest.pipeline.lock import output_lock, sweep
 with output_lock(Path(sys.argv[1])):
     print("held", flush=True)
     sys.stdin.read()
@@ -71,3 +71,12 @@ def test_leftovers_are_cleared_and_an_orphan_restored(tmp_path):
     take(tmp_path)
     left = {str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*") if path.is_file()}
     assert left - {".lock"} == {"summary/old.csv", "report/new.html", ".old-notes.txt"}
+
+
+def test_a_sweep_spares_only_the_folder_that_is_in_use(tmp_path):
+    busy, dead = (tmp_path / place / ".partial-0123abcd-x" for place in ("validation/holdout", "draws"))
+    with output_lock(busy.parent), ThreadPoolExecutor() as threads:
+        for path in (busy, dead):
+            path.mkdir(parents=True)
+        threads.submit(sweep, tmp_path, tmp_path / "inputs").result()
+    assert busy.exists() and not dead.exists()

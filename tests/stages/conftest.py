@@ -1,8 +1,16 @@
+import io
 import shutil
 from contextlib import chdir
+from functools import cache
 
 import pytest
-from support.saved import REFIT, VALIDATE, run, unpack_format_1
+import xarray as xr
+from support.saved import run, unpack_format_1
+
+
+@cache
+def parsed(content, load=xr.load_dataset, **options):
+    return load(io.BytesIO(content), **options)
 
 
 @pytest.fixture(scope="session")
@@ -12,18 +20,19 @@ def format_1(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def format_2(tmp_path_factory):
-    """The same study, fitted, validated and refitted today."""
+    """The same study, fitted today."""
     folder = unpack_format_1(tmp_path_factory.mktemp("format2"))
     shutil.rmtree(folder / "output")
     with chdir(folder):
-        for command in ("fit", VALIDATE, REFIT):
-            run(command)
+        run("fit")
     return folder
 
 
 @pytest.fixture
 def enter(request, tmp_path, monkeypatch):
     """Work inside a copy of `format_1` or `format_2`."""
+    # Parsing NetCDF is most of a command's time here, and the same bytes give the same draws.
+    monkeypatch.setattr(xr, "load_dataset", lambda path, **rest: parsed(path.read_bytes(), **rest).copy())
 
     def copy_of(name):
         monkeypatch.chdir(shutil.copytree(request.getfixturevalue(name), tmp_path / "study"))

@@ -1,19 +1,17 @@
 """Cut, zero and delete each saved file in turn: a command gives the same results, or refuses clearly.
 
-A usual run tries one command, and only a sample of the damages in the costlier states. With
-UPEST_DAMAGE_SEED set, every damage in every state meets a command chosen at random, for some minutes.
+A usual run tries `summarise` on a finished fit. With UPEST_DAMAGE_SEED set, each damage meets a command
+chosen at random, in every state below, which takes some minutes.
 """
 
-import io
 import os
 import random
 import shutil
-from functools import cache
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 import pytest
-import xarray as xr
 from support.saved import REFIT, VALIDATE, advice, make_stale, run, zero
 
 pytestmark = pytest.mark.slow
@@ -53,31 +51,22 @@ def lose_chains():
 
 DRAWS = ("draws/**/*",)
 FIT = ("*", "as_read/**/*", "classified/*", "build/*", "chains/**/*", *DRAWS)
-READERS = [command for command in RESULTS if command not in ("fit", VALIDATE)]  # they work on stale draws
-# What is saved, what became of it, the files to damage, the commands, and how many damages a usual run tries.
+READERS = [each for each in RESULTS if each not in ("fit", VALIDATE, REFIT)]  # these accept stale draws
+# What is saved, what became of it, the files to damage, and the commands to try.
 STATES = {
-    "current": ("format_2", [], FIT, list(RESULTS), 1000),
-    "stale": ("format_2", [make_stale, lose_chains], DRAWS, READERS, 12),
-    "validation": ("format_2", [], ("validation/**/*",), [VALIDATE, "report"], 2),
-    "refit": ("format_2", [], ("countries/*/[pr]*.*",), [REFIT], 1),
-    "format 1": ("format_1", [], FIT, list(RESULTS), 2),
-    "format 1, stale": ("format_1", [make_stale, lose_chains], DRAWS, READERS[:5], 2),
+    "current": ("format_2", [], FIT, list(RESULTS)),
+    "stale": ("format_2", [make_stale, lose_chains], DRAWS, READERS),
+    "validation": ("format_2", [partial(run, VALIDATE)], ("validation/**/*",), [VALIDATE, "report"]),
+    "refit": ("format_2", [partial(run, REFIT)], ("countries/**/*",), [REFIT]),
+    "format 1": ("format_1", [], FIT, list(RESULTS)),
+    # Nothing vouches for its copy of the inputs, which `compare` lists.
+    "format 1, stale": ("format_1", [make_stale, lose_chains], DRAWS, READERS[:-1]),
 }
 
 
-@pytest.fixture(autouse=True)
-def parse_once(monkeypatch):
-    """Parsing NetCDF is most of a command's time here, and the same bytes give the same draws."""
-    load = xr.load_dataset
-    parse = cache(lambda content, **options: load(io.BytesIO(content), **options))
-    monkeypatch.setattr(
-        xr, "load_dataset", lambda path, **options: parse(path.read_bytes(), **options).copy()
-    )
-
-
-@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize("state", STATES if SEED else ["current"])
 def test_damage_never_gives_other_results(enter, tmp_path, state):
-    saved, changes, folders, commands, sample = STATES[state]
+    saved, changes, folders, commands = STATES[state]
     enter(saved)
     for change in changes:
         change()
@@ -86,10 +75,9 @@ def test_damage_never_gives_other_results(enter, tmp_path, state):
     sound = shutil.copytree(OUTPUT, tmp_path / "sound")
     rng = random.Random(SEED or 1)
     files = sorted(path for pattern in folders for path in OUTPUT.glob(pattern) if path.is_file())
-    damages = list(product(files, (cut, blank, delete)))
-    if not SEED:
-        damages, commands = rng.sample(damages, min(sample, len(damages))), commands[:1]
-    cases = [(*damage, rng.choice(commands)) for damage in damages]
+    commands = commands if SEED else commands[:1]
+    cases = [(path, damage, rng.choice(commands)) for path, damage in product(files, (cut, blank, delete))]
+    assert cases
 
     def restore():
         shutil.rmtree(OUTPUT)

@@ -51,7 +51,7 @@ def study(fitted_once, tmp_path):
 
 def test_the_output_says_what_made_it(study):
     manifest = json.loads((study / "output/manifest.json").read_text())
-    assert (manifest["format_version"], manifest["seed"]) == (1, 1)
+    assert (manifest["format_version"], manifest["seed"]) == (2, 1)
     assert set(manifest["inputs"]) == {
         "upest.yaml",
         *(f"inputs/{n}.csv" for n in ("countries", "population", "intention")),
