@@ -141,7 +141,7 @@ def _tested_fit(output: Path) -> Fit:
     """Draws of format 1 have no checksums, so they are set against all else that was saved with them."""
     draws = output / "draws"
     run = read_record(draws / RUN)
-    if has_checksums(run):
+    if run.get("format_version") != 1:
         return read_fit(draws)
     read_run(draws / RUN)
     settings, tables = read_sources(draws, run)
