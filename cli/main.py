@@ -1,13 +1,16 @@
 """The `upest` command: finds subcommands, and turns errors into messages and exit codes."""
 
+import io
 import logging
 import signal
+import sys
 from importlib import import_module
 from typing import Any
 
 import click
 
 from upest.cli.common import Messages
+from upest.cli.repeats import refuse_repeats
 from upest.pipeline.errors import UpestError
 
 # In the order of --help. Each lives in the module of its name, as `command`.
@@ -19,6 +22,19 @@ MODULES = {"import": "import_data"}
 
 
 class Commands(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy encoding lacks some names' letters
+            sys.stdout.reconfigure(errors="replace")
+        return super().main(*args, **options)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            refuse_repeats(command, name, rest, ctx)
+        return name, command, rest
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
@@ -66,7 +82,9 @@ def upest() -> None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is as safe as Ctrl-C
+    for name in ("SIGTERM", "SIGBREAK"):  # a scheduler's stop, or Windows' Ctrl-Break, is as safe as Ctrl-C
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     upest()
 
 

@@ -1,5 +1,6 @@
 """Label draws by country and period, and save them in the layout that ArviZ reads."""
 
+import io
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import xarray as xr
 
 from upest.pipeline.build import ModelData
 from upest.pipeline.errors import UpestError
+from upest.pipeline.files import write_bytes
 from upest.pipeline.models import Model
 from upest.pipeline.sample.chains import Run
 from upest.pipeline.sample.engine import Arrays
@@ -70,4 +72,7 @@ def write_netcdf(target: Path, posterior: xr.Dataset, draws: Arrays, simulated: 
     groups = {"posterior": posterior.assign_attrs(attributes)}
     if stats:
         groups["sample_stats"] = xr.Dataset(stats, coords={dim: posterior[dim] for dim in ("chain", "draw")})
-    xr.DataTree.from_dict(groups).to_netcdf(target, engine="h5netcdf")
+    # In memory first, since HDF5 crashes the process when a write to the disk fails.
+    content = io.BytesIO()
+    xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf")
+    write_bytes(target, content.getbuffer())
