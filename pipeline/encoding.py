@@ -1,40 +1,49 @@
-"""Text from bytes, in the encodings that spreadsheets and editors save."""
+"""Text from bytes, for tables, settings and model files alike."""
 
-import codecs
 import re
+from typing import NamedTuple
 
-# UTF-32's mark starts with UTF-16's, so it comes first.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-FALLBACK = "cp1252"
+from upest.pipeline.errors import InputError, Problem
+
+UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+WESTERN = "cp1252"
+REMEDY = "save it as UTF-8 or, in a study, name its encoding in upest.yaml, such as `encoding: cp1251`"
 
 
-def decode(content: bytes) -> tuple[str, str]:
-    """Return the text and its encoding. Raises ValueError if the bytes are not text."""
-    encoding = _encoding(content)
-    text = content.decode(encoding).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+class Text(NamedTuple):
+    text: str  # with \n for every line end
+    encoding: str
+    notes: list[str]
+
+
+def text_encoding(name: str) -> str | None:
+    """`name`, if it is an encoding of text that keeps ASCII as it is. Unicode needs no setting."""
+    try:
+        return name if b"a,1\n".decode(name) == "a,1\n" else None
+    except (LookupError, ValueError):
+        return None
+
+
+def decode(content: bytes, label: str, encoding: str | None = None) -> Text:
+    """Read Unicode as what it is, and anything else as `encoding`, the setting of that name."""
+    import chardet
+
+    # Latin-1 fits any bytes, and stands here for "not Unicode". A few accents cannot tell one code page
+    # from another: offered Cyrillic too, the library takes some Spanish names for it.
+    found = chardet.detect(
+        content, include_encodings=(*UNICODE, "latin-1"), max_bytes=len(content) + 1, compat_names=False
+    )["encoding"]
+    used = found if found in UNICODE else encoding or WESTERN
+    try:
+        text = content.decode(used).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    except UnicodeError:
+        raise InputError(
+            [Problem(label, f"is not text in Unicode or {encoding or 'Windows-1252'}", REMEDY)]
+        ) from None
     text = re.sub(r"(?<!\0)\0++(?=[,;|\t\r\n\"]|$)", "", text)  # fixed-width exports pad a cell with NULs
     if "\0" in text:
-        raise ValueError("not text")
-    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace(
-        "\r", "\n"
-    ), encoding
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in MARKS:
-        if content.startswith(mark):
-            return encoding
-    start = content[:400]
-    if start.count(0) > len(start) / 4:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return FALLBACK
-    return "utf-8"
+        raise InputError([Problem(label, "is not text, or is damaged", "save it again as UTF-8")])
+    notes = []
+    if used == WESTERN and encoding is None and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
+        notes.append(f"{label}: read as Windows-1252; if {word[0]!r} looks wrong, {REMEDY}")
+    return Text(re.sub(r"\r\r\n|\r\n?", "\n", text.replace("\ufeff", "")), used, notes)

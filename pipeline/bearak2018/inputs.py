@@ -60,7 +60,7 @@ def read_more(study: Study, inputs: Inputs) -> Inputs2018:
         if source.is_dir():
             given = abortions_from_fit(source, name, population, settings)
         elif source.is_file():
-            given = abortions_from_table(source, name, inputs, population, notes)
+            given = abortions_from_table(source, name, inputs, population, notes, settings["encoding"])
         else:
             remedy = "give the path, from the study folder, of a table of rates or of a fitted study"
             raise InputError([_setting("abortion_rates", "does not exist", remedy, name)])
@@ -112,10 +112,10 @@ def _faulty_settings(inputs: Inputs, settings: Settings) -> list[Problem]:
 
 
 def abortions_from_table(
-    path: Path, name: str, inputs: Inputs, population: Population, notes: list[str]
+    path: Path, name: str, inputs: Inputs, population: Population, notes: list[str], encoding: str | None
 ) -> GivenAbortions:
     """Rates that change within a period are averaged over its women, which keeps the number of abortions."""
-    table = load_table(path, ABORTION_RATES, label=name)
+    table = load_table(path, ABORTION_RATES, label=name, encoding=encoding)
     if table.problems:
         raise InputError(table.problems)
     matcher, periods = CountryMatcher(inputs.countries), population.periods

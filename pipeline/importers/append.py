@@ -68,7 +68,7 @@ def extend(source: Source, table: Table, rows: pd.DataFrame) -> None:
         with atomic_path(path) as partial:
             insert_rows(source, table, rows, partial)
             shutil.copymode(path, partial)
-            after = load_table(partial, table.schema, sheet=source.sheet)
+            after = load_table(partial, table.schema, sheet=source.sheet, encoding=table.encoding)
             expected = pd.concat([table.finished(), as_read(rows, table.schema.name)], ignore_index=True)
             if after.problems or not after.finished().drop(columns="row").equals(
                 expected.drop(columns="row")

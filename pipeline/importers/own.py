@@ -8,6 +8,7 @@ from upest.pipeline.inputs.locate import Source, locate_tables
 from upest.pipeline.inputs.problems import condense
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.table import Table, empty_table, load_table
+from upest.pipeline.settings import read_settings
 from upest.pipeline.study import Study
 
 
@@ -24,7 +25,10 @@ def load_own(study: Study, name: str) -> Table:
     source = find_table(study, name)
     if source is None:
         return empty_table(SCHEMAS[name], f"inputs/{name}.csv")
-    table = load_table(source.path, SCHEMAS[name], sheet=source.sheet, label=source.file_label)
+    encoding = read_settings(study.settings_file).values["encoding"]
+    table = load_table(
+        source.path, SCHEMAS[name], sheet=source.sheet, label=source.file_label, encoding=encoding
+    )
     if table.problems:
         raise InputError(condense(table.problems))
     return table

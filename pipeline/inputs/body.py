@@ -15,15 +15,14 @@ from upest.pipeline.spelling import key, rows_named
 FOOTNOTE = re.compile(
     r"(data )?(sources?|notes?|footnotes?)\s*:|[*†‡¹²³]|```|[(\[]\w[)\]] |\w\) ", re.IGNORECASE
 )
-SCALED = re.compile(r"\b(thousands|millions|milliers)\b|[('’]000s?\b", re.IGNORECASE)
 
 type Row = tuple[int, list[str]]
 
 
 def data_rows(
     grid: Grid, header_at: int, columns: dict[int, Column], schema: Schema
-) -> tuple[list[Row], list[Problem], list[str]]:
-    """Return the numbered rows of data, each as wide as the header, with faults and notes."""
+) -> tuple[list[Row], list[Row], list[Problem], list[str]]:
+    """Return the numbered rows of data, each as wide as the header; the rows skipped; faults; and notes."""
     header = grid.rows[header_at]
     filled = [(number, cells) for number, cells in enumerate(grid.rows, start=1) if any(cells)]
     titles = [row for row in filled if row[0] <= header_at]
@@ -48,21 +47,15 @@ def data_rows(
             remarks.append((number, cells))
         elif number == header_at + 2 and _is_units(cells, columns):
             units = ("looks like a row of units", "delete it, and give every value unscaled")
-            problems.append(Problem(grid.label, *units, number, value=_shown(cells, grid)))
+            problems.append(Problem(grid.label, *units, number, value=shown(cells, grid)))
         elif fault := _misshapen(cells, header, grid, schema):
-            problems.append(Problem(grid.label, *fault, number, value=_shown(cells, grid)))
+            problems.append(Problem(grid.label, *fault, number, value=shown(cells, grid)))
         else:
             rows.append((number, cells))
 
-    for number, cells in remarks:
-        if SCALED.search(" ".join(cells)) and any(column.kind == "count" for column in columns.values()):
-            remedy = "write every number in full, and delete these words"
-            problems.append(
-                Problem(grid.label, "says that numbers are scaled", remedy, number, value=_shown(cells, grid))
-            )
     if titles and rows and _is_like(titles[-1][1], rows[0][1]):
         fault = ("looks like data, but lies above the header", "move the header to the top")
-        problems.append(Problem(grid.label, *fault, titles[-1][0], value=_shown(titles[-1][1], grid)))
+        problems.append(Problem(grid.label, *fault, titles[-1][0], value=shown(titles[-1][1], grid)))
 
     notes = []
     if remarks:
@@ -70,10 +63,11 @@ def data_rows(
         notes.append(f"{grid.label}: skipped {skipped} (titles, comments, totals or footnotes)")
     if grid.delimiter:
         problems += _cut_short(rows, len(header), grid, notes)
-    return [(number, cells + [""] * (len(header) - len(cells))) for number, cells in rows], problems, notes
+    rows = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in rows]
+    return rows, remarks, problems, notes
 
 
-def _shown(cells: list[str], grid: Grid) -> str:
+def shown(cells: list[str], grid: Grid) -> str:
     return (grid.delimiter or ",").join(cells).strip(grid.delimiter or ",")
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from upest.pipeline.files import FORMULA_STARTS
 from upest.pipeline.inputs import limits
-from upest.pipeline.inputs.grid import Stored, Uncalculated
+from upest.pipeline.inputs.grid import Marked, Stored, Uncalculated
 from upest.pipeline.inputs.numbers import Written, read_number
 from upest.pipeline.inputs.schema import Column
 from upest.pipeline.spelling import did_you_mean, key, nearest
@@ -50,13 +50,23 @@ YES = {
 }
 NO = {"no", "n", "false", "f", "0", "0.0", "0,0", "non", "não", "nao", "nein", "faux", "falsch", "falso"}
 YES |= {"verdadero", "verdadeiro"}
-SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|#+)")
+SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#+)|Err:\d{3}")
 TO = r" ?(?:[-‐‑‒–—−/]|to) ?"
 
 
 class BadCell(Exception):
     def __init__(self, fault: str, remedy: str) -> None:
         self.fault, self.remedy = fault, remedy
+
+
+class Ambiguous(BadCell):
+    FAULT = "is ambiguous: its mark could stand for decimals or for thousands"
+
+    def __init__(self, small: float, large: float) -> None:
+        super().__init__(
+            self.FAULT, f"write {large:g} with no separator, or {small:.4f} with a fourth decimal"
+        )
+        self.readings = small, large
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,9 @@ class Marks:
 
 def unwrap(cell: str, column: Column) -> str:
     """Undo the guards that keep a spreadsheet from converting a cell: `="004"` and a leading apostrophe."""
+    if isinstance(cell, Marked):  # a mark after a label is no part of it: P1 with a raised 2 is not P12
+        is_label = column.kind in ("code", "choice", "flag") and cell.startswith(cell.unmarked)
+        return cell.unmarked if is_label or is_blank(cell.unmarked, column) else cell
     if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
         return cell[2:-1]
     if cell.startswith("'") and (column.kind not in ("text", "code") or cell[1:].startswith(FORMULA_STARTS)):
@@ -87,7 +100,9 @@ def is_blank(cell: str, column: Column) -> bool:
     return lower in MISSING_SIGNS or lower in MISSING_WORDS
 
 
-def check_readable(cell: str) -> None:
+def check_readable(cell: str, column: Column) -> None:
+    if isinstance(cell, Marked) and column.kind not in ("text", "code"):
+        raise BadCell(f"is {cell.unmarked} with a raised footnote mark", "delete the mark")
     if isinstance(cell, Uncalculated):
         raise BadCell("is a formula with no saved result", "open the workbook, let it calculate, and save it")
     if SPREADSHEET_ERROR.fullmatch(cell):
@@ -185,7 +200,4 @@ def _settle(written: Written, column: Column, marks: Marks) -> float:
         and written.readings["."] == small
     ):
         return small  # plain CSV
-    raise BadCell(
-        "is ambiguous: its mark could stand for decimals or for thousands",
-        f"write {large:g} with no separator, or {small:.4f} with a fourth decimal",
-    )
+    raise Ambiguous(small, large)

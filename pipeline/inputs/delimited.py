@@ -5,7 +5,7 @@ import io
 import re
 from itertools import islice
 
-from upest.pipeline.encoding import FALLBACK, decode
+from upest.pipeline.encoding import decode
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.grid import Grid, check_size, refuse, tidy
 from upest.pipeline.inputs.header import header_score
@@ -14,16 +14,17 @@ from upest.pipeline.inputs.schema import Schema
 DELIMITERS = ",;\t|"
 
 
-def read_delimited(content: bytes, label: str, schema: Schema) -> Grid:
-    try:
-        text, encoding = decode(content)
-    except ValueError:
-        refuse(label, "is not text in UTF-8, UTF-16 or Windows-1252", "save it as CSV UTF-8 or as .xlsx")
+def read_delimited(content: bytes, label: str, schema: Schema, encoding: str | None = None) -> Grid:
+    text, used, notes = decode(content, label, encoding)
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table|meta|head)", text):
+        refuse(
+            label,
+            "is a web page or XML, whatever its name",
+            "open it in a spreadsheet, and save it as .xlsx or CSV",
+        )
     delimiter = max(DELIMITERS, key=lambda candidate: _fit(text, candidate, schema))
-    grid = Grid(label, _split(text, delimiter, label), delimiter, ends_mid_line=not text.endswith("\n"))
-    if encoding == FALLBACK:
-        grid.notes.append(f"{label}: read as Windows-1252; if names look wrong, save it as CSV UTF-8")
-    return grid
+    rows = _split(text, delimiter, label)
+    return Grid(label, rows, delimiter, not text.endswith("\n"), notes, used)
 
 
 def _fit(text: str, delimiter: str, schema: Schema) -> int:

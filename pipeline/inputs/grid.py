@@ -26,6 +26,17 @@ class Uncalculated(str):
     """A formula whose result the workbook does not hold."""
 
 
+class Marked(str):
+    """Text with raised letters, as a footnote's mark is. Read flat, 12 with a raised 3 is 123."""
+
+    unmarked: str
+
+    def __new__(cls, flat: str, unmarked: str) -> "Marked":
+        text = super().__new__(cls, flat)
+        text.unmarked = unmarked
+        return text
+
+
 @dataclass
 class Grid:
     label: str  # the file, and the sheet, as messages name them
@@ -33,6 +44,12 @@ class Grid:
     delimiter: str | None = None  # None for a workbook
     ends_mid_line: bool = False
     notes: list[str] = field(default_factory=list)
+    encoding: str = ""  # of text
+    sheet: str = ""  # of a workbook
+    merged: dict[tuple[int, int], int] = field(
+        default_factory=dict
+    )  # by row and position, the row above that filled it
+    hides_marks: bool = False  # raised letters cannot be told from the rest
 
 
 def tidy(cell: str) -> str:
@@ -46,6 +63,15 @@ def tidy(cell: str) -> str:
 
 def refuse(label: str, fault: str, remedy: str, row: int | None = None) -> NoReturn:
     raise InputError([Problem(label, fault, remedy, row)])
+
+
+def check_extent(label: str, height: int, width: int) -> None:
+    """A sheet is unpacked from A1 to its farthest cell, blanks and all."""
+    if height * width > limits.MAX_SHEET_AREA:
+        fault = (
+            f"reaches row {height:,} and column {width:,}, past the limit of {limits.MAX_SHEET_AREA:,} cells"
+        )
+        refuse(label, fault, "copy the table to a new workbook")
 
 
 def check_size(label: str, rows: int, columns: int, cells: int) -> None:

@@ -10,7 +10,8 @@ from upest.pipeline.inputs.workbook import sheet_key, sheet_names
 from upest.pipeline.spelling import key, nearest
 from upest.pipeline.study import Study
 
-WORKBOOKS = (".xlsx", ".xlsm")
+OLDER = (".xls", ".ods")  # often kept beside the copy that was made from them, so they give way to it
+WORKBOOKS = (".xlsx", ".xlsm", *OLDER)
 READABLE = (".csv", ".tsv", ".txt", *WORKBOOKS)
 
 
@@ -51,7 +52,11 @@ def locate_tables(folder: Path) -> tuple[dict[str, Source], list[Problem], list[
                 check_file(path, Source(path).file_label)
                 titles = sheet_names(path, Source(path).file_label)
             except InputError as error:
-                problems += error.problems
+                if path.suffix.lower() not in OLDER:
+                    problems += error.problems
+                elif not nearest(path.stem, SCHEMAS):
+                    notes += [f"{problem}. It is not read" for problem in error.problems]
+                    continue
         for title in titles:
             if sheet_key(title) in found:
                 found[sheet_key(title)].append(Source(path, title))
@@ -59,6 +64,11 @@ def locate_tables(folder: Path) -> tuple[dict[str, Source], list[Problem], list[
                 strays.append((Source(path, title), title))
         if not any(sheet_key(title) in found for title in titles):
             strays.append((Source(path), path.name.partition(".")[0]))
+
+    for name, sources in found.items():
+        if newer := [source for source in sources if source.path.suffix.lower() not in OLDER]:
+            strays += [(source, name) for source in sources if source not in newer]
+            found[name] = newer
 
     # An optional table under a wrong name would otherwise be left out without a word.
     misnamed = set()
@@ -70,8 +80,10 @@ def locate_tables(folder: Path) -> tuple[dict[str, Source], list[Problem], list[
             misnamed.add(meant)
             right = f"name the sheet {meant}" if source.sheet else f"save it as {meant}.csv or {meant}.xlsx"
             fault = f"is not read, but looks like the {meant} table"
+            if source.path.suffix and source.path.suffix.lower() not in READABLE:
+                fault += f", and upest does not read the {source.path.suffix} format"
             problems.append(Problem(str(source), fault, f"{right}, or move it out of inputs"))
-        elif source.sheet or source.path.suffix.lower() in (".csv", ".tsv", ".xls", ".ods"):
+        elif source.sheet or source.path.suffix.lower() in (".csv", ".tsv", *OLDER):
             notes.append(f"{source}: not read, as no table has that name")
 
     for name, sources in found.items():

@@ -19,7 +19,10 @@ def read_inputs(study: Study) -> Inputs:
     settings = read_settings(study.settings_file)
     sources, problems, notes = locate_tables(study.inputs)
     model = model_of(settings.values)
-    tables = [_load(schema, sources.get(name)) for name, schema in {**SCHEMAS, **model.schemas}.items()]
+    tables = [
+        _load(schema, sources.get(name), settings.values["encoding"])
+        for name, schema in {**SCHEMAS, **model.schemas}.items()
+    ]
     countries, population, intention, abortions, covariates = tables
 
     rules.check_countries(countries)
@@ -47,14 +50,14 @@ def read_inputs(study: Study) -> Inputs:
         intention=intention.finished(),
         abortions=abortions.finished(),
         covariates=covariates.finished().drop(columns="row"),
-        notes=notes + [note for table in tables for note in table.notes],
+        notes=settings.notes + notes + [note for table in tables for note in table.notes],
     )
     return model.read_more(study, inputs)
 
 
-def _load(schema: Schema, source: Source | None) -> Table:
+def _load(schema: Schema, source: Source | None, encoding: str | None) -> Table:
     if source is not None:
-        return load_table(source.path, schema, sheet=source.sheet, label=source.file_label)
+        return load_table(source.path, schema, sheet=source.sheet, label=source.file_label, encoding=encoding)
     table = empty_table(schema, f"inputs/{schema.name}.csv")
     table.whole = schema.may_be_empty
     return table

@@ -105,8 +105,8 @@ INTENTION = Schema(
     may_be_empty=True,
     columns=(
         *OBSERVATION,
-        Column("value", "share", "The estimate"),
-        Column("lower", "share", "Least possible value, where only a range is known"),
+        Column("value", "share", "The estimate", is_observed=True),
+        Column("lower", "share", "Least possible value, where only a range is known", is_observed=True),
         Column("upper", "share", "Greatest possible value"),
         Column(
             "measure",
@@ -171,7 +171,9 @@ ABORTIONS = Schema(
             choices=("official", "census", "survey", "indirect", "modified_indirect"),
         ),
         Column("count", "count", "Abortions a year"),
-        Column("rate", "number", "Abortions per 1,000 women a year", minimum=0, maximum=1000),
+        Column(
+            "rate", "number", "Abortions per 1,000 women a year", minimum=0, maximum=1000, is_observed=True
+        ),
         Column("ages", "ages", "The women that the rate is per", default="15-49"),
         Column(
             "coverage",
@@ -201,7 +203,7 @@ ABORTIONS = Schema(
             positive=True,
             maximum=1000,
         ),
-        Column("married_share", "share", "Share of abortions that are married women's"),
+        Column("married_share", "share", "Share of abortions that are married women's", is_observed=True),
         Column(
             "married_share_is",
             "choice",

@@ -9,18 +9,17 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.errors import InputError, Problem
-from upest.pipeline.inputs import cells, limits
+from upest.pipeline.inputs import cells, layout, limits, separators
 from upest.pipeline.inputs.body import data_rows
 from upest.pipeline.inputs.delimited import read_delimited
 from upest.pipeline.inputs.grid import Grid, check_size, refuse
-from upest.pipeline.inputs.header import find_header, match_headers
+from upest.pipeline.inputs.header import OWN, find_header, match_headers
 from upest.pipeline.inputs.numbers import Written, marks_shown, read_number
 from upest.pipeline.inputs.problems import condense
 from upest.pipeline.inputs.schema import NUMERIC_KINDS, Column, Schema
-from upest.pipeline.inputs.workbook import read_workbook
+from upest.pipeline.inputs.workbook import XLS, ZIP, read_workbook
 
-OLD_OR_LOCKED_WORKBOOK = b"\xd0\xcf\x11\xe0"
-ZIP = b"PK\x03\x04"
+__all__ = ["ZIP", "Table", "check_file", "empty_table", "load_table", "read_grid", "read_table"]
 
 
 @dataclass
@@ -33,6 +32,14 @@ class Table:
     typed: dict[str, dict[int, str]] = field(default_factory=dict)  # cells as written, by column and row
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    unused: list[tuple[str, dict[int, str]]] = field(
+        default_factory=list
+    )  # other columns: header, and cells by row
+    ambiguous: dict[tuple[int, str], tuple[float, float]] = field(
+        default_factory=dict
+    )  # both readings of a count
+    encoding: str | None = None  # the setting that it was read under
     whole: bool = True  # false if rows or columns could not be read, so that an absence proves nothing
     header_is_sound: bool = True
 
@@ -45,6 +52,10 @@ class Table:
         for row in rows.index[rows]:
             self.fault(row, column, fault, remedy)
 
+    def warn(self, row: int, column: str | None, doubt: str, remedy: str) -> None:
+        value = self.typed.get(column or "", {}).get(row) or None
+        self.warnings.append(Problem(self.label, doubt, remedy, int(row), column, value))
+
     def sound(self, *columns: str) -> pd.Series:
         """The rows with no fault so far in these columns: one slip should give one message."""
         faulty = {problem.row for problem in self.problems if problem.column in columns}
@@ -55,6 +66,7 @@ class Table:
         gone = set(rows)
         self.frame = self.frame.drop(index=rows)
         self.problems = [problem for problem in self.problems if problem.row not in gone]
+        self.warnings = [warning for warning in self.warnings if warning.row not in gone]
 
     def check_unique(self, *columns: str) -> None:
         first: dict[tuple[Any, ...], int] = {}
@@ -79,7 +91,7 @@ class Table:
 def read_table(
     path: Path | str, schema: Schema, *, sheet: str | None = None, notes: list[str] | None = None
 ) -> pd.DataFrame:
-    """Read a CSV or .xlsx file, or raise InputError with all its faults.
+    """Read a CSV file or a workbook, or raise InputError with all its faults.
 
     The result has every column of the schema, typed, with defaults filled in, and `row`, the row
     number that a spreadsheet shows. What was skipped is appended to `notes`, to tell the user.
@@ -88,14 +100,22 @@ def read_table(
     if table.problems:
         raise InputError(condense(table.problems))
     if notes is not None:
-        notes.extend(table.notes)
+        notes.extend([*table.notes, *map(str, table.warnings)])
     return table.finished()
 
 
-def load_table(path: Path, schema: Schema, *, sheet: str | None = None, label: str | None = None) -> Table:
+def load_table(
+    path: Path,
+    schema: Schema,
+    *,
+    sheet: str | None = None,
+    label: str | None = None,
+    encoding: str | None = None,
+) -> Table:
     """As `read_table`, but keep the faults in the result, so that rules across columns can add theirs."""
     try:
-        return _parse(_read_grid(path, label or str(path), schema, sheet), schema)
+        grid = read_grid(path, label or str(path), schema, sheet, encoding)
+        return replace(_parse(grid, schema), encoding=encoding)
     except InputError as error:
         return replace(empty_table(schema, label or str(path)), problems=error.problems, whole=False)
 
@@ -114,17 +134,15 @@ def check_file(path: Path, label: str) -> None:
         refuse(label, fault, "keep only the rows and columns that the study needs")
 
 
-def _read_grid(path: Path, label: str, schema: Schema, sheet: str | None) -> Grid:
+def read_grid(path: Path, label: str, schema: Schema, sheet: str | None, encoding: str | None) -> Grid:
     check_file(path, label)
     try:
         content = path.read_bytes()
     except OSError as error:
         refuse(label, f"cannot be read ({error.strerror})", "close it elsewhere, and check its permissions")
-    if content.startswith(OLD_OR_LOCKED_WORKBOOK):
-        refuse(label, "is an old .xls workbook, or has a password", "save it as .xlsx or CSV, without one")
-    if content.startswith(ZIP):
+    if content.startswith((ZIP, XLS)):
         return read_workbook(path, label, schema, sheet)
-    return read_delimited(content, label, schema)
+    return read_delimited(content, label, schema, encoding)
 
 
 def _parse(grid: Grid, schema: Schema) -> Table:
@@ -133,6 +151,7 @@ def _parse(grid: Grid, schema: Schema) -> Table:
         is_empty = not any(map(any, grid.rows))
         if is_empty and schema.may_be_empty:
             return replace(empty_table(schema, grid.label), notes=[f"{grid.label}: is empty"])
+        layout.check_years_down(grid, None, schema)
         names = ", ".join(schema.required or [column.name for column in schema.columns])
         fault = "is empty" if is_empty else "has no header row"
         refuse(grid.label, fault, f"start it with a row of column names ({names}), split by commas")
@@ -141,8 +160,12 @@ def _parse(grid: Grid, schema: Schema) -> Table:
     columns, header_faults, header_notes = match_headers(
         grid.rows[header_at], schema, grid.label, header_at + 1
     )
-    rows, row_faults, row_notes = data_rows(grid, header_at, columns, schema)
-    table = Table(grid.label, schema, problems=header_faults + row_faults)
+    if header_faults:
+        layout.check_years_down(grid, header_at, schema)
+    layout.check_header_is_one_row(grid, header_at, columns, schema)
+    rows, remarks, row_faults, row_notes = data_rows(grid, header_at, columns, schema)
+    scaled, other_bases = layout.scale_statements(grid, header_at, columns, rows, remarks)
+    table = Table(grid.label, schema, problems=header_faults + row_faults + scaled)
     table.notes = grid.notes + header_notes + row_notes
     table.whole, table.header_is_sound = not table.problems, not header_faults
     if not rows and not row_faults and not schema.may_be_empty:
@@ -150,8 +173,17 @@ def _parse(grid: Grid, schema: Schema) -> Table:
         table.whole = False
     for at, column in columns.items():
         table.typed[column.name] = {number: cells.unwrap(row[at], column) for number, row in rows}
+    table.unused = [
+        (text, {number: row[at] for number, row in rows})
+        for at, text in enumerate(grid.rows[header_at])
+        if text and at not in columns and not OWN.match(text)
+    ]
     extras = [column for column in columns.values() if column not in schema.columns]
     _fill(table, [number for number, _ in rows], [*schema.columns, *extras], grid.delimiter)
+    separators.settle_by_other_rows(table)
+    totals, repeats = layout.merged_figures(grid, columns, rows)
+    table.problems += totals + layout.unseen_marks(grid, columns, rows)
+    table.warnings += other_bases + repeats
     if schema.unique:
         table.check_unique(*schema.unique)
     return table
@@ -218,13 +250,15 @@ def _column(table: Table, column: Column, rows: list[int], parse: Callable[[int,
     for row, cell in table.typed.get(column.name, {}).items():
         try:
             if not cells.is_blank(cell, column):
-                cells.check_readable(cell)
+                cells.check_readable(cell, column)
                 values[row] = parse(row, cell)
             elif column.required:
                 remedy = "fill it in" if column.kind in ("text", "code") else f"fill in {column.accepts}"
                 table.fault(row, column.name, "is blank", remedy)
         except cells.BadCell as bad:
             table.fault(row, column.name, bad.fault, bad.remedy)
+            if isinstance(bad, cells.Ambiguous) and column.kind == "count":
+                table.ambiguous[row, column.name] = bad.readings
     return pd.Series(list(values.values()), index=pd.Index(rows, dtype=int), dtype=dtype)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from upest.pipeline.build import ModelData
+from upest.pipeline.encoding import decode
 from upest.pipeline.errors import UpestError
 from upest.pipeline.files import content_hash
 from upest.pipeline.models import bundled_model_text, model_of
@@ -52,7 +53,8 @@ def own_model_text(settings: Settings, study_folder: Path) -> str | None:
     """The study's own .bug file, if it names one."""
     if settings["model_file"] is None:
         return None
-    return (study_folder / settings["model_file"]).read_text(encoding="utf-8-sig", errors="replace")
+    name = settings["model_file"]
+    return decode((study_folder / name).read_bytes(), name, settings["encoding"]).text
 
 
 def posterior_key(built: ModelData, settings: Settings, own_text: str | None) -> str:

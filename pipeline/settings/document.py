@@ -1,11 +1,12 @@
 """upest.yaml as a tree of YAML nodes, within limits. Nodes keep each value's text and line."""
 
+import re
 from pathlib import Path
 from typing import NoReturn
 
 import yaml
 
-from upest.pipeline.encoding import decode
+from upest.pipeline.encoding import decode, text_encoding
 from upest.pipeline.errors import InputError, Problem
 
 MAX_BYTES = 200_000
@@ -19,7 +20,9 @@ def place(path: Path, line: int | None) -> str:
     return path.name if line is None else f"{path.name} line {line}"
 
 
-def read_document(path: Path) -> yaml.Node | None:
+def read_document(path: Path) -> tuple[yaml.Node | None, list[str]]:
+    """The document, and notes on how it was read."""
+
     def refuse(fault: str, remedy: str, line: int | None = None) -> NoReturn:
         raise InputError([Problem(place(path, line), fault, remedy)])
 
@@ -29,17 +32,15 @@ def read_document(path: Path) -> yaml.Node | None:
         refuse(
             f"is larger than the limit of {MAX_BYTES // 1000} kB", "keep only the settings that you change"
         )
-    try:
-        text, _ = decode(path.read_bytes())
-    except ValueError:
-        refuse("is not text in UTF-8, UTF-16 or Windows-1252", "save it as plain text in UTF-8")
+    content = path.read_bytes()
+    text, _, notes = decode(content, path.name, _own_encoding(content))
     # YAML takes a pasted no-break space for a letter, and stops at a tab that ends a line.
     lines = [line.rstrip() for line in text.replace("\xa0", " ").replace("\u200b", "").split("\n")]
     text = "\n".join(lines)
     try:
         if excess := _past_limits(text):
             refuse(excess[0], "write the settings out plainly", excess[1])
-        return yaml.compose(text, yaml.SafeLoader)
+        return yaml.compose(text, yaml.SafeLoader), notes
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         if line and "\t" in "".join(lines[line - 1 : line]):
@@ -49,6 +50,12 @@ def read_document(path: Path) -> yaml.Node | None:
         refuse(f"is not valid YAML ({error.problem})", SYNTAX, line)
     except yaml.reader.ReaderError as error:
         refuse("holds a control character", "delete it", text.count("\n", 0, error.position) + 1)
+
+
+def _own_encoding(content: bytes) -> str | None:
+    """The `encoding` setting covers its own file, so it is needed before the rest can be read."""
+    named = re.search(rb"""(?mi)^encoding *: *["']?([\w-]+)""", content)
+    return text_encoding(named[1].decode()) if named else None
 
 
 def _past_limits(text: str) -> tuple[str, int] | None:

@@ -75,7 +75,13 @@ CHOICES = {
 }
 
 # A default of null shows no type.
-TYPES: dict[str, type] = {"title": str, "*_file": str, "periods.*": int, "sampling.jobs": int}
+TYPES: dict[str, type] = {
+    "title": str,
+    "encoding": str,
+    "*_file": str,
+    "periods.*": int,
+    "sampling.jobs": int,
+}
 
 # The first must lie below the second. So must any `x_min` below its `x_max`.
 ORDERED = (

@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from upest.pipeline.encoding import decode
 from upest.pipeline.errors import InputError, Problem
 from upest.pipeline.settings.document import SYNTAX, place, read_document
 from upest.pipeline.settings.ranges import ORDERED
@@ -22,6 +23,7 @@ class SettingsFile:
     values: dict[str, Any]
     lines: dict[str, int] = field(default_factory=dict)  # by dotted name, for the settings given
     problems: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def fault(self, setting: str, value: Any, fault: str, remedy: str) -> None:
         shown = None if value is None else str(value)
@@ -52,7 +54,7 @@ def check_settings(path: Path, defaults: dict[str, Any]) -> SettingsFile:
         _check_not_misnamed(settings)
         return settings
     try:
-        document = read_document(path)
+        document, settings.notes = read_document(path)
     except InputError as error:
         settings.problems += error.problems
         return settings
@@ -61,10 +63,20 @@ def check_settings(path: Path, defaults: dict[str, Any]) -> SettingsFile:
     elif document is not None and not is_null(document):
         settings.problems.append(Problem(path.name, "holds no settings by name", SYNTAX))
     _check_order(settings)
-    model_file = settings.values.get("model_file")
-    if model_file is not None and not (model_file.isprintable() and (path.parent / model_file).is_file()):
-        settings.fault("model_file", model_file, "is not a file", "give its path from the study folder")
+    if (model_file := settings.values.get("model_file")) is not None:
+        _check_model_file(settings, model_file)
     return settings
+
+
+def _check_model_file(settings: SettingsFile, name: str) -> None:
+    path = settings.path.parent / name
+    if not (name.isprintable() and path.is_file()):
+        settings.fault("model_file", name, "is not a file", "give its path from the study folder")
+        return
+    try:  # its notes are dropped, since only its comments can hold accents
+        decode(path.read_bytes(), name, settings.values["encoding"])
+    except InputError as error:
+        settings.problems += error.problems
 
 
 def _check_not_misnamed(settings: SettingsFile) -> None:

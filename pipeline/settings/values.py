@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from upest.pipeline.encoding import text_encoding
 from upest.pipeline.settings.ranges import CHOICES, RANGES, TYPES, lookup
 from upest.pipeline.spelling import did_you_mean, key, nearest
 
@@ -48,6 +49,9 @@ def read_value(node: yaml.Node, setting: str, default: Any) -> Any:
         return FLAGS[text.lower()]
     if kind in (int, float):
         return _number(text, setting, whole=kind is int)
+    if setting == "encoding" and text and not text_encoding(text):
+        remedy = "use a name such as cp1250, cp1251, cp1256 or gbk; UTF-8 and UTF-16 need no setting"
+        raise BadValue("is not a code page", remedy)
     if choices := CHOICES.get(setting):
         for choice in choices:
             if key(choice) == key(text):

@@ -170,7 +170,8 @@ REFUSED = {
     "span against year_end": ("iso3,year_start,year_end\nKEN,2010-2014,2012\n", "disagrees"),
     "empty": ("", "is empty"),
     "binary": (bytes(range(256)), "not text"),
-    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), r"old \.xls"),
+    "locked workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), "has a password"),
+    "web page": ("<html><table><tr><td>iso3</td></tr></table></html>", "is a web page"),
     "too many columns": (CLEAN.replace("source", "source" + "," * 500), "limit of 500 columns"),
     "huge cell": (CLEAN.replace("Enquête", "x" * 200_000), "10,000 characters"),
 }

@@ -1,6 +1,5 @@
 """Put rows under the last row of data in a user's file, and leave the rest of it as it is."""
 
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -9,26 +8,25 @@ import pandas as pd
 from upest.pipeline.importers.insert.delimited import insert_in_text
 from upest.pipeline.importers.insert.plan import CannotInsert, Cell, Plan
 from upest.pipeline.importers.insert.workbook import insert_in_workbook
-from upest.pipeline.inputs.delimited import read_delimited
 from upest.pipeline.inputs.grid import Grid
 from upest.pipeline.inputs.header import find_header, match_headers
 from upest.pipeline.inputs.locate import Source
-from upest.pipeline.inputs.table import Table
-from upest.pipeline.inputs.workbook import read_workbook
+from upest.pipeline.inputs.table import Table, read_grid
+from upest.pipeline.inputs.workbook import workbook_format
 
 __all__ = ["CannotInsert", "insert_rows"]
 
 
 def insert_rows(source: Source, table: Table, rows: pd.DataFrame, target: Path) -> None:
     """Write to `target` the file that `table` was read from, with `rows` in it."""
-    if zipfile.is_zipfile(source.path):
-        grid = read_workbook(source.path, source.file_label, table.schema, source.sheet)
-        title = grid.label.removeprefix(source.file_label).removeprefix(" sheet ") or None
-        insert_in_workbook(source.path, title, make_plan(grid, table, rows), target)
+    if (kind := workbook_format(source.path)) not in ("xlsx", None):
+        raise CannotInsert(f"upest reads .{kind} workbooks but does not write them")
+    grid = read_grid(source.path, source.file_label, table.schema, source.sheet, table.encoding)
+    plan = make_plan(grid, table, rows)
+    if kind:
+        insert_in_workbook(source.path, grid.sheet, plan, target)
     else:
-        content = source.path.read_bytes()
-        grid = read_delimited(content, source.file_label, table.schema)
-        target.write_bytes(insert_in_text(content, grid, table, make_plan(grid, table, rows)))
+        target.write_bytes(insert_in_text(source.path.read_bytes(), grid, table, plan))
 
 
 def make_plan(grid: Grid, table: Table, rows: pd.DataFrame) -> Plan:

@@ -5,7 +5,6 @@ import csv
 import io
 import re
 
-from upest.pipeline.encoding import MARKS, decode
 from upest.pipeline.files import as_plain_text
 from upest.pipeline.importers.insert.plan import CannotInsert, Plan, in_digits
 from upest.pipeline.inputs.grid import Grid
@@ -17,7 +16,7 @@ LINE = re.compile(r"([^\r\n]*)(\r\r\n|\r\n|\r|\n|$)")
 
 
 def insert_in_text(content: bytes, grid: Grid, table: Table, plan: Plan) -> bytes:
-    encoding = exact_encoding(content)
+    encoding = exact_encoding(content, grid.encoding)
     delimiter = grid.delimiter or ","
     lines = [[text, end] for text, end in LINE.findall(content.decode(encoding))]
     newline = lines[0][1] or "\n"
@@ -48,14 +47,11 @@ def insert_in_text(content: bytes, grid: Grid, table: Table, plan: Plan) -> byte
         raise CannotInsert(f"its encoding has no {error.object[error.start]!r}") from None
 
 
-def exact_encoding(content: bytes) -> str:
-    """An encoding under which the byte-order mark is a character, and so survives unchanged."""
-    for mark, family in MARKS:
-        if content.startswith(mark):
-            if mark == codecs.BOM_UTF8:
-                return "utf-8"
-            return family + ("-le" if mark.startswith(codecs.BOM_UTF16_LE) else "-be")
-    return decode(content)[1]
+def exact_encoding(content: bytes, encoding: str) -> str:
+    """One that writes the file back as it was: in the same byte order, and with room for more than ASCII."""
+    if encoding in ("utf-16", "utf-32"):
+        return encoding + ("-le" if content.startswith(codecs.BOM_UTF16_LE) else "-be")
+    return "utf-8" if encoding == "ascii" else encoding
 
 
 def decimal_mark(table: Table, delimiter: str) -> str:

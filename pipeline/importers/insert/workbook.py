@@ -5,27 +5,19 @@ its formulas' results and without some of its drawings.
 """
 
 import re
-import warnings
 import zipfile
-from contextlib import closing
 from pathlib import Path
 from xml.dom import minidom
 
 from upest.pipeline.importers.insert.plan import CannotInsert, Cell, Plan, in_digits
+from upest.pipeline.inputs.workbook.xlsx import place_of, sheet_parts
 
 LAST_ROW = 1_048_576
 
 
-def insert_in_workbook(path: Path, title: str | None, plan: Plan, target: Path) -> None:
-    import openpyxl
-
-    with (
-        path.open("rb") as stream,
-        warnings.catch_warnings(action="ignore"),
-        closing(openpyxl.load_workbook(stream, read_only=True)) as book,
-    ):
-        part_name = (book[title] if title else book.worksheets[0])._worksheet_path
+def insert_in_workbook(path: Path, title: str, plan: Plan, target: Path) -> None:
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as new:
+        part_name = sheet_parts(old)[title]
         for part in old.infolist():
             content = old.read(part)
             new.writestr(part, edited(content, plan) if part.filename == part_name else content)
@@ -51,8 +43,6 @@ class Sheet:
     """The rows and cells of a worksheet's XML, by number."""
 
     def __init__(self, xml: bytes) -> None:
-        from openpyxl.utils.cell import coordinate_to_tuple
-
         self.document = minidom.parseString(xml)
         self.data = find(self.document, "sheetData")[0]
         self.rows: dict[int, tuple[minidom.Element, dict[int, minidom.Element]]] = {}
@@ -61,9 +51,7 @@ class Sheet:
             number = int(row.getAttribute("r") or number + 1)
             cells, column = {}, 0
             for cell in find(row, "c"):
-                column = (
-                    coordinate_to_tuple(cell.getAttribute("r"))[1] if cell.hasAttribute("r") else column + 1
-                )
+                column = place_of(cell.getAttribute("r"))[1] + 1 if cell.hasAttribute("r") else column + 1
                 cells[column] = cell
             self.rows[number] = row, cells
 

@@ -1,0 +1,127 @@
+"""Layouts that a person reads rightly and a program would not."""
+
+import re
+from collections import defaultdict
+from itertools import zip_longest
+
+from upest.pipeline.errors import Problem
+from upest.pipeline.inputs import limits
+from upest.pipeline.inputs.body import Row, shown
+from upest.pipeline.inputs.grid import Grid, Stored, refuse
+from upest.pipeline.inputs.header import header_score
+from upest.pipeline.inputs.scale import other_base, states_scale
+from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.spelling import listed, rows_named
+
+YEAR = re.compile(r"\D{0,30}(?<![\d.,])((?:19|20)\d\d)(?![\d,]|\.[1-9]).{0,30}")  # 2011, X2011, 2011 [YR2011]
+
+
+def check_years_down(grid: Grid, header_at: int | None, schema: Schema) -> None:
+    """Say so if a table whose header does not fit has a column for each year."""
+    name = next((column.name for column in schema.columns if column.kind == "year" and column.required), None)
+    near = range(limits.MAX_TITLE_ROWS) if header_at is None else range(max(header_at - 1, 0), header_at + 2)
+    for at in near if name else ():
+        cells = grid.rows[at] if at < len(grid.rows) else []
+        years = {year[1]: cell for cell in cells if (year := YEAR.fullmatch(cell))}
+        # A row of data holds two years at most, and other numbers besides.
+        is_data = at != header_at and any(cell[:1].isdigit() and not YEAR.fullmatch(cell) for cell in cells)
+        if len(years) >= (2 if at == header_at else 3) and not is_data:
+            fault = f"has its years running across, as columns ({listed(years.values(), 4)})"
+            refuse(grid.label, fault, f"give each year a row of its own, with the year under {name}", at + 1)
+
+
+def check_header_is_one_row(grid: Grid, header_at: int, columns: dict[int, Column], schema: Schema) -> None:
+    header = grid.rows[header_at]
+    above = grid.rows[header_at - 1] if header_at else []
+    below = grid.rows[header_at + 1] if header_at + 1 < len(grid.rows) else []
+    score = header_score(header, schema)
+    # A second row of headers leaves the first columns blank, or shares their merged cells.
+    lead = min((at for at, column in columns.items() if column.required), default=0)
+    continues = below[lead : lead + 1] in ([""], header[lead : lead + 1]) and not any(
+        cell[:1].isdigit() for cell in below
+    )
+    fills_gap = any(lower and not upper for upper, lower in zip_longest(header, below))
+    if continues and (fills_gap or header_score(_joined(header, below), schema) > score):
+        first = header_at + 1
+    elif sum(map(bool, above)) > 1 and header_score(_joined(above, header), schema) > score:
+        first = header_at
+    else:
+        return
+    fault = f"has a header that takes two rows ({first} and {first + 1})"
+    remedy = "make it one row with no merged cells, in which each column has its whole name"
+    refuse(grid.label, fault, f"{remedy} ({listed((column.name for column in schema.columns), 30)})", first)
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """Every name that two rows may spell: `Year` over `start` and `end` gives `Year start` and `Year end`."""
+    names, group = [], ""
+    for top, bottom in zip_longest(upper, lower, fillvalue=""):
+        group = top or group
+        names += [f"{group} {bottom}", f"{bottom} {group}", bottom] if bottom else [top]
+    return names
+
+
+def scale_statements(
+    grid: Grid, header_at: int, columns: dict[int, Column], rows: list[Row], remarks: list[Row]
+) -> tuple[list[Problem], list[Problem]]:
+    """Faults and warnings from a title, a footnote, the sheet's name or a column of units."""
+    filled = [column for at, column in columns.items() if any(cells[at] for _, cells in rows)]
+    said: list[tuple[int | None, str]] = [(None, grid.sheet)]
+    said += [(number, shown(cells, grid)) for number, cells in remarks]
+    unused = [at for at in range(len(grid.rows[header_at])) if at not in columns]
+    labels = {
+        cells[at]: number for number, cells in reversed(rows) for at in unused if cells[at].count(" ") < 3
+    }
+    said += [(number, text) for text, number in labels.items()]
+
+    faults, warnings = [], []
+    for number, text in said:
+        if any(column.kind == "count" for column in filled) and states_scale(text):
+            remedy = "write every number in full, and delete these words"
+            faults.append(Problem(grid.label, "says that numbers are scaled", remedy, number, value=text))
+        elif any(column.name == "rate" for column in filled) and (base := other_base(text)):
+            fault = f"speaks of a rate {base}, but rate is read as per 1,000 women"
+            warnings.append(Problem(grid.label, fault, "convert the rates if they are not", number))
+    return faults, warnings
+
+
+def merged_figures(
+    grid: Grid, columns: dict[int, Column], rows: list[Row]
+) -> tuple[list[Problem], list[Problem]]:
+    """Faults and warnings for one figure beside several rows. A merged label is true of each row."""
+    numbers = dict(rows)
+    spans = defaultdict(list)
+    for (number, at), first in grid.merged.items():
+        if at in columns and number in numbers and first in numbers:
+            spans[first, at].append(number)
+    faults, warnings = [], []
+    for (first, at), others in spans.items():
+        column, cell = columns[at], numbers[first][at]
+        place, span = (first, column.name, cell), rows_named([first, *others])
+        if not cell[:1].isdigit():
+            continue
+        if column.kind == "count":
+            fault = f"is merged over {span}, so may be their total"
+            faults.append(Problem(grid.label, fault, "unmerge it, and give each row its own number", *place))
+        elif column.is_observed:
+            fault = f"is merged over {span}, so counts as {len(others) + 1} observations"
+            remedy = (
+                "if it is one estimate for all those years, give it one row, with year_start and year_end"
+            )
+            warnings.append(Problem(grid.label, fault, remedy, *place))
+    return faults, warnings
+
+
+def unseen_marks(grid: Grid, columns: dict[int, Column], rows: list[Row]) -> list[Problem]:
+    """A raised mark makes a number text. Where it cannot be seen, text among numbers is its only trace."""
+    fault = "is text among numbers, so may end in a raised footnote mark, which upest cannot see in .xls"
+    return [
+        Problem(
+            grid.label, fault, "type the number again, or save the file as .xlsx", number, column.name, cell
+        )
+        for at, column in columns.items()
+        if grid.hides_marks and column.kind in ("number", "count", "share")
+        if any(isinstance(cells[at], Stored) for _, cells in rows)
+        for number, cells in rows
+        if not isinstance(cell := cells[at], Stored) and re.fullmatch(r"\d[\d., ]*\d", cell)
+    ]

@@ -1,0 +1,52 @@
+"""Counts such as `793,000`, whose mark the file leaves open. Read if only one reading is possible."""
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from upest.pipeline.spelling import rows_named
+
+if TYPE_CHECKING:
+    from upest.pipeline.inputs.table import Table
+
+# The readings are 1,000 apart. One this near to a known figure leaves the other 100 times off.
+NEAR = 10
+# With the choices, these tell which rows count one thing: 793 legal abortions can go with 793,000 in all.
+ALIKE = ("iso3", "legal", "special_population")
+
+
+def settle_by_other_rows(table: "Table") -> None:
+    """Take the reading that agrees with all the country's plain figures of the same kind."""
+    frame = table.frame
+    if not table.ambiguous or "iso3" not in frame:
+        return
+    choices = [column.name for column in table.schema.columns if column.kind == "choice"]
+    kinds = frame.groupby([name for name in (*ALIKE, *choices) if name in frame]).ngroup()
+    for column in {column for _, column in table.ambiguous}:
+        known = frame[column].where(frame[column] > 0).groupby(kinds)
+        least, most = known.transform("min"), known.transform("max")
+        settle_within(table, column, least / NEAR, most * NEAR, "the country's other rows")
+
+
+def settle_within(table: "Table", column: str, least: pd.Series, most: pd.Series, evidence: str) -> None:
+    """Read each doubtful cell that has just one reading from `least` to `most`, which are by row."""
+    read = {}
+    for (row, name), readings in table.ambiguous.items():
+        if name == column and row in table.frame.index:
+            possible = [number for number in readings if least[row] <= number <= most[row]]
+            # A fraction of a person is more likely a wrong count than a right one.
+            if len(possible) == 1 and math.isclose(possible[0], round(possible[0])):
+                read[row] = possible[0]
+    if not read:
+        return
+    table.frame.loc[list(read), column] = list(read.values())
+    table.ambiguous = {
+        place: both for place, both in table.ambiguous.items() if place[1] != column or place[0] not in read
+    }
+    table.problems = [each for each in table.problems if each.column != column or each.row not in read]
+    first = min(read)
+    example = f"{table.typed[column][first]!r} as {read[first]:.0f}"
+    table.notes.append(
+        f"{table.label}: read {column} in {rows_named(read)} in the only way that fits {evidence} ({example})"
+    )

@@ -1,0 +1,181 @@
+"""Cells from an .xlsx, .xls or .ods workbook."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from upest.pipeline.errors import InputError
+from upest.pipeline.inputs import limits
+from upest.pipeline.inputs.grid import Grid, Marked, Stored, check_extent, check_size, refuse, tidy
+from upest.pipeline.inputs.header import find_header
+from upest.pipeline.inputs.schema import Schema
+from upest.pipeline.inputs.workbook import ods, xlsx
+from upest.pipeline.inputs.workbook.markup import Markup, Place
+from upest.pipeline.spelling import key, listed, rows_named
+
+ZIP = b"PK\x03\x04"
+XLS = b"\xd0\xcf\x11\xe0"  # also any workbook with a password
+RESAVE = "open it in a spreadsheet program and save it as .xlsx or CSV, without a password"
+
+
+def sheet_key(title: str) -> str:
+    return key(title.lower().removesuffix(".csv"))
+
+
+def workbook_format(path: Path) -> str | None:
+    """xlsx, ods or xls, by the content: programs give their exports any ending."""
+    with path.open("rb") as stream:
+        start = stream.read(len(ZIP))
+    if start != ZIP:
+        return "xls" if start == XLS else None
+    with zipfile.ZipFile(path) as archive:
+        return "ods" if ods.CONTENT in archive.namelist() else "xlsx"
+
+
+def sheet_names(path: Path, label: str) -> list[str]:
+    with _refusing(label):
+        return _Workbook(path, label).titles
+
+
+def read_workbook(path: Path, label: str, schema: Schema, sheet: str | None = None) -> Grid:
+    """Read the sheet asked for, else the one named after the table, else the only one that holds it."""
+    with _refusing(label):
+        book = _Workbook(path, label)
+        titles = book.titles
+        named = [title for title in titles if title == sheet or sheet_key(title) == key(sheet or schema.name)]
+        if sheet and not named:
+            refuse(label, f"has no sheet {sheet!r}", f"choose from {listed(titles)}")
+        sheets = {title: book.read(title) for title in named or titles}
+    grids = {
+        title: _grid(label if len(titles) == 1 else f"{label} sheet {title}", title, *content)
+        for title, content in sheets.items()
+    }
+    holding = [title for title, grid in grids.items() if find_header(grid.rows, schema) is not None]
+    if len(holding) > 1:
+        remedy = f"put all its rows on one sheet, and name that sheet {schema.name}"
+        refuse(label, f"has the table on several sheets ({listed(holding)})", remedy)
+    filled = [title for title, grid in grids.items() if any(map(any, grid.rows))]
+    grid = grids[(holding or filled or list(grids))[0]]
+    if sheet is None and len(titles) > 1:
+        others = listed(title for title in titles if title != grid.sheet)
+        grid.notes.append(f"{label}: read sheet {grid.sheet}, and not {others}")
+    if book.format == "xls":
+        grid.hides_marks = True
+        grid.notes.append(
+            f"{label}: in .xls, upest sees no footnote marks and reads errors such as #REF! as blank; "
+            "save it as .xlsx to have them checked"
+        )
+    return grid
+
+
+class _Workbook:
+    def __init__(self, path: Path, label: str) -> None:
+        from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+        self.path, self.label, self.format = path, label, workbook_format(path)
+        self.markups: dict[str, Markup] = {}
+        if self.format in ("xlsx", "ods"):
+            with zipfile.ZipFile(path) as archive:
+                _check_archive(archive, label)
+                if self.format == "ods":
+                    self.markups = ods.read_markups(archive, label)
+        with path.open("rb") as stream:  # a path would be judged by its ending
+            self.book = CalamineWorkbook.from_filelike(stream)
+        sheets = self.book.sheets_metadata
+        self.titles = [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
+        if not self.titles:
+            refuse(label, "has no sheet of cells", RESAVE)
+
+    def read(self, title: str) -> tuple[list[list[Any]], Markup]:
+        markup = self.markups.get(title, Markup())
+        if self.format == "xlsx":
+            with zipfile.ZipFile(self.path) as archive:
+                markup = xlsx.read_markup(archive, title)
+            check_extent(self.label, markup.height, markup.width)
+        sheet = self.book.get_sheet_by_name(title)
+        if self.format == "xls":
+            markup.merged = sheet.merged_cell_ranges or []
+            check_extent(self.label, *(sheet.end or (0, 0)))
+        return sheet.to_python(skip_empty_area=False), markup
+
+
+@contextmanager
+def _refusing(label: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    except PermissionError:
+        refuse(label, "cannot be opened", "close it in other programs, and check its permissions")
+    except BaseException:  # damage fails in zipfile, zlib, XML or Rust, whose panics are no Exception
+        refuse(label, "is damaged, has a password, or is not an .xlsx, .xls or .ods workbook", RESAVE)
+
+
+def _check_archive(archive: zipfile.ZipFile, label: str) -> None:
+    """zipfile unpacks no more than a part declares, so the declared sizes bound the work."""
+    parts = archive.infolist()
+    if len(parts) > limits.MAX_WORKBOOK_PARTS:
+        fault = f"has more than the limit of {limits.MAX_WORKBOOK_PARTS:,} parts"
+        refuse(label, fault, "copy the table to a new workbook")
+    if sum(part.file_size for part in parts) > limits.MAX_UNPACKED_BYTES:
+        fault = f"unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES // 10**6} MB"
+        refuse(label, fault, "copy the table to a new workbook")
+    for part in parts:
+        # XML entities can expand without bound, and no spreadsheet program declares any.
+        if part.filename.endswith((".xml", ".rels")) and b"<!ENTITY" in archive.read(part).replace(
+            b"\0", b""
+        ):
+            refuse(label, "declares XML entities, which no ordinary workbook does", RESAVE)
+
+
+def _grid(label: str, title: str, values: list[list[Any]], markup: Markup) -> Grid:
+    grid = Grid(label, [], sheet=title)
+    for row, cells in enumerate(values):
+        texts = [_text(value, (row, column), markup) for column, value in enumerate(cells)]
+        while texts and not texts[-1]:
+            texts.pop()
+        grid.rows.append(texts)
+    for place, mark in markup.errors.items():  # which would otherwise pass for blank cells
+        if min(place) >= 0 and mark:
+            _put(grid, place, mark)
+    while grid.rows and not grid.rows[-1]:
+        grid.rows.pop()
+    check_size(label, len(grid.rows), max(map(len, grid.rows), default=0), sum(map(len, grid.rows)))
+    _fill_merged(grid, markup)
+    if hidden := [row + 1 for row in markup.hidden if any(grid.rows[row : row + 1])]:
+        grid.notes.append(f"{label}: hidden {rows_named(hidden)} read like any other")
+    return grid
+
+
+def _text(value: Any, place: Place, markup: Markup) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        text = tidy(str(value).removesuffix(" 00:00:00")) if value != "" else ""
+        return Marked(text, tidy(markup.unmarked[place])) if place in markup.unmarked else text
+    digits = repr(value).removesuffix(".0")
+    if place in markup.percent:
+        return Stored(f"{Decimal(digits).scaleb(markup.percent[place]):f}%")
+    return Stored(digits)
+
+
+def _put(grid: Grid, place: Place, text: str) -> None:
+    row, column = place
+    grid.rows.extend([] for _ in range(row + 1 - len(grid.rows)))
+    grid.rows[row].extend([""] * (column + 1 - len(grid.rows[row])))
+    grid.rows[row][column] = text
+
+
+def _fill_merged(grid: Grid, markup: Markup) -> None:
+    """A cell merged down a column speaks for each row of data that it spans."""
+    filled = 0
+    for (first, column), (last, _) in markup.merged:
+        if 0 <= first < len(grid.rows) and 0 <= column < len(grid.rows[first]) and grid.rows[first][column]:
+            below = range(first + 1, min(last + 1, len(grid.rows)))
+            filled += len(below)
+            check_size(grid.label, 0, 0, filled)
+            for row in below:
+                if grid.rows[row] and not any(grid.rows[row][column : column + 1]):
+                    _put(grid, (row, column), grid.rows[first][column])
+                    grid.merged[row + 1, column] = first + 1
