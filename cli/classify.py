@@ -21,10 +21,12 @@ def command(folder: Path | None) -> None:
       upest classify my-study
     """
     from upest.pipeline.classify import tally
+    from upest.pipeline.doubts import log_doubts
     from upest.pipeline.stages import ensure_classified
 
     study = find_study(folder)
     tables = ensure_classified(study)
+    log_doubts(tables.warnings)
     if study.settings["simulated"]:
         click.echo("These data are simulated.")
     for title, table in (("Intention", tables.intention), ("Abortions", tables.abortions)):

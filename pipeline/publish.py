@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from upest.pipeline.doubts import log_doubts
 from upest.pipeline.lock import output_lock
 from upest.pipeline.report import write_report
 from upest.pipeline.stages import ensure_summarised
@@ -16,6 +17,7 @@ def publish(
 ) -> tuple[Path, Summary]:
     """Return the first page and the summary that it shows. `advance` is called after each country."""
     fit, summary = ensure_summarised(study)
+    log_doubts(fit.tables.warnings)
     with output_lock(study.output):
         pages = validation_pages(study.output)
         return write_report(fit, summary, study.output / "report", pages, png=png, advance=advance), summary

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upest.pipeline.build import ModelData, read_model_data, write_model_data
-from upest.pipeline.classify import classify
+from upest.pipeline.check import check_study
+from upest.pipeline.doubts import log_doubts
 from upest.pipeline.errors import UpestError
 from upest.pipeline.files import atomic_folder, content_hash, file_hash, read_json, write_json
 from upest.pipeline.fit import Fit, read_fit
-from upest.pipeline.inputs import input_files, read_inputs
+from upest.pipeline.inputs import input_files
 from upest.pipeline.lock import output_lock
 from upest.pipeline.manifest import Manifest, code_hash
 from upest.pipeline.models import model_of
@@ -46,8 +47,8 @@ def _files_in(*folders: Path) -> list[Path]:
 def ensure_classified(study: Study) -> Classified:
     manifest, key, output = Manifest(study.output), _inputs_key(study), study.output
     if not manifest.is_fresh("classify", key):
-        inputs = read_inputs(study)
-        tables = classify(inputs, study.settings)
+        checked = check_study(study)
+        inputs, tables = checked.inputs, checked.tables
         with output_lock(output):
             with atomic_folder(output / "classified") as folder:
                 write_classified(tables, folder)
@@ -81,6 +82,7 @@ def ensure_built(study: Study) -> ModelData:
 def sample(study: Study, request: Request) -> None:
     from upest.pipeline.summarise import convergence
 
+    log_doubts(ensure_classified(study).warnings)
     ensure_built(study)  # first, so that bad input leaves no trace in the output folder
     with output_lock(study.output):
         built = ensure_built(study)

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from upest.pipeline.doubts import doubts_table
+from upest.pipeline.errors import Problem
 from upest.pipeline.files import read_csv, write_csv
 
 INTENTION_COLUMNS = (
@@ -27,6 +29,9 @@ class Inputs:
     abortions: pd.DataFrame
     covariates: pd.DataFrame
     notes: list[str] = field(default_factory=list)  # what the reader skipped, to tell the user
+    warnings: list[Problem] = field(default_factory=list)  # the reader's own; `check_study` adds the rest
+    labels: dict[str, str] = field(default_factory=dict)  # each table's file, as messages name it
+    population_rows: list[int] = field(default_factory=list)  # as a spreadsheet numbers them
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,8 @@ class Classified:
     intention: pd.DataFrame
     abortions: pd.DataFrame
     covariates: pd.DataFrame
+    # What `upest check` says of the inputs. It is kept here so that it stays with every fit of them.
+    warnings: pd.DataFrame = field(default_factory=doubts_table, kw_only=True)
 
 
 def write_classified(tables: Classified, folder: Path) -> None:
@@ -54,10 +61,12 @@ def read_classified(folder: Path) -> Classified:
         columns = read_csv(folder / f"{name}.csv").columns
         return read_csv(folder / f"{name}.csv", tuple(column for column in columns if column != "iso3"))
 
+    warnings = folder / "warnings.csv"  # upest 0.1.0 kept none
     return Classified(
         countries=read_csv(folder / "countries.csv", flags=("vital_registration",)),
         population=annual("population"),
         intention=observations("intention"),
         abortions=observations("abortions"),
         covariates=annual("covariates"),
+        warnings=read_csv(warnings) if warnings.exists() else doubts_table(),
     )

@@ -10,7 +10,9 @@ from upest.pipeline.bearak2018.groups import BY_USE, GROUP_NAMES, GROUPS, Popula
 from upest.pipeline.bearak2018.tables import GivenAbortions, Inputs2018, given_abortions
 from upest.pipeline.errors import InputError, Problem
 from upest.pipeline.inputs import Column, Schema, load_table
+from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.links import check_namesakes
 from upest.pipeline.inputs.problems import condense
 from upest.pipeline.inputs.schemas import COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.settings import Settings, default_settings, read_settings
@@ -116,9 +118,11 @@ def abortions_from_table(
 ) -> GivenAbortions:
     """Rates that change within a period are averaged over its women, which keeps the number of abortions."""
     table = load_table(path, ABORTION_RATES, label=name, encoding=encoding)
+    matcher, periods = CountryMatcher(inputs.countries), population.periods
+    check_labels(table, matcher)
+    check_namesakes(table, matcher)
     if table.problems:
         raise InputError(table.problems)
-    matcher, periods = CountryMatcher(inputs.countries), population.periods
     annual = np.zeros(population.women.shape)
     row_of = np.zeros(population.births.shape, int)
     others = []
@@ -149,7 +153,7 @@ def abortions_from_table(
         table.problems.append(Problem(name, fault, "give abortions per 1,000 women of each group"))
     if table.problems:
         raise InputError(table.problems)
-    notes += table.notes
+    notes += table.remarks
     if others:
         notes.append(f"{name}: skipped areas outside the study in {rows_named(others)}")
     women = population.by_period(population.women)

@@ -1,5 +1,6 @@
 """Matching what people call a country to the study's own code."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -8,7 +9,9 @@ import pandas as pd
 
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.grid import tidy
-from upest.pipeline.spelling import key, nearest
+from upest.pipeline.spelling import key, nearest, words
+
+COMPASS = re.compile(r"((north|south|east|west)(ern)?)+|central|upper|lower")
 
 
 class CountryMatcher:
@@ -21,7 +24,11 @@ class CountryMatcher:
         self._by_code = _index((iso.code_key(code), code) for code in codes)
         self._by_name = _index((key(name), code) for code, name in self.names.items())
         levels = [name for name in countries if name in ("region", "cluster") or name.startswith("group_")]
-        self._groups = {key(str(area)) for level in levels for area in countries[level].dropna()} - {""}
+        self._groups = _index(
+            (key(str(area)), code)
+            for level in levels
+            for area, code in zip(countries[level].fillna(""), codes, strict=True)
+        )
 
     def match(self, text: str) -> str | None:
         """The study's code for its own code or name, or for a real country's name, ISO or M49 code."""
@@ -42,7 +49,49 @@ class CountryMatcher:
             return False
         if text.isdecimal() and any(code.isdecimal() for code in self.names) and not self._by_identity:
             return False  # among numbered provinces, 11 is a slip and not Western Africa
-        return key(text) in self._groups or iso.is_group(text)
+        return self.is_group(text) or iso.is_group(text)
+
+    def is_group(self, text: str) -> bool:
+        """Whether `text` is the name of one of the study's own regions, clusters or groups."""
+        return key(text) in self._groups
+
+    def meanings(self, text: str) -> set[str]:
+        """Every area that `text` may stand for: the study's by their codes, and real countries by ISO's."""
+        own = self._by_code.get(iso.code_key(text)) or self._by_name.get(key(text)) or []
+        real = [] if own else [*iso.TWOFOLD.get(key(text), ()), iso.by_code(text) or iso.by_name(text)]
+        real += [each for each, codes in self._by_identity.items() if set(codes) & set(own)]
+        real += [iso.by_name(text)] if own and self.is_of_countries else []
+        own = [*own, *(code for each in real for code in self._by_identity.get(each or "", []))]
+        return {f"study {code}" for code in own} | {each for each in real if each}
+
+    def describe(self, text: str) -> str:
+        if code := self.match(text):
+            return self.names[code]
+        real = iso.by_code(text) or iso.by_name(text)
+        return iso.english_names()[real][0] if real else "a group of countries"
+
+    def namesakes(self, text: str) -> list[str]:
+        """Where `text` names a group, the single areas that it may equally mean."""
+        if iso.code_key(text) in self._by_code or iso.is_whole(text):
+            return []
+        members = set(self._groups.get(key(text), []))
+        if code := self.match(text):
+            return [code] if members - {code} else []
+        if not self.is_aggregate(text):
+            return []
+        real = {code for codes in self._by_identity.values() for code in codes}
+        return [
+            code
+            for code, name in self.names.items()
+            if (code not in real or iso.is_group(text)) and _is_short_for(text, name)
+        ]
+
+    def whole_of(self, text: str) -> str | None:
+        """The study's country that `text` names only a part of."""
+        if self.is_real(text) or self._misspelt(text, cutoff=0.85):
+            return None
+        codes = [code for real in iso.holding(text) for code in self._by_identity.get(real, [])]
+        return codes[0] if len(codes) == 1 else None
 
     @staticmethod
     def is_real(text: str) -> bool:
@@ -52,36 +101,50 @@ class CountryMatcher:
     def suggest(self, text: str) -> str | None:
         """What may have been meant, to show to the user: `KEN (Kenya)`."""
         text = tidy(str(text))
-        twofold = [
-            code for real in iso.TWOFOLD.get(key(text), ()) for code in self._by_identity.get(real, [])
-        ]
-        codes = self._by_name.get(key(text)) or twofold
-        if not codes and not self.is_real(text):  # Niger is no misspelling of Nigeria
-            spellings = {
-                name: own[0] for real, own in self._by_identity.items() for name in iso.english_names()[real]
-            }
-            spellings |= {name: code for code, name in self.names.items()} | {
-                code: code for code in self.names
-            }
-            close = nearest(text, spellings, cutoff=0.66)
-            codes = [spellings[close]] if close else []
-        shown = [code if self.names[code] == code else f"{code} ({self.names[code]})" for code in codes]
-        return " or ".join(shown) or None
+        real = iso.TWOFOLD.get(key(text)) or (() if self.is_real(text) else sorted(iso.by_initials(text)))
+        codes = self._by_name.get(key(text)) or [code for x in real for code in self._by_identity.get(x, [])]
+        if not codes and not self.is_real(text):  # Niger is no misspelling of Nigeria, nor England of Finland
+            is_known = self.is_of_countries and (real or iso.holding(text))
+            codes = self._misspelt(text, cutoff=0.85 if is_known else 0.66)
+        return " or ".join(map(self.label, codes)) or None
+
+    def label(self, code: str) -> str:
+        return code if self.names[code] == code else f"{code} ({self.names[code]})"
+
+    def _misspelt(self, text: str, cutoff: float) -> list[str]:
+        spellings = {
+            name: own[0] for real, own in self._by_identity.items() for name in iso.english_names()[real]
+        }
+        spellings |= {name: code for code, name in self.names.items()} | {code: code for code in self.names}
+        close = nearest(text, spellings, cutoff)
+        return [spellings[close]] if close else []
+
+    @property
+    def is_of_countries(self) -> bool:
+        return len(self._by_identity) > len(self.names) / 2
 
     @cached_property
     def _by_identity(self) -> dict[str, list[str]]:
         """The study's codes by the real country that each stands for. CA for California is not Canada."""
         alpha_3 = {code for code in self.names if iso.by_code(code) == code.upper()}
-        is_of_countries = len(alpha_3) > len(self.names) / 2
+        most_are_iso = len(alpha_3) > len(self.names) / 2
         all_are_iso = all(map(iso.by_code, self.names))
         pairs = []
         for code, name in self.names.items():
             coded, named = iso.by_code(code), iso.by_name(name)
-            if (is_of_countries and code in alpha_3) or (name == code and all_are_iso):
+            if (most_are_iso and code in alpha_3) or (name == code and all_are_iso):
                 pairs.append((coded, code))
             elif named and coded in (None, named):
                 pairs.append((named, code))
         return _index((real, code) for real, code in pairs if real)
+
+
+def _is_short_for(text: str, name: str) -> bool:
+    """`Central` is short for Central Province, and `Coast` is not for North Coast."""
+    typed, whole = set(words(text)), set(words(name))
+    if typed < whole:
+        return not any(COMPASS.fullmatch(word) for word in whole - typed)
+    return key(name).startswith(key(text)) or bool(nearest(text, [name], cutoff=0.9))
 
 
 def _index(pairs: Iterable[tuple[str, str]]) -> dict[str, list[str]]:

@@ -46,9 +46,7 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     encoding: str = ""  # of text
     sheet: str = ""  # of a workbook
-    merged: dict[tuple[int, int], int] = field(
-        default_factory=dict
-    )  # by row and position, the row above that filled it
+    merged: dict[tuple[int, int], int] = field(default_factory=dict)  # by cell, the row that filled it
     hides_marks: bool = False  # raised letters cannot be told from the rest
 
 

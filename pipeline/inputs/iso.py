@@ -7,7 +7,7 @@ from functools import cache
 
 import pycountry
 
-from upest.pipeline.spelling import words
+from upest.pipeline.spelling import key, words
 
 SHORT = {
     "dem": "democratic",
@@ -43,6 +43,22 @@ OTHER_NAMES = {
     "VEN": ("Venezuela, RB",),
     "XKX": ("Kosovo", "Kosovo (under UNSC res. 1244)"),
 }
+OTHER_PARTS = {"Great Britain": "GBR", "Holland": "NLD", "Zanzibar": "TZA", "Somaliland": "SOM"}
+# The DHS Program's codes are not ISO's: NI is Niger, LB Liberia and MD Madagascar.
+DHS_CODES = {
+    "AF": "AFG", "AL": "ALB", "AM": "ARM", "AO": "AGO", "AZ": "AZE", "BD": "BGD", "BF": "BFA", "BJ": "BEN",
+    "BO": "BOL", "BR": "BRA", "BT": "BWA", "BU": "BDI", "CD": "COD", "CF": "CAF", "CG": "COG", "CI": "CIV",
+    "CM": "CMR", "CO": "COL", "CV": "CPV", "DR": "DOM", "EC": "ECU", "EG": "EGY", "EK": "GNQ", "ER": "ERI",
+    "ES": "SLV", "ET": "ETH", "GA": "GAB", "GH": "GHA", "GM": "GMB", "GN": "GIN", "GU": "GTM", "GY": "GUY",
+    "HN": "HND", "HT": "HTI", "IA": "IND", "ID": "IDN", "JO": "JOR", "KE": "KEN", "KH": "KHM", "KK": "KAZ",
+    "KM": "COM", "KY": "KGZ", "LA": "LAO", "LB": "LBR", "LK": "LKA", "LS": "LSO", "MA": "MAR", "MB": "MDA",
+    "MD": "MDG", "ML": "MLI", "MM": "MMR", "MR": "MRT", "MV": "MDV", "MW": "MWI", "MX": "MEX", "MZ": "MOZ",
+    "NC": "NIC", "NG": "NGA", "NI": "NER", "NM": "NAM", "NP": "NPL", "PE": "PER", "PG": "PNG", "PH": "PHL",
+    "PK": "PAK", "PY": "PRY", "RW": "RWA", "SD": "SDN", "SL": "SLE", "SN": "SEN", "ST": "STP", "SZ": "SWZ",
+    "TD": "TCD", "TG": "TGO", "TH": "THA", "TJ": "TJK", "TL": "TLS", "TM": "TKM", "TN": "TUN", "TR": "TUR",
+    "TT": "TTO", "TZ": "TZA", "UA": "UKR", "UG": "UGA", "UZ": "UZB", "VN": "VNM", "WS": "WSM", "YE": "YEM",
+    "ZA": "ZAF", "ZM": "ZMB", "ZW": "ZWE",
+}  # fmt: skip
 # Names that people use for either of two countries.
 TWOFOLD = {"congo": ("COG", "COD"), "korea": ("KOR", "PRK")}
 
@@ -86,6 +102,21 @@ def by_code(text: str) -> str | None:
 def by_name(text: str) -> str | None:
     name = name_key(text)
     return _names().get(name) or _translated_names().get(name)
+
+
+def is_short_code(text: str) -> bool:
+    return len(text) <= 2 or code_key(text).isdecimal()
+
+
+def by_initials(text: str) -> set[str]:
+    """The countries that `CAR`, `U.A.E.` or the French `RDC` may be short for."""
+    return _initials().get(key(text), set())
+
+
+def holding(text: str) -> set[str]:
+    """The countries that have a part of this name, as `England and Wales` or `Zanzibar`."""
+    names = [name_key(name) for name in re.split(r"(?i) and |[&,/+]", text)]
+    return _parts().get(name_key(text)) or set.intersection(*(_parts().get(name, set()) for name in names))
 
 
 def is_whole(text: str) -> bool:
@@ -136,11 +167,36 @@ def _names() -> dict[str, str]:
 
 
 @cache
-def _translated_names() -> dict[str, str]:
+def _translations() -> list[tuple[str, str]]:
     pairs = []
     for language in LANGUAGES:
         translation = gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [language], fallback=True)
         pairs += [
             (code, translation.gettext(name)) for code, names in english_names().items() for name in names
         ]
-    return _index(pairs)
+    return pairs
+
+
+@cache
+def _translated_names() -> dict[str, str]:
+    return _index(_translations())
+
+
+@cache
+def _initials() -> dict[str, set[str]]:
+    owners = defaultdict(set)
+    for code, name in [
+        (code, name) for code, names in english_names().items() for name in names
+    ] + _translations():
+        initials = "".join(word[0] for word in words(name) if len(word) > 3 or word == "new")
+        if len(initials) > 2:
+            owners[initials].add(code)
+    return dict(owners)
+
+
+@cache
+def _parts() -> dict[str, set[str]]:
+    owners = defaultdict(set, {name_key(name): {code} for name, code in OTHER_PARTS.items()})
+    for part in pycountry.subdivisions:
+        owners[name_key(part.name.partition("[")[0])].add(_codes()[part.country_code])  # Wales [Cymru GB-CYM]
+    return dict(owners)

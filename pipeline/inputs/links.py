@@ -3,6 +3,7 @@
 import pandas as pd
 
 from upest.pipeline.errors import Problem
+from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.rules import skip_rows
 from upest.pipeline.inputs.table import Table
@@ -11,11 +12,18 @@ from upest.pipeline.settings import SettingsFile
 from upest.pipeline.spelling import did_you_mean, key, listed, nearest, rows_named, runs
 
 MOST_SUGGESTIONS = 200  # each takes a few milliseconds
+UNMATCHED = "add it there, or correct or delete the row"
+AS_PART = {
+    "intention": "write {} and set national to no, or make it an area of its own",
+    "abortions": "write {} and set coverage to subnational, or make it an area of its own",
+}
 
 
 def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, spare: bool = False) -> None:
     """Put the study's codes in `iso3`. With `spare`, real countries outside the study are skipped."""
-    rows_of = table.frame.groupby("iso3", sort=False).groups
+    check_labels(table, matcher)
+    check_namesakes(table, matcher)
+    rows_of = table.frame[table.sound("iso3")].groupby("iso3", sort=False).groups
     codes = {text: matcher.match(text) for text in rows_of if text}
     aggregates, outside = [], []
     for text in (text for text, code in codes.items() if code is None):
@@ -25,13 +33,47 @@ def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, s
         elif spare and matcher.is_real(text) and not matcher.suggest(text):
             outside += rows
         elif countries.whole and countries.sound("iso3").all():
-            close = matcher.suggest(text) if len(table.problems) < MOST_SUGGESTIONS else None
-            remedy = did_you_mean(close, "add it there, or correct or delete the row")
-            also = f" (likewise {rows_named(rows[1:])})" if rows[1:] else ""
-            table.fault(rows[0], "iso3", f"does not match a country in {countries.label}", remedy + also)
+            fault, remedy = f"does not match a country in {countries.label}", UNMATCHED
+            if len(table.problems) < MOST_SUGGESTIONS:
+                if whole := matcher.whole_of(text):
+                    fault = f"is only part of {matcher.label(whole)}"
+                    remedy = AS_PART.get(table.schema.name, "give the whole country's figures as {}").format(
+                        whole
+                    )
+                else:
+                    remedy = did_you_mean(matcher.suggest(text), UNMATCHED)
+            table.fault(rows[0], "iso3", fault, remedy + _likewise(rows))
     skip_rows(table, aggregates, "aggregates")
     skip_rows(table, outside, "countries outside the study")
     table.frame["iso3"] = table.frame["iso3"].map(lambda text: codes.get(text) or text).astype(str)
+
+
+def _likewise(rows: list[int]) -> str:
+    return f" (likewise {rows_named(rows[1:])})" if rows[1:] else ""
+
+
+def check_namesakes(table: Table, matcher: CountryMatcher) -> None:
+    """Refuse a label that may be one area or a group, unless the table's other rows show which."""
+    frame = table.frame[table.sound("iso3")]
+    rows_of = {str(text): list(rows) for text, rows in frame.groupby("iso3", sort=False).groups.items()}
+    dates = frame[[name for name in ("year", "year_start", "year_end") if name in frame]]
+    for text, rows in rows_of.items():
+        if not (areas := matcher.namesakes(text)):
+            continue
+        if matcher.match(text):
+            # The area must have each year once there, so a total beside it is found as a repeat.
+            is_clear = table.schema.name == "population"
+        else:
+            years = set(map(tuple, dates.loc[rows].to_numpy()))
+            own = [
+                [r for other in rows_of if matcher.match(other) == x for r in rows_of[other]] for x in areas
+            ]
+            is_clear = all(years <= set(map(tuple, dates.loc[each].to_numpy())) for each in own)
+        if not is_clear:
+            fault = f"may be {' or '.join(map(matcher.label, areas))}, or the whole group of that name"
+            remedy = f"write the code {' or '.join(areas)}, or delete the row if it is the group's total"
+            for row in rows:
+                table.fault(row, "iso3", fault, remedy)
 
 
 def check_years(population: Table, countries: Table, settings: SettingsFile) -> None:

@@ -1,7 +1,7 @@
 """Reading all of a study's inputs, with every fault reported at once."""
 
 from upest.pipeline.errors import InputError
-from upest.pipeline.inputs import links, rules
+from upest.pipeline.inputs import agreement, links, rules, separators
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.locate import Source, locate_tables
 from upest.pipeline.inputs.problems import condense
@@ -29,13 +29,18 @@ def read_inputs(study: Study) -> Inputs:
     matcher = CountryMatcher(countries.frame[countries.sound("iso3") & (countries.frame["iso3"] != "")])
     for table in (population, intention, abortions, covariates):
         links.resolve_countries(table, matcher, countries, spare=table is covariates)
+    separators.settle_by_other_rows(population)
     rules.check_population(population)
+    implied = agreement.counts_from_rates(abortions, population)
+    separators.settle_abortions(abortions, *implied)
     rules.check_intention(intention)
     rules.check_abortions(abortions)
     covariates.check_unique("iso3", "year")
 
     links.check_years(population, countries, settings)
     links.check_counts(abortions, population)
+    agreement.check_figures(abortions, *implied)
+    agreement.check_standard_errors(intention)
     links.check_cluster_names(countries, settings)
     links.check_covariate_names(covariates, settings)
 
@@ -51,6 +56,9 @@ def read_inputs(study: Study) -> Inputs:
         abortions=abortions.finished(),
         covariates=covariates.finished().drop(columns="row"),
         notes=settings.notes + notes + [note for table in tables for note in table.notes],
+        warnings=[warning for table in tables for warning in table.warnings],
+        labels={table.schema.name: table.label for table in tables},
+        population_rows=list(population.frame.index),
     )
     return model.read_more(study, inputs)
 

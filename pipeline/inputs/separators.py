@@ -12,8 +12,7 @@ if TYPE_CHECKING:
 
 # The readings are 1,000 apart. One this near to a known figure leaves the other 100 times off.
 NEAR = 10
-# With the choices, these tell which rows count one thing: 793 legal abortions can go with 793,000 in all.
-ALIKE = ("iso3", "legal", "special_population")
+INCOMPLETE = ["special_population", "admitted_incomplete", "informal_sector", "implausible"]
 
 
 def settle_by_other_rows(table: "Table") -> None:
@@ -21,12 +20,28 @@ def settle_by_other_rows(table: "Table") -> None:
     frame = table.frame
     if not table.ambiguous or "iso3" not in frame:
         return
-    choices = [column.name for column in table.schema.columns if column.kind == "choice"]
-    kinds = frame.groupby([name for name in (*ALIKE, *choices) if name in frame]).ngroup()
+    # 793 legal abortions can go with 793,000 in all.
+    labels = [column.name for column in table.schema.columns if column.kind in ("choice", "flag")]
+    kinds = frame.groupby(["iso3", *labels]).ngroup()
     for column in {column for _, column in table.ambiguous}:
         known = frame[column].where(frame[column] > 0).groupby(kinds)
         least, most = known.transform("min"), known.transform("max")
         settle_within(table, column, least / NEAR, most * NEAR, "the country's other rows")
+
+
+def settle_abortions(table: "Table", least: pd.Series, most: pd.Series) -> None:
+    """Go by the row's own rate, which stands for `least` to `most` abortions, or by other kinds of row."""
+    frame = table.frame
+    settle_within(table, "count", least / NEAR, most * NEAR, "the row's rate")
+    product = frame["direct_count"] * frame["multiplier"]
+    settle_within(table, "count", product / NEAR, product * NEAR, "direct_count x multiplier")
+    settle_by_other_rows(table)  # again, now that each country has one spelling
+    # Any row is at least part of the abortions that a complete one counts.
+    is_complete = frame["method"].isin(["official", "census", "indirect"]) & frame["legal"]
+    is_complete &= (frame["coverage"] == "national") & ~frame[INCOMPLETE].any(axis=1)
+    known = frame["count"].fillna(product).fillna(least).groupby(frame["iso3"]).transform("max")
+    known = known.where(is_complete)
+    settle_within(table, "count", known / NEAR, known * NEAR, "the country's other rows")
 
 
 def settle_within(table: "Table", column: str, least: pd.Series, most: pd.Series, evidence: str) -> None:

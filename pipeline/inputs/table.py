@@ -33,12 +33,9 @@ class Table:
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
-    unused: list[tuple[str, dict[int, str]]] = field(
-        default_factory=list
-    )  # other columns: header, and cells by row
-    ambiguous: dict[tuple[int, str], tuple[float, float]] = field(
-        default_factory=dict
-    )  # both readings of a count
+    headers: dict[str, str] = field(default_factory=dict)  # as written, by column
+    unused: list[tuple[str, dict[int, str]]] = field(default_factory=list)  # header, and cells by row
+    ambiguous: dict[tuple[int, str], tuple[float, float]] = field(default_factory=dict)  # a count's readings
     encoding: str | None = None  # the setting that it was read under
     whole: bool = True  # false if rows or columns could not be read, so that an absence proves nothing
     header_is_sound: bool = True
@@ -55,6 +52,11 @@ class Table:
     def warn(self, row: int, column: str | None, doubt: str, remedy: str) -> None:
         value = self.typed.get(column or "", {}).get(row) or None
         self.warnings.append(Problem(self.label, doubt, remedy, int(row), column, value))
+
+    @property
+    def remarks(self) -> list[str]:
+        """For a command that prints notes and warnings alike."""
+        return [*self.notes, *map(str, condense(self.warnings))]
 
     def sound(self, *columns: str) -> pd.Series:
         """The rows with no fault so far in these columns: one slip should give one message."""
@@ -100,7 +102,7 @@ def read_table(
     if table.problems:
         raise InputError(condense(table.problems))
     if notes is not None:
-        notes.extend([*table.notes, *map(str, table.warnings)])
+        notes.extend(table.remarks)
     return table.finished()
 
 
@@ -173,8 +175,10 @@ def _parse(grid: Grid, schema: Schema) -> Table:
         table.whole = False
     for at, column in columns.items():
         table.typed[column.name] = {number: cells.unwrap(row[at], column) for number, row in rows}
+        table.headers[column.name] = grid.rows[header_at][at]
+    label = Column("", "code")
     table.unused = [
-        (text, {number: row[at] for number, row in rows})
+        (text, {number: cells.unwrap(row[at], label) for number, row in rows})
         for at, text in enumerate(grid.rows[header_at])
         if text and at not in columns and not OWN.match(text)
     ]

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from upest.pipeline.doubts import warnings_in
 from upest.pipeline.fit import Fit
 from upest.pipeline.one_country.results import ENDS, LIMIT
 from upest.pipeline.report import formats, render_page, style
@@ -26,7 +27,7 @@ def write_page(fit: Fit, summary: Summary, compared: pd.DataFrame, data_used: st
     notices, percent = notices_for(summary.diagnostics), f"{100 * compared['interval'].iloc[0]:g}%"
     sides = [side for side in LOOKS if compared[f"{side}_median"].notna().any()]
     pictures, sections = [], []
-    with style.plot_style():
+    with style.plot_style({country["name"]: country["iso3"]}):
         panel = TrendPanel(fit.periods, notices)
         for name, rows in compared.groupby("indicator", sort=False):
             indicator = str(name)
@@ -61,4 +62,5 @@ def write_page(fit: Fit, summary: Summary, compared: pd.DataFrame, data_used: st
         evidence=evidence(country["name"], observations, fit.periods.spans[-1][0]),
         data_used=data_used,
         limit=LIMIT,
+        warnings=warnings_in(fit.tables.warnings),
     )

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from upest.pipeline.classify import classify
+from upest.pipeline.check import check_study
+from upest.pipeline.doubts import log_doubts
 from upest.pipeline.errors import UpestError
 from upest.pipeline.executors import open_executor
 from upest.pipeline.files import atomic_folder, content_hash, read_json, write_csv, write_json
 from upest.pipeline.fit import Fit
-from upest.pipeline.inputs import read_inputs
 from upest.pipeline.lock import output_lock
 from upest.pipeline.manifest import FORMAT_VERSION, versions
 from upest.pipeline.models import require_seven_groups
@@ -55,11 +55,11 @@ def fit_country(study: Study, country: str, source: str | None, request: Request
             "upest.yaml, model_file: --country cannot tell which of your nodes lie above the countries; "
             "fit the whole study, or remove the setting"
         )
-    inputs = read_inputs(study)
-    for note in inputs.notes:
-        log.warning(note)
+    checked = check_study(study)
+    inputs = checked.inputs
+    log_doubts(checked.tables.warnings)
     (area,) = choose_areas(inputs.countries, [country], ["country"])
-    tables, whole = only(classify(inputs, settings), area.code), _global_fit(study, source, area.code)
+    tables, whole = only(checked.tables, area.code), _global_fit(study, source, area.code)
     require_compatible(tables, settings, whole)
     settings = settings | {"simulated": settings["simulated"] or whole.facts["settings"]["simulated"]}
     _warn_about_years(tables)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from upest.pipeline.errors import InputError, Problem
 from upest.pipeline.inputs import Column, Schema, load_table
+from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.problems import condense
 from upest.pipeline.inputs.schemas import COUNTRY
@@ -23,6 +24,7 @@ NOT_GROUPINGS = {"name", *map(key, (COUNTRY.name, *COUNTRY.aliases))}  # other w
 def read_grouping(path: Path, countries: pd.DataFrame) -> tuple[list[Area], list[str]]:
     """Return an area for each label of each column, and notes on what was left out."""
     table, matcher = load_table(path, GROUPING), CountryMatcher(countries)
+    check_labels(table, matcher)
     frame, outside = table.frame, []
     codes = {row: matcher.match(text) if text else None for row, text in frame["iso3"].items()}
     for row, text in zip(frame.index, frame["iso3"], strict=True):
@@ -50,7 +52,7 @@ def read_grouping(path: Path, countries: pd.DataFrame) -> tuple[list[Area], list
         remedy = "beside iso3, add a column that names each country's group"
         raise InputError([Problem(table.label, "puts none of the study's countries in a group", remedy)])
 
-    notes = list(table.notes)
+    notes = table.remarks
     if outside:
         notes.append(f"{table.label}: not in the study, so left out of their groups: {listed(outside, 20)}")
     if absent := [code for code in countries["iso3"] if code not in codes.values()]:

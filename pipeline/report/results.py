@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from upest.pipeline.doubts import notes_in, warnings_in
 from upest.pipeline.fit import Fit
 from upest.pipeline.report import formats
 from upest.pipeline.report.notices import READING_NOTES, notices_for
@@ -86,6 +87,22 @@ class Results:
         areas = sorted(map(Area._make, rows.to_numpy()), key=lambda area: formats.alphabetical(area.name))
         types = sorted(dict.fromkeys(rows["area_type"]), key=_place)
         return {kind: [area for area in areas if area.type == kind] for kind in types}
+
+    @property
+    def codes(self) -> dict[str, str]:
+        """A plain label for each name. A region or group has no code, so is numbered."""
+        return {
+            area.name: area.code if area.code.isascii() else f"{kind.removeprefix('group_')} {number}"
+            for kind, areas in self.areas.items()
+            for number, area in enumerate(areas, 1)
+        }
+
+    def warnings(self, country: str | None = None) -> list[str]:
+        return [str(warning) for warning in warnings_in(self.fit.tables.warnings, country)]
+
+    @property
+    def notes(self) -> list[str]:
+        return notes_in(self.fit.tables.warnings)
 
     @property
     def world(self) -> Area:

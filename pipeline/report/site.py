@@ -31,6 +31,8 @@ def write_report(
     `png` saves each area's figures as PNG too. `advance` is called after each country.
     """
     results, extra_pages = Results(fit, summary), [*fit.model.pages(summary), *extra_pages]
+    if results.warnings() or results.notes:
+        extra_pages.insert(0, ExtraPage("Input warnings", "inputs.html", "inputs.html"))
     observations = observations_by_country(fit.tables)
     navigation = [
         ("Overview", "index.html"),
@@ -46,7 +48,7 @@ def write_report(
         "results": results,
     }
     render = partial(render_page, **shared)
-    with atomic_folder(folder) as site, plot_style():
+    with atomic_folder(folder) as site, plot_style(results.codes):
         render("overview.html", site / "index.html", **overview_context(results, observations, site, png))
         render("diagnostics.html", site / "diagnostics.html", **diagnostics_context(results, site))
         for page in extra_pages:

@@ -4,7 +4,7 @@ import base64
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -24,6 +24,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import offset_copy
 
 from upest.pipeline.report.formats import one_line
+from upest.pipeline.report.lettering import legible, standing_in
 from upest.pipeline.report.notices import Notice
 
 # Okabe and Ito's palette for colour-blind readers. Shape or lightness always repeats what hue says.
@@ -70,9 +71,9 @@ RC: dict[Any, Any] = {
 
 
 @contextmanager
-def plot_style() -> Iterator[None]:
-    """Our style, whatever the user's matplotlibrc says."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
+def plot_style(codes: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Our style, whatever the user's matplotlibrc says. `codes`, by name, stand in where no font will do."""
+    with matplotlib.rc_context(), warnings.catch_warnings(), standing_in(codes or {}):
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(RC)
         # The browser supplies the letters of any script that the measuring font lacks.
@@ -218,7 +219,8 @@ def save_figure(canvas: Canvas, site: Path, name: str, png: bool = False) -> Pic
     (site / svg_name).parent.mkdir(parents=True, exist_ok=True)
     (site / svg_name).write_bytes(_svg(canvas.figure))
     if png:
-        canvas.figure.savefig(site / png_name)
+        with legible(canvas.figure):
+            canvas.figure.savefig(site / png_name)
     return _picture(canvas, svg_name, png_name)
 
 

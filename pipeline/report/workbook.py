@@ -151,6 +151,8 @@ def _notes(book: Workbook, results: Results) -> None:
     run = results.diagnostics
     notes = [
         *((notice.heading, notice.detail) for notice in results.notices),
+        *(("Warning about the inputs", warning) for warning in results.warnings()),
+        *(("How a file was read", note) for note in results.notes),
         *results.reading_notes,
         ("Blank cells", "The estimate is undefined, as for a share of no pregnancies."),
         ("Convergence", " ".join([run["verdict"], run["advice"], run["divergence_warning"]]).strip()),

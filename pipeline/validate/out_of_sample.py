@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.classify import classify
+from upest.pipeline.check import check_study
+from upest.pipeline.doubts import log_doubts
 from upest.pipeline.errors import UpestError
 from upest.pipeline.files import content_hash
 from upest.pipeline.fit import Fit
-from upest.pipeline.inputs import read_inputs
 from upest.pipeline.lock import output_lock
 from upest.pipeline.models import model_of, require_seven_groups
 from upest.pipeline.periods import study_periods
@@ -81,8 +81,9 @@ class Refitter:
 
     def __init__(self, study: Study, request: Request, candidates: Iterable[str] = ()) -> None:
         check_model(study.settings)
-        self.study, self.request, self.inputs = study, request, read_inputs(study)
-        self.tables = classify(self.inputs, study.settings)
+        checked = check_study(study)
+        self.study, self.request, self.inputs, self.tables = study, request, checked.inputs, checked.tables
+        log_doubts(self.tables.warnings)
         self.rows = observations(self.tables, study_periods(study.settings, self.inputs.population["year"]))
         require_points(self.rows)
         self.candidates = candidate_settings(candidates, study.settings, self.inputs.covariates)

@@ -1,0 +1,139 @@
+"""What a row says twice must agree: its code and its name, its count and its rate."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.inputs import iso
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.table import Table
+from upest.pipeline.spelling import key, listed, rows_named, words
+
+# A header of these words alone labels the row's own area. `donor_country` and `source_name` do not.
+LABEL = re.compile(
+    r"(country|pays|pais|territory|location|entity|area|geo|name|nom|nombre|nome|label|code|codigo|iso|alpha"
+    r"|m49|dhs|wb|un|short|full|ref(erence)?|or|of|d[eou]l?|e[ns]|fr|pt|[23])+"
+)
+PROVINCE = re.compile(r"provinc(e|ia)|state|estado|district|county|department|governorate|oblast")
+# Two figures this far apart cannot both be right. Nearer, their denominators may differ.
+MISMATCH, CONTRADICTION = 1.25, 5
+UNDER_45 = 0.88  # of women aged 15-49, to within a tenth
+
+
+def check_labels(table: Table, matcher: CountryMatcher) -> None:
+    """Set `iso3`, as typed, against any other column that names a country."""
+    given = table.frame["iso3"][table.sound("iso3") & (table.frame["iso3"] != "")].to_dict()
+    unconfirmed = dict(given)
+    # A table that takes any column, as a grouping does, has its names among those.
+    extras = [(name, cells) for name, cells in table.typed.items() if key(name) not in table.schema.headers]
+    for header, cells in [*table.unused, *(each for each in extras if LABEL.fullmatch(key(each[0])))]:
+        name = key(header) if matcher.is_of_countries else PROVINCE.sub("area", key(header))
+        is_label = bool(LABEL.fullmatch(name))
+        pairs = {row: (text, cells[row]) for row, text in given.items() if cells[row]}
+        verdicts = {pair: _agree(*pair, name, is_label, matcher) for pair in set(pairs.values())}
+        judged = {row: verdict for row, pair in pairs.items() if (verdict := verdicts[pair]) is not None}
+        differ = [row for row, agrees in judged.items() if not agrees]
+        unconfirmed = {row: text for row, text in unconfirmed.items() if row not in judged}
+        own = f"if {header!r} means something else, start its name with note_"
+        if is_label:
+            for row in differ:
+                _contradiction(table, row, header, cells[row], matcher, own)
+        elif differ and len(judged) > len(pairs) / 2:
+            doubt = f"is not the {cells[differ[0]]!r} under {header!r}"
+            also = f" (likewise {rows_named(differ[1:])})" if differ[1:] else ""
+            table.warn(differ[0], "iso3", doubt, f"check which is meant; {own}{also}")
+    _dhs_codes(table, unconfirmed, matcher)
+
+
+def _agree(text: str, other: str, header: str, is_label: bool, matcher: CountryMatcher) -> bool | None:
+    """None if either is not known to be an area."""
+    # DHS, FAO and others have two-letter codes and numbers of their own, so only the header makes them ISO's.
+    is_standard = "iso" in header or "m49" in header
+    if iso.is_short_code(other) and not (is_label and (is_standard or other in matcher.names)):
+        return None
+    if not is_label and (iso.by_code(other) or other in matcher.names or matcher.is_group(other)):
+        return None
+    first, second = matcher.meanings(text), matcher.meanings(other)
+    if first and second:
+        return bool(first & second)
+    if second and matcher.match(other) and iso.is_short_code(text) and matcher.is_aggregate(text):
+        return False  # 2 is Africa to the UN, and the United States to others
+    is_region = iso.is_group(other) and not iso.is_whole(other) and not matcher.is_group(other)
+    if first and is_region and text.isalpha() and len(text) == 2 and text not in matcher.names:
+        return False if text.lower() == "".join(word[0] for word in words(other)) else None  # NA, SA
+    return None
+
+
+def _contradiction(
+    table: Table, row: int, header: str, other: str, matcher: CountryMatcher, otherwise: str
+) -> None:
+    text = table.frame.at[row, "iso3"]
+    fault = f"means {matcher.describe(text)}, but {header} is {other!r}"
+    if iso.DHS_CODES.get(text.upper()) in matcher.meanings(other):
+        remedy = (
+            "these look like DHS's codes, which are not ISO's: delete the column of codes, to go by names"
+        )
+    else:
+        remedy = f"correct one, or delete the column of codes if they are not ISO's; {otherwise}"
+    table.fault(row, "iso3", fault, remedy)
+
+
+def _dhs_codes(table: Table, given: dict[int, str], matcher: CountryMatcher) -> None:
+    """With no name beside them, codes that DHS and ISO both use could be either's."""
+    if "iso" in key(table.headers.get("iso3", "")).replace("iso3", ""):
+        return
+    short = {text.upper(): row for row, text in given.items() if len(text) == 2 and text not in matcher.names}
+    if not all(code in iso.DHS_CODES for code in short):
+        return
+    for code, row in short.items():
+        in_dhs = matcher.match(iso.DHS_CODES[code])
+        if in_dhs and iso.by_code(code) and in_dhs != matcher.match(code):
+            doubt = f"is read as {matcher.describe(code)}, but is DHS's code for {matcher.names[in_dhs]}"
+            table.warn(row, "iso3", doubt, "use three-letter codes or names, or head the column iso2")
+
+
+def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, pd.Series]:
+    """By row, the least and the most abortions that its rate stands for, given its rounding."""
+    rows, people = abortions.frame, population.frame[population.sound(*population.frame)]
+    rows = rows[rows["rate"].notna() & (rows["coverage"] == "national") & ~rows["special_population"]]
+    spans = rows[["iso3", "year_start", "year_end"]].reset_index(names="row").merge(people, on="iso3")
+    spans = spans[spans["year"].between(spans["year_start"], spans["year_end"])]
+    means = (
+        spans.groupby("row")[["married_women", "unmarried_women", "women_15_44"]].mean().reindex(rows.index)
+    )
+    women = means["married_women"] + means["unmarried_women"]
+    younger = (means["women_15_44"] / women).fillna(UNDER_45)
+    base = women.where(rows["sample"] == "all", means["married_women"]) / 1000
+    base = base.where(rows["ages"] == "15-49", (base * younger).where(rows["ages"] == "15-44"))
+    rounding = np.where(rows["rate"] % 1 == 0, 0.5, 0.05)
+    least, most = (base * (rows["rate"] + side).clip(lower=0) for side in (-rounding, rounding))
+    return least.reindex(abortions.frame.index), most.reindex(abortions.frame.index)
+
+
+def check_figures(abortions: Table, least: pd.Series, most: pd.Series) -> None:
+    """`least` and `most` are those of `counts_from_rates`."""
+    frame = abortions.frame
+    product = frame["direct_count"] * frame["multiplier"]
+    for column, said, count, other, low, high in (
+        ("count", "is", frame["count"], "rate", least, most),
+        ("count", "is", frame["count"], "direct_count x multiplier", product, product),
+        ("direct_count", "x multiplier is", product.where(frame["count"].isna()), "rate", least, most),
+    ):
+        apart = np.maximum(count / high, low / count)[abortions.sound(column)]
+        for row in apart.index[apart > MISMATCH]:
+            implied = (low[row] + high[row]) / 2
+            fault = f"{said} {count[row]:,.0f} a year, but its {other} implies {implied:,.0f}"
+            slips = ["in full", "for one year", *(["per 1,000 women"] if other == "rate" else [])]
+            tell = abortions.fault if apart[row] > CONTRADICTION else abortions.warn
+            tell(row, column, fault, f"check that they are {listed(slips)}, or keep only one of the two")
+
+
+def check_standard_errors(intention: Table) -> None:
+    """A survey's design makes its error up to about three times a simple sample's, and hardly less."""
+    frame = intention.frame
+    simple = np.sqrt(frame["value"] * (1 - frame["value"]) / frame["sample_size"])
+    times = frame["se"] / simple.where(simple > 0)
+    for row in frame.index[(times > CONTRADICTION) | (times < 1 / CONTRADICTION)]:
+        doubt = f"is far from the {simple[row]:.2g} that its sample_size implies"
+        intention.warn(row, "se", doubt, "check that it is a standard error, on the same scale as value")
