@@ -27,7 +27,7 @@ class Uncalculated(str):
 
 
 class Marked(str):
-    """Text with raised letters, as a footnote's mark is. Read flat, 12 with a raised 3 is 123."""
+    """Text with raised or lowered letters, as a footnote's mark is. Read flat, 12 with a raised 3 is 123."""
 
     unmarked: str
 
@@ -47,7 +47,6 @@ class Grid:
     encoding: str = ""  # of text
     sheet: str = ""  # of a workbook
     merged: dict[tuple[int, int], int] = field(default_factory=dict)  # by cell, the row that filled it
-    hides_marks: bool = False  # raised letters cannot be told from the rest
 
 
 def tidy(cell: str) -> str:

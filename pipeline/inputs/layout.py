@@ -7,7 +7,7 @@ from itertools import zip_longest
 from upest.pipeline.errors import Problem
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.body import Row, shown
-from upest.pipeline.inputs.grid import Grid, Stored, refuse
+from upest.pipeline.inputs.grid import Grid, refuse
 from upest.pipeline.inputs.header import header_score
 from upest.pipeline.inputs.scale import other_base, states_scale
 from upest.pipeline.inputs.schema import Column, Schema
@@ -69,16 +69,20 @@ def scale_statements(
     said: list[tuple[int | None, str]] = [(None, grid.sheet)]
     said += [(number, shown(cells, grid)) for number, cells in remarks]
     unused = [at for at in range(len(grid.rows[header_at])) if at not in columns]
-    labels = {
-        cells[at]: number for number, cells in reversed(rows) for at in unused if cells[at].count(" ") < 3
-    }
+    labels = {cells[at]: number for number, cells in reversed(rows) for at in unused if len(cells[at]) < 200}
+    # `in thousands` is a unit. A longer remark may only tell what the figure once was.
+    remarked = {text for text in labels if text.count(" ") > 1} - {text for _, text in said}
     said += [(number, text) for text, number in labels.items()]
 
     faults, warnings = [], []
     for number, text in said:
         if any(column.kind == "count" for column in filled) and states_scale(text):
-            remedy = "write every number in full, and delete these words"
-            faults.append(Problem(grid.label, "says that numbers are scaled", remedy, number, value=text))
+            if text in remarked:
+                doubt = ("speaks of a scale", "check that the row's numbers are in full")
+                warnings.append(Problem(grid.label, *doubt, number, value=text))
+            else:
+                fault = ("says that numbers are scaled", "write every number in full, and delete these words")
+                faults.append(Problem(grid.label, *fault, number, value=text))
         elif any(column.name == "rate" for column in filled) and (base := other_base(text)):
             fault = f"speaks of a rate {base}, but rate is read as per 1,000 women"
             warnings.append(Problem(grid.label, fault, "convert the rates if they are not", number))
@@ -110,18 +114,3 @@ def merged_figures(
             )
             warnings.append(Problem(grid.label, fault, remedy, *place))
     return faults, warnings
-
-
-def unseen_marks(grid: Grid, columns: dict[int, Column], rows: list[Row]) -> list[Problem]:
-    """A raised mark makes a number text. Where it cannot be seen, text among numbers is its only trace."""
-    fault = "is text among numbers, so may end in a raised footnote mark, which upest cannot see in .xls"
-    return [
-        Problem(
-            grid.label, fault, "type the number again, or save the file as .xlsx", number, column.name, cell
-        )
-        for at, column in columns.items()
-        if grid.hides_marks and column.kind in ("number", "count", "share")
-        if any(isinstance(cells[at], Stored) for _, cells in rows)
-        for number, cells in rows
-        if not isinstance(cell := cells[at], Stored) and re.fullmatch(r"\d[\d., ]*\d", cell)
-    ]

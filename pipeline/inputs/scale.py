@@ -5,14 +5,16 @@ import unicodedata
 
 # These need no more to mean a scale. Spanish `miles` is also a distance and a name.
 PLURAL = (
-    r"thousands|[mb]illions|lakhs|lacs|crores|milliers|milliards|millares|millones|milhares|milhoes"
+    r"thousands|[mb]illions|lakhs|crores|milliers|milliards|millares|millones|milhares|milhoes"
     r"|1?0{2,}'?s|(?<=en )miles|(?<=[(\[,])miles(?![ ,]+\w)|(?<=[,:] )miles\W*$|miles(?= de )|(?<=['(\[])000"
 )
-SINGULAR = r"thousand|[mb]illion|lakh|crore|millier|milhar|millar|millon|milhao|mil|thous|thsd|ths|tsd|mln"
+SINGULAR = (
+    r"thousand|[mb]illion|lakh|crore|millier|milhar|millar|millon|milhao|mil|thous|thsd|ths|thds?|tsd|mln"
+)
 # These mean one only after a cue, as in `x 1,000`.
 OTHER = (
-    r"10{3,}|10 ?(\^|\*\*) ?[2-9]|1e\+?0?[2-9]|(100|000|k|mn|mio|lac)(?= ?([)\]]|$))"
-    r"|mille|hundreds?|centaines|cientos|centenas"
+    r"10{3,}|10 ?(\^|\*\*) ?[2-9]|1e\+?0?[2-9]|(100?|000|k|mn|mio|mill\.?|tens|dozens)(?= ?([)\]]|$))"
+    r"|lacs?|mille|hundreds?|dizaines|decenas|dezenas|centaines|cientos|centenas"
 )
 SIZE = re.compile(rf"(\b|(?<=\bx))((?P<plural>{PLURAL})|(?P<singular>{SINGULAR})|{OTHER})(?![\w%]|[,.]\d)")
 
@@ -22,6 +24,7 @@ NO_SCALE = re.compile(
     r"(\b(per|pour|par|por|cada|every|p\.)( a| one| ten| hundred| cent| cien| cem)?"  # the base of a rate
     r"|\b(rate|taux|tasa|taxa)s? \(?[x×/]"
     r"|\b(round|nearest|arrond|redond|arredond)\w*( \w{1,4}){0,3}"
+    r"|\b(not|non|pas|no|nao)( in| en| em)?"
     r"|\b\d{1,3} (in|en|em|sur))[ -]?$"
 )
 QUANTITY = re.compile(r"\b(\d{1,3}|one|two|three|a|un|um) $")  # 5 million women
@@ -29,6 +32,10 @@ CUE = re.compile(
     r"(\b(in|en|em|x|times|(units?|unites?|unidade?s?|unidades|multiples) ?(:|=|of|de))|[×*(\[]) ?$"
 )
 BREAK = re.compile(r"(^|[,;:|\t/–—-]) ?$")
+# As statistical offices head a table: `Abortions, 1 000 cases`.
+UNIT = re.compile(
+    r"\w(, | [-–—] |,(?=\d+ \w))10{3,6}( (persons?|cases|abortions|personnes|personas|pessoas))?$"
+)
 OTHER_BASE = re.compile(
     r"\b(per|pour|par|por|cada) (100|10{4,6}|(1000|thousand|mille|mil) (live )?(births|pregnancies|naissances"
     r"|grossesses|nacid\w+|nacimientos|embarazos|nascid\w+|nascimentos|population|inhabitants|habitant\w+))\b"
@@ -58,7 +65,7 @@ def states_scale(text: str) -> bool:
         is_apart = size["singular"] and (is_last or BREAK.search(before))
         if size["plural"] or ((CUE.search(before) or is_apart) and not is_name):
             return True
-    return False
+    return bool(UNIT.search(plain))
 
 
 def other_base(text: str) -> str | None:

@@ -186,7 +186,7 @@ def _parse(grid: Grid, schema: Schema) -> Table:
     _fill(table, [number for number, _ in rows], [*schema.columns, *extras], grid.delimiter)
     separators.settle_by_other_rows(table)
     totals, repeats = layout.merged_figures(grid, columns, rows)
-    table.problems += totals + layout.unseen_marks(grid, columns, rows)
+    table.problems += totals
     table.warnings += other_bases + repeats
     if schema.unique:
         table.check_unique(*schema.unique)

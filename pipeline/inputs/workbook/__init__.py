@@ -62,12 +62,6 @@ def read_workbook(path: Path, label: str, schema: Schema, sheet: str | None = No
     if sheet is None and len(titles) > 1:
         others = listed(title for title in titles if title != grid.sheet)
         grid.notes.append(f"{label}: read sheet {grid.sheet}, and not {others}")
-    if book.format == "xls":
-        grid.hides_marks = True
-        grid.notes.append(
-            f"{label}: in .xls, upest sees no footnote marks and reads errors such as #REF! as blank; "
-            "save it as .xlsx to have them checked"
-        )
     return grid
 
 
@@ -82,6 +76,10 @@ class _Workbook:
                 _check_archive(archive, label)
                 if self.format == "ods":
                     self.markups = ods.read_markups(archive, label)
+        elif self.format == "xls":
+            from upest.pipeline.inputs.workbook import xls  # late: few studies need xlrd
+
+            self.markups = xls.read_markups(path, label)
         with path.open("rb") as stream:  # a path would be judged by its ending
             self.book = CalamineWorkbook.from_filelike(stream)
         sheets = self.book.sheets_metadata
@@ -95,11 +93,7 @@ class _Workbook:
             with zipfile.ZipFile(self.path) as archive:
                 markup = xlsx.read_markup(archive, title)
             check_extent(self.label, markup.height, markup.width)
-        sheet = self.book.get_sheet_by_name(title)
-        if self.format == "xls":
-            markup.merged = sheet.merged_cell_ranges or []
-            check_extent(self.label, *(sheet.end or (0, 0)))
-        return sheet.to_python(skip_empty_area=False), markup
+        return self.book.get_sheet_by_name(title).to_python(skip_empty_area=False), markup
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What a sheet shows beyond its values. python-calamine reads only the values."""
 
+import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -20,6 +21,13 @@ class Markup:
 
     def reach(self, row: int, column: int) -> None:
         self.height, self.width = max(self.height, row + 1), max(self.width, column + 1)
+
+
+def percent_power(number_format: str) -> int | None:
+    """A % in quotation marks is shown without scaling, and the cell means what it shows."""
+    if "%" not in number_format:
+        return None
+    return 2 if "%" in re.sub(r'"[^"]*"|\\.', "", number_format) else 0
 
 
 def local(name: str) -> str:

@@ -18,8 +18,8 @@ def read_markups(archive: zipfile.ZipFile, label: str) -> dict[str, Markup]:
     for element in elements(archive, CONTENT, "style", "table-row", "table"):
         own = attributes(element)
         if local(element.tag) == "style":
-            # "super", or a height such as "33%"; a subscript's is negative.
-            if any(re.match(r"super|[1-9]", attributes(each).get("text-position", "")) for each in element):
+            # "super", "sub", or a height such as "33%" or "-33%".
+            if any(re.match(r"su|-?[1-9]", attributes(each).get("text-position", "")) for each in element):
                 raised.add(own["name"])
         elif local(element.tag) == "table":
             markups[own.get("name", "")], markup, row = markup, Markup(), 0

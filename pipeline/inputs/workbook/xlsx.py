@@ -1,12 +1,11 @@
 """The markup of an .xlsx sheet."""
 
 import posixpath
-import re
 import zipfile
 from xml.etree.ElementTree import Element
 
 from upest.pipeline.inputs.grid import Uncalculated
-from upest.pipeline.inputs.workbook.markup import Markup, Place, attributes, elements, local
+from upest.pipeline.inputs.workbook.markup import Markup, Place, attributes, elements, local, percent_power
 
 BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 
@@ -77,7 +76,7 @@ def read_markup(archive: zipfile.ZipFile, title: str) -> Markup:
 
 def _unmarked(string: Element) -> str | None:
     runs = string.findall("{*}r")
-    level = [run for run in runs if run.find("{*}rPr/{*}vertAlign[@val='superscript']") is None]
+    level = [run for run in runs if run.find("{*}rPr/{*}vertAlign[@val!='baseline']") is None]
     if len(level) == len(runs):
         return None
     return "".join(part.findtext("{*}t", "") for part in (string, *level))
@@ -91,9 +90,5 @@ def _percent_styles(archive: zipfile.ZipFile) -> dict[str, int]:
                 formats |= {each.get("numFmtId", ""): each.get("formatCode", "") for each in element}
             else:
                 styles = [formats.get(each.get("numFmtId", "0"), "") for each in element]
-    # A % in quotation marks is shown without scaling, and the cell means what it shows.
-    return {
-        str(number): 2 if "%" in re.sub(r'"[^"]*"|\\.', "", shown) else 0
-        for number, shown in enumerate(styles)
-        if "%" in shown
-    }
+    powers = enumerate(map(percent_power, styles))
+    return {str(number): power for number, power in powers if power is not None}
