@@ -29,9 +29,13 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> Text:
     import chardet
 
     # Latin-1 fits any bytes, and stands here for "not Unicode". A few accents cannot tell one code page
-    # from another: offered Cyrillic too, the library takes some Spanish names for it.
+    # from another: offered Cyrillic too, the library takes `Perú` for it.
     found = chardet.detect(
-        content, include_encodings=(*UNICODE, "latin-1"), max_bytes=len(content) + 1, compat_names=False
+        content,
+        include_encodings=(*UNICODE, "latin-1"),
+        no_match_encoding=None,
+        max_bytes=len(content) + 1,
+        compat_names=False,
     )["encoding"]
     used = found if found in UNICODE else encoding or WESTERN
     try:

@@ -43,7 +43,7 @@ def check_header_is_one_row(grid: Grid, header_at: int, columns: dict[int, Colum
     fills_gap = any(lower and not upper for upper, lower in zip_longest(header, below))
     if continues and (fills_gap or header_score(_joined(header, below), schema) > score):
         first = header_at + 1
-    elif sum(map(bool, above)) > 1 and header_score(_joined(above, header), schema) > score:
+    elif any(above) and header_score(_joined(above, header), schema) > score:
         first = header_at
     else:
         return

@@ -36,12 +36,14 @@ def settle_abortions(table: "Table", least: pd.Series, most: pd.Series) -> None:
     product = frame["direct_count"] * frame["multiplier"]
     settle_within(table, "count", product / NEAR, product * NEAR, "direct_count x multiplier")
     settle_by_other_rows(table)  # again, now that each country has one spelling
-    # Any row is at least part of the abortions that a complete one counts.
     is_complete = frame["method"].isin(["official", "census", "indirect"]) & frame["legal"]
     is_complete &= (frame["coverage"] == "national") & ~frame[INCOMPLETE].any(axis=1)
-    known = frame["count"].fillna(product).fillna(least).groupby(frame["iso3"]).transform("max")
-    known = known.where(is_complete)
-    settle_within(table, "count", known / NEAR, known * NEAR, "the country's other rows")
+    known = frame["count"].fillna(product).fillna(least).where(lambda count: count > 0)
+    whole = known.where(is_complete).groupby(frame["iso3"])
+    # An incomplete row shows only the least that a complete one can be.
+    floor = whole.transform("min").fillna(known.groupby(frame["iso3"]).transform("max")).where(is_complete)
+    ceiling = whole.transform("max").fillna(math.inf)
+    settle_within(table, "count", floor / NEAR, ceiling * NEAR, "the country's other rows")
 
 
 def settle_within(table: "Table", column: str, least: pd.Series, most: pd.Series, evidence: str) -> None:

@@ -5,6 +5,7 @@ from support.studies import COUNTRIES, population, write_study
 from upest.cli.main import upest
 from upest.pipeline.availability import availability
 from upest.pipeline.check import check_study
+from upest.pipeline.study import EXAMPLE, open_study
 
 A = "iso3,year,method,count,rate,coverage,source\n"
 OF_ALL_WOMEN = {"married_women": 500_000, "unmarried_women": 500_000, "married_modern": 0.2}
@@ -88,3 +89,8 @@ def test_command_exits_2_on_bad_input(tmp_path):
     assert result.exit_code == 2
     assert "2 problems" in result.stderr
     assert "inputs/intention.csv row 2, value: '37' is above 1" in result.stderr
+
+
+def test_the_example_draws_only_the_warning_that_it_is_meant_to():
+    (warning,) = check_study(open_study(EXAMPLE)).warnings
+    assert "outside the periods" in str(warning)

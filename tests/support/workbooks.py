@@ -11,8 +11,8 @@ ODS = """<?xml version="1.0" encoding="UTF-8"?>
  xmlns:style="urn:oasis:names:tc:opendocument:xmlns:style:1.0"><office:automatic-styles>
 <style:style style:name="up" style:family="text"><style:text-properties style:text-position="33% 58%"/>
 </style:style></office:automatic-styles><office:body><office:spreadsheet><table:table table:name="Sheet1">{}
-<table:table-row table:number-rows-repeated="1048000"><table:table-cell table:number-columns-repeated="16384"/>
-</table:table-row></table:table></office:spreadsheet></office:body></office:document-content>"""
+<table:table-row table:number-rows-repeated="1048000"><table:table-cell
+ table:number-columns-repeated="16384"/></table:table-row></table:table></office:spreadsheet></office:body></office:document-content>"""
 
 
 def save(path, change=None, **sheets):
