@@ -76,7 +76,7 @@ def read_more(study: Study, inputs: Inputs) -> Inputs2018:
         for section in MAIN_MODEL_ONLY
         if settings[section] != default_settings()[section]
     ]
-    return Inputs2018(**vars(inputs) | {"notes": notes}, given=given)
+    return Inputs2018(**vars(replace(inputs, notes=notes)), given=given)
 
 
 def _setting(name: str, fault: str, remedy: str, value: str | None = None) -> Problem:

@@ -79,7 +79,13 @@ def _of_intention(
     yield from observations.outside(rows, periods, label)
     yield from observations.standard_errors(rows, label)
     yield from (extreme := list(observations.extreme_shares(used, label)))
-    yield from neighbours.odd_shares(used[~used["row"].isin([each.row for each in extreme])], label)
+    shares = rows[rows["row"].isin(set(used["row"]) - {each.row for each in extreme})]
+    spread = ((shares["upper"] - shares["lower"]) / 4).where(shares["value"].isna())
+    shares = shares.assign(
+        level=shares["value"].fillna((shares["lower"] + shares["upper"]) / 2),
+        se=shares["se"].fillna(0) + spread.fillna(0),
+    )
+    yield from neighbours.odd_shares(shares, label, "unit", "instrument")
 
 
 def _of_abortions(
@@ -90,9 +96,11 @@ def _of_abortions(
     yield from observations.repeats(rows, used, label)
     yield from observations.outside(rows, periods, label)
     yield from observations.minima_above_counts(used, label)
-    yield from neighbours.odd_shares(used[used["measure"] == "married_share"], label)
+    shares = rows[rows["row"].isin(used["row"][used["measure"] == "married_share"])]
+    shares = shares.assign(measure="married_share", level=shares["married_share"], se=0.0)
+    yield from neighbours.odd_shares(shares, label, "married_share_is")
 
-    counts = _as_reported(inputs, used[used["measure"] != "married_share"], people, periods)
+    counts = _as_reported(inputs, classified, people, periods)
     doubted = []  # one slip gives one warning, and the one that names a neighbour says more
     for doubt, its_rows in neighbours.odd_counts(counts, label):
         doubted += its_rows
@@ -100,14 +108,22 @@ def _of_abortions(
     yield from observations.extreme_counts(counts[~counts["row"].isin(doubted)], label)
 
 
-def _as_reported(inputs: Inputs, used: pd.DataFrame, people: pd.DataFrame, periods: Periods) -> pd.DataFrame:
-    """The used rows' abortions a year, with no miscarriages taken out, beside their births and women."""
-    rows = inputs.abortions.merge(used[["row", "treatment"]], on="row")
+def _as_reported(
+    inputs: Inputs, classified: pd.DataFrame, people: pd.DataFrame, periods: Periods
+) -> pd.DataFrame:
+    """Each row's abortions a year, with no miscarriages taken out, beside its births and women."""
+    # A slip can itself exclude a row, by leaving fewer abortions than the expected miscarriages.
+    is_emptied = classified["rule"].isin(["uninformative_bound", "no_bound_left"])
+    is_judged = (classified["measure"] != "married_share") & (
+        is_emptied | (classified["treatment"] != "excluded")
+    )
+    rows = inputs.abortions.merge(classified.loc[is_judged, ["id", "treatment"]], on="id")
     bases = Population(inputs, periods, {})
     counts = [annual_count(row, bases) for row in rows.itertuples()]
     rows = rows.assign(
         number=[count.number if isinstance(count, Count) else nan for count in counts],
-        is_minimum=rows["treatment"] == "minimum",
+        is_minimum=rows["treatment"].isin(["minimum", "excluded"]),
         year=((rows["year_start"] + rows["year_end"]) // 2).clip(periods.start, periods.end),
     )
+    rows = rows[(rows["number"] > 0) | (rows["treatment"] != "excluded")]
     return rows.merge(people[["iso3", "year", "women", "births"]], on=["iso3", "year"])

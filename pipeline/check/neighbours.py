@@ -13,8 +13,8 @@ type Row = Any  # a named tuple from DataFrame.itertuples
 
 # A rate may be this many times another of its kind, and more by YEARLY for each year between them.
 LIKE, YEARLY = 3.0, 0.3
-# Sources of other kinds differ by up to tenfold, and a minimum may lie anywhere below.
-UNLIKE = 30
+# Sources of other kinds differ by more, and a minimum may lie anywhere below.
+UNLIKE = 6
 THOUSANDS = 300  # from here, even a minimum is doubted
 STEADY, SPIKE = 2, 6
 FEW_ABORTIONS = 100  # smaller counts leap about by chance
@@ -123,15 +123,8 @@ def _count_slip(row: Row, near: Row) -> str:
     return "look for an extra digit, a total of several years, or a change of source"
 
 
-def odd_shares(used: pd.DataFrame, label: str) -> Iterator[Problem]:
-    """For intention, and for married women's share of abortions."""
-    shares = used.assign(level=used[["value", "lower", "upper"]].mean(axis=1))
-    shares = shares.assign(se=shares.get("se", 0.0), unit=shares.get("unit", ""))
-    # A survey of married women gives one figure twice, and a lone bound is alike only to others of its kind.
-    shares = shares.sort_values("treatment", key=lambda kind: kind != "point", kind="stable").drop_duplicates(
-        "row"
-    )
-    shares = shares.assign(side=shares["treatment"].replace("range", "point"))
+def odd_shares(shares: pd.DataFrame, label: str, *alike: str) -> Iterator[Problem]:
+    """`shares` has `measure`, the share as `level`, and its `se`. Rows compare if equal in `alike` too."""
 
     def mirrors(row: Row, other: Row) -> bool:
         return abs(1 - row.level - other.level) < MIRROR
@@ -143,7 +136,7 @@ def odd_shares(used: pd.DataFrame, label: str) -> Iterator[Problem]:
         is_fraction = min(row.level, other.level) < max(row.level, other.level) / 8
         return abs(row.level - other.level) > max(0.05 if is_fraction else limit, 2 * max(row.se, other.se))
 
-    for series in _series(shares, "measure", "unit", "side"):
+    for series in _series(shares, "measure", *alike):
         for run, near in _strays(series, lambda row: abs(row.level - USUAL_SHARE), apart):
             row = run[0]
             if mirrors(row, near):

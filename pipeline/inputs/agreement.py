@@ -31,8 +31,9 @@ def check_labels(table: Table, matcher: CountryMatcher) -> None:
         name = key(header) if matcher.is_of_countries else PROVINCE.sub("area", key(header))
         is_label = bool(LABEL.fullmatch(name))
         pairs = {row: (text, cells[row]) for row, text in given.items() if cells[row]}
-        verdicts = {pair: _agree(*pair, name, is_label, matcher) for pair in set(pairs.values())}
-        judged = {row: verdict for row, pair in pairs.items() if (verdict := verdicts[pair]) is not None}
+        named = {pair for pair in pairs.values() if is_label or pair[1][0].isalpha()}
+        verdicts = {pair: _agree(*pair, name, is_label, matcher) for pair in named}
+        judged = {row: verdict for row, pair in pairs.items() if (verdict := verdicts.get(pair)) is not None}
         differ = [row for row, agrees in judged.items() if not agrees]
         unconfirmed = {row: text for row, text in unconfirmed.items() if row not in judged}
         own = f"if {header!r} means something else, start its name with note_"

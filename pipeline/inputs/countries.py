@@ -59,7 +59,7 @@ class CountryMatcher:
         """Every area that `text` may stand for: the study's by their codes, and real countries by ISO's."""
         own = self._by_code.get(iso.code_key(text)) or self._by_name.get(key(text)) or []
         real = [] if own else [*iso.TWOFOLD.get(key(text), ()), iso.by_code(text) or iso.by_name(text)]
-        real += [each for each, codes in self._by_identity.items() if set(codes) & set(own)]
+        real += [self._identity_of.get(code) for code in own]
         real += [iso.by_name(text)] if own and self.is_of_countries else []
         own = [*own, *(code for each in real for code in self._by_identity.get(each or "", []))]
         return {f"study {code}" for code in own} | {each for each in real if each}
@@ -79,11 +79,10 @@ class CountryMatcher:
             return [code] if members - {code} else []
         if not self.is_aggregate(text):
             return []
-        real = {code for codes in self._by_identity.values() for code in codes}
         return [
             code
             for code, name in self.names.items()
-            if (code not in real or iso.is_group(text)) and _is_short_for(text, name)
+            if (code not in self._identity_of or iso.is_group(text)) and _is_short_for(text, name)
         ]
 
     def whole_of(self, text: str) -> str | None:
@@ -118,6 +117,10 @@ class CountryMatcher:
         spellings |= {name: code for code, name in self.names.items()} | {code: code for code in self.names}
         close = nearest(text, spellings, cutoff)
         return [spellings[close]] if close else []
+
+    @cached_property
+    def _identity_of(self) -> dict[str, str]:
+        return {code: real for real, codes in self._by_identity.items() for code in codes}
 
     @property
     def is_of_countries(self) -> bool:

@@ -14,6 +14,7 @@ from upest.pipeline.inputs.schema import Column, Schema
 from upest.pipeline.spelling import listed, rows_named
 
 YEAR = re.compile(r"\D{0,30}(?<![\d.,])((?:19|20)\d\d)(?![\d,]|\.[1-9]).{0,30}")  # 2011, X2011, 2011 [YR2011]
+WORDS = re.compile(r"(?![-\d.,% ]*$).{1,200}")
 
 
 def check_years_down(grid: Grid, header_at: int | None, schema: Schema) -> None:
@@ -69,7 +70,9 @@ def scale_statements(
     said: list[tuple[int | None, str]] = [(None, grid.sheet)]
     said += [(number, shown(cells, grid)) for number, cells in remarks]
     unused = [at for at in range(len(grid.rows[header_at])) if at not in columns]
-    labels = {cells[at]: number for number, cells in reversed(rows) for at in unused if len(cells[at]) < 200}
+    labels = {
+        cells[at]: number for number, cells in reversed(rows) for at in unused if WORDS.fullmatch(cells[at])
+    }
     # `in thousands` is a unit. A longer remark may only tell what the figure once was.
     remarked = {text for text in labels if text.count(" ") > 1} - {text for _, text in said}
     said += [(number, text) for text, number in labels.items()]
@@ -81,8 +84,11 @@ def scale_statements(
                 doubt = ("speaks of a scale", "check that the row's numbers are in full")
                 warnings.append(Problem(grid.label, *doubt, number, value=text))
             else:
-                fault = ("says that numbers are scaled", "write every number in full, and delete these words")
-                faults.append(Problem(grid.label, *fault, number, value=text))
+                scaled = (
+                    "says that numbers are scaled",
+                    "write every number in full, and delete these words",
+                )
+                faults.append(Problem(grid.label, *scaled, number, value=text))
         elif any(column.name == "rate" for column in filled) and (base := other_base(text)):
             fault = f"speaks of a rate {base}, but rate is read as per 1,000 women"
             warnings.append(Problem(grid.label, fault, "convert the rates if they are not", number))

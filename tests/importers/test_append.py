@@ -4,6 +4,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from support.import_study import small_study
+from support.workbooks import save_ods
 
 from upest.pipeline.errors import UpestError
 from upest.pipeline.importers.append import add_rows
@@ -162,3 +163,20 @@ def test_rows_that_would_not_read_back_are_not_added(study):
 def test_the_bundled_example_is_never_written_to():
     with pytest.raises(UpestError, match="bundled example"):
         add_rows(open_study(EXAMPLE / ".." / "example"), "intention", NEW, dry_run=True)
+
+
+def test_rows_are_added_in_the_code_page_of_the_setting(study):
+    study.settings_file.write_text("encoding: cp1251")
+    path = study.inputs / "intention.csv"
+    path.write_bytes("iso3,year,value,source\nKEN,2003,0.4,Опрос\n".encode("cp1251"))
+    add_rows(study, "intention", NEW.assign(source="Перепись"))
+    assert "Перепись".encode("cp1251") in path.read_bytes()
+    assert list(read_inputs(study).intention["source"]) == ["Опрос", "Перепись"]
+
+
+def test_a_workbook_that_cannot_be_written_is_left_alone(study):
+    path = save_ods(study.inputs / "intention.ods", [["iso3", "year", "value"], ["KEN", 2003, 0.4]])
+    before = path.read_bytes()
+    with pytest.raises(UpestError, match=r"does not write them.*--out"):
+        add_rows(study, "intention", NEW)
+    assert path.read_bytes() == before

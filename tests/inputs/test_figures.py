@@ -33,6 +33,13 @@ SLIPS = {
         3,
         "thousands",
     ),
+    "thousands, with miscarriages": (
+        abortions(
+            "count,includes_spontaneous,legal", "2010,official,91000,yes,no", "2011,official,92,yes,no"
+        ),
+        3,
+        "not in thousands",
+    ),
     "lost digit": (counts(21000, 22000, 2300), 4, "lost digit"),
     "extra digit in a minimum": (counts("9000,yes", "91000,yes", "9200,yes"), 3, "extra digit"),
     "zero for a gap": (counts(21000, 0, 23000), 3, "not known"),
