@@ -100,10 +100,11 @@ class CountryMatcher:
     def suggest(self, text: str) -> str | None:
         """What may have been meant, to show to the user: `KEN (Kenya)`."""
         text = tidy(str(text))
-        real = iso.TWOFOLD.get(key(text)) or (() if self.is_real(text) else sorted(iso.by_initials(text)))
+        real = iso.TWOFOLD.get(key(text)) or (() if self.is_real(text) else sorted(iso.by_abbreviation(text)))
         codes = self._by_name.get(key(text)) or [code for x in real for code in self._by_identity.get(x, [])]
         if not codes and not self.is_real(text):  # Niger is no misspelling of Nigeria, nor England of Finland
-            is_known = self.is_of_countries and (real or iso.holding(text))
+            # Most three-letter codes are one letter from another country's.
+            is_known = self.is_of_countries and (real or len(text) <= 3 or iso.holding(text))
             codes = self._misspelt(text, cutoff=0.85 if is_known else 0.66)
         return " or ".join(map(self.label, codes)) or None
 

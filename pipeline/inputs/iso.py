@@ -108,9 +108,13 @@ def is_short_code(text: str) -> bool:
     return len(text) <= 2 or code_key(text).isdecimal()
 
 
-def by_initials(text: str) -> set[str]:
-    """The countries that `CAR`, `U.A.E.` or the French `RDC` may be short for."""
-    return _initials().get(key(text), set())
+def by_abbreviation(text: str) -> set[str]:
+    """The countries that `CAR`, `U.K.`, the French `RDC`, `GER` or DHS's `BU` may be short for."""
+    short = key(text)
+    if code := by_code(short) or DHS_CODES.get(short.upper()):
+        return {code}
+    starts = {code for code, names in english_names().items() if any(key(x)[:3] == short for x in names)}
+    return _initials().get(short, starts)
 
 
 def holding(text: str) -> set[str]:
