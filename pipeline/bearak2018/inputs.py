@@ -10,7 +10,9 @@ from upest.pipeline.bearak2018.groups import BY_USE, GROUP_NAMES, GROUPS, Popula
 from upest.pipeline.bearak2018.tables import GivenAbortions, Inputs2018, given_abortions
 from upest.pipeline.errors import InputError, Problem
 from upest.pipeline.inputs import Column, Schema, load_table
+from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.links import check_namesakes
 from upest.pipeline.inputs.problems import condense
 from upest.pipeline.inputs.schemas import COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.settings import Settings, default_settings, read_settings
@@ -60,7 +62,7 @@ def read_more(study: Study, inputs: Inputs) -> Inputs2018:
         if source.is_dir():
             given = abortions_from_fit(source, name, population, settings)
         elif source.is_file():
-            given = abortions_from_table(source, name, inputs, population, notes)
+            given = abortions_from_table(source, name, inputs, population, notes, settings["encoding"])
         else:
             remedy = "give the path, from the study folder, of a table of rates or of a fitted study"
             raise InputError([_setting("abortion_rates", "does not exist", remedy, name)])
@@ -74,7 +76,7 @@ def read_more(study: Study, inputs: Inputs) -> Inputs2018:
         for section in MAIN_MODEL_ONLY
         if settings[section] != default_settings()[section]
     ]
-    return Inputs2018(**vars(inputs) | {"notes": notes}, given=given)
+    return Inputs2018(**vars(replace(inputs, notes=notes)), given=given)
 
 
 def _setting(name: str, fault: str, remedy: str, value: str | None = None) -> Problem:
@@ -112,13 +114,15 @@ def _faulty_settings(inputs: Inputs, settings: Settings) -> list[Problem]:
 
 
 def abortions_from_table(
-    path: Path, name: str, inputs: Inputs, population: Population, notes: list[str]
+    path: Path, name: str, inputs: Inputs, population: Population, notes: list[str], encoding: str | None
 ) -> GivenAbortions:
     """Rates that change within a period are averaged over its women, which keeps the number of abortions."""
-    table = load_table(path, ABORTION_RATES, label=name)
+    table = load_table(path, ABORTION_RATES, label=name, encoding=encoding)
+    matcher, periods = CountryMatcher(inputs.countries), population.periods
+    check_labels(table, matcher)
+    check_namesakes(table, matcher)
     if table.problems:
         raise InputError(table.problems)
-    matcher, periods = CountryMatcher(inputs.countries), population.periods
     annual = np.zeros(population.women.shape)
     row_of = np.zeros(population.births.shape, int)
     others = []
@@ -149,7 +153,7 @@ def abortions_from_table(
         table.problems.append(Problem(name, fault, "give abortions per 1,000 women of each group"))
     if table.problems:
         raise InputError(table.problems)
-    notes += table.notes
+    notes += table.remarks
     if others:
         notes.append(f"{name}: skipped areas outside the study in {rows_named(others)}")
     women = population.by_period(population.women)

@@ -74,7 +74,7 @@ class BlockedChain:
     def _advance(self, step_sizes: np.ndarray, most_steps: float = math.inf) -> tuple[Arrays, Arrays]:
         """One iteration. Returns sums over its sweeps by place, and statistics of its last world sweep."""
         rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
-        sums = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
+        sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
         for name, kind, place, layout in self.sweeps:
             moved = np.unique(place[place != STILL])

@@ -8,12 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.build import ModelData
-from upest.pipeline.classify import classify
+from upest.pipeline.check import check_study
+from upest.pipeline.doubts import log_doubts
 from upest.pipeline.errors import DamageError, UpestError
 from upest.pipeline.executors import open_executor
 from upest.pipeline.files import atomic_folder, content_hash, write_csv
 from upest.pipeline.fit import POSTERIOR, RUN, Fit, read_posterior
-from upest.pipeline.inputs import read_inputs
 from upest.pipeline.lock import output_lock
 from upest.pipeline.manifest import versions
 from upest.pipeline.models import require_seven_groups
@@ -84,11 +84,11 @@ def fit_countries(
             "upest.yaml, model_file: --country cannot tell which of your nodes lie above the countries; "
             "fit the whole study, or remove the setting"
         )
-    inputs = read_inputs(study)
-    for note in inputs.notes:
-        log.warning(note)
+    checked = check_study(study)
+    inputs, tables = checked.inputs, checked.tables
+    log_doubts(tables.warnings)
     areas = choose_areas(inputs.countries, countries, ["country"])
-    tables, stems = classify(inputs, settings), file_stems(inputs.countries["iso3"])
+    stems = file_stems(inputs.countries["iso3"])
     parent = study.output / "countries"
     plans = [_plan(study, tables, area.code, parent / stems[area.code], source, request) for area in areas]
     saved = [None if request.force else _saved_fit(plan) for plan in plans]

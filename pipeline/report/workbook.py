@@ -153,6 +153,8 @@ def _notes(book: Workbook, results: Results) -> None:
     notes = [
         *((notice.heading, notice.detail) for notice in results.notices),
         *([("No abortion points", lacking)] if (lacking := no_points_warning(run)) else []),
+        *(("Warning about the inputs", warning) for warning in results.warnings()),
+        *(("How a file was read", note) for note in results.notes),
         *results.reading_notes,
         ("Blank cells", "The estimate is undefined, as for a share of no pregnancies."),
         ("Convergence", " ".join([run["verdict"], run["advice"], run["divergence_warning"]]).strip()),
