@@ -23,7 +23,8 @@ from upest.pipeline.sample.engine import Arrays
 type Tree = dict[str, Any]  # of arrays, or of further such
 
 INDICES = (
-    "p0", "parent_a", "region_c", "cluster_c", "country_s", "period_s", "outcome_s", "first_k", "last_k", "top_i",
+    "p0", "parent_a", "region_c", "cluster_c", "country_s", "period_s", "outcome_s", "first_k", "last_k",
+    "top_i",
     "bottom_i", "cluster_i", "recall_i", "subgroup_i", "total_j", "iota_j", "official_j", "bias_j", "top_h",
     "bottom_h",
 )  # fmt: skip

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 
 
 def apart[T](x: T) -> T:
-    """Keep the compiler from fusing a lookup or a transpose into arithmetic, which it could then not vectorise."""
+    """Keep the compiler from fusing a lookup or transpose into arithmetic, which stops it vectorising."""
     return jax.lax.optimization_barrier(x)
 
 

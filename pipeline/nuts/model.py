@@ -1,4 +1,4 @@
-"""The 2020 model's priors and rates in JAX, in the order and with the names of jags_models/bearak2020_paper.bug.
+"""The 2020 model's priors and rates in JAX, with the order and names of jags_models/bearak2020_paper.bug.
 
 `d` is the data list and `n` holds the nodes, inside their bounds. Indices start at 0 here, and
 every array has its axes reversed (`m_nn_cp` is period by country), which lets the compiler

@@ -14,7 +14,7 @@ def is_earlier(saved: Arrays) -> bool:
 
 
 def position_and_iterations(coordinates: Coordinates, saved: Arrays) -> tuple[np.ndarray, int]:
-    """The state's leaves hold the iterations, a flat position with the upper levels first, and last its basis."""
+    """The leaves hold the iterations, a flat position with the upper levels first, and last its basis."""
     iterations, flat, *_, basis = (saved[f"leaf_{k}"] for k in range(sum("leaf_" in key for key in saved)))
     position, n_c = np.zeros(coordinates.real.shape), len(coordinates.real) - coordinates.upper_blocks
     upper, countries = np.split(flat, [-n_c * coordinates.members])

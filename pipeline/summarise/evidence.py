@@ -1,4 +1,4 @@
-"""Clusters in which no observation gives the level of abortion, and the warning that their estimates carry."""
+"""Clusters in which no observation gives the level of abortion, and the warning for their estimates."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

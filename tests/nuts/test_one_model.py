@@ -1,4 +1,4 @@
-"""The JAX model is the .bug file's, its coordinates leave the posterior unchanged, and blocks are independent."""
+"""The JAX model is the .bug file's, its coordinates keep the posterior, and blocks are independent."""
 
 import jax
 import numpy as np
