@@ -7,6 +7,8 @@ WORLD ?= world
 SOURCES ?=
 # The longest that the world study may sample.
 MINUTES ?= 240
+# The release that `make bench` compares with. Empty leaves it out, which saves over an hour of CPU.
+BASELINE ?= .bench/release/.venv/bin/upest
 # Nothing is compiled on install, so without a cache every worker would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -62,8 +64,13 @@ results: world  ## the world study's figures in docs, and the hyperparameters th
 	$(BIN)/python scripts/world_results.py $(WORLD)
 	$(BIN)/python -m upest.pipeline.one_country $(WORLD) config/world/hyperparameters.npz
 
-bench: world-study
-	$(BIN)/python -m benchmarks $(WORLD) $(OPTIONS)
+bench: world-study $(BASELINE)
+	$(BIN)/python -m benchmarks $(WORLD) $(if $(BASELINE),--baseline $(BASELINE)) $(OPTIONS)
+
+.bench/release/.venv/bin/upest:
+	mkdir -p .bench/release
+	git archive 99ad9ab | tar -x -C .bench/release
+	$(MAKE) -C .bench/release install
 
 lock:  ## record the versions now in .venv
 	$(BIN)/pip freeze --exclude-editable > requirements.lock

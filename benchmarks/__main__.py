@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from benchmarks.cold import cold_table, fit_baseline, fit_from_cold
 from benchmarks.efficiency import efficiency_table, measure_efficiency, world_table
 from benchmarks.samplers import CHAINS, JAGS, NUTS, PAPER
 from benchmarks.scaling import scaling_table
@@ -13,12 +14,24 @@ from upest.pipeline.inputs import read_inputs
 from upest.pipeline.study import open_study
 
 SAMPLERS = {"paper": PAPER, "jags": JAGS, "nuts": NUTS}
+WORK = Path(".bench") / "fits"
 MINUTES = click.FloatRange(min=0, min_open=True)
 
 
 def show(title: str, note: str, rows: list[dict[str, str]]) -> None:
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(list(row.values()) for row in rows)]
     click.echo(f"## {title}\n\n{note}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
+
+
+def cold(study: Path, seeds: tuple[int, ...], release: Path | None) -> None:
+    open_study(study)
+    fits = {f"Seed {seed}": fit_from_cold(study, WORK, seed) for seed in seeds}
+    show(
+        "From cold to convergence",
+        "Bulk ESS per CPU-minute of the whole command. Ratios, in brackets, are to the baseline. Disagreement "
+        f"with it is in Monte Carlo errors, as a root mean square: 1 is expected. The fits are in {WORK}.",
+        cold_table(fits, fit_baseline(study, WORK, release) if release else None),
+    )
 
 
 def efficiency(folder: Path, minutes: dict[str, float], jobs: int) -> None:
@@ -47,14 +60,20 @@ def scaling(names: list[str], countries: int) -> None:
         rows += scaling_table(SAMPLERS[name], countries)
     show(
         "Scaling on simulated studies",
-        "CPU time per iteration (for NUTS, per gradient) without compiling, and one chain's peak memory.",
+        "CPU time per iteration (for nuts, per gradient) without compiling, and one chain's peak memory.",
         rows,
     )
 
 
 @click.command(context_settings={"show_default": True})
 @click.argument("study", default="world", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--part", type=click.Choice(["efficiency", "scaling"]), help="Run this part alone.")
+@click.option("--part", type=click.Choice(["cold", "efficiency", "scaling"]), help="Run this part alone.")
+@click.option("--seed", "seeds", type=int, multiple=True, default=(1, 2, 3), help="Of the fits from cold.")
+@click.option(
+    "--baseline",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="The upest command of release 99ad9ab, to fit beside them.",
+)
 @click.option(
     "--sampler",
     "chosen",
@@ -68,16 +87,25 @@ def scaling(names: list[str], countries: int) -> None:
 @click.option("--countries", type=click.IntRange(min=4), default=20, help="In scaling's base study.")
 @click.option("--jobs", type=click.IntRange(min=1), default=CHAINS, help="Chains at once.")
 def main(
-    study: Path, part: str | None, chosen: tuple[str, ...], countries: int, jobs: int, **minutes: float
+    study: Path,
+    part: str | None,
+    seeds: tuple[int, ...],
+    baseline: Path | None,
+    chosen: tuple[str, ...],
+    countries: int,
+    jobs: int,
+    **minutes: float,
 ) -> None:
-    """Compare the samplers on STUDY (default: world), and measure how their cost grows.
+    """Fit STUDY (default: world) from cold, compare the samplers on it, and measure how their cost grows.
 
     Example: python -m benchmarks world --part efficiency --paper-minutes 20
     """
     try:
-        if part != "scaling":
+        if part in (None, "cold"):
+            cold(study, seeds, baseline)
+        if part in (None, "efficiency"):
             efficiency(study, {name: minutes[f"{name}_minutes"] for name in chosen or SAMPLERS}, jobs)
-        if part != "efficiency":
+        if part in (None, "scaling"):
             scaling(list(chosen or ("jags", "nuts")), countries)
     except UpestError as error:
         raise click.UsageError(str(error)) from error

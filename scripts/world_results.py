@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 from upest.pipeline import api
@@ -12,48 +13,54 @@ from upest.pipeline.report.style import plot_style
 from upest.pipeline.summarise import HEADLINE, INDICATORS
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
-COLUMNS = ["area", "name", "period", "indicator", "median", "lower", "upper", "rhat", "ess"]
+COLUMNS = ["area", "name", "period", "indicator", "median", "lower", "upper", "rhat", "ess", "ess_tail"]
 OURS, THEIRS = "#0072B2", "#D55E00"
 
-# Bearak et al. (2020), Lancet Global Health 8: e1152. Medians and 80% intervals for 2015-2019.
+# Bearak et al. (2020), Lancet Global Health 8: e1152. Medians and 80% intervals, up to 2015-2019.
 PUBLISHED = {
-    "unintended_pregnancy_rate": (64, 60, 70),
-    "abortion_rate": (39, 36, 44),
-    "pct_unintended_aborted": (61, 58, 63),
+    "unintended_pregnancy_rate": [(64, 60, 70)],
+    "abortion_rate": [(40, 37, 44), (37, 34, 41), (35, 32, 39), (37, 33, 42), (39, 36, 44), (39, 36, 44)],
+    "pct_unintended_aborted": [(61, 58, 63)],
 }
-PUBLISHED_ABORTION_RATES = (40, 37, 35, 37, 39, 39)
 
 
-def draw(world: pd.DataFrame, converged: bool) -> None:
+def draw(world: pd.DataFrame) -> None:
     with plot_style():
         figure, panels = plt.subplots(1, 3, figsize=(11, 3.6), layout="constrained")
         for panel, indicator in zip(panels, HEADLINE, strict=True):
-            rows, (median, lower, upper) = world[world["indicator"] == indicator], PUBLISHED[indicator]
+            rows, (median, lower, upper) = (
+                world[world["indicator"] == indicator],
+                np.transpose(PUBLISHED[indicator]),
+            )
             x = range(len(rows))
             panel.fill_between(x, rows["lower"], rows["upper"], color=OURS, alpha=0.2, linewidth=0)
             panel.plot(x, rows["median"], color=OURS, label="upest, with 80% interval")
-            interval = [[median - lower], [upper - median]]
+            interval = [median - lower, upper - median]
             panel.errorbar(
-                x[-1], median, interval, color=THEIRS, fmt="s", capsize=4, label="Bearak et al. (2020)"
+                x[-len(median) :],
+                median,
+                interval,
+                color=THEIRS,
+                fmt="s",
+                capsize=4,
+                label="Bearak et al. (2020)",
             )
-            if indicator == "abortion_rate":
-                panel.plot(x, PUBLISHED_ABORTION_RATES, "s", color=THEIRS)
             panel.set(title=INDICATORS[indicator].label, ylabel=INDICATORS[indicator].unit, ylim=(0, None))
             panel.set_xticks(x, [f"{period[:4]}–{period[-2:]}" for period in rows["period"]], fontsize=8)
         panels[0].legend(loc="lower left")
-        figure.suptitle("The world" + ("" if converged else " (the fit has not converged for every country)"))
+        figure.suptitle("The world")
         figure.savefig(DOCS / "images" / "world.png", dpi=110)
 
 
 def main(study: str) -> None:
     estimates, diagnostics = api.summarise(study)
-    if diagnostics["stale"] or diagnostics["simulated"]:
-        sys.exit(f"{study} is stale or simulated; run make world")
+    if diagnostics["stale"] or diagnostics["simulated"] or not diagnostics["converged"]:
+        sys.exit(f"{study} is stale, simulated or not converged; run make world")
     headline = estimates[estimates["indicator"].isin(HEADLINE)]
     countries = headline[headline["area_type"] == "country"][COLUMNS]
-    rounded = countries.round({"median": 1, "lower": 1, "upper": 1, "rhat": 3, "ess": 0})
+    rounded = countries.round({"median": 1, "lower": 1, "upper": 1, "rhat": 3, "ess": 0, "ess_tail": 0})
     write_csv(DOCS / "world_estimates.csv", rounded, "%g")
-    draw(headline[headline["area_type"] == "world"], diagnostics["converged"])
+    draw(headline[headline["area_type"] == "world"])
 
     print(diagnostics["verdict"])
     cells = headline.assign(

@@ -1,0 +1,124 @@
+"""`upest fit` as a user first meets it: whole processes, with nothing compiled, until the fit converges."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+import yaml
+
+from upest.pipeline.errors import UpestError
+from upest.pipeline.summarise import HEADLINE
+
+# The fit in `make world` of the release with one NUTS trajectory over all coordinates.
+BASELINE_OPTIONS = "--engine nuts --warmup 400 --draws 600 --thin 10 --until-converged --max-minutes 600"
+WIDTH_IN_SDS, MEDIAN_ERROR = 2.563, 1.253  # of a normal's 80% interval; of its median, against its mean's
+
+
+@dataclass(frozen=True)
+class ColdFit:
+    output: Path
+    cpu_minutes: float
+    peak_bytes: int  # resident, summed over processes
+    first_progress: float  # seconds
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        return json.loads((self.output / "diagnostics.json").read_text("utf-8"))
+
+    def per_minute(self, figure: str) -> float:
+        return (self.diagnostics[figure] or np.nan) / self.cpu_minutes
+
+
+def _peak_memory(process: subprocess.Popen) -> int:
+    peak, parent = 0, psutil.Process(process.pid)
+    while process.returncode is None:
+        with suppress(psutil.Error):  # a worker has just ended
+            peak = max(peak, sum(x.memory_info().rss for x in (parent, *parent.children(recursive=True))))
+        time.sleep(0.5)
+    return peak
+
+
+def _timed(command: Sequence[str | Path], folder: Path) -> ColdFit:
+    before, began, first = os.times(), time.monotonic(), np.inf
+    environment = os.environ | {"UPEST_CACHE": str(folder / "cache")}
+    with (
+        ThreadPoolExecutor(1) as watcher,
+        subprocess.Popen(
+            command, stdout=sys.stderr, stderr=subprocess.PIPE, text=True, env=environment
+        ) as run,
+    ):
+        peak = watcher.submit(_peak_memory, run)
+        for line in run.stderr or ():
+            sys.stderr.write(line)
+            if " iterations, " in line:
+                first = min(first, time.monotonic() - began)
+    if run.returncode:
+        raise UpestError(f"the fit in {folder} failed")
+    after = os.times()
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return ColdFit(folder / "output", cpu / 60, peak.result(), first)
+
+
+def _copy(study: Path, folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    return shutil.copytree(study, folder, ignore=shutil.ignore_patterns("output"))
+
+
+def fit_from_cold(study: Path, work: Path, seed: int) -> ColdFit:
+    folder, upest = _copy(study, work / f"seed-{seed}"), Path(sys.executable).with_name("upest")
+    return _timed([upest, "fit", folder, "--seed", str(seed), "--until-converged"], folder)
+
+
+def fit_baseline(study: Path, work: Path, upest: Path) -> ColdFit:
+    folder = _copy(study, work / "baseline")
+    settings = yaml.safe_load((folder / "upest.yaml").read_bytes())
+    settings.pop("sampling", None)  # that release takes its lengths from the command
+    (folder / "upest.yaml").write_text(yaml.safe_dump(settings), "utf-8")
+    return _timed([upest, "fit", folder, *BASELINE_OPTIONS.split()], folder)
+
+
+def differences(first: Path, second: Path) -> pd.Series:
+    """Between two outputs' headline medians, on the log scale, in rough Monte Carlo errors."""
+    medians, errors = [], []
+    for output in (first, second):
+        rows = pd.read_csv(output / "estimates.csv", index_col=["area_type", "area", "period", "indicator"])
+        rows = rows[rows.index.isin(HEADLINE, level="indicator")]
+        medians.append(np.log(rows["median"]))
+        errors.append(
+            MEDIAN_ERROR * np.log(rows["upper"] / rows["lower"]) / WIDTH_IN_SDS / rows["ess"] ** 0.5
+        )
+    return (medians[0] - medians[1]) / np.hypot(*errors)
+
+
+def cold_table(fits: dict[str, ColdFit], baseline: ColdFit | None) -> list[dict[str, str]]:
+    rows = []
+    for label, fit in (({"Baseline": baseline} if baseline else {}) | fits).items():
+        row = {
+            "Fit": label,
+            "Converged": "yes" if fit.diagnostics["converged"] else "no",
+            "Draws": f"{fit.diagnostics['draws']:,}",
+            "CPU-minutes": f"{fit.cpu_minutes:.1f}",
+            "Peak GB": f"{fit.peak_bytes / 1e9:.2f}",
+            "First progress, s": f"{fit.first_progress:.1f}",
+        }
+        for figure, name in (("median_ess", "Median"), ("p5_ess", "5th percentile"), ("min_ess", "Least")):
+            row[name] = f"{fit.per_minute(figure):.1f}"
+            if baseline:
+                row[name] += f" ({fit.per_minute(figure) / baseline.per_minute(figure):.1f})"
+        if baseline:
+            row["CPU-minutes"] += f" ({fit.cpu_minutes / baseline.cpu_minutes:.2f})"
+            row["Disagreement"] = f"{(differences(fit.output, baseline.output) ** 2).mean() ** 0.5:.2f}"
+        rows.append(row)
+    return rows
