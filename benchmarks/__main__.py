@@ -28,7 +28,8 @@ def cold(study: Path, seeds: tuple[int, ...], release: Path | None) -> None:
     fits = {f"Seed {seed}": fit_from_cold(study, WORK, seed) for seed in seeds}
     show(
         "From cold to convergence",
-        "Bulk ESS per CPU-minute of the whole command. Ratios, in brackets, are to the baseline. Disagreement "
+        "Bulk ESS per CPU-minute of the whole command. Ratios, in brackets, are to the baseline. "
+        "Disagreement "
         f"with it is in Monte Carlo errors, as a root mean square: 1 is expected. The fits are in {WORK}.",
         cold_table(fits, fit_baseline(study, WORK, release) if release else None),
     )

@@ -20,6 +20,7 @@ from upest.pipeline.sample import jags
 
 pytestmark = pytest.mark.slow
 PAPER = bundled_model_text("bearak2020_paper.bug")
+PHI = "phi(max(z_b[b], -30))"
 QUICKLY = {"xla_backend_optimization_level": 0}
 
 
@@ -107,6 +108,9 @@ def in_jax(positions, evaluate, nodes_at):
 
 
 def in_jags(text, data, points):
+    # With every node fixed, JAGS takes any two numbers under 4e-15 for one, so each phi is scaled up first.
+    assert PHI in text
+    text = text.replace(f"log({PHI})", f"log({PHI} * (b * 1e200)) - log(b * 1e200)")
     return np.array([jags.log_density(text, data, stochastic_cells(data, point)) for point in points])
 
 
@@ -145,8 +149,7 @@ def test_a_small_change_to_one_side_is_noticed(data, points, in_jax, written, ch
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_log_jacobian_matches_finite_differences(data, posterior, nodes_at, seed):
     def free_cells(position):
-        nodes = nodes_at(position)[0]
-        cells = np.concatenate([x.ravel() for x in (*stochastic_cells(data, nodes).values(), nodes["spare"])])
+        cells = np.concatenate([x.ravel() for x in stochastic_cells(data, nodes_at(position)[0]).values()])
         return cells[~np.isnan(cells)]
 
     # Much further out, some slopes are too small for differences to resolve.

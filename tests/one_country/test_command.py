@@ -1,16 +1,18 @@
 import json
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
+from support.fake_fit import fake_fit
 from support.one_country import BRIEF, UGANDA, alone
 from support.studies import population
 
 from upest.cli.main import upest
 from upest.pipeline.files import file_hash
 from upest.pipeline.one_country import __main__ as remake
-from upest.pipeline.one_country import global_fit
+from upest.pipeline.one_country import compatible, global_fit
 
 
 def fit(study, *arguments):
@@ -106,6 +108,13 @@ def test_options_that_cannot_apply_are_refused(tmp_path, monkeypatch, arguments,
     monkeypatch.chdir(tmp_path)
     result = fit(alone(tmp_path), *arguments)
     assert result.exit_code == 2 and words in result.stderr, result.output
+
+
+def test_a_study_from_before_its_region_changed_cluster_follows_it(caplog):
+    countries = pd.DataFrame([["ARG", *compatible.MOVED[:2]]], columns=["iso3", "region", "cluster"])
+    tables = compatible.regrouped(replace(fake_fit(1).tables, countries=countries), global_fit.shipped())
+    assert tables.countries["cluster"].tolist() == ["Latin America and the Caribbean"]
+    assert "takes that as its cluster" in caplog.text
 
 
 def test_the_2018_model_is_refused(tmp_path):

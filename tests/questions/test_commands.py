@@ -84,6 +84,17 @@ def test_every_answer_repeats_the_warnings(study, line):
         assert warning in result.stdout and warning in result.stderr.lower()
 
 
+@pytest.mark.parametrize("line", ["show AAA a", "query a", "scenario a --unmet-met 1", "compare a a"])
+def test_every_answer_says_when_its_cluster_has_no_abortion_point(study, line):
+    fit = tiny_fit()
+    study(fit)
+    assert "as a point" not in run(line).output
+    study(
+        replace(fit, tables=replace(fit.tables, abortions=fit.tables.abortions.query("treatment != 'point'")))
+    )
+    assert "has an abortion count that the model takes as a point" in " ".join(run(line).output.split())
+
+
 def test_a_sound_fit_gets_no_warning(study):
     fit = fake_fit(2, start=2000, end=2009, settings={"simulated": False})
     study(replace(tiny_fit(), posterior=fit.posterior, settings=fit.settings))

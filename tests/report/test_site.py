@@ -101,6 +101,15 @@ def test_one_country_one_period_and_no_data(tmp_path):
     assert "Aland, 2019. Model-based estimates, with 95% highest-density" in " ".join(texts)
 
 
+def test_pages_and_the_workbook_say_where_no_abortion_count_is_a_point(tmp_path):
+    fit = fake_fit(countries=2, start=2015, end=2019)
+    fit.tables.countries.loc[1, ["region", "cluster"]] = ["Region 2", "Cluster 2"]  # it has no data
+    write_report(fit, summarise(fit), tmp_path)
+    warning = "No country in Cluster 2 has an abortion count"
+    assert {x.name for x in tmp_path.rglob("*.html") if warning in text_of(x)} == {"index.html", "AAB.html"}
+    assert warning in str(list(openpyxl.load_workbook(tmp_path / "estimates.xlsx")["Notes"].values))
+
+
 def test_a_failed_run_leaves_the_last_report(awkward_fit, awkward_summary, tmp_path, monkeypatch):
     def full_disk(*_):
         raise OSError("No space left on device")

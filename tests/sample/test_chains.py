@@ -234,6 +234,7 @@ def test_time_left_leaves_out_compiling_and_earlier_work(monkeypatch, terminal):
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
     monkeypatch.setattr(sys, "stderr", stream)
     with progress.Progress(JOB, 900, [Position(100, 400)], shown=True) as bar:
+        assert "500/1,000 iterations" in stream.getvalue()  # before any chain has reported
         for second in range(1, 101):  # a minute to compile, then a draw a second
             now[0] = 60.0 + second
             bar.update(0, Position(100, 400 + second))

@@ -93,6 +93,17 @@ def test_until_converged_adds_draws_until_the_diagnostics_pass(study):
     assert diagnostics["draws"] == omega(study).sizes["draw"] > 20
 
 
+def test_until_converged_as_a_setting_gives_way_to_a_length_asked_for(study):
+    settings = SETTINGS.replace("jobs: 1", "jobs: 1, until_converged: true")
+    (study / "upest.yaml").write_text(settings + "convergence: {max_rhat: 3, min_ess: 6}\n")
+    run("fit", study, "--draws", 20)
+    assert omega(study).sizes["draw"] == 20
+    assert "Not converged at 20 draws" in run("fit", study, "--strict")
+    longer = omega(study)
+    assert "up to date" in run("fit", study, "--strict")
+    assert omega(study).equals(longer)
+
+
 def test_changed_inputs_make_the_draws_stale_and_never_start_a_fit(study):
     before = omega(study)
     (study / "inputs/intention.csv").write_text(SURVEY + "NAM,2013,0.2\n")

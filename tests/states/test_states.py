@@ -96,7 +96,7 @@ def test_the_command_writes_the_usual_columns_and_keeps_names_as_text(tmp_path):
     result = run(tmp_path, rows, *NATIONAL, "--period", "2014", "--draws", "500")
     assert result.exit_code == 0, result.output
     estimates = pd.read_csv(tmp_path / "out/estimates.csv", keep_default_na=False, na_values=[""])
-    assert ",".join(estimates) == "area,name,area_type,period,indicator,median,lower,upper,rhat,ess"
+    assert ",".join(estimates) == "area,name,area_type,period,indicator,median,lower,upper,rhat,ess,ess_tail"
     assert estimates["area"].tolist() == ["NA", "NA", "'=<b>$x$", "'=<b>$x$"]
     assert estimates["median"].tolist() == pytest.approx([12, 50, 0, np.nan], rel=0.01, nan_ok=True)
     assert estimates["upper"][1] == pytest.approx(50 + 1.96, abs=0.25)

@@ -39,6 +39,14 @@ def test_one_country_whose_chains_disagree_fails_the_fit_and_heads_the_list():
     assert (judged["worst"][0]["name"], judged["worst"][0]["period"]) == ("Calmera", "2005-2009")
 
 
+def test_a_tail_that_is_visited_in_one_spell_fails_a_fit_whose_bulk_mixes():
+    fit = small(draws=1000, settings={"convergence": {"max_rhat": 2, "min_ess": 100}})
+    alpha = fit.posterior["alpha"].values
+    alpha[:, 475:525] *= 0.2
+    judged = convergence(fit)
+    assert judged["min_ess_tail"] < 100 < judged["min_ess"] and judged["fault"] == "mixing"
+
+
 def constant(fit):
     for name in ("omega", "alpha"):
         fit.posterior[name].values[:] = fit.posterior[name].values[0, 0]

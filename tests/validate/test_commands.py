@@ -151,9 +151,16 @@ def test_a_failed_refit_is_named_and_the_others_are_saved(tmp_path, here):
     assert [task.file_in(tmp_path).exists() for task in tasks] == [False, True]
 
 
+def test_until_converged_lengthens_refits_fivefold_at_most_and_draws_outrank_it(study, here):
+    edit(study / "upest.yaml", "  jobs: 1", "  jobs: 1\n  until_converged: true")
+    for options, draws in (((), 50), (("--draws", 10), 10)):
+        invoke("validate", "recovery", study, "--studies", 1, "--countries", 2, *options)
+        assert results(study, "recovery", "refits")["draws"].tolist() == [draws]
+
+
 def test_recovery_counts_each_study_once(study, here):
     invoke("validate", "recovery", study, "--studies", 2, "--countries", 2)
-    assert len({task.seed for task in here.ran}) == 2
+    assert len({task.func.seed for task in here.ran}) == 2
     rows = results(study, "recovery", "comparisons").query(
         "subset == 'all_countries' and indicator == 'abortion_rate'"
     )

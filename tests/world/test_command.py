@@ -48,6 +48,20 @@ def test_the_study_reads_and_classifies(run, folder):
     assert left_out.row[left_out.reason == "Not used by the authors' model"].tolist() == ["3"]
 
 
+def test_a_plain_fit_uses_the_gradient_engine_until_converged(run, folder):
+    assert run().stdout.endswith(f"upest fit {folder}\n")
+    sampling = open_study(folder).settings["sampling"]
+    assert sampling["engine"] == "nuts" and sampling["until_converged"]
+
+
+def test_tables_from_before_the_corrections_are_kept_with_a_warning(run, folder):
+    assert "too low" not in run().stderr
+    record = folder / "provenance" / "import.json"
+    record.write_text(record.read_text().replace('"corrected"', '"absent"'))
+    for options in ((), ("--covariates",), ()):
+        assert "too low" in run(*options).stderr
+
+
 def test_projected_years_are_named(run, folder):
     result = run("--revision", "2022", "--years", "1990-2024")
     assert "projections for 2022-2024" in " ".join(result.stdout.split())
