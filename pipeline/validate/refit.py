@@ -65,9 +65,8 @@ def own_stream(sampling: Sampling, *numbers: int) -> Sampling:
 
 def record_of(fit: Fit) -> dict[str, Any]:
     judged = convergence(fit)
-    return {name: judged[name] for name in ("converged", "max_rhat", "min_ess")} | {
-        name: fit.run[name] for name in ("divergences", "cpu_seconds")
-    }
+    names = ("converged", "max_rhat", "min_ess", "divergences", "cpu_seconds", "min_ess_tail", "draws")
+    return {name: (fit.run | judged).get(name) for name in names}
 
 
 def predictions(fit: Fit, intention: pd.DataFrame, abortions: pd.DataFrame, seed: int) -> pd.DataFrame:

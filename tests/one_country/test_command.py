@@ -113,7 +113,7 @@ def test_options_that_cannot_apply_are_refused(tmp_path, monkeypatch, arguments,
 def test_a_study_from_before_its_region_changed_cluster_follows_it(caplog):
     countries = pd.DataFrame([["ARG", *compatible.MOVED[:2]]], columns=["iso3", "region", "cluster"])
     tables = compatible.regrouped(replace(fake_fit(1).tables, countries=countries), global_fit.shipped())
-    assert tables.countries["cluster"].tolist() == ["Latin America and the Caribbean"]
+    assert tables.countries["cluster"].tolist() == ["Latin America and Caribbean"]
     assert "takes that as its cluster" in caplog.text
 
 

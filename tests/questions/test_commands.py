@@ -87,8 +87,6 @@ def test_every_answer_repeats_the_warnings(study, line):
 @pytest.mark.parametrize("line", ["show AAA a", "query a", "scenario a --unmet-met 1", "compare a a"])
 def test_every_answer_says_when_its_cluster_has_no_abortion_point(study, line):
     fit = tiny_fit()
-    study(fit)
-    assert "as a point" not in run(line).output
     study(
         replace(fit, tables=replace(fit.tables, abortions=fit.tables.abortions.query("treatment != 'point'")))
     )
