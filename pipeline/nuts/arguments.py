@@ -67,10 +67,10 @@ def prepare(data: Arrays) -> Names:
 
 
 class Arguments:
-    """`constants`, `upper` and the `tiles` of any set of countries.
+    """`constants`, `upper` and `tiles`.
 
-    A tile is a fixed number of countries with their observations. The density takes one at a time, so a
-    few regions cost less than the world does, with no second program.
+    A tile is a fixed number of countries with their observations. The density takes one at a time, which
+    keeps its work within the processor's cache and its cost linear in the countries.
     """
 
     def __init__(self, data: Arrays, centre: Arrays | None = None, width: int | None = None) -> None:
@@ -111,24 +111,14 @@ class Arguments:
         self.count = math.ceil(d.n_c / self.sizes.n_c)  # of tiles
         mean = self._load.sum(axis=0) / self.count
         room = np.array([self.sizes.n_c, *map(rounded_up, mean[1:] * (SLACK if self.count > 1 else 1))])
-        while (dealt := self._deal(np.arange(d.n_c), self.count, room)) is None:
+        while (dealt := self._deal(room)) is None:
             room[1:] = [rounded_up(x + 1) for x in room[1:]]
-        self._room, self._everyone = room, dealt
+        self._room, self.dealt = room, dealt
 
-    def deal(self, countries: np.ndarray) -> list[np.ndarray]:
-        """Share `countries` among few tiles."""
-        for count in range(1, self.count):
-            if dealt := self._deal(countries, count, self._room):
-                return dealt
-        return [tile[np.isin(tile, countries)] for tile in self._everyone]
-
-    def fit_in(self, countries: np.ndarray, tiles: int) -> bool:
-        return self._deal(countries, tiles, self._room) is not None
-
-    def _deal(self, countries: np.ndarray, count: int, room: np.ndarray) -> list[np.ndarray] | None:
+    def _deal(self, room: np.ndarray) -> list[np.ndarray] | None:
         """The countries with most data first, each to the tile that it leaves least full."""
-        load, used = self._load[countries] / room, np.zeros((count, len(room)))
-        tile = np.empty(len(countries), int)
+        load, used = self._load / room, np.zeros((self.count, len(room)))
+        tile = np.empty(len(load), int)
         for index in np.argsort(-load.sum(axis=1), kind="stable"):
             after = used + load[index]
             cost = np.where((after < 1 + 1e-9).all(axis=1), (after**2 - used**2).sum(axis=1), np.inf)
@@ -136,7 +126,7 @@ class Arguments:
                 return None
             tile[index] = cost.argmin()
             used[tile[index]] += load[index]
-        return [countries[tile == each] for each in range(count)]
+        return [np.flatnonzero(tile == each) for each in range(self.count)]
 
     def tile(self, countries: np.ndarray) -> Tree:
         """Spare columns repeat the study's first country, with the world for their region."""
@@ -147,7 +137,5 @@ class Arguments:
         tables = zip(self._rows.items(), room, strict=True)
         return tile | {"observations": {k: rows.table(countries, width, *n) for (k, rows), n in tables}}
 
-    def tiles(self, dealt: list[np.ndarray]) -> Tree:
-        """Always `count` of them, the last perhaps empty."""
-        tiles = [self.tile(each) for each in [*dealt, *[np.empty(0, int)] * (self.count - len(dealt))]]
-        return jax.tree.map(lambda *x: np.stack(x), *tiles)
+    def tiles(self) -> Tree:
+        return jax.tree.map(lambda *x: np.stack(x), *map(self.tile, self.dealt))

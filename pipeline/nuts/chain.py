@@ -9,18 +9,19 @@ import numpy as np
 from blackjax.adaptation.staged_adaptation import build_schedule
 
 from upest.pipeline.nuts import upgrade
-from upest.pipeline.nuts.focus import headline, slow_countries
 from upest.pipeline.nuts.metric import better_basis
 from upest.pipeline.nuts.posterior import Posterior
 from upest.pipeline.nuts.step_sizes import StepSizes
 from upest.pipeline.nuts.sweep import KINDS, START_SPREAD, STILL, Sweeper
 from upest.pipeline.sample.engine import Arrays, Job
 
-ORDER = ("country", "region", "focus", "focus", "country", "world", "focus")
-# One or two tiles leave nothing to focus on. There the upper levels have few data, and are the slow part.
-SMALL_ORDER = ("country", "world", "region", "world", "country", "world", "world")
+# The slowest direction runs through the standard deviations, which only a world sweep moves.
+ORDER = ("country", "world", "region", "world", "country", "world")
 FIRST_STEP_SIZE = 0.05
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
+# A place in a spot too narrow for its tuned steps also halts every world sweep. So before each of those,
+# regions take a few steps at these shares of their size.
+CREEP_STEPS, CREEP_RANGE = 5, (0.01, 0.4)
 COUNTS = ("moves", "accepted", "diverging")
 
 
@@ -29,13 +30,11 @@ class BlockedChain:
         self.job, self.seed, self.posterior = job, seed, Posterior(job.data)
         d, coordinates = self.posterior.d, self.posterior.coordinates
         start = np.random.default_rng(seed).normal(0, START_SPREAD, coordinates.real.shape)
-        self.sweeper = Sweeper(self.posterior.density, self.posterior.whole, start, coordinates.real)
+        self.sweeper = Sweeper(self.posterior.density, self.posterior.layout, start, coordinates.real)
         self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
         self.step_sizes = StepSizes(np.full(d.n_c + d.n_a, FIRST_STEP_SIZE))  # by place
         self.iteration = 0
         self.window: list[np.ndarray] = []  # of positions and gradients, for the next basis
-        self.trace: list[np.ndarray] = []  # of headline rates, for the focus
-        self._focus_on(np.empty(0, int))
         self.restarted = saved is not None and upgrade.is_earlier(saved)
         if saved is None:
             self.sweeper.draw_in()
@@ -47,8 +46,7 @@ class BlockedChain:
             self.iteration, self.sweeper.position = int(saved["iteration"]), saved["position"]
             self.sweeper.set_basis(saved["basis"])
             self.step_sizes.state = saved["step_sizes"]
-            self.window, self.trace = list(saved["window"]), list(saved["trace"])
-            self._focus_on(saved["focus"])
+            self.window = list(saved["window"])
 
     def state(self) -> Arrays:
         return {
@@ -57,29 +55,22 @@ class BlockedChain:
             "basis": self.sweeper.basis,
             "step_sizes": self.step_sizes.state,
             "window": np.array(self.window),
-            "trace": np.array(self.trace),
-            "focus": self.focus,
         }
-
-    def _focus_on(self, countries: np.ndarray) -> None:
-        """Give these countries' regions further sweeps, on their own data alone."""
-        self.focus, places = countries, self.posterior.places
-        sweeps = {name: (KINDS[name], place, self.posterior.whole) for name, place in places.items()}
-        if len(countries):
-            chosen = np.where(np.isin(places["region"], places["region"][countries]), places["region"], STILL)
-            sweeps["focus"] = KINDS["region"], chosen, self.posterior.layout(countries)
-        order = ORDER if self.posterior.arguments.count > 2 else SMALL_ORDER
-        self.sweeps = [(name, *sweeps[name]) for name in order if name in sweeps]
 
     def _advance(self, step_sizes: np.ndarray, most_steps: float = math.inf) -> tuple[Arrays, Arrays]:
         """One iteration. Returns sums over its sweeps by place, and statistics of its last world sweep."""
         rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
         sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
-        for name, kind, place, layout in self.sweeps:
+        regions = self.posterior.places["region"]
+        for name in ORDER:
+            kind, place = KINDS[name], self.posterior.places[name]
+            if name == "world":
+                shares = np.exp(rng.uniform(*np.log(CREEP_RANGE), len(step_sizes)))
+                self.sweeper.sweep(rng, regions, (shares * step_sizes)[regions], CREEP_STEPS)
             moved = np.unique(place[place != STILL])
             steps = min(kind.steps(step_sizes[moved], options), most_steps)
-            outcome = self.sweeper.sweep(rng, place, step_sizes[place], steps, layout)
+            outcome = self.sweeper.sweep(rng, place, step_sizes[place], steps)
             sums["moves"][moved] += 1
             sums["excess"][moved] += outcome.acceptance[moved] - kind.target(options)
             sums["accepted"][moved] += outcome.accepted[moved]
@@ -99,20 +90,14 @@ class BlockedChain:
                 self.step_sizes.trial, EARLY_STEPS if self.iteration < warmup // 4 else math.inf
             )
             self.step_sizes.update(sums["excess"] / np.maximum(sums["moves"], 1))
-            _, gradient, nodes = self.sweeper.evaluate()
             if in_window:
-                self.window.append(np.stack([self.sweeper.position, gradient]))
+                self.window.append(np.stack([self.sweeper.position, self.sweeper.evaluate().gradient]))
             if window_ends:
                 window, self.window = np.stack(self.window, axis=1), []
                 self.sweeper.set_basis(
                     better_basis(self.sweeper.basis, window - window.mean(1, keepdims=True))
                 )
                 self.step_sizes.restart(self.step_sizes.tuned)
-            if self.iteration > warmup // 2:
-                self.trace.append(headline(self.posterior.d, self.posterior.nodes(nodes)))
-            if self.iteration == warmup:
-                self._focus_on(slow_countries(self.posterior, np.array(self.trace), self.step_sizes.tuned))
-                self.trace = []
 
     def sample(self, draws: int) -> Arrays:
         kept = [self._draw() for _ in range(draws)]
@@ -127,7 +112,7 @@ class BlockedChain:
         stats = worlds[-1] | {
             "diverging": draw["place_diverging"].sum(dtype=np.int32),
             "lp": terms.sum(),
-            "n_steps": np.int32(round(self.sweeper.gradients - before)),
+            "n_steps": np.int32(self.sweeper.gradients - before),
         }
         return draw | {f"stat_{name}": x for name, x in stats.items()}
 

@@ -60,7 +60,7 @@ class Conditional:
         monitors = {"omega_cpf": nodes.omega_cpf.T, "alpha_cpm": nodes.alpha_cpm.T, "beta_v": n.beta_v}
         return jnp.concatenate([x.ravel() for x in (own, *above)]).sum(), monitors
 
-    def __call__(self, position: Array, data: Tree, _: Array) -> Evaluated:
+    def __call__(self, position: Array, data: Tree) -> Evaluated:
         each = jax.vmap(jax.value_and_grad(self.one, has_aux=True), (1, None, 0))
         (terms, monitors), gradient = each(position[0], data, data["given"])
         return Evaluated(terms[None], gradient.T[None], monitors)
@@ -84,12 +84,12 @@ class Chains:
         real[:, self.n_v : sizes.n_v] = False
         self.rng = np.random.default_rng(task.seed)
         start = self.rng.normal(0, START_SPREAD, real.shape)
-        self.sweeper = Sweeper(self.density, self._layout(), start, real)
+        self.sweeper = Sweeper(self.density, Layout(np.arange(task.size)[None], self._data()), start, real)
         self.sweeper.draw_in()
 
-    def _layout(self, roll: int = 0) -> Layout:
+    def _data(self, roll: int = 0) -> Tree:
         given = {name: np.roll(np.moveaxis(x.T, -1, 0), roll, axis=0) for name, x in self.task.given.items()}
-        return Layout(np.arange(self.task.size)[None], jax.device_put(self.data | {"given": given}), 1)
+        return jax.device_put(self.data | {"given": given})
 
     def advance(self, step_sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One sweep. Returns each chain's acceptance less its target, and whether it diverged."""
@@ -100,7 +100,7 @@ class Chains:
 
     def monitors(self, roll: int = 0) -> Arrays:
         """With `roll`, each chain's position as it would stand under another's upper levels."""
-        nodes = jax.device_get(self.sweeper.evaluate(self._layout(roll) if roll else None).nodes)
+        nodes = jax.device_get(self.sweeper.evaluate(self._data(roll) if roll else None).nodes)
         return nodes | {"beta_v": nodes["beta_v"][:, : self.n_v]}
 
     def change_basis(self, window: np.ndarray) -> None:

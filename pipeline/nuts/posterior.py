@@ -20,7 +20,7 @@ class Posterior:
         self.coordinates, self.d = Coordinates(self.arguments), self.arguments.d
         d, sizes, upper = self.d, self.arguments.sizes, self.coordinates.upper_blocks
         self.density = Density(sizes, self.coordinates.shapes, math.ceil(upper / sizes.n_c))
-        self.whole = self.layout(np.arange(d.n_c))
+        self.layout = self._layout()
 
         def by_block(countries: np.ndarray, areas: np.ndarray, rest: int = STILL) -> np.ndarray:
             return np.concatenate([countries, areas[1:], np.full(upper - d.n_a + 1, rest)])
@@ -33,25 +33,24 @@ class Posterior:
             "world": np.full(d.n_c + upper, d.n_c),
         }
 
-    def layout(self, countries: np.ndarray) -> Layout:
-        """Of the upper levels and these countries."""
+    def _layout(self) -> Layout:
         arguments, first, width = self.arguments, self.density.upper_tiles, self.arguments.sizes.n_c
-        dealt, blocks = arguments.deal(countries), np.full((first + arguments.count, width), STILL)
+        blocks = np.full((first + arguments.count, width), STILL)
         blocks.flat[: self.coordinates.upper_blocks] = self.d.n_c + np.arange(self.coordinates.upper_blocks)
-        for row, tile in zip(blocks[first:], dealt, strict=False):
+        for row, tile in zip(blocks[first:], arguments.dealt, strict=True):
             row[: len(tile)] = tile
         data = {
             "constants": arguments.constants,
             "upper": arguments.upper,
             "upper_cells": self.coordinates.upper_cells,
-            "tiles": arguments.tiles(dealt),
+            "tiles": arguments.tiles(),
         }
-        return Layout(blocks, jax.device_put(data), first + len(dealt))
+        return Layout(blocks, jax.device_put(data))
 
     def nodes(self, found: dict) -> Arrays:
         """What the density gives of the whole study, with the axes of the .bug file."""
         nodes = {name: np.atleast_1d(np.asarray(x)).T for name, x in found["upper"].items()}
         nodes["beta_v"] = nodes["beta_v"][: self.d.n_v]
         for name, x in zip(("omega_cpf", "alpha_cpm"), found["tiles"], strict=True):
-            nodes[name] = self.whole.unpacked(x, len(self.coordinates.real))[: self.d.n_c].swapaxes(1, 2)
+            nodes[name] = self.layout.unpacked(x, len(self.coordinates.real))[: self.d.n_c].swapaxes(1, 2)
         return {name: x for name, x in nodes.items() if x.size}

@@ -43,7 +43,6 @@ class Layout:
 
     blocks: np.ndarray  # (tile, column)
     data: Any
-    tiles: int  # in use
 
     def packed(self, x: np.ndarray) -> np.ndarray:
         """From (block, ...) to (tile, ..., column)."""
@@ -70,35 +69,31 @@ class Outcome(NamedTuple):
 
 
 class Sweeper:
-    """A `position` as (block, member), which moves in its `real` cells only. `layout` holds every block."""
+    """A `position` as (block, member), which moves in its `real` cells only."""
 
     def __init__(
         self, density: Callable[..., Evaluated], layout: Layout, position: np.ndarray, real: np.ndarray
     ):
         self.layout, self.position, self.real = layout, (position * real).astype(np.float32), real
-        self.gradients = 0.0  # so far, with one over some of the tiles counted in proportion
+        self.gradients = 0  # so far
         self.set_basis(np.tile(np.eye(real.shape[1]), (len(real), 1, 1)))
         zeros = np.zeros_like(position)
-        self._trajectory = compiled_trajectory(density, *self._arguments(layout, zeros, zeros, 0))
+        self._trajectory = compiled_trajectory(density, *self._arguments(zeros, zeros, 0))
 
     def set_basis(self, basis: np.ndarray) -> None:
         """(block, member, member). A block's inverse mass matrix is its basis times the transpose."""
         self.basis, self.inverse_basis = basis, np.linalg.inv(basis)
         self._to_momentum = np.ascontiguousarray(self.inverse_basis.swapaxes(1, 2), np.float32)
-        self._inverse_masses: dict[Layout, Any] = {}
+        self._inverse_mass = jax.device_put(self.layout.packed(basis @ basis.swapaxes(1, 2)))
 
-    def _arguments(self, layout: Layout, momentum: np.ndarray, step_size: np.ndarray, steps: int) -> tuple:
-        if layout not in self._inverse_masses:
-            self._inverse_masses[layout] = jax.device_put(
-                layout.packed(self.basis @ self.basis.swapaxes(1, 2))
-            )
-        moving = map(layout.packed, (self.position, momentum, step_size))
-        return *moving, np.int32(steps), self._inverse_masses[layout], layout.data, np.int32(layout.tiles)
+    def _arguments(self, momentum: np.ndarray, step_size: np.ndarray, steps: int, data: Any = None) -> tuple:
+        moving = map(self.layout.packed, (self.position, momentum, step_size))
+        return *moving, np.int32(steps), self._inverse_mass, self.layout.data if data is None else data
 
-    def evaluate(self, layout: Layout | None = None) -> Evaluated:
-        """The terms and the gradient by block, and the nodes as the density gives them."""
-        layout, zeros = layout or self.layout, np.zeros_like(self.position)
-        found = self._trajectory(*self._arguments(layout, zeros, zeros, 0)).evaluated
+    def evaluate(self, data: Any = None) -> Evaluated:
+        """The terms and gradient by block, and the density's nodes, under the layout's data or these."""
+        layout, zeros = self.layout, np.zeros_like(self.position)
+        found = self._trajectory(*self._arguments(zeros, zeros, 0, data)).evaluated
         terms, gradient = (layout.unpacked(x, len(zeros)) for x in found[:2])
         return Evaluated(terms, gradient, found.nodes)
 
@@ -113,22 +108,17 @@ class Sweeper:
         raise NodeError("the starting values have no density")
 
     def sweep(
-        self,
-        rng: np.random.Generator,
-        group: np.ndarray,
-        step_size: np.ndarray,
-        steps: float,
-        layout: Layout | None = None,
+        self, rng: np.random.Generator, group: np.ndarray, step_size: np.ndarray, steps: float
     ) -> Outcome:
-        """`group` and `step_size` are by block. A `layout` needs only the blocks whose terms can change."""
-        layout, moves, groups = layout or self.layout, group != STILL, group.max() + 1
+        """`group` and `step_size` are by block."""
+        layout, moves, groups = self.layout, group != STILL, group.max() + 1
         steps = max(round(steps * rng.uniform(*LENGTH_RANGE)), 1)
         moving = self.real & moves[:, None]
         step_size = moving * (step_size * rng.uniform(*STEP_RANGE, groups)[group])[:, None]
         normal = moving * rng.standard_normal(moving.shape, np.float32)
         momentum = (self._to_momentum @ normal[..., None])[..., 0]
-        end: End = self._trajectory(*self._arguments(layout, momentum, step_size, steps))
-        self.gradients += (steps + 1) * layout.tiles / self.layout.tiles
+        end: End = self._trajectory(*self._arguments(momentum, step_size, steps))
+        self.gradients += steps + 1
 
         position, first, last = (layout.unpacked(x, len(group)) for x in end[:3])
         with np.errstate(invalid="ignore"):

@@ -48,9 +48,10 @@ def evaluate(posterior):
     """A position's terms and gradient by block, as the sampler sees them."""
     density = jax.jit(posterior.density, compiler_options=QUICKLY)
 
-    def evaluate(position, layout=posterior.whole):
+    def evaluate(position):
+        layout = posterior.layout
         packed = np.moveaxis(np.vstack([position, 0 * position[-1]])[layout.blocks], 1, -1)
-        return [layout.unpacked(x, len(position)) for x in density(packed, layout.data, layout.tiles)[:2]]
+        return [layout.unpacked(x, len(position)) for x in density(packed, layout.data)[:2]]
 
     return evaluate
 
@@ -182,12 +183,3 @@ def test_moving_one_place_changes_no_other_s_terms_or_gradient(posterior, evalua
         assert (new_terms != terms)[own].all()
         np.testing.assert_array_equal(new_terms[~own], terms[~own])
         np.testing.assert_array_equal(new_gradient[others], gradient[others])
-
-
-def test_a_region_on_its_own_data_has_the_terms_and_gradient_that_it_has_in_the_whole(posterior, evaluate):
-    position, place = scattered(posterior, 0.5, 1), posterior.places["region"]
-    own = place == place[0]
-    layout = posterior.layout(np.flatnonzero(own[: posterior.d.n_c]))
-    assert layout.tiles < posterior.whole.tiles
-    for alone, in_whole in zip(evaluate(position, layout), evaluate(position), strict=True):
-        np.testing.assert_allclose(alone[own], in_whole[own], rtol=1e-9, atol=1e-9)

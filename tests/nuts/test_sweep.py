@@ -1,17 +1,15 @@
-"""Sweeps on a density whose answer is known, and the choice of regions for further sweeps."""
+"""Sweeps on a density whose answer is known."""
 
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import stats
 
 from upest.pipeline.nuts.arguments import Arguments
-from upest.pipeline.nuts.focus import slow_countries
 from upest.pipeline.nuts.integrator import Evaluated
 from upest.pipeline.nuts.step_sizes import StepSizes
 from upest.pipeline.nuts.sweep import STILL, Layout, Sweeper
@@ -20,7 +18,7 @@ pytestmark = pytest.mark.slow
 SHAPES = np.array([0.5, 2, 30, 1000, 4], np.float32)
 
 
-def log_gammas(position, shapes, _):
+def log_gammas(position, shapes):
     """Each block is two logs of gamma variables: skewed, and with a wall on one side."""
     terms = (shapes * position - jnp.exp(position)).sum(axis=1)
     return Evaluated(terms, shapes - jnp.exp(position), ())
@@ -28,7 +26,7 @@ def log_gammas(position, shapes, _):
 
 def sweeper():
     blocks = np.array([[3, 0, 4], [1, STILL, 2]])
-    layout = Layout(blocks, SHAPES[blocks][:, None], 2)
+    layout = Layout(blocks, SHAPES[blocks][:, None])
     return Sweeper(log_gammas, layout, np.log(SHAPES)[:, None].repeat(2, 1), np.ones((5, 2), bool))
 
 
@@ -56,18 +54,6 @@ def test_a_block_that_diverges_loses_only_its_own_move():
     assert (chain.position != before).all(axis=1).tolist() == [True, True, True, False, False]
 
 
-def test_the_focus_falls_on_slow_regions_as_far_as_they_fit():
-    region = np.repeat([1, 2, 3, 4], [4, 12, 4, 4])
-    arguments = SimpleNamespace(count=5, fit_in=lambda countries, tiles: len(countries) <= 5 * tiles)
-    posterior = SimpleNamespace(d=SimpleNamespace(n_c=24, region_c=region), arguments=arguments)
-    trace = np.random.default_rng(1).normal(size=(200, 24, 3, 2))
-    for country in (5, 23):  # the first is in a region that is too large
-        trace[:, country] = signal.lfilter([1], [1, -0.8], trace[:, country], axis=0)
-    step_sizes = np.full(24 + 5, 0.1)
-    step_sizes[24 + 3] = 0.04
-    assert set(region[slow_countries(posterior, trace, step_sizes)]) == {3, 4}
-
-
 def test_edited_values_are_arguments_of_the_same_shapes():
     from support.example import example_tables
 
@@ -75,7 +61,7 @@ def test_edited_values_are_arguments_of_the_same_shapes():
 
     def compiled_in(tables, settings):
         found = Arguments(build_data(tables, settings).data)
-        given = found.constants, found.upper, found.tiles(found.deal(np.arange(found.d.n_c)))
+        given = found.constants, found.upper, found.tiles()
         return found.sizes, jax.tree.map(np.shape, given)
 
     tables, settings = example_tables()

@@ -16,7 +16,7 @@ from upest.pipeline.importers.world.ledger import Ledger, as_table, span
 from upest.pipeline.importers.world.sources import Source, catalogue
 
 AVAILABLE_YEARS = range(1970, 2031)
-SAMPLING = {"engine": "nuts", "until_converged": True, "nuts": {"warmup": 300, "draws": 800, "thin": 1}}
+SAMPLING = {"engine": "nuts", "until_converged": True, "nuts": {"warmup": 300, "draws": 600, "thin": 1}}
 REVISIONS = {2020: ["use_2020", "women_2020"], 2022: ["use_married_2022", "use_unmarried_2022", "women_2022"]}
 
 
