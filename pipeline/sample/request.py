@@ -82,8 +82,8 @@ def make_job(built: ModelData, settings: Settings, sampling: Sampling, own_text:
     if sampling.engine == "nuts":
         if own_text is not None:
             raise UpestError(
-                f"upest.yaml, model_file: NUTS cannot run {settings['model_file']}, since it has the bundled "
-                "model built in; use --engine jags, or remove the setting"
+                f"upest.yaml, model_file: the nuts engine cannot run {settings['model_file']}, since it has "
+                "the bundled model built in; use --engine jags, or remove the setting"
             )
         if "nuts" not in model.engines:
             raise UpestError(f"upest.yaml, model: {settings['model']} runs on JAGS only; use --engine jags")

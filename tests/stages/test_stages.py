@@ -155,7 +155,7 @@ def test_a_study_s_own_model_runs_on_jags_only(study):
     text = bundled_model_text("bearak2020_paper.bug").replace("ilogit(lambda_m_cp[c, p])", "0.11")
     (study / "mine.bug").write_text(text)
     (study / "upest.yaml").write_text(SETTINGS + "model_file: mine.bug\n")
-    assert "NUTS cannot run mine.bug" in run("fit", study, "--engine", "nuts", "--force", status=2)
+    assert "nuts engine cannot run mine.bug" in run("fit", study, "--engine", "nuts", "--force", status=2)
     run("sample", study, "--force")
     with xr.open_datatree(study / "output/draws/posterior.nc") as saved:
         np.testing.assert_allclose(saved["posterior/alpha"].sel(marital="married"), 0.1, rtol=1e-6)
