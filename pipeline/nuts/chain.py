@@ -66,7 +66,9 @@ class BlockedChain:
         for name in ORDER:
             kind, place = KINDS[name], self.posterior.places[name]
             if name == "world":
-                shares = np.exp(rng.uniform(*np.log(CREEP_RANGE), len(step_sizes)))
+                shares = np.exp(
+                    rng.uniform(math.log(CREEP_RANGE[0]), math.log(CREEP_RANGE[1]), len(step_sizes))
+                )
                 self.sweeper.sweep(rng, regions, (shares * step_sizes)[regions], CREEP_STEPS)
             moved = np.unique(place[place != STILL])
             steps = min(kind.steps(step_sizes[moved], options), most_steps)
