@@ -117,7 +117,7 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
     write_summary(summary, tmp_path)
     header, first = (tmp_path / "estimates.csv").read_text().splitlines()[:2]
     assert header == "area,name,area_type,period,indicator,median,lower,upper,rhat,ess,simulated,ess_tail"
-    assert first.startswith("AAA,'=1+1,country,1990-1994,") and first.endswith(",yes")
+    assert first.startswith("AAA,'=1+1,country,1990-1994,") and first.split(",")[-2] == "yes"
     again = read_summary(tmp_path)
     pd.testing.assert_frame_equal(again.estimates, summary.estimates)
     pd.testing.assert_frame_equal(again.coefficients, summary.coefficients)
