@@ -1,7 +1,6 @@
 """Both engines recover the example's known truth, and agree with each other."""
 
 import sys
-from copy import deepcopy
 
 import numpy as np
 import pandas as pd
@@ -30,9 +29,7 @@ INFORMED = {
 
 def fit(own_text=None, **chosen):
     tables, settings = example_tables()
-    # As the warning advises, for at the default about 1% of the example's moves diverge.
-    settings = deepcopy(settings)
-    settings["sampling"]["nuts"]["target_accept"] = 0.95
+    settings["sampling"]["nuts"]["target_accept"] = 0.95  # as docs/nuts.md advises for a small study
     return fit_in_memory(tables, settings, choose_sampling(settings, thin=1, **chosen), own_text)
 
 
@@ -77,7 +74,7 @@ def test_a_fit_recovers_the_truth(engine, request):
     assert abs(z).max() < 4
 
 
-def test_nuts_converges_with_few_divergences_at_the_advised_acceptance(nuts):
+def test_nuts_converges_with_few_divergences(nuts):
     assert convergence(nuts)["converged"]
     assert nuts.run["divergences"] < 0.005 * nuts.run["transitions"]
 
