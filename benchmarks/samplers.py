@@ -29,4 +29,4 @@ class Sampler:
 
 PAPER = Sampler("JAGS, paper form", "jags", "bearak2020_paper.bug")
 JAGS = Sampler("JAGS, tuned", "jags")
-NUTS = Sampler("NUTS", "nuts")
+NUTS = Sampler("nuts", "nuts")
