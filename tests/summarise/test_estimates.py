@@ -119,8 +119,8 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
     assert header == "area,name,area_type,period,indicator,median,lower,upper,rhat,ess,simulated,ess_tail"
     assert first.startswith("AAA,'=1+1,country,1990-1994,") and first.split(",")[-2] == "yes"
     again = read_summary(tmp_path)
-    pd.testing.assert_frame_equal(again.estimates, summary.estimates, check_like=True)
-    pd.testing.assert_frame_equal(again.coefficients, summary.coefficients, check_like=True)
+    for read, made in ((again.estimates, summary.estimates), (again.coefficients, summary.coefficients)):
+        pd.testing.assert_frame_equal(read, made[[*made.columns.drop("ess_tail"), "ess_tail"]])
     assert again.diagnostics == summary.diagnostics
     assert set(again.estimates["indicator"]) == set(INDICATORS)
 
