@@ -95,6 +95,7 @@ validation: install  ## the figures of docs/method/trust.md, and what ships of t
 	$(BIN)/python scripts/world_validation.py $(VALIDATION)/paper holdout countries recovery
 	$(BIN)/python scripts/world_validation.py $(VALIDATION)/edition forecast
 	$(BIN)/python scripts/world_influence.py $(VALIDATION)/edition
+	$(BIN)/python scripts/world_single_countries.py $(VALIDATION)/paper
 	$(BIN)/python scripts/world_choices.py $(VALIDATION)/paper
 
 bench: world-study $(BASELINE)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import yaml
 
@@ -19,7 +18,6 @@ from upest.pipeline.importers.world.save import RECORD
 from upest.pipeline.report.style import plot_style
 from upest.pipeline.support.files import atomic_folder, files_in, read_json, write_csv, write_text
 from upest.pipeline.support.records import checksums, write_record
-from upest.pipeline.validate.comparisons import ABORTION, EITHER, PLACE
 from upest.pipeline.validate.figure import rank_plots
 from upest.pipeline.validate.measures import ALL, summary_table
 from upest.pipeline.validate.results import SHIPPED, folder_of, read_validation
@@ -28,7 +26,6 @@ from upest.pipeline.validate.wording import CARRIED, Validation
 FIGURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "calibration.png"
 FIRST_DRAWS = 400  # a refit takes more if it needs them
 TENTHS = 10  # groups of countries; a tenth holds one or two of a region
-ALONE = 3  # countries with an abortion point
 RECOVERY: dict[str, Any] = {"studies": 118, "controls": 20, "periods": 3, "warmup": 200}
 # From the names in Tables 6 and 7 of Bearak et al. (2020) to ours.
 OURS = {
@@ -61,50 +58,6 @@ def beside_published(summary: pd.DataFrame, exercise: str) -> pd.DataFrame:
     return summary.merge(published[[*keys, *COLUMNS]].rename(columns=COLUMNS), "left", [*keys, "cluster"])
 
 
-def abortion_rates(found: Validation, subset: str) -> pd.DataFrame:
-    """The left-out countries' full-data rates, with the refits' predictions of them."""
-    wanted = f"compared_with == 'final_estimates' and indicator == 'abortion_rate' and subset == '{subset}'"
-    return found.tables["comparisons"].query(wanted).set_index(PLACE)
-
-
-def errors(rows: pd.DataFrame) -> pd.Series:
-    return 100 * (rows["target"] / rows["median"] - 1).abs().groupby("area").mean()
-
-
-def countries(study: str) -> Validation:
-    """In tenths, which stand in for single countries. A random few, alone, check that."""
-    tenths = api.validate_countries(study, folds=TENTHS)
-    assert tenths
-    rows, counted = abortion_rates(tenths, EITHER), abortion_rates(tenths, ABORTION).reset_index()
-    each = errors(rows)
-    has_point = each.index.isin(counted["area"])
-    # As in the paper, where half the countries have an abortion point.
-    weights = np.where(has_point, 1 / has_point.sum(), 1 / (~has_point).sum())
-    medians = {
-        "all": each.median(),
-        "with an abortion point": each[has_point].median(),
-        "without": each[~has_point].median(),
-        "half and half": float(np.quantile(each, 0.5, weights=weights, method="inverted_cdf")),
-    }
-    print("Median error in tenths", pd.Series(medians).round(1).to_dict())
-
-    sample = counted["area"].drop_duplicates().sort_values().sample(ALONE, random_state=1)
-    alone = api.validate_countries(study, country=list(sample))
-    assert alone
-    require_converged(alone)
-    exact = abortion_rates(alone, EITHER)
-    same = rows.loc[exact.index]
-    widths = np.log(same["upper"] / same["lower"]) / np.log(exact["upper"] / exact["lower"])
-    check = {
-        "error alone": errors(exact),
-        "error in tenths": errors(same),
-        "gap between predictions": errors(same.assign(target=exact["median"])),
-        "relative width": widths.groupby("area").mean(),
-    }
-    print(pd.DataFrame(check).round(2))
-    return tenths
-
-
 def recovery(study: str) -> Validation:
     """Of the converged studies alone."""
     found = api.validate_recovery(study, **RECOVERY)
@@ -117,7 +70,7 @@ def recovery(study: str) -> Validation:
 
 EXERCISES: dict[str, Callable[[str], Validation | None]] = {
     "holdout": api.validate_holdout,
-    "countries": countries,
+    "countries": lambda study: api.validate_countries(study, folds=TENTHS),
     "forecast": lambda study: api.validate_forecast(study, until=[2009, 2014, 2019]),
     "recovery": recovery,
 }

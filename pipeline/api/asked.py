@@ -42,7 +42,11 @@ class FittedStudy:
         default = ["country"] if self.fit.under and not (names or added) else ()
         return choose_areas(self.fit.tables.countries, names, types or default, added)
 
-    def warnings(self, answer: pd.DataFrame | None = None) -> list[str]:
+    def warnings(self, answer: pd.DataFrame) -> list[str]:
+        return self.warnings_of_fit(answer) + self._on_mixing(answer)
+
+    def warnings_of_fit(self, answer: pd.DataFrame | None = None) -> list[str]:
+        """All of them, or those that bear on the areas of `answer`."""
         found, command = [], self.fit_command
         if self.flags["simulated"]:
             found.append("These figures come from simulated data, and describe no real place.")
@@ -59,17 +63,20 @@ class FittedStudy:
         found += sampling_warnings(self.diagnostics)
         if (edition := self.fit.edition) and edition.caution and _may_include(answer, edition.troubled):
             found.append(edition.caution)
-        # A change or a small group can mix more slowly than the headline indicators.
-        limits = self.fit.settings["convergence"]
-        if answer is not None and self.flags["converged"] and (poor := poorly_mixed(answer, limits).sum()):
-            longer = "--force" if self.fit.under else "--resume"
-            remedy = f"extend it with `{command} {longer} --draws N` before relying on them"
-            found.append(
-                f"The fit converged, but for {poor:,} of these {len(answer):,} figures R-hat is above "
-                f"{limits['max_rhat']:g} or ESS below {limits['min_ess']:g} (--out gives both); "
-                f"{remedy if command else 'take those as rough'}."
-            )
         return found
+
+    def _on_mixing(self, answer: pd.DataFrame) -> list[str]:
+        """A change or a small group can mix more slowly than the headline indicators."""
+        limits, command = self.fit.settings["convergence"], self.fit_command
+        if not (self.flags["converged"] and (poor := poorly_mixed(answer, limits).sum())):
+            return []
+        longer = "--force" if self.fit.under else "--resume"
+        remedy = f"extend it with `{command} {longer} --draws N` before relying on them"
+        return [
+            f"The fit converged, but for {poor:,} of these {len(answer):,} figures R-hat is above "
+            f"{limits['max_rhat']:g} or ESS below {limits['min_ess']:g} (--out gives both); "
+            f"{remedy if command else 'take those as rough'}."
+        ]
 
     def _on_refits(self, answer: pd.DataFrame) -> list[str]:
         countries, said = self.fit.tables.countries, []

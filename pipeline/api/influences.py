@@ -1,6 +1,5 @@
 """Which observations make an estimate."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -47,8 +46,7 @@ def influence(
     table = table.assign(simulated=asked.flags["simulated"])
     if out:
         write_figures(out, table)
-    unjudged = dict.fromkeys(("rhat", "ess", "ess_tail"), math.nan)
-    warnings = asked.warnings(table.assign(area_type=area.type, area=area.code, **unjudged))
+    warnings = asked.warnings_of_fit(table.assign(area_type=area.type, area=area.code))
     if asked.flags["converged"] and not table["converged"].all():
         warnings.append("Some refits did not converge. Run this again with more `--warmup` and `--thin`.")
     largest = largest_moves(table, asked.fit, area).to_dict("records")

@@ -239,7 +239,7 @@ def compare(
         asked.check_target(rows_out)
         flags |= {f"{side}_{key}": flag for key, flag in asked.flags.items()}
         warnings += [
-            f"{'the shipped fit' if folder is WORLD else folder}: {text}" for text in asked.warnings()
+            f"{'the shipped fit' if folder is WORLD else folder}: {text}" for text in asked.warnings_of_fit()
         ]
     fits = first.fit, second.fit
     areas = choose_areas(second.fit.tables.countries, area, area_type) if area or area_type else None

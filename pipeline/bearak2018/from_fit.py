@@ -11,14 +11,15 @@ from upest.pipeline.bearak2018.tables import GivenAbortions, given_abortions, ra
 from upest.pipeline.bearak2020.definition import MODEL as MAIN_MODEL
 from upest.pipeline.core.fit import Fit, Model
 from upest.pipeline.core.settings import Settings
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.inputs import input_files
 from upest.pipeline.sample.draws_folder import POSTERIOR, RUN, SOURCES
 from upest.pipeline.sample.mend import borrowed_fit
+from upest.pipeline.sample.request import own_model_text, posterior_key
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import convergence
 from upest.pipeline.summarise.women import women_by_period
-from upest.pipeline.support.errors import DamageError, InputError, Problem
+from upest.pipeline.support.errors import DamageError, InputError, Problem, UpestError
 from upest.pipeline.support.files import file_hash
 from upest.pipeline.support.spelling import listed
 
@@ -106,12 +107,25 @@ def _open(folder: Path, name: str, population: Population, settings: Settings) -
     return fit
 
 
+def _is_stale(fit: Fit, folder: Path) -> bool:
+    """As the study's own commands judge it, so that a new title or length of run does not count."""
+    copies = {path: folder / DRAWS / SOURCES / path.relative_to(folder) for path in _inputs(folder)}
+    if all(copy.is_file() and file_hash(copy) == file_hash(path) for path, copy in copies.items()):
+        return False
+    try:
+        study = open_study(folder)
+        settings = study.settings
+        built = MAIN_MODEL.build(MAIN_MODEL.classify(MAIN_MODEL.read_inputs(study), settings), settings)
+        key = posterior_key(MAIN_MODEL, built, settings, own_model_text(settings, folder))
+    except UpestError:  # they were sound when it was fitted
+        return True
+    return key != fit.run["posterior_key"]
+
+
 def _doubt(fit: Fit, folder: Path, source: str) -> str:
-    made_from = folder / DRAWS / SOURCES
-    copies = {path: made_from / path.relative_to(folder) for path in _inputs(folder)}
     faults = []
     if not convergence(fit)["converged"]:
         faults.append("has not converged")
-    if any(not copy.is_file() or file_hash(copy) != file_hash(path) for path, copy in copies.items()):
+    if _is_stale(fit, folder):
         faults.append("is older than its study's inputs or settings")
     return f"The abortion rates come from {source}, which {' and '.join(faults)}." if faults else ""

@@ -1,6 +1,7 @@
 """A country's estimates without each of its observations. docs/method/one-country.md has the method."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.predict import DataModel
-from upest.pipeline.core.data_list import ModelData
+from upest.pipeline.core.data_list import Arrays, ModelData
 from upest.pipeline.core.edition import WORLD
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE
@@ -52,7 +53,10 @@ def influence(
     if not used:
         raise UpestError(f"the fit used no observation of {code}, so there is none to leave out")
     if log_likelihood is None:
-        whole = _with_upper_levels(fit, plan) if fit.under else fit
+        whole = fit
+        if fit.under:  # a refit keeps only which global draw each of its own was made under
+            above = given_nodes(plan.whole, plan.built, fit.posterior["global_draw"].to_numpy().ravel())
+            whole = _with_nodes_above(fit, above, plan.built)
         log_likelihood = DataModel(whole, fit.tables).log_likelihood()
     draws = _headline_draws(fit, code)
     median = np.median(draws, axis=0)
@@ -66,19 +70,24 @@ def influence(
         position = np.flatnonzero(getattr(fit.tables, each.table)["iso3"] == code)[each.row.Index]
         own = log_likelihood.loc[each.table].loc[position].to_numpy()
         rows.append((each, *weights_without(own.reshape(fit.posterior.sizes["chain"], -1))))
+
+    def refitted(*left_out: Observation) -> tuple[np.ndarray, bool]:
+        found, is_converged = refit_without(plan, left_out, request)
+        return np.median(_headline_draws(found, code), axis=0), is_converged
+
     with_all, is_sound = median, True
     if count := sum(weights is None for _, weights, _ in rows):
         log.info(f"Observations that need a refit of the country: {count} of {len(rows)}.")
         if not fit.under:  # or the global fit's own Monte Carlo error would pass for each row's effect
             log.info("Refitting with them all.")
-            with_all, is_sound = _refitted(plan, None, request)
+            with_all, is_sound = refitted()
 
     index = pd.MultiIndex.from_product([fit.periods.labels, HEADLINE], names=["period", "indicator"])
     tables = []
     for each, weights, k in rows:
         if weights is None:
             log.info(f"Refitting without {each}.")
-            without, is_converged = _refitted(plan, each, request)
+            without, is_converged = refitted(each)
             without, is_converged = median * without / with_all, is_converged and is_sound
         else:
             without, is_converged = weighted_median(draws, weights), True
@@ -97,31 +106,14 @@ def _headline_draws(fit: Fit, code: str) -> np.ndarray:
     return np.concatenate(list(draws.transpose("chain", "draw", "period", "indicator").to_numpy()))
 
 
-def _with_upper_levels(fit: Fit, plan: Plan) -> Fit:
-    """A refit keeps only which global draw each of its own was made under."""
-    chosen = fit.posterior["global_draw"].to_numpy()
-    given = given_nodes(plan.whole, plan.built, chosen.ravel())
-    draws = {node: x.reshape(*chosen.shape, *x.shape[1:]) for node, x in given.items()}
-    draws |= {node: fit.posterior[MODEL.sampled.kept[node][0]].to_numpy() for node in MODEL.sampled.required}
-    if "beta_v" in fit.posterior:
-        draws["beta_v"] = fit.posterior["beta_v"].to_numpy()
-    return replace(fit, posterior=label_draws(draws, MODEL, plan.built))
-
-
-def _refitted(plan: Plan, without: Observation | None, request: Request) -> tuple[np.ndarray, bool]:
-    """The medians, and whether they converged, if need be at a second and longer try."""
-    (code,), tables, first = plan.tables.countries["iso3"], plan.tables, plan.sampling
-    if without:
-        rest = getattr(tables, without.table).drop(without.row.Index)
-        tables = only(replace(tables, **{without.table: rest}), code)
-    plan = replace(plan, tables=tables, built=build_country(tables, plan.settings, plan.whole))
-    longer = replace(first, warmup=3 * first.warmup, thin=3 * first.thin)
-    for sampling in (first,) if request.chosen.get("warmup") else (first, longer):
-        fit = refit(replace(plan, sampling=sampling), request)
-        fit = replace(fit, run=fit.run | {POOLED: plan.whole.clusters_with_points})
-        if converged := summarise_country(fit, plan.whole).diagnostics["converged"]:
-            break
-    return np.median(_headline_draws(fit, code), axis=0), converged
+def _with_nodes_above(fit: Fit, above: Arrays, built: ModelData) -> Fit:
+    """For a fit that keeps only its countries' nodes. `above` has its chains joined."""
+    sizes = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
+    draws = {node: x.reshape(*sizes, *x.shape[1:]) for node, x in above.items()}
+    for node in (*MODEL.sampled.required, "beta_v"):
+        if (name := MODEL.sampled.kept[node][0]) in fit.posterior:
+            draws[node] = fit.posterior[name].to_numpy()
+    return replace(fit, posterior=label_draws(draws, MODEL, built))
 
 
 def edition_with_data(tables: Classified, built: ModelData) -> Fit:
@@ -130,7 +122,20 @@ def edition_with_data(tables: Classified, built: ModelData) -> Fit:
     It keeps no survey's bias, so such a row has no likelihood here, and is refitted.
     """
     fit, _ = read_edition()
-    sizes = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
-    draws = {node: x.reshape(*sizes, *x.shape[1:]) for node, x in shipped(fit.periods.labels).nodes.items()}
-    draws |= {node: fit.posterior[MODEL.sampled.kept[node][0]].to_numpy() for node in MODEL.sampled.required}
-    return replace(fit, posterior=label_draws(draws, MODEL, built), tables=tables)
+    return replace(_with_nodes_above(fit, shipped(fit.periods.labels).nodes, built), tables=tables)
+
+
+def refit_without(plan: Plan, rows: Iterable[Observation], request: Request) -> tuple[Fit, bool]:
+    """With whether it converged, if need be at a second and longer try."""
+    (code,), tables, first = plan.tables.countries["iso3"], plan.tables, plan.sampling
+    for each in rows:
+        tables = replace(tables, **{each.table: getattr(tables, each.table).drop(each.row.Index)})
+    tables = only(tables, code)
+    plan = replace(plan, tables=tables, built=build_country(tables, plan.settings, plan.whole))
+    longer = replace(first, warmup=3 * first.warmup, thin=3 * first.thin)
+    for sampling in (first,) if request.chosen.get("warmup") else (first, longer):
+        fit = refit(replace(plan, sampling=sampling), request)
+        fit = replace(fit, run=fit.run | {POOLED: plan.whole.clusters_with_points})
+        if converged := summarise_country(fit, plan.whole).diagnostics["converged"]:
+            break
+    return fit, converged

@@ -65,8 +65,10 @@ def largest_moves(table: pd.DataFrame, fit: Fit, area: Area) -> pd.DataFrame:
 
 def most_influential(output: Path | None, fit: Fit, area: Area) -> pd.DataFrame:
     """For a page or a brief. Empty if nothing is saved, or if any refit has not converged."""
-    saved = saved_influence(output, fit, area.code) if output else None
-    table = shipped_influence(fit, area) if fit.edition else saved
+    if fit.edition:
+        table: pd.DataFrame | None = shipped_influence(fit, area)
+    else:
+        table = saved_influence(output, fit, area.code) if output else None
     if table is None or table.empty or not table["converged"].all():
         return pd.DataFrame()
     moves = largest_moves(table, fit, area)

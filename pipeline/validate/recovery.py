@@ -112,7 +112,7 @@ def validate_recovery(
         truth_seed = own_stream(sampling, number, 1).seed
         recovery = Recovery(truth_seed, countries, overrides, own_stream(sampling, number, 2), own_text)
         name, key = f"study {number}", [asdict(recovery), True] if open_ended else asdict(recovery)
-        key = key if periods == PERIODS else [key, periods]
+        key = key if periods == PERIODS else [key, periods]  # the first release saved only these
         # The first release's studies had neither bounds nor ranks. Those that are saved still count.
         task = Task(name, "", key, partial(recovery, periods, open_ended))
         tasks.append(task if task.file_in(folder).exists() else replace(task, depends_on=[key, "bounds"]))

@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from support import studies
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline.bearak2018.classify import classify
 from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.bearak2018.world import country_table
+from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.study import open_study
 from upest.pipeline.core.tables import write_classified
 from upest.pipeline.run.stages import ensure_built, ensure_classified
 from upest.pipeline.sample.draws_folder import record_draws, record_sources
+from upest.pipeline.sample.request import posterior_key
 from upest.pipeline.support.errors import InputError
 from upest.pipeline.support.files import write_json
 
@@ -100,14 +103,14 @@ def test_rates_per_woman_are_refused(study):
         read_inputs(study)
 
 
-def save(fit, folder, seed=1):
+def save(fit, folder, seed=1, key="key"):
     draws = folder / "output" / "draws"
     shutil.rmtree(draws, ignore_errors=True)
     write_classified(fit.tables, draws / "made_from" / "classified")
     write_json(draws / "made_from" / "settings.json", fit.settings)
-    record_sources(draws / "made_from", "key")
+    record_sources(draws / "made_from", key)
     xr.DataTree.from_dict({"posterior": fit.posterior}).to_netcdf(draws / "posterior.nc", engine="h5netcdf")
-    record_draws(draws, fit.run | {"seed": seed, "posterior_key": "key"}, fit.posterior)
+    record_draws(draws, fit.run | {"seed": seed, "posterior_key": key}, fit.posterior)
 
 
 @pytest.fixture
@@ -128,6 +131,23 @@ def test_a_fit_gives_its_medians_and_its_spread(from_fit, caplog):
     assert tables.rates() == pytest.approx(np.broadcast_to([0.35, 0.15, 0.01875], (2, 2, 3)))
     assert tables.multiples()[1, 1].tolist() == [0.5, 1, 1, 2] * 2
     assert "../main, which has not converged" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "line, is_stale",
+    [
+        ("title: Renamed", False),
+        ("sampling: {nuts: {draws: 50}}", False),
+        ("priors: {error_max: 0.3}", True),
+        ("no_such_setting: 1", True),
+    ],
+)
+def test_a_source_is_stale_only_if_its_posterior_would_change(from_fit, tmp_path, line, is_stale):
+    fit, study = from_fit
+    main = studies.write_study(tmp_path / "main", "simulated: true\n")
+    save(fit, main.folder, key=posterior_key(MODEL, ensure_built(main), main.settings, None))
+    append(main.settings_file, f"{line}\n")
+    assert ("is older than" in read_inputs(study).given.abortion_source["doubt"].item()) == is_stale
 
 
 def test_a_new_fit_of_the_source_changes_the_data(from_fit, tmp_path):
