@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
+import xarray as xr
 
 from upest.pipeline.bearak2020.data_list import build_data
 from upest.pipeline.bearak2020.events import country_events
@@ -36,6 +37,10 @@ def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
     return stochastic_cells(data, nodes) | tuned_starts(data, nodes)
 
 
+def _areas(posterior: xr.Dataset) -> list[str]:
+    return list(posterior.indexes["area"])
+
+
 MODEL = Model(
     sampled=Sampled(
         bug_file="bearak2020.bug",
@@ -43,6 +48,7 @@ MODEL = Model(
         engines={"jags": JAGS, "nuts": "upest.pipeline.bearak2020.nuts.chain"},
         kept=KEPT,
         required=("omega_cpf", "alpha_cpm"),
+        areas=_areas,
     ),
     reported=Reported(
         paper=PAPER,

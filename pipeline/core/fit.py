@@ -30,6 +30,8 @@ class Sampled:
     # The nodes to keep: each one's name in the posterior, and its dimensions after (chain, draw).
     kept: Mapping[str, tuple[str, tuple[str, ...]]]
     required: tuple[str, ...]  # the nodes without which nothing can be estimated
+    # From a posterior, `world` and `type:name` for the places that `nuts` counts after the countries.
+    areas: Callable[[xr.Dataset], Iterable[str]]
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,7 @@ def troubled_places(fit: Fit) -> list[dict[str, Any]]:
     places = [
         (str(code), names[code] or str(code), "country") for code in fit.posterior["country"].to_numpy()
     ]
-    labels = fit.posterior.indexes
-    for label in labels["area"] if "area" in labels else ["world", *("region:" + labels["region"])]:
+    for label in fit.model.sampled.areas(fit.posterior):
         area_type, _, name = str(label).partition(":")
         places.append((name or "world", name or "World", area_type))
     rows = [
