@@ -1,4 +1,4 @@
-"""Refit the world under each of our open choices, and print how far its headline moves."""
+"""Refit the world under each of our open choices, and print the table of docs/method/trust.md."""
 
 import logging
 import sys
@@ -59,9 +59,10 @@ def main(name: str) -> None:
     with output_lock(folder := folder_of(study.output, "choices")):
         found = run_tasks(tasks, folder, Request(), study.settings)["estimates"]
     own = estimates(fit, area_type="world").set_index(["indicator", "period"]).loc[SHOWN, "median"]
+    print(f"| As we have them | {' | '.join(f'{x:.1f}' for x in own)} |")
     for choice, rows in found.groupby("refit", sort=False):
         moves = rows.set_index(["indicator", "period"]).loc[SHOWN, "median"] - own
-        cells = [f"{move:+.1f}".replace("-", "−") for move in moves]
+        cells = [f"{move:+z.1f}".replace("-", "−") for move in moves]
         print(f"| {choice} | {' | '.join(cells) if rows['converged'].all() else 'Did not converge'} |")
 
 
