@@ -106,7 +106,8 @@ def chance(probability: float) -> str:
     """A finite number of draws never shows certainty."""
     if math.isnan(probability):
         return UNDEFINED
-    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
+    rounded = round(float(probability), 2)  # a tie goes as on the site
+    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{rounded:.0%}"
 
 
 def interval_words(interval: float, kind: str = "eti") -> str:

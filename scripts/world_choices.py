@@ -1,4 +1,4 @@
-"""Refit the world under each of our open choices, and print the table of docs/method/trust.md."""
+"""Refit the world under each of our open choices, and ship the table of docs/method/trust.md."""
 
 import logging
 import sys
@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.classify import classify
@@ -15,10 +16,13 @@ from upest.pipeline.core.tables import Classified, Inputs
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import choose_sampling
+from upest.pipeline.summarise import convergence
+from upest.pipeline.support.files import write_csv
 from upest.pipeline.support.lock import output_lock
+from upest.pipeline.validate import pages
 from upest.pipeline.validate.out_of_sample import finished_fit
 from upest.pipeline.validate.refit import estimates, world_headline
-from upest.pipeline.validate.results import folder_of
+from upest.pipeline.validate.results import CHOICES, folder_of
 from upest.pipeline.validate.runner import Task, run_tasks
 
 MINIMA = [f"guttmacher-{row}" for row in (1503, 1711, 2173, 2360, 3131)]  # see config/world/decisions.yaml
@@ -58,12 +62,18 @@ def main(name: str) -> None:
         tasks.append(Task(choice, "", key, partial(world_headline, tables, settings, sampling)))
     with output_lock(folder := folder_of(study.output, "choices")):
         found = run_tasks(tasks, folder, Request(), study.settings)["estimates"]
-    own = estimates(fit, area_type="world").set_index(["indicator", "period"]).loc[SHOWN, "median"]
-    print(f"| As we have them | {' | '.join(f'{x:.1f}' for x in own)} |")
-    for choice, rows in found.groupby("refit", sort=False):
-        moves = rows.set_index(["indicator", "period"]).loc[SHOWN, "median"] - own
-        cells = [f"{move:+z.1f}".replace("-", "−") for move in moves]
-        print(f"| {choice} | {' | '.join(cells) if rows['converged'].all() else 'Did not converge'} |")
+    if not found["converged"].all() or not convergence(fit)["converged"]:
+        sys.exit("a fit did not converge, so nothing is shipped")
+    found = pd.concat([estimates(fit, area_type="world").assign(refit="As we have them"), found])
+    medians = {
+        choice: rows.set_index(["indicator", "period"]).loc[SHOWN, "median"]
+        for choice, rows in found.groupby("refit", sort=False)
+    }
+    table = pd.concat(medians, names=["choice"]).reset_index()
+    table["move"] = table["median"] - table.groupby(["indicator", "period"])["median"].transform("first")
+    write_csv(CHOICES, table, "%.3f")
+    shown = pages.choices()
+    print(*(f"| {' | '.join(row)} |" for row in (shown.header, *shown.rows)), sep="\n")
 
 
 if __name__ == "__main__":

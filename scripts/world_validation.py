@@ -20,8 +20,8 @@ from upest.pipeline.support.files import atomic_folder, files_in, read_json, wri
 from upest.pipeline.support.records import checksums, write_record
 from upest.pipeline.validate.figure import rank_plots
 from upest.pipeline.validate.measures import ALL, summary_table
-from upest.pipeline.validate.results import SHIPPED, folder_of, read_validation
-from upest.pipeline.validate.wording import CARRIED, Validation
+from upest.pipeline.validate.results import SHIPPED, about_refits, folder_of, read_validation
+from upest.pipeline.validate.wording import CARRIED, CONTROL, Validation
 
 FIGURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "calibration.png"
 FIRST_DRAWS = 400  # a refit takes more if it needs them
@@ -63,8 +63,13 @@ def recovery(study: str) -> Validation:
     found = api.validate_recovery(study, **RECOVERY)
     rows = found.tables["comparisons"].query("converged").fillna({"cluster": ""})
     summary = summary_table(rows.assign(independent=rows["refit"]))
-    left_out = f" Fits that did not converge are left out: {len(found.run['unconverged'])}."
-    run: dict[str, Any] = found.run | {"unconverged": [], "design": found.run["design"] + left_out}
+    refits = found.tables["refits"]
+    is_control = refits.loc[~refits["converged"], "candidate"] == CONTROL
+    design = (
+        f"{found.run['design']} Fits that did not converge are left out: {(~is_control).sum()}, and "
+        f"{is_control.sum()} with the wrong likelihood."
+    )
+    run = found.run | about_refits(refits[refits["converged"]]) | {"design": design}
     return Validation(found.exercise, found.folder, run, found.tables | {"summary": summary})
 
 

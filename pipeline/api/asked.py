@@ -1,6 +1,7 @@
 """What show, query, compare and scenario share: the fit that they ask, its warnings, and their CSV."""
 
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,7 @@ from upest.pipeline.api.fits import find_fit, refit_folders
 from upest.pipeline.api.wording import sampling_warnings
 from upest.pipeline.core.edition import NOT_OFFICIAL
 from upest.pipeline.questions.choices import choose_areas
-from upest.pipeline.report.notices import refit_note
+from upest.pipeline.report.notices import outlook_note, refit_note
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.summarise import ARTIFACTS
 from upest.pipeline.summarise.areas import Area
@@ -19,6 +20,7 @@ from upest.pipeline.summarise.estimates import poorly_mixed
 from upest.pipeline.summarise.evidence import main_clusters, no_points_warning
 from upest.pipeline.summarise.summary import in_order, write_figures
 from upest.pipeline.support.spelling import listed
+from upest.pipeline.validate.outlook import with_outlook_checks
 
 
 def _may_include(answer: pd.DataFrame | None, codes: list[str]) -> bool:
@@ -97,6 +99,16 @@ class FittedStudy:
         return said
 
     def notes(self, answer: pd.DataFrame) -> list[str]:
+        return self._on_outlook(answer) + self._on_source(answer)
+
+    def _on_outlook(self, answer: pd.DataFrame) -> list[str]:
+        outlook = tuple(compress(self.fit.periods.labels, self.fit.periods.projected))
+        if not answer["period"].str.endswith(outlook).any():
+            return []
+        note = outlook_note(with_outlook_checks(self.fit, self.study.output if self.study else None))
+        return [note] if note else []
+
+    def _on_source(self, answer: pd.DataFrame) -> list[str]:
         """What the shipped fit or a refit says of itself, wherever it answers."""
         if self.fit.under:
             return [f"{refit_note(self.fit)} {NOT_OFFICIAL}"]

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import pandas as pd
 
-from upest.pipeline.api.arguments import Fitted, SamplerOptions, command
+from upest.pipeline.api.arguments import Fitted, SamplerOptions, Several, command
 from upest.pipeline.api.asked import FittedStudy
 from upest.pipeline.api.errors import UpestError
 from upest.pipeline.api.questions import fit_with
@@ -24,18 +24,20 @@ def influence(
     study: Fitted = None,
     *,
     from_: Fitted = None,
+    area_type: Several[str] = (),
     out: Path | None = None,
     **options: Unpack[SamplerOptions],
 ) -> pd.DataFrame:
     """A country's headline estimates without each of its observations, by period and indicator.
 
-    Of the shipped fit, `country` may be any area. `attrs["largest"]` has each observation's greatest effect
-    on the rates. A study's report and briefs then name the most influential. `out` is a CSV, and the rest is
-    for refits, as in `fit`.
+    Of the shipped fit, `country` may be any area, of `area_type` if one is given. `attrs["largest"]` has each
+    observation's greatest effect on the rates. A study's report and briefs then name the most influential.
+    `out` is a CSV, and the rest is for refits, as in `fit`.
     """
     asked = FittedStudy(fit_with(country, study, from_), "influence", None)
     asked.check_target(out)
-    [area] = choose_areas(asked.fit.tables.countries, [country], [] if asked.fit.edition else ["country"])
+    types = area_type if asked.fit.edition else ["country"]
+    [area] = choose_areas(asked.fit.tables.countries, [country], types)
     if asked.fit.edition:
         if (table := shipped_influence(asked.fit, area)).empty:
             raise UpestError(f"the shipped fit has no observation of {area.name} to leave out")

@@ -89,6 +89,10 @@ def _outlook(facts: Facts, language: Language) -> Iterator[Text]:
             data=language.text("abortion counts") if is_abortion else language.text("surveys of intention"),
             when=language.text("of the next period") if is_next else language.text("two periods later"),
         )
+        if check.side == "below":
+            yield language.say("Most of the rest were lower.")
+        elif check.side == "above":
+            yield language.say("Most of the rest were higher.")
 
 
 def _counts(language: Language, observations: Sequence[Observation]) -> list[str]:

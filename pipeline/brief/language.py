@@ -85,4 +85,4 @@ class Language:
             return self.text("over {share}", share=self.share(0.99))
         if probability < 0.01:
             return self.text("under {share}", share=self.share(0.01))
-        return self.number(100 * probability, percent=True)
+        return self.number(100 * round(float(probability), 2), percent=True)  # a tie goes as on the site

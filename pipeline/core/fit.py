@@ -79,6 +79,7 @@ class OutlookCheck:
     coverage: float
     is_miscalibrated: bool
     periods_ahead: int = 1
+    side: str = ""  # `below` or `above`, if most of the observations that were missed lay there
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class Fit:
     # women are each period's means.
     edition: Edition | None = None
     under: str = ""  # for a refit, its global fit, as a sentence would put it
-    outlook: tuple[OutlookCheck, ...] = ()  # set for reports and briefs, where a forecast was validated
+    outlook: tuple[OutlookCheck, ...] = ()  # set for its readers, where a forecast was validated
 
     @cached_property
     def periods(self) -> Periods:

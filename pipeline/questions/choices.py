@@ -52,7 +52,8 @@ def find_area(name: str, areas: Sequence[Area], countries: pd.DataFrame) -> Area
     # A region and a cluster of one name are the same question only if they hold the same countries.
     if len({frozenset(area.countries) for area in found}) > 1:
         options = " or ".join(f"the {area.type} {area.code}" for area in found)
-        raise UpestError(f"{name!r} could be {options}; give its code, or choose with --area-type")
+        by_code = "give its code, or " if len({area.code for area in found}) > 1 else ""
+        raise UpestError(f"{name!r} could be {options}; {by_code}choose with --area-type")
     if found[0].type == "country" and (caution := matcher.caution(name)):
         log.warning(caution)
     return found[0]

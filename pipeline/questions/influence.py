@@ -17,6 +17,7 @@ from upest.pipeline.support.records import read_record, reading, write_record
 FIRST = ("area", "id", "period", "indicator", "median", "median_without", "pct_change", "method")
 MOST_LISTED = 3
 LEAST_PCT = 3.0  # a smaller move can be Monte Carlo error alone
+LEAST_AREA_PCT = 0.3  # a smaller one hardly shows in a rate to one decimal place
 
 
 def _place(output: Path, code: str) -> Path:
@@ -71,5 +72,5 @@ def most_influential(output: Path | None, fit: Fit, area: Area) -> pd.DataFrame:
         table = saved_influence(output, fit, area.code) if output else None
     if table is None or table.empty or not table["converged"].all():
         return pd.DataFrame()
-    moves = largest_moves(table, fit, area)
-    return moves[moves["pct_change"].abs() >= (LEAST_PCT if area.type == "country" else 0)].head(MOST_LISTED)
+    moves, least = largest_moves(table, fit, area), LEAST_PCT if area.type == "country" else LEAST_AREA_PCT
+    return moves[moves["pct_change"].abs() >= least].head(MOST_LISTED)

@@ -114,6 +114,8 @@ def outlook_note(fit: Fit) -> str:
         if held := " and ".join(f"{each.coverage:.0%} of {kinds[each.indicator]}" for each in checks):
             parts.append(f"{held} {when} beyond the data")
     said = f"In tests, {100 * fit.outlook[0].interval:g}% intervals held {', and '.join(parts)}."
-    if any(each.is_miscalibrated for each in fit.outlook):
+    if failed := [each for each in fit.outlook if each.is_miscalibrated]:
         said += " So they are not calibrated for years without data, or for an outlook."
+    for name, side in {each.indicator: each.side for each in failed if each.side}.items():
+        said += f" Most of the {kinds[name]} that they missed lay {side} them."
     return said

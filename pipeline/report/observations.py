@@ -57,6 +57,7 @@ ABORTION_QUANTITIES = {
     "abortions_among_married": "married_abortion_rate",
     "married_share": "married_share",
 }
+BOUNDS = {"minimum": "a minimum", "maximum": "a maximum", "range": "a range"}  # where no figure is held
 METHODS = {
     "official": SourceStyle("Official statistics", "s", style.INK),
     "census": SourceStyle("Census of providers", "p", style.GREEN),
@@ -115,7 +116,8 @@ class Observation:
 
     def __str__(self) -> str:
         source = f" ({self.row.source})" if self.row.source else ""
-        return f"{self.years}: {', '.join(filter(None, (self.measure, self.value)))}{source}"
+        value = self.value or BOUNDS.get(self.row.treatment)
+        return f"{self.years}: {', '.join(filter(None, (self.measure, value)))}{source}"
 
     @property
     def used(self) -> bool:

@@ -22,8 +22,8 @@ def rank_plots(table: pd.DataFrame, title: str, notices: Sequence[Notice] = ()) 
     canvas.label(
         title,
         "Cases, %, by the share of their draws that lie below the target",
-        f"Calibrated bars stay in the grey band {BAND:.0%} of the time. The middle eight make up the 80% "
-        "interval.",
+        f"Orange bars end outside the grey band, as {1 - BAND:.0%} do by chance. The middle eight bars "
+        "make up the 80% interval.",
     )
     for index, (quantity, bins) in enumerate(panels):
         row, column = divmod(index, across)

@@ -9,6 +9,7 @@ from upest.pipeline.validate.results import SHIPPED, read_validation
 from upest.pipeline.validate.wording import FORECAST
 
 STANDARD_ERRORS = 2  # a coverage further than this from the intervals' width is not put down to chance
+LOPSIDED = 3  # times the misses on the other side
 
 
 def with_outlook_checks(fit: Fit, output: Path | None) -> Fit:
@@ -23,7 +24,19 @@ def with_outlook_checks(fit: Fit, output: Path | None) -> Fit:
     pooled = (rows["until"] == ALL) | (len(found.run["until"]) == 1)
     rows = rows[pooled & (rows["cluster"] == ALL) & (rows["candidate"] == FORECAST)]
     rows = rows[rows["periods_ahead"].isin([1, 2])]
-    misses = (rows["within_pct"] - 100 * interval).abs() > STANDARD_ERRORS * rows["within_se_pct"]
-    each = zip(rows["indicator"], rows["within_pct"], misses, rows["periods_ahead"], strict=True)
-    checks = (OutlookCheck(name, interval, held / 100, off, int(ahead)) for name, held, off, ahead in each)
+    checks = (
+        OutlookCheck(
+            row["indicator"],
+            interval,
+            row["within_pct"] / 100,
+            abs(row["within_pct"] - 100 * interval) > STANDARD_ERRORS * row["within_se_pct"],
+            int(row["periods_ahead"]),
+            _side(row["below_pct"], row["above_pct"]),
+        )
+        for row in rows.to_dict("records")
+    )
     return replace(fit, outlook=tuple(checks))
+
+
+def _side(below: float, above: float) -> str:
+    return "below" if below > LOPSIDED * above else "above" if above > LOPSIDED * below else ""

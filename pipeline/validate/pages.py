@@ -8,10 +8,11 @@ from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.style import Picture, embed_figure, plot_style
 from upest.pipeline.sample.draws_folder import SOURCES
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.support.files import read_json
+from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.support.files import read_csv, read_json
 from upest.pipeline.validate import wording
 from upest.pipeline.validate.figure import rank_plots
-from upest.pipeline.validate.results import SHIPPED, prior_key, read_validation
+from upest.pipeline.validate.results import CHOICES, SHIPPED, prior_key, read_validation
 
 
 def validation_pages(output: Path) -> list[ExtraPage]:
@@ -34,11 +35,20 @@ def validation_pages(output: Path) -> list[ExtraPage]:
         }
         for each in found
     ]
-    return [
-        ExtraPage(
-            "Validation", "validation.html", "validation.html", {"sections": sections, "key": wording.KEY}
-        )
-    ]
+    context = {"sections": sections, "key": wording.KEY, "choices": choices() if output == SHIPPED else None}
+    return [ExtraPage("Validation", "validation.html", "validation.html", context)]
+
+
+def choices() -> wording.Table:
+    """The world's headline, and then its moves under each of our open choices."""
+    table = read_csv(CHOICES, ("median", "move"))
+    rows: list[tuple[str, ...]] = []
+    for choice, part in table.groupby("choice", sort=False):
+        cells = [f"{x:+z.1f}" for x in part["move"]] if rows else [f"{x:.1f}" for x in part["median"]]
+        rows.append((str(choice), *(cell.replace("-", "−") for cell in cells)))
+    shown = table[["indicator", "period"]].drop_duplicates().to_numpy()
+    header = [f"{INDICATORS[name].label}, {period}" for name, period in shown]
+    return wording.Table("Our own choices", ("Choice", *header), rows)
 
 
 def pictures(validation: wording.Validation) -> list[Picture]:

@@ -29,6 +29,7 @@ COMPARISON_COLUMNS = [
     "target", "median", "lower", "upper", "error",
 ]  # fmt: skip
 SHIPPED = bundled("world")  # in place of an output folder, for the validation of the world study
+CHOICES = SHIPPED / "validation" / "choices.csv"  # from scripts/world_choices.py
 HORIZON = ("until", "periods_ahead")  # of a forecast
 SHOWN = {
     "summary": (*NUMBERS, *PUBLISHED, "periods_ahead"),
@@ -44,6 +45,21 @@ def folder_of(output: Path, exercise: str) -> Path:
 def prior_key(settings: Settings) -> str:
     """All of a study that recovery depends on, but for its own .bug file."""
     return content_hash([settings[name] for name in ("model", "model_file", "priors", "assumptions")])
+
+
+def about_refits(refits: pd.DataFrame) -> dict[str, Any]:
+    """What a validation's record says of them."""
+    failing, several = refits[~refits["converged"]], refits["candidate"].nunique() > 1
+    names = failing["refit"] + " (" + failing["candidate"] + ")" if several else failing["refit"]
+    # JAGS counts no transitions, and the first release's refits saved neither those nor their draws.
+    counts = refits.reindex(columns=["divergences", "transitions", "draws"]).astype(float)
+    divergences = int(counts["divergences"].sum())
+    found: dict[str, Any] = {"refits": len(refits), "unconverged": list(names), "divergences": divergences}
+    if counts["transitions"].notna().all():
+        found["divergent_share"] = divergences / counts["transitions"].sum()
+    if counts["draws"].notna().all():
+        found["most_draws"] = int(counts["draws"].max())
+    return found
 
 
 def save_validation(
@@ -63,11 +79,7 @@ def save_validation(
     if refits is None:
         tables["summary"] = summary.assign(refits=0, unconverged_refits=0)
     else:
-        failing = refits[~refits["converged"]]
-        several = refits["candidate"].nunique() > 1
-        names = failing["refit"] + " (" + failing["candidate"] + ")" if several else failing["refit"]
-        divergences = int(refits["divergences"].astype(float).sum())
-        run |= {"refits": len(refits), "unconverged": list(names), "divergences": divergences}
+        run |= about_refits(refits)
         tables["refits"] = refits
     if run["fit_converged"] is not None:
         tables["summary"] = tables["summary"].assign(full_fit_converged=run["fit_converged"])

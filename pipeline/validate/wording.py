@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.spelling import listed, plural
 from upest.pipeline.validate.calibration import uneven
+from upest.pipeline.validate.candidates import OWN
 from upest.pipeline.validate.measures import ALL, MEDIANS, SHARES
 
 TITLES = {
@@ -64,6 +66,7 @@ class Validation:
     folder: Path  # of its CSV files
     # `design` (a sentence), `interval`, `simulated`, `refits`, `unconverged` (their names), `sampling`,
     # `divergences`, `fit_converged` (of the full-data fit, if any) and `basis`, which dates the results.
+    # `divergent_share` and `most_draws` are there if every refit recorded them.
     run: dict[str, Any]
     tables: dict[str, pd.DataFrame]  # summary, comparisons, and any of refits, calibration, ranks, ...
     key: str = KEY  # to the printed tables
@@ -95,8 +98,24 @@ class Validation:
 
     @property
     def findings(self) -> list[str]:
-        """What recovery's ranks show, and its control's."""
-        if self.exercise != "recovery" or "calibration" not in self.tables:
+        """The results in a few sentences."""
+        return self._ranks_in_words() if self.exercise == "recovery" else self._coverage_in_words()
+
+    def _coverage_in_words(self) -> list[str]:
+        rows = self.tables["summary"]
+        is_own = rows["candidate"].isin([OWN, FORECAST])
+        rows = rows[is_own & (rows["compared_with"] == "observations") & (rows["cluster"] == ALL)]
+        if "until" in rows and (rows["until"] == ALL).any():
+            rows = rows[rows["until"] == ALL]
+        return [
+            f"{OBSERVED[row['indicator']]}{', ' + ahead(row['periods_ahead']) if 'until' in row else ''}: "
+            f"the intervals held {row['within_pct']:.0f}% of {plural(int(row['n']), 'case')}; "
+            f"{row['below_pct']:.0f}% fell below them and {row['above_pct']:.0f}% above."
+            for row in rows.to_dict("records")
+        ]
+
+    def _ranks_in_words(self) -> list[str]:
+        if "calibration" not in self.tables:
             return []
         said = []
         for candidate, table in self.tables["calibration"].groupby("candidate", sort=False):
@@ -130,9 +149,13 @@ class Validation:
             found.append(
                 "The study’s own fit has not converged, so comparisons with its estimates may mislead."
             )
-        if run["divergences"]:
+        share = run.get("divergent_share")
+        if share is None and run["divergences"]:
+            found.append(f"Divergent transitions in the refits: {run['divergences']:,}.")
+        elif share and share > MAX_DIVERGENT_SHARE:
             found.append(
-                f"Divergent transitions in the refits: {run['divergences']:,}. refits.csv shows where."
+                f"{share:.1%} of the refits’ transitions diverged. Above {MAX_DIVERGENT_SHARE:.1%}, "
+                "a fit may be biased."
             )
         return found
 

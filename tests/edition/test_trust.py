@@ -14,6 +14,7 @@ from upest.pipeline.questions.influence_page import influence_pages
 from upest.pipeline.report.notices import outlook_note
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.validate.outlook import with_outlook_checks
+from upest.pipeline.validate.pages import validation_pages
 from upest.pipeline.validate.results import SHIPPED, read_validation
 
 ROOT = Path(__file__).parents[2]
@@ -40,8 +41,11 @@ def test_pages_and_briefs_give_the_outlooks_coverage_two_periods_ahead():
     held = f"{rows.query(wanted).set_index('periods_ahead')['within_pct'][2]:.0f}% of"
     note = outlook_note(with_outlook_checks(read_edition()[0], None))
     assert f"{held} abortion counts" in note and "not calibrated" in note
+    assert note.endswith("missed lay below them.")
+    assert note in api.query(api.WORLD, area="Kenya", period=2025).attrs["notes"]
+    assert note not in api.query(api.WORLD, area="Kenya", period=2015).attrs["notes"]
     text = " ".join(x.text for x in docx.Document(api.brief("Kenya", out="a.docx")).paragraphs)
-    assert f"{held} the abortion counts two periods later" in text
+    assert f"{held} the abortion counts two periods later. Most of the rest were lower." in text
 
 
 def test_the_readme_quotes_the_holdouts_coverage():
@@ -49,6 +53,12 @@ def test_the_readme_quotes_the_holdouts_coverage():
     within = rows.query("compared_with == 'observations' and cluster == 'All'")["within_pct"]
     [line] = re.findall(r".*80% intervals held.*", (ROOT / "README.md").read_text(encoding="utf-8"))
     assert len(within) == 2 and all(f"{each:.0f}% of" in line for each in within)
+
+
+def test_the_manual_has_the_sites_table_of_our_choices():
+    [page] = validation_pages(SHIPPED)
+    rows, manual = page.context["choices"].rows, (ROOT / "docs/method/trust.md").read_text(encoding="utf-8")
+    assert len(rows) == 5 and all(f"| {' | '.join(row)} |" in manual for row in rows)
 
 
 def test_every_observation_that_the_edition_used_has_its_influence():
@@ -81,6 +91,18 @@ def test_the_command_the_site_and_the_brief_name_the_same_row(tmp_path):
     assert page.context["moves"]["World"]["id"][0] == api.influence("World").attrs["largest"][0]["id"]
     text = " ".join(x.text for x in docx.Document(api.brief("India", out="a.docx")).paragraphs)
     assert re.search(rf"matters most.*would be {first['median_without']:.0f}", text)
+
+
+def test_areas_of_one_name_are_told_apart_as_the_message_says():
+    with pytest.raises(api.UpestError, match="; choose with --area-type"):
+        api.influence("Sub-Saharan Africa")
+    printed = CliRunner().invoke(upest, ["influence", "Sub-Saharan Africa", "--area-type", "cluster"]).stdout
+    assert printed.startswith("Sub-Saharan Africa: medians")
+
+
+def test_a_bound_is_named_as_one_though_its_figure_is_not_held():
+    rows = api.influence("KOR").set_index("id")["observation"]
+    assert "a minimum" in rows["guttmacher-1711"].iloc[0]
 
 
 def test_a_country_without_observations_has_nothing_to_leave_out():
