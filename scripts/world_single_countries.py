@@ -24,7 +24,7 @@ from upest.pipeline.validate.refit import Outcome, estimates
 from upest.pipeline.validate.results import folder_of
 
 KINDS = {True: "an abortion point", False: "intention points only"}
-EXACT = {True: 3, False: 6}  # countries of each kind; grouping matters more to the second
+EXACT = {True: 6, False: 12}  # countries of each kind; grouping matters more to the second
 
 
 def left_out(study: Study, **how: Any) -> pd.DataFrame:

@@ -14,6 +14,8 @@ from upest.pipeline.validate import wording
 from upest.pipeline.validate.figure import rank_plots
 from upest.pipeline.validate.results import CHOICES, SHIPPED, prior_key, read_validation
 
+DASH = "–\u2060"  # after which no line breaks
+
 
 def validation_pages(output: Path) -> list[ExtraPage]:
     """No page if nothing was validated. Results of other inputs than the fit's are named, not shown."""
@@ -47,7 +49,7 @@ def choices() -> wording.Table:
         cells = [f"{x:+z.1f}" for x in part["move"]] if rows else [f"{x:.1f}" for x in part["median"]]
         rows.append((str(choice), *(cell.replace("-", "−") for cell in cells)))
     shown = table[["indicator", "period"]].drop_duplicates().to_numpy()
-    header = [f"{INDICATORS[name].label}, {period}" for name, period in shown]
+    header = [f"{INDICATORS[name].label}, {period.replace('-', DASH)}" for name, period in shown]
     return wording.Table("Our own choices", ("Choice", *header), rows)
 
 
