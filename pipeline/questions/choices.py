@@ -9,9 +9,11 @@ from upest.pipeline.core.periods import Periods
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.spelling import did_you_mean, key, nearest
+from upest.pipeline.support.spelling import did_you_mean, key, nearest, words
 
 log = logging.getLogger(__name__)
+
+MOST_SUGGESTED = 8
 
 
 def choose_areas(
@@ -45,9 +47,7 @@ def find_area(name: str, areas: Sequence[Area], countries: pd.DataFrame) -> Area
         found = [area for area in areas if area.type == "country" and area.code == code]
     if not found:
         types = {area.type for area in areas}
-        near = matcher.suggest(name) if "country" in types else None
-        near = near or nearest(name, [area.name for area in areas if area.type != "country"])
-        hint = did_you_mean(near, "use a code or a name from countries.csv")
+        hint = did_you_mean(_meant(name, areas, matcher), "give its code or its full name")
         raise UpestError(f"this study has no {types.pop() if len(types) == 1 else 'area'} {name!r}; {hint}")
     # A region and a cluster of one name are the same question only if they hold the same countries.
     if len({frozenset(area.countries) for area in found}) > 1:
@@ -57,6 +57,17 @@ def find_area(name: str, areas: Sequence[Area], countries: pd.DataFrame) -> Area
     if found[0].type == "country" and (caution := matcher.caution(name)):
         log.warning(caution)
     return found[0]
+
+
+def _meant(name: str, areas: Sequence[Area], matcher: CountryMatcher) -> str | None:
+    """Africa is short for some regions, and no misspelling of South Africa."""
+    wider = list(dict.fromkeys(area.name for area in areas if area.type != "country"))
+    if (typed := set(words(name))) and (longer := [each for each in wider if typed < set(words(each))]):
+        return " or ".join(longer[:MOST_SUGGESTED])
+    if (near := nearest(name, [area.name for area in areas])) in wider:
+        return near
+    has_countries = any(area.type == "country" for area in areas)
+    return (matcher.suggest(name) if has_countries else None) or nearest(name, wider)
 
 
 def choose_period(periods: Periods, typed: str) -> int:

@@ -108,6 +108,27 @@ def test_an_unknown_period_lists_the_known_ones(typed):
         choose_period(tiny_fit().periods, typed)
 
 
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("Western Africa", "Western sub-Saharan Africa"),
+        ("africa", "Western sub-Saharan Africa or Southern Africa"),
+        ("Southern Afrca", "Southern Africa"),
+        ("South Afrca", "ZAF (South Africa)"),
+    ],
+)
+def test_a_region_typed_loosely_is_not_taken_for_a_country(typed, meant):
+    countries = tiny_fit(sizes=(1, 1, 1)).tables.countries.assign(
+        iso3=["GHA", "ZAF", "NAM"],
+        name=["Ghana", "South Africa", "Namibia"],
+        region=["Western sub-Saharan Africa", "Southern Africa", "Southern Africa"],
+    )
+    with pytest.raises(UpestError) as raised:
+        choose_areas(countries, [typed])
+    suggested = str(raised.value).split("did you mean ")[1].split("?")[0]
+    assert set(suggested.split(" or ")) == set(meant.split(" or "))
+
+
 def test_areas_are_found_by_code_or_name_and_never_guessed():
     countries = tiny_fit(sizes=(1, 1, 1)).tables.countries
     found = choose_areas(countries, ["aab", "Borovia", "region 1", "WORLD"])
