@@ -11,7 +11,7 @@ from upest.pipeline.bearak2018.tables import GivenAbortions, Inputs2018, given_a
 from upest.pipeline.core.settings import Settings, default_settings, read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Inputs
-from upest.pipeline.inputs import Column, Schema, load_table
+from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs import input_files as table_files
 from upest.pipeline.inputs import read_inputs as read_tables
 from upest.pipeline.inputs.agreement import check_labels
@@ -115,8 +115,7 @@ def abortions_from_table(
     matcher, periods = CountryMatcher(inputs.countries), population.periods
     check_labels(table, matcher)
     check_namesakes(table, matcher)
-    if table.problems:
-        raise InputError(table.problems)
+    raise_faults(table)
     annual = np.zeros(population.women.shape)
     row_of = np.zeros(population.births.shape, int)
     others = []
@@ -145,8 +144,7 @@ def abortions_from_table(
     if not table.problems and 0 < annual.max() * 1000 < 5:
         fault = "has no rate of 5 or more, so its rates look like rates per woman"
         table.problems.append(Problem(name, fault, "give abortions per 1,000 women of each group"))
-    if table.problems:
-        raise InputError(table.problems)
+    raise_faults(table)
     notes += table.remarks
     if others:
         notes.append(f"{name}: skipped areas outside the study in {rows_named(others)}")

@@ -85,9 +85,7 @@ def gather(beside: Beside, diagnostics: Mapping[str, Any], area: Area) -> Facts:
     met, telling = Scenario(unmet_met=1), round(2 * PROBABLE - 1, 6)
     fewer = {width: averted(fit, met, [area], interval=width) for width in {interval, telling}}
 
-    names = ("population", "intention", "abortions", "countries")
-    tables = {name: getattr(fit.tables, name) for name in names}
-    own = replace(fit.tables, **{name: table[table["iso3"] == area.code] for name, table in tables.items()})
+    own = fit.tables.of_country(area.code)
     return Facts(
         fit=fit,
         area=area,

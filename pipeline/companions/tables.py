@@ -11,7 +11,6 @@ from upest.pipeline.inputs.grid import unmarked
 from upest.pipeline.inputs.header import find_header
 from upest.pipeline.inputs.table import read_grid
 from upest.pipeline.support.errors import InputError
-from upest.pipeline.support.problems import condense
 from upest.pipeline.support.spelling import key
 
 PERCENT_SUFFIXES = ("%", "pct", "percent")
@@ -91,8 +90,3 @@ def allow_gaps(table: Table, columns: Iterable[str], rows: Iterable[int] | None 
         if not (problem.column in names and problem.row in where)
         or problem.fault not in ("is blank", "marks a gap")
     ]
-
-
-def raise_faults(*tables: Table) -> None:
-    if problems := [problem for table in tables for problem in table.problems]:
-        raise InputError(condense(problems))

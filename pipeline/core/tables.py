@@ -46,6 +46,9 @@ class Classified:
     # What `upest check` says of the inputs. It is kept here so that it stays with every fit of them.
     warnings: pd.DataFrame = field(default_factory=doubts_table, kw_only=True)
 
+    def of_country(self, code: str) -> "Classified":
+        return Classified(**{k: x[x["iso3"] == code].reset_index(drop=True) for k, x in vars(self).items()})
+
 
 def write_classified(tables: Classified, folder: Path) -> None:
     for name, table in vars(tables).items():

@@ -7,9 +7,8 @@ from upest.pipeline.core.study import Study
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.locate import Location, locate_tables
 from upest.pipeline.inputs.schemas import SCHEMAS
-from upest.pipeline.inputs.table import Table, empty_table, load_table
+from upest.pipeline.inputs.table import Table, empty_table, load_table, raise_faults
 from upest.pipeline.support.errors import InputError
-from upest.pipeline.support.problems import condense
 
 
 def find_table(study: Study, name: str) -> Location | None:
@@ -29,8 +28,7 @@ def load_own(study: Study, name: str) -> Table:
     table = load_table(
         source.path, SCHEMAS[name], sheet=source.sheet, label=source.file_label, encoding=encoding
     )
-    if table.problems:
-        raise InputError(condense(table.problems))
+    raise_faults(table)
     return table
 
 

@@ -3,6 +3,15 @@
 from upest.pipeline.inputs.locate import input_files
 from upest.pipeline.inputs.read import read_inputs
 from upest.pipeline.inputs.schema import Column, Schema
-from upest.pipeline.inputs.table import Table, load_table, read_table
+from upest.pipeline.inputs.table import Table, load_table, raise_faults, read_table
 
-__all__ = ["Column", "Schema", "Table", "input_files", "load_table", "read_inputs", "read_table"]
+__all__ = [
+    "Column",
+    "Schema",
+    "Table",
+    "input_files",
+    "load_table",
+    "raise_faults",
+    "read_inputs",
+    "read_table",
+]

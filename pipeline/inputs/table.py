@@ -27,11 +27,15 @@ def read_table(
     number that a spreadsheet shows. What was skipped is appended to `notes`, to tell the user.
     """
     table = load_table(Path(path), schema, sheet=sheet)
-    if table.problems:
-        raise InputError(condense(table.problems))
+    raise_faults(table)
     if notes is not None:
         notes.extend(table.remarks)
     return table.finished()
+
+
+def raise_faults(*tables: Table) -> None:
+    if problems := [problem for table in tables for problem in table.problems]:
+        raise InputError(condense(problems))
 
 
 def load_table(

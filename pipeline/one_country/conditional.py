@@ -13,10 +13,6 @@ from upest.pipeline.one_country.global_fit import GlobalFit
 from upest.pipeline.sample.engine import Arrays
 
 
-def only(tables: Classified, code: str) -> Classified:
-    return Classified(**{k: x[x["iso3"] == code].reset_index(drop=True) for k, x in vars(tables).items()})
-
-
 def _build(tables: Classified, settings: Settings) -> ModelData:
     return MODEL.build(tables, settings | {"covariates": {target: [] for target in settings["covariates"]}})
 

@@ -16,7 +16,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
-from upest.pipeline.one_country.conditional import build_country, given_nodes, only
+from upest.pipeline.one_country.conditional import build_country, given_nodes
 from upest.pipeline.one_country.global_fit import shipped
 from upest.pipeline.one_country.importance import weighted_median, weights_without
 from upest.pipeline.one_country.refit import Plan, refit
@@ -130,7 +130,7 @@ def refit_without(plan: Plan, rows: Iterable[Observation], request: Request) -> 
     (code,), tables, first = plan.tables.countries["iso3"], plan.tables, plan.sampling
     for each in rows:
         tables = replace(tables, **{each.table: getattr(tables, each.table).drop(each.row.Index)})
-    tables = only(tables, code)
+    tables = tables.of_country(code)
     plan = replace(plan, tables=tables, built=build_country(tables, plan.settings, plan.whole))
     longer = replace(first, warmup=3 * first.warmup, thin=3 * first.thin)
     for sampling in (first,) if request.chosen.get("warmup") else (first, longer):

@@ -17,7 +17,7 @@ from upest.pipeline.core.settings import Settings, default_settings, merge_setti
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.one_country.compatible import MOVED
-from upest.pipeline.one_country.conditional import only, own_data
+from upest.pipeline.one_country.conditional import own_data
 from upest.pipeline.one_country.global_fit import RUN_FACTS, evenly, has_fit, shipped
 from upest.pipeline.run.stages import ensure_classified
 from upest.pipeline.sample.draws_folder import RUN, read_posterior
@@ -89,7 +89,7 @@ def _read(study: Study, current: Classified, folder: Path) -> tuple[Fit, dict[st
         tables = read_classified(folder / "classified")
         (code,), (cluster,) = tables.countries["iso3"], tables.countries["cluster"]
     settings = merge_settings(default_settings(), run.get("settings") or _settings(study, posterior, verdict))
-    now = only(current, code)
+    now = current.of_country(code)
     if [*now.countries["region"], *now.countries["cluster"], cluster] == list(MOVED):
         now = replace(now, countries=now.countries.assign(cluster=cluster))
     stale = now.countries.empty or own_data(now, study.settings) != own_data(tables, settings)

@@ -16,7 +16,7 @@ from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.core.tables import Classified, write_classified
 from upest.pipeline.one_country.compatible import regrouped, require_compatible
-from upest.pipeline.one_country.conditional import build_country, only
+from upest.pipeline.one_country.conditional import build_country
 from upest.pipeline.one_country.global_fit import GlobalFit, has_fit, of_study, shipped
 from upest.pipeline.one_country.news import weighty
 from upest.pipeline.one_country.page import new_observations, write_page
@@ -112,7 +112,7 @@ def plan_refit(
     source: Path | str | Shipped | None,
     request: Request,
 ) -> Plan:
-    settings, tables = study.settings, only(everyone, code)
+    settings, tables = study.settings, everyone.of_country(code)
     whole = _global_fit(study, source, code, study_periods(settings, tables.population["year"]).labels)
     tables = regrouped(tables, whole)
     require_compatible(tables, settings, whole)

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.inputs import Column, Schema, load_table
+from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.schemas import COUNTRY
 from upest.pipeline.summarise.areas import Area, grouped_areas, study_areas
 from upest.pipeline.support.errors import InputError, Problem
-from upest.pipeline.support.problems import condense
 from upest.pipeline.support.spelling import did_you_mean, key, listed
 
 GROUPING = Schema(
@@ -38,8 +37,7 @@ def read_grouping(path: Path, countries: pd.DataFrame) -> tuple[list[Area], list
     cautions = [caution for text in frame["iso3"] if (caution := matcher.caution(text))]
     frame["iso3"] = [code or "" for code in codes.values()]
     table.check_unique("iso3")
-    if table.problems:
-        raise InputError(condense(table.problems))
+    raise_faults(table)
 
     members, areas = frame[frame["iso3"] != ""], []
     taken = {area.type for area in study_areas(countries)} | {"all"}

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.inputs import Column, Schema, Table, iso, load_table
+from upest.pipeline.inputs import Column, Schema, Table, iso, load_table, raise_faults
 from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.header import UNUSED
 from upest.pipeline.questions.query import Question, levels
@@ -66,8 +66,7 @@ def _read(path: Path) -> pd.DataFrame:
     _keep_rates(table, set(indicators))
     is_reversed = table.frame["FactValueNumericLow"] > table.frame["FactValueNumericHigh"]
     table.fault_where(is_reversed, "FactValueNumericLow", "is above FactValueNumericHigh", "correct them")
-    if table.problems:
-        raise InputError(condense(table.problems))
+    raise_faults(table)
     for remark in table.remarks:
         if UNUSED not in remark:
             log.info(remark)

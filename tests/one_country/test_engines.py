@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logit
 from support.one_country import finish
 
-from upest.pipeline.one_country.conditional import build_country, given_nodes, only
+from upest.pipeline.one_country.conditional import build_country, given_nodes
 from upest.pipeline.one_country.global_fit import evenly, of_study
 from upest.pipeline.one_country.task import Task
 from upest.pipeline.run.models import model_of
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
 
 def task_for(study, code, count, warmup, draws, thin):
     fit, whole = read_fit(study.output / "draws", model_of), of_study(study)
-    built = build_country(only(fit.tables, code), fit.settings, whole)
+    built = build_country(fit.tables.of_country(code), fit.settings, whole)
     given = given_nodes(whole, built, evenly(count, whole.size))
     return Task(built.data, given, warmup, draws, thin, (1,), fit.settings["sampling"]["nuts"])
 

@@ -7,7 +7,7 @@ import pytest
 from support.world_sources import write_sources
 
 from upest.pipeline import api
-from upest.pipeline.one_country.conditional import only, own_data
+from upest.pipeline.one_country.conditional import own_data
 from upest.pipeline.one_country.global_fit import data_record
 from upest.pipeline.one_country.news import News, find_news
 
@@ -39,9 +39,11 @@ def test_each_country_gives_the_model_what_it_gave_the_world_fit(world, tmp_path
     assert settings["under"] == "world" and others
     assert set(own.intention.query("id != 'new'")["se"]) == set(world.tables.intention["se"])
     for code in others:
-        assert own_data(only(own, code), settings) == own_data(only(world.tables, code), world.settings)
+        assert own_data(own.of_country(code), settings) == own_data(
+            world.tables.of_country(code), world.settings
+        )
     news = {
-        code: find_news(only(own, code), world.periods, data_record(world.tables, code, world.periods))
+        code: find_news(own.of_country(code), world.periods, data_record(world.tables, code, world.periods))
         for code in (surveyed, *others)
     }
     assert len(news.pop(surveyed).rows) == 1 and set(news.values()) == {News(is_known=True)}

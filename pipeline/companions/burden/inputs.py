@@ -18,8 +18,8 @@ from upest.pipeline.companions.burden.countries import (
 from upest.pipeline.companions.burden.failure import DURATIONS, group_failure
 from upest.pipeline.companions.burden.indicators import check_indicators
 from upest.pipeline.companions.burden.stand_ins import as_countries, assumptions
-from upest.pipeline.companions.tables import columns_in, load, raise_faults
-from upest.pipeline.inputs import Column, Schema, Table, iso
+from upest.pipeline.companions.tables import columns_in, load
+from upest.pipeline.inputs import Column, Schema, Table, iso, raise_faults
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, nearest
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from upest.pipeline.companions.states.choices import ALL_AGES, OLDEST, age_span
 from upest.pipeline.companions.states.places import UNITED_STATES, spelling, us_names
-from upest.pipeline.companions.tables import allow_gaps, columns_in, raise_faults
-from upest.pipeline.inputs import Column, Schema, Table, load_table
+from upest.pipeline.companions.tables import allow_gaps, columns_in
+from upest.pipeline.inputs import Column, Schema, Table, load_table, raise_faults
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import key
 

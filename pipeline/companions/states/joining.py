@@ -11,8 +11,7 @@ from upest.pipeline.companions.states.choices import choose_years, keep_ages
 from upest.pipeline.companions.states.guttmacher import is_guttmacher, read_guttmacher
 from upest.pipeline.companions.states.inputs import COUNTS, SE, SHARE, UNDATED
 from upest.pipeline.companions.states.places import names_the_nation, spelling
-from upest.pipeline.companions.tables import raise_faults
-from upest.pipeline.inputs import Table, iso
+from upest.pipeline.inputs import Table, iso, raise_faults
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest, plural, runs
 
