@@ -79,11 +79,18 @@ def main(name: str) -> None:
     medians.loc["all"] = each.median()
     medians.loc["half and half"] = np.quantile(each, 0.5, axis=0, weights=weights, method="inverted_cdf")
     print("Median error, %", medians.round(1), sep="\n")
-    checked = each.assign(exact=errors(target, exact), kind=kinds).loc[sample]
+
+    checked = each.assign(exact=errors(target, exact)).loc[sample]
+    excess = checked[list(ways)].sub(checked["exact"], axis=0)
     gaps = pd.DataFrame({way: errors(exact["median"], rows) for way, rows in ways.items()})
-    print(
-        "Error, %, and gap from the exact prediction", checked.join(gaps, rsuffix=" gap").round(1), sep="\n"
-    )
+    in_sample = {
+        "median error, %": checked.median(),
+        "mean excess over the exact error, points": excess.mean(),
+        "its standard error": excess.sem(),
+        "median gap from the exact prediction, %": gaps.median(),
+    }
+    print("The sample", checked.round(1), pd.DataFrame(in_sample).T.round(1).to_string(), sep="\n")
+    print("Mean excess, points", excess.groupby(kinds).mean().round(1), sep="\n")
 
 
 if __name__ == "__main__":
