@@ -56,7 +56,7 @@ $(LOWEST)/installed: pyproject.toml scripts/lowest_versions.py
 	python="$$(sh scripts/find-python)" && "$$python" -m venv $(LOWEST)
 	$(LOWEST)/bin/python scripts/lowest_versions.py > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --quiet --no-compile --only-binary :all: --constraint $(LOWEST)/pins.txt \
-		--editable '.[nuts,dask]' hypothesis pytest pytest-xdist
+		--editable '.[nuts,dask,dev]'
 	@touch $@
 
 lint: install
