@@ -3,6 +3,7 @@
 title: null            # heads the report; the folder's name if null
 simulated: false       # true marks every output as made from simulated data
 model: bearak2020      # or bearak2018
+trends: persistent     # changes tend to go on; or random_walk, the 2020 paper's model
 model_file: null       # your own .bug file, relative to the study; runs on JAGS only
 under: null            # world, or a fitted study's folder: `fit` refits each country under that fit
 encoding: null         # of text files that are not Unicode, such as cp1251; Windows-1252 if null
@@ -99,6 +100,11 @@ priors:
   eta_indirect_min: 0.1
   eta_indirect_max: 0.2
   coefficient_sd: 3.162          # variance 10, per standard deviation of a covariate
+
+# Read only with `trends: persistent`: the uniform prior on the share of a change that goes on into the next.
+persistence:
+  rho_min: 0.01
+  rho_max: 0.97
 
 # Read only with `model: bearak2018`; docs/model-2018.md says where each one enters.
 bearak2018:

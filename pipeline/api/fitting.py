@@ -59,7 +59,7 @@ def sample(study: Folder = None, *, strict: bool = False, **options: Unpack[RunO
         converged = _fit_countries(found, [], None, request)[1]["converged"]
         posterior = find_fit(found.folder).fit.posterior
     else:
-        _sample(found, request)
+        found = _sample(found, request)
         current = stages.current_fit(found)
         _warn_about_inputs(found, current)
         converged, posterior = convergence(current)["converged"], current.posterior
@@ -220,7 +220,8 @@ def _summary_of_refits(found: Found) -> Summary:
     return summary
 
 
-def _sample(study: Study, request: Request) -> None:
+def _sample(study: Study, request: Request) -> Study:
+    study = stages.to_fit(study, request)
     settings, codes = study.settings, stages.ensure_classified(study).countries["iso3"]
     is_usual = settings["model"] == "bearak2020" and not (settings["simulated"] or settings["model_file"])
     if is_usual and len(codes) < FEW_COUNTRIES and all(iso.by_code(code) == code for code in codes):
@@ -230,6 +231,7 @@ def _sample(study: Study, request: Request) -> None:
             f"`upest init NEW --country {codes.iloc[0]}` writes such a study, and your rows can go in it."
         )
     stages.sample(study, request)
+    return study
 
 
 def _judged(

@@ -134,6 +134,6 @@ class Density:
         countries = _countries(d, n, rates[..., : d.n_c]) + _observations(d, n, position[cells:])
         return jnp.hstack([countries, world, regions]), vars(n)
 
-    def __call__(self, position: Array, data: dict[str, Array]) -> Evaluated:
+    def __call__(self, position: Array, tiles: Array, data: dict[str, Array]) -> Evaluated:
         terms, pull, nodes = jax.vjp(lambda x: self.terms(x[0], data), position, has_aux=True)
         return Evaluated(terms[None], pull(jnp.ones_like(terms))[0], nodes)

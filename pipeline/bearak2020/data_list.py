@@ -8,14 +8,15 @@ import pandas as pd
 
 from upest.pipeline.bearak2020.observations import FAMILIES, births
 from upest.pipeline.bearak2020.observations.family import Context, likelihood_terms
+from upest.pipeline.bearak2020.parameters import PERSISTING
 from upest.pipeline.build.covariates import covariate_data
 from upest.pipeline.build.hierarchy import hierarchy_of
 from upest.pipeline.build.model_data import TERM_COLUMNS
 from upest.pipeline.build.totals import Totals
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.groups import GROUPS, MARITAL, group_sizes, sum_by_period
-from upest.pipeline.core.periods import study_periods
-from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.periods import Periods, study_periods
+from upest.pipeline.core.settings import PERSISTENT, Settings
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.support.errors import InputError
 
@@ -50,6 +51,21 @@ def observation_data(tables: Classified, context: Context) -> tuple[dict[str, An
     return data, pd.concat([terms[TERM_COLUMNS] for terms in named], ignore_index=True)
 
 
+def persistence_data(periods: Periods, rates: int) -> dict[str, Any]:
+    """Which period's step each one's follows, and with which sign. Steps run outwards from the reference.
+
+    A step that follows none has the reference period and the sign 0. In a random walk all do, which keeps
+    JAGS's graph as small as the paper's.
+    """
+    p0, follows = periods.reference, np.array(periods.neighbours)
+    if 0 < p0 < len(periods) - 1:
+        follows[p0 - 1] = p0 + 1
+    if not rates:
+        follows[:] = p0
+    sign = np.sign((follows - p0) * (np.arange(len(periods)) - p0))
+    return {"n_t": rates, "follows_p": follows + 1, "sign_p": sign}
+
+
 def build_data(tables: Classified, settings: Settings) -> ModelData:
     tables = replace(tables, countries=tables.countries.reset_index(drop=True))
     countries, population, assumptions = tables.countries, tables.population, settings["assumptions"]
@@ -61,6 +77,7 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
     covariates, terms, notes = covariate_data(
         tables, {e: settings["covariates"][e] for e in EFFECTS}, periods
     )
+    persisting = list(PERSISTING) if settings["trends"] == PERSISTENT else []
 
     data: dict[str, Any] = {
         "n_c": len(iso3),
@@ -69,10 +86,11 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
         "n_p": len(periods),
         "p0": periods.reference + 1,
         "from_p": np.array(periods.neighbours) + 1,
+        **persistence_data(periods, len(persisting)),
         "parent_a": hierarchy.parent_a,
         "region_c": hierarchy.region_c,
         "cluster_c": hierarchy.cluster_c,
-        **{name: float(value) for name, value in settings["priors"].items()},
+        **{name: float(value) for name, value in (settings["priors"] | settings["persistence"]).items()},
         "losses_per_birth": float(assumptions["losses_per_birth"]),
         "losses_per_abortion": float(assumptions["losses_per_abortion"]),
         "women_cpf": sum_by_period(women, periods),
@@ -89,6 +107,7 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
         "marital": list(MARITAL),
         **dict(sorted(context.labels.items())),
         "term": terms,
+        "trend": persisting,
     }
     return ModelData(
         {name: np.asarray(value) for name, value in data.items()},

@@ -30,6 +30,7 @@ class Scale(Parameter):
 OMEGA, DELTA, LAMBDA = ("sigma_omega_min",), ("sigma_delta_min",), ("sigma_lambda_min",)
 ERROR, ERROR_MAX, IOTA_MAX = ("error_min",), ("error_max",), ("iota_max",)
 TRENDS = ("m_nn", "m_unmet", "u_unmod", "m_modfail", "lambda_m")  # the rates that change between periods
+PERSISTING = ("m_nn", "lambda_m")  # those whose changes go on, in the order of the .bug file's index t
 CONSTANT = ("u_nn", "gamma", "lambda_u")
 
 PARAMETERS = (
@@ -85,6 +86,8 @@ PARAMETERS = (
     Parameter("beta_v", ("survey",), "country"),  # a survey's bias belongs to its country
     # 3.8.3 Married shares of abortions
     Scale("iota_married", start=0.1, lower=ERROR, upper=ERROR_MAX),
+    # How far changes persist. A random walk has none of these.
+    Parameter("rho_t", ("trend",), saved_as="rho"),
 )
 
 SCALES = tuple(each for each in PARAMETERS if isinstance(each, Scale))

@@ -12,7 +12,7 @@ from upest.pipeline.sample.engine import Arrays
 
 # Pregnancies per woman a year, in the order of the groups. m_nn then comes from births.
 TYPICAL_RATES = np.array([0.2, 0.2, 0.6, 0.15, 0.02, 0.25, 0.08])
-TYPICAL_PROPENSITY = 0.5
+TYPICAL_PROPENSITY, TYPICAL_RHO = 0.5, 0.5
 # Between chains, on the log scale: shared by all countries, and each country's own.
 CHAIN_SPREAD, COUNTRY_SPREAD, STEP_SPREAD = 0.25, 0.1, 0.03
 
@@ -29,6 +29,8 @@ def stochastic_cells(data: Arrays, nodes: Arrays) -> Arrays:
     for name in ("m_unmet_ap", "u_unmod_ap", "m_modfail_ap"):
         nodes[name][0, np.arange(int(data["n_p"])) != data["p0"] - 1] = np.nan
     nodes["lambda_m_ap"][0] = np.nan
+    if not data["n_t"]:
+        del nodes["rho_t"]
     return nodes | {name: np.append(nodes[name], np.nan) for name in ("beta_v", "coefficient_g")}
 
 
@@ -70,6 +72,7 @@ def rough_nodes(data: Arrays, rng: np.random.Generator | None = None) -> Arrays:
         lower, upper = max(known[name] for name in scale.lower), known[scale.upper[-1]]  # below any will do
         shape = [sizes[dimension] for dimension in scale.dimensions]
         nodes[scale.node] = known[scale.node] = deviation(scale.start, lower, upper, *shape)
+    nodes["rho_t"] = deviation(TYPICAL_RHO, d["rho_min"], d["rho_max"], int(d["n_t"]))
     return {name: np.asarray(value, dtype=float) for name, value in nodes.items()}
 
 

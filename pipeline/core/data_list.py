@@ -21,10 +21,12 @@ class ModelData:
 
     def fingerprint(self) -> str:
         """Equal fingerprints mean equal posteriors, whatever else has changed in the inputs."""
+        # A random walk does not read these, and its saved fits were made without them.
+        unread = () if "trend" in self.labels else ("n_t", "follows_p", "sign_p", "rho_min", "rho_max")
         # Rounded, since a log can differ in its last digit from one machine to the next.
         rounded = {
             name: [f"{x:.10g}" for x in array.ravel().tolist()]
             for name, array in self.data.items()
-            if not name.startswith("tuning_")  # these only steer the sampler
+            if name not in unread and not name.startswith("tuning_")  # these only steer the sampler
         }
         return content_hash([rounded, self.labels])

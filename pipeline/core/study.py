@@ -1,12 +1,15 @@
 """A study: a folder of settings and inputs, and the place where its outputs go."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from upest.pipeline.core.settings import Settings, load_settings
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.core.settings import RANDOM_WALK, Settings, default_settings, load_settings, read_settings, saved_trends
+from upest.pipeline.core.settings.reader import has_persistence
+from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.lock import sweep
+from upest.pipeline.support.records import read_record
 from upest.pipeline.support.shell import quoted
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "config" / "example"
@@ -16,6 +19,7 @@ EXAMPLE = Path(__file__).resolve().parents[2] / "config" / "example"
 class Study:
     folder: Path
     output: Path
+    anew: bool = False  # whether it is to be fitted again, so that what is saved decides nothing
 
     @property
     def settings_file(self) -> Path:
@@ -31,7 +35,31 @@ class Study:
 
     @cached_property
     def settings(self) -> Settings:
-        return load_settings(self.settings_file)
+        settings = load_settings(self.settings_file)
+        return settings | {"trends": self.trends}
+
+    @cached_property
+    def chosen_trends(self) -> str | None:
+        """Those that the study names. A model of its own that has no ρ can only be a random walk."""
+        given = read_settings(self.settings_file)
+        own = given.values["model_file"]
+        if given.values["model"] != "bearak2020":
+            return RANDOM_WALK
+        if "trends" in given.lines:
+            return given.values["trends"]
+        if own and given.is_sound("model_file") and not has_persistence(self.folder / own):
+            return RANDOM_WALK
+        return None
+
+    @cached_property
+    def trends(self) -> str:
+        """Where the study names none, a saved run keeps those that it began with."""
+        if self.chosen_trends:
+            return self.chosen_trends
+        for record in () if self.anew else ("chains/request.json", "draws/run.json"):
+            with suppress(DamageError):
+                return saved_trends(read_record(self.output / record))
+        return default_settings()["trends"]
 
     @property
     def title(self) -> str:

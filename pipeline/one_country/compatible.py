@@ -87,6 +87,9 @@ def _periods(tables: Classified, settings: Settings, whole: GlobalFit) -> Iterat
 
 def _settings(settings: Settings, whole: GlobalFit) -> Iterator[Problem]:
     theirs = whole.facts["settings"]
+    if settings["trends"] != whole.trends:
+        fault = f"is {settings['trends']}, but {whole.trends} in {whole.name}"
+        yield Problem("upest.yaml", fault, f"remove the setting, {OR_REFIT}", column="trends")
     for section, names in (
         ("priors", theirs["priors"]),
         ("assumptions", DEFINING),

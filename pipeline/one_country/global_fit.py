@@ -14,6 +14,7 @@ from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.results import HEADLINE
+from upest.pipeline.core.settings import saved_trends
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.one_country.news import observations_by_region, population_marks, row_marks
@@ -38,6 +39,7 @@ COMPARED = (*HEADLINE, "pct_births_unintended", "unintended_pregnancies", "abort
 COVARIATES = ("n_g", "covariate_cpg", "first_e", "last_e")
 INTERVALS = (0.5, 0.8, 0.9, 0.95)
 SETTINGS = (
+    "trends",
     "priors",
     "assumptions",
     "covariates",
@@ -60,6 +62,10 @@ class GlobalFit:
     @property
     def size(self) -> int:
         return len(self.nodes["sigma_m_nn"])
+
+    @property
+    def trends(self) -> str:
+        return saved_trends(self.facts["settings"])
 
     def before(self, code: str, indicator: str, interval: float) -> np.ndarray:
         """The median, lower and upper end, each by period."""
@@ -235,5 +241,6 @@ def _read(path: Path, name: str) -> GlobalFit:
     with np.load(path) as saved:
         facts = json.loads(saved["facts"].tobytes())
         name = f"{name} ({facts.get('edition') or '“{}”'.format(facts['title'])})"
-        nodes = {node: saved[node] for node in ABOVE}
+        nodes = {node: saved[node] for node in ABOVE if node in saved}
+        nodes.setdefault("rho_t", np.empty((len(nodes["sigma_m_nn"]), 0)))  # a random walk has none
         return GlobalFit(name, nodes, saved["estimates"], {key: saved[key] for key in COVARIATES}, facts)

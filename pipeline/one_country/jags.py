@@ -16,7 +16,7 @@ from upest.pipeline.sample.jags_console import Compiled, stochastic_names
 
 OWN = ("_c", "_cp", "_cpe", "_v")  # the suffixes of the country's own nodes
 # Bounds that apply only to nodes given as data, so that widening them changes no draw.
-UPPER_BOUNDS = ("sigma_", "error_", "iota_", "eta_", "trad_", "survey_bias_sd_")
+UPPER_BOUNDS = ("sigma_", "error_", "iota_", "eta_", "trad_", "rho_", "survey_bias_sd_")
 GAP = 1e-6
 
 

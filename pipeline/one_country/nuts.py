@@ -21,6 +21,7 @@ from upest.pipeline.bearak2020.nuts.quantiles import linear
 from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
 from upest.pipeline.bearak2020.nuts.sweep import KINDS, START_SPREAD, Layout, Sweeper
 from upest.pipeline.bearak2020.nuts.transform import Transform
+from upest.pipeline.bearak2020.parameters import PERSISTING
 from upest.pipeline.one_country.task import Task
 from upest.pipeline.sample.engine import Arrays
 
@@ -34,6 +35,7 @@ def _above(sizes: Sizes, later: int, take: Callable[..., Array], data: Tree, giv
     d = sizes.with_data(data["constants"], data["shared"])
     transform = Transform(d, take, **{"coefficient_g": jnp.zeros(0)} | given)
     n = transform.n
+    n.rho_t = jnp.pad(n.rho_t, (0, len(PERSISTING) - len(n.rho_t)))  # a random walk's are 0
     biases = (take("beta_v", d.n_v), d.survey_bias_mean, n.iota_survey_bias, d.survey_bias_min, 1.0)
     (n.beta_v,) = transform.bounded(linear, biases)
     if later:
@@ -60,7 +62,7 @@ class Conditional:
         monitors = {"omega_cpf": nodes.omega_cpf.T, "alpha_cpm": nodes.alpha_cpm.T, "beta_v": n.beta_v}
         return jnp.concatenate([x.ravel() for x in (own, *above)]).sum(), monitors
 
-    def __call__(self, position: Array, data: Tree) -> Evaluated:
+    def __call__(self, position: Array, tiles: Array, data: Tree) -> Evaluated:
         each = jax.vmap(jax.value_and_grad(self.one, has_aux=True), (1, None, 0))
         (terms, monitors), gradient = each(position[0], data, data["given"])
         return Evaluated(terms[None], gradient.T[None], monitors)

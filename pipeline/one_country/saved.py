@@ -13,7 +13,7 @@ import xarray as xr
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.edition import WORLD, Shipped
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.settings import Settings, default_settings, merge_settings
+from upest.pipeline.core.settings import Settings, default_settings, saved_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.one_country.compatible import MOVED
@@ -88,11 +88,12 @@ def _read(study: Study, current: Classified, folder: Path) -> tuple[Fit, dict[st
     with reading(folder / "classified"):
         tables = read_classified(folder / "classified")
         (code,), (cluster,) = tables.countries["iso3"], tables.countries["cluster"]
-    settings = merge_settings(default_settings(), run.get("settings") or _settings(study, posterior, verdict))
+    settings = saved_settings(run.get("settings") or _settings(study, posterior, verdict))
     now = current.of_country(code)
     if [*now.countries["region"], *now.countries["cluster"], cluster] == list(MOVED):
         now = replace(now, countries=now.countries.assign(cluster=cluster))
-    stale = now.countries.empty or own_data(now, study.settings) != own_data(tables, settings)
+    asked = study.settings | {"trends": study.chosen_trends or settings["trends"]}
+    stale = now.countries.empty or own_data(now, asked) != own_data(tables, settings)
     if not stale:  # names and groupings may be new
         tables = now
 

@@ -115,6 +115,7 @@ def plan_refit(
     settings, tables = study.settings, everyone.of_country(code)
     whole = _global_fit(study, source, code, study_periods(settings, tables.population["year"]).labels)
     tables = regrouped(tables, whole)
+    settings = settings | {"trends": study.chosen_trends or whole.trends}
     require_compatible(tables, settings, whole)
     settings = settings | {"simulated": settings["simulated"] or whole.facts["settings"]["simulated"]}
     _warn_about_years(tables)

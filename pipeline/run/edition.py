@@ -14,7 +14,7 @@ from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUPS, MARITAL
 from upest.pipeline.core.periods import study_periods
-from upest.pipeline.core.settings import default_settings
+from upest.pipeline.core.settings import default_settings, saved_settings
 from upest.pipeline.core.tables import Classified, read_observations
 from upest.pipeline.summarise.women import women_by_period
 from upest.pipeline.support.bundled import bundled
@@ -73,7 +73,7 @@ def read_edition(folder: Path | None = None) -> tuple[Fit, dict[str, Any]]:
     folder = folder or FOLDER
     facts, countries = read_json(folder / "edition.json"), read_csv(folder / "countries.csv")
     # The run met its own, stricter, limits. Questions to the thinned draws are held to the usual ones.
-    settings = default_settings() | facts["settings"] | {"convergence": default_settings()["convergence"]}
+    settings = saved_settings(facts["settings"]) | {"convergence": default_settings()["convergence"]}
     periods, codes = study_periods(settings, ()), list(countries["iso3"])
     population = pd.MultiIndex.from_product([codes, periods.years], names=["iso3", "year"]).to_frame(False)
     of_year = [periods.position(year) for year in periods.years]

@@ -29,7 +29,7 @@ from upest.pipeline.sample.request import (
     until_converged,
 )
 from upest.pipeline.sample.saved_runs import SavedRun, SavedRuns
-from upest.pipeline.sample.store import belong_to, fingerprint, saved_progress
+from upest.pipeline.sample.store import fingerprint, only_fingerprint, saved_progress
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.shell import SAMPLER_FLAGS, sampler_flags
@@ -85,7 +85,9 @@ def sample_study(
 
     # An interrupted --force goes on where it stopped, like any other command.
     afresh = not saved.continues(sampling, key) or (request.force and saved.begun == saved.finished)
-    afresh = afresh or (request.force and not belong_to(saved.chains, fingerprint(job, sampling.seed)))
+    run_id = None if afresh else saved.chains_fingerprint()
+    afresh = afresh or (request.force and (run_id is None or run_id != only_fingerprint(saved.chains)))
+    run_id = fingerprint(job, sampling.seed) if afresh or not run_id else run_id
     done = saved.satisfies(sampling, key) and not request.force
     if not done and not request.scheduler:
         require_engine(sampling.engine)  # before any chain is cleared
@@ -98,7 +100,7 @@ def sample_study(
         while True:
             if not done:
                 _warn_about_size(study, built, sampling, 0 if request.scheduler else executor.slots)
-                saved.begin(sampling, key)
+                saved.begin(sampling, key, settings["trends"], run_id)
                 with errors_in_words(built):
                     run = run_chains(
                         job,
@@ -109,6 +111,7 @@ def sample_study(
                         executor,
                         request.progress,
                         deadline,
+                        run=run_id,
                     )
                 write_draws(study, model, built, run, sampling, job.model_text, key)
                 if run.length < sampling.draws:
@@ -148,8 +151,8 @@ def _recognise_chains(study: Study, built: ModelData, saved: SavedRuns, key: str
         run = fingerprint(
             make_job(model_of(study.settings), built, study.settings, sampling, own_text), sampling.seed
         )
-        if len(saved_progress(saved.chains)) == sampling.chains and belong_to(saved.chains, run):
-            saved.begin(sampling, key)
+        if len(saved_progress(saved.chains)) == sampling.chains and only_fingerprint(saved.chains) == run:
+            saved.begin(sampling, key, study.settings["trends"], run)
             log.warning(f"{saved.lost_request}, so it was written again, for {sampling.draws:,} draws.")
             saved.begun, saved.lost_request = SavedRun(sampling, key), None
             return

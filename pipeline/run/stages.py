@@ -18,7 +18,7 @@ from upest.pipeline.run.models import model_of
 from upest.pipeline.run.sampling import Request, sample_study
 from upest.pipeline.sample.draws_folder import RUN, keep_sources, read_sources, same_sources
 from upest.pipeline.sample.mend import sound_fit
-from upest.pipeline.sample.request import own_model_text, posterior_key
+from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import (
@@ -46,7 +46,7 @@ def _inputs_key(study: Study) -> str:
     # Not `study.settings`, which would report the faults of upest.yaml ahead of the tables' own.
     settings = read_settings(study.settings_file).values
     files = [(path.name, file_hash(path)) for path in model_of(settings).input_files(study)]
-    return content_hash([files, settings, code_hash()])
+    return content_hash([files, settings, study.trends, code_hash()])
 
 
 def ensure_classified(study: Study) -> Classified:
@@ -82,6 +82,29 @@ def ensure_built(study: Study) -> ModelData:
     return read_model_data(folder)
 
 
+def to_fit(study: Study, request: Request) -> Study:
+    """A new fit takes the default trends, whatever the fit that it replaces had."""
+    anew = replace(study, anew=True)
+    if not request.force or request.resume or anew.trends == study.trends:
+        return study
+    saved = SavedRuns(study.output)
+    if saved.begun != saved.finished:  # an interrupted --force goes on where it stopped
+        asked = choose_sampling(study.settings, **request.chosen)
+        if saved.continues(asked, _posterior_key(study)):
+            return study
+    log.warning(
+        f"the default model has changed since the saved fit: it had `trends: {study.trends}`, and this one "
+        f"has `trends: {anew.trends}`. To keep the earlier model, add the line `trends: {study.trends}` to "
+        f"{study.settings_file} and fit again."
+    )
+    return anew
+
+
+def _posterior_key(study: Study) -> str:
+    built, settings = ensure_built(study), study.settings
+    return posterior_key(model_of(settings), built, settings, own_model_text(settings, study.folder))
+
+
 def sample(study: Study, request: Request) -> None:
     from upest.pipeline.summarise import convergence
 
@@ -106,10 +129,7 @@ def current_fit(study: Study) -> Fit:
             raise UpestError(f"the fit in {study.output} is unfinished; go on with `{command} --resume`")
         real = ", or add `--from world` for the estimates that ship" if study.is_bundled_example else ""
         raise UpestError(f"{study.output} holds no draws yet; make them with `{command}`{real}")
-    built = ensure_built(study)
-    key = posterior_key(
-        model_of(study.settings), built, study.settings, own_model_text(study.settings, study.folder)
-    )
+    key = _posterior_key(study)
     fit = sound_fit(study, key, model_of)
     if fit.run["posterior_key"] == key and not same_sources(study.output):  # new names or groupings, say
         with output_lock(study.output):

@@ -56,13 +56,14 @@ def run_chains(
     deadline: float | None = None,
     *,
     chunk_seconds: float = CHUNK_SECONDS,
+    run: str | None = None,
 ) -> Run:
     """Bring a chain for each of `starts` up to `draws` kept draws, going on from what `folder` holds.
 
     At `deadline` (`time.monotonic`) the chains stop, and the run has their common length.
-    The caller holds the lock on `folder`.
+    `run` is the fingerprint of chains that began earlier. The caller holds the lock on `folder`.
     """
-    run = fingerprint(job, seed)
+    run = run or fingerprint(job, seed)
     stores = [ChainStore(folder, index, run) for index in range(len(starts))]
     for repair in (repair for store in stores for repair in store.repairs):
         log.warning(repair)

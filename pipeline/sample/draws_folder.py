@@ -9,7 +9,7 @@ import xarray as xr
 
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Fit, Model, ModelOf
-from upest.pipeline.core.settings import Settings, default_settings, merge_settings
+from upest.pipeline.core.settings import Settings, saved_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.sample.chains import Run
@@ -52,8 +52,7 @@ def read_sources(draws: Path, run: Record, model_of: ModelOf) -> tuple[Settings,
         for path in files_in(folder / "classified"):
             format1.verify_text(path)
     with reading(folder / "settings.json"):
-        # Settings added since the draws were saved take their defaults.
-        settings = merge_settings(default_settings(), read_json(folder / "settings.json"))
+        settings = saved_settings(read_json(folder / "settings.json"))
     with reading(folder / "classified"):
         return settings, model_of(settings).read_classified(folder / "classified")
 
@@ -76,7 +75,8 @@ def write_draws(
     study: Study, model: Model, built: ModelData, run: Run, sampling: Sampling, model_text: str, key: str
 ) -> None:
     posterior = label_draws(run.draws, model, built)
-    record = run_record(run, sampling) | {"posterior_key": key, "versions": versions()}
+    record = run_record(run, sampling) | {"trends": study.settings["trends"]}
+    record |= {"posterior_key": key, "versions": versions()}
     try:
         with atomic_folder(study.output / "draws") as folder:
             write_netcdf(folder / POSTERIOR, posterior, run.draws, study.settings["simulated"])

@@ -8,7 +8,7 @@ from typing import Any
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.sample.draws_folder import POSTERIOR, RUN
 from upest.pipeline.sample.request import Sampling, choose_sampling
-from upest.pipeline.sample.store import saved_progress
+from upest.pipeline.sample.store import only_fingerprint, saved_progress
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.files import discard
 from upest.pipeline.support.records import read_record, reading, spare_of, write_record
@@ -104,5 +104,13 @@ class SavedRuns:
     def clear_chains(self) -> None:
         discard(self.chains)
 
-    def begin(self, asked: Sampling, key: str) -> None:
-        write_record(self.request, asdict(asked) | {"posterior_key": key}, spare=True)
+    def chains_fingerprint(self) -> str | None:
+        """That which the chains began under, which a later release's .bug file would not give again."""
+        if self.begun is None:
+            return None
+        # The first two releases kept it only in the chunks.
+        return read_record(self.request).get("fingerprint") or only_fingerprint(self.chains)
+
+    def begin(self, asked: Sampling, key: str, trends: str, fingerprint: str) -> None:
+        facts = {"posterior_key": key, "trends": trends, "fingerprint": fingerprint}
+        write_record(self.request, asdict(asked) | facts, spare=True)

@@ -151,10 +151,11 @@ class ChainStore:
             path.unlink()
 
 
-def belong_to(folder: Path, run: str) -> bool:
-    """Whether there are chunks in `folder`, and all were drawn for the run of this fingerprint."""
+def only_fingerprint(folder: Path) -> str | None:
+    """That of the run for which all the chunks in `folder` were drawn, if there is one."""
     stores = [ChainStore(folder, index) for index in range(len(saved_progress(folder)))]
-    return any(store.origins for store in stores) and not any(store.is_foreign_to(run) for store in stores)
+    run = next((run for store in stores for _, run, _ in store.origins), None)
+    return None if run is None or any(store.is_foreign_to(run) for store in stores) else run
 
 
 def read_record(path: Path) -> dict[str, Any] | None:

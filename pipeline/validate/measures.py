@@ -19,6 +19,7 @@ MEDIANS = {
 }
 SHARES = {"below_pct": "below", "within_pct": "within", "above_pct": "above"}
 COUNTS = ("n", "refits", "unconverged_refits")
+SCORES = ("interval_score", "relative_interval_score")
 NUMBERS = (*COUNTS, *MEDIANS, *SHARES, "within_se_pct")
 
 
@@ -39,6 +40,22 @@ def with_errors(comparisons: pd.DataFrame) -> pd.DataFrame:
     )[error.notna()]  # a share of no events is undefined
 
 
+def interval_score(target: pd.Series, lower: pd.Series, upper: pd.Series, interval: float) -> pd.Series:
+    """The interval's width, plus a charge for a miss (Gneiting and Raftery 2007). Lower is better."""
+    miss = (lower - target).clip(lower=0) + (target - upper).clip(lower=0)
+    return upper - lower + 2 / (1 - interval) * miss
+
+
+def with_scores(comparisons: pd.DataFrame, interval: float) -> pd.DataFrame:
+    """In the indicator's unit, and on the log scale, where places with high rates weigh no more."""
+    values = [comparisons[name].astype(float) for name in ("target", "lower", "upper")]
+    logs = [x.where(x > 0).transform(np.log) for x in values]
+    return comparisons.assign(
+        interval_score=interval_score(*values, interval),
+        relative_interval_score=interval_score(*logs, interval),
+    )
+
+
 def standard_error(values: pd.Series, groups: pd.Series) -> float:
     """Of the mean of `values`, taking only the groups to be independent."""
     sums = (values - values.mean()).groupby(groups).sum()
@@ -50,13 +67,14 @@ def standard_error(values: pd.Series, groups: pd.Series) -> float:
 def by_case(comparisons: pd.DataFrame, more: list[str]) -> pd.DataFrame:
     """Average within each `case` of a refit, so that a country or series with many rows counts once."""
     keys = [*more, "refit", "converged", "cluster", "independent", "case"]
-    return with_errors(comparisons).groupby(keys)[[*MEDIANS.values(), *SHARES.values()]].mean().reset_index()
+    measures = [*MEDIANS.values(), *SHARES.values(), *comparisons.columns.intersection(SCORES)]
+    return with_errors(comparisons).groupby(keys)[measures].mean().reset_index()
 
 
-def summary_table(comparisons: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+def summary_table(comparisons: pd.DataFrame, by: Sequence[str] = (), interval: float = 0.8) -> pd.DataFrame:
     """A row per block, overall and by `cluster`. Rows that share `independent` may be correlated."""
     rows, keys = [], [*BLOCK, *by]
-    for block, members in comparisons.groupby(keys, sort=False):
+    for block, members in with_scores(comparisons, interval).groupby(keys, sort=False):
         cases = by_case(members, [])
         for cluster, part in [(ALL, cases), *cases[cases["cluster"] != ""].groupby("cluster")]:
             row = {
@@ -68,6 +86,7 @@ def summary_table(comparisons: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataF
                 **{name: part[column].median() for name, column in MEDIANS.items()},
                 **{name: part[column].mean() for name, column in SHARES.items()},
                 "within_se_pct": standard_error(part["within"], part["independent"]),
+                **part[list(SCORES)].mean(),
             }
             rows.append(row)
-    return pd.DataFrame(rows, columns=[*keys, "cluster", *NUMBERS])
+    return pd.DataFrame(rows, columns=[*keys, "cluster", *NUMBERS, *SCORES])

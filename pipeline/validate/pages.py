@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from upest.pipeline.core.settings import default_settings, merge_settings
+from upest.pipeline.core.settings import saved_settings
 from upest.pipeline.report.notices import notices_for
 from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.style import Picture, embed_figure, plot_style
@@ -71,5 +71,5 @@ def bases(output: Path) -> set[str]:
     saved = SavedRuns(output)
     if saved.finished is None:
         return set()
-    settings = merge_settings(default_settings(), read_json(saved.draws / SOURCES / "settings.json"))
+    settings = saved_settings(read_json(saved.draws / SOURCES / "settings.json"))
     return {saved.finished.key, prior_key(settings)}

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.forward.hyperparameters import ERRORS, REGIONAL_SPREADS, SPREADS
+from upest.pipeline.bearak2020.forward.hyperparameters import ERRORS, REGIONAL_SPREADS, RHO, SPREADS
 from upest.pipeline.bearak2020.forward.truth import Truth
 from upest.pipeline.classify import classify
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.settings import Settings, saved_trends
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.run.sampling import Request
@@ -24,7 +24,7 @@ from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate.calibration import rank_of, rank_table
 from upest.pipeline.validate.comparisons import PLACE
 from upest.pipeline.validate.refit import COMPARED, Outcome, estimates, own_stream, record_of
-from upest.pipeline.validate.results import Validation, folder_of, prior_key, save_validation
+from upest.pipeline.validate.results import Validation, folder_of, persistence_of, prior_key, save_validation
 from upest.pipeline.validate.runner import Task, run_tasks
 from upest.pipeline.validate.splits import TABLES
 from upest.pipeline.validate.wording import CONTROL
@@ -57,7 +57,7 @@ class Recovery:
             (start, start + PERIOD * periods - 1),
             hyperparameters=None,
             bounds="censored",
-            overrides=self.overrides,
+            overrides=self.overrides | {"trends": saved_trends(self.overrides)},
         )
         tables = classify(simulated.inputs, simulated.settings)
         tables = bounds_as_points(tables) if is_control else tables
@@ -91,6 +91,8 @@ def true_ranks(fit: Fit, truth: Truth) -> pd.DataFrame:
         if node in fit.posterior:  # a study's own model file may lack it
             drawn = fit.posterior[node]
             pairs[node] = truth.hyperparameters[name], drawn.isel(dict.fromkeys(drawn.dims[2:], 0))
+    if "rho" in fit.posterior:
+        pairs |= {x: (truth.hyperparameters[x], fit.posterior["rho"].sel(trend=k)) for k, x in RHO.items()}
     ranks = [float(rank_of(np.asarray(value), drawn.to_numpy().ravel())) for value, drawn in pairs.values()]
     return pd.DataFrame({"quantity": list(pairs), "rank": ranks})
 
@@ -107,6 +109,7 @@ def validate_recovery(
     sampling, own_text = choose_sampling(settings, **request.chosen), own_model_text(settings, study.folder)
     overrides = {name: settings[name] for name in ("assumptions", "interval", "convergence")}
     overrides["priors"] = settings["priors"] | {"error_max": min(settings["priors"]["error_max"], ERROR_MAX)}
+    overrides |= persistence_of(settings)
     tasks, wrong, open_ended = [], [], until_converged(settings, request.chosen)
     for number in range(1, studies + 1):
         truth_seed = own_stream(sampling, number, 1).seed

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.settings import PERSISTENT, Settings
 from upest.pipeline.support import format1
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import DamageError
@@ -21,7 +21,7 @@ from upest.pipeline.support.records import (
 from upest.pipeline.support.shell import quoted, sampler_flags
 from upest.pipeline.validate import calibration
 from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
-from upest.pipeline.validate.measures import BLOCK, NUMBERS, summary_table, with_errors
+from upest.pipeline.validate.measures import BLOCK, NUMBERS, SCORES, summary_table, with_errors
 from upest.pipeline.validate.wording import PUBLISHED, Validation, ranks_among
 
 COMPARISON_COLUMNS = [
@@ -32,7 +32,7 @@ SHIPPED = bundled("world")  # in place of an output folder, for the validation o
 CHOICES = SHIPPED / "validation" / "choices.csv"  # from scripts/world_choices.py
 HORIZON = ("until", "periods_ahead")  # of a forecast
 SHOWN = {
-    "summary": (*NUMBERS, *PUBLISHED, "periods_ahead"),
+    "summary": (*NUMBERS, *PUBLISHED, "periods_ahead", *SCORES),
     "candidates": DIFFERENCE_NUMBERS,
     "calibration": calibration.NUMBERS,
 }
@@ -42,9 +42,16 @@ def folder_of(output: Path, exercise: str) -> Path:
     return output / "validation" / exercise
 
 
+def persistence_of(settings: Settings) -> Settings:
+    """Nothing for a random walk, so that what was saved of one keeps its key."""
+    names = ("trends", "persistence") if settings["trends"] == PERSISTENT else ()
+    return {name: settings[name] for name in names}
+
+
 def prior_key(settings: Settings) -> str:
     """All of a study that recovery depends on, but for its own .bug file."""
-    return content_hash([settings[name] for name in ("model", "model_file", "priors", "assumptions")])
+    names = ("model", "model_file", "priors", "assumptions", *persistence_of(settings))
+    return content_hash([settings[name] for name in names])
 
 
 def about_refits(refits: pd.DataFrame) -> dict[str, Any]:
@@ -71,7 +78,7 @@ def save_validation(
 ) -> Validation:
     """Make the tables, and write them below the exercise's `folder`, whose lock the caller holds."""
     by = [name for name in HORIZON if name in comparisons]
-    summary = summary_table(comparisons, by).assign(interval_pct=100 * run["interval"])
+    summary = summary_table(comparisons, by, run["interval"]).assign(interval_pct=100 * run["interval"])
     listing = with_errors(comparisons).reindex(columns=[*COMPARISON_COLUMNS, *by])
     tables = {"summary": summary, "comparisons": listing}
     more = {"calibration": calibration.rank_table(ranks_among(comparisons), independent=False)} | more

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
-from upest.pipeline.bearak2020.forward.hyperparameters import SPREADS
+from upest.pipeline.bearak2020.forward.hyperparameters import RHO, SPREADS
 from upest.pipeline.bearak2020.forward.process import Level, draw_level
 from upest.pipeline.build.covariates import prepare_covariate
 from upest.pipeline.core.fit import Fit
@@ -52,6 +52,8 @@ def typical_fit(fit: Fit, rng: np.random.Generator) -> Fit:
     )
     covariates = {column: prepare_covariate(fit.tables, column, fit.periods).values for _, _, column in terms}
     spreads: dict = {theirs: pooled(ours) for theirs, ours in SPREADS.items()}
+    if "rho" in posterior:
+        spreads |= {name: pooled("rho", trend=rate) for rate, name in RHO.items()}
     omega, alpha = (np.empty_like(posterior[name].to_numpy()) for name in ("omega", "alpha"))
     for c, country in enumerate(fit.tables.countries.itertuples()):
         area = f"region:{country.region}"

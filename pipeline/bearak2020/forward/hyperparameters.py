@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy  # which loads a submodule only when it is used
 
+from upest.pipeline.bearak2020.parameters import PERSISTING
 from upest.pipeline.core.distributions import truncated
-from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.settings import PERSISTENT, Settings
 
 type Hyperparameters = dict[str, float]
 
@@ -43,6 +44,8 @@ REGIONAL_SPREADS = {
     "sigma_lambda_region_u": "sigma_lambda_u_region",
     "sigma_lambda_step_region": "sigma_step_lambda_region",
 }
+# By the rate whose changes persist. Hyperparameters without them give the paper's random walk.
+RHO = {rate: f"rho_{rate}" for rate in PERSISTING}
 ERRORS = {"error_overall": "error_nonsampling", "iota_official": "iota_official"}  # each one's first cell
 
 
@@ -51,8 +54,12 @@ def prior_normal(rng: np.random.Generator, priors: Settings, floor: float, ceili
     return float(truncated(rng, floor, priors["sd_scale"], floor, ceiling))
 
 
-def draw_hyperparameters(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
-    return draw_world(rng, priors) | draw_variances(rng, priors) | draw_errors(rng, priors)
+def draw_hyperparameters(rng: np.random.Generator, settings: Settings) -> Hyperparameters:
+    priors, rho = settings["priors"], settings["persistence"]
+    h = draw_world(rng, priors) | draw_variances(rng, priors) | draw_errors(rng, priors)
+    if settings["trends"] == PERSISTENT:
+        h |= {name: rng.uniform(rho["rho_min"], rho["rho_max"]) for name in RHO.values()}
+    return h
 
 
 def draw_world(rng: np.random.Generator, priors: Settings) -> Hyperparameters:

@@ -9,6 +9,7 @@ import pandas as pd
 import scipy  # which loads a submodule only when it is used
 
 from upest.pipeline.bearak2020.forward.hyperparameters import (
+    RHO,
     Hyperparameters,
     draw_area_errors,
     draw_hyperparameters,
@@ -47,7 +48,7 @@ def draw_truth(
     `effects` maps a term to coefficient x standardised covariate, by (country, period).
     """
     priors = settings["priors"]
-    h = dict(hyperparameters or draw_hyperparameters(rng, priors))
+    h = dict(hyperparameters or draw_hyperparameters(rng, settings))
     h = draw_area_errors(rng, countries, settings, h["iota_official"] if hyperparameters else None) | h
 
     region_of, _ = pd.factorize(countries["region"])
@@ -146,21 +147,32 @@ def draw_level(
     }
     own = {term: np.repeat(start[:, None], len(periods), axis=1) for term, start in walks.items()}
 
-    # Other periods (3.5.2, 3.6)
+    # Other periods (3.5.2, 3.6). An own step is what a change adds to the parent's, forwards in time.
+    rho = {term: h.get(name, 0.0) for term, name in RHO.items()}
+    own_steps: dict[int, Level] = {}  # by the earlier of its two periods
     for p, neighbour in outwards(periods):
+        direction = p - neighbour
+        nearer = own_steps.get(min(p, neighbour) - direction)
+        persisted = {term: direction * rho[term] * nearer[term] if nearer else 0.0 for term in rho}
+        widen = {term: 1.0 if nearer else (1 - rho[term] ** 2) ** -0.5 for term in rho}
         drift = {term: parent[term][:, p] - parent[term][:, neighbour] for term in walks}
         last = {term: own[term][:, neighbour] for term in walks}
         mean = {term: last[term] + effect[term][:, p] - effect[term][:, neighbour] for term in walks}
-        m_nn = draw(mean["m_nn"] + drift["m_nn"], h["sigma_delta_m_nn"], u_nn, ceiling)
+        expected = mean["m_nn"] + drift["m_nn"] + persisted["m_nn"]
+        m_nn = draw(expected, widen["m_nn"] * h["sigma_delta_m_nn"], u_nn, ceiling)
         expected = mean["m_unmet"] + (m_nn - last["m_nn"] - drift["m_nn"]) + drift["m_unmet"]
         m_unmet = truncated(rng, expected, h["sigma_delta_m_nn"], u_nn, ceiling)  # normal at every level
         u_unmod = draw(mean["u_unmod"] + drift["u_unmod"], h["sigma_delta_u_unmod"], u_nn, ceiling)
         highest = np.max([m_nn, m_unmet, u_unmod], axis=0)
         expected = mean["m_modfail"] + m_unmet - last["m_unmet"]
         m_modfail = draw(expected, h["sigma_delta_m_modfail"], highest, failure_ceiling)
-        lambda_m = rng.normal(mean["lambda_m"] + drift["lambda_m"], h[f"sigma_lambda_step{level}"])
+        expected = mean["lambda_m"] + drift["lambda_m"] + persisted["lambda_m"]
+        lambda_m = rng.normal(expected, widen["lambda_m"] * h[f"sigma_lambda_step{level}"])
         for term, value in zip(walks, (m_nn, m_unmet, u_unmod, m_modfail, lambda_m), strict=True):
             own[term][:, p] = value
+        own_steps[min(p, neighbour)] = {
+            term: direction * (own[term][:, p] - mean[term] - drift[term]) for term in rho
+        }
 
     own["u_nn"] = np.repeat(u_nn[:, None], len(periods), axis=1)
     own["u_mod"] = own["u_unmod"] + gamma[:, None]

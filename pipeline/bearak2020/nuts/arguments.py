@@ -76,7 +76,7 @@ class Arguments:
         d, evidence = prepare(data), read_evidence(data)
         nodes = {name: x.T for name, x in (rough_nodes(data) | (centre or {})).items()}
         own = {name: nodes.pop(name) for name in list(nodes) if name not in ABOVE}
-        del own["beta_v"]
+        del own["beta_v"], nodes["rho_t"]
         scaled, women_af = implied_data(d, evidence)
         self.d = d
         self.sizes = Sizes(
@@ -92,6 +92,7 @@ class Arguments:
             self.constants[name] = math.log(of)
         self.upper: Tree = {
             "parent_a": d.parent_a,
+            "persists": d.n_t > 0,
             "real_v": np.arange(self.sizes.n_v) < d.n_v,
             "centre": nodes,
             "centring": centring(d, evidence),
@@ -112,13 +113,19 @@ class Arguments:
         self.count = math.ceil(d.n_c / self.sizes.n_c)  # of tiles
         mean = np.maximum(self._load.sum(axis=0) / self.count, small * SMALL_ROOM)
         room = np.array([self.sizes.n_c, *map(rounded_up, mean[1:] * (SLACK if self.count > 1 else 1))])
-        while (dealt := self._deal(room)) is None:
+        while (dealt := self._deal(room, np.arange(d.n_c), self.count)) is None:
             room[1:] = [rounded_up(x + 1) for x in room[1:]]
         self._room, self.dealt = room, dealt
 
-    def _deal(self, room: np.ndarray) -> list[np.ndarray] | None:
+    def dealt_alone(self, countries: np.ndarray) -> list[np.ndarray] | None:
+        """Some of the countries, in as few tiles as hold them. None if that saves no tile."""
+        least = math.ceil((self._load[countries].sum(axis=0) / self._room).max())
+        tries = (self._deal(self._room, countries, count) for count in range(least, self.count))
+        return next(filter(None, tries), None)
+
+    def _deal(self, room: np.ndarray, countries: np.ndarray, count: int) -> list[np.ndarray] | None:
         """The countries with most data first, each to the tile that it leaves least full."""
-        load, used = self._load / room, np.zeros((self.count, len(room)))
+        load, used = self._load[countries] / room, np.zeros((count, len(room)))
         tile = np.empty(len(load), int)
         for index in np.argsort(-load.sum(axis=1), kind="stable"):
             after = used + load[index]
@@ -127,7 +134,7 @@ class Arguments:
                 return None
             tile[index] = cost.argmin()
             used[tile[index]] += load[index]
-        return [np.flatnonzero(tile == each) for each in range(self.count)]
+        return [countries[tile == each] for each in range(count)]
 
     def tile(self, countries: np.ndarray) -> Tree:
         """Spare columns repeat the study's first country, with the world for their region."""
@@ -138,5 +145,7 @@ class Arguments:
         tables = zip(self._rows.items(), room, strict=True)
         return tile | {"observations": {k: rows.table(countries, width, *n) for (k, rows), n in tables}}
 
-    def tiles(self) -> Tree:
-        return jax.tree.map(lambda *x: np.stack(x), *map(self.tile, self.dealt))
+    def tiles(self, dealt: list[np.ndarray]) -> Tree:
+        """Always `count` of them, so that one program serves. The last is repeated, and goes unread."""
+        tiles = [self.tile(countries) for countries in dealt]
+        return jax.tree.map(lambda *x: np.stack(x), *tiles, *tiles[-1:] * (self.count - len(tiles)))

@@ -5,12 +5,12 @@ docs/method/nuts.md explains the sweeps that make up an iteration.
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from blackjax.adaptation.staged_adaptation import build_schedule
 
-from upest.pipeline.bearak2020.nuts import upgrade
+from upest.pipeline.bearak2020.nuts.focus import lag_by_block, lagging
 from upest.pipeline.bearak2020.nuts.integrator import Evaluated
 from upest.pipeline.bearak2020.nuts.metric import better_basis
 from upest.pipeline.bearak2020.nuts.posterior import Posterior
@@ -18,13 +18,14 @@ from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
 from upest.pipeline.bearak2020.nuts.sweep import KINDS, START_SPREAD, STILL, Layout, Sweeper
 from upest.pipeline.sample.engine import Arrays, Job
 
-# The slowest direction runs through the standard deviations, which only a world sweep moves.
-ORDER = ("country", "world", "region", "world", "country", "world")
+ORDER = ("country", "world", "region", "lagging cluster", "world", "lagging region", "lagging cluster")
+LAGGING_TILES = {"region": 1, "cluster": 2}  # the most that a sweep of lagging places may fill
 FIRST_STEP_SIZE = 0.05
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
 # A place in a spot too narrow for its tuned steps also halts every world sweep. So before each of those,
 # regions take a few steps at these shares of their size.
 CREEP_STEPS, CREEP_RANGE = 5, (0.01, 0.4)
+RELATIVE_STEP = (0.25, 1.25)  # the range of a country's step, against that of the area that it moves with
 COUNTS = ("moves", "accepted", "diverging")
 
 
@@ -40,10 +41,19 @@ class Blocks(Protocol):
 
     def nodes(self, found: dict) -> Arrays: ...
 
+    def tiles_for(self, blocks: np.ndarray) -> float:
+        """How many tiles a sweep of these blocks alone would fill. Infinite if it can skip none."""
+
+    def layout_of(self, blocks: np.ndarray) -> Layout: ...
+
+
+class Sweep(NamedTuple):
+    kind: str
+    place: np.ndarray  # by block
+    layout: Layout
+
 
 class BlockedChain:
-    restarted = False
-
     def __init__(self, posterior: Blocks, job: Job, seed: int, saved: Arrays | None) -> None:
         self.job, self.seed, self.posterior = job, seed, posterior
         start = np.random.default_rng(seed).normal(0, START_SPREAD, posterior.real.shape)
@@ -53,13 +63,21 @@ class BlockedChain:
         self.step_sizes = StepSizes(np.full(places, FIRST_STEP_SIZE))
         self.iteration = 0
         self.window: list[np.ndarray] = []  # of positions and gradients, for the next basis
-        if saved is None:
+        self.lag = np.zeros(0)  # by block, once the warm-up has measured it
+        # An earlier release's state is in other coordinates, so such a chain warms up again.
+        self.restarted = saved is not None and "lag" not in saved
+        if saved is None or self.restarted:
             self.sweeper.draw_in()
         else:
             self.iteration, self.sweeper.position = int(saved["iteration"]), saved["position"]
             self.sweeper.set_basis(saved["basis"])
             self.step_sizes.state = saved["step_sizes"]
-            self.window = list(saved["window"])
+            self.window, self.lag = list(saved["window"]), saved["lag"]
+        self.sweeps = self._plan()
+        if saved is not None and self.restarted:
+            done = int(saved["iteration"] if "iteration" in saved else saved["leaf_0"])
+            self.warm_up(min(done, job.warmup))
+            self.iteration = max(done, self.iteration)
 
     def state(self) -> Arrays:
         return {
@@ -68,24 +86,40 @@ class BlockedChain:
             "basis": self.sweeper.basis,
             "step_sizes": self.step_sizes.state,
             "window": np.array(self.window),
+            "lag": self.lag,
         }
+
+    def _plan(self) -> list[Sweep]:
+        """The sweeps of one iteration."""
+        posterior = self.posterior
+        sweeps = {kind: Sweep(kind, place, posterior.layout) for kind, place in posterior.places.items()}
+        for kind, most in LAGGING_TILES.items():
+            if len(self.lag) and kind in sweeps:
+                place = lagging(self.lag, sweeps[kind].place, lambda x, n=most: posterior.tiles_for(x) <= n)
+                if len(blocks := np.flatnonzero(place != STILL)):
+                    sweeps[f"lagging {kind}"] = Sweep(kind, place, posterior.layout_of(blocks))
+        return [sweeps[name] for name in ORDER if name in sweeps]
+
+    def _relative_steps(self) -> np.ndarray:
+        """By block. A country that needs short steps keeps them within its area, and so does not slow it."""
+        own = self.posterior.places["country"]
+        sizes = self.step_sizes.tuned[own]
+        return np.where(own == STILL, 1, np.clip(sizes / np.median(sizes[own != STILL]), *RELATIVE_STEP))
 
     def _advance(self, step_sizes: np.ndarray, most_steps: float = math.inf) -> tuple[Arrays, Arrays]:
         """One iteration. Returns sums over its sweeps by place, and statistics of its last world sweep."""
         rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
         sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
-        regions = self.posterior.places["region"]
-        for name in ORDER:
-            kind, place = KINDS[name], self.posterior.places[name]
+        regions, relative = self.posterior.places["region"], self._relative_steps()
+        for name, place, layout in self.sweeps:
             if name == "world":
-                shares = np.exp(
-                    rng.uniform(math.log(CREEP_RANGE[0]), math.log(CREEP_RANGE[1]), len(step_sizes))
-                )
-                self.sweeper.sweep(rng, regions, (shares * step_sizes)[regions], CREEP_STEPS)
-            moved = np.unique(place[place != STILL])
+                shares = np.exp(rng.uniform(*np.log(CREEP_RANGE), len(step_sizes)))
+                self.sweeper.sweep(rng, regions, (shares * step_sizes)[regions] * relative, CREEP_STEPS)
+            kind, moved = KINDS[name], np.unique(place[place != STILL])
             steps = min(kind.steps(step_sizes[moved], options), most_steps)
-            outcome = self.sweeper.sweep(rng, place, step_sizes[place], steps)
+            sizes = step_sizes[place] * (1 if name == "country" else relative)
+            outcome = self.sweeper.sweep(rng, place, sizes, steps, layout)
             sums["moves"][moved] += 1
             sums["excess"][moved] += outcome.acceptance[moved] - kind.target(options)
             sums["accepted"][moved] += outcome.accepted[moved]
@@ -97,7 +131,10 @@ class BlockedChain:
         return sums, world
 
     def warm_up(self, iterations: int) -> None:
-        """Stan's schedule: step sizes are tuned throughout, and the basis after each window."""
+        """Stan's schedule: step sizes are tuned throughout, and the basis after each window.
+
+        The last window also shows which places lag. The sweeps are fixed from then on.
+        """
         warmup = self.job.warmup
         for _ in range(iterations):
             in_window, window_ends = self.schedule[self.iteration]
@@ -113,6 +150,9 @@ class BlockedChain:
                     better_basis(self.sweeper.basis, window - window.mean(1, keepdims=True))
                 )
                 self.step_sizes.restart(self.step_sizes.tuned)
+                if not self.schedule[self.iteration :, 1].any():
+                    self.lag = lag_by_block(window[0])
+                    self.sweeps = self._plan()
 
     def sample(self, draws: int) -> Arrays:
         kept = [self._draw() for _ in range(draws)]
@@ -134,12 +174,4 @@ class BlockedChain:
 
 def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> BlockedChain:
     """`start` goes unread: the coordinates' origin is the starts' centre, and `seed` disperses chains."""
-    posterior = Posterior(job.data)
-    if state is None or not upgrade.is_earlier(state):
-        return BlockedChain(posterior, job, seed, state)
-    chain = BlockedChain(posterior, job, seed, None)
-    chain.sweeper.position, iterations = upgrade.position_and_iterations(posterior.coordinates, state)
-    chain.sweeper.draw_in()
-    chain.warm_up(min(iterations, job.warmup))
-    chain.restarted = True
-    return chain
+    return BlockedChain(Posterior(job.data), job, seed, state)

@@ -57,11 +57,12 @@ class Coordinates:
         parts = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
         index = {name: part.reshape(shape) for (name, shape), part in zip(self.shapes, parts, strict=True)}
         index["beta_v"], spare = np.split(index["beta_v"], [d.n_v])
+        index["rho_t"], unused = np.split(index["rho_t"], [d.n_t])
         levels, steps = index.pop("area levels"), index.pop("area steps")
         areas = np.vstack([levels[:, 1:], steps.reshape(-1, d.n_a - 1)]).T
         order = np.concatenate([areas.ravel(), levels[:, 0], *(part.ravel() for part in index.values())])
         # Where each of the upper levels' coordinates lies among their blocks' cells.
-        self.upper_cells = np.argsort(np.concatenate([order, spare]))
+        self.upper_cells = np.argsort(np.concatenate([order, spare, unused]))
         self.upper_blocks = math.ceil(len(self.upper_cells) / self.members)  # with room for spare cells
         cells = np.arange((d.n_c + self.upper_blocks) * self.members).reshape(-1, self.members)
         self.real = cells < d.n_c * self.members + len(order)

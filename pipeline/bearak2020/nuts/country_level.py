@@ -60,7 +60,8 @@ def countries(transform: Transform) -> None:
     gap = up.lambda_u - up.lambda_m[p0] + e[8][p0] + n.sigma_lambda_u * u["lambda_u"]
     _, location, lambda_scale = level("lambda_m", 7, n.sigma_lambda_m)
     start, drift = location + lambda_scale * u["lambda_m"], step(d, up.lambda_m) + stepped(d, e[7])
-    uncounted = drifting(start, drift + n.sigma_step_lambda * u_steps["lambda_m"])
+    shocks = transform.persisted(u_steps["lambda_m"], jnp.where(counted, 0, n.rho_t[1]))
+    uncounted = drifting(start, drift + n.sigma_step_lambda * shocks)
     trad_ratio = n.trad_ratio
 
     bounds, guess = (d.lowest, d.highest), jnp.asarray(centre.m_nn_cp)

@@ -66,7 +66,7 @@ class Density:
             vars(n),
         )
 
-    def __call__(self, position: Array, data: Tree) -> Evaluated:
+    def __call__(self, position: Array, tiles: Array, data: Tree) -> Evaluated:
         first, width = self.upper_tiles, self.sizes.n_c
         (_, down, errors), pull_back, (area_terms, nodes) = jax.vjp(
             lambda x: self.upper(x, data), position[:first], has_aux=True
@@ -96,7 +96,7 @@ class Density:
         ]
         start = jax.tree.map(jnp.zeros_like, (table, errors)), stacked
         (by_table, by_errors), (gradient, terms, omega, alpha) = jax.lax.fori_loop(
-            first, count, add_tile, start
+            first, tiles, add_tile, start
         )
         (upper,) = pull_back((jnp.ones(()), *as_parts(by_table), by_errors))
         # Every area's terms go to its block, and the world's to the block after those.

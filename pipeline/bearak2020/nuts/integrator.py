@@ -26,15 +26,16 @@ class End(NamedTuple):
 
 
 def trajectory(
-    density: Callable[[Array, Any], Evaluated],
+    density: Callable[[Array, Array, Any], Evaluated],
     position: Array,
     momentum: Array,
     step_size: Array,
     steps: Array,
     inverse_mass: Array,
+    tiles: Array,
     data: Any,
 ) -> End:
-    """No cell moves whose step size is 0. With no `steps`, evaluate."""
+    """No cell moves whose step size is 0, and only the first `tiles` are read. With no `steps`, evaluate."""
     density = jax.jit(density)  # so that it is traced once
 
     def velocity(momentum: Array) -> Array:
@@ -43,7 +44,7 @@ def trajectory(
             pairs = zip(jnp.unstack(inverse_mass[index]), jnp.unstack(momentum[index]), strict=True)
             return found.at[index].set(sum(column * weight for column, weight in pairs))
 
-        return jax.lax.fori_loop(0, len(momentum), of_tile, jnp.zeros_like(momentum))
+        return jax.lax.fori_loop(0, tiles, of_tile, jnp.zeros_like(momentum))
 
     def moved(x: Array, size: Array, rate: Array) -> Array:
         return jnp.where(size == 0, x, x + size * rate)  # another block's NaN must not reach a still one
@@ -51,14 +52,14 @@ def trajectory(
     def step(index: Array, state: tuple[Array, Array, Array, End]) -> tuple[Array, Array, Array, End]:
         """Evaluate at `position`, and then move on. The density appears once, which halves compiling."""
         position, momentum, _, end = state
-        found = density(position, data)
+        found = density(position, tiles, data)
         kick = jnp.where(index == 0, 0.5, 1) - jnp.where(index == steps, 0.5, 0)
         momentum = moved(momentum, kick * step_size, found.gradient)
         speed = velocity(momentum)
         end = End(position, jnp.where(index == 0, -found.terms, end.first_energy), -found.terms, found)
         return moved(position, step_size, speed), momentum, speed, end
 
-    found = jax.tree.map(jnp.zeros_like, jax.eval_shape(density, position, data))
+    found = jax.tree.map(jnp.zeros_like, jax.eval_shape(density, position, tiles, data))
     start = position, momentum, momentum, End(position, found.terms, found.terms, found)
     _, momentum, speed, end = jax.lax.fori_loop(0, steps + 1, step, start)
     return end._replace(last_energy=end.last_energy + (momentum * speed).sum(axis=1) / 2)

@@ -31,6 +31,7 @@ type Term = tuple  # a log density, followed by its arguments
 SHARED = (
     "sigma_m_nn", "sigma_u_nn", "sigma_m_unmet", "sigma_u_mod", "sigma_step_m_nn", "sigma_step_u_unmod",
     "sigma_step_m_modfail", "sigma_lambda_m", "sigma_lambda_u", "sigma_step_lambda", "coefficient_g",
+    "rho_t",
 )  # fmt: skip
 
 
@@ -56,6 +57,22 @@ def stepped(d: Names, x: Array) -> Array:
 def step(d: Names, x: Array) -> Array:
     """The change in each of those periods from its neighbour."""
     return (x[1:] - x[:-1]) * np.where(np.arange(d.n_p - 1) < d.p0, -1, 1).reshape(-1, *[1] * (x.ndim - 1))
+
+
+def first_step(d: Names) -> int:
+    """The step that follows no other: that after the reference period, or else that before it."""
+    return min(d.p0, d.n_p - 2)
+
+
+def persisting(d: Names, own: Array, sd: Array, rho: Array) -> tuple[Array, Array]:
+    """The mean and standard deviation of each of an area's `own` steps, given those nearer the first."""
+    if d.n_p == 1:
+        return own, own
+    first, sign = first_step(d), np.where(np.arange(d.n_p - 1) < d.p0, -1, 1)[:, None]
+    forwards = sign * own
+    nearer = jnp.concatenate([forwards[1 : first + 1], jnp.zeros_like(own[:1]), forwards[first:-1]])
+    is_first = np.arange(d.n_p - 1)[:, None] == first
+    return rho * sign * nearer, sd * jnp.where(is_first, jax.lax.rsqrt(1 - rho**2), 1)
 
 
 def effect(d: Names, n: Names, e: int) -> Array:
@@ -198,14 +215,19 @@ def _steps(
     def walk(rate: Array, drift: Array, e: int) -> tuple[Array, Array]:
         return stepped(d, rate), stepped(d, rate) - step(d, rate) + drift + stepped(d, effects[e])
 
+    def trend(rate: Array, drift: Array, e: int, sd: Array, rho: Array) -> tuple[Array, Array, Array]:
+        value, mean = walk(rate, drift, e)
+        persisted, sd = persisting(d, value - mean, sd, rho)
+        return value, mean + persisted, sd
+
     unmet_drift = step(d, x.m_nn) - step(d, up.m_nn) + step(d, up.m_unmet)
-    yield between, *walk(x.m_nn, step(d, up.m_nn), 1), n.sigma_step_m_nn, x.u_nn, d.highest
+    yield between, *trend(x.m_nn, step(d, up.m_nn), 1, n.sigma_step_m_nn, n.rho_t[0]), x.u_nn, d.highest
     yield normal_between, *walk(x.m_unmet, unmet_drift, 3), n.sigma_step_m_nn, x.u_nn, d.highest
     yield between, *walk(x.u_unmod, step(d, up.u_unmod), 4), n.sigma_step_u_unmod, x.u_nn, d.highest
     failures = walk(x.m_modfail, step(d, x.m_unmet), 6)
     others = stepped(d, highest_of(x.m_nn, x.m_unmet, x.u_unmod))
     yield between, *failures, n.sigma_step_m_modfail, others, d.highest_failure
-    yield normal, *walk(x.lambda_m, step(d, up.lambda_m), 7), sigma.step_lambda
+    yield normal, *trend(x.lambda_m, step(d, up.lambda_m), 7, sigma.step_lambda, n.rho_t[1])
 
 
 def rates(d: Names, n: Names) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ That is exact as long as no group's terms of the density depend on another group
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -34,7 +35,7 @@ class Kind(NamedTuple):
         return min(self.time / np.median(step_sizes), 2 ** options["max_tree_depth"])
 
 
-KINDS = {"country": Kind(5, 1), "region": Kind(14, 2), "world": Kind(5, 3)}
+KINDS = {"country": Kind(5, 1), "region": Kind(14, 2), "cluster": Kind(14, 3), "world": Kind(5, 3)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Layout:
 
     blocks: np.ndarray  # (tile, column)
     data: Any
+
+    @cached_property
+    def tiles(self) -> int:
+        """Those in use, which come first. A sweep skips the others."""
+        return int((self.blocks != STILL).any(axis=1).sum())
 
     def packed(self, x: np.ndarray) -> np.ndarray:
         """From (block, ...) to (tile, ..., column)."""
@@ -78,22 +84,25 @@ class Sweeper:
         self.gradients = 0  # so far
         self.set_basis(np.tile(np.eye(real.shape[1]), (len(real), 1, 1)))
         zeros = np.zeros_like(position)
-        self._trajectory = compiled_trajectory(density, *self._arguments(zeros, zeros, 0))
+        self._trajectory = compiled_trajectory(density, *self._arguments(layout, zeros, zeros, 0))
 
     def set_basis(self, basis: np.ndarray) -> None:
         """(block, member, member). A block's inverse mass matrix is its basis times the transpose."""
         self.basis, self.inverse_basis = basis, np.linalg.inv(basis)
         self._to_momentum = np.ascontiguousarray(self.inverse_basis.swapaxes(1, 2), np.float32)
-        self._inverse_mass = jax.device_put(self.layout.packed(basis @ basis.swapaxes(1, 2)))
+        self._inverse_mass = cache(lambda layout: jax.device_put(layout.packed(basis @ basis.swapaxes(1, 2))))
 
-    def _arguments(self, momentum: np.ndarray, step_size: np.ndarray, steps: int, data: Any = None) -> tuple:
-        moving = map(self.layout.packed, (self.position, momentum, step_size))
-        return *moving, np.int32(steps), self._inverse_mass, self.layout.data if data is None else data
+    def _arguments(
+        self, layout: Layout, momentum: np.ndarray, step_size: np.ndarray, steps: int, data: Any = None
+    ) -> tuple:
+        moving = map(layout.packed, (self.position, momentum, step_size))
+        fixed = self._inverse_mass(layout), np.int32(layout.tiles), layout.data if data is None else data
+        return *moving, np.int32(steps), *fixed
 
     def evaluate(self, data: Any = None) -> Evaluated:
         """The terms and gradient by block, and the density's nodes, under the layout's data or these."""
         layout, zeros = self.layout, np.zeros_like(self.position)
-        found = self._trajectory(*self._arguments(zeros, zeros, 0, data)).evaluated
+        found = self._trajectory(*self._arguments(layout, zeros, zeros, 0, data)).evaluated
         terms, gradient = (layout.unpacked(x, len(zeros)) for x in found[:2])
         return Evaluated(terms, gradient, found.nodes)
 
@@ -108,16 +117,21 @@ class Sweeper:
         raise NodeError("the starting values have no density")
 
     def sweep(
-        self, rng: np.random.Generator, group: np.ndarray, step_size: np.ndarray, steps: float
+        self,
+        rng: np.random.Generator,
+        group: np.ndarray,
+        step_size: np.ndarray,
+        steps: float,
+        layout: Layout | None = None,
     ) -> Outcome:
-        """`group` and `step_size` are by block."""
-        layout, moves, groups = self.layout, group != STILL, group.max() + 1
+        """`group` and `step_size` are by block. A `layout` of the moving blocks alone skips the rest."""
+        layout, moves, groups = layout or self.layout, group != STILL, group.max() + 1
         steps = max(round(steps * rng.uniform(*LENGTH_RANGE)), 1)
         moving = self.real & moves[:, None]
         step_size = moving * (step_size * rng.uniform(*STEP_RANGE, groups)[group])[:, None]
         normal = moving * rng.standard_normal(moving.shape, np.float32)
         momentum = (self._to_momentum @ normal[..., None])[..., 0]
-        end: End = self._trajectory(*self._arguments(momentum, step_size, steps))
+        end: End = self._trajectory(*self._arguments(layout, momentum, step_size, steps))
         self.gradients += steps + 1
 
         position, first, last = (layout.unpacked(x, len(group)) for x in end[:3])

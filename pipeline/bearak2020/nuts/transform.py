@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from upest.pipeline.bearak2020.nuts.batching import apart, flattened, unflattened
-from upest.pipeline.bearak2020.nuts.model import Names, Term
+from upest.pipeline.bearak2020.nuts.model import Names, Term, first_step
 
 type Quantile = Callable[..., tuple[Array, Array]]
 
@@ -36,6 +36,19 @@ class Transform:
 
     def jacobian_terms(self) -> list[Term]:
         return [(jnp.log, slope) for slope in self.slopes]
+
+    def persisted(self, u: Array, rho: Array) -> Array:
+        """Turn independent shocks, by step and area, into steps that go on as `rho` has them."""
+        if self.d.n_p == 1:
+            return u
+        first, shocks = first_step(self.d), jnp.split(u, len(u))
+        self.slopes.append(jnp.broadcast_to(stationary := jax.lax.rsqrt(1 - rho**2), shocks[first].shape))
+        steps = {first: stationary * shocks[first]}
+        for k in (*range(first + 1, len(u)), *range(first - 1, -1, -1)):
+            # Steps before the reference period run backwards in time, so the sign turns there.
+            nearer = steps[k - 1] if k > first else -steps[k + 1] if k + 1 == self.d.p0 else steps[k + 1]
+            steps[k] = rho * nearer + shocks[k]
+        return jnp.concatenate([steps[k] for k in range(len(u))])
 
     def leading_to(self, steps: Array) -> Array:
         """For each step, the sum of the steps that lie between the reference period and it."""

@@ -14,16 +14,17 @@ from upest.pipeline.bearak2020.nuts.implied import area_m_nn
 from upest.pipeline.bearak2020.nuts.model import Names, bounds, highest_of, step, stepped
 from upest.pipeline.bearak2020.nuts.quantiles import linear, normal_quantile
 from upest.pipeline.bearak2020.nuts.transform import Transform
-from upest.pipeline.bearak2020.parameters import SCALES, TRENDS
+from upest.pipeline.bearak2020.parameters import PERSISTING, SCALES, TRENDS
 
 # Rough posterior standard deviations, so that the first iterations are already on scale.
-LOG_SIGMA_SCALE, LEVEL_SCALE, STEP_SCALE, BIAS_SCALE = 0.3, 0.25, 0.04, 0.1
+LOG_SIGMA_SCALE, LEVEL_SCALE, STEP_SCALE, BIAS_SCALE, RHO_SCALE = 0.3, 0.25, 0.04, 0.1, 0.5
 LEVELS = ("m_nn", "u_nn", "m_unmet", "u_unmod", "gamma", "m_modfail", "lambda_m", "lambda_u")
 
 
 def upper_levels(transform: Transform) -> None:
     centre = SimpleNamespace(**transform.d.centre)
     deviations(transform, centre)
+    persistence(transform)
     areas(transform, centre)
 
 
@@ -43,6 +44,13 @@ def deviations(transform: Transform, start: Names) -> None:
         values = transform.bounded(_on_log_scale, *rows)
         vars(n).update(zip((scale.node for scale in ready), values, strict=True))
         waiting = [scale for scale in waiting if scale not in ready]
+
+
+def persistence(transform: Transform) -> None:
+    """Under a random walk ρ is 0, and its coordinates are spare cells."""
+    d, share = transform.d, jax.nn.sigmoid(RHO_SCALE * transform.take("rho_t", len(PERSISTING)))
+    transform.n.rho_t = d.persists * (d.rho_min + (d.rho_max - d.rho_min) * share)
+    transform.slopes.append(RHO_SCALE * (d.rho_max - d.rho_min) * share * (1 - share))
 
 
 def _on_log_scale(u: Array, centre: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -94,6 +102,8 @@ def areas(transform: Transform, centre: Names) -> None:
     world_u = take("world steps", 1, d.n_p - 1, 1)
     world_u = jnp.pad(world_u, [(0, len(TRENDS) - 1), (0, 0), (0, 0)])
     u = jnp.concatenate([world_u, take("area steps", len(TRENDS), d.n_p - 1, d.n_a - 1)], axis=-1)
+    lambda_u = transform.persisted(u[-1], (1 - w[-1]) * n.rho_t[1])
+    u = jnp.concatenate([u[:-1], lambda_u[None]])
     sigmas = [n.sigma_step_m_nn, n.sigma_step_m_nn, n.sigma_step_u_unmod, n.sigma_step_m_modfail]
     step_scale = scales([*sigmas, n.sigma_step_lambda_region], w, STEP_SCALE)
     none = jnp.zeros(u.shape[1:])

@@ -4,13 +4,14 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from upest.pipeline.core.settings.reader import SettingsFile, check_settings
+from upest.pipeline.core.settings.reader import SettingsFile as SettingsFile
+from upest.pipeline.core.settings.reader import check_settings
 from upest.pipeline.support.bundled import bundled, bundled_yaml
 from upest.pipeline.support.errors import InputError
 
-__all__ = ["Settings", "SettingsFile", "default_settings", "load_settings", "merge_settings", "read_settings"]
-
 type Settings = dict[str, Any]
+
+PERSISTENT, RANDOM_WALK = "persistent", "random_walk"  # the values of `trends`
 
 
 def default_settings() -> Settings:
@@ -22,6 +23,16 @@ def merge_settings(base: Settings, overrides: Settings) -> Settings:
     for key, value in overrides.items():
         merged[key] = merge_settings(base[key], value) if isinstance(base[key], dict) else value
     return merged
+
+
+def saved_trends(saved: dict[str, Any]) -> str:
+    """Of saved settings or a run's record. What was saved before there was a choice is a random walk."""
+    return saved.get("trends", RANDOM_WALK)
+
+
+def saved_settings(saved: Settings) -> Settings:
+    """Settings that were added since these were saved take their defaults, but the model stays as it was."""
+    return merge_settings(default_settings(), saved) | {"trends": saved_trends(saved)}
 
 
 def read_settings(path: Path) -> SettingsFile:

@@ -49,6 +49,7 @@ RANGES = {
     "*.propensity_margin": Range(0, 0.5, "()"),
     "*.survey_bias_mean": Range(0, 1, "(]"),
     "*.survey_bias_min": FRACTION,
+    "persistence.*": FRACTION,
     "*.trad_mean": POSITIVE,
     "*_sd": POSITIVE,
     "*_sd_*": POSITIVE,
@@ -62,6 +63,7 @@ RANGES = {
 
 CHOICES = {
     "model": ("bearak2020", "bearak2018"),
+    "trends": ("persistent", "random_walk"),
     "sampling.engine": ("jags", "nuts"),
     "leave_out": (
         "intention",

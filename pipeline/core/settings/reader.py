@@ -77,6 +77,13 @@ def _check_model_file(settings: SettingsFile, name: str) -> None:
         decode(path.read_bytes(), name, settings.values["encoding"])
     except InputError as error:
         settings.problems += error.problems
+    if "trends" in settings.lines and settings.values["trends"] == "persistent" and not has_persistence(path):
+        remedy = "use random_walk, or start your model again from the bundled bearak2020_paper.bug"
+        settings.fault("trends", "persistent", f"needs rho_t, which {name} lacks", remedy)
+
+
+def has_persistence(model_file: Path) -> bool:
+    return b"rho_t" in model_file.read_bytes().replace(b"\0", b"")  # the zeros are those of UTF-16
 
 
 def _check_not_misnamed(settings: SettingsFile) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.core.settings import RANDOM_WALK
 from upest.pipeline.core.settings import default_settings
 from upest.pipeline.importers.world import countries as geography
 from upest.pipeline.importers.world import population as women
@@ -129,6 +130,8 @@ def assemble_world(edition: WorldOptions, paths: dict[str, Path]) -> World:
     if edition.covariates:
         tables["covariates"] = covariate_table(paths, list(countries.iso3), years)
     settings = {"title": edition.title(), **geography.cluster_settings(countries), "sampling": SAMPLING}
+    if edition.revision != CURRENT:
+        settings["trends"] = RANDOM_WALK  # the paper's years are a check against the paper's figures
     if outlook := _first_year_of_outlook(tables, edition):
         settings["periods"] = {"outlook_from": outlook}
     notes = [*edition.projections(), *_data_end_notes(tables, years)]
