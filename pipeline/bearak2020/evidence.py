@@ -17,6 +17,7 @@ class Evidence:
 
     abortions_cp: np.ndarray  # from points and ranges; the nearest period's rate where one has none
     minimum_cp: np.ndarray
+    observed_cp: np.ndarray  # true where there is a point or a range of abortions
     counted_cp: np.ndarray  # true where official statistics pin the number of abortions
     births_unintended_c: np.ndarray
     intention_rows_c: np.ndarray
@@ -43,6 +44,7 @@ def read_evidence(data: Arrays) -> Evidence:
     log_rates = np.where(
         np.isnan(point), np.where(np.isnan(minimum), maximum, (minimum + maximum) / 2), point
     )
+    observed = ~np.isnan(log_rates)
     for row in log_rates:
         known = np.flatnonzero(~np.isnan(row))
         if len(known):
@@ -57,6 +59,7 @@ def read_evidence(data: Arrays) -> Evidence:
     return Evidence(
         abortions_cp=np.exp(log_rates) * exposed,
         minimum_cp=np.exp(minimum) * exposed,
+        observed_cp=observed,
         counted_cp=official[0] | (official[1] & official[2]),
         births_unintended_c=np.where(rows > 0, shares / np.maximum(rows, 1), np.nan),
         intention_rows_c=rows,

@@ -32,22 +32,26 @@ REGION_TO_COUNTRY_VARIANCE = 2.0
 COUNTABLE_STEP = 0.04
 
 
+def within_reach(d: Names, has_data_cp: np.ndarray) -> np.ndarray:
+    """By period and country: whether a period lies on the way from the reference period to one with data."""
+    has_data = has_data_cp.T
+    earlier, later = np.maximum.accumulate(has_data), np.maximum.accumulate(has_data[::-1])[::-1]
+    return np.concatenate([earlier[: d.p0], has_data.any(axis=0)[None], later[d.p0 + 1 :]])
+
+
 def centring(d: Names, evidence: Evidence) -> dict[str, np.ndarray]:
-    """A weight per area for each rate and each step."""
-    kinds = np.stack(
-        [
-            np.ones(d.n_c),
-            evidence.intention_rows_c > 0,
-            ~np.isnan(evidence.abortions_cp).all(axis=1),
-            evidence.counted_cp.any(axis=1),
-        ]
-    )
-    weights = {}
+    """A weight by area for each level, and by step and area for each rate's steps."""
+    abortions = (within_reach(d, x) for x in (evidence.observed_cp, evidence.counted_cp))
+    kinds = np.stack(np.broadcast_arrays(1.0, evidence.intention_rows_c > 0, *abortions))
+    weights, areas = {}, np.eye(d.n_a)
     for name, shares in INFORMED.items():
-        ratio = 1 if name.startswith("step") else REGION_TO_COUNTRY_VARIANCE
-        precision = np.bincount(d.region_c, ratio * (np.array(shares) @ kinds), d.n_a)
-        precision += np.bincount(d.parent_a, precision / (1 + precision), d.n_a)
-        weights[name] = np.append(1, (precision / (1 + precision))[1:])  # the world has no parent
+        precision = np.tensordot(shares, kinds, 1) @ areas[d.region_c]  # by period
+        if name.startswith("step"):
+            precision = np.delete(precision, d.p0, axis=0)
+        else:
+            precision = REGION_TO_COUNTRY_VARIANCE * precision[d.p0]
+        precision += (precision / (1 + precision)) @ areas[d.parent_a]
+        weights[name] = np.where(areas[0], 1, precision / (1 + precision))  # the world has no parent
     return weights
 
 

@@ -18,7 +18,7 @@ from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
 from upest.pipeline.bearak2020.nuts.sweep import KINDS, START_SPREAD, STILL, Layout, Sweeper
 from upest.pipeline.sample.engine import Arrays, Job
 
-ORDER = ("country", "world", "region", "lagging cluster", "world", "lagging region", "lagging cluster")
+ORDER = ("country", "world", "region", "country", "world", "lagging region")
 LAGGING_TILES = {"region": 1, "cluster": 2}  # the most that a sweep of lagging places may fill
 FIRST_STEP_SIZE = 0.05
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk

@@ -3,12 +3,16 @@
 Pregnancies are counted here in units of those that the observed births account for.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from upest.pipeline.bearak2020.evidence import Evidence
+from upest.pipeline.bearak2020.nuts.centring import within_reach
 from upest.pipeline.bearak2020.nuts.model import Names
 from upest.pipeline.sample.engine import Arrays
 
@@ -16,7 +20,7 @@ from upest.pipeline.sample.engine import Arrays
 # where the data can barely be met.
 SOFTNESS = 0.1
 ROUGH, TRAD_RATIO = 0.5, 0.25  # an area's value only has to follow the mean of its countries
-LONGEST_STEP = 0.5
+COUNT_SD = 0.03  # about the error of a period's official counts
 FEW = 0.01  # keeps a value finite where a group has no women
 
 
@@ -34,74 +38,76 @@ def implied_data(d: Names, evidence: Evidence) -> tuple[Arrays, np.ndarray]:
     by_country = {
         "scaled_women_cpf": women,
         "scaled_aborted_cp": np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12),
-        "counted_c": evidence.counted_cp.any(axis=1),
+        "counted_cp": within_reach(d, evidence.counted_cp),
     }
     return by_country, women[:, d.p0] @ member / np.maximum(member.sum(axis=0), 1)  # the world has 0
 
 
-class Implied:
-    def __init__(self, d: Names) -> None:
-        self.p0, self.women, self.aborted, self.counted = (
-            d.p0,
-            d.scaled_women_cpf,
-            d.scaled_aborted_cp,
-            d.counted_c,
-        )
+class Implied(NamedTuple):
+    """The countries' data in one period, or by period. Each method reads their rates `x` there.
 
-    def unintended(self, x: Names, trad_ratio: Array) -> tuple[Array, Array]:
-        """The unintended pregnancies of married and of unmarried women, by period and country."""
-        women = self.women
-        users = (women[2] + women[3] * jnp.exp(trad_ratio)) * jnp.exp(x.m_modfail)
-        return women[1] * jnp.exp(x.m_unmet) + users, (women[5] + women[6] * jnp.exp(x.gamma)) * jnp.exp(
-            x.u_unmod
-        )
+    An implied value comes with the precision that the data give it.
+    """
 
-    def lambda_m(self, married: Array, unmarried: Array, gap: Array) -> Array:
-        """For countries with official counts. `gap` is lambda_u less lambda_m."""
+    women: list[Array]  # by group
+    aborted: Array
+    counted: Array  # where this is false, lambda_m stands in for the count
+    births_sd: Array
+
+    @classmethod
+    def of(cls, d: Names, chosen: Callable[[Array], Array] = lambda by_period: by_period) -> "Implied":
+        women, births_sd = jnp.unstack(d.scaled_women_cpf), jnp.broadcast_to(d.births_sd_c, (d.n_p, d.n_c))
+        return cls([*map(chosen, women)], *map(chosen, (d.scaled_aborted_cp, d.counted_cp, births_sd)))
+
+    def lambda_m(self, x: Names) -> tuple[Array, Array]:
+        """Where nearly all unintended pregnancies are aborted, a count says little of how nearly."""
+        married, unmarried = self._unintended(x)
         total = married + unmarried + FEW**2
         share = self.aborted / total
-        odds, ratio, weight = share / _positive(1 - share), jnp.exp(gap), unmarried / total
-        # The married women's odds x solve: ratio x^2 + b x = odds.
+        kept, ratio, weight = _positive(1 - share), jnp.exp(x.gap), unmarried / total
+        # The married women's odds y solve: ratio y^2 + b y = odds.
+        odds = share / kept
         b = 1 - weight + weight * ratio - odds * (weight + (1 - weight) * ratio)
         far = jnp.sqrt(b * b + 4 * ratio * odds) + jnp.where(b > 0, b, -b)
-        return jnp.log(jnp.where(b > 0, 2 * odds / far, far / (2 * ratio)))
+        value = jnp.log(jnp.where(b > 0, 2 * odds / far, far / (2 * ratio)))
+        return value, self.counted * (kept**2 + SOFTNESS**2) / COUNT_SD**2
 
-    def equal_no_need(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
+    def equal_no_need(self, x: Names) -> Array:
         """The rate at which u_nn would meet m_nn, having pushed up the unintended rates on its way."""
-        married, left = self._shares(married, unmarried, lambda_m, gap)
-        pushed = sum(self._born(self.women[1], self.women[5] + self.women[6], lambda_m, gap))
+        married, left = self._shares(x)
+        pushed = sum(self._born(self.women[1], self.women[5] + self.women[6], x))
         return jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + pushed + FEW))
 
-    def m_nn(self, u_nn: Array, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> Array:
-        """`married` is as it would be if m_nn stood still; in fact married women's rates step together.
+    def m_nn(self, x: Names) -> tuple[Array, Array]:
+        """The fewer births the other rates leave to it, the less the births say of it."""
+        married, left = self._shares(x)
+        own = _positive(left - married - self.women[4] * jnp.exp(x.u_nn))
+        return jnp.log(own / (self.women[0] + FEW)), (own**2 + SOFTNESS**2) / self.births_sd**2
 
-        `lambda_m` is read only where there are no official counts.
-        """
-        married, left = self._shares(married, unmarried, lambda_m, gap)
-        left -= self.women[4] * jnp.exp(u_nn)
-        level = _positive(left[self.p0] - married[self.p0]) / (self.women[0, self.p0] + FEW)
-        growth = jnp.log(_positive(left) / (self.women[0] * level + married + FEW))
-        return jnp.log(level) + growth - growth[self.p0]
+    def married_step(self, x: Names) -> tuple[Array, Array]:
+        """m_nn, if all married women's rates move with it until they fit the births."""
+        married, left = self._shares(x)
+        left = _positive(left - self.women[4] * jnp.exp(x.u_nn))
+        married += self.women[0] * jnp.exp(x.m_nn) + FEW
+        return x.m_nn + jnp.log(left / married), left**2 / self.births_sd**2
 
-    def corrected(
-        self, m_nn: Array, u_nn: Array, married: Array, unmarried: Array, lambda_m: Array, gap: Array
-    ) -> Array:
-        """One damped Newton step on the births, from the rates as they are at `m_nn`."""
-        married, left = self._shares(married, unmarried, lambda_m, gap)
-        own = self.women[0] * jnp.exp(m_nn)
-        step = (left - married - self.women[4] * jnp.exp(u_nn) - own) * own / (own**2 + SOFTNESS**2)
-        return m_nn + step * jax.lax.rsqrt(1 + (step / LONGEST_STEP) ** 2)
+    def _unintended(self, x: Names) -> tuple[Array, Array]:
+        """The unintended pregnancies of married and of unmarried women."""
+        women = self.women
+        users = (women[2] + women[3] * jnp.exp(x.trad_ratio)) * jnp.exp(x.m_modfail)
+        unmarried = (women[5] + women[6] * jnp.exp(x.gamma)) * jnp.exp(x.u_unmod)
+        return women[1] * jnp.exp(x.m_unmet) + users, unmarried
 
-    def _shares(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> tuple[Array, Array]:
+    def _shares(self, x: Names) -> tuple[Array, Array]:
         """Married women's unintended share of the births, and what unmarried women's leaves."""
-        married, unmarried = self._born(married, unmarried, lambda_m, gap)
+        married, unmarried = self._born(*self._unintended(x), x)
         return married, 1 + self.counted * self.aborted - unmarried
 
-    def _born(self, married: Array, unmarried: Array, lambda_m: Array, gap: Array) -> tuple[Array, Array]:
+    def _born(self, married: Array, unmarried: Array, x: Names) -> tuple[Array, Array]:
         """Less abortions, unless official counts stand for those."""
         return (
-            married * jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m)),
-            unmarried * jnp.where(self.counted, 1, jax.nn.sigmoid(-lambda_m - gap)),
+            married * jnp.where(self.counted, 1, jax.nn.sigmoid(-x.lambda_m)),
+            unmarried * jnp.where(self.counted, 1, jax.nn.sigmoid(-x.lambda_m - x.gap)),
         )
 
 

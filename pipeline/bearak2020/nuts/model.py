@@ -64,15 +64,16 @@ def first_step(d: Names) -> int:
     return min(d.p0, d.n_p - 2)
 
 
-def persisting(d: Names, own: Array, sd: Array, rho: Array) -> tuple[Array, Array]:
-    """The mean and standard deviation of each of an area's `own` steps, given those nearer the first."""
-    if d.n_p == 1:
-        return own, own
-    first, sign = first_step(d), np.where(np.arange(d.n_p - 1) < d.p0, -1, 1)[:, None]
+def widening(d: Names, rho: Array) -> Array:
+    """By step: the factor on its standard deviation, which makes the first step's the stationary one."""
+    return jnp.where(np.arange(d.n_p - 1)[:, None] == first_step(d), jax.lax.rsqrt(1 - rho**2), 1)
+
+
+def followed(d: Names, own: Array) -> Array:
+    """For each of an area's `own` steps, the one that it follows, turned to its own direction in time."""
+    first, sign = max(first_step(d), 0), np.where(np.arange(d.n_p - 1) < d.p0, -1, 1)[:, None]
     forwards = sign * own
-    nearer = jnp.concatenate([forwards[1 : first + 1], jnp.zeros_like(own[:1]), forwards[first:-1]])
-    is_first = np.arange(d.n_p - 1)[:, None] == first
-    return rho * sign * nearer, sd * jnp.where(is_first, jax.lax.rsqrt(1 - rho**2), 1)
+    return sign * jnp.concatenate([forwards[1 : first + 1], jnp.zeros_like(own[:1]), forwards[first:-1]])
 
 
 def effect(d: Names, n: Names, e: int) -> Array:
@@ -217,8 +218,7 @@ def _steps(
 
     def trend(rate: Array, drift: Array, e: int, sd: Array, rho: Array) -> tuple[Array, Array, Array]:
         value, mean = walk(rate, drift, e)
-        persisted, sd = persisting(d, value - mean, sd, rho)
-        return value, mean + persisted, sd
+        return value, mean + rho * followed(d, value - mean), sd * widening(d, rho)
 
     unmet_drift = step(d, x.m_nn) - step(d, up.m_nn) + step(d, up.m_unmet)
     yield between, *trend(x.m_nn, step(d, up.m_nn), 1, n.sigma_step_m_nn, n.rho_t[0]), x.u_nn, d.highest

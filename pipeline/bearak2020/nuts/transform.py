@@ -1,6 +1,7 @@
 """One pass from unbounded coordinates to the model's nodes, from the top of the hierarchy down."""
 
 from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,13 +15,14 @@ from upest.pipeline.bearak2020.nuts.batching import apart, flattened, unflattene
 from upest.pipeline.bearak2020.nuts.model import Names, Term, first_step
 
 type Quantile = Callable[..., tuple[Array, Array]]
+type Step = Callable[[list[Array], list[Array], Any], tuple]
 
 
 class Transform:
     """Hands out coordinates, and collects the nodes `n` with their slopes.
 
-    Each node depends on its own coordinate and on earlier ones only, so the Jacobian is triangular
-    and its determinant is the product of the slopes.
+    Each map replaces one coordinate by its node, given earlier nodes and coordinates yet to be replaced.
+    So the Jacobian's determinant is the product of the maps' slopes.
     """
 
     def __init__(self, d: Names, take: Callable[..., Array], **given: Array) -> None:
@@ -37,18 +39,18 @@ class Transform:
     def jacobian_terms(self) -> list[Term]:
         return [(jnp.log, slope) for slope in self.slopes]
 
-    def persisted(self, u: Array, rho: Array) -> Array:
-        """Turn independent shocks, by step and area, into steps that go on as `rho` has them."""
-        if self.d.n_p == 1:
-            return u
-        first, shocks = first_step(self.d), jnp.split(u, len(u))
-        self.slopes.append(jnp.broadcast_to(stationary := jax.lax.rsqrt(1 - rho**2), shocks[first].shape))
-        steps = {first: stationary * shocks[first]}
-        for k in (*range(first + 1, len(u)), *range(first - 1, -1, -1)):
+    def persisted(self, own: Array, rho: Array) -> Array:
+        """What persistence adds to each of some `own` steps. Both are by step and area."""
+        d, first = self.d, first_step(self.d)
+        if d.n_p == 1:
+            return own
+        rows, rhos = jnp.split(own, len(own)), jnp.split(rho, len(own))
+        added = {first: jnp.zeros_like(rows[first])}
+        for k in (*range(first + 1, len(own)), *range(first - 1, -1, -1)):
+            nearer = k - 1 if k > first else k + 1
             # Steps before the reference period run backwards in time, so the sign turns there.
-            nearer = steps[k - 1] if k > first else -steps[k + 1] if k + 1 == self.d.p0 else steps[k + 1]
-            steps[k] = rho * nearer + shocks[k]
-        return jnp.concatenate([steps[k] for k in range(len(u))])
+            added[k] = (-1 if k + 1 == d.p0 else 1) * rhos[k] * (rows[nearer] + added[nearer])
+        return jnp.concatenate([added[k] for k in range(len(own))])
 
     def leading_to(self, steps: Array) -> Array:
         """For each step, the sum of the steps that lie between the reference period and it."""
@@ -61,36 +63,38 @@ class Transform:
             sums[k] = zero if k in (p0 - 1, p0) else sums[nearer] + rows[nearer]
         return jnp.concatenate([sums[k] for k in range(len(rows))])
 
-    def walk(
-        self,
-        quantile: Quantile,
-        u: Array,
-        start: Array,
-        drift: Array,
-        sd: Array,
-        lower: Array,
-        upper: ArrayLike,
-    ) -> Array:
-        """Take the steps one after another, for a rate whose bounds often move it."""
-        p0 = self.d.p0
-        if self.d.n_p == 1:
-            return u
+    def walk(self, take_step: Step, start: list[Array], given: Any, persisting: int = 0) -> list[Array]:
+        """Take some rates' steps one after another: first those after the reference period, then those before.
 
-        def outwards(x: Array) -> Array:  # its own inverse
+        `given` holds arrays by step. `take_step` gets the last rates, the `persisting` own steps that led to
+        them, and its row of `given`. It returns the new rates, own steps and slopes.
+        """
+        p0, count = self.d.p0, self.d.n_p - 1
+        if count == 0:
+            return [x[None][:0] for x in start]
+
+        def in_turn(x: Array) -> Array:
             before, after = jnp.split(x, [p0])
+            return jnp.concatenate([after, before[::-1]])
+
+        def in_order(x: Array) -> Array:
+            after, before = jnp.split(x, [count - p0])
             return jnp.concatenate([before[::-1], after])
 
-        def take_step(last: Any, inputs: Any) -> tuple[Any, Any]:
-            turns, u, drift, lower, upper = inputs
-            value, slope = quantile(u, jnp.where(turns, start, last) + drift, sd, lower, upper)
-            return value, (value, slope)
+        def one_step(state: Any, inputs: Any) -> tuple[Any, Any]:
+            (rates, own, first_own), (index, row) = state, inputs
+            turned = start, [-x for x in first_own]
+            last = jax.tree.map(partial(jnp.where, index == count - p0), turned, (rates, own))
+            rates, own, slopes = take_step(*last, row)
+            first_own = jax.tree.map(partial(jnp.where, index == 0), own, first_own)
+            return (rates, own, first_own), (rates, slopes)
 
-        turns = np.arange(len(u)) == p0
-        inputs = (turns, *map(outwards, (u, drift, lower, jnp.broadcast_to(upper, lower.shape))))
+        none = [jnp.zeros_like(start[0])] * persisting
         scan: Any = jax.lax.scan
-        _, (values, slopes) = scan(take_step, start, inputs)
-        self.slopes.append(slopes)
-        return outwards(values)
+        inputs = np.arange(count), jax.tree.map(in_turn, given)
+        _, (paths, slopes) = scan(one_step, (start, none, none), inputs)
+        self.slopes += slopes
+        return [*map(in_order, paths)]
 
     def by_period(self, level: Array, others: Array) -> Array:
         """Put the reference period among the others."""

@@ -94,7 +94,7 @@ def areas(transform: Transform, centre: Names) -> None:
     level["m_nn"] = (level["m_nn"][0], level["m_nn"][1] + moved, level["m_nn"][2])
 
     # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's are taken last.
-    w = jnp.stack([weights[f"step_{name}"] for name in TRENDS])[:, None]
+    w = jnp.stack([weights[f"step_{name}"] for name in TRENDS])
     w = w * jnp.ones((len(TRENDS), 1, 1)).at[-1].set(1 - tightness(n.sigma_step_lambda_region))
     w = jnp.where(np.arange(d.n_a) == 0, 1, w)
     moves = np.ones((len(TRENDS), 1, d.n_a))
@@ -102,8 +102,6 @@ def areas(transform: Transform, centre: Names) -> None:
     world_u = take("world steps", 1, d.n_p - 1, 1)
     world_u = jnp.pad(world_u, [(0, len(TRENDS) - 1), (0, 0), (0, 0)])
     u = jnp.concatenate([world_u, take("area steps", len(TRENDS), d.n_p - 1, d.n_a - 1)], axis=-1)
-    lambda_u = transform.persisted(u[-1], (1 - w[-1]) * n.rho_t[1])
-    u = jnp.concatenate([u[:-1], lambda_u[None]])
     sigmas = [n.sigma_step_m_nn, n.sigma_step_m_nn, n.sigma_step_u_unmod, n.sigma_step_m_modfail]
     step_scale = scales([*sigmas, n.sigma_step_lambda_region], w, STEP_SCALE)
     none = jnp.zeros(u.shape[1:])
@@ -111,6 +109,8 @@ def areas(transform: Transform, centre: Names) -> None:
     m_nn, m_unmet, u_unmod, _, lambda_steps = jnp.unstack(inherit(moves * (w * typical + step_scale * u), w))
     step_u, step_scales = jnp.unstack(u), jnp.unstack(step_scale)
     m_unmet += m_nn - m_nn[:, :1]
+    own = lambda_steps - lambda_steps[:, d.parent_a]
+    lambda_steps += inherit(transform.persisted(own, (1 - w[-1]) * n.rho_t[1]), w[-1])
 
     def walk(k: int, start: Array, steps: Array, lower: Array, upper: float, first: int = 1) -> tuple:
         location = start + transform.leading_to(steps) + steps - step_scales[k] * step_u[k]
@@ -152,10 +152,14 @@ def areas(transform: Transform, centre: Names) -> None:
     n.m_unmet_ap, n.u_unmod_ap = with_world(x.m_unmet, m_unmet), with_world(x.u_unmod, u_unmod)
 
     others = stepped(d, highest_of(n.m_nn_ap, n.m_unmet_ap, n.u_unmod_ap))
-    own, drift, sd = step_u[3][:, 1:], step(d, n.m_unmet_ap)[:, 1:], n.sigma_step_m_modfail
-    m_modfail = transform.walk(
-        normal_quantile, own, x.m_modfail[1:], drift, sd, others[:, 1:], d.highest_failure
-    )
+
+    def failures_step(last: list[Array], none: list[Array], given: list[Array]) -> tuple:
+        u, drift, lower = given
+        value, slope = normal_quantile(u, last[0] + drift, n.sigma_step_m_modfail, lower, d.highest_failure)
+        return [value], none, [slope]
+
+    given = [each[:, 1:] for each in (step_u[3], step(d, n.m_unmet_ap), others)]
+    (m_modfail,) = transform.walk(failures_step, [x.m_modfail[1:]], given)
     # Countries feel only m_trad's ratio to m_modfail.
     location = x.m_modfail[1 : q + 1] + centre.m_trad_q - centre.m_modfail_ap[d.p0, 1 : q + 1]
     (n.m_trad_q,) = transform.bounded(
@@ -168,5 +172,5 @@ def areas(transform: Transform, centre: Names) -> None:
     )
     n.lambda_u_a, n.propensity_world = lambda_m + free[-1], jax.nn.sigmoid(lambda_m[0])
     n.coefficient_g = STEP_SCALE * take("coefficient_g", d.n_g)
-    transform.slopes += [scale[-1], jnp.broadcast_to(step_scales[4][:, 1:], (d.n_p - 1, d.n_a - 1))]
+    transform.slopes += [scale[-1], step_scales[4][:, 1:]]
     transform.slopes += [n.propensity_world * jax.nn.sigmoid(-lambda_m[0]), np.full(d.n_g, STEP_SCALE)]
