@@ -29,7 +29,8 @@ INFORMED = {
     "step_lambda_m": (0.1, 0, 0.2, 0.5),
 }
 REGION_TO_COUNTRY_VARIANCE = 2.0
-COUNTABLE_STEP = 0.04
+# Below about these standard deviations the prior outweighs any data, and a node becomes a deviation.
+LEVEL_NOISE, STEP_NOISE = 0.1, 0.025
 
 
 def within_reach(d: Names, has_data_cp: np.ndarray) -> np.ndarray:
@@ -65,6 +66,6 @@ def following(d: Names) -> np.ndarray:
     return np.where(np.bincount(country_i[d.subgroup_i == 1], minlength=d.n_c) > 0, 0.7, 0.95)
 
 
-def tightness(sigma: Array) -> Array:
-    """1 where lambda's steps vary less than any count could show, and 0 where they vary more."""
-    return 1 / (1 + (sigma / COUNTABLE_STEP) ** 6)
+def above_noise(sigma: Array, noise: float) -> Array:
+    """Near 1 where nodes vary by more than data could show, and falling as sigma squared below that."""
+    return sigma**2 / (sigma**2 + noise**2)

@@ -18,13 +18,18 @@ from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
 from upest.pipeline.bearak2020.nuts.sweep import KINDS, START_SPREAD, STILL, Layout, Sweeper
 from upest.pipeline.sample.engine import Arrays, Job
 
-ORDER = ("country", "world", "region", "country", "world", "lagging region")
-LAGGING_TILES = {"region": 1, "cluster": 2}  # the most that a sweep of lagging places may fill
+ORDER = ("country", "world", "region", "lagging", "country", "world", "lagging")
+LAGGING_TILES = 1  # the most that the lagging regions may fill
 FIRST_STEP_SIZE = 0.05
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
 # A place in a spot too narrow for its tuned steps also halts every world sweep. So before each of those,
-# regions take a few steps at these shares of their size.
-CREEP_STEPS, CREEP_RANGE = 5, (0.01, 0.4)
+# regions take a few steps at these shares of their size. In a small study it is the standard deviations that
+# make such spots, and steps are cheap, so there the world takes more.
+CREEP, CREEP_RANGE = {False: ("region", 5), True: ("world", 40)}, (0.02, 0.5)
+SMALL = 2  # tiles
+# In tuning, a move that diverges counts as so many further rejections. It keeps divergences rare in a place
+# whose other moves are nearly all accepted.
+DIVERGENCE_COST = 3
 RELATIVE_STEP = (0.25, 1.25)  # the range of a country's step, against that of the area that it moves with
 COUNTS = ("moves", "accepted", "diverging")
 
@@ -89,16 +94,15 @@ class BlockedChain:
             "lag": self.lag,
         }
 
-    def _plan(self) -> list[Sweep]:
-        """The sweeps of one iteration."""
+    def _plan(self) -> dict[str, Sweep]:
+        """The sweeps that ORDER names. A study that has no tiles to skip has no sweep of lagging regions."""
         posterior = self.posterior
         sweeps = {kind: Sweep(kind, place, posterior.layout) for kind, place in posterior.places.items()}
-        for kind, most in LAGGING_TILES.items():
-            if len(self.lag) and kind in sweeps:
-                place = lagging(self.lag, sweeps[kind].place, lambda x, n=most: posterior.tiles_for(x) <= n)
-                if len(blocks := np.flatnonzero(place != STILL)):
-                    sweeps[f"lagging {kind}"] = Sweep(kind, place, posterior.layout_of(blocks))
-        return [sweeps[name] for name in ORDER if name in sweeps]
+        if len(self.lag):
+            place = lagging(self.lag, sweeps["region"].place, lambda x: posterior.tiles_for(x) <= LAGGING_TILES)
+            if len(blocks := np.flatnonzero(place != STILL)):
+                sweeps["lagging"] = Sweep("region", place, posterior.layout_of(blocks))
+        return sweeps
 
     def _relative_steps(self) -> np.ndarray:
         """By block. A country that needs short steps keeps them within its area, and so does not slow it."""
@@ -111,17 +115,19 @@ class BlockedChain:
         rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
         sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
-        regions, relative = self.posterior.places["region"], self._relative_steps()
-        for name, place, layout in self.sweeps:
+        relative, (creep, creep_steps) = self._relative_steps(), CREEP[self.posterior.layout.tiles <= SMALL]
+        creeping = self.posterior.places[creep]
+        for name, place, layout in filter(None, map(self.sweeps.get, ORDER)):
             if name == "world":
                 shares = np.exp(rng.uniform(*np.log(CREEP_RANGE), len(step_sizes)))
-                self.sweeper.sweep(rng, regions, (shares * step_sizes)[regions] * relative, CREEP_STEPS)
+                self.sweeper.sweep(rng, creeping, (shares * step_sizes)[creeping] * relative, creep_steps)
             kind, moved = KINDS[name], np.unique(place[place != STILL])
             steps = min(kind.steps(step_sizes[moved], options), most_steps)
             sizes = step_sizes[place] * (1 if name == "country" else relative)
             outcome = self.sweeper.sweep(rng, place, sizes, steps, layout)
             sums["moves"][moved] += 1
             sums["excess"][moved] += outcome.acceptance[moved] - kind.target(options)
+            sums["excess"][moved] -= DIVERGENCE_COST * outcome.diverging[moved]
             sums["accepted"][moved] += outcome.accepted[moved]
             sums["diverging"][moved] += outcome.diverging[moved]
             if name == "world":

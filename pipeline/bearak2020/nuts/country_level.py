@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from upest.pipeline.bearak2020.nuts.centring import LEVEL_NOISE, above_noise
 from upest.pipeline.bearak2020.nuts.implied import Implied
 from upest.pipeline.bearak2020.nuts.model import Names, effect, highest_of, step, stepped, widening
 from upest.pipeline.bearak2020.nuts.quantiles import (
@@ -25,16 +26,14 @@ from upest.pipeline.bearak2020.nuts.transform import Transform
 from upest.pipeline.bearak2020.nuts.upper_levels import LEVELS
 from upest.pipeline.bearak2020.parameters import TRENDS
 
-# Below about this standard deviation the prior outweighs the data, and a node becomes a deviation.
-LEVEL_DATA_SD = 0.1
 # The periods beyond one bear on it too, so its own data count as if their errors were this much smaller.
 SHARPER = 0.55
 
 
 def _shrunk(sigma: Array) -> tuple[Array, Array]:
     """The data's share of the precision, and a scale that follows `sigma` only while it is small."""
-    share = sigma**2 / (sigma**2 + LEVEL_DATA_SD**2)
-    return share, 2 * LEVEL_DATA_SD * jnp.sqrt(share)
+    share = above_noise(sigma, LEVEL_NOISE)
+    return share, 2 * LEVEL_NOISE * jnp.sqrt(share)
 
 
 def _updated(mean: Array, sd: Array, implied: Array, precision: Array) -> tuple[Array, Array]:
@@ -93,9 +92,9 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     # u_nn comes first, since steps that meet it stick to it. Births leave m_nn no room to give way,
     # so u_nn slows where the two would meet, judged from the other rates with no bounds but the widest.
     x.m_unmet, x.u_unmod = (
-        softly_within(mean + scale * own, LEVEL_DATA_SD, *bounds) for own, mean, scale in (unmet, unmod)
+        softly_within(mean + scale * own, LEVEL_NOISE, *bounds) for own, mean, scale in (unmet, unmod)
     )
-    x.gamma = softly_within(gamma[1] + gamma[2] * gamma[0], LEVEL_DATA_SD, d.lowest, 0.0)
+    x.gamma = softly_within(gamma[1] + gamma[2] * gamma[0], LEVEL_NOISE, d.lowest, 0.0)
     x.m_modfail = failures_above(centre.m_nn_cp[p0])
     moves = {"m_unmet": "m_unmet", "m_modfail": "m_unmet", "u_unmod": "u_unmod", "lambda_m": "lambda_m"}
     paths = {name: getattr(x, name) + change(getattr(drift, leader)) for name, leader in moves.items()}
@@ -107,7 +106,7 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     (x.gamma,) = transform.bounded(t3_quantile, (*gamma, x.u_nn - x.u_unmod, 0.0))
     # m_nn bounds m_modfail, which bears on the births, so it takes two rounds.
     x.m_modfail = failures_above(centre.m_nn_cp[p0])
-    x.m_modfail = failures_above(softly_within(implied.m_nn(x)[0], LEVEL_DATA_SD, *bounds))
+    x.m_modfail = failures_above(softly_within(implied.m_nn(x)[0], LEVEL_NOISE, *bounds))
     m_nn = _updated(up.m_nn[p0] + e[1], n.sigma_m_nn, *implied.m_nn(x))
     (x.m_nn,) = transform.bounded(linear, (u["m_nn"], *m_nn, *bounds))
     others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)

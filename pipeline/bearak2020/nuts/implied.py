@@ -34,13 +34,13 @@ def implied_data(d: Names, evidence: Evidence) -> tuple[Arrays, np.ndarray]:
     unit = np.exp(d.log_births_cp) * (1 + d.losses_per_birth)
     abortions = np.nan_to_num(np.fmax(evidence.abortions_cp, evidence.minimum_cp).T / unit)
     women, area = d.women_cpf / unit, np.arange(d.n_a)
-    member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area)
+    member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area) | (area == 0)
     by_country = {
         "scaled_women_cpf": women,
         "scaled_aborted_cp": np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12),
         "counted_cp": within_reach(d, evidence.counted_cp),
     }
-    return by_country, women[:, d.p0] @ member / np.maximum(member.sum(axis=0), 1)  # the world has 0
+    return by_country, women[:, d.p0] @ member / member.sum(axis=0)
 
 
 class Implied(NamedTuple):

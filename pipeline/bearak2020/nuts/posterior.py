@@ -30,7 +30,6 @@ class Posterior:
         self.places = {
             "country": by_block(np.arange(d.n_c), np.full(d.n_a, STILL)),
             "region": by_block(own[d.region_c], np.where(is_region, own, STILL)),
-            "cluster": by_block(own[d.cluster_c + 1], np.where(is_region, own[d.parent_a], own)),
             "world": np.full(d.n_c + upper, d.n_c),
         }
 

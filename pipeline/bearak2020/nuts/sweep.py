@@ -35,7 +35,7 @@ class Kind(NamedTuple):
         return min(self.time / np.median(step_sizes), 2 ** options["max_tree_depth"])
 
 
-KINDS = {"country": Kind(5, 1), "region": Kind(14, 2), "cluster": Kind(14, 3), "world": Kind(5, 4)}
+KINDS = {"country": Kind(5, 1), "region": Kind(11, 2), "world": Kind(5, 4)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Coordinates for the standard deviations, the world, clusters and regions."""
 
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.nuts.centring import tightness
+from upest.pipeline.bearak2020.nuts.centring import LEVEL_NOISE, STEP_NOISE, above_noise
 from upest.pipeline.bearak2020.nuts.distributions import UNBOUNDED
 from upest.pipeline.bearak2020.nuts.implied import area_m_nn
 from upest.pipeline.bearak2020.nuts.model import Names, bounds, highest_of, step, stepped
@@ -72,13 +73,15 @@ def areas(transform: Transform, centre: Names) -> None:
         """Add to each area its share of its parent, and of its parent's parent."""
         return own + (1 - w) * (own + (1 - w) * own[..., d.parent_a])[..., d.parent_a]
 
-    def scales(sigmas: list[Array], w: Any, own: float) -> Array:
-        return jnp.exp(
-            (1 - w) * jnp.log(jnp.stack(sigmas)).reshape(-1, *[1] * (w.ndim - 1)) + w * np.log(own)
-        )
+    def centred(names: Sequence[str], sigmas: list[Array], own: float, noise: float) -> tuple[Array, Array]:
+        """The areas' weights and scales. Both give way to a small sigma, which would else make a funnel."""
+        w = jnp.stack([weights[name] for name in names])
+        sigma = jnp.stack(sigmas).reshape(-1, *[1] * (w.ndim - 1))
+        share = jnp.where(np.arange(d.n_a) == 0, 1, above_noise(sigma, noise))  # the world has no parent
+        w = w * share / (w * share + 1 - w)
+        return w, jnp.exp((1 - w) * jnp.log(sigma) + w * jnp.log(own**2 * share) / 2)
 
-    w: Any
-    w, u = jnp.stack([weights[name] for name in LEVELS]), take("area levels", len(LEVELS), d.n_a)
+    u = take("area levels", len(LEVELS), d.n_a)
     sigmas = [n.sigma_m_nn_region, n.sigma_u_nn_region, n.sigma_m_unmet_region, n.sigma_u_unmod_region]
     sigmas += [
         n.sigma_u_unmod_region,
@@ -86,24 +89,22 @@ def areas(transform: Transform, centre: Names) -> None:
         n.sigma_lambda_m_region,
         n.sigma_lambda_u_region,
     ]
-    scale = scales(sigmas, w, LEVEL_SCALE)
+    w, scale = centred(LEVELS, sigmas, LEVEL_SCALE, LEVEL_NOISE)
     free = inherit(w * reference_levels(d, centre) + scale * u, w)
     level = dict(zip(LEVELS, zip(*map(jnp.unstack, (u, free - scale * u, scale)), strict=True), strict=True))
     # Births move every country's m_nn against its other rates, and their mean has to go with them.
     moved = area_m_nn(d.scaled_women_af, free) - area_m_nn(d.scaled_women_af, reference_levels(d, centre))
-    level["m_nn"] = (level["m_nn"][0], level["m_nn"][1] + moved, level["m_nn"][2])
+    level["m_nn"] = (level["m_nn"][0], level["m_nn"][1] + inherit(w[0] * moved, w[0]), level["m_nn"][2])
 
     # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's are taken last.
-    w = jnp.stack([weights[f"step_{name}"] for name in TRENDS])
-    w = w * jnp.ones((len(TRENDS), 1, 1)).at[-1].set(1 - tightness(n.sigma_step_lambda_region))
-    w = jnp.where(np.arange(d.n_a) == 0, 1, w)
     moves = np.ones((len(TRENDS), 1, d.n_a))
     moves[1:, :, 0] = 0
     world_u = take("world steps", 1, d.n_p - 1, 1)
     world_u = jnp.pad(world_u, [(0, len(TRENDS) - 1), (0, 0), (0, 0)])
     u = jnp.concatenate([world_u, take("area steps", len(TRENDS), d.n_p - 1, d.n_a - 1)], axis=-1)
     sigmas = [n.sigma_step_m_nn, n.sigma_step_m_nn, n.sigma_step_u_unmod, n.sigma_step_m_modfail]
-    step_scale = scales([*sigmas, n.sigma_step_lambda_region], w, STEP_SCALE)
+    sigmas += [n.sigma_step_lambda_region]
+    w, step_scale = centred([f"step_{name}" for name in TRENDS], sigmas, STEP_SCALE, STEP_NOISE)
     none = jnp.zeros(u.shape[1:])
     typical = jnp.stack([step(d, centre.m_nn_ap), none, none, none, step(d, centre.lambda_m_ap)])
     m_nn, m_unmet, u_unmod, _, lambda_steps = jnp.unstack(inherit(moves * (w * typical + step_scale * u), w))
@@ -162,9 +163,9 @@ def areas(transform: Transform, centre: Names) -> None:
     (m_modfail,) = transform.walk(failures_step, [x.m_modfail[1:]], given)
     # Countries feel only m_trad's ratio to m_modfail.
     location = x.m_modfail[1 : q + 1] + centre.m_trad_q - centre.m_modfail_ap[d.p0, 1 : q + 1]
-    (n.m_trad_q,) = transform.bounded(
-        linear, (take("m_trad_q", q), location, LEVEL_SCALE, trad_min, UNBOUNDED)
-    )
+    share = above_noise(n.sigma_u_unmod_region, LEVEL_SCALE)
+    location, trad_scale = share * location + (1 - share) * n.m_trad_world, LEVEL_SCALE * jnp.sqrt(share)
+    (n.m_trad_q,) = transform.bounded(linear, (take("m_trad_q", q), location, trad_scale, trad_min, UNBOUNDED))
     n.m_modfail_ap = with_world(x.m_modfail, m_modfail)
 
     n.lambda_m_ap = transform.by_period(
