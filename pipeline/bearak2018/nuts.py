@@ -1,5 +1,6 @@
 """The `nuts` engine for the 2018 model: its blocks, for the main model's sweeps."""
 
+import math
 from dataclasses import fields
 
 import jax
@@ -58,6 +59,12 @@ class Posterior:
             "region": np.hstack([n_c + 1 + d["region_c"], STILL, n_c + 1 + np.arange(n_r)]),
             "world": np.full(len(members), n_c),
         }
+
+    def tiles_for(self, blocks: np.ndarray) -> float:
+        return math.inf  # all its blocks lie in one tile
+
+    def layout_of(self, blocks: np.ndarray) -> Layout:
+        return self.layout
 
     def nodes(self, found: dict) -> Arrays:
         return {name: np.asarray(x).T for name, x in found.items()}

@@ -31,6 +31,7 @@ INDICES = (
 BY_COUNTRY = ("region_c", "women_cpf", "log_births_cp", "births_sd_c", "covariate_cpg")
 LANES = 16  # numbers that a processor takes at once, at most
 WIDEST = 2 * LANES  # countries in a tile
+FEW = 16  # countries
 SLACK = 1.2  # of a tile's room for observations, over the mean
 SMALL_ROOM = 96  # for each family in a small study, where compiling costs more than spare rows do
 
@@ -46,6 +47,7 @@ class Sizes:
     n_g: int
     first_e: tuple[int, ...]
     last_e: tuple[int, ...]
+    few: bool  # whether the countries are too few to pin the standard deviations between them
 
     def with_data(self, *parts: Tree) -> Names:
         """The `d` of model.py."""
@@ -72,7 +74,7 @@ class Arguments:
     """
 
     def __init__(self, data: Arrays, centre: Arrays | None = None, width: int | None = None) -> None:
-        """`centre` replaces some of the nodes that lie at the coordinates' origin."""
+        """`centre` holds upper levels that are given, and takes their place at the coordinates' origin."""
         d, evidence = prepare(data), read_evidence(data)
         nodes = {name: x.T for name, x in (rough_nodes(data) | (centre or {})).items()}
         own = {name: nodes.pop(name) for name in list(nodes) if name not in ABOVE}
@@ -81,7 +83,7 @@ class Arguments:
         self.d = d
         self.sizes = Sizes(
             width or min(rounded_up(d.n_c), WIDEST), d.n_a, d.n_q, d.n_p, d.p0, rounded_up(d.n_v), d.n_g,
-            tuple(d.first_e.tolist()), tuple(d.last_e.tolist()),
+            tuple(d.first_e.tolist()), tuple(d.last_e.tolist()), centre is None and d.n_c <= FEW,
         )  # fmt: skip
 
         self.constants: Tree = {name: x for name, x in vars(d).items() if isinstance(x, float)}

@@ -28,12 +28,9 @@ from upest.pipeline.bearak2020.parameters import TRENDS
 
 # The periods beyond one bear on it too, so its own data count as if their errors were this much smaller.
 SHARPER = 0.55
-
-
-def _shrunk(sigma: Array) -> tuple[Array, Array]:
-    """The data's share of the precision, and a scale that follows `sigma` only while it is small."""
-    share = above_noise(sigma, LEVEL_NOISE)
-    return share, 2 * LEVEL_NOISE * jnp.sqrt(share)
+# Among few countries a standard deviation may be anything from 0.01 to over 1. Levels then keep to their
+# priors' quantiles up to about this one, and u_nn heeds its ceiling only if it varies enough to keep under.
+LOOSE_NOISE, CEILING_NOISE, CEILING_LIFT = 0.5, 0.2, 3.0
 
 
 def _updated(mean: Array, sd: Array, implied: Array, precision: Array) -> tuple[Array, Array]:
@@ -65,22 +62,28 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     centre, typical = SimpleNamespace(**d.centre), SimpleNamespace(**d.region_centre)
     u = {name: transform.take(f"country {name}", d.n_c) for name in LEVELS}
     x, bounds = SimpleNamespace(trad_ratio=n.trad_ratio), (d.lowest, d.highest)
+    quantile = t3_quantile if d.few else linear
 
     def level(name: str, index: int, sigma: Array) -> tuple[Array, Array, Array]:
+        """The coordinate, its location, and a scale that follows `sigma` only while that is small."""
         own, region, usual = (
             (getattr(centre, f"{name}_cp")[p0], getattr(up, name)[p0], getattr(typical, name)[p0])
             if name in TRENDS
             else (getattr(centre, f"{name}_c"), getattr(up, name), getattr(typical, name))
         )
-        mean, (share, scale) = region + e[index], _shrunk(sigma)
-        return u[name], mean + share * (own - usual - (1 - d.following_c) * (mean - usual)), scale
+        mean, share = region + e[index], above_noise(sigma, LOOSE_NOISE if d.few else LEVEL_NOISE)
+        if d.few:
+            return u[name], mean, LOOSE_NOISE * jnp.sqrt(share)
+        apart = own - usual - (1 - d.following_c) * (mean - usual)
+        return u[name], mean + share * apart, 2 * LEVEL_NOISE * jnp.sqrt(share)
 
     def change(steps: Array) -> Array:
         return transform.by_period(jnp.zeros(d.n_c), transform.leading_to(steps) + steps)
 
     def failures_above(m_nn: Array) -> Array:
         """About where m_modfail would be at this level of m_nn."""
-        return linear(*failures, softly_highest(jnp.stack([m_nn, x.m_unmet, x.u_unmod])), d.highest_failure)[0]
+        lower = softly_highest(jnp.stack([m_nn, x.m_unmet, x.u_unmod]))
+        return quantile(*failures, lower, d.highest_failure)[0]
 
     x.gap = up.lambda_u - up.lambda_m[p0] + e[8] + n.sigma_lambda_u * u["lambda_u"]
     _, location, lambda_scale = level("lambda_m", 7, n.sigma_lambda_m)
@@ -98,11 +101,13 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     x.m_modfail = failures_above(centre.m_nn_cp[p0])
     moves = {"m_unmet": "m_unmet", "m_modfail": "m_unmet", "u_unmod": "u_unmod", "lambda_m": "lambda_m"}
     paths = {name: getattr(x, name) + change(getattr(drift, leader)) for name, leader in moves.items()}
-    ceilings = Implied.of(d).equal_no_need(SimpleNamespace(**vars(x) | paths))
-    (x.u_nn,) = transform.bounded(partial(slowing, ceiling=-softly_highest(-ceilings)), (*u_nn, *bounds))
+    ceiling = -softly_highest(-Implied.of(d).equal_no_need(SimpleNamespace(**vars(x) | paths)))
+    if d.few:
+        ceiling += CEILING_LIFT * (1 - above_noise(n.sigma_u_nn, CEILING_NOISE))
+    (x.u_nn,) = transform.bounded(partial(slowing, ceiling=ceiling), (*u_nn, *bounds))
 
     bounds, implied = (x.u_nn, d.highest), Implied.of(d, lambda by_period: by_period[p0])
-    x.m_unmet, x.u_unmod = transform.bounded(linear, (*unmet, *bounds), (*unmod, *bounds))
+    x.m_unmet, x.u_unmod = transform.bounded(quantile, (*unmet, *bounds), (*unmod, *bounds))
     (x.gamma,) = transform.bounded(t3_quantile, (*gamma, x.u_nn - x.u_unmod, 0.0))
     # m_nn bounds m_modfail, which bears on the births, so it takes two rounds.
     x.m_modfail = failures_above(centre.m_nn_cp[p0])
@@ -110,7 +115,7 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     m_nn = _updated(up.m_nn[p0] + e[1], n.sigma_m_nn, *implied.m_nn(x))
     (x.m_nn,) = transform.bounded(linear, (u["m_nn"], *m_nn, *bounds))
     others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
-    (x.m_modfail,) = transform.bounded(linear, (*failures, others, d.highest_failure))
+    (x.m_modfail,) = transform.bounded(quantile, (*failures, others, d.highest_failure))
 
     location, scale = _updated(up.lambda_m[p0] + e[7], n.sigma_lambda_m, *implied.lambda_m(x))
     x.lambda_m = jnp.where(implied.counted, location + scale * u["lambda_m"], x.lambda_m)
