@@ -10,13 +10,14 @@ SOURCES ?=
 FROM = $(if $(SOURCES),--sources '$(SOURCES)')
 # The longest that the world study may sample.
 MINUTES ?= 240
-RELEASE := .bench/release/.venv/bin
-# The release that `make bench` compares with. Empty leaves it out, which saves over an hour of CPU.
+RELEASED ?= 3a90a1f
+RELEASE := .bench/$(RELEASED)/.venv/bin
+# The release that `make bench` compares with. Empty leaves it out, which saves 20 CPU-minutes.
 BASELINE ?= $(RELEASE)/upest
 # Nothing is compiled on install, so without a cache every worker would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: all install test test-quick test-long test-imports test-wheel test-lowest released-fixtures lint typecheck world world-study results edition validation bench lock
+.PHONY: all install test test-quick test-long test-imports test-wheel test-lowest released-fixtures lint typecheck world world-study results edition edition-study trends validation bench lock
 
 all: install  ## the simulated example, from raw rows to a report in ./output
 	$(UPEST) fit
@@ -46,7 +47,7 @@ test-wheel: install
 	.ci/wheel
 
 released-fixtures: $(RELEASE)/upest  ## what tests/released holds today's upest to
-	$(RELEASE)/python scripts/released_fixtures.py
+	$(RELEASE)/python scripts/released_fixtures.py $(RELEASED)
 
 # Such as: make test-lowest ARGS="-m 'not slow'". Use Python 3.12, for which the old versions have wheels.
 test-lowest: $(LOWEST)/installed  ## the tests, at the lowest versions that pyproject.toml allows
@@ -82,13 +83,18 @@ results: world  ## the figures of the paper's revision in docs, and its hyperpar
 	$(BIN)/python scripts/world_results.py $(WORLD)
 	$(BIN)/python -m upest.pipeline.one_country $(WORLD) config/world/hyperparameters.npz
 
-edition: install  ## the world fit that ships; it refuses one that has not converged
+edition-study: install
 	$(UPEST) import world $(EDITION) --revision 2024 $(FROM)
 	$(BIN)/python scripts/world_edition.py prepare $(EDITION)
+
+edition: edition-study  ## the world fit that ships; it refuses one that has not converged
 	$(UPEST) fit $(EDITION) --max-minutes $(MINUTES)
 	$(BIN)/python scripts/world_edition.py ship $(EDITION)
 
-validation: install  ## the figures of docs/method/trust.md, and what ships of them; it goes on where it stopped
+trends: install  ## the forecasts of both models of trends, for docs/method/trust.md
+	$(BIN)/python scripts/world_trends.py $(VALIDATION) $(SOURCES)
+
+validation: trends  ## the figures of docs/method/trust.md, and what ships of them; it goes on where it stopped
 	$(UPEST) import world $(VALIDATION)/paper $(FROM)
 	$(UPEST) import world $(VALIDATION)/edition --revision 2024 $(FROM)
 	$(UPEST) fit $(VALIDATION)/paper
@@ -98,13 +104,13 @@ validation: install  ## the figures of docs/method/trust.md, and what ships of t
 	$(BIN)/python scripts/world_single_countries.py $(VALIDATION)/paper
 	$(BIN)/python scripts/world_choices.py $(VALIDATION)/paper
 
-bench: world-study $(BASELINE)
-	$(BIN)/python -m benchmarks $(WORLD) $(FROM) $(if $(BASELINE),--baseline $(BASELINE)) $(OPTIONS)
+bench: world-study edition-study $(BASELINE)
+	$(BIN)/python -m benchmarks $(WORLD) --edition $(EDITION) $(FROM) $(if $(BASELINE),--baseline $(BASELINE)) $(OPTIONS)
 
 $(RELEASE)/upest:
-	mkdir -p .bench/release
-	git archive 99ad9ab | tar -x -C .bench/release
-	$(MAKE) -C .bench/release install
+	mkdir -p .bench/$(RELEASED)
+	git archive $(RELEASED) | tar -x -C .bench/$(RELEASED)
+	$(MAKE) -C .bench/$(RELEASED) install
 
 lock:  ## record the versions now in .venv
 	$(BIN)/pip freeze --exclude-editable > requirements.lock

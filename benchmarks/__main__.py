@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from benchmarks.answers import REPEATS, answers_table
-from benchmarks.cold import cold_table, fit_baseline, fit_from_cold
+from benchmarks.cold import EDITION, ColdFit, cold_table, fit_baseline, fit_from_cold
 from benchmarks.efficiency import efficiency_table, measure_efficiency, world_table
 from benchmarks.samplers import CHAINS, JAGS, NUTS, PAPER
 from benchmarks.scaling import scaling_table
@@ -25,15 +25,17 @@ def show(title: str, note: str, rows: list[dict[str, str]]) -> None:
     click.echo(f"## {title}\n\n{note}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines))
 
 
-def cold(study: Path, seeds: tuple[int, ...], release: Path | None) -> None:
+def cold(study: Path, seeds: tuple[int, ...], edition: Path | None, baseline: ColdFit | None) -> None:
     open_study(study)
-    fits = {f"Seed {seed}": fit_from_cold(study, WORK, seed) for seed in seeds}
+    fits = {f"Seed {seed}": fit_from_cold(study, WORK / f"seed-{seed}", seed) for seed in seeds}
+    if edition:
+        fits[EDITION] = fit_from_cold(edition, WORK / "edition", seeds[0])
     show(
         "From cold to convergence",
         "Bulk ESS per CPU-minute of the whole command. Ratios, in brackets, are to the baseline. "
         "Disagreement "
         f"with it is in Monte Carlo errors, as a root mean square: 1 is expected. The fits are in {WORK}.",
-        cold_table(fits, fit_baseline(study, WORK, release) if release else None),
+        cold_table(fits, baseline),
     )
 
 
@@ -84,7 +86,12 @@ def scaling(names: list[str], countries: int) -> None:
 @click.option(
     "--baseline",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="The upest command of release 99ad9ab, to fit beside them.",
+    help="The upest command of an earlier release, whose `make world` is fitted beside them.",
+)
+@click.option(
+    "--edition",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="The edition's study, to fit from cold as well.",
 )
 @click.option(
     "--sampler",
@@ -104,6 +111,7 @@ def main(
     sources: Path | None,
     seeds: tuple[int, ...],
     baseline: Path | None,
+    edition: Path | None,
     chosen: tuple[str, ...],
     countries: int,
     jobs: int,
@@ -120,7 +128,7 @@ def main(
             note = "By the clock. The last two take the first fit's place, compiling and then not."
             show("From a new survey to a brief", note, path_table(sources))
         if part in (None, "cold"):
-            cold(study, seeds, baseline)
+            cold(study, seeds, edition, baseline and fit_baseline(WORK / "baseline", baseline, sources))
         if part in (None, "efficiency"):
             efficiency(study, {name: minutes[f"{name}_minutes"] for name in chosen or SAMPLERS}, jobs)
         if part in (None, "scaling"):

@@ -16,13 +16,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
-import yaml
 
 from upest.pipeline.summarise import HEADLINE
 from upest.pipeline.support.errors import UpestError
 
-# The fit in `make world` of the release with one NUTS trajectory over all coordinates.
-BASELINE_OPTIONS = "--engine nuts --warmup 400 --draws 600 --thin 10 --until-converged --max-minutes 600"
+MINUTES = ("--until-converged", "--max-minutes", "240")  # as `make world` allows
+EDITION = "The edition"  # its data and model are not the baseline's
 WIDTH_IN_SDS, MEDIAN_ERROR = 2.563, 1.253  # of a normal's 80% interval; of its median, against its mean's
 
 
@@ -76,17 +75,17 @@ def _copy(study: Path, folder: Path) -> Path:
     return shutil.copytree(study, folder, ignore=shutil.ignore_patterns("output"))
 
 
-def fit_from_cold(study: Path, work: Path, seed: int) -> ColdFit:
-    folder, upest = _copy(study, work / f"seed-{seed}"), Path(sys.executable).with_name("upest")
-    return _timed([upest, "fit", folder, "--seed", str(seed), "--until-converged"], folder)
+def fit_from_cold(study: Path, folder: Path, seed: int) -> ColdFit:
+    upest = Path(sys.executable).with_name("upest")
+    return _timed([upest, "fit", _copy(study, folder), "--seed", str(seed), *MINUTES], folder)
 
 
-def fit_baseline(study: Path, work: Path, upest: Path) -> ColdFit:
-    folder = _copy(study, work / "baseline")
-    settings = yaml.safe_load((folder / "upest.yaml").read_bytes())
-    settings.pop("sampling", None)  # that release takes its lengths from the command
-    (folder / "upest.yaml").write_text(yaml.safe_dump(settings), "utf-8")
-    return _timed([upest, "fit", folder, *BASELINE_OPTIONS.split()], folder)
+def fit_baseline(folder: Path, upest: Path, sources: Path | None) -> ColdFit:
+    """The fit of an earlier release's `make world`, on the study as that release imports it."""
+    shutil.rmtree(folder, ignore_errors=True)
+    copies = ["--sources", str(sources)] if sources else []
+    subprocess.run([upest, "import", "world", folder, *copies], stdout=sys.stderr, check=True)
+    return _timed([upest, "fit", folder, *MINUTES], folder)
 
 
 def differences(first: Path, second: Path) -> pd.Series:
@@ -108,6 +107,9 @@ def cold_table(fits: dict[str, ColdFit], baseline: ColdFit | None) -> list[dict[
         row = {
             "Fit": label,
             "Converged": "yes" if fit.diagnostics["converged"] else "no",
+            "R-hat": f"{fit.diagnostics['max_rhat']:.3f}",
+            "Least ESS, bulk and tail": "{min_ess:,.0f}, {min_ess_tail:,.0f}".format(**fit.diagnostics),
+            "Troubled places": str(sum(place["failing"] for place in fit.diagnostics["places"])),
             "Draws": f"{fit.diagnostics['draws']:,}",
             "CPU-minutes": f"{fit.cpu_minutes:.1f}",
             "Peak GB": f"{fit.peak_bytes / 1e9:.2f}",
@@ -119,6 +121,7 @@ def cold_table(fits: dict[str, ColdFit], baseline: ColdFit | None) -> list[dict[
                 row[name] += f" ({fit.per_minute(figure) / baseline.per_minute(figure):.1f})"
         if baseline:
             row["CPU-minutes"] += f" ({fit.cpu_minutes / baseline.cpu_minutes:.2f})"
-            row["Disagreement"] = f"{(differences(fit.output, baseline.output) ** 2).mean() ** 0.5:.2f}"
+            apart = (differences(fit.output, baseline.output) ** 2).mean() ** 0.5
+            row["Disagreement"] = "n/a" if label == EDITION else f"{apart:.2f}"
         rows.append(row)
     return rows

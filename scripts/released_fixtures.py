@@ -1,6 +1,6 @@
-"""Make tests/released/interface.txt and studies.tar.xz, by running the release itself.
+"""Make tests/released/interface.txt and a release's archive of studies, by running the release itself.
 
-    make released-fixtures
+    make released-fixtures RELEASED=3a90a1f
 
 They stand for what users already have. Run this to record more of the release, never to make a test pass.
 """
@@ -97,13 +97,13 @@ def pack(archive: Path) -> None:
             packed.addfile(entry, io.BytesIO(content))
 
 
-def main() -> None:
+def main(commit: str) -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         interface = subprocess.check_output([sys.executable, "-P", TESTS / "support" / "interface.py"])
         make_studies()
-        pack(TESTS / "released" / "studies.tar.xz")
+        pack(TESTS / "released" / f"studies-{commit}.tar.xz")
     (TESTS / "released" / "interface.txt").write_bytes(interface)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

@@ -19,8 +19,8 @@ from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import read_json, write_text
 
 THIN_AFTER = 2019  # the last year of the paper's data
-# The posterior has two modes. A long warm-up sees both, and small steps keep Eastern Europe from diverging.
-SAMPLING = {"warmup": 800, "draws": 1500, "thin": 2, "target_accept": 0.95}
+# A long warm-up sees the countries' rare tails, and so tunes for them. Thinning keeps the memory down.
+SAMPLING = {"warmup": 600, "draws": 1000, "thin": 2}
 INTENTION = {
     "publisher": "Bearak et al. (2018), Lancet Global Health 6: e380, supplement",
     "page": "https://doi.org/10.1016/S2214-109X(18)30029-9",

@@ -16,6 +16,7 @@ from upest.pipeline import api
 from upest.pipeline.core.study import open_study
 from upest.pipeline.importers.world.save import RECORD
 from upest.pipeline.report.style import plot_style
+from upest.pipeline.run.edition import read_edition
 from upest.pipeline.support.files import atomic_folder, files_in, read_json, write_csv, write_text
 from upest.pipeline.support.records import checksums, write_record
 from upest.pipeline.validate.figure import rank_plots
@@ -125,6 +126,8 @@ def main(study: str, *exercises: str) -> None:
     path = open_study(study).settings_file
     settings = yaml.safe_load(path.read_text(encoding="utf-8"))
     settings["sampling"]["nuts"]["draws"] = FIRST_DRAWS
+    # What ships speaks of the edition, so a study that names no trends takes the edition's.
+    settings.setdefault("trends", read_edition()[0].settings["trends"])
     write_text(path, yaml.safe_dump(settings, sort_keys=False))
     for exercise in exercises:
         found = EXERCISES[exercise](study)

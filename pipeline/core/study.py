@@ -5,7 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from upest.pipeline.core.settings import RANDOM_WALK, Settings, default_settings, load_settings, read_settings, saved_trends
+from upest.pipeline.core.settings import (
+    RANDOM_WALK,
+    Settings,
+    default_settings,
+    load_settings,
+    read_settings,
+    saved_trends,
+)
 from upest.pipeline.core.settings.reader import has_persistence
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.lock import sweep

@@ -44,12 +44,14 @@ KEY = (
     "An error is the target less the prediction. ME, MAE: median error and median absolute error, in the "
     "indicator’s unit. MRE, MARE: the same, relative to the prediction. Below, Within, Above: where the "
     "target lies against the interval. SE: the standard error of Within. Unconverged: how many of the "
-    "refits behind the row did not converge."
+    "refits behind the row did not converge. Score, in a forecast: the interval’s mean width plus a charge "
+    "for each miss, in the indicator’s unit. Lower is better."
 )
 MOST_NAMED = 8
 FORECAST, CARRIED = "model", "carried forward"  # a forecast's candidates
 CONTROL = "bounds as points"  # recovery's wrong likelihood
 PUBLISHED = {"published_mare_pct": "Paper’s MARE %", "published_within_pct": "Paper’s within %"}
+SCORE = {"interval_score": "Score"}
 OBSERVED = {"abortion_rate": "Abortions", "pct_births_unintended": "Births unintended"}
 
 
@@ -74,7 +76,9 @@ class Validation:
     @property
     def printed_tables(self) -> list[Table]:
         summary, tables = self.tables["summary"], dict[str, Table]()
-        several, published = summary["candidate"].nunique() > 1, [x for x in PUBLISHED if x in summary]
+        several = summary["candidate"].nunique() > 1
+        extra = SCORE if self.exercise == "forecast" else PUBLISHED
+        extra = {column: heading for column, heading in extra.items() if column in summary}
         for row in summary.to_dict("records"):
             title = f"{label(row['indicator'])}, against {TARGETS[row['compared_with']]}"
             if row["compared_with"] == "final_estimates":
@@ -88,9 +92,9 @@ class Validation:
                 title += f" [{row['candidate']}]" if several else ""
                 recovery = self.exercise == "recovery"
                 first, name = ("Areas", AREAS[row["subset"]]) if recovery else ("Cluster", row["cluster"])
-            header = (first, *HEADER, *(PUBLISHED[column] for column in published))
+            header = (first, *HEADER, *extra.values())
             table = tables.setdefault(title, Table(title, header, []))
-            table.rows.append((name, *cells(row), *(fixed(row[column]) for column in published)))
+            table.rows.append((name, *cells(row), *(fixed(row[column]) for column in extra)))
         shown = list(tables.values())
         if "candidates" in self.tables:
             shown.append(candidate_table(self.tables["candidates"]))

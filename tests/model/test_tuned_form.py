@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 from scipy.special import logit
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 from support.jags_density import with_point
 from support.studies import population, write_study
 
@@ -37,15 +37,14 @@ def data_of(study):
     return MODEL.build(classify(read_inputs(study), study.settings), study.settings).data
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
+def example(tmp_path, trends):
     """The example, with a covariate on every term."""
-    folder = shutil.copytree(files("upest.config") / "example", tmp_path_factory.mktemp("tuned") / "study")
+    folder = shutil.copytree(files("upest.config") / "example", tmp_path / "study")
     countries, rng = read_inputs(open_study(folder)).countries["iso3"], np.random.default_rng(1)
     rows = [f"{iso3},{year},{rng.normal()}\n" for iso3 in countries for year in range(1990, 2020, 4)]
     (folder / "inputs" / "covariates.csv").write_text("iso3,year,x\n" + "".join(rows))
     with (folder / "upest.yaml").open("a") as file:
-        file.write("covariates:\n" + "".join(f"  {term}: [x]\n" for term in EFFECTS))
+        file.write(f"trends: {trends}\ncovariates:\n" + "".join(f"  {term}: [x]\n" for term in EFFECTS))
     return data_of(open_study(folder))
 
 
@@ -120,10 +119,44 @@ def assert_one_model(data, seed, wide):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "wide"), [(1, False), (2, True)])
-def test_the_densities_agree_on_the_example(example, seed, wide):
-    assert set(example["tuning_intention_c"]) == set(example["tuning_abortions_c"]) == {1, 2, 3}
-    assert_one_model(example, seed, wide)
+@pytest.mark.parametrize(("trends", "seed", "wide"), [("random_walk", 1, False), ("persistent", 2, True)])
+def test_the_densities_agree_on_the_example(tmp_path, trends, seed, wide):
+    data = example(tmp_path, trends)
+    assert set(data["tuning_intention_c"]) == set(data["tuning_abortions_c"]) == {1, 2, 3}
+    assert_one_model(data, seed, wide)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reference", [2000, 2005, 2015])
+def test_lambda_s_own_steps_are_a_stationary_autoregression(tmp_path, reference):
+    """Only those steps' terms hold lambda's rho, so a change in it moves the density as it moves theirs."""
+    settings = f"periods: {{reference: {reference}}}"
+    data = data_of(write_study(tmp_path, settings, population=population(years=range(2000, 2020))))
+    nodes = random_nodes(data, 1)
+    areas, apart = nodes["lambda_m_ap"].copy(), np.abs(np.subtract.outer(range(3), range(3)))
+    areas[0] = 0  # the world's does not change
+    own_steps = {
+        "sigma_step_lambda": np.diff(nodes["lambda_m_cp"] - areas[data["region_c"] - 1]),
+        "sigma_step_lambda_region": np.diff(areas - areas[data["parent_a"] - 1])[1:],
+    }
+
+    def less_closed_form(rho):
+        point = stochastic_cells(data, nodes | {"rho_t": np.array([0.3, rho])})
+        return evaluate(PAPER, data, point)[0] - sum(
+            multivariate_normal(cov=nodes[sd] ** 2 * rho**apart / (1 - rho**2)).logpdf(steps).sum()
+            for sd, steps in own_steps.items()
+        )
+
+    assert less_closed_form(0.9) == pytest.approx(less_closed_form(0.2), abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_random_walk_is_the_case_of_no_persistence(tmp_path):
+    persistent, walk = (example(tmp_path / name, name) for name in ("persistent", "random_walk"))
+    point = stochastic_cells(walk, random_nodes(walk, 1))
+    on_0_to_1 = persistent | {"rho_min": np.array(0.0), "rho_max": np.array(1.0)}
+    with_no_rho = evaluate(PAPER, on_0_to_1, point | {"rho_t": np.zeros(2)})[0]
+    assert with_no_rho == pytest.approx(evaluate(PAPER, walk, point)[0], abs=1e-8)
 
 
 SMALL = {

@@ -14,7 +14,7 @@ from upest.pipeline.bearak2020.nuts.model import handed_down
 from upest.pipeline.bearak2020.nuts.posterior import Posterior
 from upest.pipeline.bearak2020.nuts.sweep import STILL
 from upest.pipeline.bearak2020.nuts.transform import Transform
-from upest.pipeline.bearak2020.nuts.upper_levels import upper_levels
+from upest.pipeline.bearak2020.nuts.upper_levels import RHO_SCALE, upper_levels
 from upest.pipeline.bearak2020.starts import stochastic_cells
 from upest.pipeline.sample.engine import bundled_model_text
 
@@ -30,9 +30,13 @@ def double_precision():
         yield
 
 
-@pytest.fixture(scope="module")
-def data():
-    return build_data(*example_tables(covariates=True)).data
+@pytest.fixture(scope="module", params=[("persistent", 0), ("random_walk", 16)], ids=["many", "few"])
+def data(request):
+    """Each model of trends, and between them the coordinates for many countries and for few."""
+    tables, settings = example_tables(covariates=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(arguments, "FEW", request.param[1])
+        yield build_data(tables, settings | {"trends": request.param[0]}).data
 
 
 @pytest.fixture(scope="module")
@@ -48,10 +52,9 @@ def evaluate(posterior):
     """A position's terms and gradient by block, as the sampler sees them."""
     density = jax.jit(posterior.density, compiler_options=QUICKLY)
 
-    def evaluate(position):
-        layout = posterior.layout
+    def evaluate(position, layout=posterior.layout):
         packed = np.moveaxis(np.vstack([position, 0 * position[-1]])[layout.blocks], 1, -1)
-        return [layout.unpacked(x, len(position)) for x in density(packed, layout.data)[:2]]
+        return [layout.unpacked(x, len(position)) for x in density(packed, layout.tiles, layout.data)[:2]]
 
     return evaluate
 
@@ -80,6 +83,8 @@ def nodes_at(data, posterior):
     def nodes_at(position):
         nodes, log_jacobian = jax.device_get(compiled(position, *constants))
         nodes["beta_v"], nodes["spare"] = np.split(nodes["beta_v"], [posterior.d.n_v])
+        if not posterior.d.n_t:  # its coordinates are spare cells, which stay at 0
+            assert not nodes["rho_t"].any()
         return nodes, log_jacobian
 
     return nodes_at
@@ -148,9 +153,11 @@ def test_the_log_jacobian_matches_finite_differences(data, posterior, nodes_at, 
     # Much further out, some slopes are too small for differences to resolve.
     position, h = scattered(posterior, 0.5, seed), 1e-5
     count = position[: posterior.d.n_c].size + len(posterior.coordinates.upper_cells)
+    count -= 2 - posterior.d.n_t
     steps = h * np.eye(count, position.size).reshape(-1, *position.shape)
     jacobian = [(free_cells(position + e) - free_cells(position - e)) / (2 * h) for e in steps]
-    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(nodes_at(position)[1], abs=1e-4)
+    of_spare_rhos = (2 - posterior.d.n_t) * np.log(RHO_SCALE * 0.96 / 4)
+    assert np.linalg.slogdet(jacobian)[1] + of_spare_rhos == pytest.approx(nodes_at(position)[1], abs=1e-4)
 
 
 def test_every_block_s_gradient_is_the_slope_of_the_density(posterior, evaluate):
@@ -161,6 +168,16 @@ def test_every_block_s_gradient_is_the_slope_of_the_density(posterior, evaluate)
         assert (block * direction * gradient).sum() == pytest.approx(
             (above - below) / 2e-6, rel=1e-4, abs=1e-3
         )
+
+
+def test_a_region_swept_alone_has_the_terms_and_gradient_that_it_has_among_all(posterior, evaluate):
+    position, place = scattered(posterior, 0.5, 1), posterior.places["region"]
+    whole = evaluate(position)
+    for one in np.unique(place[place != STILL]):
+        layout = posterior.layout_of(blocks := np.flatnonzero(place == one))
+        assert layout.tiles < posterior.layout.tiles
+        for alone, among_all in zip(evaluate(position, layout), whole, strict=True):
+            np.testing.assert_allclose(alone[blocks], among_all[blocks], rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("sweep", ["country", "region"])

@@ -15,6 +15,7 @@ from support.tasks import script_environment
 from upest.pipeline.bearak2020.data_list import build_data
 from upest.pipeline.bearak2020.evidence import read_evidence
 from upest.pipeline.bearak2020.forward.hyperparameters import PLAUSIBLE
+from upest.pipeline.bearak2020.nuts.focus import lag_by_block, lagging
 from upest.pipeline.bearak2020.nuts.integrator import Evaluated
 from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
 from upest.pipeline.bearak2020.nuts.sweep import STILL, Layout, Sweeper
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.slow
 SHAPES = np.array([0.5, 2, 30, 1000, 4], np.float32)
 
 
-def log_gammas(position, shapes):
+def log_gammas(position, tiles, shapes):
     """Each block is two logs of gamma variables: skewed, and with a wall on one side."""
     terms = (shapes * position - jnp.exp(position)).sum(axis=1)
     return Evaluated(terms, shapes - jnp.exp(position), ())
@@ -59,6 +60,29 @@ def test_a_block_that_diverges_loses_only_its_own_move():
     outcome = chain.sweep(np.random.default_rng(1), group, np.array([1e-3, 1e-3, 1e-3, 50, 1e-3]), 10)
     assert outcome.diverging.tolist() == [False, False, False, True]
     assert (chain.position != before).all(axis=1).tolist() == [True, True, True, False, False]
+
+
+def test_a_sweep_of_some_blocks_alone_moves_them_as_a_sweep_of_all_tiles_would():
+    alone, whole, group = sweeper(), sweeper(), np.array([STILL, 0, STILL, 1, STILL])
+    blocks = np.array([[1, 3, STILL], [STILL] * 3])
+    layout, before = Layout(blocks, SHAPES[blocks][:, None]), alone.position.copy()
+    alone.sweep(np.random.default_rng(1), group, np.full(5, 1e-3), 10, layout)
+    whole.sweep(np.random.default_rng(1), group, np.full(5, 1e-3), 10)
+    assert layout.tiles == 1
+    assert (alone.position != before).all(axis=1).tolist() == [False, True, False, True, False]
+    np.testing.assert_allclose(alone.position, whole.position, rtol=1e-6)
+
+
+def test_the_places_that_lag_most_are_chosen_as_far_as_there_is_room():
+    rho, rng = np.array([0, 0.9, 0, 0.3, 0.7, 0.95]), np.random.default_rng(1)
+    positions = np.zeros((3000, 6, 3))  # the last member of each block is a spare cell
+    for k in range(1, len(positions)):
+        positions[k, :, :2] = np.stack([rho, 0 * rho], 1) * positions[k - 1, :, :2] + rng.normal(size=(6, 2))
+    lag = lag_by_block(positions)
+    np.testing.assert_allclose(lag, (rho + rho**2 + rho**3) / 3, atol=0.06)
+    place = np.array([7, 7, 8, 9, 10, STILL])
+    assert lagging(lag, place, lambda blocks: len(blocks) <= 3).tolist() == [7, 7, STILL, STILL, 10, STILL]
+    assert lagging(lag, place, lambda blocks: len(blocks) <= 1).tolist() == [STILL] * 4 + [10, STILL]
 
 
 def test_edited_values_are_arguments_of_the_same_shapes():

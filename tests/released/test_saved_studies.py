@@ -1,4 +1,4 @@
-"""Studies that release 99ad9ab saved still open, give its numbers in its columns, and can be extended."""
+"""Studies that each release saved still open, give its numbers in its columns, and can be extended."""
 
 import json
 import shutil
@@ -9,11 +9,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 from support.released import COMPANIONS, QUESTIONS, REFITS, VALIDATIONS
-from support.saved import advice, run, unpack_released
+from support.saved import RELEASES, advice, run, unpack_released
 
-from upest.pipeline.build.model_data import read_model_data
 from upest.pipeline.one_country import stage
-from upest.pipeline.run import stages
 
 pytestmark = pytest.mark.slow
 
@@ -21,30 +19,15 @@ POSTERIOR = "output/draws/posterior.nc"
 DRAWS = 20  # in each chain of each study
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
-    return unpack_released(tmp_path_factory.mktemp("released"))
+@pytest.fixture(scope="module", params=RELEASES)
+def released(request, tmp_path_factory):
+    return unpack_released(tmp_path_factory.mktemp("released"), release=request.param)
 
 
 @pytest.fixture(autouse=True)
 def in_a_copy(released, tmp_path, monkeypatch, no_workers, parse_once):
     monkeypatch.setattr(stage, "write_page", lambda *_: None)  # slow, and tested elsewhere
     monkeypatch.chdir(shutil.copytree(released, tmp_path / "copy"))
-
-
-@pytest.fixture
-def same_processor(released, monkeypatch):
-    """Chunks hash every digit of the data list, and the last digit of a log depends on the processor."""
-
-    def read(folder):
-        today = read_model_data(folder)
-        saved = read_model_data(released / folder.resolve().relative_to(Path.cwd()))
-        assert today.data.keys() == saved.data.keys()
-        for name, values in saved.data.items():
-            np.testing.assert_allclose(today.data[name], values, 1e-12, 1e-14, err_msg=name, strict=True)
-        return saved
-
-    monkeypatch.setattr(stages, "read_model_data", read)
 
 
 def draws(study, path=POSTERIOR):
@@ -105,7 +88,7 @@ def test_a_finished_fit_is_current_and_gives_the_same_estimates(released, study)
 
 
 @pytest.mark.parametrize("study", ["jags", "bearak2018", "nuts"])
-def test_a_finished_fit_is_extended(released, study, same_processor):
+def test_a_finished_fit_is_extended(released, study):
     run(f"fit {study} --resume --draws {DRAWS + 4}")
     old, new = draws(released / study), draws(study)
     assert new.sizes["draw"] == DRAWS + 4
@@ -116,7 +99,7 @@ def test_a_finished_fit_is_extended(released, study, same_processor):
 
 
 @pytest.mark.parametrize("engine", ["nuts", "jags"])
-def test_an_interrupted_fit_goes_on(released, engine, same_processor):
+def test_an_interrupted_fit_goes_on(released, engine):
     """Its first chain had finished, and its second had only warmed up."""
     study = f"{engine}-unfinished"
     run(advice(run(f"summarise {study}", status=2)))

@@ -83,6 +83,22 @@ def test_each_term_has_its_mean_and_spread(levels, name, above):
         assert np.allclose(gap("m_trad"), gap("m_modfail"))
 
 
+@pytest.mark.parametrize("reference", [0, 2, 5])
+def test_persistent_steps_have_the_covariance_of_a_stationary_autoregression(reference):
+    countries, _ = random_countries(4000, 4000, 4000)
+    h, periods = FREE | {"rho_m_nn": 0.5, "rho_lambda_m": 0.8}, Periods(1990, 2019, 5, reference)
+    levels = draw_truth(np.random.default_rng(2), countries, periods, SETTINGS, h).levels
+    apart = np.abs(np.subtract.outer(range(5), range(5)))
+    for name, above, term, sd, rho in [
+        ("cluster", "world", "m_nn", "sigma_delta_m_nn", 0.5),
+        ("region", "cluster", "lambda_m", "sigma_lambda_step_region", 0.8),
+        ("country", "region", "lambda_m", "sigma_lambda_step", 0.8),
+        ("region", "cluster", "u_unmod", "sigma_delta_u_unmod", 0.0),
+    ]:
+        steps = np.diff(levels[name][term] - levels[above][term]) / h[sd]
+        np.testing.assert_allclose(np.cov(steps.T) * (1 - rho**2), rho**apart, atol=0.09)
+
+
 def test_every_bound_holds_under_the_priors():
     rng, (countries, _) = np.random.default_rng(3), random_countries(30, 6, 3)
     for _ in range(60):
@@ -104,9 +120,11 @@ def test_every_bound_holds_under_the_priors():
 
 def test_hyperparameters_follow_their_priors():
     rng = np.random.default_rng(4)
-    draws = [draw_hyperparameters(rng, SETTINGS["priors"]) for _ in range(300)]
-    assert set(draws[0]) == set(PLAUSIBLE)
-    h = {name: np.array([draw[name] for draw in draws]) for name in PLAUSIBLE}
+    draws = [draw_hyperparameters(rng, SETTINGS) for _ in range(300)]
+    assert set(draws[0]) == {*PLAUSIBLE, "rho_m_nn", "rho_lambda_m"}
+    assert set(draw_hyperparameters(rng, SETTINGS | {"trends": "random_walk"})) == set(PLAUSIBLE)
+    h = {name: np.array([draw[name] for draw in draws]) for name in draws[0]}
+    assert follows((h["rho_lambda_m"] - 0.01) / 0.96, "uniform")
 
     def half_normal(name, floor, ceiling):
         return follows(stats.truncnorm.cdf(h[name], 0, (ceiling - floor) / 0.5, floor, 0.5), "uniform")

@@ -9,4 +9,4 @@ from upest.pipeline.bearak2020.nuts.arguments import Arguments
 
 def compiled_in(tables, settings):
     found = Arguments(build_data(tables, settings).data)
-    return found.sizes, jax.tree.map(np.shape, (found.constants, found.upper, found.tiles()))
+    return found.sizes, jax.tree.map(np.shape, (found.constants, found.upper, found.tiles(found.dealt)))

@@ -1,4 +1,4 @@
-"""The commands behind tests/released/studies.tar.xz, which the release ran and today's tests run again."""
+"""The commands behind the archives in tests/released, which each release ran and today's tests run again."""
 
 # As typed after `upest`, in the folder that holds the studies.
 REFITS = {

@@ -14,6 +14,7 @@ from click.testing import CliRunner
 
 from upest.cli.main import upest
 
+RELEASES = ("99ad9ab", "3a90a1f")  # of formats 1 and 2
 VALIDATE = "validate countries --folds 2"
 REFIT = "fit --country KEN --warmup 2 --draws 10"
 
@@ -24,9 +25,9 @@ def unpack_format_1(folder):
     return folder
 
 
-def unpack_released(folder, *names):
+def unpack_released(folder, *names, release=RELEASES[0]):
     """The folders of these names, from those that scripts/released_fixtures.py had the release save."""
-    with tarfile.open(Path(__file__).parents[1] / "released" / "studies.tar.xz") as archive:
+    with tarfile.open(Path(__file__).parents[1] / "released" / f"studies-{release}.tar.xz") as archive:
         wanted = [each for each in archive if each.name.partition("/")[0] in names or not names]
         archive.extractall(folder, wanted, filter="data")
     return folder

@@ -7,7 +7,7 @@ from upest.pipeline.core.settings import default_settings, merge_settings
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.candidates import candidate_settings, differences
-from upest.pipeline.validate.measures import standard_error, summary_table
+from upest.pipeline.validate.measures import interval_score, standard_error, summary_table
 
 BASE = {
     "candidate": "study", "compared_with": "observations", "indicator": "abortion_rate", "subset": "s",
@@ -33,6 +33,25 @@ def test_results_are_averaged_within_a_case_first():
     }  # fmt: skip
     assert summary.loc["All", list(expected)].to_dict() == pytest.approx(expected)
     assert summary.loc["North", ["n", "within_pct", "unconverged_refits"]].tolist() == [2, 62.5, 0]
+
+
+def test_the_interval_score_is_the_width_and_ten_times_any_miss():
+    rows = table({"case": "A", "target": 7}, {"case": "A", "target": 11}, {"case": "B", "target": 15})
+    summary = summary_table(rows).iloc[0]
+    assert summary["interval_score"] == pytest.approx(((14 + 4) / 2 + 34) / 2)
+    expected = np.log(12 / 8) + 10 * (np.log(8 / 7) / 2 + np.log(15 / 12)) / 2
+    assert summary["relative_interval_score"] == pytest.approx(expected)
+    assert summary_table(rows, interval=0.5).iloc[0]["interval_score"] == pytest.approx(
+        ((8 + 4) / 2 + 16) / 2
+    )
+
+
+def test_the_true_interval_has_the_best_score():
+    targets = pd.Series(np.random.default_rng(1).normal(size=20_000))
+    true = stats.norm.ppf(0.9)
+    scores = [interval_score(targets, 0 * targets - x, 0 * targets + x, 0.8).mean() for x in (1, true, 1.6)]
+    assert np.argmin(scores) == 1
+    assert scores[1] == pytest.approx(20 * stats.norm.pdf(true), rel=0.02)
 
 
 def test_copies_within_a_group_do_not_shrink_the_standard_error():

@@ -18,18 +18,25 @@ from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
 from upest.pipeline.bearak2020.nuts.sweep import KINDS, START_SPREAD, STILL, Layout, Sweeper
 from upest.pipeline.sample.engine import Arrays, Job
 
-ORDER = ("country", "world", "region", "lagging", "country", "world", "lagging")
+# An iteration's sweeps. Now and then a place enters a spot too narrow for its tuned steps, and so also halts
+# every world sweep. A creep frees it: a sweep of so many steps, at a random share of their tuned size.
+ORDER = (
+    ("country", 0), ("region", 5), ("world", 0), ("region", 0), ("lagging", 0),
+    ("country", 50), ("country", 0), ("world", 0), ("lagging", 0), ("lagging", 60),
+)  # fmt: skip
+# In a small study it is the standard deviations that make narrow spots, and only the world moves those.
+SMALL_ORDER = (
+    ("country", 0), ("world", 40), ("world", 0), ("region", 0), ("country", 0), ("world", 40), ("world", 0),
+)  # fmt: skip
+SMALL = 2  # tiles, with that of the upper levels
+CREEP_RANGE = (0.04, 0.6)
 LAGGING_TILES = 1  # the most that the lagging regions may fill
 FIRST_STEP_SIZE = 0.05
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
-# A place in a spot too narrow for its tuned steps also halts every world sweep. So before each of those,
-# regions take a few steps at these shares of their size. In a small study it is the standard deviations that
-# make such spots, and steps are cheap, so there the world takes more.
-CREEP, CREEP_RANGE = {False: ("region", 5), True: ("world", 40)}, (0.02, 0.5)
-SMALL = 2  # tiles
 # In tuning, a move that diverges counts as so many further rejections. It keeps divergences rare in a place
 # whose other moves are nearly all accepted.
-DIVERGENCE_COST = 3
+DIVERGENCE_COST = 2
+LATE_GAIN = 0.25  # on tuning, after the warm-up's first third, so that a few bad moves cannot set a step size
 RELATIVE_STEP = (0.25, 1.25)  # the range of a country's step, against that of the area that it moves with
 COUNTS = ("moves", "accepted", "diverging")
 
@@ -94,15 +101,19 @@ class BlockedChain:
             "lag": self.lag,
         }
 
-    def _plan(self) -> dict[str, Sweep]:
-        """The sweeps that ORDER names. A study that has no tiles to skip has no sweep of lagging regions."""
+    def _plan(self) -> list[tuple[Sweep, int]]:
+        """An iteration's sweeps, each with its steps if it is a creep."""
         posterior = self.posterior
         sweeps = {kind: Sweep(kind, place, posterior.layout) for kind, place in posterior.places.items()}
+        if posterior.layout.tiles <= SMALL:
+            return [(sweeps[name], creep) for name, creep in SMALL_ORDER]
         if len(self.lag):
-            place = lagging(self.lag, sweeps["region"].place, lambda x: posterior.tiles_for(x) <= LAGGING_TILES)
+            place = lagging(
+                self.lag, sweeps["region"].place, lambda x: posterior.tiles_for(x) <= LAGGING_TILES
+            )
             if len(blocks := np.flatnonzero(place != STILL)):
                 sweeps["lagging"] = Sweep("region", place, posterior.layout_of(blocks))
-        return sweeps
+        return [(sweeps[name], creep) for name, creep in ORDER if name in sweeps]
 
     def _relative_steps(self) -> np.ndarray:
         """By block. A country that needs short steps keeps them within its area, and so does not slow it."""
@@ -115,15 +126,15 @@ class BlockedChain:
         rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
         sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
-        relative, (creep, creep_steps) = self._relative_steps(), CREEP[self.posterior.layout.tiles <= SMALL]
-        creeping = self.posterior.places[creep]
-        for name, place, layout in filter(None, map(self.sweeps.get, ORDER)):
-            if name == "world":
+        relative = self._relative_steps()
+        for (name, place, layout), creep in self.sweeps:
+            sizes = step_sizes[place] * (1 if name == "country" else relative)
+            if creep:
                 shares = np.exp(rng.uniform(*np.log(CREEP_RANGE), len(step_sizes)))
-                self.sweeper.sweep(rng, creeping, (shares * step_sizes)[creeping] * relative, creep_steps)
+                self.sweeper.sweep(rng, place, shares[place] * sizes, min(creep, most_steps), layout)
+                continue
             kind, moved = KINDS[name], np.unique(place[place != STILL])
             steps = min(kind.steps(step_sizes[moved], options), most_steps)
-            sizes = step_sizes[place] * (1 if name == "country" else relative)
             outcome = self.sweeper.sweep(rng, place, sizes, steps, layout)
             sums["moves"][moved] += 1
             sums["excess"][moved] += outcome.acceptance[moved] - kind.target(options)
@@ -147,7 +158,8 @@ class BlockedChain:
             sums, _ = self._advance(
                 self.step_sizes.trial, EARLY_STEPS if self.iteration < warmup // 4 else math.inf
             )
-            self.step_sizes.update(sums["excess"] / np.maximum(sums["moves"], 1))
+            gain = 1 if self.iteration < warmup // 3 else LATE_GAIN
+            self.step_sizes.update(gain * sums["excess"] / np.maximum(sums["moves"], 1))
             if in_window:
                 self.window.append(np.stack([self.sweeper.position, self.sweeper.evaluate().gradient]))
             if window_ends:

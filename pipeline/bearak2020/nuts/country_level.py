@@ -28,6 +28,9 @@ from upest.pipeline.bearak2020.parameters import TRENDS
 
 # The periods beyond one bear on it too, so its own data count as if their errors were this much smaller.
 SHARPER = 0.55
+# A t3 gives way to data that lie far out, as China's births do after 2019. So its spread grows with the
+# square of the gap, which leaves the usual small gaps alone.
+T3_GIVE = 1.5
 # Among few countries a standard deviation may be anything from 0.01 to over 1. Levels then keep to their
 # priors' quantiles up to about this one, and u_nn heeds its ceiling only if it varies enough to keep under.
 LOOSE_NOISE, CEILING_NOISE, CEILING_LIFT = 0.5, 0.2, 3.0
@@ -144,7 +147,9 @@ def _other_periods(transform: Transform, first: Names, drift: Names) -> list[Arr
         unmet_step = x.m_nn - last.m_nn + drift.m_unmet + n.sigma_step_m_nn * u.m_unmet
         x.m_unmet = last.m_unmet + unmet_step
         x.m_modfail = last.m_modfail + unmet_step + drift.m_modfail + n.sigma_step_m_modfail * u.m_modfail
-        x.m_nn, slopes.m_nn = linear(u.m_nn, *_updated(x.m_nn, m_nn_sd, *implied.married_step(x)), *bounds)
+        m_nn, precision = implied.married_step(x)
+        m_nn_sd = jnp.hypot(m_nn_sd, T3_GIVE * (m_nn - x.m_nn) ** 2)
+        x.m_nn, slopes.m_nn = linear(u.m_nn, *_updated(x.m_nn, m_nn_sd, m_nn, precision), *bounds)
 
         mean = last.m_unmet + x.m_nn - last.m_nn + drift.m_unmet
         x.m_unmet, slopes.m_unmet = normal_quantile(u.m_unmet, mean, n.sigma_step_m_nn, *bounds)

@@ -64,7 +64,7 @@ class Transform:
         return jnp.concatenate([sums[k] for k in range(len(rows))])
 
     def walk(self, take_step: Step, start: list[Array], given: Any, persisting: int = 0) -> list[Array]:
-        """Take some rates' steps one after another: first those after the reference period, then those before.
+        """Take some rates' steps in turn: first those after the reference period, then those before.
 
         `given` holds arrays by step. `take_step` gets the last rates, the `persisting` own steps that led to
         them, and its row of `given`. It returns the new rates, own steps and slopes.

@@ -165,7 +165,9 @@ def areas(transform: Transform, centre: Names) -> None:
     location = x.m_modfail[1 : q + 1] + centre.m_trad_q - centre.m_modfail_ap[d.p0, 1 : q + 1]
     share = above_noise(n.sigma_u_unmod_region, LEVEL_SCALE)
     location, trad_scale = share * location + (1 - share) * n.m_trad_world, LEVEL_SCALE * jnp.sqrt(share)
-    (n.m_trad_q,) = transform.bounded(linear, (take("m_trad_q", q), location, trad_scale, trad_min, UNBOUNDED))
+    (n.m_trad_q,) = transform.bounded(
+        linear, (take("m_trad_q", q), location, trad_scale, trad_min, UNBOUNDED)
+    )
     n.m_modfail_ap = with_world(x.m_modfail, m_modfail)
 
     n.lambda_m_ap = transform.by_period(

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.core.settings import RANDOM_WALK
-from upest.pipeline.core.settings import default_settings
+from upest.pipeline.core.settings import RANDOM_WALK, default_settings
 from upest.pipeline.importers.world import countries as geography
 from upest.pipeline.importers.world import population as women
 from upest.pipeline.importers.world.abortions import abortion_table
