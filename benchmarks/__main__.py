@@ -128,7 +128,8 @@ def main(
             note = "By the clock. The last two take the first fit's place, compiling and then not."
             show("From a new survey to a brief", note, path_table(sources))
         if part in (None, "cold"):
-            cold(study, seeds, edition, baseline and fit_baseline(WORK / "baseline", baseline, sources))
+            earlier = fit_baseline(WORK / "baseline", baseline, sources) if baseline else None
+            cold(study, seeds, edition, earlier)
         if part in (None, "efficiency"):
             efficiency(study, {name: minutes[f"{name}_minutes"] for name in chosen or SAMPLERS}, jobs)
         if part in (None, "scaling"):

@@ -80,6 +80,15 @@ def make_studies() -> None:
         run(*upest(command))
 
 
+def forget_folder() -> None:
+    """A refit records where its global fit lies, which must not be a path of this machine."""
+    for path in Path().glob("*/output/countries/*/run.json"):
+        if "source" in json.loads(path.read_bytes()):
+            from upest.pipeline.support.records import read_record, write_record  # the first release had none
+
+            write_record(path, read_record(path) | {"source": path.parts[0]}, spare=True)
+
+
 def pack(archive: Path) -> None:
     """With no owner, date or path of the machine that made it."""
     files = {
@@ -101,6 +110,7 @@ def main(commit: str) -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         interface = subprocess.check_output([sys.executable, "-P", TESTS / "support" / "interface.py"])
         make_studies()
+        forget_folder()
         pack(TESTS / "released" / f"studies-{commit}.tar.xz")
     (TESTS / "released" / "interface.txt").write_bytes(interface)
 

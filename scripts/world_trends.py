@@ -30,7 +30,7 @@ MEASURES = {"within_pct": ".0f", "median_absolute_relative_error_pct": ".1f", "i
 
 
 def prepare(folder: Path, trends: str, sources: str | None) -> None:
-    api.import_world(folder, revision=CURRENT, sources=sources)
+    api.import_world(folder, revision=CURRENT, sources=Path(sources) if sources else None)
     study = open_study(folder)
     add_later_observations(study)
     settings = yaml.safe_load(study.settings_file.read_bytes()) | {"trends": trends}

@@ -8,6 +8,7 @@ from typing import Any
 
 from upest.pipeline.core.edition import NOT_OFFICIAL, Edition
 from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.settings import PERSISTENT
 
 READING_NOTES = {
     "Estimates and intervals": (
@@ -87,9 +88,10 @@ def citation(fit: Fit) -> str:
     if edition := fit.edition:
         return f"{NOT_OFFICIAL} This is the {edition.name}, of {edition.date}. Cite as: {edition.citation}"
     under = f", refitted under {fit.under}" if fit.under else ""
+    added = ", to whose model it adds trends that persist" * (fit.settings["trends"] == PERSISTENT)
     return (
         f"{NOT_OFFICIAL} They are this study’s own{under}, as reported on {date.today()}. For the method, "
-        f"cite upest {version('upest')} and {fit.model.reported.paper}."
+        f"cite upest {version('upest')} and {fit.model.reported.paper}{added}."
     )
 
 

@@ -48,12 +48,10 @@ def interval_score(target: pd.Series, lower: pd.Series, upper: pd.Series, interv
 
 def with_scores(comparisons: pd.DataFrame, interval: float) -> pd.DataFrame:
     """In the indicator's unit, and on the log scale, where places with high rates weigh no more."""
-    values = [comparisons[name].astype(float) for name in ("target", "lower", "upper")]
-    logs = [x.where(x > 0).transform(np.log) for x in values]
-    return comparisons.assign(
-        interval_score=interval_score(*values, interval),
-        relative_interval_score=interval_score(*logs, interval),
-    )
+    plain = comparisons[["target", "lower", "upper"]].astype(float)
+    logs = plain.where(plain > 0).transform(np.log)
+    scores = (interval_score(x["target"], x["lower"], x["upper"], interval) for x in (plain, logs))
+    return comparisons.assign(**dict(zip(SCORES, scores, strict=True)))
 
 
 def standard_error(values: pd.Series, groups: pd.Series) -> float:

@@ -1,12 +1,10 @@
 """Hard but real data fit in both engines, for many seeds, and every estimate is a number."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from support.example import example_tables, tables_of
 from support.programs import compiled_in
-from support.saved import unpack_released
+from support.saved import RELEASES, unpack_released
 from support.studies import population, write_study
 
 from upest.pipeline.bearak2020.definition import MODEL
@@ -78,22 +76,17 @@ def test_the_first_study_needs_no_program_of_its_own(tmp_path):
     assert compiled_in(*prepared("awkward values", "nuts", tmp_path)[:2]) == compiled_in(*example_tables())
 
 
-def test_a_chain_of_the_earlier_sampler_goes_on_from_where_it_was(tmp_path):
-    # A state as the release's sampler wrote it, with the nodes of its last draw.
-    study = open_study(unpack_released(tmp_path, "nuts") / "nuts")
-    chunk = max((study.output / "chains" / "chain-1").glob("*.npz"))
-    saved, drawn = read_part(chunk, "state/"), read_part(chunk, "draws/")
-    last = {name: drawn[name][-1] for name in ("omega_cpf", "alpha_cpm", "m_modfail_ap", "iota_married")}
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_chain_of_an_earlier_release_warms_up_again_and_then_goes_on_exactly(tmp_path, release):
+    study = open_study(unpack_released(tmp_path, "nuts", release=release) / "nuts")
+    saved = read_part(max((study.output / "chains" / "chain-1").glob("*.npz")), "state/")
     tables, settings = tables_of(study)
-    sampling = choose_sampling(settings)
-    job = make_job(MODEL, model_of(settings).build(tables, settings), settings, sampling, None)
-    untuned = open_chain(replace(job, warmup=0), {}, 3, saved)
-    nodes = untuned.posterior.nodes(untuned.sweeper.evaluate().nodes)
-    for name, values in last.items():
-        np.testing.assert_allclose(nodes[name], values, rtol=1e-3, atol=1e-5)
+    job = make_job(MODEL, MODEL.build(tables, settings), settings, choose_sampling(settings), None)
     chain = open_chain(job, {}, 3, saved)
-    assert chain.restarted and chain.iteration == job.warmup
-    assert chain.sample(20)["stat_acceptance_rate"].mean() > 0.3
+    assert chain.restarted and chain.iteration >= job.warmup
+    again, drawn = open_chain(job, {}, 3, chain.state()), chain.sample(20)
+    assert drawn["stat_acceptance_rate"].mean() > 0.3 and not again.restarted
+    np.testing.assert_array_equal(again.sample(20)["omega_cpf"], drawn["omega_cpf"])
 
 
 def test_a_study_with_no_observations_has_the_usual_tables(tmp_path):

@@ -22,6 +22,7 @@ CODES = ["AAA", "BBB", "CCC", "DDD", "EEE", "FFF"]
 # Narrow priors, so that one row of six countries' does little to the levels above.
 SETTINGS = """\
 simulated: true
+trends: random_walk
 priors: {sd_scale: 0.1, iota_official_min: 0.12, iota_max: 0.13, sigma_lambda_min: 0.4}
 convergence: {max_rhat: 3, min_ess: 1}
 sampling: {jags: {warmup: 150, draws: 500, thin: 1}}

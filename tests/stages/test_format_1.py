@@ -9,9 +9,7 @@ import pytest
 import xarray as xr
 from support.saved import REFIT, VALIDATE, advice, edit, make_stale, run, zero
 
-from upest.pipeline.build.model_data import read_model_data
 from upest.pipeline.one_country import stage
-from upest.pipeline.run import stages
 from upest.pipeline.support import format1
 
 pytestmark = pytest.mark.slow
@@ -50,9 +48,7 @@ def test_all_of_it_opens_with_no_sampling_and_gains_checksums(saved):
     assert f"{POSTERIOR} is damaged" in run("summarise", status=2).stderr
 
 
-def test_an_unfinished_run_goes_on(format_1, monkeypatch):
-    # Chunks hash every digit of the data list, and the last of a log depends on the processor.
-    monkeypatch.setattr(stages, "read_model_data", lambda _: read_model_data(format_1 / "output/build"))
+def test_an_unfinished_run_goes_on(format_1):
     shutil.rmtree("output/draws")
     Path("output/chains/chain-2/0000010-0000012.npz").unlink()
     run(advice(run("summarise", status=2)))

@@ -29,7 +29,7 @@ SMALL_ORDER = (
     ("country", 0), ("world", 40), ("world", 0), ("region", 0), ("country", 0), ("world", 40), ("world", 0),
 )  # fmt: skip
 SMALL = 2  # tiles, with that of the upper levels
-CREEP_RANGE = (0.04, 0.6)
+LEAST_CREEP, MOST_CREEP = 0.04, 0.6
 LAGGING_TILES = 1  # the most that the lagging regions may fill
 FIRST_STEP_SIZE = 0.05
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
@@ -130,7 +130,7 @@ class BlockedChain:
         for (name, place, layout), creep in self.sweeps:
             sizes = step_sizes[place] * (1 if name == "country" else relative)
             if creep:
-                shares = np.exp(rng.uniform(*np.log(CREEP_RANGE), len(step_sizes)))
+                shares = np.exp(rng.uniform(math.log(LEAST_CREEP), math.log(MOST_CREEP), len(step_sizes)))
                 self.sweeper.sweep(rng, place, shares[place] * sizes, min(creep, most_steps), layout)
                 continue
             kind, moved = KINDS[name], np.unique(place[place != STILL])

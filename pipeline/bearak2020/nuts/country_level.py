@@ -22,7 +22,7 @@ from upest.pipeline.bearak2020.nuts.quantiles import (
     softly_within,
     t3_quantile,
 )
-from upest.pipeline.bearak2020.nuts.transform import Transform
+from upest.pipeline.bearak2020.nuts.transform import Quantile, Transform
 from upest.pipeline.bearak2020.nuts.upper_levels import LEVELS
 from upest.pipeline.bearak2020.parameters import TRENDS
 
@@ -65,7 +65,7 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     centre, typical = SimpleNamespace(**d.centre), SimpleNamespace(**d.region_centre)
     u = {name: transform.take(f"country {name}", d.n_c) for name in LEVELS}
     x, bounds = SimpleNamespace(trad_ratio=n.trad_ratio), (d.lowest, d.highest)
-    quantile = t3_quantile if d.few else linear
+    quantile: Quantile = t3_quantile if d.few else linear
 
     def level(name: str, index: int, sigma: Array) -> tuple[Array, Array, Array]:
         """The coordinate, its location, and a scale that follows `sigma` only while that is small."""
@@ -170,4 +170,4 @@ def _other_periods(transform: Transform, first: Names, drift: Names) -> list[Arr
         [n.sigma_step_m_nn * widening(d, n.rho_t[0]), n.sigma_step_lambda * widening(d, n.rho_t[1])],
         Implied.of(d, partial(stepped, d)),
     )
-    return transform.walk(take_step, [getattr(first, name) for name in TRENDS], given, persisting=2)
+    return transform.walk_together(take_step, [getattr(first, name) for name in TRENDS], given, persisting=2)

@@ -73,7 +73,7 @@ def followed(d: Names, own: Array) -> Array:
     """For each of an area's `own` steps, the one that it follows, turned to its own direction in time."""
     first, sign = max(first_step(d), 0), np.where(np.arange(d.n_p - 1) < d.p0, -1, 1)[:, None]
     forwards = sign * own
-    return sign * jnp.concatenate([forwards[1 : first + 1], jnp.zeros_like(own[:1]), forwards[first:-1]])
+    return jnp.concatenate([forwards[1 : first + 1], jnp.zeros_like(own[:1]), forwards[first:-1]]) * sign
 
 
 def effect(d: Names, n: Names, e: int) -> Array:

@@ -99,7 +99,7 @@ def normal_quantile(
 
 
 def t3_quantile(
-    u: Array, mean: Array | float, sd: Array | float, lower: Array | float, upper: Array | float
+    u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
     def odds(s: Array) -> Array:
         far = jnp.sqrt(1 + s * s) + jnp.where(s > 0, s, -s)

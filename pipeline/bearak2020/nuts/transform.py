@@ -63,7 +63,21 @@ class Transform:
             sums[k] = zero if k in (p0 - 1, p0) else sums[nearer] + rows[nearer]
         return jnp.concatenate([sums[k] for k in range(len(rows))])
 
-    def walk(self, take_step: Step, start: list[Array], given: Any, persisting: int = 0) -> list[Array]:
+    def walk(
+        self, quantile: Quantile, u: Array, start: Array, drift: Array, sd: Array, *bounds: ArrayLike
+    ) -> Array:
+        """Take the steps of one rate whose bounds often move it."""
+
+        def take_step(last: list[Array], none: list[Array], given: list[Array]) -> tuple:
+            u, drift, *bounds = given
+            value, slope = quantile(u, last[0] + drift, sd, *bounds)
+            return [value], none, [slope]
+
+        return self.walk_together(take_step, [start], jnp.broadcast_arrays(u, drift, *bounds))[0]
+
+    def walk_together(
+        self, take_step: Step, start: list[Array], given: Any, persisting: int = 0
+    ) -> list[Array]:
         """Take some rates' steps in turn: first those after the reference period, then those before.
 
         `given` holds arrays by step. `take_step` gets the last rates, the `persisting` own steps that led to
@@ -84,8 +98,8 @@ class Transform:
         def one_step(state: Any, inputs: Any) -> tuple[Any, Any]:
             (rates, own, first_own), (index, row) = state, inputs
             turned = start, [-x for x in first_own]
-            last = jax.tree.map(partial(jnp.where, index == count - p0), turned, (rates, own))
-            rates, own, slopes = take_step(*last, row)
+            rates, own = jax.tree.map(partial(jnp.where, index == count - p0), turned, (rates, own))
+            rates, own, slopes = take_step(rates, own, row)
             first_own = jax.tree.map(partial(jnp.where, index == 0), own, first_own)
             return (rates, own, first_own), (rates, slopes)
 

@@ -153,14 +153,10 @@ def areas(transform: Transform, centre: Names) -> None:
     n.m_unmet_ap, n.u_unmod_ap = with_world(x.m_unmet, m_unmet), with_world(x.u_unmod, u_unmod)
 
     others = stepped(d, highest_of(n.m_nn_ap, n.m_unmet_ap, n.u_unmod_ap))
-
-    def failures_step(last: list[Array], none: list[Array], given: list[Array]) -> tuple:
-        u, drift, lower = given
-        value, slope = normal_quantile(u, last[0] + drift, n.sigma_step_m_modfail, lower, d.highest_failure)
-        return [value], none, [slope]
-
-    given = [each[:, 1:] for each in (step_u[3], step(d, n.m_unmet_ap), others)]
-    (m_modfail,) = transform.walk(failures_step, [x.m_modfail[1:]], given)
+    own, drift, sd = step_u[3][:, 1:], step(d, n.m_unmet_ap)[:, 1:], n.sigma_step_m_modfail
+    m_modfail = transform.walk(
+        normal_quantile, own, x.m_modfail[1:], drift, sd, others[:, 1:], d.highest_failure
+    )
     # Countries feel only m_trad's ratio to m_modfail.
     location = x.m_modfail[1 : q + 1] + centre.m_trad_q - centre.m_modfail_ap[d.p0, 1 : q + 1]
     share = above_noise(n.sigma_u_unmod_region, LEVEL_SCALE)
