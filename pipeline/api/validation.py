@@ -1,5 +1,6 @@
 """The checks of how often the intervals hold what they should. Each saves under output/validation."""
 
+from dataclasses import replace
 from typing import Annotated, Unpack
 
 from pydantic import Field
@@ -100,5 +101,7 @@ def validate_recovery(
 
 def _open(folder: Folder) -> Study:
     study = find_study(folder)
+    # With no fit to go by, a validation that has begun keeps the trends of its refits.
+    study = replace(study, saved_in=(*study.saved_in, "validation/*/refits/*.json"))
     require_main_model(study.settings, "`upest validate`")
     return study

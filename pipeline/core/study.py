@@ -26,7 +26,8 @@ EXAMPLE = Path(__file__).resolve().parents[2] / "config" / "example"
 class Study:
     folder: Path
     output: Path
-    anew: bool = False  # whether it is to be fitted again, so that what is saved decides nothing
+    # The records under `output`, as patterns, of which the first says what trends the saved work has.
+    saved_in: tuple[str, ...] = ("chains/request*.json", "draws/run*.json")
 
     @property
     def settings_file(self) -> Path:
@@ -63,9 +64,12 @@ class Study:
         """Where the study names none, a saved run keeps those that it began with."""
         if self.chosen_trends:
             return self.chosen_trends
-        for record in () if self.anew else ("chains/request.json", "draws/run.json"):
-            with suppress(DamageError):
-                return saved_trends(read_record(self.output / record))
+        for pattern in self.saved_in:
+            for path in sorted(self.output.glob(pattern)):
+                # A request with no chains beside it is that of a run that never began.
+                if path.parent.name != "chains" or any(path.parent.glob("*/*.npz")):
+                    with suppress(DamageError):
+                        return saved_trends(read_record(path))
         return default_settings()["trends"]
 
     @property

@@ -84,7 +84,7 @@ def ensure_built(study: Study) -> ModelData:
 
 def to_fit(study: Study, request: Request) -> Study:
     """A new fit takes the default trends, whatever the fit that it replaces had."""
-    anew = replace(study, anew=True)
+    anew = replace(study, saved_in=())
     if not request.force or request.resume or anew.trends == study.trends:
         return study
     saved = SavedRuns(study.output)

@@ -81,7 +81,8 @@ def own_stream(sampling: Sampling, *numbers: int) -> Sampling:
 def record_of(fit: Fit) -> dict[str, Any]:
     judged = convergence(fit)
     names = ("converged", "max_rhat", "min_ess", "divergences", "cpu_seconds", "min_ess_tail", "draws")
-    return {name: (fit.run | judged).get(name) for name in (*names, "transitions")}
+    record = {name: (fit.run | judged).get(name) for name in (*names, "transitions")}
+    return record | {"trends": fit.settings["trends"]}
 
 
 def predictions(fit: Fit, intention: pd.DataFrame, abortions: pd.DataFrame, seed: int) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.settings import Settings, saved_trends
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.executors import open_executor
 from upest.pipeline.support.errors import DamageError, UpestError
@@ -84,7 +84,7 @@ def save(outcome: Outcome, target: Path) -> None:
         name: table.astype(object).where(table.notna(), None).to_dict("list")
         for name, table in outcome.tables.items()
     }
-    write_record(target, {"record": outcome.record, "tables": tables})
+    write_record(target, {"trends": saved_trends(outcome.record), "record": outcome.record, "tables": tables})
 
 
 def read(source: Path) -> Outcome:

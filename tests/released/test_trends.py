@@ -1,11 +1,16 @@
 """What each release saved keeps the paper's model, and a new fit says that the default has changed."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 import xarray as xr
+from support.released import VALIDATIONS
 from support.saved import RELEASES, run, unpack_released
+
+from upest.pipeline.run import sampling
+from upest.pipeline.support.errors import UpestError
 
 pytestmark = pytest.mark.slow
 NOTICE = "the default model has changed"
@@ -47,6 +52,21 @@ def test_a_new_fit_takes_the_new_default_and_its_advice_brings_back_the_old():
     assert "add --force" in run("fit jags", status=2).stderr
     assert NOTICE not in run("fit jags --force").stderr
     assert fitted("jags") == ("random_walk", False)
+
+
+def test_a_validation_that_needs_no_fit_keeps_its_refits():
+    for folder in ("draws", "chains"):
+        shutil.rmtree(Path("jags/output", folder))
+    assert "Refits: 0 to run" in run(VALIDATIONS["recovery"]).stderr
+
+
+def test_a_new_fit_that_saved_nothing_leaves_the_old_one_current(monkeypatch):
+    def refuse(*_, **__):
+        raise UpestError("stopped")
+
+    monkeypatch.setattr(sampling, "run_chains", refuse)
+    assert NOTICE in run("fit jags --force", status=2).stderr
+    assert "have changed" not in run("summarise jags").stderr
 
 
 def test_naming_the_old_model_keeps_the_saved_draws():

@@ -75,6 +75,7 @@ def test_the_united_states_go_on_and_part_of_a_year_is_scaled_by_its_season(sour
     world = assembled(sources)
     assert counts(world, "USA") == {2017: 9000, 2018: 9100, 2023: 7800, 2024: 8580}
     assert world.settings["periods"] == {"outlook_from": 2025}
+    assert "trends" not in world.settings
 
 
 def test_a_period_of_projected_inputs_and_no_data_is_an_outlook(sources):
@@ -95,3 +96,7 @@ def test_a_dated_reply_is_found_below_the_folder_and_recorded(sources, tmp_path)
     (sources / "newer" / "demo_fabort.json").write_text("{}")
     with pytest.raises(api.UpestError, match="keep one of them"):
         api.import_world(tmp_path / "other", sources=sources, revision=2024)
+
+
+def test_the_papers_revision_is_fitted_with_the_papers_model(sources):
+    assert assembled(sources, WorldOptions(2020, range(1990, 2020))).settings["trends"] == "random_walk"

@@ -18,8 +18,8 @@ from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
 from upest.pipeline.bearak2020.nuts.sweep import KINDS, START_SPREAD, STILL, Layout, Sweeper
 from upest.pipeline.sample.engine import Arrays, Job
 
-# An iteration's sweeps. Now and then a place enters a spot too narrow for its tuned steps, and so also halts
-# every world sweep. A creep frees it: a sweep of so many steps, at a random share of their tuned size.
+# An iteration's sweeps. One with a number of steps is a creep, whose steps are a random share of their tuned
+# size. Creeps free a place from a spot too narrow for its tuned steps, where it would halt every world sweep.
 ORDER = (
     ("country", 0), ("region", 5), ("world", 0), ("region", 0), ("lagging", 0),
     ("country", 50), ("country", 0), ("world", 0), ("lagging", 0), ("lagging", 60),

@@ -97,7 +97,7 @@ def areas(transform: Transform, centre: Names) -> None:
     level["m_nn"] = (level["m_nn"][0], level["m_nn"][1] + inherit(w[0] * moved, w[0]), level["m_nn"][2])
 
     # The world steps in m_nn alone. m_unmet's steps add to m_nn's, and m_modfail's are taken last.
-    moves = np.ones((len(TRENDS), 1, d.n_a))
+    moves: Any = np.ones((len(TRENDS), 1, d.n_a))
     moves[1:, :, 0] = 0
     world_u = take("world steps", 1, d.n_p - 1, 1)
     world_u = jnp.pad(world_u, [(0, len(TRENDS) - 1), (0, 0), (0, 0)])
