@@ -16,7 +16,7 @@ from upest.pipeline.build.totals import Totals
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.groups import GROUPS, MARITAL, group_sizes, sum_by_period
 from upest.pipeline.core.periods import Periods, study_periods
-from upest.pipeline.core.settings import PERSISTENT, Settings
+from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.support.errors import InputError
 
@@ -77,7 +77,7 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
     covariates, terms, notes = covariate_data(
         tables, {e: settings["covariates"][e] for e in EFFECTS}, periods
     )
-    persisting = list(PERSISTING) if settings["trends"] == PERSISTENT else []
+    persisting = list(PERSISTING) if settings["trends"] != "random_walk" else []
 
     data: dict[str, Any] = {
         "n_c": len(iso3),
@@ -87,6 +87,7 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
         "p0": periods.reference + 1,
         "from_p": np.array(periods.neighbours) + 1,
         **persistence_data(periods, len(persisting)),
+        **{f"is_{x}": float(settings["trends"] == x) for x in ("lambda", "linked", "breaks", "intention")},
         "parent_a": hierarchy.parent_a,
         "region_c": hierarchy.region_c,
         "cluster_c": hierarchy.cluster_c,

@@ -86,6 +86,7 @@ PARAMETERS = (
     Parameter("beta_v", ("survey",), "country"),  # a survey's bias belongs to its country
     # 3.8.3 Married shares of abortions
     Scale("iota_married", start=0.1, lower=ERROR, upper=ERROR_MAX),
+    Scale("sigma_step_m_unmet", start=0.05, lower=DELTA, upper=("sigma_delta_max",)),
     # How far changes persist. A random walk has none of these.
     Parameter("rho_t", ("trend",), saved_as="rho"),
 )

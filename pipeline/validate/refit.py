@@ -62,7 +62,8 @@ class Refit:
             carried = predictions(fit, next(moved), next(moved), self.sampling.seed)
             targets = tables["predictions"][[*ROW, "target"]]
             tables["carried"] = carried.drop(columns=["target", "rank"]).merge(targets, on=ROW)
-        return Outcome(record_of(fit), tables)
+        means = {k: np.round(x.mean(("chain", "draw")).to_numpy(), 3).tolist() for k, x in fit.posterior.items() if k.startswith(("sigma_step", "rho"))}
+        return Outcome(record_of(fit) | {"means": str(means)}, tables)
 
 
 def world_headline(tables: Classified, settings: Settings, sampling: Sampling) -> Outcome:

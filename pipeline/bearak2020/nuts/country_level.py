@@ -125,25 +125,29 @@ def _other_periods(transform: Transform, first: Names, drift: Names) -> list[Arr
     bounds = (first.u_nn, d.highest)
 
     def take_step(rates: list[Array], own: list[Array], given: tuple) -> tuple:
-        u, drift, (m_nn_sd, lambda_sd), implied = given
+        u, drift, (m_nn_sd, lambda_sd, unmet_sd), implied = given
         u, drift, last = (SimpleNamespace(**dict(zip(TRENDS, x, strict=True))) for x in (u, drift, rates))
         x, slopes = SimpleNamespace(**vars(first)), SimpleNamespace()
-        x.u_unmod, slopes.u_unmod = t3_quantile(
-            u.u_unmod, last.u_unmod + drift.u_unmod, n.sigma_step_u_unmod, *bounds
-        )
-        lambda_mean = last.lambda_m + drift.lambda_m + n.rho_t[1] * own[1]
+        x.u_unmod = last.u_unmod + drift.u_unmod + n.sigma_step_u_unmod * u.u_unmod
+        x.u_unmod += n.kappa[1] * n.rho_t[0] * own[0]
+        unmet_drift, drift.m_unmet = drift.m_unmet, drift.m_unmet + n.rho_unmet * own[2]
+        lambda_mean = last.lambda_m + drift.lambda_m + n.rho_t[1] * own[1] + n.kappa[0] * n.rho_t[0] * own[0]
         x.lambda_m = lambda_mean + lambda_sd * u.lambda_m
 
         # Married women's rates step together. So suppose that m_nn steps as its prior expects, with the
         # others' own steps unbounded, and see how far the births would have all three move from there.
         x.m_nn = last.m_nn + drift.m_nn + n.rho_t[0] * own[0]
-        unmet_step = x.m_nn - last.m_nn + drift.m_unmet + n.sigma_step_m_nn * u.m_unmet
+        unmet_step = x.m_nn - last.m_nn + drift.m_unmet + unmet_sd * u.m_unmet
         x.m_unmet = last.m_unmet + unmet_step
         x.m_modfail = last.m_modfail + unmet_step + drift.m_modfail + n.sigma_step_m_modfail * u.m_modfail
         x.m_nn, slopes.m_nn = linear(u.m_nn, *_updated(x.m_nn, m_nn_sd, *implied.married_step(x)), *bounds)
 
+        own_nn = x.m_nn - last.m_nn - drift.m_nn
+        lambda_mean += n.kappa[0] * (own_nn - n.rho_t[0] * own[0])
+        mean = last.u_unmod + drift.u_unmod + n.kappa[1] * own_nn
+        x.u_unmod, slopes.u_unmod = t3_quantile(u.u_unmod, mean, n.sigma_step_u_unmod, *bounds)
         mean = last.m_unmet + x.m_nn - last.m_nn + drift.m_unmet
-        x.m_unmet, slopes.m_unmet = normal_quantile(u.m_unmet, mean, n.sigma_step_m_nn, *bounds)
+        x.m_unmet, slopes.m_unmet = normal_quantile(u.m_unmet, mean, unmet_sd, *bounds)
         mean = last.m_modfail + x.m_unmet - last.m_unmet + drift.m_modfail
         others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
         x.m_modfail, slopes.m_modfail = t3_quantile(
@@ -152,13 +156,15 @@ def _other_periods(transform: Transform, first: Names, drift: Names) -> list[Arr
         location, slopes.lambda_m = _updated(lambda_mean, lambda_sd, *implied.lambda_m(x))
         x.lambda_m = location + slopes.lambda_m * u.lambda_m
 
-        own = [x.m_nn - last.m_nn - drift.m_nn, x.lambda_m - last.lambda_m - drift.lambda_m]
+        own = [own_nn, x.lambda_m - last.lambda_m - drift.lambda_m - n.kappa[0] * own_nn]
+        own.append(x.m_unmet - last.m_unmet - x.m_nn + last.m_nn - unmet_drift)
         return [getattr(x, name) for name in TRENDS], own, list(vars(slopes).values())
 
     given = (
         [transform.take(f"country {name} steps", d.n_p - 1, d.n_c) for name in TRENDS],
         [getattr(drift, name) for name in TRENDS],
-        [n.sigma_step_m_nn * widening(d, n.rho_t[0]), n.sigma_step_lambda * widening(d, n.rho_t[1])],
+        [n.sigma_step_m_nn * widening(d, n.rho_t[0]), n.sigma_step_lambda * widening(d, n.rho_t[1])]
+        + [n.sd_unmet * widening(d, n.rho_unmet)],
         Implied.of(d, partial(stepped, d)),
     )
-    return transform.walk(take_step, [getattr(first, name) for name in TRENDS], given, persisting=2)
+    return transform.walk(take_step, [getattr(first, name) for name in TRENDS], given, persisting=3)

@@ -31,7 +31,7 @@ type Term = tuple  # a log density, followed by its arguments
 SHARED = (
     "sigma_m_nn", "sigma_u_nn", "sigma_m_unmet", "sigma_u_mod", "sigma_step_m_nn", "sigma_step_u_unmod",
     "sigma_step_m_modfail", "sigma_lambda_m", "sigma_lambda_u", "sigma_step_lambda", "coefficient_g",
-    "rho_t",
+    "rho_t", "rho_unmet", "sd_unmet", "kappa",
 )  # fmt: skip
 
 
@@ -39,6 +39,7 @@ def upper_terms(d: Names, n: Names) -> Iterator[Term]:
     """The priors of all that lies above the countries."""
     for part in (_deviations, _world, _areas, _biases):
         yield from part(d, n)
+    yield normal, n.free_kappa, 0, 1
     yield normal, n.coefficient_g, 0, d.coefficient_sd
 
 
@@ -220,14 +221,20 @@ def _steps(
         value, mean = walk(rate, drift, e)
         return value, mean + rho * followed(d, value - mean), sd * widening(d, rho)
 
+    own = step(d, x.m_nn) - step(d, up.m_nn)
     unmet_drift = step(d, x.m_nn) - step(d, up.m_nn) + step(d, up.m_unmet)
     yield between, *trend(x.m_nn, step(d, up.m_nn), 1, n.sigma_step_m_nn, n.rho_t[0]), x.u_nn, d.highest
-    yield normal_between, *walk(x.m_unmet, unmet_drift, 3), n.sigma_step_m_nn, x.u_nn, d.highest
-    yield between, *walk(x.u_unmod, step(d, up.u_unmod), 4), n.sigma_step_u_unmod, x.u_nn, d.highest
+    yield normal_between, *trend(x.m_unmet, unmet_drift, 3, n.sd_unmet, n.rho_unmet), x.u_nn, d.highest
+    yield between, *walk(x.u_unmod, step(d, up.u_unmod) + n.kappa[1] * own, 4), n.sigma_step_u_unmod, x.u_nn, d.highest
     failures = walk(x.m_modfail, step(d, x.m_unmet), 6)
     others = stepped(d, highest_of(x.m_nn, x.m_unmet, x.u_unmod))
     yield between, *failures, n.sigma_step_m_modfail, others, d.highest_failure
-    yield normal, *trend(x.lambda_m, step(d, up.lambda_m), 7, sigma.step_lambda, n.rho_t[1])
+    drift = step(d, up.lambda_m) + n.kappa[0] * own
+    yield _shock, *trend(x.lambda_m, drift, 7, sigma.step_lambda, n.rho_t[1]), d.is_breaks
+
+
+def _shock(x: Array, mean: Array, sd: Array, is_t3: Array) -> Array:
+    return jnp.where(is_t3, -2 * jnp.log(3 + ((x - mean) / sd) ** 2) - jnp.log(sd), normal(x, mean, sd))
 
 
 def rates(d: Names, n: Names) -> tuple[Array, Array]:

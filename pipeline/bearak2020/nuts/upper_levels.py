@@ -51,6 +51,13 @@ def persistence(transform: Transform) -> None:
     d, share = transform.d, jax.nn.sigmoid(RHO_SCALE * transform.take("rho_t", len(PERSISTING)))
     transform.n.rho_t = d.persists * (d.rho_min + (d.rho_max - d.rho_min) * share)
     transform.slopes.append(RHO_SCALE * (d.rho_max - d.rho_min) * share * (1 - share))
+    n, share = transform.n, jax.nn.sigmoid(RHO_SCALE * transform.take("rho_unmet"))
+    n.rho_t *= jnp.stack([1 - d.is_lambda, 1])
+    n.rho_unmet = d.is_intention * (d.rho_min + (d.rho_max - d.rho_min) * share)
+    transform.slopes.append(share * (1 - share))
+    n.sd_unmet = jnp.where(d.is_intention, n.sigma_step_m_unmet, n.sigma_step_m_nn)
+    n.free_kappa = 0.3 * transform.take("kappa", 2)
+    n.kappa = d.is_linked * n.free_kappa
 
 
 def _on_log_scale(u: Array, centre: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -102,13 +109,15 @@ def areas(transform: Transform, centre: Names) -> None:
     world_u = take("world steps", 1, d.n_p - 1, 1)
     world_u = jnp.pad(world_u, [(0, len(TRENDS) - 1), (0, 0), (0, 0)])
     u = jnp.concatenate([world_u, take("area steps", len(TRENDS), d.n_p - 1, d.n_a - 1)], axis=-1)
-    sigmas = [n.sigma_step_m_nn, n.sigma_step_m_nn, n.sigma_step_u_unmod, n.sigma_step_m_modfail]
+    sigmas = [n.sigma_step_m_nn, n.sd_unmet, n.sigma_step_u_unmod, n.sigma_step_m_modfail]
     step_scale = scales([*sigmas, n.sigma_step_lambda_region], w, STEP_SCALE)
     none = jnp.zeros(u.shape[1:])
     typical = jnp.stack([step(d, centre.m_nn_ap), none, none, none, step(d, centre.lambda_m_ap)])
     m_nn, m_unmet, u_unmod, _, lambda_steps = jnp.unstack(inherit(moves * (w * typical + step_scale * u), w))
     step_u, step_scales = jnp.unstack(u), jnp.unstack(step_scale)
+    m_unmet += inherit(transform.persisted(m_unmet - m_unmet[:, d.parent_a], (1 - w[1]) * n.rho_unmet), w[1])
     m_unmet += m_nn - m_nn[:, :1]
+    u_unmod += n.kappa[1] * (m_nn - m_nn[:, :1])
     own = lambda_steps - lambda_steps[:, d.parent_a]
     lambda_steps += inherit(transform.persisted(own, (1 - w[-1]) * n.rho_t[1]), w[-1])
 

@@ -63,7 +63,7 @@ RANGES = {
 
 CHOICES = {
     "model": ("bearak2020", "bearak2018"),
-    "trends": ("persistent", "random_walk"),
+    "trends": ("persistent", "random_walk", "lambda", "linked", "breaks", "intention"),
     "sampling.engine": ("jags", "nuts"),
     "leave_out": (
         "intention",
