@@ -91,8 +91,8 @@ edition: edition-study  ## the world fit that ships; it refuses one that has not
 	$(UPEST) fit $(EDITION) --max-minutes $(MINUTES)
 	$(BIN)/python scripts/world_edition.py ship $(EDITION)
 
-trends: install  ## the forecasts of both models of trends, for docs/method/trust.md
-	$(BIN)/python scripts/world_trends.py $(VALIDATION) $(SOURCES)
+trends: install  ## the forecasts with persistent trends, for docs/method/trust.md
+	$(BIN)/python scripts/world_trends.py $(VALIDATION)/persistent $(SOURCES)
 
 validation: trends  ## the figures of docs/method/trust.md, and what ships of them; it goes on where it stopped
 	$(UPEST) import world $(VALIDATION)/paper $(FROM)

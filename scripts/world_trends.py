@@ -1,7 +1,6 @@
-"""Forecast with each model of trends: python scripts/world_trends.py FOLDER [SOURCES]
+"""Forecast the world with persistent trends: python scripts/world_trends.py STUDY [SOURCES]
 
-The studies and their refits are kept in FOLDER, so it goes on where it stopped. It prints the table that
-docs/method/trust.md quotes.
+It imports STUDY, keeps its refits there, and prints the table that docs/method/trust.md quotes.
 """
 
 import logging
@@ -12,7 +11,7 @@ import pandas as pd
 import yaml
 
 from upest.pipeline import api
-from upest.pipeline.core.settings import PERSISTENT, RANDOM_WALK
+from upest.pipeline.core.settings import PERSISTENT
 from upest.pipeline.core.study import open_study
 from upest.pipeline.importers.world.assemble import CURRENT
 from upest.pipeline.importers.world.later_observations import add_later_observations
@@ -26,40 +25,36 @@ TABLE = Path(__file__).resolve().parent.parent / "docs" / "trends.csv"
 YEARS = ([2009, 2014, 2019], [2004])
 FIRST_DRAWS = 400  # a refit takes more if it needs them
 FEWEST_CASES = 10
+KEYS = ["until", "indicator", "periods_ahead", "n"]
 MEASURES = {"within_pct": ".0f", "median_absolute_relative_error_pct": ".1f", "interval_score": ".1f"}
 
 
-def prepare(folder: Path, trends: str, sources: str | None) -> None:
-    api.import_world(folder, revision=CURRENT, sources=Path(sources) if sources else None)
+def prepare(folder: Path, sources: Path | None) -> None:
+    api.import_world(folder, revision=CURRENT, sources=sources)
     study = open_study(folder)
     add_later_observations(study)
-    settings = yaml.safe_load(study.settings_file.read_bytes()) | {"trends": trends}
+    settings = yaml.safe_load(study.settings_file.read_bytes()) | {"trends": PERSISTENT}
     settings["sampling"]["nuts"]["draws"] = FIRST_DRAWS
     write_text(study.settings_file, yaml.safe_dump(settings, sort_keys=False))
 
 
-def scores(folder: Path, trends: str, years: list[int]) -> pd.DataFrame:
+def scores(folder: Path, years: list[int]) -> pd.DataFrame:
     found = api.validate_forecast(folder, until=years)
     if found.run["unconverged"]:
         sys.exit(" ".join(found.cautions))
     rows = found.tables["summary"]
     rows = rows[(rows["cluster"] == ALL) & ((rows["until"] == ALL) | (len(years) == 1))]
     rows = rows[(rows["periods_ahead"] > 0) & (rows["n"] >= FEWEST_CASES)]
-    rows = rows[(rows["candidate"] == FORECAST) | (trends == PERSISTENT)]  # one baseline is enough
-    rows = rows.assign(model=rows["candidate"].replace(FORECAST, trends), until=", ".join(map(str, years)))
-    return rows[["until", "indicator", "periods_ahead", "n", "model", *MEASURES, "within_se_pct"]]
+    rows = rows.assign(until=", ".join(map(str, years)))
+    return rows[[*KEYS, "candidate", *MEASURES, "within_se_pct", "median_relative_error_pct"]]
 
 
 def main(folder: str, sources: str | None = None) -> None:
-    parts = []
-    for trends in (PERSISTENT, RANDOM_WALK):
-        prepare(study := Path(folder, trends), trends, sources)
-        parts += [scores(study, trends, years) for years in YEARS]
-    write_csv(TABLE, table := pd.concat(parts), "%.4g")
-    keys = ["until", "indicator", "periods_ahead", "n"]
-    for (until, indicator, ahead, cases), rows in table.groupby(keys, sort=False):
-        rows = rows.set_index("model").loc[[PERSISTENT, RANDOM_WALK, CARRIED]]
-        cells = [" / ".join(format(x, style) for x in rows[name]) for name, style in MEASURES.items()]
+    prepare(study := Path(folder), Path(sources) if sources else None)
+    write_csv(TABLE, table := pd.concat([scores(study, years) for years in YEARS]), "%.6g")
+    for (until, indicator, ahead, cases), rows in table.groupby(KEYS, sort=False):
+        model, baseline = rows.set_index("candidate").loc[[FORECAST, CARRIED]].to_dict("records")
+        cells = [f"{model[name]:{style}} ({baseline[name]:{style}})" for name, style in MEASURES.items()]
         print(f"| {until} | {OBSERVED[str(indicator)]} | {ahead} | {cases} | {' | '.join(cells)} |")
 
 

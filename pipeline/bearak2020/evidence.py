@@ -66,6 +66,13 @@ def read_evidence(data: Arrays) -> Evidence:
     )
 
 
+def within_reach(has_data_cp: np.ndarray, p0: int) -> np.ndarray:
+    """Whether each period lies on the way from the reference period, counted from 0, to one with data."""
+    has_data = has_data_cp.T
+    earlier, later = np.maximum.accumulate(has_data), np.maximum.accumulate(has_data[::-1])[::-1]
+    return np.concatenate([earlier[:p0], has_data.any(axis=0)[None], later[p0 + 1 :]]).T
+
+
 def _scattered(series: dict[tuple[int, int], list[float]]) -> list[int]:
     """Countries whose counts, with those that share their error, jump about from one to the next."""
     jumps: dict[int, list[float]] = {}

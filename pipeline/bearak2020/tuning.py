@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # which loads a submodule only when it is used
 
-from upest.pipeline.bearak2020.evidence import read_evidence
+from upest.pipeline.bearak2020.evidence import read_evidence, within_reach
 from upest.pipeline.sample.engine import Arrays
 
 SHIFTS = 5
@@ -21,7 +21,9 @@ def tuning_data(data: Arrays) -> Arrays:
     counted, surveyed = aborted > 0, evidence.intention_rows_c > 0
     # Estimates of abortions are looser than intention data, and official counts tighter.
     counts_lead = counted & (evidence.counted_cp.any(axis=1) | ~surveyed)
+    carried = ~within_reach(evidence.observed_cp, p0) & (data["n_t"] > 0)
     return {
+        "tuning_carried_cp": 1 + np.where(carried, np.arange(int(data["n_p"])), p0),
         "tuning_intention_c": np.where(surveyed, 2 + counts_lead, 1),
         "tuning_abortions_c": np.where(counted, 3 - counts_lead, 1),
         "tuning_unintended_c": kept + counts_lead * aborted,
@@ -121,10 +123,15 @@ def _levels(d: Arrays, n: Arrays) -> Arrays:
 
 def _trends(d: Arrays, n: Arrays) -> Arrays:
     weight, unit = _weight_and_unit(d["tuning_step_precision_c"][:, None], n["sigma_step_lambda"])
+    region, before = n["lambda_m_ap"][d["region_c"] - 1], d["from_p"] - 1
+    apart = n["lambda_m_cp"] - region
+    own_step = apart - apart[:, before] - _effect(d, n, 7) * (before != np.arange(len(before)))
+    shock = own_step - d["sign_p"] * n["rho_t"][1:].sum() * own_step[:, d["follows_p"] - 1]
+    path = _trend(d, n["lambda_m_cp"] - weight * region)
     return {
         "trend_m_nn_cp": _trend(d, n["m_nn_cp"]),
         "trend_m_unmet_cp": _trend(d, n["m_unmet_cp"]),
-        "own_lambda_cp": _trend(d, n["lambda_m_cp"] - weight * n["lambda_m_ap"][d["region_c"] - 1]) / unit,
+        "own_lambda_cp": np.where(d["tuning_carried_cp"] == d["p0"], path, shock) / unit,
     }
 
 

@@ -8,7 +8,7 @@ judged from which countries have data. A wrong guess costs speed, never correctn
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.evidence import Evidence
+from upest.pipeline.bearak2020.evidence import Evidence, within_reach
 from upest.pipeline.bearak2020.nuts.model import Names
 
 # The share of a country's precision that comes from: births alone, intention data, abortion
@@ -33,16 +33,9 @@ REGION_TO_COUNTRY_VARIANCE = 2.0
 LEVEL_NOISE, STEP_NOISE = 0.1, 0.025
 
 
-def within_reach(d: Names, has_data_cp: np.ndarray) -> np.ndarray:
-    """By period and country: whether a period lies on the way from the reference period to one with data."""
-    has_data = has_data_cp.T
-    earlier, later = np.maximum.accumulate(has_data), np.maximum.accumulate(has_data[::-1])[::-1]
-    return np.concatenate([earlier[: d.p0], has_data.any(axis=0)[None], later[d.p0 + 1 :]])
-
-
 def centring(d: Names, evidence: Evidence) -> dict[str, np.ndarray]:
     """A weight by area for each level, and by step and area for each rate's steps."""
-    abortions = (within_reach(d, x) for x in (evidence.observed_cp, evidence.counted_cp))
+    abortions = (within_reach(x, d.p0).T for x in (evidence.observed_cp, evidence.counted_cp))
     kinds = np.stack(np.broadcast_arrays(1.0, evidence.intention_rows_c > 0, *abortions))
     weights, areas = {}, np.eye(d.n_a)
     for name, shares in INFORMED.items():

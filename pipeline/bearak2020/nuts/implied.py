@@ -11,8 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.evidence import Evidence
-from upest.pipeline.bearak2020.nuts.centring import within_reach
+from upest.pipeline.bearak2020.evidence import Evidence, within_reach
 from upest.pipeline.bearak2020.nuts.model import Names
 from upest.pipeline.sample.engine import Arrays
 
@@ -38,7 +37,7 @@ def implied_data(d: Names, evidence: Evidence) -> tuple[Arrays, np.ndarray]:
     by_country = {
         "scaled_women_cpf": women,
         "scaled_aborted_cp": np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12),
-        "counted_cp": within_reach(d, evidence.counted_cp),
+        "counted_cp": within_reach(evidence.counted_cp, d.p0).T,
     }
     return by_country, women[:, d.p0] @ member / member.sum(axis=0)
 
