@@ -21,7 +21,7 @@ def tuning_data(data: Arrays) -> Arrays:
     counted, surveyed = aborted > 0, evidence.intention_rows_c > 0
     # Estimates of abortions are looser than intention data, and official counts tighter.
     counts_lead = counted & (evidence.counted_cp.any(axis=1) | ~surveyed)
-    carried = ~within_reach(evidence.observed_cp, p0) & (data["n_t"] > 0)
+    carried = ~within_reach(evidence.observed_cp, int(p0)) & (data["n_t"] > 0)
     return {
         "tuning_carried_cp": 1 + np.where(carried, np.arange(int(data["n_p"])), p0),
         "tuning_intention_c": np.where(surveyed, 2 + counts_lead, 1),
