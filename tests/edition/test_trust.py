@@ -5,6 +5,7 @@ from pathlib import Path
 
 import docx
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -108,3 +109,14 @@ def test_a_bound_is_named_as_one_though_its_figure_is_not_held():
 def test_a_country_without_observations_has_nothing_to_leave_out():
     with pytest.raises(api.UpestError, match="no observation of Iraq"):
         api.influence("Iraq")
+
+
+def test_the_manual_quotes_the_forecasts_with_persistent_trends():
+    manual, rows = (
+        (ROOT / "docs/method/trust.md").read_text(encoding="utf-8"),
+        pd.read_csv(ROOT / "docs/trends.csv"),
+    )
+    rows = rows[rows["candidate"] == "model"]
+    assert len(rows) >= 4
+    for row in rows.itertuples():
+        assert f"| {row.periods_ahead} | {row.n} | {row.within_pct:.0f} (" in manual
