@@ -1,6 +1,6 @@
 # What the sources' own columns do not say about a row. Every entry is model-labelled.
-# An entry applies to the rows that have all the values under `where`. It either sets input
-# columns, or leaves the rows out; `why` is recorded beside each row.
+# An entry applies to the rows that have all the values under `where`. It sets input columns,
+# leaves the rows out, or says that they continue a series; `why` is recorded beside each row.
 
 countries:
   - where: {iso3: [TCA]}
@@ -29,6 +29,9 @@ abortions:
   - where: {country: [United States of America], datatype: [Study]}
     set: {method: census}
     why: Guttmacher's census of providers
+  - where: {datasource: [1998 Turkey DHS]}
+    set: {sample: all}
+    why: A survey of all women, by entry 1504 of the World Bank's Microdata Library
   # 28.5% of 45,990 admissions to 787 public hospitals (Reproductive Health Matters 12(24), 147-156).
   - where: {country: [Thailand], datatype: [Study], yearstart: [1999]}
     set: {method: official, legal: "no", informal_sector: "yes"}
@@ -64,7 +67,10 @@ abortions:
 
 # Counts that continue the dataset's series in the 2024 revision. Eurostat flags no break in any of them.
 later_abortions:
-  - where: {iso3: [FRA]}
+  - where: {iso3: [NLD]}
+    continues: true
+    why: Shares no year with the dataset's series, but is the same inspectorate's count of residents
+  - where: {iso3: [FRA], read_by: [eurostat]}
     leave_out: true
     why: Counts the overseas departments, three of which are countries of the study
   - where: {iso3: [CHE], year_start: [2019]}
@@ -74,11 +80,25 @@ later_abortions:
     set: {implausible: "yes"}
     why: A minimum, since the series falls by a quarter in 2019 and stays there, as at a change of definition
 
+# The lines of later_observations.csv that continue no series.
+later_studies:
+  - where: {iso3: [USA], measure: [percent_abortions_to_married]}
+    set: {coverage: subnational}
+    why: Covers only the reporting areas that record marital status
+  - where: {iso3: [USA], measure: [share_births_unintended], year_end: [2013]}
+    leave_out: true
+    why: The study has this survey, and the two figures agree
+  - where: {iso3: [USA], measure: [share_births_unintended], year_end: [2023]}
+    leave_out: true
+    why: >-
+      The survey changed its mode of interview, and the share fell by a quarter. No round used both designs,
+      so a break cannot be told from a change, and the figure is neither a point nor a bound
+
 # The grounds are in the supplement to Bearak et al. (2018), where it describes its data.
 intention:
   - where: {source_type: [dhs_microdata], representative: ["0"]}
-    set: {sample: ever_married, national: "yes"}
-    why: National DHS that interviewed ever-married women only
+    set: {national: "yes"}
+    why: National DHS, which the table calls non-representative for its sample of ever-married women
   # The supplement's only ground for calling a report non-representative.
   - where: {source_type: [dhs_report, rhs_report], representative: ["0"]}
     set: {sample: currently_married, national: "yes"}

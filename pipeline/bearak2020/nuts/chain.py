@@ -31,7 +31,7 @@ SMALL_ORDER = (
 SMALL = 2  # tiles, with that of the upper levels
 LEAST_CREEP, MOST_CREEP = 0.04, 0.6
 LAGGING_TILES = 1  # the most that the lagging regions may fill
-FIRST_STEP_SIZE = 0.05
+FIRST_STEP_SIZE, LEAST_STEP_SIZE = 0.05, 1e-5
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
 # In tuning, a move that diverges counts as so many further rejections. It keeps divergences rare in a place
 # whose other moves are nearly all accepted.
@@ -160,6 +160,7 @@ class BlockedChain:
             )
             gain = 1 if self.iteration < warmup // 3 else LATE_GAIN
             self.step_sizes.update(gain * sums["excess"] / np.maximum(sums["moves"], 1))
+            self._free_trapped()
             if in_window:
                 self.window.append(np.stack([self.sweeper.position, self.sweeper.evaluate().gradient]))
             if window_ends:
@@ -171,6 +172,14 @@ class BlockedChain:
                 if not self.schedule[self.iteration :, 1].any():
                     self.lag = lag_by_block(window[0])
                     self.sweeps = self._plan()
+
+    def _free_trapped(self) -> None:
+        """Start again any place that its first moves threw so hard against a bound that rounding holds it."""
+        if (trapped := self.step_sizes.trial < LEAST_STEP_SIZE).any():
+            blocks = np.any([trapped[x] & (x != STILL) for x in self.posterior.places.values()], axis=0)
+            self.sweeper.position[blocks] = 0
+            self.sweeper.draw_in()
+            self.step_sizes.restart(np.where(trapped, FIRST_STEP_SIZE, self.step_sizes.tuned))
 
     def sample(self, draws: int) -> Arrays:
         kept = [self._draw() for _ in range(draws)]

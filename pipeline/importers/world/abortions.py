@@ -16,7 +16,7 @@ from upest.pipeline.support.errors import InputError, Problem
 COLUMNS = [
     "id", "iso3", "year_start", "year_end", "method", "count", "rate", "ages", "coverage", "sample",
     "legal", "admitted_incomplete", "below_survey", "informal_sector", "implausible",
-    "includes_spontaneous", "source",
+    "includes_spontaneous", "married_share", "married_share_is", "source",
 ]  # fmt: skip
 METHODS = {"Official Statistics": "official", "Survey": "survey", "Study": "indirect"}
 SAMPLES = {"": "all", "All women": "all", "Married only": "currently_married", "Ever married": "ever_married"}

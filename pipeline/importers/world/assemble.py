@@ -14,6 +14,7 @@ from upest.pipeline.importers.world.ages import AgeStructure
 from upest.pipeline.importers.world.covariates import covariate_table
 from upest.pipeline.importers.world.intention import intention_table
 from upest.pipeline.importers.world.later_counts import with_later_counts
+from upest.pipeline.importers.world.later_observations import with_later_studies
 from upest.pipeline.importers.world.provenance import Provenance, as_table, span
 from upest.pipeline.importers.world.sources import SourceFile, catalogue
 from upest.pipeline.support.errors import UpestError
@@ -126,12 +127,13 @@ def assemble_world(edition: WorldOptions, paths: dict[str, Path]) -> World:
     }
     if edition.revision == CURRENT:
         tables["abortions"] = with_later_counts(tables["abortions"], population, paths, provenance)
+        tables = with_later_studies(tables, years, provenance)
     if edition.covariates:
         tables["covariates"] = covariate_table(paths, list(countries.iso3), years)
     settings = {"title": edition.title(), **geography.cluster_settings(countries), "sampling": SAMPLING}
     if edition.revision != CURRENT:
         settings["trends"] = RANDOM_WALK  # the paper's years are a check against the paper's figures
-    if outlook := _first_year_of_outlook(tables, edition):
+    if outlook := _first_year_of_outlook(edition):
         settings["periods"] = {"outlook_from": outlook}
     notes = [*edition.projections(), *_data_end_notes(tables, years)]
     if ages.missing:
@@ -143,13 +145,10 @@ def assemble_world(edition: WorldOptions, paths: dict[str, Path]) -> World:
     return World(edition, paths, settings, tables, left_out, changed, notes)
 
 
-def _first_year_of_outlook(tables: dict[str, pd.DataFrame], edition: WorldOptions) -> int | None:
-    """That of the first period which begins after the observations end and has projected inputs only."""
-    ends = [tables[name].year_end.max() for name in ("intention", "abortions") if len(tables[name])]
-    known = max([edition.revision - 1, *ends])
-    return next(
-        (year for year in edition.years[:: default_settings()["periods"]["length"]] if year > known), None
-    )
+def _first_year_of_outlook(edition: WorldOptions) -> int | None:
+    """That of the first period which has projected inputs only. A few early counts make it no estimate."""
+    starts = edition.years[:: default_settings()["periods"]["length"]]
+    return next((year for year in starts if year >= edition.revision), None)
 
 
 def _data_end_notes(tables: dict[str, pd.DataFrame], years: range) -> list[str]:

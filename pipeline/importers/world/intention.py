@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.importers.dhs.samples import sample_of
 from upest.pipeline.importers.world.provenance import Decisions, Provenance, SourceRow, span
 from upest.pipeline.importers.world.reading import read_delimited
 from upest.pipeline.support.bundled import bundled
@@ -18,6 +19,7 @@ MEASURES = {
     "pregnancies_unintended": ("unintended", "pregnancies"),
     "unintended_births_to_married": ("married_among_unintended", "births"),
 }
+DHS = ("dhs_microdata", "dhs_report")
 REPORTS = ("dhs_report", "rhs_report", "nsfg")
 
 
@@ -51,7 +53,7 @@ def _describe(row: dict[str, Any]) -> dict[str, Any]:
         # The table gives an overall share as a range only where answers could be ambivalent.
         "instrument": "lmup" if measure == "unintended" and pd.isna(row["value"]) else "standard",
         "national": "yes" if row["representative"] == "1" else "no",
-        "sample": "all",
+        "sample": sample_of(row["iso3"], row["year_end"])[0] if row["source_type"] in DHS else "all",
         "recall_years": _recall_years(row),
     }
 

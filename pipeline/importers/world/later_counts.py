@@ -1,16 +1,19 @@
-"""Abortion counts that carry the dataset's series on: Eurostat's, and the United States' totals."""
+"""Counts that carry the dataset's series on: Eurostat's, the United States', and the bundled ones."""
 
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 
 from upest.pipeline.importers.eurostat import levels
 from upest.pipeline.importers.eurostat.areas import counts_by_country
-from upest.pipeline.importers.eurostat.completeness import Row, doubts_in
+from upest.pipeline.importers.eurostat.completeness import Row, doubts_in, marks_for
 from upest.pipeline.importers.eurostat.export import read_export
 from upest.pipeline.importers.eurostat.rows import NOT_COUNTS, as_row
+from upest.pipeline.importers.world.later_observations import appended, is_of_series, later_rows
 from upest.pipeline.importers.world.provenance import Decisions, Provenance, SourceRow
 from upest.pipeline.importers.world.reading import read_delimited, wrong_file
 from upest.pipeline.support.spelling import runs
@@ -18,6 +21,7 @@ from upest.pipeline.support.spelling import runs
 FLAGS = ("legal", "admitted_incomplete", "informal_sector", "implausible", "includes_spontaneous")
 ANNUAL = "Guttmacher Institute, Pregnancies, Births and Abortions in the United States"
 MONTHLY = "Guttmacher Institute, Monthly Abortion Provision Study"
+LEAST_PART = 0.9  # the share at which the protocol calls statistics complete
 
 # A row, where it came from, and why it may continue the series if not because their shared years agree.
 type Candidate = tuple[Row, SourceRow, str]
@@ -27,40 +31,71 @@ def with_later_counts(
     abortions: pd.DataFrame, population: pd.DataFrame, paths: dict[str, Path], provenance: Provenance
 ) -> pd.DataFrame:
     """Add the years after each series ends. Every count that is considered gets a line in the provenance."""
-    typed = abortions.assign(**{name: abortions[name] == "yes" for name in FLAGS}).astype({"count": float})
-    typed = typed[(typed.coverage == "national") & (typed["sample"] == "all")]
-    official, census = (typed[typed.method == method] for method in ("official", "census"))
-    candidates = [*_eurostat(paths["eurostat"], official), *_us_annual(paths["us_annual"])]
-    candidates += _us_monthly(paths["us_monthly"])
-    decisions, years, added = Decisions("later_abortions"), set(population.year), []
-    for code, found in groupby(candidates, key=lambda candidate: candidate[0]["iso3"]):
-        series = list(found)
-        own = levels.annual_counts(_rows(census if code == "USA" else official, code), population)
-        counts = {row["year_start"]: row["count"] for row, *_ in series if row["count"] > 0}
-        last = max((row["year_end"] for row in own), default=0)
-        for row, origin, ground in series:
-            if row["year_start"] <= last or row["year_start"] not in years:
-                continue
-            reason = None if code in set(population.iso3) else "Not one of the study's countries"
-            if reason := reason or decisions.reason_to_leave_out(row) or _break(row, counts, own):
-                provenance.left_out.append((origin, reason))
-                continue
-            provenance.changed.append((origin, f"{ground or _agreement(counts, own)}. {_treatment(row)}"))
-            words = {name: "yes" if row[name] else "no" for name in FLAGS if name in row}
-            added.append(row | words | {"sample": "all"} | decisions.columns(row, origin, provenance))
-    later = pd.DataFrame(added, columns=abortions.columns).astype({"count": "Int64"})
-    return pd.concat([abortions, later], ignore_index=True) if added else abortions
+    sources = (
+        partial(_eurostat, paths["eurostat"]),
+        lambda _: chain(_us_annual(paths["us_annual"]), _us_monthly(paths["us_monthly"])),
+        _published,
+    )
+    for source in sources:  # each goes on from where those before it have left a series
+        own = abortions.assign(id="", **{name: abortions[name] == "yes" for name in FLAGS})
+        own = own[(own.coverage == "national") & (own["sample"] == "all")].astype({"count": float})
+        series: dict[tuple[str, str], list[Candidate]] = defaultdict(list)
+        for candidate in source(own):
+            series[candidate[1].area, candidate[0]["method"]].append(candidate)
+        added = [row for each in series.values() for row in _continuing(each, own, population, provenance)]
+        abortions = appended(abortions, added)
+    return abortions
 
 
-def _rows(table: pd.DataFrame, code: str) -> list[Row]:
-    return table[table.iso3 == code].to_dict("records")
+def _continuing(
+    series: list[Candidate], own: pd.DataFrame, population: pd.DataFrame, provenance: Provenance
+) -> Iterator[Row]:
+    code, decisions = series[0][0]["iso3"], Decisions("later_abortions")
+    ours = levels.annual_counts(_rows(own, code, series[0][0]["method"]), population)
+    last = max((row["year_end"] for row in ours), default=0)
+    if series[0][1].area != code:
+        series = _scaled_to_whole(series, ours)
+    counts = {row["year_start"]: row["count"] for row, *_ in series if row["count"] > 0}
+    for row, origin, ground in series:
+        if row["year_start"] <= last or row["year_start"] not in set(population.year):
+            continue
+        row["read_by"] = row["id"].partition("-")[0]
+        ground = ground or decisions.reason_to_trust(row)
+        reason = None if code in set(population.iso3) else "Not one of the study's countries"
+        if reason := reason or decisions.reason_to_leave_out(row) or _break(row, counts, ours, bool(ground)):
+            provenance.left_out.append((origin, reason))
+            continue
+        provenance.changed.append((origin, f"{ground or _agreement(counts, ours)}. {_treatment(row)}"))
+        words = {name: "yes" if row[name] else "no" for name in FLAGS if name in row}
+        yield row | words | {"sample": "all"} | decisions.columns(row, origin, provenance)
 
 
-def _break(row: Row, counts: levels.Series, own: list[Row]) -> str | None:
+def _rows(table: pd.DataFrame, code: str, method: str = "official") -> list[Row]:
+    return table[(table.iso3 == code) & (table.method == method)].to_dict("records")
+
+
+def _scaled_to_whole(series: list[Candidate], ours: list[Row]) -> list[Candidate]:
+    """A part that has nearly all of a country's abortions lends its trend, at the level of the shared years.
+
+    A smaller part stays as it is, and so is left out as a series at another level.
+    """
+    whole = {row["year_start"]: row["count"] for row in ours}
+    part = {row["year_start"]: row["count"] for row, *_ in series if row["year_start"] in whole}
+    if not part or not LEAST_PART <= (share := sum(part.values()) / sum(map(whole.__getitem__, part))) <= 1:
+        return series
+    scaled = []
+    for row, origin, ground in series:
+        how = f"the part's {row['count']:,.0f}, scaled by its {share:.1%} of the country's in {runs(part)}"
+        figure = {"count": round(row["count"] / share), "source": f"{row['source']} ({how})"}
+        scaled.append((row | figure, origin, ground))
+    return scaled
+
+
+def _break(row: Row, counts: levels.Series, own: list[Row], is_trusted: bool) -> str | None:
     """Why the count does not continue the dataset's series, if it does not."""
     if not row["count"]:
         return "A count of 0, which stands for a missing one"
-    if not levels.shared_rows(counts, own):
+    if not (is_trusted or levels.shared_rows(counts, own)):
         return "Shares no year with the dataset's series, so their levels cannot be compared"
     theirs, ours, shared = levels.level(counts, own, row["year_start"])
     if shared and levels.differ(theirs, ours, levels.OTHER_LEVEL):
@@ -84,12 +119,20 @@ def _treatment(row: Row) -> str:
     return "Entered as complete, like the dataset's last row"
 
 
-def _eurostat(path: Path, official: pd.DataFrame) -> Iterator[Candidate]:
+def _published(own: pd.DataFrame) -> Iterator[Candidate]:
+    for row, origin in later_rows():
+        if is_of_series(row):
+            code = row["iso3"].partition("-")[0]
+            marks = marks_for(_rows(own, code, row["method"]), code, row["year_start"])
+            yield row | marks | {"iso3": code}, origin, ""
+
+
+def _eurostat(path: Path, own: pd.DataFrame) -> Iterator[Candidate]:
     cells = [
         cell for cell in read_export(path) if cell.count is not None and not NOT_COUNTS & set(cell.flags)
     ]
     for each in counts_by_country(cells, None, "whole", []):
-        row = as_row(each, _rows(official, each.code))
+        row = as_row(each, _rows(own, each.code))
         yield row, SourceRow(path.name, None, each.code, str(each.figure.year)), ""
 
 

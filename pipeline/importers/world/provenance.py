@@ -48,10 +48,15 @@ class Decisions:
     def reason_to_leave_out(self, row: dict[str, Any]) -> str | None:
         return next((entry["why"] for entry in self.matching(row) if entry.get("leave_out")), None)
 
+    def reason_to_trust(self, row: dict[str, Any]) -> str:
+        """Why a count continues a series with which it shares no year, if it does."""
+        return next((entry["why"] for entry in self.matching(row) if entry.get("continues")), "")
+
     def columns(self, row: dict[str, Any], origin: SourceRow, provenance: Provenance) -> dict[str, Any]:
         """The input columns that the entries set for this row."""
         columns: dict[str, Any] = {}
         for entry in self.matching(row):
-            columns |= entry["set"]
-            provenance.changed.append((origin, entry["why"]))
+            if "set" in entry:
+                columns |= entry["set"]
+                provenance.changed.append((origin, entry["why"]))
         return columns
