@@ -8,6 +8,7 @@ VALIDATION ?= world-validation
 # A folder of local copies of the world study's source files. Without it they are downloaded.
 SOURCES ?=
 FROM = $(if $(SOURCES),--sources '$(SOURCES)')
+STUDY := $(BIN)/python scripts/world_study.py
 # The longest that the world study may sample.
 MINUTES ?= 240
 RELEASED ?= 3a90a1f
@@ -17,7 +18,7 @@ BASELINE ?= $(RELEASE)/upest
 # Nothing is compiled on install, so without a cache every worker would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: all install test test-quick test-long test-imports test-wheel test-lowest released-fixtures lint typecheck world world-study results edition edition-study trends validation bench lock
+.PHONY: all install test test-quick test-long test-imports test-wheel test-lowest released-fixtures lint typecheck world world-study results edition edition-study validation bench lock
 
 all: install  ## the simulated example, from raw rows to a report in ./output
 	$(UPEST) fit
@@ -79,29 +80,39 @@ world: world-study  ## the real study of 195 countries, in ./world
 	$(UPEST) fit $(WORLD) --max-minutes $(MINUTES)
 	$(UPEST) report $(WORLD)
 
-results: world  ## the figures of the paper's revision in docs, and its hyperparameters
-	$(BIN)/python scripts/world_results.py $(WORLD)
-	$(BIN)/python -m upest.pipeline.one_country $(WORLD) config/world/hyperparameters.npz
+results: install  ## the figures of the paper's revision in docs, and its hyperparameters
+	$(STUDY) paper $(VALIDATION)/results $(SOURCES)
+	$(UPEST) fit $(VALIDATION)/results --max-minutes $(MINUTES)
+	$(BIN)/python scripts/world_results.py $(VALIDATION)/results
 
 edition-study: install
-	$(UPEST) import world $(EDITION) --revision 2024 $(FROM)
-	$(BIN)/python scripts/world_edition.py prepare $(EDITION)
+	$(STUDY) edition $(EDITION) $(SOURCES)
 
-edition: edition-study  ## the world fit that ships; it refuses one that has not converged
+edition: edition-study  ## the world fit that ships; it refuses one that fails its checks
 	$(UPEST) fit $(EDITION) --max-minutes $(MINUTES)
-	$(BIN)/python scripts/world_edition.py ship $(EDITION)
+	$(BIN)/python scripts/world_edition.py $(EDITION)
+	$(BIN)/python scripts/world_influence.py $(EDITION)
 
-trends: install  ## the forecasts with persistent trends, for docs/method/trust.md
-	$(BIN)/python scripts/world_trends.py $(VALIDATION)/persistent $(SOURCES)
+# The figures of docs/method/trust.md, and what ships of them. Each part goes on where it stopped.
+validation: validation-forecast validation-recovery validation-holdout validation-countries validation-choices
 
-validation: trends  ## the figures of docs/method/trust.md, and what ships of them; it goes on where it stopped
-	$(UPEST) import world $(VALIDATION)/paper $(FROM)
-	$(UPEST) import world $(VALIDATION)/edition --revision 2024 $(FROM)
-	$(UPEST) fit $(VALIDATION)/paper
-	$(BIN)/python scripts/world_validation.py $(VALIDATION)/paper holdout countries recovery
+validation-forecast: install
+	$(STUDY) forecast $(VALIDATION)/edition $(SOURCES)
 	$(BIN)/python scripts/world_validation.py $(VALIDATION)/edition forecast
-	$(BIN)/python scripts/world_influence.py $(VALIDATION)/edition
-	$(BIN)/python scripts/world_single_countries.py $(VALIDATION)/paper
+
+validation-study: install
+	$(STUDY) validation $(VALIDATION)/paper $(SOURCES)
+
+validation-fit: validation-study
+	$(UPEST) fit $(VALIDATION)/paper --max-minutes $(MINUTES)
+
+validation-recovery: validation-study
+	$(BIN)/python scripts/world_validation.py $(VALIDATION)/paper recovery
+
+validation-holdout validation-countries: validation-%: validation-fit
+	$(BIN)/python scripts/world_validation.py $(VALIDATION)/paper $*
+
+validation-choices: validation-fit
 	$(BIN)/python scripts/world_choices.py $(VALIDATION)/paper
 
 bench: world-study edition-study $(BASELINE)

@@ -1,37 +1,34 @@
-"""Fit a world study of the 2024 revision to the standard for shipping, and make it the edition."""
+"""Check a fitted study of the 2024 revision, and make it the edition: python scripts/world_edition.py STUDY"""
 
+import subprocess
 import sys
+from dataclasses import replace
 from datetime import date
 
-import yaml
+import pandas as pd
 
 from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.importers.world.assemble import CURRENT, options_for
-from upest.pipeline.importers.world.save import RECORD
-from upest.pipeline.one_country.global_fit import fitted_data
-from upest.pipeline.one_country.shipping import STANDARD, ship
-from upest.pipeline.run.edition import FOLDER
+from upest.pipeline.importers.world.later_observations import TABLE
+from upest.pipeline.importers.world.save import LEFT_OUT, RECORD
+from upest.pipeline.one_country.global_fit import RUN_FACTS, fitted_data
+from upest.pipeline.one_country.shipping import ship, thinned
+from upest.pipeline.run.check import check_study
+from upest.pipeline.run.edition import FOLDER, read_edition
 from upest.pipeline.run.stages import ensure_summarised
 from upest.pipeline.summarise.women import women_by_period
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.files import read_json, write_text
+from upest.pipeline.support.files import read_csv, read_json, write_csv
+from upest.pipeline.validate import edition as checks
 
+MOVES = FOLDER.parents[2] / "docs" / "edition_moves.csv"
 THIN_AFTER = 2019  # the last year of the paper's data
-# A long warm-up sees the countries' rare tails, and so tunes for them. Thinning keeps the memory down.
-SAMPLING = {"warmup": 600, "draws": 1000, "thin": 2}
 INTENTION = {
     "publisher": "Bearak et al. (2018), Lancet Global Health 6: e380, supplement",
     "page": "https://doi.org/10.1016/S2214-109X(18)30029-9",
 }
-
-
-def raise_standard(study: Study) -> None:
-    settings = yaml.safe_load(study.settings_file.read_text(encoding="utf-8"))
-    settings["sampling"]["nuts"] |= SAMPLING
-    settings |= {"title": "The world, 1990-2029", "convergence": STANDARD}
-    write_text(study.settings_file, yaml.safe_dump(settings, sort_keys=False))
 
 
 def thin_evidence(fit: Fit) -> str:
@@ -43,33 +40,74 @@ def thin_evidence(fit: Fit) -> str:
     women = {code: each[fit.periods.latest] for code, each in women_by_period(fit).items()}
     share = sum(women[code] for code in points) / sum(women.values())
     return (
-        f"After {THIN_AFTER} the evidence is very thin outside Europe and the United States. Only "
-        f"{len(points)} of {len(women)} countries, with {share:.0%} of the world's women, have a full count "
-        f"of abortions, and the data on pregnancy intention end in {intention['year_end'].max():.0f}. "
+        f"After {THIN_AFTER} the evidence is very thin outside high-income countries. Only {len(points)} of "
+        f"{len(women)} countries, with {share:.0%} of the world's women, have a full count or a study of "
+        f"abortions, and the data on pregnancy intention end in {intention['year_end'].max():.0f}. "
         "Elsewhere the figures follow from earlier data, births and contraceptive use."
     )
 
 
-def describe(study: Study, fit: Fit) -> Edition:
+def commit() -> str:
+    """It ends in a plus sign if anything but the edition's own results has been changed since."""
+
+    def git(*words: str) -> str:
+        return subprocess.check_output(["git", *words], cwd=MOVES.parents[1], text=True).strip()
+
+    results = (":!config/world/edition", ":!config/world/validation", ":!docs")
+    return git("rev-parse", "HEAD") + "+" * bool(git("status", "--porcelain", "-uno", "--", ".", *results))
+
+
+def successor(earlier: Edition, today: date) -> str:
+    """Versions count the editions of a year."""
+    year, number = earlier.version.split(".")
+    return f"{today.year}.{int(number) + 1 if int(year) == today.year else 1}"
+
+
+def describe(study: Study, fit: Fit, earlier: Edition) -> Edition:
     record = read_json(study.folder / RECORD)
     if not record["edition"].startswith(f"--revision {CURRENT}"):
         raise UpestError(f"{study.folder} was made with {record['edition']}; use --revision {CURRENT}")
     credits = {each["page"]: each["publisher"] for each in record["sources"].values()}
-    sources = [{"publisher": publisher, "page": page} for page, publisher in credits.items()]
-    notes = [thin_evidence(fit), " ".join(options_for(CURRENT, None, False).projections())]
-    today = date.today()
-    return Edition(f"{today:%B %Y} edition", today.isoformat(), THIN_AFTER, notes, [*sources, INTENTION])
+    figures, today = checks.national_figures(fit, check_study(study).inputs), date.today()
+    checks.require_near_counts(ratios := checks.beside_counts(fit, figures))
+    print(f"In {len(ratios)} periods with complete counts, the furthest estimate is", end=" ")
+    print(f"{(ratios - 1).abs().max():.1%} from them.")
+    return Edition(
+        name=f"{today:%B %Y} edition",
+        version=successor(earlier, today),
+        date=today.isoformat(),
+        thin_after=THIN_AFTER,
+        notes=[thin_evidence(fit), " ".join(options_for(CURRENT, None, False).projections())],
+        sources=[*({"publisher": publisher, "page": page} for page, publisher in credits.items()), INTENTION],
+        made={"commit": commit(), "seed": fit.run["seed"], "command": "make edition"},
+        reported={str(k): x.dropna().to_dict() for k, x in checks.latest_reported(figures).iterrows()},
+        far_from_register=checks.far_from_registers(fit, figures),
+    )
 
 
-def main(step: str, folder: str) -> None:
-    study = open_study(folder)
-    if step == "prepare":
-        raise_standard(study)
-        return
+def main(folder: str) -> None:
+    study, (earlier, _) = open_study(folder), read_edition()
     fit, summary = ensure_summarised(study)
-    kept = ship(fit, summary, fitted_data(study), describe(study, fit), FOLDER)
+    assert earlier.edition
+    edition = describe(study, thinned(fit), earlier.edition)
+    if is_same := all(fit.run[name] == earlier.run[name] for name in RUN_FACTS):  # so it is no new edition
+        edition = replace(edition, **{x: getattr(earlier.edition, x) for x in ("name", "version", "date")})
+    kept = ship(fit, summary, fitted_data(study), edition, FOLDER)
+    if not is_same:
+        moves = checks.moved(read_edition()[0], earlier).assign(since=earlier.edition.name)
+        write_csv(MOVES, moves.round(1), "%g")
+
     print(summary.diagnostics["verdict"])
     print("ESS of the shipped draws:", {key: round(kept[f"{key}_ess"]) for key in ("median", "p5", "min")})
+    left_out = read_csv(study.folder / LEFT_OUT).query("file == @TABLE.name", local_dict={"TABLE": TABLE})
+    lists = {
+        f"Lines of {TABLE.name} that are left out": left_out[["area", "years", "reason"]],
+        "Rates that moved by over a fifth": read_csv(MOVES),
+        "Far above an incomplete series, or against it": pd.Series(edition.far_from_register),
+    }
+    with pd.option_context("display.max_colwidth", None):
+        for heading, table in lists.items():
+            print(f"\n{heading}\n{table.to_string()}")
 
 
 if __name__ == "__main__":

@@ -1,21 +1,25 @@
 """Leave out each of the edition's observations, and ship the changes: python scripts/world_influence.py STUDY
 
-STUDY is the import that the edition was fitted to, and needs no fit. Each country is saved there as it ends.
+STUDY is the one that the edition was fitted to. Each country is saved there as it ends.
 """
 
 import sys
 
+import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
+from upest.pipeline.bearak2020.nuts.arguments import LANES
 from upest.pipeline.bearak2020.predict import DataModel
 from upest.pipeline.core.study import open_study
 from upest.pipeline.one_country.influence import edition_with_data, influence
+from upest.pipeline.one_country.refit import workers
 from upest.pipeline.questions.influence import save_influence, saved_influence
 from upest.pipeline.questions.shipped_influence import write_shipped
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import posterior_key
+from upest.pipeline.summarise.evidence import TABLES
 
 
 def main(folder: str) -> None:
@@ -25,14 +29,18 @@ def main(folder: str) -> None:
     fit = edition_with_data(classified, built)
     if posterior_key(MODEL, built, study.settings, None) != fit.run["posterior_key"]:
         sys.exit(f"{folder} does not hold the edition's data; make both with `make edition`")
-    model = DataModel(fit, classified)
-    log_likelihood = model.log_likelihood()
-    for code in sorted(set(model.rows["iso3"])):
-        if (table := saved_influence(study.output, fit, code)) is None or not table["converged"].all():
-            table = influence(study, fit, code, True, request, log_likelihood)
-            save_influence(study.output, fit, code, table, request.chosen)
-        print(code, table.drop_duplicates(["table", "id", "measure"])["method"].value_counts().to_dict())
-        tables.append(table.astype({"pareto_k": float}))
+    log_likelihood = DataModel(fit, classified).log_likelihood()
+    # Countries with like numbers of rows share a compiled program.
+    used = {x: getattr(classified, x).query("treatment != 'excluded'")["iso3"].value_counts() for x in TABLES}
+    sizes = (pd.DataFrame(used).fillna(0) / LANES).apply(np.ceil).sort_values([*TABLES], kind="stable")
+    with workers(study.settings, request) as executor:
+        for code in sizes.index:
+            if (table := saved_influence(study.output, fit, code)) is None or not table["converged"].all():
+                table = influence(study, fit, code, True, request, executor, log_likelihood)
+                save_influence(study.output, fit, code, table, request.chosen)
+            methods = table.drop_duplicates(["table", "id", "measure"])["method"].value_counts()
+            print(code, methods.to_dict(), flush=True)
+            tables.append(table.astype({"pareto_k": float}))
     joined = pd.concat(tables)
     if failing := sorted(set(joined.loc[~joined["converged"], "area"])):
         sys.exit(f"refits of {', '.join(failing)} did not converge, so nothing is shipped")

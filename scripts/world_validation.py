@@ -10,14 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from upest.pipeline import api
-from upest.pipeline.core.study import open_study
 from upest.pipeline.importers.world.save import RECORD
 from upest.pipeline.report.style import plot_style
-from upest.pipeline.run.edition import read_edition
-from upest.pipeline.support.files import atomic_folder, files_in, read_json, write_csv, write_text
+from upest.pipeline.support.files import atomic_folder, files_in, read_json, write_csv
 from upest.pipeline.support.records import checksums, write_record
 from upest.pipeline.validate.figure import rank_plots
 from upest.pipeline.validate.measures import ALL, summary_table
@@ -25,9 +22,10 @@ from upest.pipeline.validate.results import SHIPPED, about_refits, folder_of, re
 from upest.pipeline.validate.wording import CARRIED, CONTROL, Validation
 
 FIGURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "calibration.png"
-FIRST_DRAWS = 400  # a refit takes more if it needs them
+# The model was chosen on the last three. The first is a check that played no part in the choice.
+UNTIL = [2004, 2009, 2014, 2019]
 TENTHS = 10  # groups of countries; a tenth holds one or two of a region
-RECOVERY: dict[str, Any] = {"studies": 118, "controls": 20, "periods": 3, "warmup": 200}
+RECOVERY: dict[str, Any] = {"studies": 100, "controls": 20, "periods": 3, "warmup": 200}
 # From the names in Tables 6 and 7 of Bearak et al. (2020) to ours.
 OURS = {
     "leave_out_20_percent": "holdout",
@@ -77,7 +75,7 @@ def recovery(study: str) -> Validation:
 EXERCISES: dict[str, Callable[[str], Validation | None]] = {
     "holdout": api.validate_holdout,
     "countries": lambda study: api.validate_countries(study, folds=TENTHS),
-    "forecast": lambda study: api.validate_forecast(study, until=[2009, 2014, 2019]),
+    "forecast": lambda study: api.validate_forecast(study, until=UNTIL),
     "recovery": recovery,
 }
 
@@ -123,12 +121,6 @@ def draw() -> None:
 
 
 def main(study: str, *exercises: str) -> None:
-    path = open_study(study).settings_file
-    settings = yaml.safe_load(path.read_text(encoding="utf-8"))
-    settings["sampling"]["nuts"]["draws"] = FIRST_DRAWS
-    # What ships speaks of the edition, so a study that names no trends takes the edition's.
-    settings.setdefault("trends", read_edition()[0].settings["trends"])
-    write_text(path, yaml.safe_dump(settings, sort_keys=False))
     for exercise in exercises:
         found = EXERCISES[exercise](study)
         assert found

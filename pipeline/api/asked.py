@@ -12,7 +12,7 @@ from upest.pipeline.api.fits import find_fit, refit_folders
 from upest.pipeline.api.wording import sampling_warnings
 from upest.pipeline.core.edition import NOT_OFFICIAL
 from upest.pipeline.questions.choices import choose_areas
-from upest.pipeline.report.notices import outlook_note, refit_note
+from upest.pipeline.report.notices import outlook_note, refit_note, reported_note
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.summarise import ARTIFACTS
 from upest.pipeline.summarise.areas import Area
@@ -21,11 +21,6 @@ from upest.pipeline.summarise.evidence import main_clusters, no_points_warning
 from upest.pipeline.summarise.summary import in_order, write_figures
 from upest.pipeline.support.spelling import listed
 from upest.pipeline.validate.outlook import with_outlook_checks
-
-
-def _may_include(answer: pd.DataFrame | None, codes: list[str]) -> bool:
-    """Any total is taken to include those countries."""
-    return answer is None or bool(((answer["area_type"] != "country") | answer["area"].isin(codes)).any())
 
 
 class FittedStudy:
@@ -52,7 +47,12 @@ class FittedStudy:
         found, command = [], self.fit_command
         if self.flags["simulated"]:
             found.append("These figures come from simulated data, and describe no real place.")
-        if self.flags["stale"]:
+        if newer := self.fit.run.get("superseded_by"):
+            found.append(
+                f"These figures were made under {self.fit.under}. That has given way to {newer}, and "
+                f"`{command}` brings them up to date."
+            )
+        elif self.flags["stale"]:
             found.append(
                 f"The inputs{', global fit' if self.fit.under else ''} or settings have changed since these "
                 f"draws were made, and the figures do not reflect that; `{command} --force` "
@@ -63,8 +63,6 @@ class FittedStudy:
         if lacking := no_points_warning(self.diagnostics, clusters):
             found.append(lacking)
         found += sampling_warnings(self.diagnostics)
-        if (edition := self.fit.edition) and edition.caution and _may_include(answer, edition.troubled):
-            found.append(edition.caution)
         return found
 
     def _on_mixing(self, answer: pd.DataFrame) -> list[str]:
@@ -115,7 +113,9 @@ class FittedStudy:
         if (edition := self.fit.edition) is None:
             return []
         is_recent = answer["period"].str[-9:-5].astype(int).max() > edition.thin_after
-        return [*edition.notes * bool(is_recent), f"{NOT_OFFICIAL} Cite as: {edition.citation}"]
+        own = reported_note(self.fit, answer["area"].iloc[0]) if answer["area"].nunique() == 1 else ""
+        cite = f"{NOT_OFFICIAL} Cite as: {edition.citation}"
+        return [*filter(None, [own]), *edition.notes * bool(is_recent), cite]
 
     def check_target(self, target: Path | None, also_read: Path | None = None) -> None:
         """Refuse to write an answer over what it is made from."""

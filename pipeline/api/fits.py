@@ -56,8 +56,8 @@ def find_fit(source: Fitted, summarised: bool = True) -> Found:
     if source is WORLD:
         return Found(None, *read_edition())
     if named := source is not None and _is_refit(Path(source)):
-        root = Path(source).resolve().parents[2]
-        study, folders = open_study(root if is_study(root) else None), [Path(source)]
+        root = next(filter(is_study, Path(source).resolve().parents), None)
+        study, folders = open_study(root), [Path(source)]
     else:
         study = find_study(source)
         folders = refit_folders(study)

@@ -60,6 +60,7 @@ def influence(
 def _of_study(asked: FittedStudy, code: str, request: Request) -> tuple[FittedStudy, pd.DataFrame]:
     """With the fit that it is of, which among refits is the country's own."""
     from upest.pipeline.one_country.influence import influence
+    from upest.pipeline.one_country.refit import workers
 
     if asked.fit.stale:
         raise UpestError(f"the inputs have changed since the fit; run `{asked.fit_command} --force` first")
@@ -72,6 +73,7 @@ def _of_study(asked: FittedStudy, code: str, request: Request) -> tuple[FittedSt
         raise UpestError("upest.yaml, model_file: influence needs the bundled model's likelihood; remove it")
     request = replace(request, engine=request.engine or fit.run["engine"])
     if (table := saved_influence(owner.output, fit, code, request.chosen)) is None:
-        table = influence(owner, fit, code, asked.flags["converged"], request)
+        with workers(fit.settings, request) as executor:
+            table = influence(owner, fit, code, asked.flags["converged"], request, executor)
         save_influence(owner.output, fit, code, table, request.chosen)
     return asked, table

@@ -9,6 +9,7 @@ from upest.pipeline.core.groups import UNINTENDED
 from upest.pipeline.sample.engine import Arrays
 
 LOOSE = 0.15  # a scatter of log counts past which they hold lambda less tightly than its usual steps do
+STEADY_COUNTS = 6  # with fewer, loose counts can lie close together by chance
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Evidence:
     minimum_cp: np.ndarray
     observed_cp: np.ndarray  # true where there is a point or a range of abortions
     counted_cp: np.ndarray  # true where official statistics pin the number of abortions
+    steady_c: np.ndarray  # true where the country's own counts show that their error is small
     births_unintended_c: np.ndarray
     intention_rows_c: np.ndarray
 
@@ -61,6 +63,7 @@ def read_evidence(data: Arrays) -> Evidence:
         minimum_cp=np.exp(minimum) * exposed,
         observed_cp=observed,
         counted_cp=official[0] | (official[1] & official[2]),
+        steady_c=np.isin(np.arange(len(exposed)), _steady(series)),
         births_unintended_c=np.where(rows > 0, shares / np.maximum(rows, 1), np.nan),
         intention_rows_c=rows,
     )
@@ -71,6 +74,11 @@ def within_reach(has_data_cp: np.ndarray, p0: int) -> np.ndarray:
     has_data = has_data_cp.T
     earlier, later = np.maximum.accumulate(has_data), np.maximum.accumulate(has_data[::-1])[::-1]
     return np.concatenate([earlier[:p0], has_data.any(axis=0)[None], later[p0 + 1 :]]).T
+
+
+def _steady(series: dict[tuple[int, int], list[float]]) -> list[int]:
+    long = {country: np.abs(np.diff(x)) for (_, country), x in series.items() if len(x) >= STEADY_COUNTS}
+    return [country for country, jumps in long.items() if np.median(jumps) < LOOSE / 2]
 
 
 def _scattered(series: dict[tuple[int, int], list[float]]) -> list[int]:

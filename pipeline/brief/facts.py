@@ -91,8 +91,7 @@ def gather(beside: Beside, diagnostics: Mapping[str, Any], area: Area) -> Facts:
         area=area,
         iso3=area.code if fit.edition else real_countries([area]).get(area),
         interval=interval,
-        marks=[notice.kind for notice in notices_for(diagnostics)]
-        + ["divergent"] * bool(fit.edition and area.code in fit.edition.troubled),
+        marks=[notice.kind for notice in notices_for(diagnostics)],
         levels=query.levels(fit, question),
         change=change,
         averted=fewer[interval].assign(is_probable=fewer[telling]["lower"] > 0),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 NOT_OFFICIAL = "These are not the official estimates of the UN, WHO or the Guttmacher Institute."
 PAPER = "Bearak et al. (2020), Lancet Global Health 8: e1152"
@@ -19,17 +20,19 @@ WORLD = Shipped.WORLD
 @dataclass(frozen=True)
 class Edition:
     name: str
+    version: str  # the year, and the count of editions in it
     date: str  # when it was fitted, as YYYY-MM-DD
     thin_after: int  # the year after which few countries have data
     notes: list[str]  # on what the periods after it rest
     sources: list[dict[str, str]]  # each one's `publisher` and `page`
-    # Where the sampler's trouble was in a few countries only: their codes, and what their readers are told.
-    troubled: list[str] = field(default_factory=list)
-    caution: str = ""
+    made: dict[str, Any] = field(default_factory=dict)  # the `commit`, `seed` and `command`
+    # By country: its latest reported figure, in the columns of a study's abortions, with its `kind`.
+    reported: dict[str, dict[str, Any]] = field(default_factory=dict)
+    far_from_register: dict[str, str] = field(default_factory=dict)  # by country, what its readers are told
 
     @property
     def citation(self) -> str:
         return (
             f"The upest project ({self.date[:4]}). Estimates of unintended pregnancy and abortion, "
-            f"{self.name}. From the model of {PAPER}."
+            f"{self.name}, version {self.version}. From the model of {PAPER}, with persistent trends."
         )

@@ -35,6 +35,7 @@ from upest.pipeline.support.files import atomic_path, content_hash, read_json
 HYPERPARAMETERS = "hyperparameters.npz"
 SHIPPED = bundled("world", HYPERPARAMETERS)  # of the paper's revision, 1990-2019
 SHIPPED_DRAWS = 600
+OURS = "the world fit that comes with upest"
 COMPARED = (*HEADLINE, "pct_births_unintended", "unintended_pregnancies", "abortions")
 COVARIATES = ("n_g", "covariate_cpg", "first_e", "last_e")
 INTERVALS = (0.5, 0.8, 0.9, 0.95)
@@ -62,6 +63,10 @@ class GlobalFit:
     @property
     def size(self) -> int:
         return len(self.nodes["sigma_m_nn"])
+
+    @property
+    def title(self) -> str:
+        return f"the {self.facts['edition']}" if self.facts.get("edition") else "a later fit of those years"
 
     @property
     def trends(self) -> str:
@@ -174,7 +179,6 @@ def condense(
         "countries": {code: country_record(fit.tables, code, fit.settings["covariates"]) for code in codes},
         "edition": fit.edition and fit.edition.name,
         "thin_after": fit.edition and fit.edition.thin_after,
-        "troubled": fit.edition.troubled if fit.edition else [],
     }
     for code in codes:
         facts["countries"][code] |= data_record(tables or fit.tables, code, fit.periods)
@@ -229,10 +233,10 @@ def write_global_fit(whole: GlobalFit, target: Path, draws: int = SHIPPED_DRAWS)
 
 def shipped(periods: Sequence[str] = ()) -> GlobalFit:
     """For a study of these periods: the current edition if they go beyond the paper's and are its own."""
-    paper = _read(SHIPPED, "the world fit that comes with upest for the paper's years")
+    paper = _read(SHIPPED, f"{OURS} for the paper's years")
     if not paper.later(list(periods)):
         return paper
-    current = _read(edition.FOLDER / HYPERPARAMETERS, "the world fit that comes with upest")
+    current = _read(edition.FOLDER / HYPERPARAMETERS, OURS)
     shared = zip(periods, current.facts["labels"]["period"], strict=False)
     return current.until(len(periods)) if all(own == its for own, its in shared) else paper
 

@@ -1,9 +1,10 @@
 """A country's estimates without each of its observations. docs/method/one-country.md has the method."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,10 +26,14 @@ from upest.pipeline.one_country.stage import plan_refit
 from upest.pipeline.report.observations import Observation, observations_by_country
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.run.sampling import Request
+from upest.pipeline.sample.executors import Executor
 from upest.pipeline.sample.netcdf import label_draws
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.evidence import POOLED
 from upest.pipeline.support.errors import UpestError
+
+# The edition needs hundreds of refits, so each is first tried at a quarter of the usual cost.
+BRIEF: dict[str, Any] = {"warmup": 40, "draws": 1500}
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +44,7 @@ def influence(
     code: str,
     converged: bool,
     request: Request,
+    executor: Executor,
     log_likelihood: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row per observation, period and indicator. `fit` is current, and is a global fit or one refit.
@@ -71,23 +77,24 @@ def influence(
         own = log_likelihood.loc[each.table].loc[position].to_numpy()
         rows.append((each, *weights_without(own.reshape(fit.posterior.sizes["chain"], -1))))
 
-    def refitted(*left_out: Observation) -> tuple[np.ndarray, bool]:
-        found, is_converged = refit_without(plan, left_out, request)
-        return np.median(_headline_draws(found, code), axis=0), is_converged
-
-    with_all, is_sound = median, True
-    if count := sum(weights is None for _, weights, _ in rows):
-        log.info(f"Observations that need a refit of the country: {count} of {len(rows)}.")
-        if not fit.under:  # or the global fit's own Monte Carlo error would pass for each row's effect
-            log.info("Refitting with them all.")
-            with_all, is_sound = refitted()
+    left_out = [(each,) for each, weights, _ in rows if weights is None]
+    if left_out:
+        log.info(f"Observations that need a refit of the country: {len(left_out)} of {len(rows)}.")
+    # Against a like refit with every row, the global fit's own Monte Carlo error does not pass for an effect.
+    like = [()] if left_out and not fit.under else []
+    refits = iter(
+        (np.median(_headline_draws(found, code), axis=0), is_converged)
+        for found, is_converged in refits_without(
+            plan, [*like, *left_out], request, executor, bool(fit.edition)
+        )
+    )
+    with_all, is_sound = next(refits) if like else (median, True)
 
     index = pd.MultiIndex.from_product([fit.periods.labels, HEADLINE], names=["period", "indicator"])
     tables = []
     for each, weights, k in rows:
         if weights is None:
-            log.info(f"Refitting without {each}.")
-            without, is_converged = refitted(each)
+            without, is_converged = next(refits)
             without, is_converged = median * without / with_all, is_converged and is_sound
         else:
             without, is_converged = weighted_median(draws, weights), True
@@ -125,17 +132,28 @@ def edition_with_data(tables: Classified, built: ModelData) -> Fit:
     return replace(_with_nodes_above(fit, shipped(fit.periods.labels).nodes, built), tables=tables)
 
 
-def refit_without(plan: Plan, rows: Iterable[Observation], request: Request) -> tuple[Fit, bool]:
-    """With whether it converged, if need be at a second and longer try."""
-    (code,), tables, first = plan.tables.countries["iso3"], plan.tables, plan.sampling
+def refits_without(
+    plan: Plan, left_out: Sequence[Sequence[Observation]], request: Request, executor: Executor, brief: bool
+) -> list[tuple[Fit, bool]]:
+    """A refit for each set of rows, with whether it converged, if need be at a later and longer try."""
+    usual, found = plan.sampling, dict[int, tuple[Fit, bool]]()
+    tries = [replace(usual, **BRIEF)] * brief + [usual]
+    tries += [replace(usual, warmup=3 * usual.warmup, thin=3 * usual.thin)] * ("warmup" not in request.chosen)
+    waiting = {at: _without(plan, rows) for at, rows in enumerate(left_out)}
+    for sampling in tries:
+        if not waiting:
+            break
+        plans = [replace(each, sampling=sampling) for each in waiting.values()]
+        for at, fit in zip(waiting, refit(plans, executor, request.progress), strict=True):
+            fit = replace(fit, run=fit.run | {POOLED: plan.whole.clusters_with_points})
+            found[at] = fit, summarise_country(fit, plan.whole).diagnostics["converged"]
+        waiting = {at: each for at, each in waiting.items() if not found[at][1]}
+    return [*found.values()]
+
+
+def _without(plan: Plan, rows: Sequence[Observation]) -> Plan:
+    (code,), tables = plan.tables.countries["iso3"], plan.tables
     for each in rows:
         tables = replace(tables, **{each.table: getattr(tables, each.table).drop(each.row.Index)})
     tables = tables.of_country(code)
-    plan = replace(plan, tables=tables, built=build_country(tables, plan.settings, plan.whole))
-    longer = replace(first, warmup=3 * first.warmup, thin=3 * first.thin)
-    for sampling in (first,) if request.chosen.get("warmup") else (first, longer):
-        fit = refit(replace(plan, sampling=sampling), request)
-        fit = replace(fit, run=fit.run | {POOLED: plan.whole.clusters_with_points})
-        if converged := summarise_country(fit, plan.whole).diagnostics["converged"]:
-            break
-    return fit, converged
+    return replace(plan, tables=tables, built=build_country(tables, plan.settings, plan.whole))

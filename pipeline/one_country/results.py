@@ -53,9 +53,6 @@ def summarise_country(fit: Fit, whole: GlobalFit) -> Summary:
     if (share := whole.facts["divergent_share"] or 0) > MAX_DIVERGENT_SHARE:
         inherited = f"In {whole.name}, {share:.2%} of transitions diverged, so this refit may be biased too."
         diagnostics["divergence_warning"] = diagnostics["divergence_warning"] or inherited
-    elif fit.tables.countries["iso3"].isin(whole.facts.get("troubled", [])).any():
-        inherited = f"In {whole.name}, the sampler had trouble here, so this refit may be biased too."
-        diagnostics["divergence_warning"] = diagnostics["divergence_warning"] or inherited
     return Summary(summary.estimates, diagnostics)
 
 

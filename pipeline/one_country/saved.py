@@ -18,7 +18,7 @@ from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.one_country.compatible import MOVED
 from upest.pipeline.one_country.conditional import own_data
-from upest.pipeline.one_country.global_fit import RUN_FACTS, evenly, has_fit, shipped
+from upest.pipeline.one_country.global_fit import OURS, RUN_FACTS, GlobalFit, evenly, has_fit, shipped
 from upest.pipeline.run.stages import ensure_classified
 from upest.pipeline.sample.draws_folder import RUN, read_posterior
 from upest.pipeline.summarise import evidence
@@ -56,6 +56,15 @@ def read_refits(study: Study, folders: Sequence[Path], whole: bool) -> tuple[Fit
 
 def worst_of(verdicts: Iterable[dict[str, Any]]) -> dict[str, Any]:
     return min(verdicts, key=lambda each: (each["converged"], not each["divergence_warning"]))
+
+
+def is_superseded(folder: Path, whole: GlobalFit) -> bool:
+    """Whether the refit in `folder` was made under an earlier world fit of upest's than `whole`."""
+    with suppress(DamageError), reading(folder / DIAGNOSTICS):
+        then, now = read_json(folder / DIAGNOSTICS)["global_fit"], whole.facts["run"]
+        are_ours = then["name"].startswith(OURS) and whole.name.startswith(OURS)
+        return are_ours and any(then[name] != now[name] for name in RUN_FACTS)
+    return False
 
 
 def source_setting(study: Study) -> Path | Shipped | None:
@@ -98,21 +107,23 @@ def _read(study: Study, current: Classified, folder: Path) -> tuple[Fit, dict[st
         tables = now
 
     # The first release recorded neither its source nor where there are points.
-    run = {"source": WORLD.value if then["name"].startswith("the world fit") else None} | run
+    run = {"source": WORLD.value if then["name"].startswith(OURS) else None} | run
     source = source_setting(study) or (WORLD if run["source"] == WORLD.value else run["source"])
     pooled: dict[str, list[str]] = {table: [cluster] for table in evidence.TABLES}
-    latest = then
+    latest, newer = then, ""
     if source is WORLD:
         whole = shipped(list(posterior["period"].to_numpy()))
         latest, pooled = whole.facts["run"], whole.clusters_with_points
+        newer = whole.title if is_superseded(folder, whole) else ""
     elif source:
         with suppress(DamageError):  # a global fit that has gone has not changed
             latest = read_record(Path(source, "output", "draws", RUN))
-    stale |= latest["posterior_key"] != then["posterior_key"]
+    stale |= bool(newer) or latest["posterior_key"] != then["posterior_key"]
     stale |= settings["covariates"] != study.settings["covariates"]
     is_paired = bool(run.get("under_edition")) and all(latest[name] == then[name] for name in RUN_FACTS)
     run = {evidence.POOLED: pooled} | run
     run |= {"under_edition": is_paired, "later_periods": verdict.get("later_periods", [])}
+    run |= {"superseded_by": newer}
 
     settings |= {name: study.settings[name] for name in ("interval", "convergence")}
     settings["simulated"] |= study.settings["simulated"]

@@ -4,9 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.fit import Fit
@@ -20,10 +17,8 @@ from upest.pipeline.one_country.global_fit import (
 )
 from upest.pipeline.run.edition import read_edition, write_edition
 from upest.pipeline.summarise import convergence
-from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import atomic_folder
-from upest.pipeline.support.spelling import listed
 
 # Vehtari et al. (2021), for every headline estimate.
 STANDARD = {"max_rhat": 1.01, "min_ess": 400}
@@ -31,20 +26,23 @@ LEAST_INDEPENDENT = 400  # the ESS that 95% of countries' headline estimates kee
 MAX_BYTES = 15_000_000
 
 
+def thinned(fit: Fit) -> Fit:
+    chosen = evenly(SHIPPED_DRAWS // fit.posterior.sizes["chain"], fit.posterior.sizes["draw"])
+    return replace(fit, posterior=fit.posterior.isel(draw=chosen))
+
+
 def ship(fit: Fit, summary: Summary, built: ModelData, edition: Edition, folder: Path) -> dict[str, Any]:
     """Replace `folder`, unless the fit falls short. Return the diagnostics of the draws that it keeps."""
     _require_sound(fit, summary.diagnostics)
-    chosen = evenly(SHIPPED_DRAWS // fit.posterior.sizes["chain"], fit.posterior.sizes["draw"])
-    thinned = replace(fit, posterior=fit.posterior.isel(draw=chosen))
-    edition, diagnostics = with_local_caution(edition, summary.diagnostics, fit.tables.countries)
+    few = thinned(fit)
     with atomic_folder(folder) as partial:
-        write_edition(thinned, diagnostics, edition, partial)
+        write_edition(few, summary.diagnostics, edition, partial)
         # From the draws as they are read back, so that a refit's "before" is what `show` prints.
         read, _ = read_edition(partial)
         kept = convergence(read)
         if not (kept["p5_ess"] or 0) >= LEAST_INDEPENDENT:
             raise UpestError(f"the thinned draws are too alike (ESS {kept['p5_ess']}); extend the fit")
-        above = thinned.posterior.drop_vars(list(read.posterior)).assign_coords(draw=np.arange(len(chosen)))
+        above = few.posterior.drop_vars(list(read.posterior)).assign_coords(draw=read.posterior["draw"])
         whole = condense(
             replace(read, posterior=read.posterior.merge(above)),
             built,
@@ -57,28 +55,11 @@ def ship(fit: Fit, summary: Summary, built: ModelData, edition: Edition, folder:
     return kept
 
 
-def with_local_caution(
-    edition: Edition, diagnostics: dict[str, Any], countries: pd.DataFrame
-) -> tuple[Edition, dict[str, Any]]:
-    """Warn of trouble in a few regions where it applies, and without advice that only a study can follow."""
-    failing = [place for place in diagnostics["places"] if place["failing"]]
-    is_local = all(place["area_type"] in ("country", "region") for place in failing)
-    if not (failing and is_local) or diagnostics["divergent_share"] > MAX_DIVERGENT_SHARE:
-        return edition, diagnostics
-    areas = [place["area"] for place in failing]
-    within = countries[countries["iso3"].isin(areas) | countries["region"].isin(areas)]
-    caution = (
-        "The random search behind these estimates was stuck for a time, or often failed, in: "
-        f"{listed(within['name'], len(within))}. Their figures, and totals that include them, may be "
-        "somewhat off, or their intervals too narrow."
-    )
-    local = replace(edition, troubled=list(within["iso3"]), caution=caution)
-    return local, diagnostics | {"divergence_warning": ""}
-
-
 def _require_sound(fit: Fit, diagnostics: dict[str, Any]) -> None:
     if fit.stale or fit.settings["simulated"]:
         raise UpestError("only a fit of real, unchanged inputs may ship; fit the study again")
+    if warning := diagnostics["divergence_warning"]:
+        raise UpestError(f"a fit ships only with no warning about its sampler. {warning}")
     rhat, ess = diagnostics["max_rhat"], [diagnostics["min_ess"], diagnostics["min_ess_tail"]]
     if not (diagnostics["converged"] and rhat < STANDARD["max_rhat"] and min(ess) > STANDARD["min_ess"]):
         raise UpestError(

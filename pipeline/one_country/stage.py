@@ -1,8 +1,10 @@
 """From a study's current inputs to output/countries/<code>. The global results are left alone."""
 
 import logging
+import shutil
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ from upest.pipeline.one_country.conditional import build_country
 from upest.pipeline.one_country.global_fit import GlobalFit, has_fit, of_study, shipped
 from upest.pipeline.one_country.news import weighty
 from upest.pipeline.one_country.page import new_observations, write_page
-from upest.pipeline.one_country.refit import Plan, country_sampling, refit
+from upest.pipeline.one_country.refit import Plan, country_sampling, refit, workers
 from upest.pipeline.one_country.results import (
     Refitted,
     before_and_after,
@@ -28,7 +30,7 @@ from upest.pipeline.one_country.results import (
     described,
     summarise_country,
 )
-from upest.pipeline.one_country.saved import DIAGNOSTICS, source_setting
+from upest.pipeline.one_country.saved import DIAGNOSTICS, is_superseded, source_setting
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.report.formats import file_stems
 from upest.pipeline.run.check import check_study
@@ -46,7 +48,7 @@ from upest.pipeline.support.files import atomic_folder, files_in, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import tell
 from upest.pipeline.support.records import read_record, reading
-from upest.pipeline.support.spelling import listed
+from upest.pipeline.support.spelling import listed, plural
 
 LOCK_SECONDS = 60  # another refit may be writing its page
 
@@ -89,7 +91,7 @@ def fit_countries(
             log.info(f"Refitting {plan.tables.countries['name'].iloc[0]}.")
         if fit:
             log.info(f"The saved draws in {plan.folder} are up to date.")
-        fit = fit or refit(plan, request)
+        fit = fit or _refit(plan, request)
         run = fit.run | {
             POOLED: plan.whole.clusters_with_points,
             "settings": plan.settings,
@@ -132,9 +134,20 @@ def plan_refit(
     return Plan(folder, tables, settings, whole, built, sampling, stream)
 
 
+def _refit(plan: Plan, request: Request) -> Fit:
+    with workers(plan.settings, request) as executor:
+        return refit([plan], executor, request.progress)[0]
+
+
 def _cautions(plan: Plan) -> list[str]:
     (region,) = plan.tables.countries["region"]
-    return weighty(plan.news, region, plan.whole.facts.get("observations", {}))
+    said = weighty(plan.news, region, plan.whole.facts.get("observations", {}))
+    if plan.news.gone and plan.whole.facts.get("edition"):
+        said.append(
+            f"This study lacks or has changed {plural(plan.news.gone, 'observation')} of {plan.whole.title}. "
+            f"`upest init NEW --country {plan.built.labels['country'][0]}` writes them all, to copy from."
+        )
+    return said
 
 
 def _baseline(plan: Plan, fit: Fit, request: Request) -> dict[str, Any] | None:
@@ -148,7 +161,7 @@ def _baseline(plan: Plan, fit: Fit, request: Request) -> dict[str, Any] | None:
     log.info("The population is not the global fit's, so the earlier observations are refitted on it too.")
     tables = plan.news.without(plan.tables)
     earlier = replace(plan, tables=tables, built=build_country(tables, plan.settings, plan.whole))
-    return described(refit(earlier, request), plan.whole)
+    return described(_refit(earlier, request), plan.whole)
 
 
 def _save(plan: Plan, fit: Fit) -> Refitted:
@@ -171,7 +184,17 @@ def _save(plan: Plan, fit: Fit) -> Refitted:
         )
         write_csv(partial / "before_after.csv", result.compared, FLOAT_FORMAT)
         write_page(fit, result, partial)
+        if is_superseded(folder, whole):
+            _keep_earlier(folder)
     return result
+
+
+def _keep_earlier(folder: Path) -> None:
+    """A refit under a world fit that no longer ships could never be made again."""
+    places = (folder.parents[1] / "earlier" / str(n) / "countries" / folder.name for n in count(1))
+    kept = next(place for place in places if not place.exists())
+    shutil.copytree(folder, kept)
+    log.info(f"The refit under the earlier world fit is kept in {kept}.")
 
 
 def _warn_about_years(tables: Classified) -> None:
@@ -215,7 +238,7 @@ def _global_fit(
 def _saved_fit(plan: Plan) -> Fit | None:
     """The earlier refit, if this one would only repeat it. Raises rather than lose a different one."""
     folder = plan.folder
-    if not folder.exists():
+    if not folder.exists() or is_superseded(folder, plan.whole):
         return None
     try:
         with reading(folder / RUN):

@@ -9,6 +9,7 @@ from typing import Any
 from upest.pipeline.core.edition import NOT_OFFICIAL, Edition
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import PERSISTENT
+from upest.pipeline.support.spelling import runs
 
 READING_NOTES = {
     "Estimates and intervals": (
@@ -103,6 +104,20 @@ def refit_note(fit: Fit) -> str:
     elif year := fit.run.get("thin_after"):
         said += f" Few countries have data after {year}, and the latest births and women are projections."
     return said
+
+
+def reported_note(fit: Fit, code: str) -> str:
+    """A country's latest reported figure, and why the edition's is far from its register, if it is."""
+    if not fit.edition or not (row := fit.edition.reported.get(code)):
+        return ""
+    figure = (
+        f"{row['count']:,.0f} abortions{' and miscarriages' * row['includes_spontaneous']}"
+        if "count" in row
+        else f"{row['rate']:g} abortions per 1,000 women aged {row['ages']}"
+    )
+    years = runs(range(row["year_start"], row["year_end"] + 1))
+    said = f"Latest reported: {figure} in {years} ({row['kind']}). Source: {row['source']}."
+    return f"{said} {fit.edition.far_from_register.get(code, '')}".strip()
 
 
 def outlook_note(fit: Fit) -> str:

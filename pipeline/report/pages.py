@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from upest.pipeline.report import formats
 from upest.pipeline.report.grades import GRADES
-from upest.pipeline.report.notices import outlook_note, refit_note
+from upest.pipeline.report.notices import outlook_note, refit_note, reported_note
 from upest.pipeline.summarise.evidence import MEANINGS, no_points_warning
 from upest.pipeline.support.files import write_text
 from upest.pipeline.support.spelling import plural
@@ -53,6 +53,7 @@ def _environment(*folders: Path) -> jinja2.Environment:
     environment.globals.update(
         GRADES=GRADES, MEANINGS=MEANINGS, refit_note=refit_note, outlook_note=outlook_note
     )
+    environment.globals.update(reported_note=reported_note)
     return environment
 
 

@@ -174,7 +174,6 @@ def _notes(book: Workbook, results: Results) -> None:
         *(("Warning about the inputs", warning) for warning in results.warnings()),
         *(("How a file was read", note) for note in results.notes),
         *(("The latest periods", note) for note in (edition.notes if edition else ())),
-        *([("May be biased", edition.caution)] if edition and edition.caution else []),
         *results.reading_notes,
         ("Evidence", "What an estimate rests on. An aggregate takes the grade that half of its women reach."),
         *((f"Evidence: {grade}", f"{meaning.capitalize()}.") for grade, meaning in MEANINGS.items()),

@@ -48,12 +48,18 @@ def write_edition(fit: Fit, diagnostics: dict[str, Any], edition: Edition, folde
         **dict.fromkeys(("value", "lower", "upper"), np.nan),
         reported="",
         reason=abortions["rule"].map(RULES),  # a row's own may quote its figure
-        source=abortions["source"].str.partition(" (")[0],  # without the publisher's notes
+        source=credit(abortions),
     )
     write_csv(folder / "abortions.csv", credited)
     periods = fit.settings["periods"] | {"start": fit.periods.start, "end": fit.periods.end}
     facts = {"edition": asdict(edition), "settings": fit.settings | {"periods": periods}, "run": fit.run}
     write_json(folder / "edition.json", facts | {"diagnostics": diagnostics})
+
+
+def credit(rows: pd.DataFrame) -> pd.Series:
+    """Each row's source, without the notes of Guttmacher's dataset, which are not ours to pass on."""
+    has_notes = rows["id"].str.fullmatch(r"guttmacher-\d+")
+    return rows["source"].mask(has_notes, rows["source"].str.replace(r" \(.*", "", regex=True))
 
 
 def _women(fit: Fit) -> dict[str, np.ndarray]:

@@ -79,11 +79,12 @@ class Arguments:
         nodes = {name: x.T for name, x in (rough_nodes(data) | (centre or {})).items()}
         own = {name: nodes.pop(name) for name in list(nodes) if name not in ABOVE}
         del own["beta_v"], nodes["rho_t"]
-        scaled, women_af = implied_data(d, evidence)
+        few = centre is None and d.n_c <= FEW
+        scaled, women_af = implied_data(d, evidence, few)
         self.d = d
         self.sizes = Sizes(
             width or min(rounded_up(d.n_c), WIDEST), d.n_a, d.n_q, d.n_p, d.p0, rounded_up(d.n_v), d.n_g,
-            tuple(d.first_e.tolist()), tuple(d.last_e.tolist()), centre is None and d.n_c <= FEW,
+            tuple(d.first_e.tolist()), tuple(d.last_e.tolist()), few,
         )  # fmt: skip
 
         self.constants: Tree = {name: x for name, x in vars(d).items() if isinstance(x, float)}

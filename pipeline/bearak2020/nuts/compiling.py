@@ -21,6 +21,7 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # where the processor has them; the default is 256
 }
 CACHE_BYTES = 300_000_000  # past this, the programs that were used longest ago go
+MOST_PROGRAMS = 4  # kept in memory; leaving out a row can change a study's shape and back
 
 _programs: dict[Any, Callable[..., End]] = {}
 
@@ -34,7 +35,8 @@ def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callabl
     leaves, layout = jax.tree.flatten(arguments)
     key = (density, layout, *map(jax.typeof, leaves))
     if key not in _programs:
-        _programs.clear()
+        if len(_programs) == MOST_PROGRAMS:
+            del _programs[next(iter(_programs))]
         jax.clear_caches()
         lowered = jax.jit(partial(trajectory, density)).lower(*arguments)
         with ExitStack() as stack:
@@ -42,14 +44,16 @@ def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callabl
                 stack.enter_context(_turn_at_cache(hashlib.sha256(lowered.as_text().encode()).hexdigest()))
             _programs[key] = lowered.compile(known_options(COMPILER_OPTIONS))
             release_freed_memory()
+    _programs[key] = _programs.pop(key)  # the one used longest ago stays first
     return _programs[key]
 
 
 def _turn_at_cache(digest: str) -> FileLock:
     """Other processes wait for the one that is compiling, and then find its program."""
     (locks := cache_folder().with_name("locks")).mkdir(parents=True, exist_ok=True)
-    jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
-    jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
+    if not jax.config.jax_compilation_cache_dir:  # a user's own folder keeps its place and its size
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
+        jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
     return FileLock(locks / digest[:2])
 
 

@@ -32,8 +32,8 @@ SHARPER = 0.55
 # square of the gap, which leaves the usual small gaps alone.
 T3_GIVE = 1.5
 # Among few countries a standard deviation may be anything from 0.01 to over 1. Levels then keep to their
-# priors' quantiles up to about this one, and u_nn heeds its ceiling only if it varies enough to keep under.
-LOOSE_NOISE, CEILING_NOISE, CEILING_LIFT = 0.5, 0.2, 3.0
+# priors' quantiles up to about this one.
+LOOSE_NOISE = 0.5
 
 
 def _updated(mean: Array, sd: Array, implied: Array, precision: Array) -> tuple[Array, Array]:
@@ -95,19 +95,22 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     unmod, failures = level("u_unmod", 4, n.sigma_u_nn), level("m_modfail", 6, n.sigma_m_unmet)
     gamma = (u["gamma"], up.gamma + e[5], n.sigma_u_mod)
 
-    # u_nn comes first, since steps that meet it stick to it. Births leave m_nn no room to give way,
-    # so u_nn slows where the two would meet, judged from the other rates with no bounds but the widest.
-    x.m_unmet, x.u_unmod = (
-        softly_within(mean + scale * own, LEVEL_NOISE, *bounds) for own, mean, scale in (unmet, unmod)
+    def ceiling() -> Array:
+        """Where u_nn would meet m_nn, judged from the other rates with no bounds but the widest."""
+        x.m_unmet, x.u_unmod = (
+            softly_within(mean + scale * own, LEVEL_NOISE, *bounds) for own, mean, scale in (unmet, unmod)
+        )
+        x.gamma = softly_within(gamma[1] + gamma[2] * gamma[0], LEVEL_NOISE, d.lowest, 0.0)
+        x.m_modfail = failures_above(centre.m_nn_cp[p0])
+        moves = {"m_unmet": "m_unmet", "m_modfail": "m_unmet", "u_unmod": "u_unmod", "lambda_m": "lambda_m"}
+        paths = {name: getattr(x, name) + change(getattr(drift, leader)) for name, leader in moves.items()}
+        return -softly_highest(-Implied.of(d).equal_no_need(SimpleNamespace(**vars(x) | paths)))
+
+    # u_nn comes first, since steps that meet it stick to it. Births leave m_nn no room to give way, so u_nn
+    # slows where the two would meet. Among few countries the other rates are too loose to tell where that is.
+    (x.u_nn,) = transform.bounded(
+        quantile if d.few else partial(slowing, ceiling=ceiling()), (*u_nn, *bounds)
     )
-    x.gamma = softly_within(gamma[1] + gamma[2] * gamma[0], LEVEL_NOISE, d.lowest, 0.0)
-    x.m_modfail = failures_above(centre.m_nn_cp[p0])
-    moves = {"m_unmet": "m_unmet", "m_modfail": "m_unmet", "u_unmod": "u_unmod", "lambda_m": "lambda_m"}
-    paths = {name: getattr(x, name) + change(getattr(drift, leader)) for name, leader in moves.items()}
-    ceiling = -softly_highest(-Implied.of(d).equal_no_need(SimpleNamespace(**vars(x) | paths)))
-    if d.few:
-        ceiling += CEILING_LIFT * (1 - above_noise(n.sigma_u_nn, CEILING_NOISE))
-    (x.u_nn,) = transform.bounded(partial(slowing, ceiling=ceiling), (*u_nn, *bounds))
 
     bounds, implied = (x.u_nn, d.highest), Implied.of(d, lambda by_period: by_period[p0])
     x.m_unmet, x.u_unmod = transform.bounded(quantile, (*unmet, *bounds), (*unmod, *bounds))

@@ -28,16 +28,18 @@ def _positive(x: Array, softness: float = SOFTNESS) -> Array:
     return (x + jnp.sqrt(x * x + softness**2)) / 2
 
 
-def implied_data(d: Names, evidence: Evidence) -> tuple[Arrays, np.ndarray]:
+def implied_data(d: Names, evidence: Evidence, few: bool) -> tuple[Arrays, np.ndarray]:
     """What `Implied` reads of each country, and the women of a typical country of each area."""
     unit = np.exp(d.log_births_cp) * (1 + d.losses_per_birth)
     abortions = np.nan_to_num(np.fmax(evidence.abortions_cp, evidence.minimum_cp).T / unit)
     women, area = d.women_cpf / unit, np.arange(d.n_a)
     member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area) | (area == 0)
+    # A count that stands in for the abortions must be nearly exact, and few countries may not show that it is.
+    counted = evidence.counted_cp & (evidence.steady_c[:, None] | (not few))
     by_country = {
         "scaled_women_cpf": women,
         "scaled_aborted_cp": np.maximum(abortions * (1 + d.losses_per_abortion), 1e-12),
-        "counted_cp": within_reach(evidence.counted_cp, d.p0).T,
+        "counted_cp": within_reach(counted, d.p0).T,
     }
     return by_country, women[:, d.p0] @ member / member.sum(axis=0)
 

@@ -21,7 +21,7 @@ def default_settings() -> Settings:
 def merge_settings(base: Settings, overrides: Settings) -> Settings:
     merged = dict(base)
     for key, value in overrides.items():
-        merged[key] = merge_settings(base[key], value) if isinstance(base[key], dict) else value
+        merged[key] = merge_settings(base[key], value) if isinstance(base.get(key), dict) else value
     return merged
 
 
