@@ -1,4 +1,4 @@
-"""Check a fitted study of the 2024 revision, and make it the edition: python scripts/world_edition.py STUDY"""
+"""Check a fitted world study, and make it the edition: python scripts/world_edition.py STUDY"""
 
 import subprocess
 import sys

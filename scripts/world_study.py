@@ -1,4 +1,4 @@
-"""Import a world study for one of the project's own fits: python scripts/world_study.py PURPOSE STUDY [SOURCES]
+"""Import the world for one of our own fits: python scripts/world_study.py PURPOSE STUDY [SOURCES]
 
 A STUDY whose inputs are not today's is set aside with its fits, since an import overwrites nothing.
 """

@@ -1,4 +1,4 @@
-"""What an expert checks before an edition ships: its estimates beside the counts, and beside the last edition."""
+"""What an expert checks before an edition ships: its estimates beside the counts and the last edition."""
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ REPORTED = ["year_start", "year_end", "kind", "count", "rate", "ages", "includes
 
 
 def national_figures(fit: Fit, inputs: Inputs) -> pd.DataFrame:
-    """The rows on all of a country's abortions, oldest first, each with its `kind`, `period` and `per_1000`."""
+    """The rows on all of a country's abortions, oldest first, with their `kind`, `period` and `per_1000`."""
     decided = fit.tables.abortions.query("measure == 'abortions' and representative")
     rows = inputs.abortions.merge(decided[["id", "treatment", "value"]], on="id")
     is_complete = rows["treatment"].isin(["point", "range"])
@@ -50,7 +50,7 @@ def medians(fit: Fit) -> pd.DataFrame:
 
 
 def beside_counts(fit: Fit, figures: pd.DataFrame) -> pd.Series:
-    """The estimate over the counted rate, in each country's periods that have complete counts for every year."""
+    """The estimate over the counted rate, in the periods that have complete counts for most years."""
     counts = figures[(figures["kind"] == COMPLETE) & (figures["treatment"] == "point")]
     by_period = counts.groupby(["iso3", "period"])
     counted = by_period["per_1000"].mean()[by_period["year_end"].nunique() > fit.periods.length / 2].dropna()
@@ -91,7 +91,7 @@ def _used(fit: Fit, name: str) -> list[tuple]:
 
 
 def far_from_registers(fit: Fit, figures: pd.DataFrame) -> dict[str, str]:
-    """What a country's readers are told where its estimate is far above an incomplete series, or moves against it."""
+    """What readers are told where an estimate is far above an incomplete series, or moves against it."""
     estimates, said = medians(fit)["abortion_rate"], {}
     points = fit.tables.abortions.query("treatment in ('point', 'range')").groupby("iso3")["year_end"].max()
     counts = figures[figures["kind"].isin([COMPLETE, INCOMPLETE]) & (figures["per_1000"] > 0)]

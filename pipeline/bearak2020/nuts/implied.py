@@ -34,7 +34,7 @@ def implied_data(d: Names, evidence: Evidence, few: bool) -> tuple[Arrays, np.nd
     abortions = np.nan_to_num(np.fmax(evidence.abortions_cp, evidence.minimum_cp).T / unit)
     women, area = d.women_cpf / unit, np.arange(d.n_a)
     member = (d.region_c[:, None] == area) | (d.cluster_c[:, None] + 1 == area) | (area == 0)
-    # A count that stands in for the abortions must be nearly exact, and few countries may not show that it is.
+    # A count that stands in for the abortions must be nearly exact, which a small study may not show.
     counted = evidence.counted_cp & (evidence.steady_c[:, None] | (not few))
     by_country = {
         "scaled_women_cpf": women,
