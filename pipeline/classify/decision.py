@@ -124,10 +124,11 @@ def reported(row: Row, measure: str) -> str:
         return side + " to ".join(f"{end:.1%}" for end in ends if not isnan(end))
     figures = {
         f"{row.count:,.10g}": row.count,
-        f"{row.rate:g} per 1,000": row.rate,
+        f"{row.rate:g} per 1,000" + f" aged {row.ages}" * (row.ages != "15-49"): row.rate,
         f"{row.direct_count:,.10g} times {row.multiplier:g}": row.direct_count * row.multiplier,
     }
-    return "; ".join(text for text, number in figures.items() if not isnan(number))
+    given = "; ".join(text for text, number in figures.items() if not isnan(number))
+    return given + ", with miscarriages" * bool(row.includes_spontaneous)
 
 
 def as_table(observations: Iterable[dict[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:

@@ -45,6 +45,10 @@ def require_compatible(tables: Classified, settings: Settings, whole: GlobalFit)
 
 def _place(country: Any, settings: Settings, whole: GlobalFit) -> Iterator[Problem]:
     clusters = whole.facts["cluster_of"]
+    if (region := whole.facts.get("region_of", {}).get(country.iso3, country.region)) != country.region:
+        fault = f"is not the region of {country.iso3} in {whole.name}"
+        yield Problem("countries", fault, f"use {region}, {OR_REFIT}", column="region", value=country.region)
+        return
     if country.region not in clusters:
         choices = f"use one of: {'; '.join(sorted(clusters))}; {OR_REFIT}"
         remedy = did_you_mean(nearest(country.region, clusters), choices)

@@ -167,6 +167,7 @@ def condense(
         "title": fit.title,
         "labels": built.labels,
         "cluster_of": dict(zip(countries["region"], countries["cluster"], strict=True)),
+        "region_of": dict(zip(countries["iso3"], countries["region"], strict=True)),
         "reference": fit.periods.labels[fit.periods.reference],
         "settings": {key: fit.settings[key] for key in SETTINGS},
         "run": {key: fit.run.get(key) for key in RUN_FACTS} | {key: verdict[key] for key in VERDICT},

@@ -11,7 +11,10 @@ from upest.pipeline.summarise.evidence import TABLES
 from upest.pipeline.support.files import content_hash
 
 # What a row says, whatever its id and whichever women turn its rate into a count.
-SAID = ("year_start", "measure", "treatment", "reported", "unit", "recall_years", "method", "representative")
+SAID = (
+    "year_start", "year_end", "measure", "treatment", "reported", "unit", "se", "recall_years", "method",
+    "biased", "representative",
+)  # fmt: skip
 LARGE_SHARE = 0.25  # of a region's observations of one kind
 
 
