@@ -20,11 +20,12 @@ from upest.pipeline.support.records import checksums
 
 # Validation speaks of the edition, so it has the edition's trends. A refit takes more draws if it needs them.
 VALIDATION = {"trends": PERSISTENT, "sampling": {"nuts": {"draws": 400}}}
-# A long warm-up sees the countries' rare tails, and so tunes for them. Thinning keeps the memory down.
+# A long warm-up sees the countries' rare tails, and so tunes for them. Short steps get out of those tails
+# sooner, and thinning keeps the memory down.
 EDITION = {
     "title": "The world, 1990-2029",
     "convergence": STANDARD,
-    "sampling": {"nuts": {"warmup": 600, "draws": 1000, "thin": 2}},
+    "sampling": {"nuts": {"warmup": 600, "draws": 1000, "thin": 2, "target_accept": 0.95}},
 }
 # Each one's revision, and the settings in which it differs from a user's import.
 PURPOSES: dict[str, tuple[int, dict[str, Any]]] = {
