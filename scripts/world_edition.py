@@ -12,7 +12,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.importers.world.assemble import CURRENT, options_for
 from upest.pipeline.importers.world.later_observations import TABLE
-from upest.pipeline.importers.world.save import LEFT_OUT, RECORD
+from upest.pipeline.importers.world.save import CHANGED, LEFT_OUT, RECORD
 from upest.pipeline.one_country.global_fit import RUN_FACTS, fitted_data
 from upest.pipeline.one_country.shipping import ship, thinned
 from upest.pipeline.run.check import check_study
@@ -72,6 +72,9 @@ def describe(study: Study, fit: Fit, earlier: Edition) -> Edition:
     checks.require_near_counts(ratios := checks.beside_counts(fit, figures))
     print(f"In {len(ratios)} periods with complete counts, the furthest estimate is", end=" ")
     print(f"{(ratios - 1).abs().max():.1%} from them.")
+    # A count that we worked out from a percentage or a rate is nobody's reported figure.
+    converted = read_csv(study.folder / CHANGED).query("reason.str.contains('turned into a count')")
+    reported = checks.latest_reported(figures[~figures["id"].isin("guttmacher-" + converted["row"])])
     return Edition(
         name=f"{today:%B %Y} edition",
         version=successor(earlier, today),
@@ -80,7 +83,7 @@ def describe(study: Study, fit: Fit, earlier: Edition) -> Edition:
         notes=[thin_evidence(fit), " ".join(options_for(CURRENT, None, False).projections())],
         sources=[*({"publisher": publisher, "page": page} for page, publisher in credits.items()), INTENTION],
         made={"commit": commit(), "seed": fit.run["seed"], "command": "make edition"},
-        reported={str(k): x.dropna().to_dict() for k, x in checks.latest_reported(figures).iterrows()},
+        reported={str(code): row.dropna().to_dict() for code, row in reported.iterrows()},
         far_from_register=checks.far_from_registers(fit, figures),
     )
 

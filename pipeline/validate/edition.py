@@ -12,7 +12,7 @@ from upest.pipeline.summarise.evidence import TABLES
 from upest.pipeline.support.errors import UpestError
 
 TENTH, FIFTH = 0.1, 0.2
-FAR = 2  # times the registered rate
+FAR = 1.5  # times the registered rate
 STUDIES = {"indirect": "study", "modified_indirect": "study", "survey": "survey of women"}
 COMPLETE, INCOMPLETE, SCALED = "complete count", "incomplete count", "count, scaled up"
 REPORTED = ["year_start", "year_end", "kind", "count", "rate", "ages", "includes_spontaneous", "source"]
@@ -72,16 +72,10 @@ def moved(fit: Fit, earlier: Fit) -> pd.DataFrame:
     table["pct_change"] = 100 * (table["now"] / table["earlier"] - 1)
 
     now, then = ({(name, *row) for name in TABLES for row in _used(each, name)} for each in (fit, earlier))
-    changed = {code for _, code, *_ in now ^ then}
-    region = fit.tables.countries.set_index("iso3")["region"]
+    has_new_rows = table["area"].isin({code for _, code, *_ in now ^ then})
     is_new_model = fit.settings["trends"] != earlier.settings["trends"]
-    causes = {
-        "its own new data": table["area"].isin(changed),
-        "new data in its region" + ", or the model" * is_new_model: table["area"]
-        .map(region)
-        .isin(region[region.index.isin(changed)]),
-    }
-    table["cause"] = np.select([*causes.values()], [*causes], "the model" if is_new_model else "other inputs")
+    causes = ("new data and the model", "the model") if is_new_model else ("new data", "other inputs")
+    table["cause"] = np.where(has_new_rows, *causes)
     return table[table["pct_change"].abs() > 100 * FIFTH].sort_values(["indicator", "pct_change"])
 
 
@@ -106,18 +100,23 @@ def far_from_registers(fit: Fit, figures: pd.DataFrame) -> dict[str, str]:
         is_against = abs(theirs) > TENTH and theirs * ours < 0
         if own[last["period"]] < FAR * last["per_1000"] and not is_against:
             continue
+        rate = (
+            f"{last['per_1000']:.1f} per 1,000 women" + ", with miscarriages" * last["includes_spontaneous"]
+        )
         text = (
-            f"The registered rate was {last['per_1000']:.2g} per 1,000 in {last['year_end']}, and ours for "
-            f"{last['period']} is {own[last['period']]:.0f}. The model takes the register as incomplete."
+            f"In {last['year_end']} the registered rate was {rate}, which the model takes as incomplete. Ours "
+            f"for {last['period']} is {own[last['period']]:.0f}."
         )
         if is_against:
-            text += f" Since {series.index[0]} it changed by {theirs:+.0%}, and our estimate by {ours:+.0%}."
+            text += f" Since {series.index[0]} the register moved by {theirs:+.0%}, and ours by {ours:+.0%}."
         said[str(code)] = f"{text} {_rests_on(fit, points.get(code))}"
     return said
 
 
 def _rests_on(fit: Fit, year: int | None) -> str:
     if year is None:
-        return "No full count or study measures its abortions, so the estimate rests on other countries'."
+        return (
+            "No full count or study measures its abortions, so ours rests on minima and on other countries."
+        )
     age = "old data: " * (fit.periods.position(int(year)) < fit.periods.latest)
-    return f"The estimate rests on {age}a count, study or survey that ended in {year:.0f}."
+    return f"Ours rests on {age}a count, study or survey that ended in {year:.0f}."
