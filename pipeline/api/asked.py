@@ -1,34 +1,35 @@
 """What show, query, compare and scenario share: the fit that they ask, its warnings, and their CSV."""
 
 from collections.abc import Sequence
+from glob import escape
 from itertools import compress
 from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.api.arguments import Fitted
-from upest.pipeline.api.errors import UpestError
-from upest.pipeline.api.fits import find_fit, refit_folders
+from upest.pipeline.api.fits import Found, refit_folders
+from upest.pipeline.api.targets import save_answer
 from upest.pipeline.api.wording import sampling_warnings
+from upest.pipeline.core.doubts import notes_in, warnings_in
 from upest.pipeline.core.edition import NOT_OFFICIAL
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.report.notices import outlook_note, refit_note, reported_note
 from upest.pipeline.run.models import require_main_model
-from upest.pipeline.summarise import ARTIFACTS
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import poorly_mixed
 from upest.pipeline.summarise.evidence import main_clusters, no_points_warning
-from upest.pipeline.summarise.summary import in_order, write_figures
+from upest.pipeline.summarise.summary import in_order
 from upest.pipeline.support.spelling import listed
 from upest.pipeline.validate.outlook import with_outlook_checks
 
+MOST_DOUBTS = 8
+
 
 class FittedStudy:
-    def __init__(self, source: Fitted, command: str, interval: float | None) -> None:
+    def __init__(self, found: Found, command: str, interval: float | None) -> None:
         # The saved diagnostics spare every question judging them again.
-        found = find_fit(source)
         self.study, self.fit, diagnostics = found.study, found.fit, found.diagnostics
-        self.fit_command = found.fit_command
+        self.fit_command, self.name = found.fit_command, found.name
         require_main_model(self.fit.settings, f"`upest {command}`")
         self.diagnostics = diagnostics | {"stale": self.fit.stale}
         self.flags = {key: self.diagnostics[key] for key in ("converged", "stale", "simulated")}
@@ -62,8 +63,17 @@ class FittedStudy:
         clusters = None if answer is None else main_clusters(self.fit.tables.countries, answer)
         if lacking := no_points_warning(self.diagnostics, clusters):
             found.append(lacking)
-        found += sampling_warnings(self.diagnostics)
-        return found
+        return found + sampling_warnings(self.diagnostics) + self._on_inputs(answer)
+
+    def _on_inputs(self, answer: pd.DataFrame | None) -> list[str]:
+        """What was left out of the fit, or doubted. Any total is taken to include every country."""
+        doubts = self.fit.tables.warnings
+        if answer is not None and (answer["area_type"] == "country").all():
+            doubts = doubts[doubts["iso3"].isin(["", *answer["area"]])]
+        said = [*(note for note in notes_in(doubts) if "not read" in note), *map(str, warnings_in(doubts))]
+        if self.study and (more := len(said[MOST_DOUBTS:])):
+            said[MOST_DOUBTS:] = [f"`{self.study.command('check')}` lists {more:,} more on the inputs."]
+        return said
 
     def _on_mixing(self, answer: pd.DataFrame) -> list[str]:
         """A change or a small group can mix more slowly than the headline indicators."""
@@ -89,6 +99,14 @@ class FittedStudy:
                     "These were refitted apart, so a total's interval is rough. Set `under` in upest.yaml, "
                     "and fit again with --force."
                 )
+        elif self.fit.edition:
+            refits = (
+                x for code in set(answer["area"]) for x in Path().glob(f"*/output/countries/{escape(code)}")
+            )
+            said += [
+                f"This is the edition. To read the refit in {path.parents[2]}, name that folder as the study."
+                for path in (refits if answer["area"].nunique() == 1 else ())
+            ]
         elif self.study and not self.fit.under:
             refitted = [path for path in refit_folders(self.study) if path.name in set(answer["area"])]
             said += [
@@ -107,36 +125,21 @@ class FittedStudy:
         return [note] if note else []
 
     def _on_source(self, answer: pd.DataFrame) -> list[str]:
-        """What the shipped fit or a refit says of itself, wherever it answers."""
-        if self.fit.under:
-            return [f"{refit_note(self.fit)} {NOT_OFFICIAL}"]
+        """What the fit says of itself, wherever it answers."""
         if (edition := self.fit.edition) is None:
-            return []
+            under = f" {refit_note(self.fit)} {NOT_OFFICIAL}" if self.fit.under else ""
+            return [f"From the study “{self.fit.title}”.{under}"]
         is_recent = answer["period"].str[-9:-5].astype(int).max() > edition.thin_after
         own = reported_note(self.fit, answer["area"].iloc[0]) if answer["area"].nunique() == 1 else ""
         cite = f"{NOT_OFFICIAL} Cite as: {edition.citation}"
         return [*filter(None, [own]), *edition.notes * bool(is_recent), cite]
 
-    def check_target(self, target: Path | None, also_read: Path | None = None) -> None:
-        """Refuse to write an answer over what it is made from."""
-        if target is None:
-            return
-        if target.suffix.lower() != ".csv":
-            raise UpestError(f"{target}: the answer is written as CSV; give a name that ends in .csv")
-        artifacts = ("draws", "as_read", "classified", "build", "report", "countries", *ARTIFACTS)
-        kept = [also_read]
-        if self.study:
-            kept += [self.study.inputs, *(self.study.output / name for name in artifacts)]
-        if any(path and target.resolve().is_relative_to(path.resolve()) for path in kept):
-            raise UpestError(
-                f"{target} is among the inputs or the fit's own files; choose another name or folder"
-            )
-
     def labelled(self, answer: pd.DataFrame, kind: str, out: Path | None = None, **more: str) -> pd.DataFrame:
         """Add the columns that say what a table is once it has left its study, and save it."""
-        table = in_order(answer.assign(interval=self.interval, interval_kind=kind, **self.flags, **more))
-        if out:
-            write_figures(out, table)
+        table = in_order(
+            answer.assign(interval=self.interval, interval_kind=kind, **self.flags, **more, fit=self.name)
+        )
+        save_answer(out, table)
         table.attrs = {
             "title": self.fit.title,
             "warnings": self.warnings(answer),

@@ -7,11 +7,11 @@ from typing import Literal
 
 import pandas as pd
 
-from upest.pipeline.api.arguments import Existing, Fitted, InnerShare, Several, command
+from upest.pipeline.api.arguments import Existing, Fitted, InnerShare, Several, command, fit_to_read
 from upest.pipeline.api.asked import FittedStudy
 from upest.pipeline.api.errors import UpestError, UsageError
-from upest.pipeline.api.questions import fit_with
-from upest.pipeline.core.doubts import warnings_in
+from upest.pipeline.api.fits import find_fit_of
+from upest.pipeline.api.targets import require_free
 from upest.pipeline.questions.beside import Beside
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.published import read_published
@@ -54,9 +54,9 @@ def brief(
             "delete it first"
         )
     figures = read_published(published)
-    asked = FittedStudy(fit_with(country, study, from_), "brief", interval)
-    if asked.study and asked.study.output.resolve() in out.resolve().parent.parents:
-        raise UpestError(f"{out} is in a folder that upest replaces; choose another, such as the study's own")
+    require_free(out, published)
+    found, country = find_fit_of(country, fit_to_read(study, from_))
+    asked = FittedStudy(found, "brief", interval)
     output = asked.study.output if asked.study else None
     fit = with_outlook_checks(asked.fit, output)
     [area] = choose_areas(fit.tables.countries, [country], ["country"])
@@ -65,6 +65,7 @@ def brief(
     write_bytes(out, writer.render(compose(facts, language, TrendFigure(fit.periods).draw(facts, language))))
 
     quoted = pd.concat([facts.levels[facts.levels["period"] == facts.period], facts.change, facts.averted])
-    for warning in (*warnings_in(fit.tables.warnings, area.code), *asked.warnings(quoted)):
-        log.warning(str(warning))
+    log.info(f"From {asked.name}.")
+    for warning in asked.warnings(quoted):
+        log.warning(warning)
     return out

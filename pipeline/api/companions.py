@@ -1,20 +1,24 @@
 """The two methods that need no study: states, and the burden of non-use."""
 
 import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
 from upest.pipeline.api.arguments import InnerShare, Label, NonNegative, Several, Share, command
-from upest.pipeline.api.errors import UsageError
+from upest.pipeline.api.errors import UpestError, UsageError
+from upest.pipeline.api.targets import require_free
 from upest.pipeline.companions.burden.attributable import Uncertainty
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
 from upest.pipeline.companions.burden.results import SHIFTS, Burden, from_countries, from_risks
 from upest.pipeline.companions.states.joining import read_states
 from upest.pipeline.companions.states.results import States
 from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.out_folder import copy_as_template, refuse_to_overwrite
+from upest.pipeline.support.files import write_text
+from upest.pipeline.support.writing import Earlier, has_ledger, own_files, results_among
 
 EXAMPLE_SHARE, EXAMPLE_SE = 0.95, 0.01  # invented, like the example's states
 
@@ -49,7 +53,7 @@ def states(
     """
     from upest.pipeline.companions.states.estimates import estimate_states
     from upest.pipeline.companions.states.model import AbortionShare
-    from upest.pipeline.companions.states.report import FILES, write_states
+    from upest.pipeline.companions.states.report import earlier_run, write_states
 
     if example == (file is not None):
         raise UsageError("give either FILE or --example")
@@ -65,16 +69,16 @@ def states(
             "give --abortions-unintended and --abortions-unintended-se: the national share of abortions that "
             "follow unintended pregnancies, and its standard error"
         )
-    refuse_to_overwrite([file, shares], out, FILES)
-    for note in (*given.remarks, *(f"Note: {note}" for note in given.notes)):
-        log.info(note)
+    for note in (*given.remarks, *given.notes):
+        log.info(f"Note: {note}")
     found = estimate_states(
         given, AbortionShare(mean, se, spread),
         period=period, interval=interval, draws=draws, seed=seed, simulated=example,
     )  # fmt: skip
-    write_states(found, out)
+    with _results(out, earlier_run(out), [file, shares]) as folder:
+        write_states(found, folder)
     if example:
-        copy_as_template(file, out / "example_states.csv")
+        _copy_as_template(file, out / "example_states.csv")
     return found
 
 
@@ -103,7 +107,7 @@ def burden(
     `intervals` draws the relative risks, whose lower limit lies `rr_uncertainty` (0.25) below them. With
     `percent`, the tables' shares are percentages, with or without the sign.
     """
-    from upest.pipeline.companions.burden.report import FILES, write_burden
+    from upest.pipeline.companions.burden.report import earlier_run, write_burden
 
     if sum(map(bool, (file, risks, example, example_countries, example_indicators))) != 1:
         raise UsageError("give one of FILE, --risks, --example, --example-countries and --example-indicators")
@@ -120,7 +124,6 @@ def burden(
         file = bundled("burden", "indicators.csv")
     simulated = example_countries or example_indicators
     sources = [path for path in (file, methods, future, risks) if path]
-    refuse_to_overwrite(sources, out, FILES)
 
     size = rr_uncertainty or Uncertainty.size
     uncertainty = Uncertainty(size, seed=seed) if intervals or rr_uncertainty else None
@@ -134,9 +137,26 @@ def burden(
         )
         notes = inputs.notes
     for note in notes:
-        log.info(note)
-    write_burden(result, out, simulated=simulated, chapter=example)
+        log.info(f"Note: {note}")
+    with _results(out, earlier_run(out), sources) as folder:
+        write_burden(result, folder, simulated=simulated, chapter=example)
     if example or simulated:
         for source in sources:
-            copy_as_template(source, out / f"example_{source.name}")
+            _copy_as_template(source, out / f"example_{source.name}")
     return result
+
+
+@contextmanager
+def _results(out: Path, earlier: Earlier | None, read: Sequence[Path | None]) -> Iterator[Path]:
+    if (out / "manifest.json").exists():
+        raise UpestError(f"{out} holds a study's results (manifest.json); choose another --out")
+    with results_among(out, earlier) as folder:
+        yield folder
+        for path in {*folder.iterdir(), *(own_files(out) if has_ledger(out) else ())}:
+            require_free(out / path.name, read)
+
+
+def _copy_as_template(source: Path, target: Path) -> None:
+    """Leave alone an earlier copy, which the user may have filled in since."""
+    if not target.exists():
+        write_text(target, source.read_text(encoding="utf-8"))

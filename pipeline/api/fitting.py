@@ -24,6 +24,7 @@ from upest.pipeline.api.arguments import (
 )
 from upest.pipeline.api.errors import StrictError, UsageError
 from upest.pipeline.api.fits import Found, find_fit
+from upest.pipeline.api.targets import require_free
 from upest.pipeline.core.doubts import log_doubts
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import Summary as Summary
@@ -34,8 +35,9 @@ from upest.pipeline.report.notices import notices_for
 from upest.pipeline.run import stages
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import convergence, indicator_draws, write_summary
+from upest.pipeline.summarise import convergence, indicator_draws
 from upest.pipeline.summarise.areas import Area
+from upest.pipeline.support.files import files_in, is_writable
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.spelling import listed
@@ -105,6 +107,7 @@ def summarise(
     With `strict`, a fit that has not converged raises `StrictError`.
     """
     found = find_fit(fit_to_read(study, from_))
+    log_doubts(found.fit.tables.warnings)
     if found.study:
         _warn_about_inputs(found.study, found.fit, found.fit_command)
     summary = _summary_of_refits(found) if found.fit.under else found.summary()
@@ -128,7 +131,7 @@ def report(
     published: Several[Existing] = (),
     progress: OnProgress = None,
 ) -> Path:
-    """Replace output/report with pages, a workbook and figures, and return the path of its first page.
+    """Write pages, a workbook and figures to output/report, and return the path of its first page.
 
     `out` is another folder for them, which must be new, empty or an earlier report. `png` saves every figure
     of estimates as PNG as well as SVG. `published` is as for `show`.
@@ -159,12 +162,13 @@ def report(
     found = find_fit(source)
     current, summary, output = found.fit, found.summary(), found.study.output if found.study else None
     log_doubts(current.tables.warnings)
-    with output_lock(output) if output else nullcontext():
+    with output_lock(output) if output and (is_writable(output) or not out) else nullcontext():
         current = with_outlook_checks(current, output)
         beside = Beside(current, figures, output=output)
         pages = [] if current.under else [*influence_pages(current), *validation_pages(output or SHIPPED)]
         folder = out or Path(found.named or output or "", "report")
         index = write_report(current, summary, folder, pages, png, advance, set_beside)
+    log.info(f"From {found.name}.")
     for notice in notices_for(summary.diagnostics):
         log.warning(f"{notice.heading}. {notice.detail}")
     if advice := summary.diagnostics["advice"]:
@@ -173,14 +177,15 @@ def report(
 
 
 def _check_report_folder(out: Path) -> None:
-    """A report replaces its whole folder, so nothing of the user's may be there."""
-    from upest.pipeline.report.site import strays
+    """A report is a whole folder, to zip and share, so it does not go among other things."""
+    from upest.pipeline.report.site import is_report
 
     if out.resolve() in (Path.cwd(), *Path.cwd().parents):
         raise UsageError(f"--out {out} is or holds the current folder; name a new one, such as `--out site`")
-    if out.exists() and (others := strays(out)):
+    require_free(out)
+    if not is_report(out) and (others := [path.relative_to(out).as_posix() for path in files_in(out)]):
         raise UsageError(
-            f"--out {out} holds {listed(others, 3)}, which a report would replace; name a new folder"
+            f"--out {out} holds {listed(others, 3)}, and is no earlier report; name a new folder"
         )
 
 
@@ -214,9 +219,9 @@ def _summary_of_refits(found: Found) -> Summary:
     summary, study = found.summary(), found.study
     countries = summary.estimates.query("area_type == 'country'").reset_index(drop=True)
     summary = replace(summary, estimates=countries)
-    if study and study.settings["under"] and not (found.named or SavedRuns(study.output).has_draws):
-        with output_lock(study.output):
-            write_summary(summary, study.output)
+    is_whole = study and study.settings["under"] and not (found.named or SavedRuns(study.output).has_draws)
+    if study and is_whole and is_writable(study.output):
+        stages.save_summary(summary, study.output)
     return summary
 
 

@@ -30,7 +30,7 @@ from upest.pipeline.inputs.scaffold import check_free, write_study
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.support.files import csv_bytes, write_csv
+from upest.pipeline.support.files import cache_folder, csv_bytes, write_csv
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.shell import quoted
 
@@ -114,7 +114,9 @@ def world_from(edition: WorldOptions, sources: Path | None, progress: OnProgress
     needed, done = edition.sources(), count()
     if sources is None:
         paths = files.download_to_cache(
-            needed, files.cache_folder(), lambda step: tell(progress, step, next(done), len(needed), "files")
+            needed,
+            cache_folder() / "sources",
+            lambda step: tell(progress, step, next(done), len(needed), "files"),
         )
     else:
         paths = files.find_in_folder(needed, sources)

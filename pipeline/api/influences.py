@@ -6,16 +6,16 @@ from typing import Unpack
 
 import pandas as pd
 
-from upest.pipeline.api.arguments import Fitted, SamplerOptions, Several, command
+from upest.pipeline.api.arguments import Fitted, SamplerOptions, Several, command, fit_to_read
 from upest.pipeline.api.asked import FittedStudy
 from upest.pipeline.api.errors import UpestError
-from upest.pipeline.api.questions import fit_with
+from upest.pipeline.api.fits import find_fit, find_fit_of
+from upest.pipeline.api.targets import require_csv, save_answer
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.influence import in_order, largest_moves, save_influence, saved_influence
 from upest.pipeline.questions.shipped_influence import shipped_influence
 from upest.pipeline.report.formats import file_stems
 from upest.pipeline.run.sampling import Request
-from upest.pipeline.summarise.summary import write_figures
 
 
 @command
@@ -34,8 +34,9 @@ def influence(
     observation's greatest effect on the rates. A study's report and briefs then name the most influential.
     `out` is a CSV, and the rest is for refits, as in `fit`.
     """
-    asked = FittedStudy(fit_with(country, study, from_), "influence", None)
-    asked.check_target(out)
+    require_csv(out)
+    found, country = find_fit_of(country, fit_to_read(study, from_))
+    asked = FittedStudy(found, "influence", None)
     types = area_type if asked.fit.edition else ["country"]
     [area] = choose_areas(asked.fit.tables.countries, [country], types)
     if asked.fit.edition:
@@ -45,14 +46,13 @@ def influence(
         asked, table = _of_study(asked, area.code, Request(**options))
 
     table = in_order(table).astype({"pareto_k": float, "pct_change": float})
-    table = table.assign(simulated=asked.flags["simulated"])
-    if out:
-        write_figures(out, table)
+    table = table.assign(simulated=asked.flags["simulated"], fit=asked.name)
+    save_answer(out, table)
     warnings = asked.warnings_of_fit(table.assign(area_type=area.type, area=area.code))
     if asked.flags["converged"] and not table["converged"].all():
         warnings.append("Some refits did not converge. Run this again with more `--warmup` and `--thin`.")
     largest = largest_moves(table, asked.fit, area).to_dict("records")
-    notes = asked.notes(table) if asked.fit.edition else []
+    notes = asked.notes(table)
     table.attrs = {"title": area.name, "largest": largest, "warnings": warnings, "notes": notes}
     return table
 
@@ -66,7 +66,9 @@ def _of_study(asked: FittedStudy, code: str, request: Request) -> tuple[FittedSt
         raise UpestError(f"the inputs have changed since the fit; run `{asked.fit_command} --force` first")
     assert asked.study
     if asked.fit.under and len(codes := asked.fit.tables.countries["iso3"]) > 1:
-        asked = FittedStudy(asked.study.output / "countries" / file_stems(codes)[code], "influence", None)
+        asked = FittedStudy(
+            find_fit(asked.study.output / "countries" / file_stems(codes)[code]), "influence", None
+        )
     fit, owner = asked.fit, asked.study
     assert owner
     if fit.settings["model_file"]:

@@ -23,8 +23,9 @@ from upest.pipeline.api.arguments import (
 )
 from upest.pipeline.api.asked import FittedStudy
 from upest.pipeline.api.errors import UpestError, UsageError
+from upest.pipeline.api.fits import find_fit, find_fit_of
+from upest.pipeline.api.targets import require_csv, save_answer
 from upest.pipeline.core.groups import MARITAL
-from upest.pipeline.core.study import EXAMPLE, is_study
 from upest.pipeline.questions import query as ask
 from upest.pipeline.questions.beside import Beside
 from upest.pipeline.questions.choices import choose_areas
@@ -33,11 +34,7 @@ from upest.pipeline.questions.compare_inputs import compare_inputs, fitted_input
 from upest.pipeline.questions.grouping import read_grouping
 from upest.pipeline.questions.published import read_published
 from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted, with_total
-from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise.areas import study_areas
-from upest.pipeline.summarise.summary import write_figures
-from upest.pipeline.support.files import read_csv
-from upest.pipeline.support.spelling import key
+from upest.pipeline.summarise.summary import in_order
 
 LATEST_ROWS = 12
 
@@ -81,12 +78,13 @@ def show(
 ) -> Profile:
     """A country's estimates and its latest 12 observations of each kind, or `all_rows`.
 
-    `country` is a code or a name, and may be any other area. Outside a study, real ones come from the
-    shipped fit. `published` is one or more files from WHO's Global Health Observatory, whose figures are
+    `country` is a code or a name, and may be any other area. With no study named, here or of that name,
+    real ones come from the shipped fit. `published` is one or more files from WHO's Global Health Observatory, whose figures are
     set beside ours. The other keywords are as for `query`.
     """
     figures = read_published(published)
-    asked = FittedStudy(fit_with(country, study, from_), "show", interval)
+    found, country = find_fit_of(country, fit_to_read(study, from_))
+    asked = FittedStudy(found, "show", interval)
     fit, periods = asked.fit, asked.fit.periods.labels[: asked.fit.periods.latest + 1]
     [area] = choose_areas(fit.tables.countries, [country], area_type)
     question = ask.Question([area], interval=interval, kind=kind)
@@ -108,23 +106,6 @@ def show(
     warnings = asked.warnings(pd.concat([estimates, change, numbers]))
     beside = Beside(fit, figures, interval, kind, [area])(area)
     return Profile(estimates, change, numbers, observations, counts, warnings, **beside)
-
-
-def fit_with(country: str, study: Fitted, from_: Fitted) -> Fitted:
-    """The fit in which to look for a country: outside a study, the shipped one."""
-    source = fit_to_read(study, from_)
-    return WORLD if source is None and not is_study(Path()) and not _is_of_example(country) else source
-
-
-def _is_of_example(name: str) -> bool:
-    """The example's own places, and its total too once it has been fitted here."""
-    countries = read_csv(EXAMPLE / "inputs" / "countries.csv")
-    areas = [
-        area
-        for area in study_areas(countries)
-        if area.type == "country" or SavedRuns(Path("output")).has_draws
-    ]
-    return any(key(name) in (key(area.code), key(area.name)) for area in areas)
 
 
 @command
@@ -154,8 +135,8 @@ def query(
     if change and period:
         raise UsageError("--change names its own two periods; leave out --period")
     indicators = ask.choose_indicators(indicator)
-    asked = FittedStudy(fit_to_read(study, from_), "query", interval)
-    asked.check_target(out, grouping)
+    require_csv(out, grouping)
+    asked = FittedStudy(find_fit(fit_to_read(study, from_)), "query", interval)
     fit, countries = asked.fit, asked.fit.tables.countries
     added, notes = read_grouping(grouping, countries) if grouping else ([], [])
     for note in notes:
@@ -195,8 +176,8 @@ def scenario(
         )
     women = MARITAL if marital == "both" else (marital,)
     what_if = Scenario(unmet_met or 0, traditional_to_modern or 0, modern_lost or 0, women)
-    asked = FittedStudy(fit_to_read(study, from_), "scenario", interval)
-    asked.check_target(out)
+    require_csv(out)
+    asked = FittedStudy(find_fit(fit_to_read(study, from_)), "scenario", interval)
     areas = with_total(asked.areas(area, area_type))
     answer = averted(asked.fit, what_if, areas, period, interval, kind)
     note = "Group rates held fixed; not a causal estimate"
@@ -231,12 +212,12 @@ def compare(
     if out and rows_out and out.resolve() == rows_out.resolve():
         raise UsageError("--out and --rows-out name the same file; give each its own")
     indicators = ask.choose_indicators(indicator)
-    first, second = FittedStudy(a, "compare", interval), FittedStudy(b, "compare", interval)
+    require_csv(out)
+    require_csv(rows_out)
+    first, second = (FittedStudy(find_fit(each), "compare", interval) for each in given)
     flags: dict[str, bool] = {}
     warnings = []
     for side, folder, asked in (("a", a, first), ("b", b, second)):
-        asked.check_target(out)
-        asked.check_target(rows_out)
         flags |= {f"{side}_{key}": flag for key, flag in asked.flags.items()}
         warnings += [
             f"{'the shipped fit' if folder is WORLD else folder}: {text}" for text in asked.warnings_of_fit()
@@ -253,6 +234,7 @@ def compare(
         f"{side} was refitted under {fit.under}." for side, fit in zip("AB", fits, strict=True) if fit.under
     ]
     moved = compare_estimates(*fits, indicators, areas, interval).assign(interval=first.interval, **flags)
+    moved = in_order(moved).assign(a_fit=first.name, b_fit=second.name)
     if first.study and second.study and not any(fit.under for fit in fits):
         inputs = fitted_inputs(first.study), fitted_inputs(second.study)
     else:
@@ -266,7 +248,6 @@ def compare(
     rows = compare_inputs(*inputs, first.fit.tables, second.fit.tables)
     rows = rows.assign(**{key: flag for key, flag in flags.items() if "converged" not in key})
     for target, table in ((out, moved), (rows_out, rows)):
-        if target:
-            write_figures(target, table)
+        save_answer(target, table)
     largest = largest_moves(moved, top)
     return Comparison(moved, largest, rows, compare_settings(*fits), unshared(*fits), warnings)

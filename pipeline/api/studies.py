@@ -14,6 +14,7 @@ from upest.pipeline.core.doubts import log_doubts
 from upest.pipeline.inputs.scaffold import create_study
 from upest.pipeline.run import stages
 from upest.pipeline.run.check import Checked, check_study
+from upest.pipeline.support.files import require_writable
 from upest.pipeline.support.progress import OnProgress
 
 
@@ -66,7 +67,8 @@ def check(study: Folder = None, *, by: str = "region", strict: bool = False) -> 
 @command
 def classify(study: Folder) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The intention and the abortion observations, each with its treatment, rule and reason."""
-    tables = stages.ensure_classified(find_study(study))
+    tables = stages.ensure_classified(found := find_study(study))
+    require_writable(found.output)
     log_doubts(tables.warnings)
     return tables.intention, tables.abortions
 
@@ -74,4 +76,7 @@ def classify(study: Folder) -> tuple[pd.DataFrame, pd.DataFrame]:
 @command
 def build(study: Folder = None) -> ModelData:
     """Write output/build. Return the JAGS `data` list, the `labels` behind its indices, and its `terms`."""
-    return stages.ensure_built(find_study(study))
+    built = stages.ensure_built(found := find_study(study))
+    require_writable(found.output)
+    log_doubts(stages.ensure_classified(found).warnings)
+    return built

@@ -11,6 +11,8 @@ from upest.pipeline.core.study import open_study
 from upest.pipeline.run.stages import ensure_summarised
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import write_csv
+from upest.pipeline.support.lock import output_lock
+from upest.pipeline.support.writing import result_file
 
 
 @click.group()
@@ -34,7 +36,8 @@ def compare_with_published(folder: Path) -> None:
     study = open_study(folder)
     _, summary = ensure_summarised(study)
     flags = {key: summary.diagnostics[key] for key in ("converged", "stale")}
-    write_csv(study.output / "beside_published.csv", beside_published(summary).assign(**flags), "%.10g")
+    with output_lock(study.output), result_file(study.output / "beside_published.csv") as path:
+        write_csv(path, beside_published(summary).assign(**flags), "%.10g")
 
 
 if __name__ == "__main__":

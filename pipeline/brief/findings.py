@@ -66,6 +66,7 @@ def _headline(facts: Facts, language: Language) -> Iterator[Block]:
             **values("abortion_rate", "rate"),
         ),
         *_gaps(facts, language),
+        *_later_data(facts, language),
     )
     shares = say(
         "Of all pregnancies, {unintended} were unintended ({unintended_range}), and {aborted} of those "
@@ -82,6 +83,23 @@ def _headline(facts: Facts, language: Language) -> Iterator[Block]:
             share=share,
         ),
     )
+
+
+def _later_data(facts: Facts, language: Language) -> Iterator[Text]:
+    """Data after the headline period tell most on their own, which is an outlook."""
+    periods = facts.fit.periods
+    last = max((each.row.year_end for each in facts.observations if each.used), default=periods.start)
+    if (position := periods.position(int(last))) > periods.latest:
+        rows = [facts.level(name, periods.labels[position]) for name in RATES]
+        yield language.say(
+            "The latest data, of {year}, fall in {period}, which is still an outlook. With them, its "
+            "unintended pregnancy rate is {pregnancies} ({pregnancies_range}) and its abortion rate "
+            "{abortions} ({abortions_range}).",
+            year=f"{last:.0f}",
+            period=formats.period(periods.labels[position]),
+            **estimate(language, rows[0], "rate", "pregnancies"),
+            **estimate(language, rows[1], "rate", "abortions"),
+        )
 
 
 def _gaps(facts: Facts, language: Language) -> Iterator[str]:

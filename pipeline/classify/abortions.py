@@ -8,6 +8,7 @@ import pandas as pd
 from upest.pipeline.classify.below_survey import countries_below_survey
 from upest.pipeline.classify.counts import Count, Population, annual_count, has_figure
 from upest.pipeline.classify.decision import Decision, Row, as_table, married_share, observation, screened_out
+from upest.pipeline.classify.repeats import repeats_among
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import ABORTION_COLUMNS, Inputs
@@ -21,15 +22,16 @@ def classify_abortions(inputs: Inputs, periods: Periods, settings: Settings) -> 
     counted: list[tuple[Row, Count]] = []
     decided: list[tuple[Row, Decision]] = []
     problems: list[Problem] = []
-    for row in inputs.abortions.itertuples(index=False):
+    repeats = repeats_among(rows := list(inputs.abortions.itertuples(index=False)))
+    for row in rows:
         if not isnan(row.married_share):
-            screen = screened_out(row, "married_share", periods, settings["leave_out"])
+            screen = screened_out(row, "married_share", periods, settings["leave_out"], repeats)
             decided.append((row, Decision("married_share", screen) if screen else decide_married_share(row)))
         if not has_figure(row):
             if isnan(row.married_share):
                 remedy = "give count, rate, married_share, or an indirect study's direct_count and multiplier"
                 problems.append(Problem("abortions.csv", "has no figure", remedy, row.row))
-        elif screen := screened_out(row, row.method, periods, settings["leave_out"]):
+        elif screen := screened_out(row, row.method, periods, settings["leave_out"], repeats):
             decided.append((row, Decision(measure(row), screen)))
         elif isinstance(count := annual_count(row, population), Problem):
             problems.append(count)

@@ -1,6 +1,6 @@
 """What a row says about one quantity, and the steps that both decision trees take with it."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from math import isnan, nan
 from typing import Any, Self
@@ -63,13 +63,17 @@ class Decision:
         return replace(self, low=low, high=high).noting(f"The {side} end rules nothing out and is dropped.")
 
 
-def screened_out(row: Row, data_class: str, periods: Periods, leave_out: list[str]) -> str | None:
+def screened_out(
+    row: Row, data_class: str, periods: Periods, leave_out: list[str], repeats: Container[str] = ()
+) -> str | None:
     """The rule that excludes a row before either tree is entered, if any does."""
     if row.special_population:
         return "special_population"
     if row.year_end < periods.start or row.year_start > periods.end:
         return "outside_periods"
-    return "left_out" if data_class in leave_out else None
+    if data_class in leave_out:
+        return "left_out"
+    return "repeated" if row.id in repeats else None
 
 
 def years_within(row: Row, periods: Periods) -> range:

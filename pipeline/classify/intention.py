@@ -8,6 +8,7 @@ from statistics import fmean
 import pandas as pd
 
 from upest.pipeline.classify.decision import Decision, Row, as_table, married_share, observation, screened_out
+from upest.pipeline.classify.repeats import repeats_among
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import INTENTION_COLUMNS
@@ -17,7 +18,8 @@ OVERALL, MARITAL, MARRIED_SHARE = "unintended", "unintended_among_married", "mar
 
 def classify_intention(table: pd.DataFrame, periods: Periods, settings: Settings) -> pd.DataFrame:
     rows = list(table.itertuples(index=False))
-    screens = [screened_out(row, "intention", periods, settings["leave_out"]) for row in rows]
+    repeats = repeats_among(rows)
+    screens = [screened_out(row, "intention", periods, settings["leave_out"], repeats) for row in rows]
     reported = {
         (survey(row), row.measure)
         for row, screen in zip(rows, screens, strict=True)

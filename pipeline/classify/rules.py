@@ -7,6 +7,7 @@ RULES = {
     "special_population": "A special population does not stand for a country's women.",
     "outside_periods": "The row's years lie outside the study's periods.",
     "left_out": "The study's settings leave out this kind of data.",
+    "repeated": "Another row has the same figures, or is of the same DHS, and would be counted twice.",
     "uninformative_bound": (
         "The row rules nothing out: it leaves a minimum of 0, as when miscarriages could make up the whole "
         "count, or a maximum share of 1."

@@ -46,7 +46,7 @@ def warnings_in(table: pd.DataFrame, country: str | None = None) -> list[Problem
 
 
 def notes_in(table: pd.DataFrame) -> list[str]:
-    return table.loc[table["level"] == "note", "finding"].tolist()
+    return table.loc[table["level"] == "note", "finding"].unique().tolist()
 
 
 def log_doubts(table: pd.DataFrame) -> None:

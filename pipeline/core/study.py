@@ -1,5 +1,6 @@
 """A study: a folder of settings and inputs, and the place where its outputs go."""
 
+import os
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,7 @@ from upest.pipeline.support.records import read_record
 from upest.pipeline.support.shell import quoted
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "config" / "example"
+STAGES = ("as_read", "classified", "build", "chains", "draws", "countries", "influence", "validation")
 
 
 @dataclass(frozen=True)
@@ -88,10 +90,25 @@ def is_study(folder: Path) -> bool:
     return (folder / "upest.yaml").is_file() or (folder / "inputs").is_dir()
 
 
+def study_around(folder: Path) -> Path | None:
+    """The study that `folder` is, or lies in. The copies of its inputs that a fit keeps are none."""
+    here = folder.resolve()
+    for each in (here, *here.parents):
+        # Any project may have a folder called inputs.
+        has_tables = (
+            each == here or (each / "upest.yaml").is_file() or any(each.glob("inputs/[pP]opulation.*"))
+        )
+        if has_tables and is_study(each) and each.name not in ("as_read", "made_from"):
+            with suppress(ValueError):  # on another drive
+                return Path(os.path.relpath(each))
+            return each
+    return None
+
+
 def open_study(folder: Path | str | None = None) -> Study:
-    """Open a study folder. With none given: the current folder, else the bundled example."""
-    if folder is None:
-        study = Study(Path() if is_study(Path()) else EXAMPLE, Path("output"))
+    """Open a study folder. With none given: that around the current folder, else the bundled example."""
+    if (folder := folder or study_around(Path())) is None:
+        study = Study(EXAMPLE, Path("output"))
     elif is_study(Path(folder)):
         study = Study(Path(folder), Path(folder, "output"))
     else:

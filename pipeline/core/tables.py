@@ -1,5 +1,6 @@
 """The tables that pass between the first stages. docs/reference/inputs.md gives the inputs' columns."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,6 +18,12 @@ ABORTION_COLUMNS = (
     "id", "iso3", "year_start", "year_end", "measure", "treatment", "value", "lower", "upper",
     "rule", "reason", "method", "biased", "representative", "source", "reported",
 )  # fmt: skip
+
+# A simulated client is a method of real research.
+MADE_UP = re.compile(
+    r"\b(made[- ]up(?! of)|ficti(tious|onal|f|ve|ci[oa])|invent(ed|ée?|ad[oa])|simulated(?! (client|patient)))s?\b",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,15 @@ class Classified:
     warnings: pd.DataFrame = field(default_factory=doubts_table, kw_only=True)
 
     def of_country(self, code: str) -> "Classified":
-        return Classified(**{k: x[x["iso3"] == code].reset_index(drop=True) for k, x in vars(self).items()})
+        """With the warnings that are of no one country."""
+        own = {k: x[x["iso3"].isin([code, ""])].reset_index(drop=True) for k, x in vars(self).items()}
+        return Classified(**own)
+
+    @property
+    def has_made_up_rows(self) -> bool:
+        """Whether a source says so itself, which marks every result as the setting `simulated` does."""
+        used = (rows.loc[rows["treatment"] != "excluded"] for rows in (self.intention, self.abortions))
+        return any(MADE_UP.search(source) for rows in used for source in rows.get("source", ()))
 
 
 def write_classified(tables: Classified, folder: Path) -> None:

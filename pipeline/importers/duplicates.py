@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.inputs.surveys import interview_years, is_dhs, is_report
 from upest.pipeline.inputs.table import Table
 from upest.pipeline.support.spelling import listed, rows_named, runs
 
@@ -29,8 +30,7 @@ def compare(
     surveyed = {(new["iso3"], year) for new in imported if is_report(new) for year in interview_years(new)}
     for new in imported:
         first, last, alike = new["year_start"], new["year_end"], by_subject[subject(new, name)]
-        # People date a survey by its interviews or by its births, but both end in a year of interviews.
-        ends = interview_years(new) if is_report(new) else [last]
+        ends = interview_years(new)
         overlapping = [row for row in alike if row["year_start"] <= last and row["year_end"] >= first]
         theirs = [row for row in overlapping if name != "intention" or row["year_end"] in ends]
         agreeing = [row for row in theirs if figures(row, name) == figures(new, name)]
@@ -69,26 +69,11 @@ def compare(
     return is_new, conflicts, notes
 
 
-def is_report(row: Row) -> bool:
-    """A published figure looks back several years, where one from microdata looks back one."""
-    return bool(row.get("recall_years", 1) > 1)
-
-
-def is_dhs(row: Row) -> bool:
-    return "DHS" in row["source"].upper() or bool(row["id"].startswith("dhs-"))
-
-
-def interview_years(report: Row) -> range:
-    return range(report["year_start"] + int(report["recall_years"]) - 1, report["year_end"] + 1)
-
-
 def same_dhs(report: Row, alike: list[Row], surveyed: set[tuple[str, int]]) -> list[Row]:
     """The study's rows of this very DHS. `surveyed` has the country and years of each imported survey."""
     own = [row for row in alike if is_dhs(row) and report["id"].startswith("dhs-")]
     years = set(interview_years(report))
-    during = [
-        row for row in own if years & set(interview_years(row) if is_report(row) else [row["year_end"]])
-    ]
+    during = [row for row in own if years & set(interview_years(row))]
     after = report["year_end"] + 1
     if during or (report["iso3"], after) in surveyed:
         return during

@@ -18,12 +18,13 @@ LABEL = re.compile(
 PROVINCE = re.compile(r"provinc(e|ia)|state|estado|district|county|department|governorate|oblast")
 # Two figures this far apart cannot both be right. Nearer, their denominators may differ.
 MISMATCH, CONTRADICTION = 1.25, 5
+HIGH_SE = 0.15  # what about a dozen births would give
 UNDER_45 = 0.88  # of women aged 15-49, to within a tenth
 
 
-def check_labels(table: Table, matcher: CountryMatcher) -> None:
-    """Set `iso3`, as typed, against any other column that names a country."""
-    given = table.frame["iso3"][table.sound("iso3") & (table.frame["iso3"] != "")].to_dict()
+def check_labels(table: Table, matcher: CountryMatcher, column: str = "iso3") -> None:
+    """Set `column`, as typed, against any other column that names a country."""
+    given = table.frame[column][table.sound(column) & (table.frame[column] != "")].to_dict()
     unconfirmed = dict(given)
     # A table that takes any column, as a grouping does, has its names among those.
     extras = [(name, cells) for name, cells in table.typed.items() if key(name) not in table.schema.headers]
@@ -42,14 +43,14 @@ def check_labels(table: Table, matcher: CountryMatcher) -> None:
         unconfirmed = {row: text for row, text in unconfirmed.items() if row not in judged}
         own = f"if {header!r} means something else, start its name with note_"
         if is_label:
-            _parts(table, {row: pairs[row] for row in pairs if row not in judged}, header, matcher)
+            _parts(table, {row: pairs[row] for row in pairs if row not in judged}, column, header, matcher)
         if is_label or any(_is_dhs_code(*pairs[row], matcher) for row in differ):
             for row in differ:
-                _contradiction(table, row, header, cells[row], matcher, own)
+                _contradiction(table, row, column, header, cells[row], matcher, own)
         elif differ and len(judged) > len(pairs) / 2:
             doubt = f"is not the {cells[differ[0]]!r} under {header!r}"
-            table.warn(differ[0], "iso3", doubt, f"check which is meant; {own}{likewise(differ[1:])}")
-    _dhs_codes(table, unconfirmed, matcher)
+            table.warn(differ[0], column, doubt, f"check which is meant; {own}{likewise(differ[1:])}")
+    _dhs_codes(table, column, unconfirmed, matcher)
 
 
 def _agree(text: str, other: str, header: str, is_label: bool, matcher: CountryMatcher) -> bool | None:
@@ -81,21 +82,24 @@ def _is_dhs_code(code: str, name: str, matcher: CountryMatcher) -> bool:
     return iso.DHS_CODES.get(code.upper()) in _meanings(name, matcher)
 
 
-def _parts(table: Table, pairs: dict[int, tuple[str, str]], header: str, matcher: CountryMatcher) -> None:
+def _parts(
+    table: Table, pairs: dict[int, tuple[str, str]], column: str, header: str, matcher: CountryMatcher
+) -> None:
     """England and Wales beside GBR is no count for the United Kingdom."""
     frame = table.frame
     for row, (text, other) in pairs.items():
         is_whole = frame.at[row, "national"] if "national" in frame else True
         is_whole = frame.at[row, "coverage"] == "national" if "coverage" in frame else is_whole
         if is_whole and not matcher.is_group(other) and iso.containing(other) & matcher.meanings(text):
-            doubt = f"is read as the whole country, but {header} names only a part"
-            table.warn(row, "iso3", doubt, f"if the row is of {other}, mark it as not national")
+            fault = f"stands for the whole country, but {header} names only a part"
+            remedy = f"if the row is of {other}, mark it as not national; if not, correct {header}"
+            table.fault(row, column, fault, remedy)
 
 
 def _contradiction(
-    table: Table, row: int, header: str, other: str, matcher: CountryMatcher, otherwise: str
+    table: Table, row: int, column: str, header: str, other: str, matcher: CountryMatcher, otherwise: str
 ) -> None:
-    text = table.frame.at[row, "iso3"]
+    text = table.frame.at[row, column]
     fault = f"means {matcher.describe(text)}, but {header} is {other!r}"
     if _is_dhs_code(text, other, matcher):
         remedy = (
@@ -103,12 +107,12 @@ def _contradiction(
         )
     else:
         remedy = f"correct one, or delete the column of codes if they are not ISO's; {otherwise}"
-    table.fault(row, "iso3", fault, remedy)
+    table.fault(row, column, fault, remedy)
 
 
-def _dhs_codes(table: Table, given: dict[int, str], matcher: CountryMatcher) -> None:
+def _dhs_codes(table: Table, column: str, given: dict[int, str], matcher: CountryMatcher) -> None:
     """With no name beside them, codes that DHS and ISO both use could be either's."""
-    if "iso" in key(table.headers.get("iso3", "")).replace("iso3", ""):
+    if "iso" in key(table.headers.get(column, "")).replace("iso3", ""):
         return
     short = {text.upper(): row for row, text in given.items() if len(text) == 2 and text not in matcher.names}
     if not all(code in iso.DHS_CODES for code in short):
@@ -116,8 +120,8 @@ def _dhs_codes(table: Table, given: dict[int, str], matcher: CountryMatcher) -> 
     for code, row in short.items():
         in_dhs = matcher.match(iso.DHS_CODES[code])
         if in_dhs and iso.by_code(code) and in_dhs != matcher.match(code):
-            doubt = f"is read as {matcher.describe(code)}, but is DHS's code for {matcher.names[in_dhs]}"
-            table.warn(row, "iso3", doubt, "use three-letter codes or names, or head the column iso2")
+            fault = f"is ISO's code for {matcher.describe(code)}, but DHS's for {matcher.names[in_dhs]}"
+            table.fault(row, column, fault, "use three-letter codes or names, or head the column iso2")
 
 
 def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, pd.Series]:
@@ -158,9 +162,20 @@ def check_figures(abortions: Table, least: pd.Series, most: pd.Series) -> None:
 
 def check_standard_errors(intention: Table) -> None:
     """A survey's design makes its error up to about three times a simple sample's, and hardly less."""
+    check_error_scale(intention, "value", "se")
     frame = intention.frame
     simple = np.sqrt(frame["value"] * (1 - frame["value"]) / frame["sample_size"])
     times = frame["se"] / simple.where(simple > 0)
     for row in frame.index[(times > CONTRADICTION) | (times < 1 / CONTRADICTION)]:
         doubt = f"is far from the {simple[row]:.2g} that its sample_size implies"
         intention.warn(row, "se", doubt, "check that it is a standard error, on the same scale as value")
+
+
+def check_error_scale(table: Table, share: str, se: str) -> None:
+    """A standard error in percentage points, with no % sign, would make its survey count for nothing."""
+    for row in table.frame.index[table.frame[se] > HIGH_SE]:
+        error, estimate = (table.typed.get(name, {}).get(row, "") for name in (se, share))
+        tell = table.fault if estimate.endswith("%") and error and not error.endswith("%") else table.warn
+        tell(
+            row, se, f"is a standard error above {HIGH_SE:.0%}", "if it is in percentage points, add a % sign"
+        )

@@ -1,7 +1,7 @@
 """Matching what people call a country to the study's own code."""
 
 import re
-from functools import cached_property
+from functools import cache, cached_property
 
 import pandas as pd
 
@@ -98,6 +98,10 @@ class CountryMatcher:
         codes = self._codes_of(*iso.containing(text))
         return codes[0] if len(codes) == 1 else None
 
+    def real_country(self, code: str) -> str | None:
+        """The ISO code of the country that one of the study's codes stands for."""
+        return self._identity_of.get(code)
+
     @staticmethod
     def is_real(text: str) -> bool:
         """Whether `text` names a real country, in the study or not."""
@@ -160,6 +164,13 @@ class CountryMatcher:
             elif named and coded in (None, named):
                 identities[code] = named
         return identities
+
+
+@cache
+def all_countries() -> CountryMatcher:
+    """For a table that belongs to no study."""
+    names = {code: each[0] for code, each in iso.english_names().items()}
+    return CountryMatcher(pd.DataFrame({"iso3": list(names), "name": list(names.values())}))
 
 
 def _is_short_for(text: str, name: str) -> bool:

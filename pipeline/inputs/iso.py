@@ -103,6 +103,12 @@ def identify(text: str) -> str | None:
     return by_code(text) or by_name(text)
 
 
+def whose_name_has(text: str) -> str | None:
+    """The one country whose name starts with `text` and a comma, as Micronesia's does."""
+    found = {code for code, names in english_names().items() if key(names[0].partition(",")[0]) == key(text)}
+    return found.pop() if len(found) == 1 else None
+
+
 def names_of(iso3: str) -> list[str]:
     """Every name by which people may look for a country, English first; none for an unknown code."""
     names = [name for language in ("en", "fr", "es") for name in names_in(language).get(iso3, ())]

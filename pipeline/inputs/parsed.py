@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.schema import Schema
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.problems import condense
+from upest.pipeline.support.spelling import key
 
 
 def repeated_rows(frame: pd.DataFrame) -> Iterator[tuple[int, int]]:
@@ -61,6 +63,11 @@ class Table:
     def remarks(self) -> list[str]:
         """For a command that prints notes and warnings alike."""
         return [*self.notes, *map(str, condense(self.warnings))]
+
+    def given(self, column: str) -> list[int]:
+        """The rows in which it is filled in, and so has not taken its default."""
+        kind = self.schema.headers[key(column)]
+        return [row for row, cell in self.typed.get(column, {}).items() if not is_blank(cell, kind)]
 
     def sound(self, *columns: str) -> pd.Series:
         """The rows with no fault so far in these columns: one slip should give one message."""

@@ -35,7 +35,4 @@ def fill_values(table: Table) -> pd.Series:
             if percent < 100 - 2 * ROUNDING:
                 doubt = f"adds up with the other two to {percent:g}%, and the rest is taken as unanswered"
                 table.warn(row, WANTED[0], doubt, "look for a slip, unless the report says so")
-            if not table.typed.get("recall_years", {}).get(row):
-                doubt = "is blank, so is taken as 1, but most reports cover the births of five or three years"
-                table.warn(row, "recall_years", doubt, "fill it in from the table's title")
     return given.any(axis=1) | ~sound

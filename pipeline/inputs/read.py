@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Inputs
-from upest.pipeline.inputs import agreement, links, rules, separators
+from upest.pipeline.inputs import agreement, links, rules, separators, surveys
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.locate import Location, locate_tables
 from upest.pipeline.inputs.schema import Schema
@@ -34,6 +34,9 @@ def read_inputs(study: Study, schemas: Mapping[str, Schema] = SCHEMAS) -> Inputs
     separators.settle_abortions(abortions, *implied)
     rules.check_intention(intention)
     rules.check_abortions(abortions)
+    surveys.fill_recall(intention)
+    for table in (intention, abortions):
+        surveys.fill_samples(table, matcher)
     covariates.check_unique("iso3", "year")
 
     links.check_years(population, countries, settings)

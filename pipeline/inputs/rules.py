@@ -1,6 +1,7 @@
 """Rules across the columns of one table."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from upest.pipeline.inputs.header import UNUSED
 from upest.pipeline.inputs.parsed import Table, repeated_rows
 from upest.pipeline.inputs.planning import fill_values
 from upest.pipeline.support.errors import Problem
-from upest.pipeline.support.spelling import listed, rows_named
+from upest.pipeline.support.spelling import label_key, listed, rows_named
 
 AREA_TYPES = ("country", "region", "cluster", "world")
 # Births per woman a year. Real values lie from 0.02 to 0.3, so a slip of 1,000 falls far outside.
@@ -40,7 +41,7 @@ def check_countries(table: Table) -> None:
 
     groupings = [name for name in frame if name.startswith("group_")]
     for name in ("region", "cluster", *groupings):
-        _spell_alike(table, name)
+        spell_alike(table, name)
     for name in groupings:
         if name.removeprefix("group_") in AREA_TYPES:
             fault = "would be confused with the areas that upest itself reports"
@@ -54,18 +55,18 @@ def check_countries(table: Table) -> None:
         table.fault_where(members["cluster"] != usual, "cluster", fault, "give each region one cluster")
 
 
-def _spell_alike(table: Table, column: str) -> None:
-    """`East Africa` and `east africa` would otherwise be two regions."""
+def spell_alike(table: Table, column: str, known: Iterable[str] = ()) -> None:
+    """`East Africa` and `east-africa` would otherwise be two regions. The `known` spellings come first."""
     usual: dict[str, str] = {}
-    for name, _ in Counter(table.frame[column]).most_common():
-        if (spelling := usual.setdefault(name.casefold().rstrip("."), name)) != name:
+    for name in (*known, *(name for name, _ in Counter(table.frame[column]).most_common())):
+        if (spelling := usual.setdefault(label_key(name), name)) != name:
             table.note(f"{column} {name!r} read as {spelling!r}")
-    table.frame[column] = table.frame[column].map(lambda name: usual[name.casefold().rstrip(".")]).astype(str)
+    table.frame[column] = table.frame[column].map(lambda name: usual[label_key(name)]).astype(str)
 
 
-def skip_rows(table: Table, rows: list[int], what: str) -> None:
+def skip_rows(table: Table, rows: list[int], what: str, column: str = "iso3") -> None:
     if rows:
-        names = listed(dict.fromkeys(table.frame.loc[rows, "iso3"]))
+        names = listed(dict.fromkeys(table.frame.loc[rows, column]))
         table.note(f"skipped {what} in {rows_named(rows)}: {names}")
         table.drop(rows)
 

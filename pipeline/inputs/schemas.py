@@ -16,8 +16,12 @@ COUNTRY = Column(
     "code",
     "The country: its code or name in countries.csv, or its ISO or M49 code",
     required=True,
-    aliases=(*ISO_HEADERS, "iso2", "m49", *CODE_HEADERS, *NAME_HEADERS),
-)
+    aliases=(
+        *ISO_HEADERS, "iso_alpha3_code", "iso2", "m49", *CODE_HEADERS, *NAME_HEADERS, "iso_alpha2_code", "m49_code",
+        "country_or_area", "economy",
+    ),
+
+)  # fmt: skip
 YEAR = Column("year", "year", "The calendar year", required=True)
 
 COUNTRIES = Schema(
@@ -111,9 +115,7 @@ INTENTION = Schema(
             default=True,
             aliases=("representative",),
         ),
-        Column(
-            "recall_years", "number", "How far back women were asked", default=1.0, positive=True, maximum=50
-        ),
+        Column("recall_years", "number", "How far back women were asked", default=1.0, positive=True),
         Column(
             "se",
             "share",

@@ -169,7 +169,8 @@ def condense(
         "cluster_of": dict(zip(countries["region"], countries["cluster"], strict=True)),
         "region_of": dict(zip(countries["iso3"], countries["region"], strict=True)),
         "reference": fit.periods.labels[fit.periods.reference],
-        "settings": {key: fit.settings[key] for key in SETTINGS},
+        "settings": {key: fit.settings[key] for key in SETTINGS}
+        | {"simulated": fit.settings["simulated"] or fit.tables.has_made_up_rows},
         "run": {key: fit.run.get(key) for key in RUN_FACTS} | {key: verdict[key] for key in VERDICT},
         "unconverged_regions": [] if verdict["converged"] else unconverged_regions(fit),
         "divergent_share": divergent_share(fit, verdict),

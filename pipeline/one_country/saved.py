@@ -19,7 +19,7 @@ from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.one_country.compatible import MOVED
 from upest.pipeline.one_country.conditional import own_data
 from upest.pipeline.one_country.global_fit import OURS, RUN_FACTS, GlobalFit, evenly, has_fit, shipped
-from upest.pipeline.run.stages import ensure_classified
+from upest.pipeline.run.stages import despite_faults, ensure_classified
 from upest.pipeline.sample.draws_folder import RUN, read_posterior
 from upest.pipeline.summarise import evidence
 from upest.pipeline.support.errors import DamageError, UpestError
@@ -36,8 +36,10 @@ def read_refits(study: Study, folders: Sequence[Path], whole: bool) -> tuple[Fit
 
     If it stands for the `whole` study, it leaves out countries that the study no longer has.
     """
-    current = ensure_classified(study)
-    codes, read = list(current.countries["iso3"]), []
+    current, codes, read = None, [], []
+    with despite_faults(study):
+        current = ensure_classified(study)
+        codes = list(current.countries["iso3"])
     for folder in folders:
         try:
             read.append(_read(study, current, folder))
@@ -88,7 +90,7 @@ def _recorded_source(folder: Path) -> str | None:
     return None
 
 
-def _read(study: Study, current: Classified, folder: Path) -> tuple[Fit, dict[str, Any]]:
+def _read(study: Study, current: Classified | None, folder: Path) -> tuple[Fit, dict[str, Any]]:
     run = read_record(folder / RUN)
     posterior = read_posterior(folder, run, default_settings())
     with reading(folder / DIAGNOSTICS):
@@ -98,11 +100,11 @@ def _read(study: Study, current: Classified, folder: Path) -> tuple[Fit, dict[st
         tables = read_classified(folder / "classified")
         (code,), (cluster,) = tables.countries["iso3"], tables.countries["cluster"]
     settings = saved_settings(run.get("settings") or _settings(study, posterior, verdict))
-    now = current.of_country(code)
+    now = current.of_country(code) if current else tables
     if [*now.countries["region"], *now.countries["cluster"], cluster] == list(MOVED):
         now = replace(now, countries=now.countries.assign(cluster=cluster))
     asked = study.settings | {"trends": study.chosen_trends or settings["trends"]}
-    stale = now.countries.empty or own_data(now, asked) != own_data(tables, settings)
+    stale = not current or now.countries.empty or own_data(now, asked) != own_data(tables, settings)
     if not stale:  # names and groupings may be new
         tables = now
 
@@ -126,7 +128,7 @@ def _read(study: Study, current: Classified, folder: Path) -> tuple[Fit, dict[st
     run |= {"superseded_by": newer}
 
     settings |= {name: study.settings[name] for name in ("interval", "convergence")}
-    settings["simulated"] |= study.settings["simulated"]
+    settings["simulated"] |= study.settings["simulated"] or tables.has_made_up_rows
     settings["periods"]["outlook_from"] = study.settings["periods"]["outlook_from"]
     fit = Fit(MODEL, posterior, tables, settings, run, study.title, stale, under=then["name"])
     return fit, _held_to(verdict, settings["convergence"])

@@ -44,13 +44,14 @@ from upest.pipeline.summarise.evidence import POOLED
 from upest.pipeline.summarise.summary import FLOAT_FORMAT
 from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.errors import DamageError, UpestError
-from upest.pipeline.support.files import atomic_folder, files_in, write_csv
+from upest.pipeline.support.files import files_in, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import tell
 from upest.pipeline.support.records import read_record, reading
 from upest.pipeline.support.spelling import listed, plural
+from upest.pipeline.support.writing import Earlier, results_folder
 
-LOCK_SECONDS = 60  # another refit may be writing its page
+PAGE_SECONDS = 60  # earlier releases drew a refit's page after they wrote its record
 
 log = logging.getLogger(__name__)
 
@@ -80,10 +81,14 @@ def fit_countries(
     plans = [
         plan_refit(study, tables, area.code, parent / stems[area.code], source, request) for area in areas
     ]
-    saved = [None if request.force else _saved_fit(plan) for plan in plans]
-    with output_lock(parent, wait=LOCK_SECONDS):
-        pass  # it refuses a folder that cannot be written
-    results = []
+    with output_lock(parent):  # of the refits alone, so that a global fit may run meanwhile
+        return _fit_in_turn(study, plans, source, request)
+
+
+def _fit_in_turn(
+    study: Study, plans: list[Plan], source: Path | str | Shipped | None, request: Request
+) -> list[Refitted]:
+    saved, results = [None if request.force else _saved_fit(plan) for plan in plans], []
     for plan, fit in zip(plans, saved, strict=True):
         for caution in _cautions(plan):
             log.warning(caution)
@@ -119,7 +124,8 @@ def plan_refit(
     tables = regrouped(tables, whole)
     settings = settings | {"trends": study.chosen_trends or whole.trends}
     require_compatible(tables, settings, whole)
-    settings = settings | {"simulated": settings["simulated"] or whole.facts["settings"]["simulated"]}
+    marks = settings["simulated"], whole.facts["settings"]["simulated"], tables.has_made_up_rows
+    settings = settings | {"simulated": any(marks)}
     _warn_about_years(tables)
     built = build_country(tables, settings, whole)
     terms = int((built.terms["family"] != "b").sum())
@@ -174,8 +180,7 @@ def _save(plan: Plan, fit: Fit) -> Refitted:
         new_rows=tuple(str(each) for each in new_observations(fit, plan.news)),
         cautions=tuple(_cautions(plan)),
     )
-    # A lock of its own, so that a global fit may run meanwhile.
-    with output_lock(folder.parent, wait=LOCK_SECONDS), atomic_folder(folder) as partial:
+    with results_folder(folder, Earlier(folder / RUN, PAGE_SECONDS)) as partial:
         write_netcdf(partial / POSTERIOR, fit.posterior, {}, fit.settings["simulated"])
         write_classified(fit.tables, partial / "classified")
         write_summary(result.summary, partial)

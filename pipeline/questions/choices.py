@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from upest.pipeline.core.periods import Periods
+from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.support.errors import UpestError
@@ -48,6 +49,9 @@ def find_area(name: str, areas: Sequence[Area], countries: pd.DataFrame) -> Area
     if not found:
         types = {area.type for area in areas}
         hint = did_you_mean(_meant(name, areas, matcher), "give its code or its full name")
+        real = iso.identify(name) or iso.whose_name_has(name)
+        if real and matcher.is_of_countries and "country" in types and not matcher.match(real):
+            hint = f"{iso.english_names()[real][0]} is not among its {len(countries):,} countries"
         raise UpestError(f"this study has no {types.pop() if len(types) == 1 else 'area'} {name!r}; {hint}")
     # A region and a cluster of one name are the same question only if they hold the same countries.
     if len({frozenset(area.countries) for area in found}) > 1:

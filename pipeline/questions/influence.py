@@ -12,6 +12,7 @@ from upest.pipeline.report.formats import file_stems
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.files import content_hash
+from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.records import read_record, reading, write_record
 
 FIRST = ("area", "id", "period", "indicator", "median", "median_without", "pct_change", "method")
@@ -33,7 +34,8 @@ def _basis(fit: Fit, code: str) -> str:
 
 def save_influence(output: Path, fit: Fit, code: str, table: pd.DataFrame, asked: dict[str, Any]) -> None:
     columns = table.astype(object).where(table.notna(), None).to_dict("list")
-    write_record(_place(output, code), {"basis": _basis(fit, code), "asked": asked, "table": columns})
+    with output_lock(output):
+        write_record(_place(output, code), {"basis": _basis(fit, code), "asked": asked, "table": columns})
 
 
 def saved_influence(

@@ -1,6 +1,7 @@
 """WHO's estimates, from the files that its Global Health Observatory saves, and ours to match."""
 
 import logging
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import Column, Schema, Table, iso, load_table, raise_faults
-from upest.pipeline.inputs.cells import is_blank
+from upest.pipeline.inputs.agreement import check_labels
+from upest.pipeline.inputs.countries import all_countries
 from upest.pipeline.inputs.header import UNUSED
 from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.report.atlas import real_countries
@@ -24,19 +26,28 @@ FIGURES = {
     "FactValueNumericLow": "published_lower",
     "FactValueNumericHigh": "published_upper",
 }
+PLACE = "SpatialDimValueCode"
 KEYS = ["iso3", "indicator", "period", "interval"]
 OURS = ["median", "lower", "upper", "evidence"]
+# The site's names for the columns, and then those of its API.
+API_FIGURES = ("NumericValue", "Low", "High")
 GHO = Schema(
     "data",
     columns=(
         Column("IndicatorCode", "code", required=True),
-        Column("SpatialDimValueCode", "code", required=True),
-        Column("Period", "year", required=True, ends_in="until"),
+        Column(PLACE, "code", required=True, aliases=("SpatialDim",)),
+        Column("Period", "year", required=True, ends_in="until", aliases=("TimeDimensionValue", "TimeDim")),
         Column("until", "year"),
-        Column("Dim1ValueCode", "choice", required=True, choices=tuple(WIDTHS)),
-        *(Column(name, "number", required=True, minimum=0, maximum=1000) for name in FIGURES),
+        Column("Dim1ValueCode", "choice", required=True, choices=tuple(WIDTHS), aliases=("Dim1",)),
+        *(
+            Column(name, "number", minimum=0, maximum=1000, aliases=(other,))
+            for name, other in zip(FIGURES, API_FIGURES, strict=True)
+        ),
+        Column("Value"),
     ),
 )
+PRINTED = re.compile(r"(\d+[.,]?\d*)\s*[\[(]\s*(\d+[.,]?\d*)\s*(?:[-–—]|to)\s*(\d+[.,]?\d*)\s*[\])]")
+ROUNDING = 1  # WHO prints whole numbers
 DOWNLOAD = f"save {' or '.join(CODES)} as CSV from WHO's Global Health Observatory, with all its columns"
 
 log = logging.getLogger(__name__)
@@ -64,15 +75,15 @@ def _read(path: Path) -> pd.DataFrame:
         unlike = Problem(table.label, "cannot be read as WHO's table", DOWNLOAD)
         raise InputError([unlike, *condense(table.problems)])
     _keep_rates(table, set(indicators))
-    is_reversed = table.frame["FactValueNumericLow"] > table.frame["FactValueNumericHigh"]
-    table.fault_where(is_reversed, "FactValueNumericLow", "is above FactValueNumericHigh", "correct them")
+    _check_figures(table)
+    check_labels(table, all_countries(), PLACE)
     raise_faults(table)
     for remark in table.remarks:
         if UNUSED not in remark:
             log.info(remark)
     rows = table.finished().rename(columns=FIGURES)
     return rows.assign(
-        iso3=[iso.by_code(code) or code for code in rows["SpatialDimValueCode"]],
+        iso3=[iso.by_code(code) or code for code in rows[PLACE]],
         indicator=rows["IndicatorCode"].map(key).map(indicators),
         period=rows["Period"].astype(str) + "-" + rows["until"].astype(str),
         interval=rows["Dim1ValueCode"].map(WIDTHS),
@@ -86,15 +97,28 @@ def _keep_rates(table: Table, wanted: set[str]) -> None:
     others = {
         row: code for row, code in zip(codes.index, codes, strict=True) if code and key(code) not in wanted
     }
-    gaps = [
-        row for row in codes.index if all(is_blank(table.typed[x][row], GHO.headers[key(x)]) for x in FIGURES)
-    ]
+    printed = codes.index[table.frame["Value"].str.contains(r"\d")]
+    gaps = set(codes.index).difference(printed, *map(table.given, FIGURES))
     table.drop(sorted({*others, *gaps}))
     named = listed(dict.fromkeys(others.values()), 3)
     if table.frame.empty:
         table.reject(f"has no figure of either rate{f', only of {named}' if named else ''}", DOWNLOAD)
     elif others:
         table.note(f"rows of {named} are not used")
+
+
+def _check_figures(table: Table) -> None:
+    """Fill blanks from the text under Value, such as 42 [33-52], and hold all to one another."""
+    frame, (median, low, high) = table.frame, FIGURES
+    printed = frame["Value"].str.extract(PRINTED).replace(",", ".", regex=True).astype(float)
+    for name, (_, text) in zip(FIGURES, printed.items(), strict=True):
+        differs = (frame[name] - text).abs() > ROUNDING
+        table.fault_where(differs, name, "is not the figure under Value", "download the file again")
+        frame[name] = frame[name].fillna(text)
+        table.fault_where(frame[name].isna() & table.sound(name), name, "is blank", DOWNLOAD)
+    table.fault_where(frame[low] > frame[high], low, f"is above {high}", "correct them")
+    outside = (frame[median] < frame[low] - ROUNDING / 2) | (frame[median] > frame[high] + ROUNDING / 2)
+    table.fault_where(outside & table.sound(*FIGURES), median, "lies outside its interval", "correct them")
 
 
 def set_beside(

@@ -1,6 +1,7 @@
 """Put the report's folder together."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from upest.pipeline.report.style import plot_style
 from upest.pipeline.report.workbook import write_workbook
 from upest.pipeline.summarise import INDICATORS, Summary
 from upest.pipeline.summarise.areas import Area
-from upest.pipeline.support.files import atomic_folder, read_json, write_json
+from upest.pipeline.support.files import files_in, read_json, write_json
+from upest.pipeline.support.writing import Earlier, has_ledger, own_files, require_unedited, results_folder
 
 CONTENTS = "contents.json"
 CHANGES_SHOWN = (
@@ -42,14 +44,17 @@ def _change_page(changes: pd.DataFrame) -> ExtraPage:
     return ExtraPage("Change", "change.html", "change.html", context)
 
 
-def _files(folder: Path) -> list[str]:
-    return [path.relative_to(folder).as_posix() for path in sorted(folder.rglob("*")) if not path.is_dir()]
+def _listed_earlier(folder: Path) -> list[str]:
+    """The files of a report from a release that kept no ledger. Another program's list names none."""
+    with suppress(OSError, ValueError, TypeError):
+        names = read_json(folder / CONTENTS)
+        if {"index.html", "diagnostics.html", "estimates.xlsx"} <= set(names):
+            return [name for name in names if (folder / name).resolve().is_relative_to(folder.resolve())]
+    return []
 
 
-def strays(folder: Path) -> list[str]:
-    """The files in a folder that no report put there."""
-    own = {CONTENTS, *read_json(folder / CONTENTS)} if (folder / CONTENTS).is_file() else set()
-    return [name for name in _files(folder) if name not in own]
+def is_report(folder: Path) -> bool:
+    return folder / CONTENTS in own_files(folder) if has_ledger(folder) else bool(_listed_earlier(folder))
 
 
 def write_report(
@@ -61,7 +66,7 @@ def write_report(
     advance: Callable[[], object] = lambda: None,
     beside: Callable[[Area], Mapping[str, pd.DataFrame]] = lambda area: {},
 ) -> Path:
-    """Replace `folder` with the report, all at once, and return the path of its first page.
+    """Put the report in `folder`, all at once, and return the path of its first page.
 
     `png` saves each area's figures as PNG too. `advance` is called after each country. `beside` gives
     the tables `context`, `published` and `influential` for a country's page.
@@ -83,7 +88,10 @@ def write_report(
     shared: dict[str, Any] = {"study": results.title, "notices": results.notices, "navigation": navigation}
     shared["citation"] = citation(fit)
     render = partial(render_page, results=results, indicators=INDICATORS, **shared)
-    with atomic_folder(folder) as site, plot_style(results.codes):
+    earlier = Earlier(folder / CONTENTS, names=names) if (names := _listed_earlier(folder)) else None
+    if has_ledger(folder):
+        require_unedited(folder, ["index.html", "estimates.xlsx"])  # the likeliest, before the long work
+    with results_folder(folder, earlier, is_stage=False) as site, plot_style(results.codes):
         render("overview.html", site / "index.html", **overview_context(results, site, png))
         render("diagnostics.html", site / "diagnostics.html", **diagnostics_context(results, site))
         for page in extra_pages:
@@ -94,5 +102,5 @@ def write_report(
             advance()
         write_copies(site)
         write_workbook(results, site / "estimates.xlsx")
-        write_json(site / CONTENTS, _files(site))
+        write_json(site / CONTENTS, sorted(x.relative_to(site).as_posix() for x in files_in(site)))
     return folder / "index.html"

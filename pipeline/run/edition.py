@@ -74,6 +74,13 @@ def _women(fit: Fit) -> dict[str, np.ndarray]:
     return {name: values.astype(np.float32) for name, values in means.items()}
 
 
+def women_by_country() -> dict[str, float]:
+    """Aged 15-49, in the edition's last period."""
+    with np.load(FOLDER / "draws.npz") as saved:
+        women = (saved["married_women"] + saved["unmarried_women"])[:, -1]
+    return dict(zip(read_csv(FOLDER / "countries.csv")["iso3"], women.tolist(), strict=True))
+
+
 def read_edition(folder: Path | None = None) -> tuple[Fit, dict[str, Any]]:
     """The fit, and the diagnostics of the whole run from which its draws were thinned."""
     folder = folder or FOLDER

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from upest.pipeline.support.errors import DamageError
-from upest.pipeline.support.files import content_hash, file_hash
 from upest.pipeline.support.records import (
     Record,
     checksums,
@@ -18,13 +16,7 @@ from upest.pipeline.support.records import (
     write_record,
 )
 
-ENTRY = {"key": str, "artifacts": dict, "notes": list}
-
-
-@cache
-def code_hash() -> str:
-    """Changes with any upgrade, even one from a repository that keeps the version number."""
-    return content_hash([file_hash(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))])
+ENTRY = {"key": str, "artifacts": dict}
 
 
 class Manifest:
@@ -49,14 +41,9 @@ class Manifest:
         """Whether `stage` is intact, and last ran on what `key` hashes."""
         return self.content["stages"].get(stage, {}).get("key") == key and self.is_intact(stage)
 
-    def notes(self, stage: str) -> list[str]:
-        return self.content["stages"][stage]["notes"]
-
-    def record(
-        self, stage: str, key: str, artifacts: Iterable[Path], notes: Iterable[str] = (), **facts: Any
-    ) -> None:
+    def record(self, stage: str, key: str, artifacts: Iterable[Path], **facts: Any) -> None:
         """Call after the artifacts are written, holding the lock."""
-        entry = {"key": key, "artifacts": checksums(self.output, artifacts), "notes": list(notes)}
+        entry = {"key": key, "artifacts": checksums(self.output, artifacts)}
         latest = Manifest(self.output).content
         self.content = latest | {"versions": versions(), **facts, "stages": latest["stages"] | {stage: entry}}
         write_record(self.path, self.content)

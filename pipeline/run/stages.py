@@ -1,7 +1,10 @@
 """Run the stages in order, each only when what it reads has changed."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from upest.pipeline.build.model_data import read_model_data, write_model_data
@@ -13,24 +16,25 @@ from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, write_classified
 from upest.pipeline.inputs import input_files
 from upest.pipeline.run.check import check_study
-from upest.pipeline.run.manifest import Manifest, code_hash
+from upest.pipeline.run.manifest import Manifest
 from upest.pipeline.run.models import model_of
 from upest.pipeline.run.sampling import Request, sample_study
 from upest.pipeline.sample.draws_folder import RUN, keep_sources, read_sources, same_sources
 from upest.pipeline.sample.mend import sound_fit
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import InputError, UpestError
 from upest.pipeline.support.files import (
-    atomic_folder,
     content_hash,
     file_hash,
     files_in,
+    is_writable,
     write_bytes,
     write_json,
 )
 from upest.pipeline.support.lock import output_lock
-from upest.pipeline.support.records import read_record
+from upest.pipeline.support.records import code_hash, read_record
+from upest.pipeline.support.writing import Earlier, own_files, results_among, results_folder
 
 if TYPE_CHECKING:
     from upest.pipeline.summarise import Summary
@@ -46,27 +50,26 @@ def _inputs_key(study: Study) -> str:
     # Not `study.settings`, which would report the faults of upest.yaml ahead of the tables' own.
     settings = read_settings(study.settings_file).values
     files = [(path.name, file_hash(path)) for path in model_of(settings).input_files(study)]
-    return content_hash([files, settings, study.trends, code_hash()])
+    beside = sorted(path.name for path in files_in(study.inputs))  # a file that is not read gets a note
+    return content_hash([files, beside, settings, study.trends, code_hash()])
 
 
 def ensure_classified(study: Study) -> Classified:
+    """Like the stages after it, it works in memory for a study that can only be read."""
     manifest, key, output = Manifest(study.output), _inputs_key(study), study.output
     if not manifest.is_fresh("classify", key):
-        checked = check_study(study)
-        inputs, tables = checked.inputs, checked.tables
+        tables, earlier = check_study(study).tables, Earlier(manifest.path)
+        if not is_writable(output):
+            return tables
         with output_lock(output):
-            with atomic_folder(output / "classified") as folder:
+            with results_folder(output / "classified", earlier) as folder:
                 write_classified(tables, folder)
-            with atomic_folder(output / "as_read") as folder:
+            with results_folder(output / "as_read", earlier) as folder:
                 for path in input_files(study):
                     write_bytes(folder / path.relative_to(study.folder), path.read_bytes())
                 write_json(folder / "settings.json", study.settings)
-            artifacts = files_in(output / "classified", output / "as_read")
-            manifest.record(
-                "classify", key, artifacts, inputs.notes, inputs=_input_hashes(study), settings=study.settings
-            )
-    for note in manifest.notes("classify"):
-        log.warning(note)
+            artifacts = [*own_files(output / "classified"), *own_files(output / "as_read")]
+            manifest.record("classify", key, artifacts, inputs=_input_hashes(study), settings=study.settings)
     return model_of(study.settings).read_classified(output / "classified")
 
 
@@ -75,11 +78,23 @@ def ensure_built(study: Study) -> ModelData:
     manifest, key, folder = Manifest(study.output), _inputs_key(study), study.output / "build"
     if not manifest.is_fresh("build", key):
         built = model_of(study.settings).build(tables, study.settings)
+        if not is_writable(study.output):
+            return built
         with output_lock(study.output):
-            with atomic_folder(folder) as partial:
+            with results_folder(folder, Earlier(manifest.path)) as partial:
                 write_model_data(built, partial)
-            manifest.record("build", key, files_in(folder))
+            manifest.record("build", key, own_files(folder))
     return read_model_data(folder)
+
+
+@contextmanager
+def despite_faults(study: Study) -> Iterator[None]:
+    """A saved fit still opens, as out of date, while the study's tables cannot be read."""
+    study.settings  # noqa: B018 - without these, nothing can be said of the fit
+    try:
+        yield
+    except InputError as error:
+        log.warning(f"the inputs have faults, which `{study.command('check')}` lists: {error.problems[0]}")
 
 
 def to_fit(study: Study, request: Request) -> Study:
@@ -129,19 +144,25 @@ def current_fit(study: Study) -> Fit:
             raise UpestError(f"the fit in {study.output} is unfinished; go on with `{command} --resume`")
         real = ", or add `--from world` for the estimates that ship" if study.is_bundled_example else ""
         raise UpestError(f"{study.output} holds no draws yet; make them with `{command}`{real}")
-    key = _posterior_key(study)
+    key = ""
+    with despite_faults(study):
+        key = _posterior_key(study)
     fit = sound_fit(study, key, model_of)
-    if fit.run["posterior_key"] == key and not same_sources(study.output):  # new names or groupings, say
+    is_current = fit.run["posterior_key"] == key
+    if is_current and not is_writable(study.output):
+        fit = replace(fit, tables=ensure_classified(study))
+    elif is_current and not same_sources(study.output):  # new names or groupings, say
         with output_lock(study.output):
             keep_sources(study.output, saved.draws, key)
         settings, tables = read_sources(saved.draws, fit.run, model_of)
         fit = replace(fit, settings=settings, tables=tables)
     settings = fit.settings | {name: study.settings[name] for name in ("interval", "convergence")}
-    return replace(fit, settings=settings, title=study.title, stale=fit.run["posterior_key"] != key)
+    settings["simulated"] |= fit.tables.has_made_up_rows
+    return replace(fit, settings=settings, title=study.title, stale=not is_current)
 
 
 def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":
-    from upest.pipeline.summarise import ARTIFACTS, read_summary, write_summary
+    from upest.pipeline.summarise import read_summary
 
     fit, output = current_fit(study), study.output
     manifest, key = (
@@ -149,9 +170,19 @@ def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":
         content_hash([_inputs_key(study), fit.run, fit.stale, fit.periods.projected]),
     )
     if not manifest.is_fresh("summarise", key):
+        log.info("Summarising the draws.")
+        summary = fit.model.summarise(fit)
+        if not is_writable(output):
+            return fit, summary
         with output_lock(output):
-            log.info("Summarising the draws.")
-            write_summary(fit.model.summarise(fit), output)
-            written = (output / name for name in ARTIFACTS)
-            manifest.record("summarise", key, [path for path in written if path.exists()])
+            manifest.record("summarise", key, save_summary(summary, output))
     return fit, read_summary(output)
+
+
+def save_summary(summary: "Summary", output: Path) -> list[Path]:
+    from upest.pipeline.summarise.summary import OPTIONAL, write_summary
+
+    earlier = Earlier(output / "diagnostics.json", names=OPTIONAL)
+    with output_lock(output), results_among(output, earlier, is_stage=True) as folder:
+        write_summary(summary, folder)
+    return own_files(output)

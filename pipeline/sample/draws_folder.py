@@ -17,17 +17,19 @@ from upest.pipeline.sample.netcdf import label_draws, run_record, write_netcdf
 from upest.pipeline.sample.request import Sampling
 from upest.pipeline.support import format1
 from upest.pipeline.support.errors import DamageError, UpestError
-from upest.pipeline.support.files import atomic_folder, files_in, read_json, write_bytes, write_text
+from upest.pipeline.support.files import files_in, read_json, write_bytes, write_text
 from upest.pipeline.support.records import (
     Record,
     checksums,
     has_checksums,
     read_record,
     reading,
+    spare_of,
     verify,
     versions,
     write_record,
 )
+from upest.pipeline.support.writing import Earlier, claim, own_files, results_folder
 
 # In a draws folder.
 POSTERIOR, RUN, SOURCES = "posterior.nc", "run.json", "made_from"
@@ -76,10 +78,13 @@ def write_draws(
 ) -> None:
     posterior = label_draws(run.draws, model, built)
     record = run_record(run, sampling) | {"trends": study.settings["trends"]}
+    is_simulated = (
+        study.settings["simulated"] or model.read_classified(study.output / "classified").has_made_up_rows
+    )
     record |= {"posterior_key": key, "versions": versions()}
     try:
-        with atomic_folder(study.output / "draws") as folder:
-            write_netcdf(folder / POSTERIOR, posterior, run.draws, study.settings["simulated"])
+        with results_folder(study.output / "draws", Earlier(study.output / "draws" / RUN)) as folder:
+            write_netcdf(folder / POSTERIOR, posterior, run.draws, is_simulated)
             write_text(folder / "model.bug", model_text)
             keep_sources(study.output, folder, key)
             record_draws(folder, record, posterior)
@@ -94,6 +99,7 @@ def record_draws(folder: Path, run: Record, posterior: xr.Dataset, others: Itera
     """Write run.json for the posterior.nc that lies in `folder`, and `others` that are read with it."""
     sums = {"files": checksums(folder, [folder / POSTERIOR, *others]), "values": values_checksum(posterior)}
     write_record(folder / RUN, run | sums, spare=True)
+    claim(folder, [folder / POSTERIOR, folder / RUN, spare_of(folder / RUN)])
 
 
 def values_checksum(posterior: xr.Dataset) -> str:
@@ -106,15 +112,15 @@ def values_checksum(posterior: xr.Dataset) -> str:
 
 def _copies(output: Path) -> dict[Path, Path]:
     """Each file that the draws are made from, by its place among the copies."""
-    copies = {path.relative_to(output / "as_read"): path for path in files_in(output / "as_read")}
+    copies = {path.relative_to(output / "as_read"): path for path in own_files(output / "as_read")}
     return copies | {
-        path.relative_to(output): path for path in files_in(output / "classified", output / "build")
+        x.relative_to(output): x for name in ("classified", "build") for x in own_files(output / name)
     }
 
 
 def keep_sources(output: Path, draws: Path, key: str) -> None:
     """Copy what the draws were made from beside them, since the study may change afterwards."""
-    with atomic_folder(draws / SOURCES) as folder:
+    with results_folder(draws / SOURCES, Earlier(output / "manifest.json")) as folder:
         for place, path in _copies(output).items():
             write_bytes(folder / place, path.read_bytes())
         record_sources(folder, key)

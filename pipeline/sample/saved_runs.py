@@ -8,9 +8,8 @@ from typing import Any
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.sample.draws_folder import POSTERIOR, RUN
 from upest.pipeline.sample.request import Sampling, choose_sampling
-from upest.pipeline.sample.store import only_fingerprint, saved_progress
+from upest.pipeline.sample.store import chunk_files, only_fingerprint, saved_progress
 from upest.pipeline.support.errors import DamageError, UpestError
-from upest.pipeline.support.files import discard
 from upest.pipeline.support.records import read_record, reading, spare_of, write_record
 
 
@@ -102,7 +101,14 @@ class SavedRuns:
         return done is not None and done.is_of(asked, key) and done.sampling.draws >= asked.draws
 
     def clear_chains(self) -> None:
-        discard(self.chains)
+        """The request goes first, so that no chunk that is left is later taken for a part of its run."""
+        for path in (spare_of(self.request), self.request):
+            path.unlink(missing_ok=True)
+        for folder in self.chains.glob("chain-*"):
+            for path in chunk_files(folder).values():
+                path.unlink()
+            with suppress(OSError):  # it holds a file of the user's
+                folder.rmdir()
 
     def chains_fingerprint(self) -> str | None:
         """That which the chains began under, which a later release's .bug file would not give again."""

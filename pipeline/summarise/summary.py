@@ -13,12 +13,13 @@ from upest.pipeline.summarise.estimates import estimate
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.verdict import in_words
 from upest.pipeline.support.files import read_csv, read_json, write_csv, write_json
+from upest.pipeline.support.writing import own_files
 
 # Enough digits to write any count of events without an exponent.
 FLOAT_FORMAT = "%.10g"
 OPTIONAL = ("coefficients.csv", "period_changes.csv")
 ARTIFACTS = ("estimates.csv", "diagnostics.json", *OPTIONAL)
-ADDED = ("ess_tail", "evidence", "projected")
+ADDED = ("ess_tail", "evidence", "projected", "fit")
 CHANGE_NUMBERS = ("change", "pct_change", "pct_lower", "pct_upper", "probability")
 
 
@@ -60,9 +61,7 @@ def write_figures(path: Path, table: pd.DataFrame) -> None:
 def write_summary(summary: Summary, folder: Path) -> None:
     write_figures(folder / "estimates.csv", summary.estimates)
     for name, table in zip(OPTIONAL, (summary.coefficients, summary.changes), strict=True):
-        if table.empty:
-            (folder / name).unlink(missing_ok=True)  # an earlier fit's
-        else:
+        if not table.empty:
             write_figures(folder / name, table)
     write_json(folder / "diagnostics.json", summary.diagnostics)
 
@@ -73,5 +72,5 @@ def read_summary(folder: Path) -> Summary:
         rows = read_csv(folder / name, numbers, ("simulated", "projected"))
         return rows.astype({column: float for column in rows if column in numbers})
 
-    optional = (table(name) if (folder / name).exists() else pd.DataFrame() for name in OPTIONAL)
+    optional = (table(name) if folder / name in own_files(folder) else pd.DataFrame() for name in OPTIONAL)
     return Summary(table("estimates.csv"), read_json(folder / "diagnostics.json"), *optional)

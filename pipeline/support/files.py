@@ -108,13 +108,6 @@ def remove(path: Path) -> None:
             path.unlink()
 
 
-def discard(folder: Path) -> None:
-    """Remove all of a folder or none, so that no part of it is later taken for the whole."""
-    if folder.exists():
-        with _standing_in(folder) as partial:
-            _rename(folder, partial)
-
-
 def require_writable(folder: Path) -> None:
     """Find out before long work that its results could not be saved. Makes no folder."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -132,14 +125,34 @@ def unwritable(path: Path, error: OSError) -> UpestError:
     )
 
 
+def is_writable(folder: Path) -> bool:
+    with suppress(UpestError):
+        require_writable(folder)
+        return True
+    return False
+
+
+def is_litter(path: Path) -> bool:
+    """Whether a file manager left it, or a command that was killed."""
+    return path.name.lower() in (".ds_store", "thumbs.db", "desktop.ini") or bool(
+        LEFTOVER.fullmatch(path.name)
+    )
+
+
 def files_in(*folders: Path) -> list[Path]:
     """All files below, but for hidden ones and the others that file managers and Excel leave."""
     return [
         path
         for folder in folders
         for path in folder.rglob("[!.~]*")
-        if path.is_file() and path.name.lower() not in ("thumbs.db", "desktop.ini")
+        if path.is_file() and not is_litter(path)
     ]
+
+
+def cache_folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("UPEST_CACHE") or user_cache_path("upest"))
 
 
 def write_bytes(target: Path, content: bytes | memoryview) -> None:

@@ -7,6 +7,7 @@ import json
 import platform
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,13 @@ def versions() -> dict[str, str]:
         except PackageNotFoundError:
             continue
     return found
+
+
+@cache
+def code_hash() -> str:
+    """Changes with any upgrade, even one from a repository that keeps the version number."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=lambda path: path.parts)
+    return content_hash([path.read_text(encoding="utf-8") for path in sources])  # whatever their line ends
 
 
 def spare_of(path: Path) -> Path:

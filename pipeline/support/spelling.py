@@ -20,6 +20,12 @@ def key(text: str) -> str:
     return "".join(words(text))
 
 
+def label_key(text: str) -> str:
+    """The same for `Low income` and `low-income`, but not for `<5` and `>5`, `A+` and `A-`, or `1.5` and `15`."""
+    signs = re.findall(r"[<>≤≥=+]|^-|-$", text)
+    return re.sub(r"(?<!\d) | (?!\d)", "", " ".join([*words(text.replace("&", " and ")), *signs])) or text
+
+
 def grouped[K, V](pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
     """The values under each key, but for the empty text, which names nothing."""
     groups: dict[K, list[V]] = {}

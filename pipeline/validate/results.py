@@ -9,7 +9,7 @@ from upest.pipeline.core.settings import PERSISTENT, Settings
 from upest.pipeline.support import format1
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import DamageError
-from upest.pipeline.support.files import atomic_folder, content_hash, files_in, read_csv, write_csv
+from upest.pipeline.support.files import content_hash, files_in, read_csv, write_csv
 from upest.pipeline.support.records import (
     checksums,
     has_checksums,
@@ -19,6 +19,7 @@ from upest.pipeline.support.records import (
     write_record,
 )
 from upest.pipeline.support.shell import quoted, sampler_flags
+from upest.pipeline.support.writing import Earlier, results_folder
 from upest.pipeline.validate import calibration
 from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
 from upest.pipeline.validate.measures import BLOCK, NUMBERS, SCORES, summary_table, with_errors
@@ -91,7 +92,10 @@ def save_validation(
     if run["fit_converged"] is not None:
         tables["summary"] = tables["summary"].assign(full_fit_converged=run["fit_converged"])
     tables |= {name: table for name, table in more.items() if len(table)}
-    with atomic_folder(folder / "results") as partial:
+    earlier = [f"{name}.csv" for name in (*SHOWN, "refits", "ranks")]
+    with results_folder(
+        folder / "results", Earlier(folder / "results" / "run.json", names=earlier)
+    ) as partial:
         for name, table in tables.items():
             write_csv(partial / f"{name}.csv", table.assign(simulated=run["simulated"]), "%.6g")
         write_record(partial / "run.json", run | {"files": checksums(partial, files_in(partial))}, spare=True)
@@ -101,7 +105,7 @@ def save_validation(
 def read_validation(output: Path, exercise: str) -> Validation | None:
     """With only the tables that are shown. None if the exercise has not been run."""
     folder = folder_of(output, exercise) / "results"
-    if not files_in(folder):
+    if not any(path.name.startswith(("run.", "summary.")) for path in files_in(folder)):
         return None
     run: dict[str, Any] = {}
     try:

@@ -1,33 +1,28 @@
 """Compile a program once on a machine, and keep it in the user's cache."""
 
 import hashlib
-import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from filelock import FileLock
-from platformdirs import user_cache_path
 
 from upest.pipeline.bearak2020.nuts.integrator import End, trajectory
 from upest.pipeline.sample.memory import release_freed_memory
+from upest.pipeline.support.files import cache_folder
 
 COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",  # library kernels take longer to start than our sums to run
+    "xla_cpu_multi_thread_eigen": False,  # chains already have a core each
     "xla_cpu_prefer_vector_width": 512,  # where the processor has them; the default is 256
 }
 CACHE_BYTES = 300_000_000  # past this, the programs that were used longest ago go
 MOST_PROGRAMS = 4  # kept in memory; leaving out a row can change a study's shape and back
 
 _programs: dict[Any, Callable[..., End]] = {}
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("UPEST_CACHE") or user_cache_path("upest")) / "programs"
 
 
 def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callable[..., End]:
@@ -50,9 +45,9 @@ def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callabl
 
 def _turn_at_cache(digest: str) -> FileLock:
     """Other processes wait for the one that is compiling, and then find its program."""
-    (locks := cache_folder().with_name("locks")).mkdir(parents=True, exist_ok=True)
+    (locks := cache_folder() / "locks").mkdir(parents=True, exist_ok=True)
     if not jax.config.jax_compilation_cache_dir:  # a user's own folder keeps its place and its size
-        jax.config.update("jax_compilation_cache_dir", str(cache_folder()))
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder() / "programs"))
         jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
     return FileLock(locks / digest[:2])
 

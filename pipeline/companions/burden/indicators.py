@@ -5,11 +5,14 @@ import pandas as pd
 from upest.pipeline.companions.burden.constants import AGES, ALL_AGES
 from upest.pipeline.companions.burden.countries import ROUNDING
 from upest.pipeline.companions.burden.schemas import NEEDS, STERILISATION, USE
-from upest.pipeline.inputs import Table
+from upest.pipeline.inputs import Table, iso
+from upest.pipeline.run.edition import women_by_country
 
 MAX_BIRTHS = 0.35  # a year per woman, which is above any population's
 MAX_DEATHS = 0.05  # per birth, likewise
 LEAST_BIRTHS = 0.01
+FEW_WOMEN = 5000  # in the largest area; so few have under one maternal death a year
+THOUSANDS = (300, 5000)  # times the women in a row, which may be of one age group or an earlier year
 
 
 def check_indicators(table: Table) -> None:
@@ -102,7 +105,19 @@ def _fill_events(table: Table) -> None:
         (frame["maternal_dalys"] < deaths, "maternal_dalys", "is fewer than the deaths", in_full),
     ):
         table.fault_where(rows, name, fault, remedy)
-    for row in frame.index[(frame["abortions"] > 0) & (frame["abortions"] < births / 1000)]:
-        table.warn(
-            row, "abortions", "is under 1 per 1,000 births", "check that it is a number, and not a rate"
-        )
+    is_rate = (frame["abortions"] > 0) & (frame["abortions"] < births / 1000)
+    table.fault_where(is_rate, "abortions", "is under 1 per 1,000 births, so looks like a rate", in_full)
+    _check_thousands(table, in_full)
+
+
+def _check_thousands(table: Table, remedy: str) -> None:
+    """Women and births that are both in thousands agree with each other, and with a ratio of deaths."""
+    frame = table.frame
+    known = frame["country"].map(iso.identify).map(women_by_country())
+    are_countries = known.notna().sum() > len(frame) / 2  # Niger is also a state of Nigeria
+    is_few = (known / frame["women"]).between(*THOUSANDS) & are_countries
+    is_few |= frame["mmr"].notna() & (frame["women"].max() < FEW_WOMEN)
+    fault = "is so few that the women and the births look like thousands"
+    table.fault_where(
+        is_few & table.sound("women", "births"), "women", fault, f"{remedy}, or give maternal_deaths for mmr"
+    )

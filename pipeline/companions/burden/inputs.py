@@ -12,6 +12,7 @@ from upest.pipeline.companions.burden.countries import (
     NON_USERS,
     ROUNDING,
     TOTALS,
+    Baseline,
     intention_columns,
     projected_categories,
 )
@@ -19,11 +20,17 @@ from upest.pipeline.companions.burden.failure import DURATIONS, group_failure
 from upest.pipeline.companions.burden.indicators import check_indicators
 from upest.pipeline.companions.burden.stand_ins import as_countries, assumptions
 from upest.pipeline.companions.tables import columns_in, load
+from upest.pipeline.companions.totals import totals_among
 from upest.pipeline.inputs import Column, Schema, Table, iso, raise_faults
+from upest.pipeline.inputs.agreement import check_labels
+from upest.pipeline.inputs.countries import all_countries
+from upest.pipeline.inputs.rules import skip_rows, spell_alike
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, nearest
 
 KEYS = ["country", "age"]
+# How near a row must be to the sum of others to be their total. A nation's deaths are often estimated apart.
+SUM_WITHIN = {"women": 0.005, "births": 0.005, "maternal_deaths": 0.25} | dict.fromkeys(TOTALS, 0.25)
 
 
 @dataclass(frozen=True)
@@ -100,6 +107,15 @@ def _read_indicators(path: Path, percent: bool) -> CountryInputs:
     raise_faults(table)
     countries = as_countries(table)
     raise_faults(table)
+    is_impossible = Baseline.current(countries).risks()["births_unwanted"].to_numpy() < 0
+    table.fault_where(
+        pd.Series(is_impossible, table.frame.index),
+        "abortions" if "abortion_ratio" not in table.typed else "abortion_ratio",
+        "is more than all the pregnancies that the method has end in abortion, so no birth could be unwanted",
+        "give unmet_need_limiting, users_limiting and unmet_need_exposed from the survey, and use and need as "
+        "shares of all women; if abortions still exceed them, the method does not suit this place",
+    )
+    raise_faults(table)
     return CountryInputs(countries.assign(subregion=""), None, table.remarks, assumptions(table.frame))
 
 
@@ -119,11 +135,11 @@ def _load(
 ) -> Table:
     """Load a table whose rows are told apart by `area` and `keys`, and appear in `within`."""
     table = load(path, schema, percent)
+    check_labels(table, all_countries(), area)
+    for name in {area, "subregion"} & set(table.frame):
+        spell_alike(table, name, within.frame[name] if within else ())
+    _skip_totals(table, area, within)
     frame = table.frame
-    for name in {area, "subregion"} & set(frame):  # `Kenya` and `kenya` are one place
-        spellings = [*(within.frame[name] if within else []), *frame[name]]
-        first = {spelling.casefold(): spelling for spelling in reversed(spellings)}
-        frame[name] = frame[name].map(str.casefold).map(first).astype(str)
     table.check_unique(area, *(name for name in keys if name in table.typed or name in schema.required))
     table.fault_where(
         ~frame["age"].isin(["", *ages]),
@@ -131,8 +147,6 @@ def _load(
         "is not an age group of this method",
         f"use {' or '.join(ages)}",
     )
-    remedy = "delete the row, or its burden would count twice"
-    table.fault_where(frame[area].map(iso.is_whole).astype(bool), area, "is a total", remedy)
     if within and within.whole and within.sound(*KEYS).all():
         known = set(within.frame[KEYS].itertuples(index=False, name=None))
         names = set(within.frame["country"])
@@ -142,6 +156,18 @@ def _load(
                 fault = f"has no row for ages {age} in {within.label}"
                 table.fault(row, "country", fault, did_you_mean(guess, "add it there, or delete this row"))
     return table
+
+
+def _skip_totals(table: Table, area: str, within: Table | None) -> None:
+    """Their burden would count twice. A table of one place may well be of the whole."""
+    frame = table.frame
+    names = set(frame.loc[frame[area].map(iso.is_whole).astype(bool), area])
+    for _, rows in frame[~frame[area].isin(names)].groupby("age") if within is None else ():
+        names |= set(rows.loc[totals_among(rows[area], rows, SUM_WITHIN), area])
+    if within:
+        names |= set(frame[area]) & set(within.typed.get(area, {}).values()) - set(within.frame[area])
+    if names != set(frame[area]):
+        skip_rows(table, list(frame.index[frame[area].isin(names)]), "totals", area)
 
 
 def _check_sum(

@@ -1,5 +1,6 @@
 """The burden's files: a CSV for each table, and one self-contained page."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from upest.pipeline.report import style
 from upest.pipeline.report.notices import Notice, notices_for
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.support.files import read_json, write_csv, write_json
+from upest.pipeline.support.writing import Earlier
 
 CONTENTS = {
     "averted": "deaths and DALYs averted in all areas together",
@@ -25,24 +27,22 @@ CONTENTS = {
     "sensitivity": "results with conception by age, and by coital frequency",
     "avoidable": "what each shift would avert in future years",
 }
-FILES = (*(f"{name}.csv" for name in CONTENTS), "index.html", "burden.json")
 FRACTIONS = {"abortion_af_pct": "Burden of unsafe abortion", "obstetric_af_pct": "Other obstetric burden"}
 WIDTH, ROW, TICK_ROOM = 4.0, 0.26, 0.3  # inches
 
 
+def earlier_run(folder: Path) -> Earlier | None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        tables = set(read_json(folder / "burden.json")["tables"]) & set(CONTENTS)
+        return Earlier(folder / "burden.json", names=[f"{name}.csv" for name in tables])
+    return None
+
+
 def write_burden(burden: Burden, folder: Path, simulated: bool = False, chapter: bool = False) -> None:
     """`chapter` says that the inputs are the chapter's, with baselines recovered from its results."""
-    record = folder / "burden.json"
-    try:
-        earlier = list(read_json(record)["tables"])
-    except (OSError, ValueError, KeyError, TypeError):  # no run of ours wrote here
-        earlier = []
     for name, table in burden.tables.items():
         marked = table.assign(simulated=True) if simulated else table
         write_csv(folder / f"{name}.csv", marked.round(4))
-    for name in CONTENTS:  # an earlier run's table would pass for one of this run's
-        if name in earlier and name not in burden.tables:
-            (folder / f"{name}.csv").unlink(missing_ok=True)
 
     notices = notices_for({"simulated": simulated})
     with style.plot_style():
@@ -59,7 +59,9 @@ def write_burden(burden: Burden, folder: Path, simulated: bool = False, chapter:
     )
     uncertainty = asdict(burden.uncertainty) if burden.uncertainty else None
     details = {"simulated": simulated, "uncertainty": uncertainty, "warnings": burden.warnings}
-    write_json(record, {"tables": list(burden.tables), **details, "assumptions": burden.assumptions})
+    write_json(
+        folder / "burden.json", {"tables": list(burden.tables), **details, "assumptions": burden.assumptions}
+    )
 
 
 def plot_fractions(burden: Burden, column: str, notices: list[Notice]) -> style.Canvas:

@@ -4,13 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
 
-from upest.pipeline.companions.states.places import national_rows
+from upest.pipeline.companions.states.places import check_names, national_rows
 from upest.pipeline.companions.tables import allow_gaps, columns_in, load
 from upest.pipeline.inputs import Column, Schema, Table, iso
+from upest.pipeline.inputs.agreement import check_error_scale
+from upest.pipeline.inputs.rules import spell_alike
 from upest.pipeline.support.spelling import listed
 
 MIN_SE = 1e-5  # draws are single precision, so a narrower spread would look like a stuck chain
 MAX_SE = 0.5  # no share can vary by more
+FEWEST_BIRTHS = 0.002  # a year per woman. No country has had under 0.015 at ages 15-49
 MAX_STATES = 1000
 UNDATED = 0  # the year of a table that has none
 
@@ -61,9 +64,11 @@ def load_counts(path: Path, with_shares: bool, by_year: bool, percent: bool) -> 
     return table
 
 
-def check_counts(table: Table) -> None:
+def check_counts(table: Table, ages: str) -> None:
     """Add each row's `id`, its `year` if there is none, and whether it is `national`."""
     frame = table.frame
+    check_names(table)
+    spell_alike(table, "state")
     frame["id"] = frame["state"].map(iso.code_key).astype(str)
     if "year" not in frame:
         frame["year"] = UNDATED
@@ -81,6 +86,13 @@ def check_counts(table: Table) -> None:
         "women",
         "is fewer than the births and abortions, so looks like thousands",
         "write the number of women in full, and one year's births and abortions",
+    )
+    # The youngest and the oldest have very few births, so among them only a fraction gives a rate away.
+    is_few = (frame["births"] > 0) & (frame["births"] < FEWEST_BIRTHS * frame["women"])
+    is_few &= (frame["births"] % 1 != 0) | (not ages) | ((frame["births"] % 1 != 0).any() & is_few.all())
+    fault = "is too few for the women, so looks like a rate or thousands"
+    table.fault_where(
+        is_few, "births", fault, "write one year's births in full, or name a narrow group with --ages"
     )
 
 
@@ -123,6 +135,7 @@ def check_shares(table: Table) -> None:
     """A state may have no share, but a share must have an error."""
     frame = table.frame
     allow_gaps(table, [SHARE, SE])
+    check_error_scale(table, SHARE, SE)
     given = frame[SHARE].notna() & table.sound(SE, LOWER, UPPER) & table.header_is_sound
     remedy = "give the survey's standard error, or 0.01% for a share that is known exactly"
     table.fault_where(given & frame[SE].isna(), SE, "is blank", remedy)

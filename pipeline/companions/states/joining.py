@@ -49,7 +49,7 @@ def read_states(
     else:
         counts = inputs.load_counts(path, not shares, bool(shares or years), percent)
         ages = keep_ages(counts, ages)
-    inputs.check_counts(counts)
+    inputs.check_counts(counts, ages)
     inputs.check_shares(survey or counts)
     tables = [counts, survey] if survey else [counts]
     raise_faults(*tables)

@@ -5,6 +5,7 @@ from functools import cache
 import pandas as pd
 import pycountry
 
+from upest.pipeline.companions.totals import ROUGH, totals_among
 from upest.pipeline.inputs import Table, iso
 from upest.pipeline.support.spelling import key
 
@@ -37,6 +38,19 @@ def names_the_nation(text: str, in_us: bool = True) -> bool:
     return iso.is_whole(text) or key(text) in NATION or (in_us and key(text) in UNITED_STATES)
 
 
+def check_names(table: Table) -> None:
+    """A code and the name beside it must not be two American states, or two countries."""
+    frame = table.frame
+    pairs = frame.reindex(columns=["state", "name"], fill_value="").drop_duplicates()
+    in_us = sum(spelling(text) in us_names() for text in pairs["name"]) > len(pairs) / 2
+    for row, code, name in pairs.itertuples():
+        states, countries = {spelling(code), spelling(name)}, {iso.by_code(code), iso.by_name(name)}
+        are_states = in_us and states <= us_names().keys()
+        are_countries = len(code) == 3 and code.isupper() and None not in countries
+        if (are_states and len(states) > 1) or (are_countries and len(countries) > 1):
+            table.fault(row, "state", f"is not the code of {name}", "correct the code or the name")
+
+
 def national_rows(table: Table) -> pd.Series:
     """Rows that are called a total, or that equal the sum of the year's other rows."""
     frame = table.frame
@@ -45,9 +59,14 @@ def national_rows(table: Table) -> pd.Series:
     in_us = key(table.headers.get("state", "")) != "country"
     in_us = in_us and sum(spelling(text) in us_names() for text in others) > len(others) / 2
     named = frame["state"].map(lambda text: names_the_nation(text, in_us)).astype(bool)
-    counts = frame.loc[~named, list(SUM_WITHIN)]
-    by_year = counts.groupby(frame["year"])
-    rest = by_year.transform("sum") - counts
-    is_sum = ((counts - rest).abs() <= rest * pd.Series(SUM_WITHIN)).all(axis=1)
-    is_sum &= by_year["women"].transform("size") > 3  # one of three may be as large as the others by chance
-    return named | frame["id"].isin(frame.loc[is_sum.index[is_sum], "id"])
+    by_year = [totals_among(x["state"], x, SUM_WITHIN) for _, x in frame[~named].groupby("year")]
+    sums = frame[pd.concat([named[:0], *by_year]).reindex(frame.index, fill_value=False)]
+    # Of a year's sums only the largest can be the nation's, and it holds all the other rows.
+    parts = frame[~named & ~frame["id"].isin(sums["id"])].groupby("year")["women"].sum()
+    is_whole = sums["women"] > (1 - ROUGH) * sums["year"].map(parts)
+    subtotals = frame.index[frame["id"].isin(sums.loc[~is_whole, "id"])]
+    remedy = "delete it, or the areas in it would count twice"
+    table.fault_where(
+        frame.index.to_series().isin(subtotals), "state", "is the sum of rows beside it", remedy
+    )
+    return named | frame["id"].isin(sums.loc[is_whole, "id"])

@@ -1,5 +1,6 @@
 """The states' files: tables, plots of the ranking and the trend, and one self-contained page."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from matplotlib.ticker import MaxNLocator
@@ -10,20 +11,25 @@ from upest.pipeline.report.notices import notices_for
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.trends import value_ticks
 from upest.pipeline.summarise import INDICATORS, Summary, write_summary
-from upest.pipeline.summarise.summary import ARTIFACTS, write_figures
-from upest.pipeline.support.files import atomic_path
+from upest.pipeline.summarise.summary import write_figures
+from upest.pipeline.support.files import read_json
+from upest.pipeline.support.writing import Earlier
 
 OF_TREND = ("changes.csv", "trend.svg", "trend.png")
-# write_summary removes an earlier fit's other tables, so no input may have their names either.
-FILES = (*ARTIFACTS, "totals.csv", "ranked.svg", "ranked.png", "index.html", *OF_TREND)
+PLOT_SECONDS = 30
 WIDTH, ROW, TICK_ROOM, TREND_HEIGHT = 5.0, 0.18, 0.28, 2.4  # inches
 MAX_PIXELS = 30_000  # of the PNG's height, for hundreds of areas
 
 
+def earlier_run(folder: Path) -> Earlier | None:
+    """It wrote its diagnostics first, and then its plots."""
+    with suppress(OSError, ValueError, TypeError):
+        if {"ages", "period", "interval"} <= set(read_json(folder / "diagnostics.json")):
+            return Earlier(folder / "diagnostics.json", PLOT_SECONDS, OF_TREND)
+    return None
+
+
 def write_states(found: States, folder: Path) -> None:
-    if all((folder / name).exists() for name in OF_TREND):  # an earlier run's would pass for this one's
-        for name in OF_TREND:
-            (folder / name).unlink()
     write_summary(Summary(found.estimates, found.diagnostics), folder)
     write_figures(folder / "totals.csv", found.totals)
     plots = {"ranked": plot_ranked}
@@ -35,8 +41,7 @@ def write_states(found: States, folder: Path) -> None:
         for name, plot in plots.items():
             canvas = plot(found)
             for suffix in ("svg", "png"):
-                with atomic_path(folder / f"{name}.{suffix}") as partial:
-                    canvas.figure.savefig(partial, dpi=min(300, MAX_PIXELS / canvas.height))
+                canvas.figure.savefig(folder / f"{name}.{suffix}", dpi=min(300, MAX_PIXELS / canvas.height))
             figures[name] = style.embed_figure(canvas)
     render_page(
         Path(__file__).with_name("states.html"),

@@ -60,6 +60,10 @@ def _answered(values: dict[str, float], row: int) -> float:
     if not least <= round(total, 6) <= 100 + ROUNDING:
         terms = " + ".join(f"{value:g}" for value in percents.values())
         raise Inconsistent(f"has percentages that add up to {total:g} ({terms}), not 100", row)
+    if 0 < total <= ROUNDING:
+        raise Inconsistent(
+            f"has figures that add up to {total:g}, so they look like shares and not percentages", row
+        )
     if answered <= 0:
         raise Inconsistent("has no birth with an answer", row)
     return answered

@@ -14,9 +14,9 @@ from upest.pipeline.importers.dhs.layouts import Records
 from upest.pipeline.importers.dhs.planning import Inconsistent, Planning, by_period
 from upest.pipeline.importers.dhs.remarks import MUCH_MISSING, Remarks
 from upest.pipeline.importers.dhs.rows import DECIMALS, year_span
-from upest.pipeline.importers.dhs.samples import sample_of
 from upest.pipeline.importers.own import find_table, load_own, study_matcher
 from upest.pipeline.inputs import iso
+from upest.pipeline.inputs.surveys import sample_of
 from upest.pipeline.support.errors import InputError, Problem, UpestError
 from upest.pipeline.support.spelling import grouped, listed
 

@@ -138,16 +138,21 @@ def json_records(content: bytes, label: str) -> list[Record]:
         table = json.loads(content)
         names = table["id"]
         check_dimensions(label, names, ("geo", "age", "time"), set(names) - DIMENSIONS)
-        indices = [table["dimension"][name]["category"]["index"] for name in names]
+        categories = [table["dimension"][name]["category"] for name in names]
+        indices = [each["index"] if "index" in each else list(each["label"]) for each in categories]
         codes = [
             sorted(index, key=index.__getitem__) if isinstance(index, dict) else index for index in indices
         ]
         check_size(label, 0, 0, prod(table["size"]))
         if list(map(len, codes)) != table["size"]:
             raise ValueError
+        status = table.get("status") or {}
+        status = [status] if isinstance(status, str) else status
+        if isinstance(status, list) and len(status) == 1:  # it then holds for every value
+            status *= prod(table["size"])
         values, flags = (
             cells if isinstance(cells, dict) else {str(at): cell for at, cell in enumerate(cells)}
-            for cells in (table["value"], table.get("status", {}))
+            for cells in (table["value"], status)
         )
         about = {"dataflow": str(table.get("extension", {}).get("id", "demo_fabort"))}
         return [

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.importers.dhs.samples import sample_of
 from upest.pipeline.importers.world.provenance import Decisions, Provenance, SourceRow, span
 from upest.pipeline.importers.world.reading import read_delimited
+from upest.pipeline.inputs.surveys import recall_of, sample_of
 from upest.pipeline.support.bundled import bundled
 
 FILE = "intention_2018.csv"
@@ -54,12 +54,5 @@ def _describe(row: dict[str, Any]) -> dict[str, Any]:
         "instrument": "lmup" if measure == "unintended" and pd.isna(row["value"]) else "standard",
         "national": "yes" if row["representative"] == "1" else "no",
         "sample": sample_of(row["iso3"], row["year_end"])[0] if row["source_type"] in DHS else "all",
-        "recall_years": _recall_years(row),
+        "recall_years": recall_of(row["year_start"], row["year_end"]) if row["source_type"] in REPORTS else 1,
     }
-
-
-def _recall_years(row: dict[str, Any]) -> int:
-    if row["source_type"] not in REPORTS:
-        return 1
-    # Three years of recall touch at most four calendar years.
-    return 3 if row["year_end"] - row["year_start"] < 4 else 5

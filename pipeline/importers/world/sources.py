@@ -2,15 +2,12 @@
 
 import glob
 import hashlib
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 from urllib.error import HTTPError, URLError
 from urllib.request import urlopen
-
-import platformdirs
 
 from upest.pipeline.inputs.limits import MAX_FILE_BYTES
 from upest.pipeline.support.bundled import bundled_yaml
@@ -42,10 +39,6 @@ class DownloadError(Exception):
 
 def catalogue() -> dict[str, SourceFile]:
     return {key: SourceFile(key, **entry) for key, entry in bundled_yaml("world", "sources.yaml").items()}
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("UPEST_CACHE") or platformdirs.user_cache_dir("upest")) / "sources"
 
 
 def is_pinned_copy(path: Path, source: SourceFile) -> bool:

@@ -77,9 +77,9 @@ def _of_intention(
     rows: pd.DataFrame, classified: pd.DataFrame, periods: Periods, label: str
 ) -> Iterator[Problem]:
     used = _used(rows, classified)
-    yield from observations.repeats(rows, used, label)
+    yield from observations.repeats(rows, classified, label)
+    yield from observations.overlaps(used, label)
     yield from observations.outside(rows, periods, label)
-    yield from observations.standard_errors(rows, label)
     yield from (extreme := list(observations.extreme_shares(used, label)))
     shares = rows[rows["row"].isin(set(used["row"]) - {each.row for each in extreme})]
     spread = ((shares["upper"] - shares["lower"]) / 4).where(shares["value"].isna())
@@ -95,7 +95,8 @@ def _of_abortions(
 ) -> Iterator[Problem]:
     rows = inputs.abortions
     used = _used(rows, classified)
-    yield from observations.repeats(rows, used, label)
+    yield from observations.repeats(rows, classified, label)
+    yield from observations.overlaps(used, label)
     yield from observations.outside(rows, periods, label)
     yield from observations.minima_above_counts(used, label)
     shares = rows[rows["row"].isin(used["row"][used["measure"] == "married_share"])]

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from upest.pipeline.classify.repeats import repeats_among
 from upest.pipeline.core.doubts import Doubt
 from upest.pipeline.core.periods import Periods
-from upest.pipeline.inputs.parsed import repeated_rows
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import likewise, rows_named
 
-HIGH_SE = 0.15  # what about a dozen births would give
 USUAL_SHARES = (0.01, 0.8)  # of births unintended, in national surveys of all women
 # Abortions a year. Romania in 1990, the most on record, had 180 per 1,000 women and three for each birth.
 HIGH_RATE, HIGH_RATIO = 200, 4
@@ -26,38 +25,40 @@ def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str) -> Found:
         yield Doubt(label, finding.format(rows_named(rows["row"])), remedy, countries=countries)
 
 
-def repeats(rows: pd.DataFrame, used: pd.DataFrame, label: str) -> Found:
-    """Rows that would count one piece of evidence twice."""
-    content = rows[rows["row"].isin(used["row"])].set_index("row").drop(columns=["id", "source"])
-    copies = dict(repeated_rows(content))
-    for row, earlier in copies.items():
-        yield Problem(label, f"duplicates row {earlier}, so would count twice", "delete one", row)
+def repeats(rows: pd.DataFrame, classified: pd.DataFrame, label: str) -> Found:
+    """Rows that were left out so that one piece of evidence does not count twice."""
+    if (classified["rule"] == "repeated").any():
+        number = rows.set_index("id")["row"]
+        found = repeats_among(rows.itertuples(index=False))
+        for own in classified.loc[classified["rule"] == "repeated", "id"].unique():
+            fault = (
+                f"duplicates row {number[found.get(own, own)]}, in its figures or its survey, so is left out"
+            )
+            remedy = "delete one of the two; if it is another survey, correct its source or its years"
+            yield Problem(label, fault, remedy, int(number[own]))
 
+
+def overlaps(used: pd.DataFrame, label: str) -> Found:
     # Independent studies of one year are welcome; one source or one register told twice is not.
     # Studies of parts of a country may well be of different parts.
-    used = used[~used["row"].isin(copies) & used["representative"]]
+    used = used[used["representative"]]
     origin = used["source"]
     if "method" in used:
         origin = origin.mask(used["method"] == "official", "")
     kinds = [name for name in ("iso3", "measure", "treatment", "method", "unit") if name in used]
-    overlaps: dict[object, dict[int, int]] = {}
+    found: dict[object, dict[int, int]] = {}
     for (code, *_), alike in used.groupby([*kinds, origin], sort=False, dropna=False):
         began, reach, earlier = 0, 0, 0
         for start, end, row in sorted(alike[["year_start", "year_end", "row"]].values.tolist()):
             abuts = began < reach == start < end  # 1994-1998 and 1998-2003 meet within a year
             if start <= reach and row != earlier and not abuts:
-                overlaps.setdefault(code, {})[row] = earlier
+                found.setdefault(code, {})[row] = earlier
             if end > reach:
                 began, reach, earlier = start, end, row
-    for code, pairs in overlaps.items():
+    for code, pairs in found.items():
         row, *others = pairs
         fault = f"overlaps row {pairs[row]} in years, for {code} and the same kind of figure"
         yield Problem(label, fault, "if both rest on the same data, keep one" + likewise(others), row)
-
-
-def standard_errors(rows: pd.DataFrame, label: str) -> Found:
-    finding = f"has a standard error above {HIGH_SE:.0%} in {{}}"
-    return _doubt(label, finding, rows[rows["se"] > HIGH_SE], "if it is in percentage points, add a % sign")
 
 
 def outside(rows: pd.DataFrame, periods: Periods, label: str) -> Found:

@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import signal
 import time
 import uuid
 from abc import abstractmethod
@@ -91,9 +92,15 @@ class Executor(AbstractContextManager["Executor"]):
         finally:
             self.cancel(list(running))
         if given_up:
+            # A library that aborts has said why, as XLA does of a flag that it does not know.
+            remedy = (
+                "a library aborted, so read its message above, and unset XLA_FLAGS if you have set it"
+                if all(f"signal {signal.SIGABRT:d}:" in each for each in given_up)
+                else "the usual cause is too little memory, so lower --jobs or give the workers more"
+            )
             raise WorkerLostError(
-                f"a worker died {ATTEMPTS} times in a row on {', '.join(given_up)}; the usual cause is too "
-                "little memory, so lower --jobs or give the workers more, then run the same command again"
+                f"a worker died {ATTEMPTS} times in a row on {', '.join(given_up)}; {remedy}, then run the "
+                "same command again"
             )
 
     @property

@@ -16,6 +16,7 @@ from typing import Any
 from upest.pipeline.sample.executors.base import POLL_SECONDS, Event, Executor, lost
 from upest.pipeline.sample.executors.local import LocalExecutor
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.records import code_hash
 
 CONNECT_SECONDS = 10.0
 PATIENCE_SECONDS = 10.0  # without a worker, before saying so
@@ -58,7 +59,7 @@ class ClusterExecutor(Executor):
         with self._connected(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # a chain's state; it must travel
             self.futures[key] = self.client.submit(
-                relay, key.encode(), task, self.queue.name, version("upest"), key=key
+                relay, key.encode(), task, self.queue.name, this_upest(), key=key
             )
 
     def events(self, timeout: float) -> list[Event]:
@@ -129,6 +130,11 @@ class ClusterExecutor(Executor):
             raise
 
 
+def this_upest() -> str:
+    """Two checkouts may share a version, and yet sample differently."""
+    return f"{version('upest')} (code {code_hash()[:8]})"
+
+
 def relay(name: bytes, task: bytes, queue: str, upest_version: str) -> tuple[str, str, bytes]:
     """On a Dask worker: run one task, send on its messages, and return its last event.
 
@@ -137,9 +143,9 @@ def relay(name: bytes, task: bytes, queue: str, upest_version: str) -> tuple[str
     import distributed
 
     key = name.decode()
-    if version("upest") != upest_version:
+    if this_upest() != upest_version:
         fault = UpestError(
-            f"a worker has upest {version('upest')} and this machine has {upest_version}; "
+            f"a worker has upest {this_upest()} and this machine has {upest_version}; "
             "install the same version on both"
         )
         return key, "error", pickle.dumps(fault)

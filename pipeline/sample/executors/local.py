@@ -25,7 +25,6 @@ THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS", "PJRT_NPROC",
 )  # fmt: skip
-XLA_ONE_THREAD = "--xla_cpu_multi_thread_eigen=false"
 CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 GRACE_SECONDS = 2
 
@@ -51,7 +50,6 @@ class Worker:
 
     def __init__(self) -> None:
         environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
-        environment["XLA_FLAGS"] = f"{XLA_ONE_THREAD} {os.environ.get('XLA_FLAGS', '')}".strip()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", BOOTSTRAP, json.dumps([str(path) for path in sys.path])],
             stdin=subprocess.PIPE,

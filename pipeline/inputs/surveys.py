@@ -1,0 +1,108 @@
+"""What upest knows of surveys, so that one is treated alike whether it was typed or imported."""
+
+import re
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.parsed import Table
+from upest.pipeline.inputs.planning import WANTED
+
+# From the DHS Program's lists of surveys, to 2023: the last year known to have had a sample of ever-married
+# women, and the first known to have had one of all women. No other country is listed with the former.
+EVER_MARRIED = {
+    "AFG": (2015, inf), "BGD": (2022, inf), "EGY": (2014, inf), "IDN": (2007, 2012), "IND": (1999, 2005),
+    "JOR": (2023, inf), "LKA": (2007, inf), "MAR": (1987, 1992), "MDV": (2009, 2016), "NPL": (2001, 2006),
+    "PAK": (2018, inf), "SDN": (1990, inf), "THA": (1987, inf), "TUN": (1988, inf), "TUR": (2008, 2013),
+    "VNM": (2002, inf), "YEM": (1997, 2013),
+}  # fmt: skip
+ALL_WOMEN = {("TUR", 1998)}  # between ever-married ones: entry 1504 of the World Bank's Microdata Library
+# With the names that the surveys have in French and Spanish, and in India and Jordan.
+DHS = re.compile(
+    r"DHS|\b(EDS[A-Z]{0,2}|ENDES|ENDS|NFHS|J?PFHS)(?![a-z])|demographic (and|&) health|d[eé]mographique et de sant"
+    r"|demograf[ií]a y salud|national family health|population and family health",
+    re.IGNORECASE,
+)
+LONGEST_RECALL = 10  # years; a larger number is one of months
+SHORTEST_REPORT = 3  # calendar years of births. Those of the last twelve months touch two
+
+type Row = Mapping[Any, Any]
+
+
+def sample_of(iso3: str | None, year: int) -> tuple[str, bool]:
+    """A DHS's sample, and whether it is only carried forward from the country's earlier surveys."""
+    until, all_from = EVER_MARRIED.get(iso3 or "", (0, 0))
+    return ("all", False) if year >= all_from or (iso3, year) in ALL_WOMEN else ("ever_married", year > until)
+
+
+def recall_of(year_start: float, year_end: float) -> int:
+    """Of a report. Three years of recall touch at most four calendar years."""
+    return 3 if year_end - year_start < 4 else 5
+
+
+def is_report(row: Row) -> bool:
+    """A published figure looks back several years, where one from microdata looks back one."""
+    return bool(row.get("recall_years", 1) > 1)
+
+
+def is_dhs(row: Row) -> bool:
+    return bool(DHS.search(row["source"]) or row["id"].startswith("dhs-"))
+
+
+def interview_years(row: Row) -> range:
+    """People date a survey by its interviews or by its births, but both end in a year of interviews."""
+    first = row["year_start"] + int(row["recall_years"]) - 1 if is_report(row) else row["year_end"]
+    return range(min(first, row["year_end"]), row["year_end"] + 1)
+
+
+def _is_blank(table: Table, column: str) -> pd.Series:
+    dated = table.sound("iso3", "year_start", "year_end", column) & table.frame["year_end"].notna()
+    return dated & ~table.frame.index.isin(table.given(column)) & table.header_is_sound
+
+
+def fill_samples(table: Table, matcher: CountryMatcher) -> None:
+    """Whom a survey interviewed decides whether it is a point or a bound."""
+    frame, blank = table.frame, _is_blank(table, "sample")
+    surveys = frame[frame["method"] == "survey"] if "method" in frame else frame
+    for at, row in surveys[surveys["iso3"].map(matcher.real_country).isin(EVER_MARRIED)].iterrows():
+        if pd.isna(row["year_end"]):
+            continue
+        known, is_carried = sample_of(matcher.real_country(row["iso3"]), int(row["year_end"]))
+        number, name = int(str(at)), matcher.names[row["iso3"]]
+        if known == "all" or row["special_population"]:
+            continue
+        if blank[number] and is_dhs(row):
+            frame.loc[number, "sample"] = known
+            if is_carried:
+                doubt = f"is taken as ever_married, like the earlier DHS of {name}"
+                table.warn(number, "sample", doubt, "fill it in from the survey's report")
+        elif blank[number] and row.get("unit") != "antenatal":
+            fault = f"is needed, since surveys in {name} often leave out women who never married"
+            table.fault(number, "sample", fault, "write all, ever_married or currently_married")
+        elif is_dhs(row) and row["sample"] == "all" and not is_carried:
+            doubt = f"is not what the DHS Program lists for {name}, which is ever-married women"
+            table.warn(number, "sample", doubt, "write ever_married, unless this is another survey")
+
+
+def fill_recall(table: Table) -> None:
+    """How far back women were asked decides the bias that the model allows for."""
+    frame, remedy = table.frame, "fill it in from the table's title, or write 1 for each year's own births"
+    is_long = frame["recall_years"] > LONGEST_RECALL
+    table.fault_where(
+        is_long, "recall_years", "looks like months", "write years, and 5 for any longer recall"
+    )
+    blank = _is_blank(table, "recall_years")
+    blank &= (frame["measure"] != "married_among_unintended") & (frame["unit"] != "antenatal")
+    for at, row in frame[blank].iterrows():
+        number = int(str(at))
+        if row["year_end"] - row["year_start"] + 1 >= SHORTEST_REPORT:
+            years = frame.loc[number, "recall_years"] = recall_of(row["year_start"], row["year_end"])
+            table.warn(
+                number, "recall_years", f"is blank, and is taken as {years} from the row's years", remedy
+            )
+        elif row[WANTED].notna().any() or (is_dhs(row) and "micro" not in row["source"].lower()):
+            fault = "is needed, since a survey's report covers the births of two, three or five years"
+            table.fault(number, "recall_years", fault, remedy)
