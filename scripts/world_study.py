@@ -44,7 +44,9 @@ def main(purpose: str, name: str, sources: str | None = None) -> None:
     (revision, own), study = PURPOSES[purpose], Path(name)
     study.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=study.parent) as scratch:
-        api.import_world(fresh := Path(scratch, "study"), revision=revision, sources=sources)
+        api.import_world(
+            fresh := Path(scratch, "study"), revision=revision, sources=Path(sources) if sources else None
+        )
         if own:
             settings = yaml.safe_load((path := fresh / "upest.yaml").read_bytes())
             write_text(path, yaml.safe_dump(merge_settings(settings, own), sort_keys=False))

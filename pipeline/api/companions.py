@@ -17,7 +17,7 @@ from upest.pipeline.companions.burden.results import SHIFTS, Burden, from_countr
 from upest.pipeline.companions.states.joining import read_states
 from upest.pipeline.companions.states.results import States
 from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.files import write_text
+from upest.pipeline.support.files import require_writable, write_text
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, results_among
 
 EXAMPLE_SHARE, EXAMPLE_SE = 0.95, 0.01  # invented, like the example's states
@@ -69,6 +69,7 @@ def states(
             "give --abortions-unintended and --abortions-unintended-se: the national share of abortions that "
             "follow unintended pregnancies, and its standard error"
         )
+    _require_no_study(out)
     for note in (*given.remarks, *given.notes):
         log.info(f"Note: {note}")
     found = estimate_states(
@@ -125,6 +126,7 @@ def burden(
     simulated = example_countries or example_indicators
     sources = [path for path in (file, methods, future, risks) if path]
 
+    _require_no_study(out)
     size = rr_uncertainty or Uncertainty.size
     uncertainty = Uncertainty(size, seed=seed) if intervals or rr_uncertainty else None
     if risks:
@@ -146,10 +148,14 @@ def burden(
     return result
 
 
-@contextmanager
-def _results(out: Path, earlier: Earlier | None, read: Sequence[Path | None]) -> Iterator[Path]:
+def _require_no_study(out: Path) -> None:
     if (out / "manifest.json").exists():
         raise UpestError(f"{out} holds a study's results (manifest.json); choose another --out")
+    require_writable(out)
+
+
+@contextmanager
+def _results(out: Path, earlier: Earlier | None, read: Sequence[Path | None]) -> Iterator[Path]:
     with results_among(out, earlier) as folder:
         yield folder
         for path in {*folder.iterdir(), *(own_files(out) if has_ledger(out) else ())}:

@@ -79,8 +79,8 @@ def show(
     """A country's estimates and its latest 12 observations of each kind, or `all_rows`.
 
     `country` is a code or a name, and may be any other area. With no study named, here or of that name,
-    real ones come from the shipped fit. `published` is one or more files from WHO's Global Health Observatory, whose figures are
-    set beside ours. The other keywords are as for `query`.
+    real ones come from the shipped fit. `published` is one or more files from WHO's Global Health
+    Observatory, whose figures are set beside ours. The other keywords are as for `query`.
     """
     figures = read_published(published)
     found, country = find_fit_of(country, fit_to_read(study, from_))
@@ -135,8 +135,8 @@ def query(
     if change and period:
         raise UsageError("--change names its own two periods; leave out --period")
     indicators = ask.choose_indicators(indicator)
-    require_csv(out, grouping)
     asked = FittedStudy(find_fit(fit_to_read(study, from_)), "query", interval)
+    require_csv(out, grouping)
     fit, countries = asked.fit, asked.fit.tables.countries
     added, notes = read_grouping(grouping, countries) if grouping else ([], [])
     for note in notes:
@@ -176,8 +176,8 @@ def scenario(
         )
     women = MARITAL if marital == "both" else (marital,)
     what_if = Scenario(unmet_met or 0, traditional_to_modern or 0, modern_lost or 0, women)
-    require_csv(out)
     asked = FittedStudy(find_fit(fit_to_read(study, from_)), "scenario", interval)
+    require_csv(out)
     areas = with_total(asked.areas(area, area_type))
     answer = averted(asked.fit, what_if, areas, period, interval, kind)
     note = "Group rates held fixed; not a causal estimate"

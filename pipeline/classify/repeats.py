@@ -10,7 +10,7 @@ LABELS = ("id", "source", "row")
 
 
 def repeats_among(rows: Iterable[Row]) -> dict[str, str]:
-    """For each such row's id, that of the row which stands: the one with less recall bias, else the first id."""
+    """By id, the row that stands in each one's place: that with less recall bias, or else the first id."""
     found: dict[str, str] = {}
     contents: dict[str, str] = {}
     surveys: dict[tuple, list[dict]] = defaultdict(list)

@@ -25,7 +25,7 @@ def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, flo
     sounds_whole |= is_country & (is_country.sum() == 1)
 
     # A total beside subtotals is found once those have gone.
-    while len(parts) > 2 and (row := _subtotal(parts, sounds_whole)) is not None:
+    while len(parts) > 2 and (row := _subtotal(parts)) is not None:
         found[row], parts = True, parts.drop(index=row)
     rest = parts.sum() - parts
     gap = ((parts - rest).abs() / rest.where(rest > 0)).fillna(0).where((parts > 0) | (rest > 0), 0)
@@ -36,14 +36,14 @@ def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, flo
     return found
 
 
-def _subtotal(parts: pd.DataFrame, sounds_whole: pd.Series) -> int | None:
+def _subtotal(parts: pd.DataFrame) -> int | None:
     """The smallest row that is the sum of those just above it, or just below."""
     values = parts.to_numpy(float)
-    for at in np.argsort(values[:, 0], kind="stable"):
-        # Two round numbers add up to a third by chance, and so does one column alone.
-        is_plain = values[at, 0] % 1000 == 0 and not sounds_whole[parts.index[at]]
-        fewest = 3 if is_plain or len(parts) == 3 else 2
-        for run in (values[at + 1 :], values[:at][::-1]) if values.shape[1] > 1 else ():
-            if np.isclose(run.cumsum(axis=0)[fewest - 1 :], values[at], rtol=EXACT, atol=1).all(axis=1).any():
+    for at in np.argsort(values[:, 0], kind="stable") if values.shape[1] > 1 else ():
+        for run in filter(len, (values[at + 1 :], values[:at][::-1])):
+            # Rows that are in proportion match in every column if they do in one, as two may by chance.
+            is_alike = np.allclose(run[0] * values[at, 0], values[at] * run[0, 0], rtol=EXACT)
+            sums = run.cumsum(axis=0)[2 if is_alike else 1 :]
+            if np.isclose(sums, values[at], rtol=EXACT, atol=0.5).all(axis=1).any():
                 return int(parts.index[at])
     return None

@@ -22,8 +22,10 @@ def _section(schema: Schema) -> str:
 def _if_blank(column: Column) -> str:
     if column.required:
         return "**required**"
+    if column.if_blank:
+        return column.if_blank
     if isinstance(column.default, bool):
         return "yes" if column.default else "no"
     if isinstance(column.default, float):
         return f"{column.default:g}"
-    return column.if_blank if column.default is None else str(column.default)
+    return "" if column.default is None else str(column.default)

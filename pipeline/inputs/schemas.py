@@ -17,8 +17,8 @@ COUNTRY = Column(
     "The country: its code or name in countries.csv, or its ISO or M49 code",
     required=True,
     aliases=(
-        *ISO_HEADERS, "iso_alpha3_code", "iso2", "m49", *CODE_HEADERS, *NAME_HEADERS, "iso_alpha2_code", "m49_code",
-        "country_or_area", "economy",
+        *ISO_HEADERS, "iso_alpha3_code", "iso2", "m49", *CODE_HEADERS, *NAME_HEADERS,
+        "iso_alpha2_code", "m49_code", "country_or_area", "economy",
     ),
 
 )  # fmt: skip
@@ -115,7 +115,14 @@ INTENTION = Schema(
             default=True,
             aliases=("representative",),
         ),
-        Column("recall_years", "number", "How far back women were asked", default=1.0, positive=True),
+        Column(
+            "recall_years",
+            "number",
+            "How far back women were asked",
+            default=1.0,
+            positive=True,
+            if_blank="1, or from the years",
+        ),
         Column(
             "se",
             "share",

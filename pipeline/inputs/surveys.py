@@ -22,8 +22,8 @@ EVER_MARRIED = {
 ALL_WOMEN = {("TUR", 1998)}  # between ever-married ones: entry 1504 of the World Bank's Microdata Library
 # With the names that the surveys have in French and Spanish, and in India and Jordan.
 DHS = re.compile(
-    r"DHS|\b(EDS[A-Z]{0,2}|ENDES|ENDS|NFHS|J?PFHS)(?![a-z])|demographic (and|&) health|d[eé]mographique et de sant"
-    r"|demograf[ií]a y salud|national family health|population and family health",
+    r"DHS|\b(EDS[A-Z]{0,2}|ENDES|ENDS|NFHS|J?PFHS)(?![a-z])|demographic (and|&) health"
+    r"|d[eé]mographique et de sant|demograf[ií]a y salud|national family health|population and family health",
     re.IGNORECASE,
 )
 LONGEST_RECALL = 10  # years; a larger number is one of months

@@ -78,15 +78,13 @@ def _keep_countries(table: Table, matcher: CountryMatcher) -> None:
             continue
         frame.loc[row, "iso3"] = text or next(iter(others), "")
         # A code that is nobody's may be a slip, unless the name beside it is nobody's either.
-        near = filter(None, (matcher.match(x) or matcher.suggest(x) for x in others or [text] if x))
-        if any(map(matcher.is_aggregate, filter(None, (text, *others)))):
+        named = next(filter(None, map(matcher.match, others)), None)
+        if not named and any(map(matcher.is_aggregate, filter(None, (text, *others)))):
             skipped["aggregates"].append(row)
-        elif (not (meant := next(near, None)) and (others or matcher.is_real(text))) or (
-            matcher.is_real(text) and others and not any(map(matcher.match, others))
-        ):
+        elif not named and (others or (matcher.is_real(text) and not matcher.suggest(text))):
             skipped["places that are not in the study"].append(row)
         elif text:
-            remedy = did_you_mean(meant, "correct or delete the row")
+            remedy = did_you_mean(named or matcher.suggest(text), "correct or delete the row")
             table.fault(row, "iso3", "matches no one country of the study", remedy)
     for what, rows in skipped.items():
         skip_rows(table, rows, what)

@@ -21,7 +21,7 @@ def key(text: str) -> str:
 
 
 def label_key(text: str) -> str:
-    """The same for `Low income` and `low-income`, but not for `<5` and `>5`, `A+` and `A-`, or `1.5` and `15`."""
+    """The same for `Low income` and `low-income`, but not for `<5` and `>5`, or `1.5` and `15`."""
     signs = re.findall(r"[<>≤≥=+]|^-|-$", text)
     return re.sub(r"(?<!\d) | (?!\d)", "", " ".join([*words(text.replace("&", " and ")), *signs])) or text
 

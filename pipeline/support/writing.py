@@ -1,8 +1,8 @@
 """The one rule for results: upest replaces or deletes only what it wrote and nobody has since changed.
 
-A hidden ledger in each folder of results names upest's files, with their checksums. Any other file stays as it
-is. Where one stands in a result's place, the command refuses, unless upest reads that place back as a stage of
-the study. There the file is renamed, since it would else pass for a result.
+A hidden ledger in each folder of results names upest's files, with their checksums. Any other file stays as
+it is. Where one stands in a result's place, the command refuses, unless upest reads that place back as a
+stage of the study. There the file is renamed, since it would else pass for a result.
 """
 
 import logging
@@ -175,7 +175,9 @@ def _enter(ledger: Path, written: Written) -> None:
 
 @contextmanager
 def result_file(target: Path) -> Iterator[Path]:
-    """Yield a path to write one file to. Its ledger is in the user's cache, so that nothing lies beside it."""
+    """Yield a path to write one file to. Its ledger is in the user's cache, so nothing lies beside it."""
     ledger = cache_folder() / "written" / content_hash(str(target.resolve()))
     with results_among(target.parent, ledger=ledger) as scratch:
         yield scratch / target.name
+        if target.is_file() and not target.stat().st_size:  # as a program makes a temporary file
+            target.unlink()

@@ -100,12 +100,12 @@ def far_from_registers(fit: Fit, figures: pd.DataFrame) -> dict[str, str]:
         is_against = abs(theirs) > TENTH and theirs * ours < 0
         if own[last["period"]] < FAR * last["per_1000"] and not is_against:
             continue
-        rate = (
-            f"{last['per_1000']:.1f} per 1,000 women" + ", with miscarriages" * last["includes_spontaneous"]
+        rate = f"{last['per_1000']:.1f} per 1,000 women" + ", with miscarriages" * bool(
+            last["includes_spontaneous"]
         )
         text = (
-            f"In {last['year_end']} the registered rate was {rate}, which the model takes as incomplete. Ours "
-            f"for {last['period']} is {own[last['period']]:.0f}."
+            f"In {last['year_end']} the registered rate was {rate}, which the model takes as incomplete. "
+            f"Ours for {last['period']} is {own[last['period']]:.0f}."
         )
         if is_against:
             text += f" Since {series.index[0]} the register moved by {theirs:+.0%}, and ours by {ours:+.0%}."

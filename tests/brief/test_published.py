@@ -66,7 +66,6 @@ def test_a_file_saved_again_reads_the_same(saved):
     [
         ("41.25", "many", "row 2, FactValueNumeric: 'many' is not a number"),
         (",,,32,", ",,,52,", "row 2, FactValueNumericLow: '52' is above FactValueNumericHigh"),
-        ("41.25", "", "row 2, FactValueNumeric: is blank"),
         ("UI95", "UI90", "row 2, Dim1ValueCode"),
         ("SRH_ABORTION_RATE", "MDG_1", "no figure of either rate, only of MDG_1; save SRH_"),
         ("ISL", "KEN", "gives other figures for KEN than data.csv row 2"),
@@ -89,3 +88,31 @@ def test_a_report_has_both_on_a_countrys_page(saved):
     assert "Kenya is higher" in kenya and "Fell since 2010–2014" in kenya and "test edition" in kenya
     assert "Eastern sub-Saharan Africa (region)" in kenya and "Somalia" in kenya
     assert "Abortion rate 2015–2019 80% 41 (36–46)" in kenya and "no figure for Uganda" in uganda
+
+
+SITE = f"IndicatorCode,SpatialDimValueCode,Location,Period,Dim1ValueCode,{','.join(FIGURES)},Value"
+API = "IndicatorCode,SpatialDim,Comments,TimeDimensionValue,Dim1,NumericValue,Low,High,Value"
+
+
+def one_row(header, name, figures):
+    row = f"SRH_ABORTION_RATE,KEN,{name},2015-2019,UNCERTAINTY_INTERVAL_UI80,{figures}"
+    Path("one.csv").write_text(f"{header}\n{row}\n")
+    return read_published([Path("one.csv")])[THEIRS].iloc[0].tolist()
+
+
+@pytest.mark.parametrize(("header", "figures"), [(SITE, ",,,42 [33-52]"), (API, "42,33,52,42 [33-52]")])
+def test_a_figure_is_read_from_its_text_and_under_the_names_of_the_api(header, figures):
+    assert one_row(header, "Kenya", figures) == [42, 33, 52]
+
+
+@pytest.mark.parametrize(
+    ("name", "figures", "fault"),
+    [
+        ("Kenya", "416,33,52,", "lies outside its interval"),
+        ("Kenya", "36,33,52,42 [33-52]", "is not the figure under Value"),
+        ("Uganda", "42,33,52,", "means Kenya, but Location is 'Uganda'"),
+    ],
+)
+def test_a_row_that_contradicts_itself_is_refused(name, figures, fault):
+    with pytest.raises(api.UpestError, match=fault):
+        one_row(SITE, name, figures)

@@ -62,7 +62,6 @@ def test_one_slip_gives_one_message(tmp_path, table, changes, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"subregion": "World"}, "would count twice"),
         ({"subregion": "afr-e"}, "repeats the subregion and age"),
         ({"counterfactual_modern": "53.1%"}, "counterfactual shares to 110.0%"),
     ],

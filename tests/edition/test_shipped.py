@@ -1,5 +1,6 @@
 """The edition itself, asked from an empty folder."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -73,11 +74,32 @@ def test_grades_tell_countries_apart():
     assert answer["projected"].tolist() == [False, True] * 5
 
 
-def test_trouble_in_a_region_is_told_there_and_in_totals():
-    edition = read_edition()[0].edition
-    assert "CHN" in edition.troubled
-    for area, is_told in (("China", True), ("world", True), ("Kenya", False)):
-        assert (edition.caution in api.query(api.WORLD, area=area).attrs["warnings"]) == is_told
+def test_it_has_a_version_a_record_of_its_making_and_no_warning_about_its_sampler():
+    fit, diagnostics = read_edition()
+    assert not diagnostics["divergence_warning"] and f"version {fit.edition.version}" in fit.edition.citation
+    assert re.fullmatch(
+        r"[0-9a-f]{40} 1 make edition", "{commit} {seed} {command}".format(**fit.edition.made)
+    )
+
+
+def test_it_agrees_with_the_official_counts_that_upest_bundles():
+    later = pd.read_csv(FOLDER.parent / "later_observations.csv").query("method == 'official'")
+    counts = (
+        later.query("measure == 'abortions' and 2020 <= year_start <= 2024").groupby("iso3")["value"].mean()
+    )
+    counts = counts.rename({"GBR-EAW": "GBR"})
+    ours = api.query(api.WORLD, area=list(counts.index), indicator="abortions", period=2024)
+    assert ours["median"].to_numpy() == pytest.approx(counts.to_numpy(), rel=0.1)
+
+
+def test_a_country_is_shown_with_its_latest_reported_figure_and_how_far_ours_is_from_a_register():
+    assert "Latest reported: 792,694 abortions in 2023 (study)" in run("show", "Kenya")
+    for country in ("Georgia", "Russia", "Cuba", "Armenia"):
+        assert re.search("the registered rate was .* rests on old data", run("show", country))
+
+
+def test_a_real_country_that_it_lacks_is_no_misspelling():
+    assert "is not among its 195 countries" in run("influence", "Micronesia", status=2)
 
 
 def test_a_group_of_ones_own_writes_only_what_out_names(tmp_path):
@@ -86,7 +108,7 @@ def test_a_group_of_ones_own_writes_only_what_out_names(tmp_path):
     answer = pd.read_csv("answer.csv")
     parts = api.query(api.WORLD, area=["KEN", "UGA", "TZA"], indicator="abortions").groupby("period")
     assert answer["median"].to_numpy() == pytest.approx(parts["median"].sum().to_numpy(), rel=0.1)
-    assert list(answer)[-2:] == ["evidence", "projected"] and answer["projected"].iloc[-1] == "yes"
+    assert list(answer)[-3:] == ["evidence", "projected", "fit"] and answer["projected"].iloc[-1] == "yes"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["answer.csv", "mine.csv"]
 
 

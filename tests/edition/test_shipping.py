@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from support.fake_fit import fake_fit
 
@@ -16,21 +15,23 @@ from upest.pipeline.summarise import Summary
 from upest.pipeline.summarise.areas import study_areas
 from upest.pipeline.support.errors import UpestError
 
-EDITION = Edition("test edition", "2001-02-03", 2009, ["Thin."], [])
+EDITION = Edition("test edition", "2001.1", "2001-02-03", 2009, ["Thin."], [])
 SOUND = {
     "converged": True,
     "max_rhat": 1.009,
     "min_ess": 401,
     "min_ess_tail": 401,
     "verdict": "",
-    "places": [],
+    "divergence_warning": "",
 }
 
 
 @pytest.fixture
 def pair(tmp_path):
     fit = fake_fit(draws=20, end=2017)
-    sources = fit.tables.abortions.assign(rule="indirect", source="Ministry (a note of the publisher's)")
+    sources = fit.tables.abortions.assign(
+        id="guttmacher-2", rule="indirect", source="Ministry (a note of the publisher's)"
+    )
     fit = replace(fit, tables=replace(fit.tables, abortions=sources))
     write_edition(fit, SOUND, EDITION, tmp_path)
     return fit, read_edition(tmp_path)[0]
@@ -70,6 +71,7 @@ def test_sources_are_credited_and_not_copied(pair):
         ({}, {"max_rhat": 1.01}, "R-hat under"),
         ({}, {"min_ess": 400}, "R-hat under"),
         ({}, {"min_ess_tail": 399}, "R-hat under"),
+        ({}, {"divergence_warning": "It was stuck."}, "no warning about its sampler"),
         ({"stale": True}, {}, "unchanged inputs"),
         ({"settings": {"simulated": True}}, {}, "real"),
         ({"autocorrelation": 0.9}, {}, "too alike"),
@@ -82,22 +84,3 @@ def test_a_fit_that_falls_short_leaves_the_edition_as_it_is(tmp_path, changes, d
     with pytest.raises(UpestError, match=message):
         shipping.ship(fit, Summary(None, SOUND | diagnostics), None, EDITION, folder)
     assert [path.name for path in tmp_path.rglob("*")] == ["edition", "earlier"]
-
-
-@pytest.mark.parametrize(
-    ("area", "kind", "share", "troubled"),
-    [
-        ("AAA", "country", 0.001, ["AAA"]),
-        ("East", "region", 0.001, ["AAA", "BBB"]),
-        ("world", "world", 0.001, []),
-        ("AAA", "country", 0.01, []),
-    ],
-)
-def test_only_local_trouble_is_told_locally(area, kind, share, troubled):
-    codes = ["AAA", "BBB", "CCC"]
-    countries = pd.DataFrame({"iso3": codes, "name": codes, "region": ["East", "East", "West"]})
-    places = [{"area": area, "area_type": kind, "failing": True}, {"area": "CCC", "failing": False}]
-    whole = {"places": places, "divergent_share": share, "divergence_warning": "Everywhere."}
-    edition, diagnostics = shipping.with_local_caution(EDITION, whole, countries)
-    assert edition.troubled == troubled and all(code in edition.caution for code in troubled)
-    assert diagnostics["divergence_warning"] == ("" if troubled else "Everywhere.")

@@ -24,6 +24,7 @@ from support.shared import shared
 
 from upest.pipeline import api
 from upest.pipeline.classify import classify
+from upest.pipeline.importers.dhs.planning import Inconsistent, _answered
 from upest.pipeline.importers.world.intention import intention_table
 from upest.pipeline.importers.world.provenance import Provenance
 from upest.pipeline.inputs import read_inputs
@@ -368,3 +369,8 @@ def test_options_must_suit_the_file(arguments, message):
     save_reply(records(), Path("a.json"))
     save(births_recode(), Path("ke.csv"))
     assert message in refusal(run_import("dhs", *arguments))
+
+
+def test_shares_with_no_wanted_then_are_not_read_as_tiny_percentages():
+    with pytest.raises(Inconsistent, match="look like shares"):
+        _answered({"LAT": 0.22, "NOM": 0.08}, 2)

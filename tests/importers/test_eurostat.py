@@ -280,3 +280,17 @@ def test_a_real_export_is_read_whole():
     rows = abortion_rows(shared("sources") / "demo_fabort_1_Data.csv").rows
     assert (rows["year_start"] >= 1990).sum() == 515
     assert rows.set_index("id").loc["eurostat-DEU-2012", "count"] == 106815
+
+
+@pytest.mark.parametrize("status", ["ep", ["ep"]])
+def test_one_status_holds_for_every_value_and_a_lone_category_needs_no_index(tmp_path, status):
+    categories = {
+        "age": {"label": {"TOTAL": "Total"}},
+        "geo": {"index": ["EL"]},
+        "time": {"index": ["2010", "2011"]},
+    }
+    table = {"id": list(categories), "size": [1, 1, 2], "value": [120, 130], "status": status}
+    table["dimension"] = {name: {"category": each} for name, each in categories.items()}
+    (tmp_path / "export.json").write_text(json.dumps(table))
+    sources = abortion_rows(tmp_path / "export.json").rows["source"]
+    assert sources.tolist() == ["Eurostat demo_fabort (estimated, provisional)"] * 2

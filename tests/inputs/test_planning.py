@@ -26,6 +26,7 @@ def test_a_reports_three_columns_give_the_share_unintended(tmp_path, cells, valu
     ("cells", "words"),
     [
         ("5,,61.4,29.1,", "give all three"),
+        (",,61.4,29.1,9.5", "recall_years: is needed"),
         ("5,,61.4,29.1,95", "185.5%, not 100%"),
         ("5,,61.4,29.1,9.5%", "% signs"),
         ("5,0.614,61.4,29.1,9.5", "38.6% are unintended"),
@@ -37,9 +38,6 @@ def test_columns_that_do_not_add_up_are_refused(tmp_path, cells, words):
     assert "row 2" in fault and words in fault
 
 
-@pytest.mark.parametrize(
-    ("cells", "words"), [(",,61.4,29.1,9.5", "five or three"), ("5,,61.4,19.9,9.5", "90.8%")]
-)
-def test_a_blank_recall_or_a_short_total_is_questioned(tmp_path, cells, words):
-    (warning,) = read_inputs(write_study(tmp_path, intention=HEADER + cells)).warnings
-    assert words in str(warning)
+def test_a_short_total_is_questioned(tmp_path):
+    (warning,) = read_inputs(write_study(tmp_path, intention=HEADER + "5,,61.4,19.9,9.5")).warnings
+    assert "90.8%" in str(warning)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +16,7 @@ from support.tasks import script_environment
 from upest.pipeline.bearak2020.data_list import build_data
 from upest.pipeline.bearak2020.evidence import read_evidence
 from upest.pipeline.bearak2020.forward.hyperparameters import PLAUSIBLE
+from upest.pipeline.bearak2020.nuts.chain import FIRST_STEP_SIZE, BlockedChain
 from upest.pipeline.bearak2020.nuts.focus import lag_by_block, lagging
 from upest.pipeline.bearak2020.nuts.integrator import Evaluated
 from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
@@ -111,6 +113,21 @@ def test_only_steady_counts_lead_a_country():
 
     assert counted(0.04) > 0
     assert counted(0.6) == 0
+
+
+def test_a_small_study_leans_on_counts_only_where_they_show_their_error_to_be_small():
+    def steady(error):
+        return read_evidence(build_data(*simulated(1, iota_official=error)).data).steady_c.sum()
+
+    assert steady(0.02) > 0 == steady(0.2)
+
+
+def test_a_place_whose_step_size_collapses_starts_again():
+    chain = SimpleNamespace(step_sizes=StepSizes(np.array([0.1, 1e-7, 0.1, 0.1, 0.1])), sweeper=sweeper())
+    chain.posterior, before = SimpleNamespace(places={"country": np.arange(5)}), chain.sweeper.position.copy()
+    BlockedChain._free_trapped(chain)
+    assert (chain.sweeper.position != before).all(axis=1).tolist() == [False, True, False, False, False]
+    assert chain.step_sizes.trial == pytest.approx([0.1, FIRST_STEP_SIZE, 0.1, 0.1, 0.1])
 
 
 def test_a_second_process_finds_the_program_in_the_cache(tmp_path, monkeypatch):

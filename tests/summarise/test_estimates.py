@@ -4,13 +4,13 @@ import pytest
 from support.fake_fit import fake_fit
 from support.tiny_fit import tiny_fit
 
+from upest.pipeline.run.stages import save_summary
 from upest.pipeline.summarise import (
     INDICATORS,
     coefficients,
     indicator_draws,
     read_summary,
     summarise,
-    write_summary,
 )
 from upest.pipeline.support.errors import UpestError
 
@@ -114,7 +114,7 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
     fit = fake_fit(2, draws=30, terms=["lambda_m:gdp"])
     fit.tables.countries["name"] = ["=1+1", "NA"]
     summary = summarise(fit)
-    write_summary(summary, tmp_path)
+    save_summary(summary, tmp_path)
     header, first = (tmp_path / "estimates.csv").read_text().splitlines()[:2]
     released = "area,name,area_type,period,indicator,median,lower,upper,rhat,ess,simulated"
     assert header == f"{released},ess_tail,evidence,projected"
@@ -125,7 +125,7 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
     assert again.diagnostics == summary.diagnostics
     assert set(again.estimates["indicator"]) == set(INDICATORS)
 
-    write_summary(summarise(fake_fit(1, draws=5, settings={"simulated": False})), tmp_path)
+    save_summary(summarise(fake_fit(1, draws=5, settings={"simulated": False})), tmp_path)
     assert "simulated" not in read_summary(tmp_path).estimates
     assert not (tmp_path / "coefficients.csv").exists()
 

@@ -33,5 +33,7 @@ def real_fit(codes=tuple(PLACES), **options):
 
 
 def made_up_edition(folder):
-    write_edition(real_fit(), SOUND, Edition("test edition", "2001-02-03", 2019, ["Thin."], []), folder)
+    write_edition(
+        real_fit(), SOUND, Edition("test edition", "2001.1", "2001-02-03", 2019, ["Thin."], []), folder
+    )
     return folder

@@ -6,6 +6,7 @@ import pytest
 from support.world_sources import source_path, write_abortions, write_eurostat
 
 from upest.pipeline import api
+from upest.pipeline.importers.world import later_observations
 from upest.pipeline.importers.world.assemble import WorldOptions, assemble_world, options_for
 from upest.pipeline.importers.world.sources import find_in_folder
 from upest.pipeline.support.files import file_hash
@@ -25,7 +26,7 @@ def assembled(sources, options=CURRENT):
 
 
 def counts(world, code):
-    rows = world.tables["abortions"].query("iso3 == @code")
+    rows = world.tables["abortions"].query("iso3 == @code").dropna(subset="count")
     return dict(zip(rows.year_start, rows["count"], strict=True))
 
 
@@ -100,3 +101,52 @@ def test_a_dated_reply_is_found_below_the_folder_and_recorded(sources, tmp_path)
 
 def test_the_papers_revision_is_fitted_with_the_papers_model(sources):
     assert assembled(sources, WorldOptions(2020, range(1990, 2020))).settings["trends"] == "random_walk"
+
+
+@pytest.fixture
+def later(sources, tmp_path, monkeypatch):
+    """The world with these lines in place of the bundled table's."""
+
+    def assemble(*lines):
+        header = "iso3,year_start,year_end,measure,value,method,source,read_from\n"
+        (table := tmp_path / "later.csv").write_text(
+            header + "".join(f"{x},An office,a copy\n" for x in lines)
+        )
+        monkeypatch.setattr(later_observations, "TABLE", table)
+        write_abortions(sources, in_year(2016, ARMENIA))
+        return assembled(sources)
+
+    return assemble
+
+
+@pytest.mark.parametrize(
+    ("place", "shared", "added"),
+    [("ARM", 1020, 1900), ("ARM", 1300, None), ("ARM-A", 950, 2000), ("ARM-A", 500, None)],
+)
+def test_a_published_series_goes_on_if_it_agrees_and_a_large_part_lends_its_trend(
+    later, place, shared, added
+):
+    world = later(
+        f"{place},2016,2016,abortions,{shared},official", f"{place},2025,2025,abortions,1900,official"
+    )
+    assert counts(world, "ARM").get(2025) == added and world.settings["periods"] == {"outlook_from": 2025}
+    assert ("another level" in reasons(world.left_out, place, "2025")) == (added is None)
+
+
+def test_studies_surveys_and_married_shares_stand_alone_and_say_where_they_were_read(later):
+    world = later(
+        "ARM,2021,2021,abortions,5000,indirect",
+        "ARM,2022,2022,abortion_rate_15_49,4,survey",
+        "ARM,2022,2022,percent_abortions_to_married,12.3,official",
+        "ARM,2015,2019,share_births_unintended,0.3,survey",
+    )
+    study, survey, share = world.tables["abortions"].query("id.str.startswith('later-')").to_dict("records")
+    assert (study["count"], survey["rate"], survey["ages"]) == (5000, 4, "15-49")
+    assert (share["married_share"], share["married_share_is"]) == (0.123, "minimum")
+    last = world.tables["intention"].iloc[-1]
+    assert (last["value"], last["recall_years"], last["source"]) == (0.3, 5, "An office; via a copy")
+
+
+def test_a_slip_in_the_bundled_table_is_named(later):
+    with pytest.raises(api.UpestError, match="row 2, measure"):
+        later("ARM,2021,2021,abortion,5000,indirect")

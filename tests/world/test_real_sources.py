@@ -4,12 +4,15 @@ import pandas as pd
 import pytest
 from support.shared import shared
 
+from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.classify import classify
 from upest.pipeline.core.study import open_study
 from upest.pipeline.importers.world.assemble import WorldOptions, assemble_world, options_for
 from upest.pipeline.importers.world.save import save_world
 from upest.pipeline.importers.world.sources import catalogue, find_in_folder, is_pinned_copy
 from upest.pipeline.inputs import read_inputs
+from upest.pipeline.run.edition import read_edition
+from upest.pipeline.sample.request import posterior_key
 
 pytestmark = pytest.mark.slow
 
@@ -136,7 +139,7 @@ def test_the_2024_revision_has_the_women_of_the_births_revision(current, world):
 
 
 def test_later_counts_agree_with_other_tables_and_none_continues_another_series(current):
-    later = current.tables["abortions"].query("id.str.match('[a-z]+-[A-Z]{3}-')")
+    later = current.tables["abortions"].query("id.str.match('(eurostat|guttmacher)-[A-Z]{3}-')")
     assert not set(later.iso3) & {"ALB", "ARM", "BGR", "BLR", "CZE", "FRA", "GEO", "MDA", "ROU"}
     other = pd.read_csv(shared("sources") / "newer" / "abortion_counts_retyped.csv").query(
         "not source.str.startswith('CDC')"
@@ -145,3 +148,18 @@ def test_later_counts_agree_with_other_tables_and_none_continues_another_series(
     ratio = both.count_x / both.count_y
     assert len(both) > 15 and ratio[both.iso3 != "USA"].between(0.997, 1.003).all()
     assert ratio[both.iso3 == "USA"].between(0.94, 1).all()  # the publisher has since revised upwards
+
+
+def test_each_dhs_has_the_sample_that_an_import_gives_it(world):
+    rows = world.tables["intention"].set_index("id")
+    assert rows.loc["bearak2018-446", "sample"] == "all"  # Turkey 1998
+    assert set(rows.query("iso3 in ('EGY', 'PAK') and source.str.contains('DHS')")["sample"]) == {
+        "ever_married"
+    }
+
+
+def test_the_edition_was_fitted_to_these_very_data(current, tmp_path):
+    save_world(current, tmp_path)
+    study = open_study(tmp_path)
+    built = MODEL.build(classify(read_inputs(study), study.settings), study.settings)
+    assert posterior_key(MODEL, built, study.settings, None) == read_edition()[0].run["posterior_key"]

@@ -111,9 +111,9 @@ def _read_indicators(path: Path, percent: bool) -> CountryInputs:
     table.fault_where(
         pd.Series(is_impossible, table.frame.index),
         "abortions" if "abortion_ratio" not in table.typed else "abortion_ratio",
-        "is more than all the pregnancies that the method has end in abortion, so no birth could be unwanted",
-        "give unmet_need_limiting, users_limiting and unmet_need_exposed from the survey, and use and need as "
-        "shares of all women; if abortions still exceed them, the method does not suit this place",
+        "is more than the unintended pregnancies that use and need imply, so unwanted births are negative",
+        "give unmet_need_limiting, users_limiting and unmet_need_exposed from the survey, and use and need "
+        "as shares of all women; if abortions still exceed them, the method does not suit this place",
     )
     raise_faults(table)
     return CountryInputs(countries.assign(subregion=""), None, table.remarks, assumptions(table.frame))
