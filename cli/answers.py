@@ -292,6 +292,6 @@ def area_labels(answer: "pd.DataFrame") -> list[str]:
     """Names, with the type of area added where there is more than one."""
     mixed = answer["area_type"].nunique() > 1
     return [
-        f"{name} ({kind})" if mixed and kind not in ("country", "world", "total") else name
+        f"{name} ({kind})" if mixed and kind not in ("country", "world", "total", name) else name
         for name, kind in zip(answer["name"], answer["area_type"], strict=True)
     ]

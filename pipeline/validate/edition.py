@@ -100,9 +100,8 @@ def far_from_registers(fit: Fit, figures: pd.DataFrame) -> dict[str, str]:
         is_against = abs(theirs) > TENTH and theirs * ours < 0
         if own[last["period"]] < FAR * last["per_1000"] and not is_against:
             continue
-        rate = f"{last['per_1000']:.1f} per 1,000 women" + ", with miscarriages" * bool(
-            last["includes_spontaneous"]
-        )
+        rate = f"{last['per_1000']:.1f} per 1,000 women"
+        rate += ", with miscarriages" if last["includes_spontaneous"] else ""
         text = (
             f"In {last['year_end']} the registered rate was {rate}, which the model takes as incomplete. "
             f"Ours for {last['period']} is {own[last['period']]:.0f}."

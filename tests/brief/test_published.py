@@ -54,7 +54,7 @@ def test_a_file_saved_again_reads_the_same(saved):
     table = pd.read_csv(saved)
     table.to_csv("french.csv", sep=";", decimal=",", index=False, encoding="utf-8-sig")
     table.iloc[::-1, ::-1].to_excel("book.xlsx", index=False)
-    gap = table.iloc[:1].assign(SpatialDimValueCode="TCD", **dict.fromkeys(FIGURES))
+    gap = table.iloc[:1].assign(SpatialDimValueCode="TCD", Value="No data", **dict.fromkeys(FIGURES))
     other = table.assign(IndicatorCode="MDG_1", Dim1ValueCode=None, FactValueNumeric=12345)
     pd.concat([table, table, gap, other]).to_csv("mixed.csv", index=False)
     for name in ("french.csv", "book.xlsx", "mixed.csv"):
