@@ -53,7 +53,7 @@ def states(
     """
     from upest.pipeline.companions.states.estimates import estimate_states
     from upest.pipeline.companions.states.model import AbortionShare
-    from upest.pipeline.companions.states.report import earlier_run, write_states
+    from upest.pipeline.companions.states.report import OF_TREND, earlier_run, write_states
 
     if example == (file is not None):
         raise UsageError("give either FILE or --example")
@@ -76,7 +76,7 @@ def states(
         given, AbortionShare(mean, se, spread),
         period=period, interval=interval, draws=draws, seed=seed, simulated=example,
     )  # fmt: skip
-    with _results(out, earlier_run(out), [file, shares]) as folder:
+    with _results(out, OF_TREND, earlier_run(out), [file, shares]) as folder:
         write_states(found, folder)
     if example:
         _copy_as_template(file, out / "example_states.csv")
@@ -108,7 +108,7 @@ def burden(
     `intervals` draws the relative risks, whose lower limit lies `rr_uncertainty` (0.25) below them. With
     `percent`, the tables' shares are percentages, with or without the sign.
     """
-    from upest.pipeline.companions.burden.report import earlier_run, write_burden
+    from upest.pipeline.companions.burden.report import CONTENTS, earlier_run, write_burden
 
     if sum(map(bool, (file, risks, example, example_countries, example_indicators))) != 1:
         raise UsageError("give one of FILE, --risks, --example, --example-countries and --example-indicators")
@@ -140,7 +140,7 @@ def burden(
         notes = inputs.notes
     for note in notes:
         log.info(f"Note: {note}")
-    with _results(out, earlier_run(out), sources) as folder:
+    with _results(out, [f"{name}.csv" for name in CONTENTS], earlier_run(out), sources) as folder:
         write_burden(result, folder, simulated=simulated, chapter=example)
     if example or simulated:
         for source in sources:
@@ -151,15 +151,19 @@ def burden(
 def _require_no_study(out: Path) -> None:
     if (out / "manifest.json").exists():
         raise UpestError(f"{out} holds a study's results (manifest.json); choose another --out")
+    if has_ledger(out) and out / "contents.json" in own_files(out):
+        raise UpestError(f"{out} holds a report; choose another --out")
     require_writable(out)
 
 
 @contextmanager
-def _results(out: Path, earlier: Earlier | None, read: Sequence[Path | None]) -> Iterator[Path]:
-    with results_among(out, earlier) as folder:
+def _results(
+    out: Path, optional: Sequence[str], earlier: Earlier | None, read: Sequence[Path | None]
+) -> Iterator[Path]:
+    with results_among(out, optional, earlier) as folder:
         yield folder
-        for path in {*folder.iterdir(), *(own_files(out) if has_ledger(out) else ())}:
-            require_free(out / path.name, read)
+        for name in {*(path.name for path in folder.iterdir()), *optional}:
+            require_free(out / name, read)
 
 
 def _copy_as_template(source: Path, target: Path) -> None:

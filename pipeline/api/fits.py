@@ -8,6 +8,7 @@ from upest.pipeline.api.arguments import WORLD, Fitted, find_study
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import Summary
 from upest.pipeline.core.study import EXAMPLE, Study, is_study, open_study, study_around
+from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.report.formats import file_stems
 from upest.pipeline.run import stages
@@ -97,8 +98,9 @@ def find_fit_of(name: str, source: Fitted) -> tuple[Found, str]:
     found = find_fit(source)
     countries = found.fit.tables.countries
     code = CountryMatcher(countries).match(name)
-    if found.study and len(countries) == 1 and key(name) == key(found.study.folder.name):
-        return found, code or countries["iso3"].item()
+    is_folder = found.study and key(name) == key(found.study.folder.name) and not iso.identify(name)
+    if is_folder and not code and len(countries) == 1:
+        return found, countries["iso3"].item()
     if found.study and found.fit.stale and code and not found.fit.under:  # her new rows may be in a refit
         folder = found.study.output / "countries" / file_stems(countries["iso3"])[code]
         if _is_refit(folder) and not (refit := find_fit(folder)).fit.stale:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.api.errors import UpestError
-from upest.pipeline.core.study import STAGES, is_study
+from upest.pipeline.core.study import STAGES, has_tables
 from upest.pipeline.summarise.summary import ARTIFACTS, write_figures
 from upest.pipeline.support.files import require_writable
 from upest.pipeline.support.writing import result_file
@@ -18,7 +18,7 @@ def require_free(target: Path, read: Iterable[Path | None] = ()) -> None:
     if any(path and place == path.resolve() for path in read):
         raise UpestError(f"a result would overwrite the input {target}; rename it, or choose another --out")
     for part in (place, *place.parents):
-        is_input = part.name == "inputs" and is_study(part.parent)
+        is_input = part.name == "inputs" and has_tables(part.parent)
         is_output = (part.parent / "manifest.json").is_file() and part.parent.name == "output"
         if is_input or (is_output and part.name in (*STAGES, *ARTIFACTS)):
             raise UpestError(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from upest.pipeline.classify.decision import Row
-from upest.pipeline.inputs.surveys import interview_years, is_dhs
+from upest.pipeline.inputs.surveys import is_dhs, survey_years
 
 LABELS = ("id", "source", "row")
 
@@ -16,12 +16,13 @@ def repeats_among(rows: Iterable[Row]) -> dict[str, str]:
     surveys: dict[tuple, list[dict]] = defaultdict(list)
     general = (row._asdict() for row in rows if not row.special_population)
     for row in sorted(general, key=lambda x: (x.get("recall_years", 1), x["id"])):
-        content = repr([cell for name, cell in row.items() if name not in LABELS])
+        # Rows of a part of the country may well be of different parts, which only their sources tell.
+        part = "" if row.get("national") or row.get("coverage") == "national" else row["source"]
+        content = repr([part, *(cell for name, cell in row.items() if name not in LABELS)])
         kept = contents.setdefault(content, row["id"])
-        # Rows of a part of the country may well be of different parts.
         if row.get("national") and is_dhs(row):
-            alike, years = surveys[row["iso3"], row["measure"], row["unit"]], set(interview_years(row))
-            kept = next((each["id"] for each in alike if years & set(interview_years(each))), kept)
+            alike, years = surveys[row["iso3"], row["measure"], row["unit"]], survey_years(row)
+            kept = next((each["id"] for each in alike if years & survey_years(each)), kept)
             if kept == row["id"]:
                 alike.append(row)
         if kept != row["id"]:

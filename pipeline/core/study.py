@@ -1,6 +1,5 @@
 """A study: a folder of settings and inputs, and the place where its outputs go."""
 
-import os
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -90,18 +89,19 @@ def is_study(folder: Path) -> bool:
     return (folder / "upest.yaml").is_file() or (folder / "inputs").is_dir()
 
 
+def has_tables(folder: Path) -> bool:
+    """A stricter `is_study`, for a folder that nobody has named. Any project may have one called inputs."""
+    return (folder / "upest.yaml").is_file() or any(folder.glob("inputs/[pP]opulation.*"))
+
+
 def study_around(folder: Path) -> Path | None:
     """The study that `folder` is, or lies in. The copies of its inputs that a fit keeps are none."""
     here = folder.resolve()
     for each in (here, *here.parents):
-        # Any project may have a folder called inputs.
-        has_tables = (
-            each == here or (each / "upest.yaml").is_file() or any(each.glob("inputs/[pP]opulation.*"))
-        )
-        if has_tables and is_study(each) and each.name not in ("as_read", "made_from"):
-            with suppress(ValueError):  # on another drive
-                return Path(os.path.relpath(each))
-            return each
+        is_one = is_study(each) if each == here else has_tables(each)
+        if is_one and each.name not in ("as_read", "made_from"):
+            # A stage may replace the current folder, so no path may lead through it.
+            return Path() if each == Path.cwd() else each
     return None
 
 

@@ -21,8 +21,8 @@ ABORTION_COLUMNS = (
 
 # A simulated client is a method of real research.
 MADE_UP = re.compile(
-    r"\b(made[- ]up(?! of)|ficti(tious|onal|f|ve|ci[oa])|invent(ed|ée?|ad[oa])"
-    r"|simulated(?! (client|patient)))s?\b",
+    r"\b(made[- ]up(?! (of|by|the|about|\d))|ficti(tious|onal|f|ve|ci[oa])|invent(ed|ée?|ad[oa])"
+    r"|simulated(?![- ](client|patient)))s?\b",
     re.IGNORECASE,
 )
 

@@ -22,9 +22,9 @@ EVER_MARRIED = {
 ALL_WOMEN = {("TUR", 1998)}  # between ever-married ones: entry 1504 of the World Bank's Microdata Library
 # With the names that the surveys have in French and Spanish, and in India and Jordan.
 DHS = re.compile(
-    r"DHS|\b(EDS[A-Z]{0,2}|ENDES|ENDS|NFHS|J?PFHS)(?![a-z])|demographic (and|&) health"
-    r"|d[eé]mographique et de sant|demograf[ií]a y salud|national family health|population and family health",
-    re.IGNORECASE,
+    r"DHS(?![A-Z])|\b(EDS[A-Z]{0,2}|ENDESA?|ENDS|NFHS|J?PFHS)(?![A-Za-z])|(?i:\b[a-z]?dhs\b"
+    r"|demographic (and |& )?health surv|d[eé]mographique et de sant|demogr[aá]f\w+ y (de )?salud"
+    r"|(national|population and) family health)"
 )
 LONGEST_RECALL = 10  # years; a larger number is one of months
 SHORTEST_REPORT = 3  # calendar years of births. Those of the last twelve months touch two
@@ -58,6 +58,14 @@ def interview_years(row: Row) -> range:
     return range(min(first, row["year_end"]), row["year_end"] + 1)
 
 
+def survey_years(row: Row) -> set[int]:
+    """Its interviews' years, narrowed to those in its name, which tell apart the rounds of an annual DHS."""
+    years, named = set(interview_years(row)), set[int]()
+    for first, goes_on in re.findall(r"((?:19|20)\d\d)([-/–]\d\d)?", row["source"]):
+        named |= {int(first), int(first) + bool(goes_on)}
+    return years & named or years
+
+
 def _is_blank(table: Table, column: str) -> pd.Series:
     dated = table.sound("iso3", "year_start", "year_end", column) & table.frame["year_end"].notna()
     return dated & ~table.frame.index.isin(table.given(column)) & table.header_is_sound
@@ -67,12 +75,17 @@ def fill_samples(table: Table, matcher: CountryMatcher) -> None:
     """Whom a survey interviewed decides whether it is a point or a bound."""
     frame, blank = table.frame, _is_blank(table, "sample")
     surveys = frame[frame["method"] == "survey"] if "method" in frame else frame
-    for at, row in surveys[surveys["iso3"].map(matcher.real_country).isin(EVER_MARRIED)].iterrows():
+    real, stated = surveys["iso3"].map(matcher.real_country), surveys[~blank[surveys.index]].groupby("iso3")
+    never_all = stated["sample"].agg(lambda x: set(x) == {"ever_married"}).astype(bool)
+    never_all &= stated["year_end"].nunique() > 1
+    in_doubt = real.notna() & surveys["iso3"].isin(never_all.index[never_all])
+    for at, row in surveys[real.isin(EVER_MARRIED) | in_doubt].iterrows():
         if pd.isna(row["year_end"]):
             continue
         known, is_carried = sample_of(matcher.real_country(row["iso3"]), int(row["year_end"]))
         number, name = int(str(at)), matcher.names[row["iso3"]]
-        if known == "all" or row["special_population"]:
+        is_unlisted = real[number] not in EVER_MARRIED
+        if (known == "all" and (is_dhs(row) or not is_unlisted)) or row["special_population"]:
             continue
         if blank[number] and is_dhs(row):
             frame.loc[number, "sample"] = known

@@ -88,7 +88,9 @@ def write_report(
     shared: dict[str, Any] = {"study": results.title, "notices": results.notices, "navigation": navigation}
     shared["citation"] = citation(fit)
     render = partial(render_page, results=results, indicators=INDICATORS, **shared)
-    earlier = Earlier(folder / CONTENTS, names=names) if (names := _listed_earlier(folder)) else None
+    earlier = (
+        Earlier(folder / CONTENTS, names=[*names, CONTENTS]) if (names := _listed_earlier(folder)) else None
+    )
     if has_ledger(folder):
         require_unedited(folder, ["index.html", "estimates.xlsx"])  # the likeliest, before the long work
     with results_folder(folder, earlier, is_stage=False) as site, plot_style(results.codes):

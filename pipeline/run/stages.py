@@ -58,7 +58,7 @@ def ensure_classified(study: Study) -> Classified:
     """Like the stages after it, it works in memory for a study that can only be read."""
     manifest, key, output = Manifest(study.output), _inputs_key(study), study.output
     if not manifest.is_fresh("classify", key):
-        tables, earlier = check_study(study).tables, Earlier(manifest.path)
+        tables, earlier = check_study(study).tables, Earlier()
         if not is_writable(output):
             return tables
         with output_lock(output):
@@ -81,7 +81,7 @@ def ensure_built(study: Study) -> ModelData:
         if not is_writable(study.output):
             return built
         with output_lock(study.output):
-            with results_folder(folder, Earlier(manifest.path)) as partial:
+            with results_folder(folder, Earlier()) as partial:
                 write_model_data(built, partial)
             manifest.record("build", key, own_files(folder))
     return read_model_data(folder)
@@ -180,9 +180,9 @@ def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":
 
 
 def save_summary(summary: "Summary", output: Path) -> list[Path]:
-    from upest.pipeline.summarise.summary import OPTIONAL, write_summary
+    from upest.pipeline.summarise.summary import ARTIFACTS, write_summary
 
-    earlier = Earlier(output / "diagnostics.json", names=OPTIONAL)
-    with output_lock(output), results_among(output, earlier, is_stage=True) as folder:
+    earlier = Earlier(output / "diagnostics.json", names=ARTIFACTS)
+    with output_lock(output), results_among(output, ARTIFACTS, earlier, is_stage=True) as folder:
         write_summary(summary, folder)
     return own_files(output)

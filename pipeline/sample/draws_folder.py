@@ -120,7 +120,7 @@ def _copies(output: Path) -> dict[Path, Path]:
 
 def keep_sources(output: Path, draws: Path, key: str) -> None:
     """Copy what the draws were made from beside them, since the study may change afterwards."""
-    with results_folder(draws / SOURCES, Earlier(output / "manifest.json")) as folder:
+    with results_folder(draws / SOURCES, Earlier(draws / RUN)) as folder:
         for place, path in _copies(output).items():
             write_bytes(folder / place, path.read_bytes())
         record_sources(folder, key)

@@ -8,10 +8,11 @@ stage of the study. There the file is renamed, since it would else pass for a re
 import logging
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -31,6 +32,7 @@ from upest.pipeline.support.files import (
 from upest.pipeline.support.spelling import listed
 
 LEDGER = ".upest-files.json"
+RECORDS = ("manifest.json", "run.json", "run.spare.json", "checksums.json")
 
 log = logging.getLogger(__name__)
 
@@ -39,20 +41,37 @@ type Written = set[tuple[str, str]]  # each file's name from its folder, and its
 
 @dataclass(frozen=True)
 class Earlier:
-    """How to know the results of releases that kept no ledger: they are no newer than their `record`."""
+    """How to know the results of releases that kept no ledger.
 
-    record: Path
+    Most had their checksums recorded. Any other is upest's if it is no newer than their `record`.
+    """
+
+    record: Path | None = None
     seconds: float = 2  # that the last of them may have followed it by
-    names: Iterable[str] = ()  # besides those that are written again
+    names: Sequence[str] = ()  # by default, those that are written again
 
     def written(self, folder: Path, names: Iterable[str]) -> Written:
-        if not self.record.is_file():
-            return set()
-        latest, paths = (
-            self.record.stat().st_mtime + self.seconds,
-            {folder / x for x in (*names, *self.names)},
-        )
-        return _sums(folder, (path for path in paths if path.is_file() and path.stat().st_mtime <= latest))
+        sums, paths = _recorded(folder), (folder / name for name in self.names or names)
+        latest = self.record.stat().st_mtime + self.seconds if self.record and self.record.is_file() else -inf
+        return {
+            (name, checksum)
+            for name, checksum in _sums(folder, filter(Path.is_file, paths))
+            if Path(name).name in RECORDS
+            or checksum == sums.get(folder / name, (folder / name).stat().st_mtime <= latest and checksum)
+        }
+
+
+def _recorded(folder: Path) -> dict[Path, str]:
+    found = {}
+    for path in (base / name for base in (folder.parent, folder, folder / "made_from") for name in RECORDS):
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            record = read_json(path)
+            for sums in (
+                record.get("files", {}),
+                *(x["artifacts"] for x in record.get("stages", {}).values()),
+            ):
+                found |= {path.parent / name: checksum for name, checksum in sums.items()}
+    return found
 
 
 def _sums(folder: Path, paths: Iterable[Path]) -> Written:
@@ -149,9 +168,16 @@ def results_folder(target: Path, earlier: Earlier | None = None, is_stage: bool 
 
 @contextmanager
 def results_among(
-    folder: Path, earlier: Earlier | None = None, is_stage: bool = False, ledger: Path | None = None
+    folder: Path,
+    optional: Iterable[str] = (),
+    earlier: Earlier | None = None,
+    is_stage: bool = False,
+    ledger: Path | None = None,
 ) -> Iterator[Path]:
-    """As `results_folder`, for a few files in a folder that may hold much else, or be the current one."""
+    """As `results_folder`, for a few files in a folder that may hold much else, or be the current one.
+
+    Of an earlier run's files only the `optional` ones go, which would pass for this run's.
+    """
     require_writable(folder)
     ledger = ledger or folder / LEDGER
     with TemporaryDirectory() as scratch:
@@ -162,10 +188,11 @@ def results_among(
         for name, _ in sorted(new):
             with atomic_path(folder / name) as partial:
                 shutil.copyfile(Path(scratch, name), partial)
-    for name in {name for name, _ in written} - {name for name, _ in new}:
-        if _holds(folder / name, name, written):  # it would pass for one of this run's
+    gone = set(optional) - dict(new).keys()
+    for name in gone:
+        if _holds(folder / name, name, written):
             (folder / name).unlink()
-    _enter(ledger, new)
+    _enter(ledger, new | {each for each in written if each[0] not in gone | dict(new).keys()})
 
 
 def _enter(ledger: Path, written: Written) -> None:

@@ -19,7 +19,7 @@ from upest.pipeline.support.records import (
     write_record,
 )
 from upest.pipeline.support.shell import quoted, sampler_flags
-from upest.pipeline.support.writing import Earlier, results_folder
+from upest.pipeline.support.writing import RECORDS, Earlier, results_folder
 from upest.pipeline.validate import calibration
 from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
 from upest.pipeline.validate.measures import BLOCK, NUMBERS, SCORES, summary_table, with_errors
@@ -92,7 +92,7 @@ def save_validation(
     if run["fit_converged"] is not None:
         tables["summary"] = tables["summary"].assign(full_fit_converged=run["fit_converged"])
     tables |= {name: table for name, table in more.items() if len(table)}
-    earlier = [f"{name}.csv" for name in (*SHOWN, "refits", "ranks")]
+    earlier = [f"{name}.csv" for name in {*tables, *SHOWN, "refits", "ranks"}] + [*RECORDS]
     with results_folder(
         folder / "results", Earlier(folder / "results" / "run.json", names=earlier)
     ) as partial:

@@ -80,3 +80,15 @@ def test_states_refuses_what_cannot_be_right(saved, header, rows, fault):
 
 def test_the_youngest_have_few_births(saved):
     assert len(read_states(saved(STATES, ["A,20,15,100000,0.9,0.03"]), ages="10-14").rows) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "kept"),
+    [
+        (["Nairobi,1010000,150000,600", "Kisumu,300000,40000,200", "Kenya,14000000,1480000,5000"], 2),
+        ([*PARTS, "West,700700,90000,100", "One,3030000,400000,1400", "Two,1201200,170000,400"], 4),
+        (["Niger,1500000,220000,900", "Kwara,800000,120000,500", "Nasarawa,650000,90000,300"], 3),
+    ],
+)
+def test_a_country_or_subtotals_are_known_wherever_they_stand_and_a_namesake_is_not_one(saved, rows, kept):
+    assert len(read_countries(saved(BURDEN, rows, ",30%,5%,20%")).countries) == kept

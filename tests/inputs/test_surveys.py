@@ -89,3 +89,17 @@ def test_one_survey_counts_once_and_its_microdata_stand(study, row, rule):
 )
 def test_a_source_that_says_it_is_made_up_marks_the_study(study, source, is_marked):
     assert check_study(study(f"a,KEN,2020,2022,0.2,3,,{source}")).tables.has_made_up_rows == is_marked
+
+
+def test_the_rounds_of_an_annual_dhs_are_told_apart_by_their_names(study):
+    rows = "a,KEN,2012,2017,0.3,5,,Continuous DHS 2017", "b,KEN,2013,2018,0.31,5,,Continuous DHS 2018"
+    assert decided(study(*rows)) == {"a": "point", "b": "point"}
+
+
+def test_a_blank_sample_is_in_doubt_where_the_countrys_other_surveys_are_of_the_ever_married(study):
+    rows = (
+        f"{year},KEN,{year},,0.3,1,{sample},A"
+        for year, sample in ((2001, "ever_married"), (2005, "ever_married"), (2010, ""))
+    )
+    [fault] = faults_of(study(*rows))
+    assert "row 4, sample: is needed" in fault

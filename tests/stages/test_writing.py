@@ -3,6 +3,7 @@
 import json
 import os
 import random
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from upest.pipeline.report import site
 from upest.pipeline.run import stages
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.lock import output_lock
+from upest.pipeline.support.records import checksums
 from upest.pipeline.support.writing import Earlier, result_file, results_among, results_folder
 
 WRITERS = (
@@ -72,9 +74,11 @@ def write(context, **files):
             (folder / name).write_text(text)
 
 
-@pytest.fixture(params=[results_folder, results_among])
+@pytest.fixture(params=[results_folder, partial(results_among, optional="abc")])
 def results(request, tmp_path):
-    return lambda is_stage=False, earlier=None: request.param(tmp_path / "out", earlier, is_stage)
+    return lambda is_stage=False, earlier=None: request.param(
+        tmp_path / "out", earlier=earlier, is_stage=is_stage
+    )
 
 
 def texts(folder):
@@ -106,6 +110,23 @@ def test_an_earlier_releases_files_are_known_by_their_age(results, tmp_path):
         os.utime(out / name, (seconds, seconds))
     write(results(True, Earlier(out / "record")), a="new", b="new", record="new")
     assert texts(out) == {"a": "new", "b": "new", "b (edited)": "old", "record": "new", "mine": "old"}
+
+
+def test_an_earlier_releases_checksums_outweigh_a_files_age(results, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    for name in "ab":
+        (out / name).write_text("old")
+    (out / "run.json").write_text(json.dumps({"files": checksums(out, [out / "a", out / "b"])}))
+    (out / "b").write_text("edited")
+    write(results(True, Earlier(out / "run.json", seconds=60)), a="new", b="new")
+    assert sorted(texts(out)) == ["a", "b", "b (edited)", "run.json"]
+
+
+def test_one_commands_results_outlast_anothers_in_the_same_folder(tmp_path):
+    write(results_among(tmp_path, "a"), a="1", page="1")
+    write(results_among(tmp_path, "b"), b="2", page="2")
+    write(results_among(tmp_path, "a"), a="3")
+    assert texts(tmp_path) == {"a": "3", "b": "2", "page": "2"}
 
 
 def test_one_file_is_replaced_only_if_it_is_an_untouched_answer(tmp_path):

@@ -117,6 +117,10 @@ def _check_thousands(table: Table, remedy: str) -> None:
     are_countries = known.notna().sum() > len(frame) / 2  # Niger is also a state of Nigeria
     is_few = (known / frame["women"]).between(*THOUSANDS) & are_countries
     is_few |= frame["mmr"].notna() & (frame["women"].max() < FEW_WOMEN)
+    if not is_few.any() and frame["mmr"].notna().any() and frame["women"].max() < 20 * FEW_WOMEN:
+        table.warn(
+            frame.index[0], "women", "is few, as is every row's", "check that they are not in thousands"
+        )
     fault = "is so few that the women and the births look like thousands"
     table.fault_where(
         is_few & table.sound("women", "births"), "women", fault, f"{remedy}, or give maternal_deaths for mmr"

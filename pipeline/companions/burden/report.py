@@ -34,7 +34,9 @@ WIDTH, ROW, TICK_ROOM = 4.0, 0.26, 0.3  # inches
 def earlier_run(folder: Path) -> Earlier | None:
     with suppress(OSError, ValueError, KeyError, TypeError):
         tables = set(read_json(folder / "burden.json")["tables"]) & set(CONTENTS)
-        return Earlier(folder / "burden.json", names=[f"{name}.csv" for name in tables])
+        return Earlier(
+            folder / "burden.json", names=["burden.json", "index.html", *(f"{x}.csv" for x in tables)]
+        )
     return None
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
 
+from upest.pipeline.companions.states.choices import age_span
 from upest.pipeline.companions.states.places import check_names, national_rows
 from upest.pipeline.companions.tables import allow_gaps, columns_in, load
 from upest.pipeline.inputs import Column, Schema, Table, iso
@@ -87,13 +88,14 @@ def check_counts(table: Table, ages: str) -> None:
         "is fewer than the births and abortions, so looks like thousands",
         "write the number of women in full, and one year's births and abortions",
     )
-    # The youngest and the oldest have very few births, so among them only a fraction gives a rate away.
-    is_few = (frame["births"] > 0) & (frame["births"] < FEWEST_BIRTHS * frame["women"])
-    is_few &= (frame["births"] % 1 != 0) | (not ages) | ((frame["births"] % 1 != 0).any() & is_few.all())
-    fault = "is too few for the women, so looks like a rate or thousands"
-    table.fault_where(
-        is_few, "births", fault, "write one year's births in full, or name a narrow group with --ages"
-    )
+    # The youngest and the oldest have very few births, and abortions may be few anywhere. Of those, only a
+    # fraction gives a rate away.
+    first, last = age_span(ages) or (0, 0) if ages else (15, 49)
+    for name, is_rare in (("births", last < 19 or first >= 40), ("abortions", True)):
+        is_few = (frame[name] > 0) & (frame[name] < FEWEST_BIRTHS * frame["women"]) & table.sound("births")
+        is_few &= (frame[name] % 1 != 0) | (not is_rare)
+        remedy = "write one year's number in full" + ", or name a narrow group with --ages" * (not ages)
+        table.fault_where(is_few, name, "is too few for the women, so looks like a rate or thousands", remedy)
 
 
 def check_once(table: Table) -> None:

@@ -15,6 +15,7 @@ from upest.pipeline.summarise.summary import write_figures
 from upest.pipeline.support.files import read_json
 from upest.pipeline.support.writing import Earlier
 
+ALWAYS = ("estimates.csv", "diagnostics.json", "totals.csv", "ranked.svg", "ranked.png", "index.html")
 OF_TREND = ("changes.csv", "trend.svg", "trend.png")
 PLOT_SECONDS = 30
 WIDTH, ROW, TICK_ROOM, TREND_HEIGHT = 5.0, 0.18, 0.28, 2.4  # inches
@@ -25,7 +26,8 @@ def earlier_run(folder: Path) -> Earlier | None:
     """It wrote its diagnostics first, and then its plots."""
     with suppress(OSError, ValueError, TypeError):
         if {"ages", "period", "interval"} <= set(read_json(folder / "diagnostics.json")):
-            return Earlier(folder / "diagnostics.json", PLOT_SECONDS, OF_TREND)
+            trend = OF_TREND * all((folder / name).exists() for name in OF_TREND)
+            return Earlier(folder / "diagnostics.json", PLOT_SECONDS, (*ALWAYS, *trend))
     return None
 
 
