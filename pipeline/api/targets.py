@@ -22,7 +22,7 @@ def require_free(target: Path, read: Iterable[Path | None] = ()) -> None:
         is_output = (part.parent / "manifest.json").is_file() and part.parent.name == "output"
         if is_input or (is_output and part.name in (*STAGES, *ARTIFACTS)):
             raise UpestError(
-                f"{target} is among a study's inputs or a fit's own files; choose another name or folder"
+                f"{target} is among the inputs of a study, or the fit's own files; choose another place"
             )
 
 

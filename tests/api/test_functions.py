@@ -89,7 +89,7 @@ def test_an_empty_selection_does_not_pass_for_the_default(tiny, nothing):
 
 def test_a_file_that_cannot_be_written_is_our_error(tiny):
     Path("file").touch()
-    with pytest.raises(api.UpestError, match="check the path"):
+    with pytest.raises(api.UpestError, match="cannot write to file"):
         api.query("a", out="file/answer.csv")
 
 

@@ -67,7 +67,7 @@ def test_an_unsound_fit_is_marked_on_each_page():
     assert "do not cite them" in second
 
 
-def test_a_studys_brief_is_marked_as_the_study_is_and_kept_out_of_its_report(monkeypatch, tmp_path):
+def test_a_studys_brief_is_marked_as_the_study_is_and_kept_out_of_its_inputs(monkeypatch, tmp_path):
     fit, diagnostics = real_fit(["KEN"], stale=True), SOUND | {"converged": False}
     monkeypatch.setattr(
         "upest.pipeline.run.stages.ensure_summarised", lambda _: (fit, Summary(None, diagnostics))
@@ -76,7 +76,7 @@ def test_a_studys_brief_is_marked_as_the_study_is_and_kept_out_of_its_report(mon
     assert "have changed since" in run("brief KEN . --out k.pdf").stderr
     first, second = pages(Path("k.pdf").read_bytes())
     assert "NOT CONVERGED" in first and "OUT OF DATE" in first and "the study “Made-up draws”" in second
-    assert "a folder that upest replaces" in run("brief KEN . --out output/report/k.docx", status=2).stderr
+    assert "inputs of a study" in run("brief KEN . --out inputs/k.docx", status=2).stderr
 
 
 def test_a_users_text_stays_text():

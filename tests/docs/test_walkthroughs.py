@@ -78,15 +78,13 @@ def test_a_study_of_ones_own_goes_from_a_spreadsheet_to_a_report(tmp_path, monke
 @pytest.mark.slow
 def test_the_tutorial_goes_from_a_survey_to_a_brief(tmp_path, monkeypatch, no_workers):
     page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    init, settings, fit, brief = re.findall(r"(?ms)^```\w+\n(.*?)\n```", page)
+    init, fit, brief = re.findall(r"(?ms)^```\w+\n(.*?)\n```", page)
     monkeypatch.chdir(tmp_path)
     assert "upest fit kenya" in run(f"{init} --sources {shlex.quote(str(shared('sources')))}")
     survey, table = dict(re.findall(r"(?m)^\| `(\w+)` \| (.+) \|", page)), "kenya/inputs/intention.csv"
     rows = pd.read_csv(table, dtype=str)
     assert set(survey) < set(rows)
     pd.concat([rows, pd.DataFrame([survey])]).to_csv(table, index=False)
-    with open("kenya/upest.yaml", "a", encoding="utf-8") as file:
-        file.write(settings)
     run(" ".join([fit, *map(str, BRIEF)]))
     run(brief)
 

@@ -60,7 +60,7 @@ def world_edition(tmp_path_factory):
     posterior = fit.posterior.assign_coords(country=list(REAL))
     fit = replace(fit, posterior=posterior, tables=replace(fit.tables, **tables))
     folder = tmp_path_factory.mktemp("edition")
-    edition = Edition("test edition", "2001-02-03", 2019, ["Thin evidence."], [])
+    edition = Edition("test edition", "2001.1", "2001-02-03", 2019, ["Thin evidence."], [])
     diagnostics = summarise(fit).diagnostics | {"converged": True, "advice": ""}
     places = {name: [1] * 40 for name in ("moves", "divergences", "standstill")}  # as `nuts` records them
     write_edition(replace(fit, run=fit.run | {"places": places}), diagnostics, edition, folder)

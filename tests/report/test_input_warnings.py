@@ -22,7 +22,7 @@ def run(*arguments):
 def test_fit_prints_them_and_the_report_shows_them(tmp_path):
     study = write_study(tmp_path, "simulated: true", intention=INTENTION)
     said = [line.partition(": ")[2] for line in run("check", tmp_path).splitlines()]
-    skipped, wide, duplicate = said
+    skipped, duplicate, wide = said
     printed = run("fit", tmp_path, "--chains", 1, "--warmup", 10, "--draws", 10, "--thin", 1, "--jobs", 1)
     assert all(printed.count(line) == 1 for line in said)
 

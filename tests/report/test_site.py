@@ -33,7 +33,7 @@ def test_every_link_leads_to_a_file_in_the_report_and_nothing_is_fetched(site):
             assert not anchor or f'id="{anchor}"' in target.read_text(encoding="utf-8")
             linked.add(target)
     unlinked = {path.name for path in site.rglob("*") if path.is_file() and path not in linked}
-    assert unlinked == {"contents.json", "copies.js"}
+    assert unlinked == {".upest-files.json", "contents.json", "copies.js"}
     assert len(list(site.glob("countries/*.html"))) == 4
 
 
@@ -104,8 +104,6 @@ def test_one_country_one_period_and_no_data(tmp_path):
     empty = replace(fit.tables, intention=fit.tables.intention[:0], abortions=fit.tables.abortions[:0])
     fit = replace(fit, tables=empty)
     fit.tables.population["unmarried_women"] = 0.0
-    (tmp_path / "report").mkdir()
-    (tmp_path / "report/left-over.html").touch()
     write_report(fit, summarise(fit, 0.95, "hdi"), tmp_path / "report")
     texts = [text_of(page) for page in tmp_path.rglob("*.html")]
     assert len(texts) == 3
