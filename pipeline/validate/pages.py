@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from upest.pipeline.core.settings import saved_settings
+from upest.pipeline.core.settings import RANDOM_WALK, saved_settings, saved_trends
 from upest.pipeline.report.notices import notices_for
 from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.style import Picture, embed_figure, plot_style
@@ -37,8 +37,15 @@ def validation_pages(output: Path) -> list[ExtraPage]:
         }
         for each in found
     ]
-    context = {"sections": sections, "key": wording.KEY, "choices": choices() if output == SHIPPED else None}
+    # What ships may be of another model than the edition's, until `make validation` has been run again.
+    walks = [wording.TITLES[each.exercise] for each in found if output == SHIPPED and _is_of_walk(each)]
+    context = {"sections": sections, "key": wording.KEY, "of_random_walk": walks}
+    context |= {"choices": choices() if output == SHIPPED else None}
     return [ExtraPage("Validation", "validation.html", "validation.html", context)]
+
+
+def _is_of_walk(validation: wording.Validation) -> bool:
+    return saved_trends(read_csv(validation.folder / "refits.csv", rows=1).iloc[0].to_dict()) == RANDOM_WALK
 
 
 def choices() -> wording.Table:
