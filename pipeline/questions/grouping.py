@@ -32,12 +32,12 @@ def read_grouping(path: Path, countries: pd.DataFrame) -> tuple[list[Area], list
     raise_faults(table)
 
     areas, frame = [], table.frame
-    taken = {area.type for area in study_areas(countries)} | {"all"}
+    taken = {area.type.casefold() for area in study_areas(countries)} | {"all"}
     for column in columns:
         name = column.removeprefix("group_")
-        while name in taken:
+        while name.casefold() in taken:
             name = f"new_{name}"
-        taken.add(name)
+        taken.add(name.casefold())
         spell_alike(table, column)
         marks = set(frame[column].str.casefold()) - {""}
         if marks & TICKS and marks <= YES | NO:  # as the UN marks the least developed countries

@@ -83,3 +83,8 @@ def test_the_uns_layout_gives_each_grouping_once(tmp_path):
 def test_the_publishers_own_tables_go_straight_in(name, kind, group):
     areas, _ = read_grouping(shared("sources") / name, read_edition()[0].tables.countries)
     assert [area.name for area in areas if area.type == kind and "KEN" in area.countries] == [group]
+
+
+def test_a_column_named_like_one_of_the_studys_types_is_new_in_any_case(tmp_path):
+    _, areas, _ = read(tmp_path, "iso3,Region\nAAA,Coastal\n")
+    assert [area.type for area in areas] == ["new_Region"]
