@@ -54,7 +54,7 @@ def _country(name: str) -> str | None:
 @cache
 def _provinces() -> dict[str, set[str]]:
     """By country. ISO has Nairobi as Nairobi City, so a name counts without its last such word too."""
-    found = defaultdict(set)
+    found: dict[str, set[str]] = defaultdict(set)
     for each in pycountry.subdivisions:
         found[iso.by_code(each.country_code) or ""] |= {key(each.name), key(each.name.removesuffix(" City"))}
     return found

@@ -62,7 +62,7 @@ class Earlier:
 
 
 def _recorded(folder: Path) -> dict[Path, str]:
-    found = {}
+    found: dict[Path, str] = {}
     for path in (base / name for base in (folder.parent, folder, folder / "made_from") for name in RECORDS):
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             record = read_json(path)

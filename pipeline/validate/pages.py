@@ -39,8 +39,12 @@ def validation_pages(output: Path) -> list[ExtraPage]:
     ]
     # What ships may be of another model than the edition's, until `make validation` has been run again.
     walks = [wording.TITLES[each.exercise] for each in found if output == SHIPPED and _is_of_walk(each)]
-    context = {"sections": sections, "key": wording.KEY, "of_random_walk": walks}
-    context |= {"choices": choices() if output == SHIPPED else None}
+    context = {
+        "sections": sections,
+        "key": wording.KEY,
+        "of_random_walk": walks,
+        "choices": choices() if output == SHIPPED else None,
+    }
     return [ExtraPage("Validation", "validation.html", "validation.html", context)]
 
 
