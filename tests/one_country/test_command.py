@@ -67,10 +67,7 @@ def test_one_countrys_rows_need_no_global_fit_and_its_text_stays_text(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        (
-            {"countries": UGANDA.replace("Eastern sub", "Eastrn sub")},
-            "did you mean Eastern sub-Saharan Africa",
-        ),
+        ({"countries": UGANDA.replace("Eastern sub", "Eastrn sub")}, "use Eastern sub-Saharan Africa"),
         ({"countries": UGANDA.replace(",Sub-Saharan Africa", ",Africa")}, "use Sub-Saharan Africa"),
         ({"years": range(2000, 2020)}, "start: 1990, end: 2019, length: 5, reference: 2000"),
         ({"settings": "periods: {reference: 2010}"}, "(reference 2010-2014)"),
@@ -83,10 +80,8 @@ def test_one_countrys_rows_need_no_global_fit_and_its_text_stays_text(tmp_path):
             },
             "covariates.m_nn",
         ),
-        (
-            {"countries": "iso3,region,cluster\nUGA,Western Europe,High-income\n"},
-            "high_income_clusters: [High-income]",
-        ),
+        ({"countries": "iso3,region,cluster\nUGA,Western Europe,High-income\n"}, "not the region of UGA"),
+        ({"settings": "high_income_clusters: [Sub-Saharan Africa]"}, "take it out"),
         ({"countries": UGANDA.replace("UGA,Uganda", "KEN,Kenya")}, "has no country 'UGA'"),
     ],
 )
