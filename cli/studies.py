@@ -24,7 +24,14 @@ LEGEND = (
 @click.option("--blank", is_flag=True, help="Write only the headers and a column guide, for your own data.")
 @click.option("--country", metavar="NAME", multiple=True, help="Write this real country's data. Repeatable.")
 @sources_option
-def init(folder: Path, blank: bool, country: tuple[str, ...], sources: Path | None) -> None:
+@click.option(
+    "--model",
+    type=click.Choice(["bearak2020", "bearak2018"]),
+    default="bearak2020",
+    show_default=True,
+    help="The model whose example to write.",
+)
+def init(folder: Path, blank: bool, country: tuple[str, ...], **options: Any) -> None:
     """Start a study: of real countries, blank, or from the simulated example.
 
     With --country it holds what the world fit that ships had of them, and `upest fit` refits them under
@@ -36,8 +43,8 @@ def init(folder: Path, blank: bool, country: tuple[str, ...], sources: Path | No
       upest init --blank provinces
       upest init my-study
     """
-    chosen: dict[str, Any] = {"country": country} if country else {}
-    written = api.init(folder, blank=blank, sources=sources, **chosen, progress=lambda at: say(at.phase))
+    options |= {"country": country} if country else {}
+    written = api.init(folder, blank=blank, **options, progress=lambda at: say(at.phase))
     click.echo(f"Started a {'blank study' if blank else 'study'} in {folder}:")
     for path in written:
         click.echo(f"  {path.relative_to(folder).as_posix()}")

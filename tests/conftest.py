@@ -59,8 +59,8 @@ def pytest_runtest_protocol(item):
 
 
 def forbid_sampling(patch):
-    from upest.pipeline.bearak2020.nuts.sweep import Sweeper
     from upest.pipeline.sample.executors import Executor
+    from upest.pipeline.sample.hmc.sweep import Sweeper
     from upest.pipeline.sample.jags_console import Compiled
 
     def refuse(*_, **__):

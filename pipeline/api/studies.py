@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -32,13 +33,16 @@ def init(
     blank: bool = False,
     country: Selection = (),
     sources: Existing | None = None,
+    model: Literal["bearak2020", "bearak2018"] = "bearak2020",
     progress: OnProgress = None,
 ) -> list[Path]:
     """Start a study from the simulated example, or `blank` with only headers. Return the files written.
 
     With `country`, it holds those countries' part of the world fit's inputs, and `fit` refits them under
-    it. `sources` is as for `import_world`. Nothing that exists is overwritten.
+    it. `sources` is as for `import_world`. `model` says whose example to copy. Nothing is overwritten.
     """
+    if model == "bearak2018" and (blank or country):
+        raise UsageError("the 2018 model starts only from its example; leave out --blank and --country")
     if blank and country:
         raise UsageError("--blank writes no data and --country writes that country's; give one of them")
     if sources and not country:
@@ -47,7 +51,7 @@ def init(
         from upest.pipeline.api.imports import start_countries
 
         return start_countries(folder, country, sources, progress)
-    return create_study(folder, blank)
+    return create_study(folder, blank, model)
 
 
 @command

@@ -15,11 +15,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from upest.pipeline.bearak2018.groups import GROUPS
-from upest.pipeline.bearak2020.nuts.distributions import UNBOUNDED, normal, normal_between, uniform
-from upest.pipeline.bearak2020.nuts.integrator import Evaluated
-from upest.pipeline.bearak2020.nuts.model import Names
-from upest.pipeline.bearak2020.nuts.quantiles import linear, normal_quantile
-from upest.pipeline.bearak2020.nuts.transform import Transform
+from upest.pipeline.sample.hmc.distributions import UNBOUNDED, normal, normal_between, uniform
+from upest.pipeline.sample.hmc.integrator import Evaluated
+from upest.pipeline.sample.hmc.quantiles import linear, normal_quantile
+from upest.pipeline.sample.hmc.transform import Transform
 
 N_F = len(GROUPS)
 UNIFORM_NODES = 4 * N_F + 4  # the world's coordinates, before the coefficients
@@ -28,7 +27,7 @@ FIRST_SD, FIRST_STEP_SD, FIRST_ERROR = 0.5, 0.1, 0.1  # at the origin
 REACH = 30  # as in near_cpf
 
 
-def _world(d: Names, n: Names, u: Array, crossed: bool) -> Array:
+def _world(d: SimpleNamespace, n: SimpleNamespace, u: Array, crossed: bool) -> Array:
     """Section 1.4.2. Each uniform node moves on the log scale."""
     coordinates, terms = iter(jnp.split(u, np.cumsum([1, N_F, N_F, N_F, N_F, 2, 1, d.n_g]))), []
 
@@ -49,7 +48,7 @@ def _world(d: Names, n: Names, u: Array, crossed: bool) -> Array:
     return sum(terms) + (normal(own, 0, d.coefficient_sd) + math.log(SCALE)).sum()
 
 
-def _regions(d: Names, n: Names, u: Array) -> Array:
+def _regions(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
     """Section 1.4. The data of many countries pin each period's rate, so each has its own coordinate."""
     bounds = jnp.log(d.rate_min), jnp.log(d.rate_max)
     n.log_psi_rpf, slope = linear(u, d.centre_rf[:, None], SCALE, *bounds)
@@ -59,7 +58,7 @@ def _regions(d: Names, n: Names, u: Array) -> Array:
     return (normal_between(n.log_psi_rpf, mean, sd, *bounds) + jnp.log(slope)).sum(axis=(0, 1))
 
 
-def _countries(d: Names, n: Names, u: Array) -> Array:
+def _countries(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
     """Sections 1.3, 1.4 and 1.4.1. Each group is bounded by those before it."""
     transform, others = Transform(d, lambda *_: u), np.delete(np.arange(d.n_p), d.p0)
     is_level, region = (np.arange(d.n_p) == d.p0)[:, None], n.log_psi_rpf[..., d.region_c]
@@ -89,7 +88,7 @@ def _countries(d: Names, n: Names, u: Array) -> Array:
     return prior.sum(axis=(0, 1)) + jnp.log(slopes).sum(axis=0)
 
 
-def _observations(d: Names, n: Names, u: Array) -> Array:
+def _observations(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
     """Section 1.5.4, by country. Where the .bug file draws a minimum's quantile, this draws the minimum."""
     rates = jnp.stack([n.psi_cpf, n.omega_cpf])[d.outcome_s, :, d.period_s, d.country_s]
     total = jax.ops.segment_sum((rates * d.women_sf.T).sum(axis=1), d.total_s, d.n_k + 1)

@@ -1,4 +1,4 @@
-"""The `nuts` engine for the 2018 model: its blocks, for the main model's sweeps."""
+"""The 2018 model's posterior, in the blocks that the `nuts` engine sweeps."""
 
 import math
 from dataclasses import fields
@@ -9,9 +9,9 @@ import pandas as pd
 
 from upest.pipeline.bearak2018.density import N_F, UNIFORM_NODES, Density
 from upest.pipeline.bearak2018.starts import initial_values
-from upest.pipeline.bearak2020.nuts.chain import BlockedChain
-from upest.pipeline.bearak2020.nuts.sweep import STILL, Layout
 from upest.pipeline.sample.engine import Arrays, Job
+from upest.pipeline.sample.hmc.chain import BlockedChain
+from upest.pipeline.sample.hmc.sweep import STILL, Layout
 
 INDICES = (
     "p0",

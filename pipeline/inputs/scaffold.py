@@ -22,13 +22,18 @@ Fill in countries.csv and population.csv, add what you have to intention.csv and
 """
 
 
-def create_study(folder: Path, blank: bool = False) -> list[Path]:
-    return write_study(folder, _blank() if blank else _example())
+def create_study(folder: Path, blank: bool = False, model: str = "bearak2020") -> list[Path]:
+    if model == "bearak2018":  # its tables have other columns than the guide describes
+        return _write(folder, _example(bundled(model) / "example"))
+    return write_study(folder, _blank() if blank else _example(EXAMPLE))
 
 
 def write_study(folder: Path, contents: dict[str, bytes]) -> list[Path]:
     """Write a new study, with a guide to its columns, and return its files. Nothing is overwritten."""
-    contents = contents | {GUIDE: (GUIDE_HEADING + column_guide(SCHEMAS.values())).encode()}
+    return _write(folder, contents | {GUIDE: (GUIDE_HEADING + column_guide(SCHEMAS.values())).encode()})
+
+
+def _write(folder: Path, contents: dict[str, bytes]) -> list[Path]:
     check_free(folder, list(contents))
     written: list[Path] = []
     try:
@@ -54,9 +59,9 @@ def check_free(folder: Path, names: Sequence[str] = ("upest.yaml", GUIDE)) -> No
         raise UpestError(f"{folder} already holds {listed(held)}; nothing was written; choose a new folder")
 
 
-def _example() -> dict[str, bytes]:
-    paths = [EXAMPLE / "upest.yaml", *sorted((EXAMPLE / "inputs").glob("*.csv")), EXAMPLE / "truth.csv"]
-    return {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in paths}
+def _example(folder: Path) -> dict[str, bytes]:
+    paths = [folder / "upest.yaml", *sorted(folder.glob("inputs/*.csv")), *sorted(folder.glob("*.csv"))]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
 def _blank() -> dict[str, bytes]:

@@ -18,6 +18,20 @@ def run(*words, status=0):
     return result.output
 
 
+def test_init_writes_the_example_and_overwrites_nothing(tmp_path):
+    run("init", tmp_path / "try", "--model", "bearak2018")
+    write_study(tmp_path / "simulated", *simulate())
+    made, expected = (
+        {x.relative_to(folder): x.read_text() for x in folder.rglob("*.*")}
+        for folder in (tmp_path / "try", tmp_path / "simulated")
+    )
+    assert made == expected
+    assert "already holds" in run("init", tmp_path / "try", "--model", "bearak2018", status=2)
+    assert "only from its example" in run(
+        "init", tmp_path / "b", "--model", "bearak2018", "--blank", status=2
+    )
+
+
 @pytest.mark.slow
 def test_from_inputs_to_a_report_and_then_stale(tmp_path):
     folder, output = tmp_path / "study", tmp_path / "study" / "output"

@@ -14,9 +14,9 @@ from upest.pipeline.bearak2018.nuts import Posterior
 from upest.pipeline.bearak2018.simulate import simulate
 from upest.pipeline.bearak2018.starts import highest_rate
 from upest.pipeline.bearak2018.studies import write_study
-from upest.pipeline.bearak2020.nuts.sweep import STILL
 from upest.pipeline.core.study import open_study
 from upest.pipeline.sample.engine import bundled_model_text
+from upest.pipeline.sample.hmc.sweep import STILL
 
 pytestmark = pytest.mark.slow
 TEXT = bundled_model_text("bearak2018.bug")

@@ -10,14 +10,11 @@ sys.modules.update(dict.fromkeys(["pyjags", "arviz"]))
 import upest.cli, upest.pipeline
 for package in (upest.cli, upest.pipeline):
     for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
-        if not module.name.endswith("__main__"):
-            print(importlib.import_module(module.name).__name__)
+        print(importlib.import_module(module.name).__name__)
 """
 
 
 @pytest.mark.slow
 def test_every_module_loads_without_pyjags():
     loaded = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True).split()
-    assert {"upest.cli.fit", "upest.pipeline.sample.jags", "upest.pipeline.bearak2020.nuts.chain"} <= set(
-        loaded
-    )
+    assert {"upest.cli.fit", "upest.pipeline.sample.jags", "upest.pipeline.sample.hmc.chain"} <= set(loaded)

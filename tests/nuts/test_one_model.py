@@ -12,11 +12,11 @@ from upest.pipeline.bearak2020.nuts.coordinates import country_shapes, taking
 from upest.pipeline.bearak2020.nuts.country_level import countries
 from upest.pipeline.bearak2020.nuts.model import handed_down
 from upest.pipeline.bearak2020.nuts.posterior import Posterior
-from upest.pipeline.bearak2020.nuts.sweep import STILL
-from upest.pipeline.bearak2020.nuts.transform import Transform
 from upest.pipeline.bearak2020.nuts.upper_levels import RHO_SCALE, upper_levels
 from upest.pipeline.bearak2020.starts import stochastic_cells
 from upest.pipeline.sample.engine import bundled_model_text
+from upest.pipeline.sample.hmc.sweep import STILL
+from upest.pipeline.sample.hmc.transform import Transform
 
 pytestmark = pytest.mark.slow
 PAPER = bundled_model_text("bearak2020_paper.bug")

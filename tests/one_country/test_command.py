@@ -10,7 +10,6 @@ from support.one_country import BRIEF, UGANDA, alone
 from support.studies import population
 
 from upest.cli.main import upest
-from upest.pipeline.one_country import __main__ as remake
 from upest.pipeline.one_country import compatible, global_fit
 from upest.pipeline.support.files import file_hash
 
@@ -135,7 +134,7 @@ def test_later_periods_are_refused_under_a_fit_with_covariates(study):
 @pytest.mark.slow
 def test_the_compact_file_keeps_joint_draws_and_estimates(fitted, tmp_path, monkeypatch):
     monkeypatch.setattr(global_fit, "SHIPPED", tmp_path / "small.npz")
-    assert CliRunner().invoke(remake.command, [str(fitted.folder), str(global_fit.SHIPPED)]).exit_code == 0
+    global_fit.write_global_fit(global_fit.of_study(fitted), global_fit.SHIPPED)
     small = global_fit.shipped()
     posterior = xr.load_dataset(fitted.output / "draws" / "posterior.nc", group="posterior")
     for node in ("lambda_m_ap", "sigma_lambda_m"):

@@ -5,8 +5,8 @@ from support.studies import write_study
 from support.toy_models import toy_job
 
 from upest.pipeline import api
-from upest.pipeline.bearak2020.nuts.sweep import Sweeper
 from upest.pipeline.sample.engine import open_chain
+from upest.pipeline.sample.hmc.sweep import Sweeper
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from click.testing import CliRunner
 from scipy import stats
 
 from upest.pipeline.classify import RULES, classify
 from upest.pipeline.core.study import EXAMPLE, open_study
 from upest.pipeline.inputs import read_inputs
-from upest.pipeline.simulate import PLAUSIBLE, simulate_example, simulate_study, write_study
-from upest.pipeline.simulate.__main__ import command
+from upest.pipeline.simulate import PLAUSIBLE, simulate_example, simulate_study, write_example, write_study
 
 pytestmark = pytest.mark.slow
 
@@ -150,16 +148,10 @@ def test_the_written_study_reads_back_as_it_was(options, tmp_path):
 
 
 def test_the_bundled_example_is_what_the_simulation_writes(tmp_path):
-    assert CliRunner().invoke(command, [str(tmp_path)]).exit_code == 0
+    write_example(tmp_path)
     made = sorted(path.relative_to(tmp_path) for path in tmp_path.rglob("*.*"))
     assert len(made) == 7
     assert [name for name in made if (tmp_path / name).read_text() != (EXAMPLE / name).read_text()] == []
-
-
-def test_remaking_the_example_does_not_overwrite_a_study_unasked(tmp_path):
-    (tmp_path / "upest.yaml").write_text("title: Mine")
-    assert CliRunner().invoke(command, [str(tmp_path)]).exit_code == 2
-    assert (tmp_path / "upest.yaml").read_text() == "title: Mine"
 
 
 def test_the_example_has_every_kind_of_row():

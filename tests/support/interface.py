@@ -15,9 +15,6 @@ import upest.pipeline
 from upest.cli.main import upest as main
 from upest.pipeline import api
 
-# Run with `python -m`, as the manual says.
-MODULE_COMMANDS = ("bearak2018", "one_country", "simulate")
-
 
 def command_facts(command, name):
     yield f"{name}: exists"
@@ -91,11 +88,6 @@ def function_facts():
 
 def facts():
     found = [*command_facts(main, "upest")]
-    for module in MODULE_COMMANDS:
-        main_module = vars(import_module(f"upest.pipeline.{module}.__main__"))
-        commands = [each for each in main_module.values() if isinstance(each, click.Command)]
-        command = next((each for each in commands if isinstance(each, click.Group)), commands[0])
-        found += command_facts(command, f"python -m upest.pipeline.{module}")
     defaults = Path(upest.config.__file__).with_name("defaults.yaml").read_text(encoding="utf-8")
     return list(
         dict.fromkeys([*found, *setting_facts(yaml.safe_load(defaults)), *input_facts(), *function_facts()])

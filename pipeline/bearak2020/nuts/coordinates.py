@@ -13,10 +13,10 @@ import numpy as np
 from jax import Array
 
 from upest.pipeline.bearak2020.nuts.arguments import Arguments
-from upest.pipeline.bearak2020.nuts.batching import unflattened
-from upest.pipeline.bearak2020.nuts.transform import Transform
 from upest.pipeline.bearak2020.nuts.upper_levels import LEVELS, upper_levels
 from upest.pipeline.bearak2020.parameters import TRENDS
+from upest.pipeline.sample.hmc.batching import unflattened
+from upest.pipeline.sample.hmc.transform import Transform
 
 type Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 

@@ -14,7 +14,9 @@ from jax import Array
 from upest.pipeline.bearak2020.nuts.centring import LEVEL_NOISE, above_noise
 from upest.pipeline.bearak2020.nuts.implied import Implied
 from upest.pipeline.bearak2020.nuts.model import Names, effect, highest_of, step, stepped, widening
-from upest.pipeline.bearak2020.nuts.quantiles import (
+from upest.pipeline.bearak2020.nuts.upper_levels import LEVELS
+from upest.pipeline.bearak2020.parameters import TRENDS
+from upest.pipeline.sample.hmc.quantiles import (
     linear,
     normal_quantile,
     slowing,
@@ -22,9 +24,7 @@ from upest.pipeline.bearak2020.nuts.quantiles import (
     softly_within,
     t3_quantile,
 )
-from upest.pipeline.bearak2020.nuts.transform import Quantile, Transform
-from upest.pipeline.bearak2020.nuts.upper_levels import LEVELS
-from upest.pipeline.bearak2020.parameters import TRENDS
+from upest.pipeline.sample.hmc.transform import Quantile, Transform
 
 # The periods beyond one bear on it too, so its own data count as if their errors were this much smaller.
 SHARPER = 0.55

@@ -14,14 +14,14 @@ import numpy as np
 from jax import Array
 
 from upest.pipeline.bearak2020.nuts.arguments import Sizes, Tree
-from upest.pipeline.bearak2020.nuts.batching import apart, evaluated
 from upest.pipeline.bearak2020.nuts.coordinates import Shapes, country_shapes, taking
 from upest.pipeline.bearak2020.nuts.country_level import countries
-from upest.pipeline.bearak2020.nuts.integrator import Evaluated
 from upest.pipeline.bearak2020.nuts.likelihood import ERRORS, log_likelihood
 from upest.pipeline.bearak2020.nuts.model import Names, country_terms, handed_down, rates, upper_terms
-from upest.pipeline.bearak2020.nuts.transform import Transform
 from upest.pipeline.bearak2020.nuts.upper_levels import upper_levels
+from upest.pipeline.sample.hmc.batching import apart, evaluated
+from upest.pipeline.sample.hmc.integrator import Evaluated
+from upest.pipeline.sample.hmc.transform import Transform
 
 
 def country_density(d: Names, position: Array, given: dict[str, Array], errors: Names) -> tuple[Array, Names]:

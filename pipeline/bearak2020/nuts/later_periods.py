@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from upest.pipeline.bearak2020.nuts.model import highest_of
-from upest.pipeline.bearak2020.nuts.quantiles import linear
-from upest.pipeline.bearak2020.nuts.transform import Transform
+from upest.pipeline.sample.hmc.quantiles import linear
+from upest.pipeline.sample.hmc.transform import Transform
 
 
 def later_steps(transform: Transform, later: int) -> None:

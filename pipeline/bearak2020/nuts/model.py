@@ -15,17 +15,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from upest.pipeline.bearak2020.nuts.distributions import (
+from upest.pipeline.bearak2020.observations.family import Names
+from upest.pipeline.bearak2020.parameters import SCALES, Scale
+from upest.pipeline.sample.hmc.batching import Term
+from upest.pipeline.sample.hmc.distributions import (
     UNBOUNDED,
     normal,
     normal_between,
     t3_between,
     uniform,
 )
-from upest.pipeline.bearak2020.observations.family import Names
-from upest.pipeline.bearak2020.parameters import SCALES, Scale
-
-type Term = tuple  # a log density, followed by its arguments
+from upest.pipeline.sample.hmc.transform import first_step
 
 # What countries read of the levels above, beside their region's rates.
 SHARED = (
@@ -57,11 +57,6 @@ def stepped(d: Names, x: Array) -> Array:
 def step(d: Names, x: Array) -> Array:
     """The change in each of those periods from its neighbour."""
     return (x[1:] - x[:-1]) * np.where(np.arange(d.n_p - 1) < d.p0, -1, 1).reshape(-1, *[1] * (x.ndim - 1))
-
-
-def first_step(d: Names) -> int:
-    """The step that follows no other: that after the reference period, or else that before it."""
-    return min(d.p0, d.n_p - 2)
 
 
 def widening(d: Names, rho: Array) -> Array:

@@ -8,8 +8,9 @@ import numpy as np
 from upest.pipeline.bearak2020.nuts.arguments import Arguments
 from upest.pipeline.bearak2020.nuts.coordinates import Coordinates
 from upest.pipeline.bearak2020.nuts.density import Density
-from upest.pipeline.bearak2020.nuts.sweep import STILL, Layout
-from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.sample.engine import Arrays, Job
+from upest.pipeline.sample.hmc.chain import BlockedChain
+from upest.pipeline.sample.hmc.sweep import STILL, Layout
 
 
 class Posterior:
@@ -63,3 +64,8 @@ class Posterior:
         for name, x in zip(("omega_cpf", "alpha_cpm"), found["tiles"], strict=True):
             nodes[name] = self.layout.unpacked(x, len(self.real))[: self.d.n_c].swapaxes(1, 2)
         return {name: x for name, x in nodes.items() if x.size}
+
+
+def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> BlockedChain:
+    """`start` goes unread: the coordinates' origin is the starts' centre, and `seed` disperses chains."""
+    return BlockedChain(Posterior(job.data), job, seed, state)

@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 
 from upest.pipeline.bearak2020.nuts.centring import LEVEL_NOISE, STEP_NOISE, above_noise
-from upest.pipeline.bearak2020.nuts.distributions import UNBOUNDED
 from upest.pipeline.bearak2020.nuts.implied import area_m_nn
 from upest.pipeline.bearak2020.nuts.model import Names, bounds, highest_of, step, stepped
-from upest.pipeline.bearak2020.nuts.quantiles import linear, normal_quantile
-from upest.pipeline.bearak2020.nuts.transform import Transform
 from upest.pipeline.bearak2020.parameters import PERSISTING, SCALES, TRENDS
+from upest.pipeline.sample.hmc.distributions import UNBOUNDED
+from upest.pipeline.sample.hmc.quantiles import linear, normal_quantile
+from upest.pipeline.sample.hmc.transform import Transform
 
 # Rough posterior standard deviations, so that the first iterations are already on scale.
 LOG_SIGMA_SCALE, LEVEL_SCALE, STEP_SCALE, BIAS_SCALE, RHO_SCALE = 0.3, 0.25, 0.04, 0.1, 0.5

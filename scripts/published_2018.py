@@ -1,11 +1,18 @@
 """Set a fit of the 2018 paper's study beside that paper's Appendix Tables 2 to 6 (model-transcribed)."""
 
+from pathlib import Path
+
+import click
 import pandas as pd
 
 from upest.pipeline.bearak2018.world import CONFIG
+from upest.pipeline.core.study import open_study
+from upest.pipeline.run.stages import ensure_summarised
 from upest.pipeline.summarise import Summary
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.files import read_csv
+from upest.pipeline.support.files import read_csv, write_csv
+from upest.pipeline.support.lock import output_lock
+from upest.pipeline.support.writing import result_file
 
 AREAS = {"North America": "Northern America", "Southeastern Asia": "South-Eastern Asia"}
 INDICATORS = {
@@ -39,3 +46,20 @@ def beside_published(summary: Summary) -> pd.DataFrame:
         inside=both["median"].between(both["published_lower"], both["published_upper"]),
         overlap=(both["lower"] <= both["published_upper"]) & (both["upper"] >= both["published_lower"]),
     )
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path))
+def main(folder: Path) -> None:
+    """Write FOLDER/output/beside_published.csv."""
+    try:
+        _, summary = ensure_summarised(study := open_study(folder))
+        flags = {key: summary.diagnostics[key] for key in ("converged", "stale")}
+        with output_lock(study.output), result_file(study.output / "beside_published.csv") as path:
+            write_csv(path, beside_published(summary).assign(**flags), "%.10g")
+    except UpestError as error:
+        raise click.UsageError(str(error)) from None
+
+
+if __name__ == "__main__":
+    main()

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from filelock import FileLock
 
-from upest.pipeline.bearak2020.nuts.integrator import End, trajectory
+from upest.pipeline.sample.hmc.integrator import End, trajectory
 from upest.pipeline.sample.memory import release_freed_memory
 from upest.pipeline.support.files import cache_folder
 

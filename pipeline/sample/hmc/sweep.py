@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from upest.pipeline.bearak2020.nuts.compiling import compiled_trajectory
-from upest.pipeline.bearak2020.nuts.integrator import End, Evaluated
 from upest.pipeline.sample.engine import NodeError
+from upest.pipeline.sample.hmc.compiling import compiled_trajectory
+from upest.pipeline.sample.hmc.integrator import End, Evaluated
 
 STILL = -1  # the group of a block that does not move, and the block of a spare column
 START_SPREAD = 0.3  # of every coordinate
@@ -23,7 +23,7 @@ STEP_RANGE, LENGTH_RANGE = (0.5, 1.3), (0.5, 1.5)
 
 
 class Kind(NamedTuple):
-    """Of sweep, by what it moves as one."""
+    """How long and how carefully a sweep moves, which depends on the size of the places that it moves."""
 
     time: float  # of a trajectory, in the posterior's standard deviations
     power: int  # of target_accept: the more a step moves at once, the lower its best acceptance
@@ -47,18 +47,18 @@ class Layout:
 
     @cached_property
     def tiles(self) -> int:
-        """Those in use, which come first. A sweep skips the others."""
+        """The number of tiles in use. They come first, and a sweep skips the others."""
         return int((self.blocks != STILL).any(axis=1).sum())
 
     def packed(self, x: np.ndarray) -> np.ndarray:
-        """From (block, ...) to (tile, ..., column)."""
+        """Rearrange an array from (block, ...) to (tile, ..., column)."""
         spare = np.zeros((1, *x.shape[1:]), np.float32)
         return np.ascontiguousarray(
             np.moveaxis(np.concatenate([x, spare], dtype=np.float32)[self.blocks], 1, -1)
         )
 
     def unpacked(self, x: Any, blocks: int) -> np.ndarray:
-        """The reverse, with 0 for blocks that lie in no tile."""
+        """Undo `packed`. A block that lies in no tile gets 0."""
         x = np.moveaxis(np.asarray(x), -1, 1)
         whole = np.zeros((blocks + 1, *x.shape[2:]), x.dtype)
         whole[self.blocks] = x
@@ -66,7 +66,7 @@ class Layout:
 
 
 class Outcome(NamedTuple):
-    """By group."""
+    """What came of a sweep. Each array is (group,)."""
 
     acceptance: np.ndarray  # the probability
     accepted: np.ndarray
@@ -87,7 +87,7 @@ class Sweeper:
         self._trajectory = compiled_trajectory(density, *self._arguments(layout, zeros, zeros, 0))
 
     def set_basis(self, basis: np.ndarray) -> None:
-        """(block, member, member). A block's inverse mass matrix is its basis times the transpose."""
+        """`basis` is (block, member, member). Times its transpose, it is the inverse mass matrix."""
         self.basis, self.inverse_basis = basis, np.linalg.inv(basis)
         self._to_momentum = np.ascontiguousarray(self.inverse_basis.swapaxes(1, 2), np.float32)
         self._inverse_mass = cache(lambda layout: jax.device_put(layout.packed(basis @ basis.swapaxes(1, 2))))

@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+type Term = tuple  # a log density, followed by its arguments
+
 
 def apart[T](x: T) -> T:
     """Keep the compiler from fusing a lookup or transpose into arithmetic, which stops it vectorising."""
@@ -42,7 +44,7 @@ def unflattened(joined: Array, shapes: Sequence[tuple[int, ...]]) -> list[Array]
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def evaluated(terms: Iterable[tuple]) -> list[Array]:
+def evaluated(terms: Iterable[Term]) -> list[Array]:
     """Log densities, each given as a function followed by its arguments, in their own order and shapes."""
     rows: dict[Callable[..., Array], dict[int, Sequence[ArrayLike]]] = {}
     for place, (function, *arguments) in enumerate(terms):

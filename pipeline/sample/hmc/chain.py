@@ -10,13 +10,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from blackjax.adaptation.staged_adaptation import build_schedule
 
-from upest.pipeline.bearak2020.nuts.focus import lag_by_block, lagging
-from upest.pipeline.bearak2020.nuts.integrator import Evaluated
-from upest.pipeline.bearak2020.nuts.metric import better_basis
-from upest.pipeline.bearak2020.nuts.posterior import Posterior
-from upest.pipeline.bearak2020.nuts.step_sizes import StepSizes
-from upest.pipeline.bearak2020.nuts.sweep import KINDS, START_SPREAD, STILL, Layout, Sweeper
 from upest.pipeline.sample.engine import Arrays, Job
+from upest.pipeline.sample.hmc.adaptation import StepSizes, better_basis, lag_by_block, lagging
+from upest.pipeline.sample.hmc.integrator import Evaluated
+from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, STILL, Layout, Sweeper
 
 # An iteration's sweeps. One with a number of steps is a creep, whose steps are a random share of their tuned
 # size. Creeps free a place from a spot too narrow for its tuned steps, where it would halt every world sweep.
@@ -116,7 +113,10 @@ class BlockedChain:
         return [(sweeps[name], creep) for name, creep in ORDER if name in sweeps]
 
     def _relative_steps(self) -> np.ndarray:
-        """By block. A country that needs short steps keeps them within its area, and so does not slow it."""
+        """Return each block's step against that of its area, as (block,).
+
+        A country that needs short steps keeps them within its area, and so does not slow it.
+        """
         own = self.posterior.places["country"]
         sizes = self.step_sizes.tuned[own]
         return np.where(own == STILL, 1, np.clip(sizes / np.median(sizes[own != STILL]), *RELATIVE_STEP))
@@ -197,8 +197,3 @@ class BlockedChain:
             "n_steps": np.int32(self.sweeper.gradients - before),
         }
         return draw | {f"stat_{name}": x for name, x in stats.items()}
-
-
-def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> BlockedChain:
-    """`start` goes unread: the coordinates' origin is the starts' centre, and `seed` disperses chains."""
-    return BlockedChain(Posterior(job.data), job, seed, state)

@@ -11,11 +11,15 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from upest.pipeline.bearak2020.nuts.batching import apart, flattened, unflattened
-from upest.pipeline.bearak2020.nuts.model import Names, Term, first_step
+from upest.pipeline.sample.hmc.batching import Term, apart, flattened, unflattened
 
 type Quantile = Callable[..., tuple[Array, Array]]
 type Step = Callable[[list[Array], list[Array], Any], tuple]
+
+
+def first_step(d: SimpleNamespace) -> int:
+    """The step that follows no other: that after the reference period, or else that before it."""
+    return min(d.p0, d.n_p - 2)
 
 
 class Transform:
@@ -25,7 +29,7 @@ class Transform:
     So the Jacobian's determinant is the product of the maps' slopes.
     """
 
-    def __init__(self, d: Names, take: Callable[..., Array], **given: Array) -> None:
+    def __init__(self, d: SimpleNamespace, take: Callable[..., Array], **given: Array) -> None:
         self.d, self.take = d, take  # take(name, *shape)
         self.n, self.slopes = SimpleNamespace(**given), list[ArrayLike]()
 
