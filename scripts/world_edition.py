@@ -18,7 +18,7 @@ from upest.pipeline.one_country.shipping import ship, thinned
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.edition import FOLDER, read_edition
 from upest.pipeline.run.stages import ensure_summarised
-from upest.pipeline.summarise.women import women_by_period
+from upest.pipeline.summarise.totals import women_by_period
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import read_csv, read_json, write_csv
 from upest.pipeline.validate import edition as checks

@@ -61,7 +61,7 @@ def pytest_runtest_protocol(item):
 def forbid_sampling(patch):
     from upest.pipeline.sample.executors import Executor
     from upest.pipeline.sample.hmc.sweep import Sweeper
-    from upest.pipeline.sample.jags_console import Compiled
+    from upest.pipeline.sample.jags import Compiled
 
     def refuse(*_, **__):
         pytest.fail("this test opens a sampler, so mark it with @pytest.mark.slow")

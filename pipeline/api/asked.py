@@ -10,8 +10,8 @@ import pandas as pd
 from upest.pipeline.api.fits import Found, refit_folders
 from upest.pipeline.api.targets import save_answer
 from upest.pipeline.api.wording import sampling_warnings
-from upest.pipeline.core.doubts import notes_in, warnings_in
 from upest.pipeline.core.edition import NOT_OFFICIAL
+from upest.pipeline.core.tables import notes_in, warnings_in
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.report.notices import outlook_note, refit_note, reported_note
 from upest.pipeline.run.models import require_main_model

@@ -14,8 +14,8 @@ from upest.pipeline.api.targets import require_free
 from upest.pipeline.companions.burden.attributable import Uncertainty
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
 from upest.pipeline.companions.burden.results import SHIFTS, Burden, from_countries, from_risks
+from upest.pipeline.companions.states.estimates import States
 from upest.pipeline.companions.states.joining import read_states
-from upest.pipeline.companions.states.results import States
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.files import require_writable, write_text
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, results_among

@@ -25,10 +25,10 @@ from upest.pipeline.api.arguments import (
 from upest.pipeline.api.errors import StrictError, UsageError
 from upest.pipeline.api.fits import Found, find_fit
 from upest.pipeline.api.targets import require_free
-from upest.pipeline.core.doubts import log_doubts
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import Summary as Summary
 from upest.pipeline.core.study import Study
+from upest.pipeline.core.tables import log_doubts
 from upest.pipeline.inputs import iso
 from upest.pipeline.one_country.results import Refitted as Refitted
 from upest.pipeline.report.notices import notices_for

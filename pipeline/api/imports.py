@@ -20,12 +20,12 @@ from upest.pipeline.importers.append import add_rows
 from upest.pipeline.importers.dhs import layouts, service
 from upest.pipeline.importers.dhs.countries import codes_to_fetch, match_country, survey_country
 from upest.pipeline.importers.dhs.published import Choices, Published, published_rows
-from upest.pipeline.importers.dhs.rows import PAPER_MEASURES, year_span
+from upest.pipeline.importers.dhs.shares import PAPER_MEASURES, year_span
 from upest.pipeline.importers.eurostat import abortion_rows
 from upest.pipeline.importers.world import save
 from upest.pipeline.importers.world import sources as files
 from upest.pipeline.importers.world.assemble import CURRENT, World, WorldOptions, assemble_world, options_for
-from upest.pipeline.importers.world.cut import country_study
+from upest.pipeline.importers.world.save import country_study
 from upest.pipeline.inputs.scaffold import check_free, write_study
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.edition import read_edition

@@ -11,7 +11,7 @@ from upest.pipeline.api.errors import StrictError, UsageError
 from upest.pipeline.classify import tally as tally
 from upest.pipeline.classify.availability import availability
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.doubts import log_doubts
+from upest.pipeline.core.tables import log_doubts
 from upest.pipeline.inputs.scaffold import create_study
 from upest.pipeline.run import stages
 from upest.pipeline.run.check import Checked, check_study

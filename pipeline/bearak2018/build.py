@@ -7,9 +7,7 @@ import pandas as pd
 
 from upest.pipeline.bearak2018.groups import GROUPS, SHARES, Population
 from upest.pipeline.bearak2018.tables import known_quantities
-from upest.pipeline.build.covariates import covariate_data
-from upest.pipeline.build.model_data import TERM_COLUMNS
-from upest.pipeline.build.totals import Totals
+from upest.pipeline.build import TERM_COLUMNS, Totals, covariate_data
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified

@@ -18,7 +18,7 @@ from upest.pipeline.sample.mend import borrowed_fit
 from upest.pipeline.sample.request import own_model_text, posterior_key
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import convergence
-from upest.pipeline.summarise.women import women_by_period
+from upest.pipeline.summarise.totals import women_by_period
 from upest.pipeline.support.errors import DamageError, InputError, Problem, UpestError
 from upest.pipeline.support.files import file_hash
 from upest.pipeline.support.spelling import listed

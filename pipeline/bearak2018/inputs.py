@@ -19,8 +19,7 @@ from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.links import check_namesakes
 from upest.pipeline.inputs.schemas import COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.inputs.schemas import SCHEMAS as MAIN_SCHEMAS
-from upest.pipeline.support.errors import InputError, Problem
-from upest.pipeline.support.problems import condense
+from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest, rows_named, runs
 
 SCHEMAS = MAIN_SCHEMAS | {

@@ -16,8 +16,7 @@ from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.summarise.estimates import tabulate
 from upest.pipeline.summarise.indicators import ratio, stacked
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.totals import Totals, area_totals
-from upest.pipeline.summarise.women import rate_base
+from upest.pipeline.summarise.totals import Totals, area_totals, rate_base
 
 # These follow from births and abortions alone, so the sampler's R-hat and ESS say nothing about them.
 NOT_SAMPLED = (

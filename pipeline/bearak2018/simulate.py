@@ -16,8 +16,7 @@ from upest.pipeline.bearak2018.starts import highest_rate
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings, default_settings, merge_settings
-from upest.pipeline.simulate.population import draw_population
-from upest.pipeline.simulate.random_design import random_countries
+from upest.pipeline.simulate.random_design import draw_population, random_countries
 
 PERIODS = Periods(1990, 2014, 5, reference=3)
 # The true parameters, by group where there are three. They meet either reading of the priors' bounds.

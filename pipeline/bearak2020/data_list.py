@@ -9,10 +9,7 @@ import pandas as pd
 from upest.pipeline.bearak2020.observations import FAMILIES, births
 from upest.pipeline.bearak2020.observations.family import Context, likelihood_terms
 from upest.pipeline.bearak2020.parameters import PERSISTING
-from upest.pipeline.build.covariates import covariate_data
-from upest.pipeline.build.hierarchy import hierarchy_of
-from upest.pipeline.build.model_data import TERM_COLUMNS
-from upest.pipeline.build.totals import Totals
+from upest.pipeline.build import TERM_COLUMNS, Totals, covariate_data, hierarchy_of
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.groups import GROUPS, MARITAL, group_sizes, sum_by_period
 from upest.pipeline.core.periods import Periods, study_periods

@@ -1,5 +1,6 @@
 """The 2020 model, as the stages see it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
 
@@ -7,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from upest.pipeline.bearak2020.data_list import build_data
-from upest.pipeline.bearak2020.events import country_events
-from upest.pipeline.bearak2020.outcomes import SHARES
+from upest.pipeline.bearak2020.outcomes import SHARES, births_and_abortions
 from upest.pipeline.bearak2020.parameters import KEPT
 from upest.pipeline.bearak2020.predict import observed_and_modelled
 from upest.pipeline.bearak2020.starts import rough_nodes, stochastic_cells
@@ -16,14 +16,31 @@ from upest.pipeline.bearak2020.tuning import tuned_starts, tuning_data
 from upest.pipeline.classify import classify
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.edition import PAPER
-from upest.pipeline.core.fit import Model, Reported, Sampled
-from upest.pipeline.core.groups import GROUP_NAMES, GROUPS, UNINTENDED
-from upest.pipeline.core.results import HEADLINE
+from upest.pipeline.core.fit import Fit, Model, Reported, Sampled
+from upest.pipeline.core.groups import GROUP_NAMES, GROUPS, MARITAL, UNINTENDED
+from upest.pipeline.core.results import HEADLINE, Events
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.inputs import input_files, read_inputs
 from upest.pipeline.sample.engine import JAGS, Arrays
 from upest.pipeline.summarise import summarise
+from upest.pipeline.summarise.totals import period_means
+
+
+def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
+    omega = fit.posterior["omega"].transpose("country", "group", "period", "chain", "draw")
+    alpha = fit.posterior["alpha"].transpose("country", "marital", "period", "chain", "draw")
+    # By position, since selecting by label costs more than the sums do.
+    groups = [omega.get_index("group").get_loc(group) for group in GROUPS]
+    marital = [alpha.get_index("marital").get_loc(status) for status in MARITAL]
+    drawn, counted = omega.get_index("country"), fit.women.get_index("country")
+    for country in countries:
+        women = period_means(fit, fit.women.to_numpy()[counted.get_loc(country)].T)
+        rates = np.ascontiguousarray(omega.to_numpy()[drawn.get_loc(country)][groups], dtype=float)
+        pregnancies = women[..., None, None] * rates
+        aborted = alpha.to_numpy()[drawn.get_loc(country)][marital]
+        births, abortions = births_and_abortions(np, pregnancies, aborted, fit.settings["assumptions"])
+        yield Events(GROUPS, UNINTENDED, pregnancies, abortions, births)
 
 
 def build(tables: Classified, settings: Settings) -> ModelData:

@@ -13,8 +13,7 @@ from upest.pipeline.bearak2020.observations import FAMILIES
 from upest.pipeline.bearak2020.observations.family import Backend, Context, Family
 from upest.pipeline.bearak2020.outcomes import births_and_abortions
 from upest.pipeline.bearak2020.parameters import KEPT
-from upest.pipeline.build.hierarchy import hierarchy_of
-from upest.pipeline.build.totals import Totals
+from upest.pipeline.build import Totals, hierarchy_of
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.fit import Fit

@@ -1,20 +1,33 @@
 """The decision tree for abortion data (Figure 2 and Table 1 of the protocol; 2.3-2.4 of the 2020 paper)."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from math import isnan, nan
+from statistics import fmean
 
 import pandas as pd
 
-from upest.pipeline.classify.below_survey import countries_below_survey
 from upest.pipeline.classify.counts import Count, Population, annual_count, has_figure
-from upest.pipeline.classify.decision import Decision, Row, as_table, married_share, observation, screened_out
-from upest.pipeline.classify.repeats import repeats_among
+from upest.pipeline.classify.decision import (
+    Decision,
+    Row,
+    as_table,
+    married_share,
+    observation,
+    repeats_among,
+    screened_out,
+    years_within,
+)
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import ABORTION_COLUMNS, Inputs
 from upest.pipeline.support.errors import InputError, Problem
 
 ENUMERATIONS = ("official", "census")
+
+# Further apart than this, a real change in the rate could pass for undercounting.
+MAX_GAP_YEARS = 3
 
 
 def classify_abortions(inputs: Inputs, periods: Periods, settings: Settings) -> pd.DataFrame:
@@ -133,3 +146,38 @@ def decide_married_share(row: Row) -> Decision:
     high = nan if row.married_share_is == "minimum" else row.married_share
     decision = married_share(Decision("married_share", "married_share", low, high), row.sample)
     return decision.without_empty_bounds(ceiling=1)
+
+
+def countries_below_survey(counted: Iterable[tuple[Row, Count]], population: Population) -> dict[str, str]:
+    """Map each country whose statistics fall short of a national survey to a sentence of evidence.
+
+    Both sides are put per 1,000 of all women aged 15-49. A survey of married women takes part:
+    if they alone report more than is counted for everyone, the count is short.
+    """
+    official: dict[str, dict[int, float]] = defaultdict(dict)
+    surveys = []
+    for row, count in counted:
+        if row.coverage != "national" or count.basis != "national":
+            continue
+        years, women = years_within(row, population.periods), population.mean("women", row)
+        if row.method == "official" and row.sample == "all":
+            series = official[row.iso3]
+            for year in years:
+                series[year] = max(series.get(year, 0), 1000 * count.number / women)
+        elif row.method == "survey":
+            induced = count.number
+            if row.includes_spontaneous:
+                induced = population.without_miscarriages(induced, row)
+            surveys.append((row.iso3, years[0], years[-1], 1000 * induced / women))
+
+    evidence = {}
+    for iso3, first, last, reported in sorted(surveys):
+        gaps = {year: max(first - year, year - last, 0) for year in official[iso3]}
+        nearest = min(gaps.values(), default=MAX_GAP_YEARS + 1)
+        if nearest > MAX_GAP_YEARS:
+            continue
+        recorded = fmean(official[iso3][year] for year, gap in gaps.items() if gap == nearest)
+        if reported > recorded * (1 + 1e-9):  # a tie must not turn on rounding
+            span = f"{first}-{last}" if last > first else first
+            evidence[iso3] = f"The survey of {span} gives {reported:.1f} per 1,000 against {recorded:.1f}."
+    return evidence

@@ -1,5 +1,6 @@
 """What a row says about one quantity, and the steps that both decision trees take with it."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from math import isnan, nan
@@ -9,11 +10,14 @@ import pandas as pd
 
 from upest.pipeline.classify.rules import RULES
 from upest.pipeline.core.periods import Periods
+from upest.pipeline.inputs.surveys import is_dhs, survey_years
 
 type Row = Any  # a named tuple from DataFrame.itertuples
 
 NUMBERS = ("value", "lower", "upper", "se")
 TYPES = {"year_start": int, "year_end": int, "recall_years": int, "representative": bool, "biased": bool}
+
+LABELS = ("id", "source", "row")
 
 
 @dataclass(frozen=True)
@@ -140,3 +144,24 @@ def as_table(observations: Iterable[dict[str, Any]], columns: tuple[str, ...]) -
     types = {name: float if name in NUMBERS else TYPES.get(name, str) for name in columns}
     table = pd.DataFrame(list(observations), columns=list(columns)).astype(types)
     return table.sort_values([name for name in columns if name != "id"] + ["id"], ignore_index=True)
+
+
+def repeats_among(rows: Iterable[Row]) -> dict[str, str]:
+    """By id, the row that stands in each one's place: that with less recall bias, or else the first id."""
+    found: dict[str, str] = {}
+    contents: dict[str, str] = {}
+    surveys: dict[tuple, list[dict]] = defaultdict(list)
+    general = (row._asdict() for row in rows if not row.special_population)
+    for row in sorted(general, key=lambda x: (x.get("recall_years", 1), x["id"])):
+        # Rows of a part of the country may well be of different parts, which only their sources tell.
+        part = "" if row.get("national") or row.get("coverage") == "national" else row["source"]
+        content = repr([part, *(cell for name, cell in row.items() if name not in LABELS)])
+        kept = contents.setdefault(content, row["id"])
+        if row.get("national") and is_dhs(row):
+            alike, years = surveys[row["iso3"], row["measure"], row["unit"]], survey_years(row)
+            kept = next((each["id"] for each in alike if years & survey_years(each)), kept)
+            if kept == row["id"]:
+                alike.append(row)
+        if kept != row["id"]:
+            found[row["id"]] = found.get(kept, kept)
+    return found

@@ -7,8 +7,15 @@ from statistics import fmean
 
 import pandas as pd
 
-from upest.pipeline.classify.decision import Decision, Row, as_table, married_share, observation, screened_out
-from upest.pipeline.classify.repeats import repeats_among
+from upest.pipeline.classify.decision import (
+    Decision,
+    Row,
+    as_table,
+    married_share,
+    observation,
+    repeats_among,
+    screened_out,
+)
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import INTENTION_COLUMNS

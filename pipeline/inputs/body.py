@@ -3,10 +3,9 @@
 import math
 import re
 
-from upest.pipeline.inputs.cells import MISSING_SIGN, is_blank
+from upest.pipeline.inputs.cells import MISSING_SIGN, is_blank, read_number
 from upest.pipeline.inputs.grid import Grid
 from upest.pipeline.inputs.header import header_score
-from upest.pipeline.inputs.numbers import read_number
 from upest.pipeline.inputs.parsed import Table
 from upest.pipeline.inputs.schema import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.support.spelling import key, rows_named

@@ -1,16 +1,20 @@
 """The value of one cell, given its column."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
+from typing import NamedTuple
 
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.grid import Marked, Stored, Uncalculated
-from upest.pipeline.inputs.numbers import Written, marks_shown, read_number
 from upest.pipeline.inputs.schema import Column
 from upest.pipeline.support.files import FORMULA_STARTS
 from upest.pipeline.support.spelling import did_you_mean, key, nearest
+
+SIGNS = str.maketrans("−–％٪٫٬’．，", "--%%.''.,")
 
 # Nothing but dots, dashes or colons, or a form of "not available". Databases write \N.
 MISSING_SIGN = re.compile(r"[.…:–—-]*|#?n/a|n\.a\.?|<na>|\\n", re.IGNORECASE)
@@ -20,6 +24,57 @@ NO = {"no", "n", "false", "f", "0", "non", "não", "nao", "nein", "faux", "falsc
 YES |= {"verdadero", "verdadeiro"}
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#+)|Err:\d{3}")
 TO = r" ?(?:[-‐‑‒–—−/]|to) ?"
+
+
+def _pattern(mark: str, separators: str) -> re.Pattern[str]:
+    # Groups of three, or of two and then three as in South Asia: 12,34,567.
+    western = rf"[1-9]\d{{0,2}}(?P<by>[{separators}])\d{{3}}(?:(?P=by)\d{{3}})*"
+    whole = rf"{western}|[1-9]\d?(?:,\d\d)+,\d{{3}}" if mark == "." else western
+    return re.compile(
+        rf"(?P<sign>[-+]?)(?=[{mark}]?\d)(?P<whole>\d*|{whole})(?:[{mark}](?P<fraction>\d*))?"
+        r"(?P<power>[eE][-+]?\d{1,3})?(?P<percent> ?%)?"
+    )
+
+
+PLAIN_DECIMAL = re.compile(r"0\.\d+|\d+\.(\d\d?|\d{4,})")  # most cells, so tried first
+PATTERNS = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
+
+
+class Written(NamedTuple):
+    """What a cell means under each decimal mark that it can be read with."""
+
+    readings: dict[str, float]
+    percent: bool
+
+
+def read_number(cell: str) -> Written:
+    text = cell if cell.isascii() else _ascii(cell)
+    if text.isdecimal() and len(text) < 100:
+        return Written({".": float(text), ",": float(text)}, False)
+    if PLAIN_DECIMAL.fullmatch(text):
+        return Written({".": float(text)}, False)
+    readings = {}
+    for mark in "." if isinstance(cell, Stored) else ".,":
+        if match := PATTERNS[mark].fullmatch(text):
+            whole = match["whole"] if match["whole"].isdecimal() else re.sub(r"\D", "", match["whole"])
+            plain = f"{match['sign']}{whole or 0}.{match['fraction'] or 0}{match['power'] or ''}"
+            # Through Decimal, so that 34.1% is the very same float as 0.341. Adding 0 turns -0 into 0.
+            readings[mark] = float(Decimal(plain).scaleb(-2) if match["percent"] else plain) + 0.0
+    return Written(readings, text.endswith("%"))
+
+
+def _ascii(text: str) -> str:
+    """Digits of any script. Superscripts are footnote marks, and stay as they are."""
+    return "".join(str(unicodedata.decimal(letter, letter)) for letter in text.translate(SIGNS))
+
+
+def marks_shown(numbers: Iterable[tuple[str, Written]]) -> set[str]:
+    """The decimal marks proved by cells that can be read in one way only."""
+    return {
+        next(iter(written.readings))
+        for cell, written in numbers
+        if len(written.readings) == 1 and not isinstance(cell, Stored)
+    }
 
 
 @dataclass

@@ -7,8 +7,7 @@ import pandas as pd
 
 from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.schema import Schema
-from upest.pipeline.support.errors import Problem
-from upest.pipeline.support.problems import condense
+from upest.pipeline.support.errors import Problem, condense
 from upest.pipeline.support.spelling import key
 
 

@@ -11,8 +11,7 @@ from upest.pipeline.inputs.locate import Location, locate_tables
 from upest.pipeline.inputs.schema import Schema
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.table import Table, empty_table, load_table
-from upest.pipeline.support.errors import InputError
-from upest.pipeline.support.problems import condense
+from upest.pipeline.support.errors import InputError, condense
 
 
 def read_inputs(study: Study, schemas: Mapping[str, Schema] = SCHEMAS) -> Inputs:

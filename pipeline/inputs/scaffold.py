@@ -1,11 +1,11 @@
 """Starting a study folder, from the example or blank."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from upest.pipeline.core.study import EXAMPLE
-from upest.pipeline.inputs.guide import column_guide
+from upest.pipeline.inputs.schema import Column, Schema
 from upest.pipeline.inputs.schemas import COVARIATES, SCHEMAS
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError
@@ -20,6 +20,32 @@ Fill in countries.csv and population.csv, add what you have to intention.csv and
 `upest check`. Columns that are not required may be left blank or deleted. A table may be saved as .xlsx.
 
 """
+
+
+def column_guide(schemas: Iterable[Schema]) -> str:
+    return "\n".join(_section(schema) for schema in schemas)
+
+
+def _section(schema: Schema) -> str:
+    columns = [*schema.columns, *([schema.extra] if schema.extra else [])]
+    lines = [f"### {schema.name}.csv", "", schema.about, ""]
+    lines += ["| Column | Meaning | Holds | If blank |", "|---|---|---|---|"]
+    lines += [f"| `{each.name}` | {each.about} | {each.accepts} | {_if_blank(each)} |" for each in columns]
+    if aliases := [f"`{each.name}`: {', '.join(each.aliases)}" for each in columns if each.aliases]:
+        lines += ["", f"Other headers understood. {'. '.join(aliases)}."]
+    return "\n".join(lines) + "\n"
+
+
+def _if_blank(column: Column) -> str:
+    if column.required:
+        return "**required**"
+    if column.if_blank:
+        return column.if_blank
+    if isinstance(column.default, bool):
+        return "yes" if column.default else "no"
+    if isinstance(column.default, float):
+        return f"{column.default:g}"
+    return "" if column.default is None else str(column.default)
 
 
 def create_study(folder: Path, blank: bool = False, model: str = "bearak2020") -> list[Path]:

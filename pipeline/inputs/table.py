@@ -14,8 +14,7 @@ from upest.pipeline.inputs.header import OWN, find_header, match_headers
 from upest.pipeline.inputs.parsed import Table
 from upest.pipeline.inputs.schema import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.inputs.workbook import XLS, ZIP, read_workbook
-from upest.pipeline.support.errors import InputError
-from upest.pipeline.support.problems import condense
+from upest.pipeline.support.errors import InputError, condense
 
 
 def read_table(

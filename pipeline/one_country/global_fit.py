@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from upest.pipeline.bearak2020.parameters import ABOVE
-from upest.pipeline.build.model_data import read_model_data
+from upest.pipeline.build import read_model_data
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import Periods

@@ -11,8 +11,7 @@ from upest.pipeline.bearak2020.starts import rough_nodes
 from upest.pipeline.bearak2020.tuning import tuned_starts
 from upest.pipeline.one_country.task import MONITORS, Task
 from upest.pipeline.sample.engine import Arrays, bundled_model_text
-from upest.pipeline.sample.jags import seeded
-from upest.pipeline.sample.jags_console import Compiled, stochastic_names
+from upest.pipeline.sample.jags import Compiled, seeded, stochastic_names
 
 OWN = ("_c", "_cp", "_cpe", "_v")  # the suffixes of the country's own nodes
 # Bounds that apply only to nodes given as data, so that widening them changes no draw.

@@ -12,8 +12,8 @@ from jax import Array
 from upest.pipeline.bearak2020.nuts.arguments import Arguments, Sizes, Tree
 from upest.pipeline.bearak2020.nuts.coordinates import Shapes, country_shapes, shapes_taken, taking
 from upest.pipeline.bearak2020.nuts.density import country_density
-from upest.pipeline.bearak2020.nuts.later_periods import later_steps
 from upest.pipeline.bearak2020.nuts.model import area_step_terms, handed_down, survey_bias_term
+from upest.pipeline.bearak2020.nuts.upper_levels import later_steps
 from upest.pipeline.bearak2020.parameters import PERSISTING
 from upest.pipeline.one_country.task import Task
 from upest.pipeline.sample.engine import Arrays

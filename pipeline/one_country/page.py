@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.doubts import warnings_in
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE
+from upest.pipeline.core.tables import warnings_in
 from upest.pipeline.one_country.news import News
 from upest.pipeline.one_country.results import Refitted
 from upest.pipeline.report import formats, style

@@ -11,12 +11,11 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.core.doubts import log_doubts
 from upest.pipeline.core.edition import WORLD, Shipped
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.study import Study, open_study
-from upest.pipeline.core.tables import Classified, write_classified
+from upest.pipeline.core.tables import Classified, log_doubts, write_classified
 from upest.pipeline.one_country.compatible import regrouped, require_compatible
 from upest.pipeline.one_country.conditional import build_country
 from upest.pipeline.one_country.global_fit import GlobalFit, has_fit, of_study, shipped

@@ -15,8 +15,7 @@ from upest.pipeline.inputs.header import UNUSED
 from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.report.atlas import real_countries
 from upest.pipeline.summarise.areas import Area, select_areas
-from upest.pipeline.support.errors import InputError, Problem
-from upest.pipeline.support.problems import condense
+from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import key, listed
 
 CODES = {"SRH_PREGNANCY_UNINTENDED_RATE": "unintended_pregnancy_rate", "SRH_ABORTION_RATE": "abortion_rate"}

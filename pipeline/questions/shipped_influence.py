@@ -12,7 +12,7 @@ from upest.pipeline.questions.context import RATES
 from upest.pipeline.run import edition
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.women import women_by_period
+from upest.pipeline.summarise.totals import women_by_period
 from upest.pipeline.support.files import read_csv, write_csv
 
 FILE = "influence.csv"  # in the edition's folder: a row per observation, and its changes in %

@@ -7,7 +7,7 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUP_NAMES, GROUPS
-from upest.pipeline.summarise.women import period_means, women_by_period
+from upest.pipeline.summarise.totals import period_means, women_by_period
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import listed
 

@@ -9,8 +9,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import MARRIED
 from upest.pipeline.core.results import Events
 from upest.pipeline.summarise.indicators import INDICATORS, ratio
-from upest.pipeline.summarise.totals import Totals, sum_groups
-from upest.pipeline.summarise.women import rate_base, women_by_period
+from upest.pipeline.summarise.totals import Totals, rate_base, sum_groups, women_by_period
 
 OUTCOMES = (
     "Intended: birth", "Intended: miscarriage",

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upest.pipeline.core.doubts import notes_in, warnings_in
 from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.tables import notes_in, warnings_in
 from upest.pipeline.report import formats
 from upest.pipeline.report.notices import READING_NOTES, notices_for
 from upest.pipeline.report.observations import PER_1000, observations_by_country, used_counts

@@ -16,7 +16,7 @@ from upest.pipeline.core.groups import GROUPS, MARITAL
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import default_settings, saved_settings
 from upest.pipeline.core.tables import Classified, read_observations
-from upest.pipeline.summarise.women import women_by_period
+from upest.pipeline.summarise.totals import women_by_period
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.files import read_csv, read_json, write_csv, write_json
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from upest.pipeline.build.model_data import read_model_data, write_model_data
+from upest.pipeline.build import read_model_data, write_model_data
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.doubts import log_doubts
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified, write_classified
+from upest.pipeline.core.tables import Classified, log_doubts, write_classified
 from upest.pipeline.inputs import input_files
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.manifest import Manifest

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from upest.pipeline.build.model_data import read_model_data
+from upest.pipeline.build import read_model_data
 from upest.pipeline.core.fit import Fit, Model, ModelOf
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study

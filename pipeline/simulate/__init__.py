@@ -1,8 +1,7 @@
 """Simulate studies from the model, keeping the truth. docs/reference/example.md shows how."""
 
 from upest.pipeline.bearak2020.forward.hyperparameters import PLAUSIBLE
-from upest.pipeline.bearak2020.forward.process import Rates, draw_truth
-from upest.pipeline.bearak2020.forward.truth import Truth
+from upest.pipeline.bearak2020.forward.process import Rates, Truth, draw_truth
 from upest.pipeline.simulate.example import simulate_example, write_example
 from upest.pipeline.simulate.study import Simulated, simulate_study, write_study
 

@@ -17,14 +17,12 @@ from upest.pipeline.bearak2020.forward.observer import (
     Observer,
     as_table,
 )
-from upest.pipeline.bearak2020.forward.process import TERMS, draw_truth
-from upest.pipeline.bearak2020.forward.truth import Truth, true_events
+from upest.pipeline.bearak2020.forward.process import TERMS, Truth, draw_truth, true_events
 from upest.pipeline.bearak2020.observations.births import simulate as observed_births
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import Settings, default_settings, merge_settings
 from upest.pipeline.core.tables import Inputs
-from upest.pipeline.simulate.population import draw_population
-from upest.pipeline.simulate.random_design import Bounds, observe_at_random, random_countries
+from upest.pipeline.simulate.random_design import Bounds, draw_population, observe_at_random, random_countries
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import write_csv, write_text
 

@@ -1,10 +1,9 @@
 """From draws to estimates, with their intervals and convergence diagnostics."""
 
 from upest.pipeline.core.results import HEADLINE
-from upest.pipeline.summarise.coefficients import coefficients
 from upest.pipeline.summarise.diagnostics import convergence
-from upest.pipeline.summarise.draws import indicator_draws
-from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.summarise.estimates import coefficients
+from upest.pipeline.summarise.indicators import INDICATORS, indicator_draws
 from upest.pipeline.summarise.summary import ARTIFACTS, Summary, read_summary, summarise, write_summary
 
 __all__ = [

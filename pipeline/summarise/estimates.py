@@ -1,4 +1,4 @@
-"""The table of estimates: a row per area, period and indicator."""
+"""The tables of estimates: a row per area, period and indicator, and one per effect of a covariate."""
 
 from collections.abc import Iterable, Sequence
 from itertools import product
@@ -18,6 +18,8 @@ KEYS = ("area", "name", "area_type", "period", "indicator")
 NUMBERS = ("median", "lower", "upper", "rhat", "ess", "ess_tail")
 
 type Columns = dict[str, np.ndarray]
+
+COEFFICIENT_NUMBERS = (*NUMBERS, "probability_positive")
 
 
 def describe(draws: np.ndarray, interval: float, kind: str) -> Columns:
@@ -63,3 +65,21 @@ def estimate(fit: Fit, indicators: Sequence[str], interval: float, kind: str) ->
         sampled = (totals.unintended_pregnancies != 0).any((1, 2))
         described[area]["sampled"] = sampled.repeat(len(indicators))
     return tabulate(((area, described[area]) for area in areas), fit.periods.labels, indicators)
+
+
+def coefficients(fit: Fit, interval: float | None = None, kind: str = "eti") -> pd.DataFrame:
+    """A row per term, such as `lambda_m:gdp`. The table is empty without covariates."""
+    if "coefficient" not in fit.posterior or not fit.posterior["coefficient"].size:
+        return pd.DataFrame(columns=["term", "acts_on", "covariate", *COEFFICIENT_NUMBERS])
+    draws = fit.posterior["coefficient"].transpose("term", "chain", "draw")
+    terms, values = [str(term) for term in draws["term"].to_numpy()], draws.to_numpy().astype(float)
+    columns = describe(values, fit.settings["interval"] if interval is None else interval, kind)
+    return pd.DataFrame(
+        {
+            "term": terms,
+            "acts_on": [term.partition(":")[0] for term in terms],
+            "covariate": [term.partition(":")[2] for term in terms],
+            **columns,
+            "probability_positive": np.where(np.isnan(columns["median"]), np.nan, (values > 0).mean((1, 2))),
+        }
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.summarise.indicators import Indicator
-from upest.pipeline.summarise.women import rate_base
+from upest.pipeline.summarise.totals import rate_base
 
 KEY = "clusters_without_abortion_points"  # in the diagnostics
 POOLED = "clusters_with_points"  # in a one-country refit's run: its global fit's, by table

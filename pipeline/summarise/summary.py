@@ -7,9 +7,8 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import Summary
 from upest.pipeline.summarise import evidence
-from upest.pipeline.summarise.coefficients import COEFFICIENT_NUMBERS, coefficients
 from upest.pipeline.summarise.diagnostics import judge, number
-from upest.pipeline.summarise.estimates import estimate
+from upest.pipeline.summarise.estimates import COEFFICIENT_NUMBERS, coefficients, estimate
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.verdict import in_words
 from upest.pipeline.support.files import read_csv, read_json, write_csv, write_json

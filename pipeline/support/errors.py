@@ -1,8 +1,15 @@
 """Errors that are the user's to mend. The command line prints them and exits 2."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+from upest.pipeline.support.spelling import rows_named
+
+SHOWN_OF_A_KIND = 10
+LONGEST_VALUE = 80
 
 
 class UpestError(Exception):
@@ -55,3 +62,29 @@ class InputError(UpestError):
         count = len(self.problems)
         heading = f"{count} problem{'' if count == 1 else 's'} in the inputs:"
         return "\n".join([heading, *(f"  {problem}" for problem in self.problems)])
+
+
+def condense(problems: list[Problem]) -> list[Problem]:
+    """Sort by file and row. A fault that runs down a column is shown ten times, then by its rows."""
+    files = list(dict.fromkeys(problem.file for problem in problems))
+    kinds = defaultdict(list)
+    for order, problem in enumerate(problems):
+        kind = order if problem.row is None else re.sub(r"\d[\d.,]*", "", problem.fault)
+        kinds[problem.file, problem.column, kind].append(_shortened(problem))
+
+    kept = []
+    for alike in kinds.values():
+        alike.sort(key=lambda problem: problem.row or 0)
+        rest = alike[SHOWN_OF_A_KIND:]
+        if len(rest) > 1:
+            last = alike[SHOWN_OF_A_KIND - 1]
+            rows = rows_named(problem.row or 0 for problem in rest)
+            more = f"{last.remedy} (likewise {len(rest):,} more: {rows})"
+            alike = [*alike[: SHOWN_OF_A_KIND - 1], replace(last, remedy=more)]
+        kept += alike
+    return sorted(kept, key=lambda problem: (files.index(problem.file), problem.row or 0))
+
+
+def _shortened(problem: Problem) -> Problem:
+    value = None if problem.value is None else str(problem.value)
+    return replace(problem, value=value[:LONGEST_VALUE] + "…" if value and value[LONGEST_VALUE:] else value)

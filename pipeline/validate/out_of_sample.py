@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.core.doubts import log_doubts
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
+from upest.pipeline.core.tables import log_doubts
 from upest.pipeline.inputs.planning import WANTED
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from upest.pipeline.bearak2020.forward.hyperparameters import RHO, SPREADS
 from upest.pipeline.bearak2020.forward.process import Level, draw_level
-from upest.pipeline.build.covariates import prepare_covariate
+from upest.pipeline.build import prepare_covariate
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUPS
 from upest.pipeline.core.study import Study

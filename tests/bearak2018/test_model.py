@@ -13,8 +13,7 @@ from upest.pipeline.bearak2018.starts import initial_values
 from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.core.study import open_study
 from upest.pipeline.sample.engine import bundled_model_text
-from upest.pipeline.sample.jags import seeded
-from upest.pipeline.sample.jags_console import Compiled
+from upest.pipeline.sample.jags import Compiled, seeded
 from upest.pipeline.support.errors import InputError
 
 pytestmark = pytest.mark.slow

@@ -6,7 +6,7 @@ from support.example import example_tables, tables_of
 from support.studies import population, write_study
 
 from upest.pipeline.bearak2020.data_list import build_data
-from upest.pipeline.build.model_data import read_model_data, write_model_data
+from upest.pipeline.build import read_model_data, write_model_data
 from upest.pipeline.sample.engine import NodeError
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.support.errors import InputError, UpestError

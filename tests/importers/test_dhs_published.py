@@ -24,7 +24,7 @@ from support.shared import shared
 
 from upest.pipeline import api
 from upest.pipeline.classify import classify
-from upest.pipeline.importers.dhs.planning import Inconsistent, _answered
+from upest.pipeline.importers.dhs.figures import Inconsistent, _answered
 from upest.pipeline.importers.world.intention import intention_table
 from upest.pipeline.importers.world.provenance import Provenance
 from upest.pipeline.inputs import read_inputs

@@ -11,7 +11,7 @@ from upest.pipeline.core.settings import default_settings, load_settings
 from upest.pipeline.core.settings.reader import flatten
 from upest.pipeline.core.study import open_study
 from upest.pipeline.inputs import limits, read_inputs
-from upest.pipeline.inputs.guide import column_guide
+from upest.pipeline.inputs.scaffold import column_guide
 from upest.pipeline.inputs.schemas import SCHEMAS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs" / "reference"

@@ -6,7 +6,7 @@ from openpyxl.cell.text import InlineFont
 from support.workbooks import save
 
 from upest.pipeline.inputs import read_table
-from upest.pipeline.inputs.scale import states_scale
+from upest.pipeline.inputs.layout import states_scale
 from upest.pipeline.inputs.schemas import ABORTIONS, INTENTION
 from upest.pipeline.support.errors import InputError
 

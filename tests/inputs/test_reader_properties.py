@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.inputs import load_table, read_table
-from upest.pipeline.inputs.numbers import read_number
+from upest.pipeline.inputs.cells import read_number
 from upest.pipeline.inputs.schemas import ABORTIONS
 
 pytestmark = pytest.mark.slow

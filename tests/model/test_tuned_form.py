@@ -18,8 +18,7 @@ from upest.pipeline.classify import classify
 from upest.pipeline.core.study import open_study
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.sample.engine import Job, bundled_model_text, open_chain
-from upest.pipeline.sample.jags import seeded
-from upest.pipeline.sample.jags_console import Compiled, stochastic_names
+from upest.pipeline.sample.jags import Compiled, seeded, stochastic_names
 
 PAPER, TUNED = bundled_model_text("bearak2020_paper.bug"), bundled_model_text(MODEL.sampled.bug_file)
 # How far each of the shifts moves a node.

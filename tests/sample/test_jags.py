@@ -10,7 +10,7 @@ from support.jags_density import log_density, valid_point
 from support.toy_models import MEAN, NORMAL, SD, SLICED, Y, toy_job
 
 from upest.pipeline.sample.engine import Job, NodeError, open_chain
-from upest.pipeline.sample.jags_console import stochastic_names
+from upest.pipeline.sample.jags import stochastic_names
 
 pytestmark = pytest.mark.slow
 
@@ -188,7 +188,7 @@ def test_log_density_refuses_a_point_with_a_gap():
 
 def test_jags_loads_without_arviz_or_jax():
     code = (
-        "import sys; from upest.pipeline.sample.jags_console import load_pyjags; load_pyjags(); "
+        "import sys; from upest.pipeline.sample.jags import load_pyjags; load_pyjags(); "
         "print(sorted({'pyjags', 'arviz', 'jax'} & sys.modules.keys()))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "['pyjags']"

@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from upest.pipeline.sample.engine import Arrays, NodeError
-from upest.pipeline.sample.jags import RNG_STATE, seeded
-from upest.pipeline.sample.jags_console import NAME, Compiled, as_floats, stochastic_names
+from upest.pipeline.sample.jags import NAME, RNG_STATE, Compiled, as_floats, seeded, stochastic_names
 
 ALIAS = re.compile(rf"({NAME})\[([\d,:]+)\] is a logical node")
 

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.outcomes import SHARES
-from upest.pipeline.build.hierarchy import Hierarchy
-from upest.pipeline.build.totals import Totals
+from upest.pipeline.build import Hierarchy, Totals
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.support.errors import Problem

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.companions.burden.constants import BASELINES, OUTCOMES
-from upest.pipeline.companions.burden.women import ratio
+from upest.pipeline.companions.burden.outcomes import ratio
 
 INTERVAL = 0.95
 

@@ -1,8 +1,9 @@
-"""The chapter's categories, and its constants from config/burden/constants.yaml."""
+"""The chapter's categories, its constants (config/burden/constants.yaml) and the failure rates they give."""
 
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from upest.pipeline.support.bundled import bundled_yaml
 
@@ -18,6 +19,8 @@ CONSTANTS = bundled_yaml("burden", "constants.yaml")
 # Whether each method is modern or traditional.
 METHOD_GROUPS = {method: group for group, methods in CONSTANTS["failure"].items() for method in methods}
 
+DURATIONS = ("year_1", "year_2", "year_3", "year_4_plus")
+
 
 def by_age(ages: Iterable[str], *keys: str) -> np.ndarray:
     """One constant for each of `ages`; `keys` is its path in the file. All ages take the groups' mean."""
@@ -26,3 +29,17 @@ def by_age(ages: Iterable[str], *keys: str) -> np.ndarray:
         values = [value[key] for value in values]
     known = dict(zip(AGES, values, strict=True)) | dict.fromkeys(ALL_AGES, np.mean(values, axis=0))
     return np.array([known[age] for age in ages], dtype=float)
+
+
+def method_failure(methods: pd.DataFrame) -> pd.Series:
+    """Each row's yearly failure rate, averaged over its users' years of use."""
+    failure = np.array([CONSTANTS["failure"][METHOD_GROUPS[method]][method] for method in methods["method"]])
+    shares = methods[list(DURATIONS)].to_numpy(float)
+    return pd.Series((failure * shares).sum(axis=1) / shares.sum(axis=1), index=methods.index)
+
+
+def group_failure(methods: pd.DataFrame) -> pd.Series:
+    """The failure rate by country, age and group (modern or traditional), weighted by `users`."""
+    keys = [methods["country"], methods["age"], methods["method"].map(METHOD_GROUPS).rename("group")]
+    failures = (method_failure(methods) * methods["users"]).groupby(keys).sum()
+    return failures / methods["users"].groupby(keys).sum()

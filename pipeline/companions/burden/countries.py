@@ -14,8 +14,14 @@ from upest.pipeline.companions.burden.constants import (
     TRADITIONAL,
     by_age,
 )
-from upest.pipeline.companions.burden.outcomes import Outcomes, Rates, expected_outcomes, shifted_outcomes
-from upest.pipeline.companions.burden.women import Women, ratio
+from upest.pipeline.companions.burden.outcomes import (
+    Outcomes,
+    Rates,
+    Women,
+    expected_outcomes,
+    ratio,
+    shifted_outcomes,
+)
 
 NON_USERS = ("fecund", "pregnant_or_amenorrhoeic", "infecund_or_inactive")
 ROUNDING = 0.025  # how far from 1 shares can sum when printed as whole percentages

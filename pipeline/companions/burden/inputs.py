@@ -7,7 +7,15 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.companions.burden import schemas
-from upest.pipeline.companions.burden.constants import AGES, ALL_AGES, EXPOSURES, METHOD_GROUPS, NEVER
+from upest.pipeline.companions.burden.constants import (
+    AGES,
+    ALL_AGES,
+    DURATIONS,
+    EXPOSURES,
+    METHOD_GROUPS,
+    NEVER,
+    group_failure,
+)
 from upest.pipeline.companions.burden.countries import (
     NON_USERS,
     ROUNDING,
@@ -16,9 +24,7 @@ from upest.pipeline.companions.burden.countries import (
     intention_columns,
     projected_categories,
 )
-from upest.pipeline.companions.burden.failure import DURATIONS, group_failure
-from upest.pipeline.companions.burden.indicators import check_indicators
-from upest.pipeline.companions.burden.stand_ins import as_countries, assumptions
+from upest.pipeline.companions.burden.indicators import as_countries, assumptions, check_indicators
 from upest.pipeline.companions.tables import columns_in, load
 from upest.pipeline.companions.totals import totals_among
 from upest.pipeline.inputs import Column, Schema, Table, iso, raise_faults

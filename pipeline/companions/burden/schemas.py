@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from upest.pipeline.companions.burden.constants import ALL_AGES, EXPOSURES, METHOD_GROUPS, OUTCOMES
+from upest.pipeline.companions.burden.constants import ALL_AGES, DURATIONS, EXPOSURES, METHOD_GROUPS, OUTCOMES
 from upest.pipeline.companions.burden.countries import NON_USERS, TOTALS, intention_columns
-from upest.pipeline.companions.burden.failure import DURATIONS
 from upest.pipeline.inputs import Column, Schema
 
 COUNTRY = Column("country", "code", required=True, aliases=("iso3", "area"))

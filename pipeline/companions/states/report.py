@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.ticker import MaxNLocator
 
-from upest.pipeline.companions.states.results import RATE, States, side_by_side
+from upest.pipeline.companions.states.estimates import RATE, States, side_by_side
 from upest.pipeline.report import style
 from upest.pipeline.report.notices import notices_for
 from upest.pipeline.report.pages import render_page

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from upest.pipeline.importers.dhs import reply
 from upest.pipeline.importers.dhs.indicators import WHAT_TO_EXPORT, indicator_of, period_of, subgroup_of
 from upest.pipeline.importers.dhs.recode import LONGEST_HEADER
+from upest.pipeline.importers.dhs.service import Page, as_grid, saved_pages
 from upest.pipeline.inputs import cells
 from upest.pipeline.inputs.grid import Grid, refuse
 from upest.pipeline.inputs.header import find_header
@@ -76,17 +76,17 @@ def _start(path: Path) -> str:
 def read_records(path: Path) -> Records:
     if _is_json(path):
         check_file(path, path.name)
-        return _of_pages(reply.saved_pages(decode(path.read_bytes(), path.name).text, path.name), path.name)
+        return _of_pages(saved_pages(decode(path.read_bytes(), path.name).text, path.name), path.name)
     return _of_grid(read_grid(path, path.name, LAYOUT, None, None))
 
 
-def fetched_records(pages: list[reply.Page]) -> Records:
+def fetched_records(pages: list[Page]) -> Records:
     records = _of_pages(pages, "the DHS API's reply")
     return replace(records, origin=f"DHS API, fetched {date.today()}", is_fetched=True)
 
 
-def _of_pages(pages: list[reply.Page], label: str) -> Records:
-    records = _of_grid(reply.as_grid(pages, label))
+def _of_pages(pages: list[Page], label: str) -> Records:
+    records = _of_grid(as_grid(pages, label))
     # JSON has no header, so its first record is row 1. Its pages have been counted.
     return replace(records, rows=[(row - 1, record) for row, record in records.rows], warnings=[])
 

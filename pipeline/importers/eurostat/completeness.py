@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.importers.duplicates import Row
+from upest.pipeline.importers.append import Row
 
 ID_PREFIX = "eurostat-"
 # The value of each column that keeps an official count from being a plain point.

@@ -16,8 +16,7 @@ from upest.pipeline.inputs.grid import Grid, check_size, refuse
 from upest.pipeline.inputs.header import find_header
 from upest.pipeline.inputs.schema import Column, Schema
 from upest.pipeline.inputs.table import ZIP, check_file
-from upest.pipeline.support.errors import InputError, Problem
-from upest.pipeline.support.problems import condense
+from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import key
 
 FLAGS = {

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.importers.world.ages import AgeStructure
-from upest.pipeline.importers.world.population import WOMEN
+from upest.pipeline.importers.world.population import WOMEN, AgeStructure
 from upest.pipeline.importers.world.provenance import Decisions, Provenance, SourceRow, span
 from upest.pipeline.importers.world.reading import REMEDY, read_delimited
 from upest.pipeline.support.errors import InputError, Problem

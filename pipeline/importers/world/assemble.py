@@ -10,11 +10,11 @@ from upest.pipeline.core.settings import RANDOM_WALK, default_settings
 from upest.pipeline.importers.world import countries as geography
 from upest.pipeline.importers.world import population as women
 from upest.pipeline.importers.world.abortions import abortion_table
-from upest.pipeline.importers.world.ages import AgeStructure
 from upest.pipeline.importers.world.covariates import covariate_table
 from upest.pipeline.importers.world.intention import intention_table
 from upest.pipeline.importers.world.later_counts import with_later_counts
 from upest.pipeline.importers.world.later_observations import with_later_studies
+from upest.pipeline.importers.world.population import AgeStructure
 from upest.pipeline.importers.world.provenance import Provenance, as_table, span
 from upest.pipeline.importers.world.sources import SourceFile, catalogue
 from upest.pipeline.support.errors import UpestError

@@ -9,10 +9,9 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.importers.eurostat import levels
-from upest.pipeline.importers.eurostat.areas import counts_by_country
 from upest.pipeline.importers.eurostat.completeness import Row, doubts_in, marks_for
 from upest.pipeline.importers.eurostat.export import read_export
-from upest.pipeline.importers.eurostat.rows import NOT_COUNTS, as_row
+from upest.pipeline.importers.eurostat.rows import NOT_COUNTS, as_row, counts_by_country
 from upest.pipeline.importers.world.later_observations import appended, is_of_series, later_rows
 from upest.pipeline.importers.world.provenance import Decisions, Provenance, SourceRow
 from upest.pipeline.importers.world.reading import read_delimited, wrong_file

@@ -1,6 +1,8 @@
-"""Write the world study and its provenance. No file of the user's is ever replaced."""
+"""Write the world study and its provenance, or a few countries' part of it. No user's file is replaced."""
 
+import json
 import textwrap
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
@@ -8,15 +10,25 @@ from typing import Any
 
 import yaml
 
+from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import Study, is_study
 from upest.pipeline.importers.world.assemble import World, WorldOptions
 from upest.pipeline.inputs.locate import locate_tables
+from upest.pipeline.inputs.planning import WANTED
+from upest.pipeline.sample.engine import is_installed
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.files import file_hash, read_json, write_csv, write_json, write_text
+from upest.pipeline.support.files import csv_bytes, file_hash, read_json, write_csv, write_json, write_text
+from upest.pipeline.support.spelling import listed
 
 RECORD = Path("provenance", "import.json")
 LEFT_OUT = Path("provenance", "left_out.csv")
 CHANGED = Path("provenance", "changed.csv")
+
+HEADING = """\
+# Made by `upest init --country`. `under` has `upest fit` refit each country under the world fit that ships,
+# which the periods and clusters below match.
+
+"""
 
 
 def check_destination(folder: Path, edition: WorldOptions) -> None:
@@ -95,3 +107,29 @@ def _settings_text(world: World) -> str:
     notes = [f"Made by `upest import world {_options(world.edition)}`.", *world.notes]
     comments = [textwrap.fill(note, 100, initial_indent="# ", subsequent_indent="# ") for note in notes]
     return "\n".join([*comments, "", yaml.safe_dump(world.settings, sort_keys=False, allow_unicode=True)])
+
+
+def country_study(world: World, codes: Sequence[str], edition: Fit) -> dict[str, bytes]:
+    """The study's files, by name."""
+    tables = {name: table[table["iso3"].isin(codes)] for name, table in world.tables.items()}
+    countries = tables["countries"] = tables["countries"].filter(regex="^(?!group_)")
+    # Left blank, these would take the standard error of whichever survey is added.
+    errors = tables["intention"]["id"].astype(str).map(edition.tables.intention.groupby("id")["se"].first())
+    tables["intention"] = tables["intention"].assign(se=errors, **dict.fromkeys(("sample_size", *WANTED), ""))
+
+    settings: dict[str, Any] = {
+        "title": listed(countries["name"], 3),
+        "under": "world",
+        "periods": {name: x for name, x in edition.settings["periods"].items() if x is not None},
+    }
+    for name in ("high_income_clusters", "survey_bias_clusters"):
+        if own := [cluster for cluster in edition.settings[name] if cluster in set(countries["cluster"])]:
+            settings[name] = own
+    if not is_installed("jags"):
+        settings["sampling"] = {"engine": "nuts"}
+    texts = {
+        "upest.yaml": HEADING + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
+        "provenance/sources.json": json.dumps(source_record(world), indent=1),
+    }
+    files = {f"inputs/{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    return files | {name: text.encode() for name, text in texts.items()}

@@ -8,11 +8,10 @@ from math import nan
 import pandas as pd
 
 from upest.pipeline.classify.counts import Count, Population, annual_count
-from upest.pipeline.core.doubts import Doubt, doubts_table, warnings_in
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified, Inputs
+from upest.pipeline.core.tables import Classified, Doubt, Inputs, doubts_table, warnings_in
 from upest.pipeline.run.check import neighbours, observations, population
 from upest.pipeline.run.check.names import doubtful_names
 from upest.pipeline.run.models import model_of

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import pandas as pd
 
-from upest.pipeline.core.doubts import Doubt
+from upest.pipeline.core.tables import Doubt
 from upest.pipeline.inputs import iso
 from upest.pipeline.support.spelling import key
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from upest.pipeline.classify.repeats import repeats_among
-from upest.pipeline.core.doubts import Doubt
+from upest.pipeline.classify.decision import repeats_among
 from upest.pipeline.core.periods import Periods
+from upest.pipeline.core.tables import Doubt
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import likewise, rows_named
 

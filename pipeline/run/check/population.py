@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from upest.pipeline.core.doubts import Doubt
 from upest.pipeline.core.periods import Periods
-from upest.pipeline.core.tables import Inputs
+from upest.pipeline.core.tables import Doubt, Inputs
 from upest.pipeline.support.spelling import listed, rows_named, runs
 
 # Per 1,000 women a year. Since 1990 national birth rates have lain from about 20 to 260.
