@@ -88,4 +88,4 @@ def _keep_countries(table: Table, matcher: CountryMatcher) -> None:
             table.fault(row, "iso3", "matches no one country of the study", remedy)
     for what, rows in skipped.items():
         skip_rows(table, rows, what)
-    table.frame["iso3"] = table.frame.index.map(codes).fillna("").astype(str)
+    table.frame["iso3"] = pd.Series([codes.get(row, "") for row in table.frame.index], table.frame.index, str)

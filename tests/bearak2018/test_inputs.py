@@ -10,6 +10,7 @@ import xarray as xr
 from support import studies
 from support.tiny_fit import tiny_fit
 
+from upest.pipeline import api
 from upest.pipeline.bearak2018.classify import classify
 from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.studies import write_study
@@ -126,6 +127,7 @@ def from_fit(tmp_path):
 
 
 def test_a_fit_gives_its_medians_and_its_spread(from_fit, caplog):
+    api.classify(from_fit[1].folder)
     tables = ensure_classified(from_fit[1])
     # Abortions over women: (15 + 6) / (30 + 30), 18 / 120 and 7.5 / 400.
     assert tables.rates() == pytest.approx(np.broadcast_to([0.35, 0.15, 0.01875], (2, 2, 3)))

@@ -56,6 +56,8 @@ def study_of(folder, areas, header, *labels, table="intention", **tables):
         (NAMES, "code,country", "2,United States", "means a group of countries"),
         (NAMES, "code,country", "NA,North America", "means Namibia"),
         (PROVINCES, "code,Province", "P1,Lakeside", "means Central Province"),
+        (NAMES, "iso3,country", "GBR,England and Wales", "country names only a part"),
+        (NAMES, "country_code", "LB", "ISO's code for Lebanon, but DHS's for Liberia"),
     ],
 )
 def test_code_that_contradicts_its_name_is_refused(tmp_path, areas, header, label, message):
@@ -87,9 +89,7 @@ def test_labels_that_do_not_disagree_are_read_quietly(tmp_path, header, label, c
     ("header", "label", "code", "message"),
     [
         ("iso3,borrowed_from", "NER,Nigeria", "NER", "is not the 'Nigeria' under 'borrowed_from'"),
-        ("iso3,country", "GBR,England and Wales", "GBR", "country names only a part"),
         ("iso3,state", "NGA,Niger", "NGA", "is not the 'Niger' under 'state'"),
-        ("country_code", "LB", "LBN", "is read as Lebanon, but is DHS's code for Liberia"),
     ],
 )
 def test_label_that_may_disagree_is_read_with_a_warning(tmp_path, header, label, code, message):

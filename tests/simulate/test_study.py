@@ -158,8 +158,8 @@ def test_the_example_has_every_kind_of_row():
     study = open_study(EXAMPLE)
     tables = classify(read_inputs(study), study.settings)
     rows = pd.concat([tables.intention, tables.abortions])
-    # left_out needs a setting, and "at most one abortion a year" is true of none of these countries.
-    assert set(RULES) - set(rows.rule) == {"left_out", "zero_count"}
+    # left_out needs a setting, no row is given twice, and every country has over one abortion a year.
+    assert set(RULES) - set(rows.rule) == {"left_out", "repeated", "zero_count"}
     assert set(tables.countries.iso3) - set(rows.iso3) == {"XCC"}
     assert study.settings["simulated"]
     assert rows.source.str.startswith("Simulated").all()
