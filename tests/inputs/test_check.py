@@ -16,7 +16,7 @@ DOUBTS = {
     "duplicates row 2": {"abortions": A + "KEN,2010,official,5000,,,a\nKEN,2010,official,5000,,,b\n"},
     "overlaps row 2": {"abortions": A + "KEN,2010-2012,official,5000,,,a\nKEN,2011,official,6000,,,b\n"},
     "row 2 outside the periods": {"intention": "iso3,year,value\nKEN,2001,0.3\n"},
-    "standard error above 15% in row 2": {"intention": "iso3,year,value,se\nKEN,2010,0.34,0.4\n"},
+    "is a standard error above 15%": {"intention": "iso3,year,value,se\nKEN,2010,0.34,0.4\n"},
     "partly outside": {"intention": "iso3,year,value,recall_years\nKEN,2008-2011,0.3,4\n"},
     "above the complete count of 5,000 in row 2": {
         "abortions": A + "KEN,2010,census,5000,,,\nKEN,2010,modified_indirect,9000,,,\n"
