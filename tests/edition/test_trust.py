@@ -1,11 +1,11 @@
 """What ships about how far the edition can be trusted, and what the manual quotes of it."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import docx
 import numpy as np
-import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -14,6 +14,7 @@ from upest.pipeline import api
 from upest.pipeline.questions.influence_page import influence_pages
 from upest.pipeline.report.notices import outlook_note
 from upest.pipeline.run.edition import read_edition
+from upest.pipeline.validate import outlook
 from upest.pipeline.validate.outlook import with_outlook_checks
 from upest.pipeline.validate.pages import validation_pages
 from upest.pipeline.validate.results import SHIPPED, read_validation
@@ -36,17 +37,32 @@ def test_the_outlook_was_tried_on_the_editions_own_data():
     assert read_validation(SHIPPED, "forecast").run["basis"] == read_edition()[0].run["posterior_key"]
 
 
-def test_pages_and_briefs_give_the_outlooks_coverage_two_periods_ahead():
+def pooled_forecasts():
     rows = read_validation(SHIPPED, "forecast").tables["summary"]
-    wanted = "until == cluster == 'All' and candidate == 'model' and indicator == 'abortion_rate'"
-    held = f"{rows.query(wanted).set_index('periods_ahead')['within_pct'][2]:.0f}% of"
+    return rows.query("until == cluster == 'All' and candidate == 'model'")
+
+
+def test_an_outlook_comes_with_its_coverage_two_periods_ahead():
+    held = (
+        pooled_forecasts().query("indicator == 'abortion_rate' and periods_ahead == 2")["within_pct"].item()
+    )
     note = outlook_note(with_outlook_checks(read_edition()[0], None))
-    assert f"{held} abortion counts" in note and "not calibrated" in note
-    assert note.endswith("missed lay below them.")
+    assert f"{held:.0f}% of abortion counts" in note
     assert note in api.query(api.WORLD, area="Kenya", period=2025).attrs["notes"]
     assert note not in api.query(api.WORLD, area="Kenya", period=2015).attrs["notes"]
+
+
+@pytest.mark.parametrize(("coverage", "is_miscalibrated"), [(80, False), (52, True)])
+def test_pages_and_briefs_say_when_the_intervals_do_not_hold(monkeypatch, coverage, is_miscalibrated):
+    found = read_validation(SHIPPED, "forecast")
+    summary = found.tables["summary"].assign(within_pct=coverage, below_pct=100 - coverage, above_pct=0)
+    changed = replace(found, tables=found.tables | {"summary": summary})
+    monkeypatch.setattr(outlook, "read_validation", lambda *_: changed)
+    note = outlook_note(with_outlook_checks(read_edition()[0], None))
     text = " ".join(x.text for x in docx.Document(api.brief("Kenya", out="a.docx")).paragraphs)
-    assert f"{held} the abortion counts two periods later. Most of the rest were lower." in text
+    assert ("not calibrated" in note) == note.endswith("missed lay below them.") == is_miscalibrated
+    said = f"{coverage}% of the abortion counts two periods later. Most of the rest were lower."
+    assert (said in text) == is_miscalibrated
 
 
 def test_the_readme_quotes_the_holdouts_coverage():
@@ -111,12 +127,11 @@ def test_a_country_without_observations_has_nothing_to_leave_out():
         api.influence("Iraq")
 
 
-def test_the_manual_quotes_the_forecasts_with_persistent_trends():
-    manual, rows = (
-        (ROOT / "docs/method/trust.md").read_text(encoding="utf-8"),
-        pd.read_csv(ROOT / "docs/trends.csv"),
-    )
-    rows = rows[rows["candidate"] == "model"]
-    assert len(rows) >= 4
+def test_the_manual_and_the_readme_quote_the_forecasts():
+    manual, readme = ((ROOT / x).read_text(encoding="utf-8") for x in ("docs/method/trust.md", "README.md"))
+    rows = pooled_forecasts().query("periods_ahead <= 2")
+    assert len(rows) == 4
     for row in rows.itertuples():
         assert f"| {row.periods_ahead} | {row.n} | {row.within_pct:.0f} (" in manual
+    one, two = rows.query("indicator == 'abortion_rate'")["within_pct"]
+    assert f"held {one:.0f}% of abortion counts one period ahead, and {two:.0f}% two" in readme
