@@ -83,7 +83,6 @@ def test_the_study_holds_every_class_of_observation(study):
     assert_every_class_of_observation(MODEL.build(*study).data)
 
 
-@pytest.mark.long
 def test_the_engines_agree_within_monte_carlo_error(jags, nuts):
     sizes = [array_stats.ess(logs(each), method="mean").min() for each in (jags, nuts)]
     z = z_scores(jags, nuts)
@@ -96,12 +95,10 @@ def test_the_engines_agree_within_monte_carlo_error(jags, nuts):
     assert shapes[0] == shapes[1]
 
 
-@pytest.mark.long
 def test_nuts_converges(nuts):
     assert convergence(nuts)["converged"]
 
 
-@pytest.mark.long
 def test_they_disagree_when_one_has_another_prior(study, jags):
     tables, settings = study
     changed = merge_settings(settings, {"priors": {"survey_bias_min": 0.9, "survey_bias_mean": 0.95}})
