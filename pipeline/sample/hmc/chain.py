@@ -26,6 +26,8 @@ SMALL_ORDER = (
     ("country", 0), ("world", 40), ("world", 0), ("region", 0), ("country", 0), ("world", 40), ("world", 0),
 )  # fmt: skip
 SMALL = 2  # tiles, with that of the upper levels
+# A small study's world is no larger than a region of the real one, so it is tuned as carefully.
+SMALL_KINDS = KINDS | {"world": KINDS["world"]._replace(power=KINDS["region"].power)}
 LEAST_CREEP, MOST_CREEP = 0.04, 0.6
 LAGGING_TILES = 1  # the most that the lagging regions may fill
 FIRST_STEP_SIZE, LEAST_STEP_SIZE = 0.05, 1e-5
@@ -65,6 +67,7 @@ class Sweep(NamedTuple):
 class BlockedChain:
     def __init__(self, posterior: Blocks, job: Job, seed: int, saved: Arrays | None) -> None:
         self.job, self.seed, self.posterior = job, seed, posterior
+        self.kinds = SMALL_KINDS if posterior.layout.tiles <= SMALL else KINDS
         start = np.random.default_rng(seed).normal(0, START_SPREAD, posterior.real.shape)
         self.sweeper = Sweeper(posterior.density, posterior.layout, start, posterior.real)
         self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
@@ -133,7 +136,7 @@ class BlockedChain:
                 shares = np.exp(rng.uniform(math.log(LEAST_CREEP), math.log(MOST_CREEP), len(step_sizes)))
                 self.sweeper.sweep(rng, place, shares[place] * sizes, min(creep, most_steps), layout)
                 continue
-            kind, moved = KINDS[name], np.unique(place[place != STILL])
+            kind, moved = self.kinds[name], np.unique(place[place != STILL])
             steps = min(kind.steps(step_sizes[moved], options), most_steps)
             outcome = self.sweeper.sweep(rng, place, sizes, steps, layout)
             sums["moves"][moved] += 1
