@@ -80,7 +80,7 @@ world: world-study  ## the real study of 195 countries, in ./world
 	$(UPEST) fit $(WORLD) --max-minutes $(MINUTES)
 	$(UPEST) report $(WORLD)
 
-results: install  ## the figures of the paper's revision in docs, and its hyperparameters
+results: install  ## the figures of the paper's revision in docs
 	$(STUDY) paper $(VALIDATION)/results $(SOURCES)
 	$(UPEST) fit $(VALIDATION)/results --max-minutes $(MINUTES)
 	$(BIN)/python scripts/world_results.py $(VALIDATION)/results

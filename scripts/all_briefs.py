@@ -32,12 +32,11 @@ def letters(document: Document, page: int) -> int:
 
 
 def main(folder: Path, *published: Path) -> None:
-    fit, diagnostics = read_edition()
-    fit = with_outlook_checks(fit, None)
+    fit = with_outlook_checks(read_edition())
     beside, figure = Beside(fit, read_published(published)), TrendFigure(fit.periods, dpi=72)
     documents, faulty = {}, []
     for area in select_areas(fit.tables.countries, "country"):
-        facts = gather(beside, diagnostics, area)
+        facts = gather(beside, fit.verdict, area)
         for language in map(Language, LOCALES):
             name = f"{area.code}-{language.code}"
             documents[name] = compose(facts, language, figure.draw(facts, language))

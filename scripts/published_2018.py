@@ -9,6 +9,7 @@ from upest.pipeline.bearak2018.world import CONFIG
 from upest.pipeline.core.study import open_study
 from upest.pipeline.run.stages import ensure_summarised
 from upest.pipeline.summarise import Summary
+from upest.pipeline.summarise.summary import summary_of
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import read_csv, write_csv
 from upest.pipeline.support.lock import output_lock
@@ -53,7 +54,7 @@ def beside_published(summary: Summary) -> pd.DataFrame:
 def main(folder: Path) -> None:
     """Write FOLDER/output/beside_published.csv."""
     try:
-        _, summary = ensure_summarised(study := open_study(folder))
+        summary = summary_of(ensure_summarised(study := open_study(folder)))
         flags = {key: summary.diagnostics[key] for key in ("converged", "stale")}
         with output_lock(study.output), result_file(study.output / "beside_published.csv") as path:
             write_csv(path, beside_published(summary).assign(**flags), "%.10g")

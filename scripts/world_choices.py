@@ -14,6 +14,7 @@ from upest.pipeline.core.settings import Settings, merge_settings
 from upest.pipeline.core.study import open_study
 from upest.pipeline.core.tables import Classified, Inputs
 from upest.pipeline.run.check import check_study
+from upest.pipeline.run.refits import Refit, Task, estimates, headline_estimates, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import choose_sampling
 from upest.pipeline.summarise import convergence
@@ -21,9 +22,7 @@ from upest.pipeline.support.files import write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate import pages
 from upest.pipeline.validate.out_of_sample import finished_fit
-from upest.pipeline.validate.refit import estimates, world_headline
 from upest.pipeline.validate.results import CHOICES, folder_of
-from upest.pipeline.validate.runner import Task, run_tasks
 
 MINIMA = [f"guttmacher-{row}" for row in (1503, 1711, 2173, 2360, 3131)]  # see config/world/decisions.yaml
 NO_RECALL = {"recall_3_mean": 0.0, "recall_5_mean": 0.0, "recall_3_sd": 0.001, "recall_5_sd": 0.001}
@@ -59,7 +58,8 @@ def main(name: str) -> None:
     fit, sampling, tasks = finished_fit(study), choose_sampling(study.settings), []
     for choice, (tables, settings) in choices(check_study(study).inputs, study.settings).items():
         key = [MODEL.build(tables, settings).fingerprint(), asdict(sampling)]
-        tasks.append(Task(choice, "", key, partial(world_headline, tables, settings, sampling)))
+        refit = Refit(MODEL, tables, settings, sampling, until_converged=True)
+        tasks.append(Task(choice, "", key, partial(headline_estimates, refit, "world")))
     with output_lock(folder := folder_of(study.output, "choices")):
         found = run_tasks(tasks, folder, Request(), study.settings)["estimates"]
     if not found["converged"].all() or not convergence(fit)["converged"]:

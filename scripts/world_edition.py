@@ -13,10 +13,9 @@ from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.importers.world.assemble import CURRENT, options_for
 from upest.pipeline.importers.world.later_observations import TABLE
 from upest.pipeline.importers.world.save import CHANGED, LEFT_OUT, RECORD
-from upest.pipeline.one_country.global_fit import RUN_FACTS, fitted_data
-from upest.pipeline.one_country.shipping import ship, thinned
+from upest.pipeline.one_country.global_fit import RUN_FACTS
 from upest.pipeline.run.check import check_study
-from upest.pipeline.run.edition import FOLDER, read_edition
+from upest.pipeline.run.edition import FOLDER, read_edition, ship, thinned
 from upest.pipeline.run.stages import ensure_summarised
 from upest.pipeline.summarise.totals import women_by_period
 from upest.pipeline.support.errors import UpestError
@@ -89,19 +88,17 @@ def describe(study: Study, fit: Fit, earlier: Edition) -> Edition:
 
 
 def main(folder: str) -> None:
-    study, (earlier, _) = open_study(folder), read_edition()
-    fit, summary = ensure_summarised(study)
-    assert earlier.edition
-    edition = describe(study, thinned(fit), earlier.edition)
-    if is_same := all(fit.run[name] == earlier.run[name] for name in RUN_FACTS):  # so it is no new edition
-        edition = replace(edition, **{x: getattr(earlier.edition, x) for x in ("name", "version", "date")})
-    kept = ship(fit, summary, fitted_data(study), edition, FOLDER)
+    fit, earlier = ensure_summarised(study := open_study(folder)), read_edition()
+    assert (last := earlier.provenance.edition)
+    edition = describe(study, thinned(fit), last)
+    if is_same := all(fit.run.get(x) == earlier.run.get(x) for x in RUN_FACTS):  # so it is no new edition
+        edition = replace(edition, name=last.name, version=last.version, date=last.date, made=last.made)
+    kept = ship(fit, edition, FOLDER)
     if not is_same:
-        moves = checks.moved(read_edition()[0], earlier).assign(since=earlier.edition.name)
-        write_csv(MOVES, moves.round(1), "%g")
+        write_csv(MOVES, checks.moved(read_edition(), earlier).assign(since=last.name).round(1), "%g")
 
-    print(summary.diagnostics["verdict"])
-    print("ESS of the shipped draws:", {key: round(kept[f"{key}_ess"]) for key in ("median", "p5", "min")})
+    print(fit.verdict["verdict"])
+    print("ESS of the shipped draws:", {key: kept.get(f"{key}_ess") for key in ("median", "p5", "min")})
     left_out = read_csv(study.folder / LEFT_OUT).query("file == @TABLE.name", local_dict={"TABLE": TABLE})
     lists = {
         f"Lines of {TABLE.name} that are left out": left_out[["area", "years", "reason"]],

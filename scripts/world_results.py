@@ -1,4 +1,4 @@
-"""Ship the paper's revision: its hyperparameters, and its table and figure for docs/method/results.md."""
+"""Make the table and figure of the paper's revision, for docs/method/results.md."""
 
 import sys
 from pathlib import Path
@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline import api
-from upest.pipeline.core.study import open_study
-from upest.pipeline.one_country.global_fit import SHIPPED, of_study, write_global_fit
 from upest.pipeline.report.style import plot_style
 from upest.pipeline.summarise import HEADLINE, INDICATORS
 from upest.pipeline.support.files import write_csv
@@ -58,7 +56,6 @@ def main(study: str) -> None:
     estimates, diagnostics = api.summarise(study)
     if diagnostics["stale"] or diagnostics["simulated"] or not diagnostics["converged"]:
         sys.exit(f"{study} is stale, simulated or not converged; run make results")
-    write_global_fit(of_study(open_study(study)), SHIPPED)
     headline = estimates[estimates["indicator"].isin(HEADLINE)]
     countries = headline[headline["area_type"] == "country"][COLUMNS]
     rounded = countries.round({"median": 1, "lower": 1, "upper": 1, "rhat": 3, "ess": 0, "ess_tail": 0})

@@ -1,7 +1,6 @@
 """What the functions take, and the decorator that holds each call to it."""
 
 import inspect
-import logging
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from numbers import Real
@@ -14,14 +13,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, va
 from upest.pipeline.api.errors import UsageError, file_error
 from upest.pipeline.core.edition import WORLD as WORLD
 from upest.pipeline.core.edition import Shipped
-from upest.pipeline.core.study import Study, open_study
+from upest.pipeline.core.study import find_study as find_study
+from upest.pipeline.core.study import open_study as open_study
 from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.progress import Progress as Progress
 
 # Where pydantic's own words would not help, by its type of error.
 REMEDIES = dict.fromkeys(("missing", "too_long", "tuple_type"), "give two") | {"path_type": "give a path"}
-
-log = logging.getLogger(__name__)
 
 
 def _as_tuple(value: Any) -> tuple[Any, ...]:
@@ -136,10 +134,3 @@ def fit_to_read(study: Fitted, from_: Fitted) -> Fitted:
     if study is not None:
         raise UsageError("the study and --from each name a fit to read; give one of them")
     return WORLD if from_ == WORLD.value else from_
-
-
-def find_study(folder: Folder) -> Study:
-    study = open_study(folder)
-    if study.is_bundled_example:
-        log.info("No study here, so this is the bundled example (simulated data). Outputs go to ./output.")
-    return study

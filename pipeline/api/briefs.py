@@ -10,13 +10,12 @@ import pandas as pd
 from upest.pipeline.api.arguments import Existing, Fitted, InnerShare, Several, command, fit_to_read
 from upest.pipeline.api.asked import FittedStudy
 from upest.pipeline.api.errors import UpestError, UsageError
-from upest.pipeline.api.fits import find_fit_of
 from upest.pipeline.api.targets import require_free
+from upest.pipeline.fits import open_fit_of
 from upest.pipeline.questions.beside import Beside
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.published import read_published
 from upest.pipeline.support.files import write_bytes
-from upest.pipeline.validate.outlook import with_outlook_checks
 
 WRITERS = {".docx": "upest.pipeline.brief.word", ".pdf": "upest.pipeline.brief.pdf"}
 
@@ -55,10 +54,10 @@ def brief(
         )
     figures = read_published(published)
     require_free(out, published)
-    found, country = find_fit_of(country, fit_to_read(study, from_))
+    found, country = open_fit_of(country, fit_to_read(study, from_))
     asked = FittedStudy(found, "brief", interval)
     output = asked.study.output if asked.study else None
-    fit = with_outlook_checks(asked.fit, output)
+    fit = asked.fit
     [area] = choose_areas(fit.tables.countries, [country], ["country"])
     facts = gather(Beside(fit, figures, interval, areas=[area], output=output), asked.diagnostics, area)
     language = Language(lang)

@@ -23,20 +23,21 @@ from upest.pipeline.api.arguments import (
     fit_to_read,
 )
 from upest.pipeline.api.errors import StrictError, UsageError
-from upest.pipeline.api.fits import Found, find_fit
 from upest.pipeline.api.targets import require_free
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import Summary as Summary
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import log_doubts
+from upest.pipeline.fits import open_fit
 from upest.pipeline.inputs import iso
-from upest.pipeline.one_country.results import Refitted as Refitted
+from upest.pipeline.one_country.changes import Refitted as Refitted
 from upest.pipeline.report.notices import notices_for
 from upest.pipeline.run import stages
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import convergence, indicator_draws
 from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.summary import summary_of
 from upest.pipeline.support.files import files_in, is_writable
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import OnProgress, tell
@@ -59,11 +60,11 @@ def sample(study: Folder = None, *, strict: bool = False, **options: Unpack[RunO
     found, request = find_study(study), Request(**options)
     if found.settings["under"]:
         converged = _fit_countries(found, [], None, request)[1]["converged"]
-        posterior = find_fit(found.folder).fit.posterior
+        posterior = open_fit(found.folder).posterior
     else:
         found = _sample(found, request)
         current = stages.current_fit(found)
-        _warn_about_inputs(found, current)
+        _warn_about_inputs(current)
         converged, posterior = convergence(current)["converged"], current.posterior
     posterior = posterior.assign_attrs(converged=int(converged))
     if strict and not posterior.attrs["converged"]:
@@ -106,19 +107,18 @@ def summarise(
 
     With `strict`, a fit that has not converged raises `StrictError`.
     """
-    found = find_fit(fit_to_read(study, from_))
-    log_doubts(found.fit.tables.warnings)
-    if found.study:
-        _warn_about_inputs(found.study, found.fit, found.fit_command)
-    summary = _summary_of_refits(found) if found.fit.under else found.summary()
+    found = open_fit(fit_to_read(study, from_))
+    log_doubts(found.tables.warnings)
+    _warn_about_inputs(found)
+    summary = summary_of(found) if found.provenance.has_regions else _summary_of_refits(found)
     return _judged(summary.estimates, summary.diagnostics, strict)
 
 
 @command
 def draws(study: Fitted, indicators: Several[str], area_type: str = "country") -> xr.Dataset:
     """Each indicator by (chain, draw, area, period). The attribute `stale` is 1 if inputs have changed."""
-    current = find_fit(study, summarised=False).fit
-    return indicator_draws(current, indicators, area_type).assign_attrs(stale=int(current.stale))
+    current = open_fit(study, judged=False)
+    return indicator_draws(current, indicators, area_type).assign_attrs(stale=int(current.provenance.stale))
 
 
 @command
@@ -140,7 +140,6 @@ def report(
     from upest.pipeline.questions.influence_page import influence_pages
     from upest.pipeline.questions.published import read_published
     from upest.pipeline.report.site import write_report
-    from upest.pipeline.validate.outlook import with_outlook_checks
     from upest.pipeline.validate.pages import validation_pages
     from upest.pipeline.validate.results import SHIPPED
 
@@ -159,16 +158,19 @@ def report(
         raise UsageError(
             "the shipped fit has no folder of its own; say where the report goes, as in `--out site`"
         )
-    found = find_fit(source)
-    current, summary, output = found.fit, found.summary(), found.study.output if found.study else None
+    current = open_fit(source)
+    summary, output = summary_of(current), owner.output if (owner := current.provenance.study) else None
     log_doubts(current.tables.warnings)
     with output_lock(output) if output and (is_writable(output) or not out) else nullcontext():
-        current = with_outlook_checks(current, output)
         beside = Beside(current, figures, output=output)
-        pages = [] if current.under else [*influence_pages(current), *validation_pages(output or SHIPPED)]
-        folder = out or Path(found.named or output or "", "report")
+        pages = (
+            []
+            if current.provenance.under
+            else [*influence_pages(current), *validation_pages(output or SHIPPED)]
+        )
+        folder = out or Path(current.provenance.folder or "", "report")
         index = write_report(current, summary, folder, pages, png, advance, set_beside)
-    log.info(f"From {found.name}.")
+    log.info(f"From {current.provenance.name}.")
     for notice in notices_for(summary.diagnostics):
         log.warning(f"{notice.heading}. {notice.detail}")
     if advice := summary.diagnostics["advice"]:
@@ -210,17 +212,17 @@ def _fit_countries(
     worst = worst_of(refits.values())
     estimates = pd.concat([each.summary.estimates for each in results], ignore_index=True)
     if study.settings["under"] and not SavedRuns(study.output).has_draws:
-        _summary_of_refits(find_fit(study.folder))
+        _summary_of_refits(open_fit(study.folder))
     return estimates, worst | {"refits": refits}
 
 
-def _summary_of_refits(found: Found) -> Summary:
+def _summary_of_refits(fit: Fit) -> Summary:
     """Without the totals, which are of a few countries only. A study `under` another fit keeps a copy."""
-    summary, study = found.summary(), found.study
+    summary, study = summary_of(fit), fit.provenance.study
     countries = summary.estimates.query("area_type == 'country'").reset_index(drop=True)
     summary = replace(summary, estimates=countries)
-    is_whole = study and study.settings["under"] and not (found.named or SavedRuns(study.output).has_draws)
-    if study and is_whole and is_writable(study.output):
+    is_whole = study and study.settings["under"] and fit.provenance.folder == study.output
+    if study and is_whole and is_writable(study.output) and not SavedRuns(study.output).has_draws:
         stages.save_summary(summary, study.output)
     return summary
 
@@ -247,12 +249,13 @@ def _judged(
     return estimates, diagnostics
 
 
-def _warn_about_inputs(study: Study, current: Fit, command: str = "") -> None:
+def _warn_about_inputs(current: Fit) -> None:
+    if not (study := current.provenance.study):
+        return
     if current.settings["simulated"] and not study.is_bundled_example:
         log.info(f"The data in {study.folder} are simulated.")
-    if current.stale:
-        command = command or study.fit_command(current.run["engine"])
+    if current.provenance.stale:
         log.warning(
             f"the inputs in {study.folder} have changed since these draws were made, and the results "
-            f"are of the earlier inputs. Fit again with `{command} --force`."
+            f"are of the earlier inputs. Fit again with `{current.provenance.command} --force`."
         )

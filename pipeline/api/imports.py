@@ -132,7 +132,7 @@ def start_countries(
 ) -> list[Path]:
     """For `init`. Whatever would refuse it does so before anything is downloaded."""
     check_free(folder)
-    edition, _ = read_edition()
+    edition = read_edition()
     codes = [area.code for area in choose_areas(edition.tables.countries, names, ["country"])]
     world = world_from(options_for(CURRENT, None, False), sources, progress)
     return write_study(folder, country_study(world, codes, edition))

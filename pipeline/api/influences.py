@@ -9,8 +9,8 @@ import pandas as pd
 from upest.pipeline.api.arguments import Fitted, SamplerOptions, Several, command, fit_to_read
 from upest.pipeline.api.asked import FittedStudy
 from upest.pipeline.api.errors import UpestError
-from upest.pipeline.api.fits import find_fit, find_fit_of
 from upest.pipeline.api.targets import require_csv, save_answer
+from upest.pipeline.fits import open_fit, open_fit_of
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.influence import in_order, largest_moves, save_influence, saved_influence
 from upest.pipeline.questions.shipped_influence import shipped_influence
@@ -35,11 +35,11 @@ def influence(
     `out` is a CSV, and the rest is for refits, as in `fit`.
     """
     require_csv(out)
-    found, country = find_fit_of(country, fit_to_read(study, from_))
+    found, country = open_fit_of(country, fit_to_read(study, from_))
     asked = FittedStudy(found, "influence", None)
-    types = area_type if asked.fit.edition else ["country"]
+    types = area_type if asked.fit.provenance.edition else ["country"]
     [area] = choose_areas(asked.fit.tables.countries, [country], types)
-    if asked.fit.edition:
+    if asked.fit.provenance.edition:
         if (table := shipped_influence(asked.fit, area)).empty:
             raise UpestError(f"the shipped fit has no observation of {area.name} to leave out")
     else:
@@ -60,14 +60,13 @@ def influence(
 def _of_study(asked: FittedStudy, code: str, request: Request) -> tuple[FittedStudy, pd.DataFrame]:
     """With the fit that it is of, which among refits is the country's own."""
     from upest.pipeline.one_country.influence import influence
-    from upest.pipeline.one_country.refit import workers
 
-    if asked.fit.stale:
+    if asked.fit.provenance.stale:
         raise UpestError(f"the inputs have changed since the fit; run `{asked.fit_command} --force` first")
     assert asked.study
-    if asked.fit.under and len(codes := asked.fit.tables.countries["iso3"]) > 1:
+    if asked.fit.provenance.under and len(codes := asked.fit.tables.countries["iso3"]) > 1:
         asked = FittedStudy(
-            find_fit(asked.study.output / "countries" / file_stems(codes)[code]), "influence", None
+            open_fit(asked.study.output / "countries" / file_stems(codes)[code]), "influence", None
         )
     fit, owner = asked.fit, asked.study
     assert owner
@@ -75,7 +74,6 @@ def _of_study(asked: FittedStudy, code: str, request: Request) -> tuple[FittedSt
         raise UpestError("upest.yaml, model_file: influence needs the bundled model's likelihood; remove it")
     request = replace(request, engine=request.engine or fit.run["engine"])
     if (table := saved_influence(owner.output, fit, code, request.chosen)) is None:
-        with workers(fit.settings, request) as executor:
-            table = influence(owner, fit, code, asked.flags["converged"], request, executor)
+        table = influence(owner, fit, code, request)
         save_influence(owner.output, fit, code, table, request.chosen)
     return asked, table

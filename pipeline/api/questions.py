@@ -23,9 +23,9 @@ from upest.pipeline.api.arguments import (
 )
 from upest.pipeline.api.asked import FittedStudy
 from upest.pipeline.api.errors import UpestError, UsageError
-from upest.pipeline.api.fits import find_fit, find_fit_of
 from upest.pipeline.api.targets import require_csv, save_answer
 from upest.pipeline.core.groups import MARITAL
+from upest.pipeline.fits import open_fit, open_fit_of
 from upest.pipeline.questions import query as ask
 from upest.pipeline.questions.beside import Beside
 from upest.pipeline.questions.choices import choose_areas
@@ -83,7 +83,7 @@ def show(
     Observatory, whose figures are set beside ours. The other keywords are as for `query`.
     """
     figures = read_published(published)
-    found, country = find_fit_of(country, fit_to_read(study, from_))
+    found, country = open_fit_of(country, fit_to_read(study, from_))
     asked = FittedStudy(found, "show", interval)
     fit, periods = asked.fit, asked.fit.periods.labels[: asked.fit.periods.latest + 1]
     [area] = choose_areas(fit.tables.countries, [country], area_type)
@@ -135,7 +135,7 @@ def query(
     if change and period:
         raise UsageError("--change names its own two periods; leave out --period")
     indicators = ask.choose_indicators(indicator)
-    asked = FittedStudy(find_fit(fit_to_read(study, from_)), "query", interval)
+    asked = FittedStudy(open_fit(fit_to_read(study, from_)), "query", interval)
     require_csv(out, grouping)
     fit, countries = asked.fit, asked.fit.tables.countries
     added, notes = read_grouping(grouping, countries) if grouping else ([], [])
@@ -176,7 +176,7 @@ def scenario(
         )
     women = MARITAL if marital == "both" else (marital,)
     what_if = Scenario(unmet_met or 0, traditional_to_modern or 0, modern_lost or 0, women)
-    asked = FittedStudy(find_fit(fit_to_read(study, from_)), "scenario", interval)
+    asked = FittedStudy(open_fit(fit_to_read(study, from_)), "scenario", interval)
     require_csv(out)
     areas = with_total(asked.areas(area, area_type))
     answer = averted(asked.fit, what_if, areas, period, interval, kind)
@@ -214,7 +214,7 @@ def compare(
     indicators = ask.choose_indicators(indicator)
     require_csv(out)
     require_csv(rows_out)
-    first, second = (FittedStudy(find_fit(each), "compare", interval) for each in given)
+    first, second = (FittedStudy(open_fit(each), "compare", interval) for each in given)
     flags: dict[str, bool] = {}
     warnings = []
     for side, folder, asked in (("a", a, first), ("b", b, second)):
@@ -224,25 +224,29 @@ def compare(
         ]
     fits = first.fit, second.fit
     areas = choose_areas(second.fit.tables.countries, area, area_type) if area or area_type else None
-    if areas is None and any(fit.under for fit in fits):  # a refit's totals are of its few countries
+    if areas is None and any(
+        fit.provenance.under for fit in fits
+    ):  # a refit's totals are of its few countries
         in_first = set(first.fit.tables.countries["iso3"])
         codes = [code for code in second.fit.tables.countries["iso3"] if code in in_first]
         if not codes:
             raise UpestError("the two fits have no country in common; compare a refit with its global fit")
         areas = choose_areas(second.fit.tables.countries, codes, ["country"])
     warnings += [
-        f"{side} was refitted under {fit.under}." for side, fit in zip("AB", fits, strict=True) if fit.under
+        f"{side} was refitted under {fit.provenance.under.name}."
+        for side, fit in zip("AB", fits, strict=True)
+        if fit.provenance.under
     ]
     moved = compare_estimates(*fits, indicators, areas, interval).assign(interval=first.interval, **flags)
     moved = in_order(moved).assign(a_fit=first.name, b_fit=second.name)
-    if first.study and second.study and not any(fit.under for fit in fits):
+    if first.study and second.study and not any(fit.provenance.under for fit in fits):
         inputs = fitted_inputs(first.study), fitted_inputs(second.study)
     else:
         inputs = outlines(first.fit.tables, second.fit.tables)
         warnings.append(
             "The shipped fit holds no copy of its sources, so only the observations' ids, years and "
             "treatments are compared, and neither their values nor the population."
-            if any(fit.edition for fit in fits)
+            if any(fit.provenance.edition for fit in fits)
             else "A refit keeps its observations and not its input files, so only those are compared."
         )
     rows = compare_inputs(*inputs, first.fit.tables, second.fit.tables)

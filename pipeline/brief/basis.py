@@ -26,12 +26,12 @@ def basis(facts: Facts, language: Language) -> Iterator[Block]:
             "that it has on abortion and pregnancy intention."
         )
     ]
-    if len(fit.tables.countries) > 1 or fit.under:
+    if len(fit.tables.countries) > 1 or fit.provenance.under:
         said.append(say("Where those are few, it leans on other countries, above all those of the region."))
     said.append(say("It counts every abortion as the end of an unintended pregnancy."))
-    if fit.under:
+    if fit.provenance.under:
         said.append(say("The country was estimated again on its own, under an earlier fit of the others."))
-    if later := fit.run.get("later_periods"):
+    if later := fit.verdict.get("later_periods"):
         said.append(say("From {year} on, no other country’s data inform the trend.", year=later[0][:4]))
     if not facts.cluster_has_points:
         said.append(
@@ -40,7 +40,7 @@ def basis(facts: Facts, language: Language) -> Iterator[Block]:
                 "so take particular care in quoting the abortion figures."
             )
         )
-    thin_after = fit.edition.thin_after if fit.edition else fit.run.get("thin_after")
+    thin_after = fit.provenance.thin_after
     if thin_after and fit.periods.spans[fit.periods.latest][1] > thin_after:
         said.append(
             say(
@@ -79,7 +79,9 @@ def _weightiest(facts: Facts, language: Language) -> Text:
 
 def _outlook(facts: Facts, language: Language) -> Iterator[Text]:
     # The page has room for each indicator's furthest fault alone.
-    for check in {each.indicator: each for each in facts.fit.outlook if each.is_miscalibrated}.values():
+    for check in {
+        each.indicator: each for each in facts.fit.provenance.outlook if each.is_miscalibrated
+    }.values():
         is_abortion, is_next = check.indicator == "abortion_rate", check.periods_ahead == 1
         yield language.say(
             "Beyond the years with data the intervals are not calibrated: in tests, {share} intervals held "
@@ -120,14 +122,14 @@ def citation(facts: Facts, language: Language) -> Iterator[Block]:
     said = [say("These are not the official estimates of the UN, WHO or the Guttmacher Institute.")]
     if "simulated" in facts.marks:
         said.append(say("They come from simulated data, so do not cite them."))
-    elif fit.edition:
-        said.append(say("Cite as: {citation}", citation=fit.edition.citation))
+    elif fit.provenance.edition:
+        said.append(say("Cite as: {citation}", citation=fit.provenance.edition.citation))
     else:
         said.append(
             say(
                 "They are those of the study “{title}”, as reported on {date}. For the method, cite upest "
                 "{version} and {paper}.",
-                title=shorten(fit.title or facts.area.name, LONGEST_TITLE),
+                title=shorten(fit.provenance.title or facts.area.name, LONGEST_TITLE),
                 date=language.date(date.today()),
                 version=version("upest"),
                 paper=fit.model.reported.paper,

@@ -117,7 +117,7 @@ def who(facts: Facts, language: Language, published: pd.DataFrame) -> Iterator[B
         "upest",
     ]
     yield Table(header, rows, [3, 1, 1, 1.3, 1.3], range(1, 5))
-    if facts.fit.edition:
+    if facts.fit.provenance.edition:
         why = say(
             "Ours differ because they come from an independent run of the model, on public data only, with "
             "fewer surveys of pregnancy intention and the UN’s later figures for births and women."

@@ -89,7 +89,7 @@ def gather(beside: Beside, diagnostics: Mapping[str, Any], area: Area) -> Facts:
     return Facts(
         fit=fit,
         area=area,
-        iso3=area.code if fit.edition else real_countries([area]).get(area),
+        iso3=area.code if fit.provenance.edition else real_countries([area]).get(area),
         interval=interval,
         marks=[notice.kind for notice in notices_for(diagnostics)],
         levels=query.levels(fit, question),

@@ -36,7 +36,7 @@ def findings(facts: Facts, language: Language, figure: Picture) -> Iterator[Bloc
             share=language.share(facts.interval),
         ),
         outlook if any(facts.fit.periods.projected) else "",
-        credited if facts.fit.edition and has_counts else "",
+        credited if facts.fit.provenance.edition and has_counts else "",
         style="note",
     )
     yield paragraph(say("If the need for contraception were met"), style="heading")

@@ -29,6 +29,7 @@ class Edition:
     # By country: its latest reported figure, in the columns of a study's abortions, with its `kind`.
     reported: dict[str, dict[str, Any]] = field(default_factory=dict)
     far_from_register: dict[str, str] = field(default_factory=dict)  # by country, what its readers are told
+    marks: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by country, its `data_marks`
 
     @property
     def citation(self) -> str:

@@ -1,7 +1,7 @@
 """A model as the stages see it, and a finished fit of one."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from upest.pipeline.core.data_list import Arrays, ModelData
 from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.groups import group_sizes
 from upest.pipeline.core.periods import Periods, study_periods
-from upest.pipeline.core.results import Events, Summary
+from upest.pipeline.core.results import Events, RunRecord, Summary, Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, Inputs
@@ -83,8 +83,63 @@ class OutlookCheck:
 
 
 @dataclass(frozen=True)
+class GlobalFit:
+    """The fit from which a one-country refit took its hyperparameters."""
+
+    name: str  # as a sentence would put it
+    source: str | None  # "world" or a study's folder; the first release did not record a folder
+    clusters_with_points: Mapping[str, Sequence[str]]  # by table
+    later_periods: Sequence[str] = ()  # the refit's periods that it does not have
+    thin_after: int | None = None
+    is_edition: bool = False  # it is today's, so the refit's draws pair with the edition's
+    superseded_by: str = ""  # the name of today's edition, if it is an earlier one
+    is_shared: bool = False  # the study's countries were refitted under the same draws of it
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a fit comes from. One that was made in memory has the defaults."""
+
+    title: str = ""
+    stale: bool = False  # the study's inputs or model have changed since the draws were made
+    study: Study | None = None
+    command: str = ""  # the one that fits it again
+    folder: Path | None = None  # where its report goes
+    summarised_in: Path | None = None  # the folder of its estimates.csv, if that is up to date
+    validated_in: Path | None = None  # the folder whose validation speaks of it
+    edition: Edition | None = None  # set if it is the fit that ships
+    under: GlobalFit | None = None  # set if its countries were refitted one by one
+    outlook: tuple[OutlookCheck, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """The name holds no path, so that it can go into what is published."""
+        if self.edition:
+            return f"the {self.edition.name} (version {self.edition.version})"
+        return f"the study “{self.title}”" + (f", refitted under {self.under.name}" if self.under else "")
+
+    @property
+    def has_regions(self) -> bool:
+        """A refit holds only some of a region's countries, and none of its hyperparameters."""
+        return self.under is None
+
+    @property
+    def has_source_values(self) -> bool:
+        """The edition's tables hold no births and no observed abortions, which are not ours to pass on."""
+        return self.edition is None
+
+    @property
+    def thin_after(self) -> int | None:
+        """The year after which few of the world's countries have data, if the fit rests on the edition."""
+        origin = self.edition or self.under
+        return origin.thin_after if origin else None
+
+
+@dataclass(frozen=True)
 class Fit:
-    """`posterior` holds, after (chain, draw): `omega` (country, period, group), pregnancies per woman
+    """Draws, with all that is needed to read them: a study's, a refit's or the edition's alike.
+
+    `posterior` holds, after (chain, draw): `omega` (country, period, group), pregnancies per woman
     a year; `alpha` (country, period, marital), the share of unintended pregnancies that end in
     abortion; and the hyperparameters, under their names in the .bug file. A model with other groups
     keeps what its definition lists.
@@ -94,14 +149,12 @@ class Fit:
     posterior: xr.Dataset
     tables: Classified
     settings: Settings
-    run: dict[str, Any]  # engine, chains, warmup, draws, thin, seed, seconds, cpu_seconds, divergences
-    title: str = ""
-    stale: bool = False  # the study's inputs or model have changed since these draws were made
-    # Only the fit that ships has one. Its tables hold no births and no observed abortions, and its
-    # women are each period's means.
-    edition: Edition | None = None
-    under: str = ""  # for a refit, its global fit, as a sentence would put it
-    outlook: tuple[OutlookCheck, ...] = ()  # set for its readers, where a forecast was validated
+    run: RunRecord
+    provenance: Provenance = Provenance()
+    verdict: Verdict = field(default_factory=Verdict)  # empty until the draws have been judged
+
+    def with_provenance(self, **changes: Any) -> "Fit":
+        return replace(self, provenance=replace(self.provenance, **changes))
 
     @cached_property
     def periods(self) -> Periods:

@@ -1,5 +1,6 @@
 """A study: a folder of settings and inputs, and the place where its outputs go."""
 
+import logging
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,8 @@ from upest.pipeline.support.shell import quoted
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "config" / "example"
 STAGES = ("as_read", "classified", "build", "chains", "draws", "countries", "influence", "validation")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -117,4 +120,12 @@ def open_study(folder: Path | str | None = None) -> Study:
             f"check the path, or start one with `upest init {quoted(folder)}`"
         )
     sweep(study.output, study.inputs)
+    return study
+
+
+def find_study(folder: Path | str | None) -> Study:
+    """Open a study for a command, and say so if it is the example."""
+    study = open_study(folder)
+    if study.is_bundled_example:
+        log.info("No study here, so this is the bundled example (simulated data). Outputs go to ./output.")
     return study

@@ -1,137 +1,95 @@
-"""What one country needs of a global fit, and the compact file that holds it."""
+"""What one country takes from a global fit, and whether that means the same thing in the country's study."""
 
-import json
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from upest.pipeline.bearak2020.parameters import ABOVE
-from upest.pipeline.build import read_model_data
-from upest.pipeline.core.data_list import ModelData
+from upest.pipeline.bearak2020.definition import MODEL
+from upest.pipeline.bearak2020.parameters import ABOVE, KEPT
+from upest.pipeline.core.data_list import Arrays, ModelData
+from upest.pipeline.core.edition import WORLD, Shipped
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.periods import Periods
+from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.results import HEADLINE
-from upest.pipeline.core.settings import saved_trends
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.core.tables import Classified
-from upest.pipeline.one_country.news import observations_by_region, population_marks, row_marks
-from upest.pipeline.run import edition
+from upest.pipeline.run.edition import read_edition
 from upest.pipeline.run.manifest import Manifest
 from upest.pipeline.run.models import model_of, require_main_model
-from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.run.stages import current_fit
 from upest.pipeline.sample.mend import borrowed_fit
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import convergence, evidence, indicator_draws
 from upest.pipeline.summarise.diagnostics import judge
 from upest.pipeline.summarise.estimates import estimate
-from upest.pipeline.summarise.verdict import divergent_share
-from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.files import atomic_path, content_hash, read_json
+from upest.pipeline.summarise.summary import verdict_on
+from upest.pipeline.support.errors import DamageError, InputError, Problem, UpestError
+from upest.pipeline.support.files import read_json
+from upest.pipeline.support.spelling import did_you_mean, nearest
 
-HYPERPARAMETERS = "hyperparameters.npz"
-SHIPPED = bundled("world", HYPERPARAMETERS)  # of the paper's revision, 1990-2019
-SHIPPED_DRAWS = 600
 OURS = "the world fit that comes with upest"
-COMPARED = (*HEADLINE, "pct_births_unintended", "unintended_pregnancies", "abortions")
-COVARIATES = ("n_g", "covariate_cpg", "first_e", "last_e")
-INTERVALS = (0.5, 0.8, 0.9, 0.95)
-SETTINGS = (
-    "trends",
-    "priors",
-    "assumptions",
-    "covariates",
-    "high_income_clusters",
-    "survey_bias_clusters",
-    "simulated",
-)
 RUN_FACTS = ("engine", "chains", "warmup", "draws", "thin", "seed", "posterior_key")
-VERDICT = ("converged", "max_rhat", "min_ess")
+COVARIATES = ("n_g", "covariate_cpg", "first_e", "last_e")  # in the data list
+# These define the rates. The other assumptions only describe data, and may differ.
+DEFINING = ("losses_per_birth", "losses_per_abortion", "modern_failure_rate")
+OR_REFIT = "or fit the whole study, without --country or the setting `under`"
+MOVED = ("Southern Latin America", "High-income", "Latin America and Caribbean")  # a region, from and to
+
+log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class GlobalFit:
-    name: str  # as a sentence would put it
-    nodes: Arrays  # ABOVE, as (draw, ...), chain after chain
-    estimates: np.ndarray  # by (country, indicator, end, period); ends are the quantiles of `facts["ends"]`
-    covariates: Arrays  # COVARIATES, from its data list
-    facts: dict[str, Any]  # labels, settings, the run and its verdict, and a record per country
-
-    @property
-    def size(self) -> int:
-        return len(self.nodes["sigma_m_nn"])
-
-    @property
-    def title(self) -> str:
-        return f"the {self.facts['edition']}" if self.facts.get("edition") else "a later fit of those years"
-
-    @property
-    def trends(self) -> str:
-        return saved_trends(self.facts["settings"])
-
-    def before(self, code: str, indicator: str, interval: float) -> np.ndarray:
-        """The median, lower and upper end, each by period."""
-        ends = [self.facts["ends"].index(end) for end in (0.5, *ends_of(interval))]
-        country = list(self.facts["countries"]).index(code)
-        return self.estimates[country, self.facts["indicators"].index(indicator), ends].astype(float)
-
-    def later(self, periods: list[str]) -> list[str]:
-        """Those of a compatible study's periods that lie beyond this fit's."""
-        return periods[len(self.facts["labels"]["period"]) :]
-
-    def until(self, count: int) -> "GlobalFit":
-        """With its first periods only. Those do not depend on how many a study goes on to."""
-        labels = self.facts["labels"] | {"period": self.facts["labels"]["period"][:count]}
-        return replace(self, estimates=self.estimates[..., :count], facts=self.facts | {"labels": labels})
-
-    @property
-    def clusters_with_points(self) -> dict[str, list[str]]:
-        """By table. The paper's revision records only the exceptions, which are all of abortions."""
-        clusters = sorted(set(self.facts["cluster_of"].values()))
-        with_abortions = [name for name in clusters if name not in self.facts.get(evidence.KEY, ())]
-        return self.facts.get(evidence.POOLED, {"intention": clusters, "abortions": with_abortions})
-
-    def has_interval(self, interval: float) -> bool:
-        return set(ends_of(interval)) <= set(self.facts["ends"])
+def open_global_fit(study: Study, source: Path | str | Shipped) -> Fit:
+    """Read the edition, or a study's finished draws, whatever has become of its inputs since."""
+    if source is WORLD:
+        return read_edition()
+    other = study if source == study.folder else open_study(source)
+    if not SavedRuns(other.output).has_draws:
+        raise UpestError(
+            f"{other.folder} has no finished fit to take hyperparameters from; make one with "
+            f"`{other.fit_command()}`, or use `--from world`"
+        )
+    try:
+        fit = borrowed_fit(other, model_of)
+    except DamageError:
+        if other.output.resolve() != study.output.resolve():
+            raise
+        current_fit(study)  # mends it, or says what will
+        fit = borrowed_fit(other, model_of)
+    require_main_model(fit.settings, f"Taking hyperparameters from {other.folder}")
+    if fit.settings["model_file"] is not None:
+        raise UpestError(
+            f"{other.folder} was fitted with its own model_file, and one country can be refitted only with "
+            "the bundled model; fit the whole study instead"
+        )
+    fit = fit.with_provenance(title=other.title, study=other)
+    # Judging a world fit takes a while, so diagnostics.json serves if it is of these very draws.
+    if Manifest(other.output).is_intact("summarise"):
+        saved = read_json(other.output / "diagnostics.json")
+        if all(saved[x] == fit.run.get(x) for x in ("engine", "draws", "seed", "seconds", "cpu_seconds")):
+            return replace(fit, verdict=saved)
+    interval = fit.settings["interval"]
+    return replace(fit, verdict=verdict_on(fit, estimate(fit, HEADLINE, interval, "eti"), interval))
 
 
-def ends_of(interval: float) -> tuple[float, float]:
-    return round((1 - interval) / 2, 10), round((1 + interval) / 2, 10)
+def name_of(world: Fit) -> str:
+    edition = world.provenance.edition
+    return f"{OURS} ({edition.name})" if edition else f"the fit of “{world.provenance.title}”"
 
 
-def evenly(count: int, available: int) -> np.ndarray:
-    """Positions spread as widely as they can be, so that the draws are least alike."""
-    return np.arange(min(count, available)) * available // min(count, available)
-
-
-def country_record(tables: Classified, code: str, covariates: dict[str, list[str]]) -> dict[str, Any]:
-    """Enough to tell later what has changed for a country, without keeping its data."""
-    record: dict[str, Any] = {}
-    for name in ("intention", "abortions"):
-        table = getattr(tables, name)
-        record[name] = int(((table["iso3"] == code) & (table["treatment"] != "excluded")).sum())
-    if used := sorted({name for names in covariates.values() for name in names}):
-        rows = tables.covariates[tables.covariates["iso3"] == code].set_index("year")[used]
-        cells = rows.dropna(how="all").sort_index().reset_index().to_numpy(float)
-        record["covariates"] = content_hash([f"{x:.10g}" for x in cells.ravel()])
-    return record
-
-
-def data_record(tables: Classified, code: str, periods: Periods) -> dict[str, Any]:
-    """Hashes by which a refit knows its new rows and population."""
-    population = tables.population[tables.population["iso3"] == code]
-    record: dict[str, Any] = {"population": population_marks(population, periods)}
-    rows = {name: (x := getattr(tables, name))[x["iso3"] == code] for name in evidence.TABLES}
-    if all((each["reported"] != "").all() for each in rows.values()):  # the first release did not keep it
-        record["marks"] = {name: row_marks(each).tolist() for name, each in rows.items()}
-    return record
+def identity(world: Fit) -> dict[str, Any]:
+    """Return what tells this global fit from any other. A refit's key and its diagnostics hold it."""
+    verdict = {key: world.verdict.get(key) for key in ("converged", "max_rhat", "min_ess")}
+    return {key: world.run.get(key) for key in RUN_FACTS} | verdict
 
 
 def unconverged_regions(fit: Fit) -> list[str]:
-    """Those whose own headline estimates, or any of their countries', miss the limits."""
+    """Name the regions whose own headline estimates, or any of whose countries', miss the limits."""
+    if fit.verdict.get("converged"):
+        return []
     table = estimate(fit, HEADLINE, fit.settings["interval"], "eti")
     table = table[table["area_type"].isin(["country", "region"])]
     region_of = fit.tables.countries.set_index("iso3")["region"]
@@ -139,114 +97,140 @@ def unconverged_regions(fit: Fit) -> list[str]:
     return [str(region) for region, rows in table.groupby(regions) if not judge(fit, rows)["converged"]]
 
 
-def condense(
-    fit: Fit,
-    built: ModelData,
-    verdict: dict[str, Any],
-    wanted: str | None = None,
-    interval: float = 0.8,
-    tables: Classified | None = None,
-) -> GlobalFit:
-    """All the fit's draws of the upper levels, with the estimates of the `wanted` country or of all.
+def later_periods(world: Fit, periods: list[str]) -> list[str]:
+    """Name the periods of a compatible study that the global fit lacks. A short last one is among them."""
+    return [label for label in periods if label not in world.periods.labels]
 
-    `tables` are the data that it was made from, where its own are an edition's outline of them.
+
+def _without_covariates(tables: Classified, settings: Settings) -> ModelData:
+    return MODEL.build(tables, settings | {"covariates": {target: [] for target in settings["covariates"]}})
+
+
+def own_data(tables: Classified, settings: Settings) -> str:
+    """Hash all that the country's own tables and the settings give the model."""
+    return _without_covariates(tables, settings).fingerprint()
+
+
+def build_country(tables: Classified, settings: Settings, world: Fit) -> ModelData:
+    """Make the data list of `tables`' one country, with its covariates on the global fit's scale."""
+    built = _without_covariates(tables, settings)
+    if "term" not in world.posterior.dims:
+        return built
+    whole = MODEL.build(world.tables, world.settings)
+    covariates = {name: whole.data[name] for name in COVARIATES}
+    country = whole.labels["country"].index(built.labels["country"][0])
+    covariates["covariate_cpg"] = covariates["covariate_cpg"][[country]]
+    return replace(built, data=built.data | covariates, labels=built.labels | {"term": whole.labels["term"]})
+
+
+def hyperparameters(world: Fit, built: ModelData, chosen: np.ndarray) -> Arrays:
+    """Take the country's hyperparameters from the `chosen` draws, which count through the chains in turn.
+
+    Each is (*chosen.shape, ...). Later periods repeat the last one that the global fit shares.
     """
-    posterior, countries, nodes = fit.posterior, fit.tables.countries, {}
+    given, at = {}, np.divmod(chosen, world.posterior.sizes["draw"])
     for node, dims in ABOVE.items():
-        shape = [len(built.labels.get(dim, ())) for dim in dims]
-        kept = posterior[fit.model.sampled.kept[node][0]].to_numpy() if all(shape) else np.empty(0)
-        nodes[node] = kept.reshape(posterior.sizes["chain"] * posterior.sizes["draw"], *shape)
-
-    codes = [code for code in countries["iso3"] if wanted in (None, code)]
-    ends = sorted({0.5, *(end for each in (*INTERVALS, interval) for end in ends_of(each))})
-    estimates = np.empty((len(codes), len(COMPARED), len(ends), len(fit.periods)), np.float32)
-    if codes:
-        for index, draws in enumerate(indicator_draws(fit, COMPARED, areas=codes).values()):
-            estimates[:, index] = np.quantile(draws, ends, axis=(0, 1)).swapaxes(0, 1)
-    facts: dict[str, Any] = {
-        "title": fit.title,
-        "labels": built.labels,
-        "cluster_of": dict(zip(countries["region"], countries["cluster"], strict=True)),
-        "region_of": dict(zip(countries["iso3"], countries["region"], strict=True)),
-        "reference": fit.periods.labels[fit.periods.reference],
-        "settings": {key: fit.settings[key] for key in SETTINGS}
-        | {"simulated": fit.settings["simulated"] or fit.tables.has_made_up_rows},
-        "run": {key: fit.run.get(key) for key in RUN_FACTS} | {key: verdict[key] for key in VERDICT},
-        "unconverged_regions": [] if verdict["converged"] else unconverged_regions(fit),
-        "divergent_share": divergent_share(fit, verdict),
-        evidence.KEY: evidence.clusters_without_abortion_points(fit),
-        evidence.POOLED: {table: evidence.clusters_with_points(fit, table) for table in evidence.TABLES},
-        "indicators": list(COMPARED),
-        "ends": ends,
-        "countries": {code: country_record(fit.tables, code, fit.settings["covariates"]) for code in codes},
-        "edition": fit.edition and fit.edition.name,
-        "thin_after": fit.edition and fit.edition.thin_after,
-    }
-    for code in codes:
-        facts["countries"][code] |= data_record(tables or fit.tables, code, fit.periods)
-    facts["observations"] = observations_by_region(fit.tables)
-    covariates = {key: built.data[key] for key in COVARIATES}
-    return GlobalFit(f"the fit of “{fit.title}”", nodes, estimates, covariates, facts)
+        if (name := KEPT[node][0]) not in world.posterior:  # as ρ is not in a random walk
+            given[node] = np.empty((*chosen.shape, 0))
+            continue
+        given[node] = world.posterior[name].to_numpy()[at].astype(float)
+        for axis, dim in enumerate(dims, chosen.ndim):
+            places = world.posterior.indexes[dim].get_indexer(built.labels.get(dim, []))
+            given[node] = given[node].take(np.maximum.accumulate(places) if dim == "period" else places, axis)
+    return given
 
 
-def has_fit(study: Study) -> bool:
-    return SavedRuns(study.output).has_draws
+def regrouped(tables: Classified, world: Fit) -> Classified:
+    """A study that was written for the shipped fit before a region changed cluster follows the region."""
+    (country,) = tables.countries.itertuples()
+    if (country.region, country.cluster, _clusters(world).get(str(country.region))) != MOVED:
+        return tables
+    log.warning(f"{name_of(world)} has {MOVED[0]} in {MOVED[2]}, so this refit takes that as its cluster.")
+    return replace(tables, countries=tables.countries.assign(cluster=MOVED[2]))
 
 
-def of_study(study: Study, wanted: str | None = None, interval: float = 0.8) -> GlobalFit:
-    """From the study's finished draws, whatever has become of its inputs since. Writes nothing there."""
-    if not has_fit(study):
-        raise UpestError(
-            f"{study.folder} has no finished fit to take hyperparameters from; make one with "
-            f"`{study.fit_command()}`, or use `--from world`"
+def _clusters(world: Fit) -> dict[str, str]:
+    return dict(world.tables.countries[["region", "cluster"]].to_numpy())
+
+
+def require_compatible(tables: Classified, settings: Settings, world: Fit) -> None:
+    """`tables` hold the one country."""
+    (country,), periods = tables.countries.itertuples(), study_periods(settings, tables.population["year"])
+    problems = [
+        *_place(country, settings, world),
+        *_periods(str(country.iso3), periods, world),
+        *_settings(settings, world),
+        *_covariates(tables, settings, world),
+    ]
+    if problems:
+        raise InputError(problems)
+
+
+def _place(country: Any, settings: Settings, world: Fit) -> Iterator[Problem]:
+    clusters, name = _clusters(world), name_of(world)
+    region = world.tables.countries.set_index("iso3")["region"].get(country.iso3, country.region)
+    if region != country.region:
+        fault = f"is not the region of {country.iso3} in {name}"
+        yield Problem("countries", fault, f"use {region}, {OR_REFIT}", column="region", value=country.region)
+    elif region not in clusters:
+        choices = f"use one of: {'; '.join(sorted(clusters))}; {OR_REFIT}"
+        remedy = did_you_mean(nearest(region, clusters), choices)
+        fault = f"({country.iso3}) is not a region of {name}"
+        yield Problem("countries", fault, remedy, column="region", value=region)
+    elif (cluster := clusters[region]) != country.cluster:
+        fault = f"({country.iso3}) is not the cluster of {region} in {name}"
+        yield Problem("countries", fault, f"use {cluster}", column="cluster", value=country.cluster)
+    else:
+        for key in ("high_income_clusters", "survey_bias_clusters"):
+            if (listed := cluster in world.settings[key]) != (cluster in settings[key]):
+                fault = f"{'lacks' if listed else 'lists'} {cluster}, unlike {name}"
+                remedy = f"set `{key}: [{cluster}]`" if listed else "take it out"
+                yield Problem("upest.yaml", fault, f"{remedy}, {OR_REFIT}", column=key)
+
+
+def _periods(code: str, own: Periods, world: Fit) -> Iterator[Problem]:
+    """A study may end sooner or later, unless it would need covariates on the global fit's scale."""
+    theirs = world.periods
+    reference = theirs.labels[theirs.reference]
+    is_alike = own.start == theirs.start and own.labels[own.reference] == reference
+    if is_alike and ("term" not in world.posterior.dims or own.labels == theirs.labels):
+        return
+    start, end, year = theirs.start, theirs.spans[theirs.latest][1], theirs.spans[theirs.reference][0]
+    wanted = f"start: {start}, end: {end}, length: {theirs.length}, reference: {year}"
+    remedy = f"give the population for {start}-{end} and set `periods: {{{wanted}}}`, {OR_REFIT}"
+    if code not in world.posterior.indexes["country"]:
+        remedy = (
+            "for a county or province, fit the study on its own, without --country, --from or `under`, "
+            "which takes any years in which each area has births, women and contraceptive use; "
+            f"for a country, {remedy.removesuffix(f', {OR_REFIT}')}"
         )
-    fit = replace(borrowed_fit(study, model_of), title=study.title)
-    require_main_model(fit.settings, f"Taking hyperparameters from {study.folder}")
-    if fit.settings["model_file"] is not None:
-        raise UpestError(
-            f"{study.folder} was fitted with its own model_file, and one country can be refitted only with "
-            "the bundled model; fit the whole study instead"
+    mine, its = (f"{', '.join(x.labels)} (reference {x.labels[x.reference]})" for x in (own, theirs))
+    yield Problem("upest.yaml", f"are {mine}, but {name_of(world)} has {its}", remedy, column="periods")
+
+
+def _settings(settings: Settings, world: Fit) -> Iterator[Problem]:
+    for section in ("priors", "assumptions", "covariates"):
+        for name in DEFINING if section == "assumptions" else world.settings[section]:
+            if (own := settings[section][name]) != (wanted := world.settings[section][name]):
+                fault, remedy = (
+                    f"is {own}, but {wanted} in {name_of(world)}",
+                    f"set it to {wanted}, {OR_REFIT}",
+                )
+                yield Problem("upest.yaml", fault, remedy, column=f"{section}.{name}")
+
+
+def _covariates(tables: Classified, settings: Settings, world: Fit) -> Iterator[Problem]:
+    """Covariates are filled in and standardised over all countries, so only the global fit's can be used."""
+    used = sorted({name for names in settings["covariates"].values() for name in names})
+    if not used or settings["covariates"] != world.settings["covariates"]:
+        return
+    code = tables.countries["iso3"].item()
+    own, theirs = (
+        x.of_country(code).covariates.set_index("year")[used].dropna(how="all").sort_index().reset_index()
+        for x in (tables, world.tables)
+    )
+    if own.shape != theirs.shape or not np.allclose(own, theirs, rtol=1e-9, atol=0, equal_nan=True):
+        fault = (
+            f"those of {code} are not the ones in {name_of(world)}, which scaled them over all its countries"
         )
-    return condense(fit, fitted_data(study), _verdict(study, fit), wanted, interval)
-
-
-def fitted_data(study: Study) -> ModelData:
-    return read_model_data(study.output / "draws" / "made_from" / "build")
-
-
-def _verdict(study: Study, fit: Fit) -> dict[str, Any]:
-    """Judging a world fit takes a while, so use diagnostics.json if it is of these very draws."""
-    if Manifest(study.output).is_intact("summarise"):
-        saved = read_json(study.output / "diagnostics.json")
-        if all(saved[key] == fit.run[key] for key in ("engine", "draws", "seed", "seconds", "cpu_seconds")):
-            return saved
-    return convergence(fit)
-
-
-def write_global_fit(whole: GlobalFit, target: Path, draws: int = SHIPPED_DRAWS) -> None:
-    """Half precision moves a log rate by 0.002 at most, a fifth of the least standard deviation."""
-    chosen = evenly(draws, whole.size)
-    with atomic_path(target) as partial:
-        arrays: dict[str, Any] = {node: x[chosen].astype(np.float16) for node, x in whole.nodes.items()}
-        arrays |= whole.covariates
-        facts = np.frombuffer(json.dumps(whole.facts, allow_nan=False).encode(), np.uint8)
-        np.savez_compressed(partial, estimates=whole.estimates, facts=facts, **arrays)
-
-
-def shipped(periods: Sequence[str] = ()) -> GlobalFit:
-    """For a study of these periods: the current edition if they go beyond the paper's and are its own."""
-    paper = _read(SHIPPED, f"{OURS} for the paper's years")
-    if not paper.later(list(periods)):
-        return paper
-    current = _read(edition.FOLDER / HYPERPARAMETERS, OURS)
-    shared = zip(periods, current.facts["labels"]["period"], strict=False)
-    return current.until(len(periods)) if all(own == its for own, its in shared) else paper
-
-
-def _read(path: Path, name: str) -> GlobalFit:
-    with np.load(path) as saved:
-        facts = json.loads(saved["facts"].tobytes())
-        name = f"{name} ({facts.get('edition') or '“{}”'.format(facts['title'])})"
-        nodes = {node: saved[node] for node in ABOVE if node in saved}
-        nodes.setdefault("rho_t", np.empty((len(nodes["sigma_m_nn"]), 0)))  # a random walk has none
-        return GlobalFit(name, nodes, saved["estimates"], {key: saved[key] for key in COVARIATES}, facts)
+        yield Problem("covariates", fault, f"restore them, {OR_REFIT}")

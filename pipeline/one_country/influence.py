@@ -1,39 +1,39 @@
 """A country's estimates without each of its observations. docs/method/one-country.md has the method."""
 
 import logging
-from collections.abc import Sequence
+import math
+import warnings
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.predict import DataModel
-from upest.pipeline.core.data_list import Arrays, ModelData
 from upest.pipeline.core.edition import WORLD
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified
-from upest.pipeline.one_country.conditional import build_country, given_nodes
-from upest.pipeline.one_country.global_fit import shipped
-from upest.pipeline.one_country.importance import weighted_median, weights_without
-from upest.pipeline.one_country.refit import Plan, refit
-from upest.pipeline.one_country.results import summarise_country
-from upest.pipeline.one_country.stage import plan_refit
-from upest.pipeline.report.observations import Observation, observations_by_country
-from upest.pipeline.run.edition import read_edition
+from upest.pipeline.one_country.changes import data_changes, without
+from upest.pipeline.one_country.global_fit import hyperparameters, open_global_fit
+from upest.pipeline.one_country.refit import plan_refit, with_rows
+from upest.pipeline.report.observations import observations_by_country
+from upest.pipeline.run.refits import Task, headline_estimates, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.executors import Executor
 from upest.pipeline.sample.netcdf import label_draws
 from upest.pipeline.summarise import indicator_draws
-from upest.pipeline.summarise.evidence import POOLED
+from upest.pipeline.summarise.mixing import rhat_and_ess
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.lock import output_lock
 
+MOST_K = 0.7
+FEWEST_INDEPENDENT = 100  # draws of the log likelihood
+# Of weighted draws. With fewer, k can pass while a country's only count seems to do little.
+FEWEST_EFFECTIVE = 400
+FLAT = 0.1  # a range of log likelihoods that moves a median by under 0.04 standard deviations
 # The edition needs hundreds of refits, so each is first tried at a quarter of the usual cost.
-BRIEF: dict[str, Any] = {"warmup": 40, "draws": 1500}
+BRIEF = {"warmup": 40, "draws": 1500}
 
 log = logging.getLogger(__name__)
 
@@ -42,118 +42,125 @@ def influence(
     study: Study,
     fit: Fit,
     code: str,
-    converged: bool,
     request: Request,
-    executor: Executor,
+    workers: Executor | None = None,
     log_likelihood: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """A row per observation, period and indicator. `fit` is current, and is a global fit or one refit.
+    """Make a row per observation, period and indicator. `fit` is current, and is a global fit or one refit.
 
     `log_likelihood` is that of all its rows, where the caller has it already.
     """
-    source = fit.run["source"] if fit.under else WORLD.value if fit.edition else study.folder
-    if fit.under and source is None:
+    world, under, brief = fit, fit.provenance.under, BRIEF if fit.provenance.edition else {}
+    if under and under.source is None:
         raise UpestError("this refit does not record its global fit; refit it with `--force`, and try again")
-    plan = plan_refit(study, fit.tables, code, Path(), WORLD if source == WORLD.value else source, request)
+    if under and under.source:
+        world = open_global_fit(study, WORLD if under.source == WORLD.value else under.source)
+    plan = plan_refit(study, fit.tables, code, world, brief | request.chosen, bool(study.settings["under"]))
+    plan = replace(plan, until_converged=plan.until_converged or bool(brief))
     used = [each for each in observations_by_country(plan.tables)[code] if each.used]
     if not used:
         raise UpestError(f"the fit used no observation of {code}, so there is none to leave out")
+    if under:  # a refit keeps only which global draw each of its own was made under
+        given = hyperparameters(world, plan.built, fit.posterior["global_draw"].to_numpy())
+        own = {
+            node: fit.posterior[fit.model.sampled.kept[node][0]].to_numpy()
+            for node in fit.model.sampled.required
+        }
+        upper = label_draws(given | own, fit.model, plan.built)
+        fit = replace(fit, posterior=fit.posterior.merge(upper, compat="override"))
     if log_likelihood is None:
-        whole = fit
-        if fit.under:  # a refit keeps only which global draw each of its own was made under
-            above = given_nodes(plan.whole, plan.built, fit.posterior["global_draw"].to_numpy().ravel())
-            whole = _with_nodes_above(fit, above, plan.built)
-        log_likelihood = DataModel(whole, fit.tables).log_likelihood()
-    draws = _headline_draws(fit, code)
-    median = np.median(draws, axis=0)
+        log_likelihood = DataModel(fit, fit.tables).log_likelihood()
+    draws = indicator_draws(fit, HEADLINE, areas=[code]).isel(area=0).to_dataarray("indicator")
+    pooled = np.concatenate(list(draws.transpose("chain", "draw", "period", "indicator").to_numpy()))
+    median, changes = np.median(pooled, axis=0).ravel(), data_changes(fit, world) if under else None
 
-    rows: list[tuple[Observation, np.ndarray | None, float]] = []
-    for each in used:
-        # The upper levels have not seen a refit's new rows, and weights would take those out of them too.
-        if fit.under and (not plan.news.is_known or (each.table, each.row.Index) in plan.news.rows):
-            rows.append((each, None, np.nan))
-            continue
-        position = np.flatnonzero(getattr(fit.tables, each.table)["iso3"] == code)[each.row.Index]
-        own = log_likelihood.loc[each.table].loc[position].to_numpy()
-        rows.append((each, *weights_without(own.reshape(fit.posterior.sizes["chain"], -1))))
+    weighed: dict[tuple[str, int], tuple[np.ndarray | None, float]] = {}
+    for row in ((each.table, each.row.Index) for each in used):
+        # The hyperparameters have not seen a refit's new rows, and weights would take those out of them too.
+        if changes and (not changes.is_known or row in changes.new_rows):
+            weighed[row] = None, np.nan
+        else:
+            position = np.flatnonzero(getattr(fit.tables, row[0])["iso3"] == code)[row[1]]
+            terms = log_likelihood.loc[row[0]].loc[position].to_numpy()
+            weighed[row] = weights_without(terms.reshape(fit.posterior.sizes["chain"], -1))
 
-    left_out = [(each,) for each, weights, _ in rows if weights is None]
-    if left_out:
-        log.info(f"Observations that need a refit of the country: {len(left_out)} of {len(rows)}.")
-    # Against a like refit with every row, the global fit's own Monte Carlo error does not pass for an effect.
-    like = [()] if left_out and not fit.under else []
-    refits = iter(
-        (np.median(_headline_draws(found, code), axis=0), is_converged)
-        for found, is_converged in refits_without(
-            plan, [*like, *left_out], request, executor, bool(fit.edition)
-        )
-    )
-    with_all, is_sound = next(refits) if like else (median, True)
+    names = {row: f"{code} without row {row[1] + 1} of its {row[0]}" for row in weighed}
+    refits = {
+        names[row]: with_rows(plan, without(plan.tables, (row,)), world)
+        for row, (weights, _) in weighed.items()
+        if weights is None
+    }
+    found, with_all, is_sound = {}, median, True
+    if refits:
+        log.info(f"Observations that need a refit of the country: {len(refits)} of {len(used)}.")
+        # Against a like refit with every row, the global fit's Monte Carlo error does not pass for an effect.
+        refits |= {} if under else {code: plan}
+        tasks = [
+            Task(name, "", x.key, partial(headline_estimates, x, "country")) for name, x in refits.items()
+        ]
+        with output_lock(folder := study.output / "influence"):
+            estimates = run_tasks(tasks, folder, request, study.settings, workers)["estimates"]
+        found = {
+            name: (x["median"].to_numpy(), x["converged"].all()) for name, x in estimates.groupby("refit")
+        }
+        with_all, is_sound = found.get(code, (median, True))
 
     index = pd.MultiIndex.from_product([fit.periods.labels, HEADLINE], names=["period", "indicator"])
     tables = []
-    for each, weights, k in rows:
+    for each, (row, (weights, k)) in zip(used, weighed.items(), strict=True):
         if weights is None:
-            without, is_converged = next(refits)
-            without, is_converged = median * without / with_all, is_converged and is_sound
+            medians, converged = found[names[row]]
+            medians, converged = median * medians / with_all, converged and is_sound
         else:
-            without, is_converged = weighted_median(draws, weights), True
-        row = {"id": each.row.id, "table": each.table, "measure": each.row.measure, "observation": str(each)}
-        figures = {"median": median.ravel(), "median_without": without.ravel()}
-        how = {"method": "refit" if weights is None else "psis", "pareto_k": k if np.isfinite(k) else np.nan}
-        tables.append(pd.DataFrame(row | figures | how | {"converged": converged and is_converged}, index))
+            medians, converged = weighted_median(pooled, weights).ravel(), True
+        columns = {
+            "id": each.row.id,
+            "table": each.table,
+            "measure": each.row.measure,
+            "observation": str(each),
+        }
+        columns |= {
+            "median": median,
+            "median_without": medians,
+            "method": "refit" if weights is None else "psis",
+        }
+        columns |= {
+            "pareto_k": k if np.isfinite(k) else np.nan,
+            "converged": fit.verdict["converged"] and converged,
+        }
+        tables.append(pd.DataFrame(columns, index))
     table = pd.concat(tables).reset_index().assign(area=code)
     table["pct_change"] = 100 * (table["median_without"] / table["median"].where(lambda x: x > 0) - 1)
     return table
 
 
-def _headline_draws(fit: Fit, code: str) -> np.ndarray:
-    """As (draw, period, indicator), with the chains joined."""
-    draws = indicator_draws(fit, HEADLINE, areas=[code]).isel(area=0).to_dataarray("indicator")
-    return np.concatenate(list(draws.transpose("chain", "draw", "period", "indicator").to_numpy()))
+def weights_without(log_likelihood: np.ndarray) -> tuple[np.ndarray | None, float]:
+    """Weight the draws as if an observation were left out (Vehtari et al. 2024). Return Pareto's k too.
 
-
-def _with_nodes_above(fit: Fit, above: Arrays, built: ModelData) -> Fit:
-    """For a fit that keeps only its countries' nodes. `above` has its chains joined."""
-    sizes = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
-    draws = {node: x.reshape(*sizes, *x.shape[1:]) for node, x in above.items()}
-    for node in (*MODEL.sampled.required, "beta_v"):
-        if (name := MODEL.sampled.kept[node][0]) in fit.posterior:
-            draws[node] = fit.posterior[name].to_numpy()
-    return replace(fit, posterior=label_draws(draws, MODEL, built))
-
-
-def edition_with_data(tables: Classified, built: ModelData) -> Fit:
-    """The shipped fit, with its upper levels and the rows that it was made from.
-
-    It keeps no survey's bias, so such a row has no likelihood here, and is refitted.
+    `log_likelihood` is (chain, draw). The weights are of the joined draws, or None if they are unreliable.
     """
-    fit, _ = read_edition()
-    return replace(_with_nodes_above(fit, shipped(fit.periods.labels).nodes, built), tables=tables)
+    from arviz_stats.base import array_stats  # late: it takes a second to load
+
+    flat = log_likelihood.ravel()
+    if np.isnan(flat).any():
+        return None, math.nan
+    if np.ptp(flat) < FLAT:  # as for a bound that lies far from every draw
+        return np.ones(flat.size), math.nan
+    _, ess = rhat_and_ess(log_likelihood)
+    if not ess >= FEWEST_INDEPENDENT:
+        return None, math.nan
+    with warnings.catch_warnings(action="ignore"):  # it warns of the k that is judged below
+        log_weights, k = array_stats.psislw(flat, r_eff=min(float(ess) / flat.size, 1))
+    weights = np.exp(log_weights - log_weights.max())
+    effective = weights.sum() ** 2 / (weights**2).sum()
+    is_sound = k <= min(1 - 1 / math.log10(flat.size), MOST_K) and effective >= FEWEST_EFFECTIVE
+    return weights if is_sound else None, float(k)
 
 
-def refits_without(
-    plan: Plan, left_out: Sequence[Sequence[Observation]], request: Request, executor: Executor, brief: bool
-) -> list[tuple[Fit, bool]]:
-    """A refit for each set of rows, with whether it converged, if need be at a later and longer try."""
-    usual, found = plan.sampling, dict[int, tuple[Fit, bool]]()
-    tries = [replace(usual, **BRIEF)] * brief + [usual]
-    tries += [replace(usual, warmup=3 * usual.warmup, thin=3 * usual.thin)] * ("warmup" not in request.chosen)
-    waiting = {at: _without(plan, rows) for at, rows in enumerate(left_out)}
-    for sampling in tries:
-        if not waiting:
-            break
-        plans = [replace(each, sampling=sampling) for each in waiting.values()]
-        for at, fit in zip(waiting, refit(plans, executor, request.progress), strict=True):
-            fit = replace(fit, run=fit.run | {POOLED: plan.whole.clusters_with_points})
-            found[at] = fit, summarise_country(fit, plan.whole).diagnostics["converged"]
-        waiting = {at: each for at, each in waiting.items() if not found[at][1]}
-    return [*found.values()]
-
-
-def _without(plan: Plan, rows: Sequence[Observation]) -> Plan:
-    (code,), tables = plan.tables.countries["iso3"], plan.tables
-    for each in rows:
-        tables = replace(tables, **{each.table: getattr(tables, each.table).drop(each.row.Index)})
-    tables = tables.of_country(code)
-    return replace(plan, tables=tables, built=build_country(tables, plan.settings, plan.whole))
+def weighted_median(draws: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Along the first axis. Equal weights give the plain median, so that no weight means no move."""
+    lower, upper = (
+        sign * np.quantile(sign * draws, 0.5, axis=0, weights=weights, method="inverted_cdf")
+        for sign in (1, -1)
+    )
+    return (lower + upper) / 2

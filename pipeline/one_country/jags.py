@@ -1,16 +1,12 @@
-"""One country in JAGS: the bundled model, compiled with each draw of the upper levels as data."""
-
-from collections.abc import Generator
+"""One country in JAGS: the bundled model, compiled with each draw of the hyperparameters as data."""
 
 import numpy as np
 from scipy.special import logit
 
-from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.parameters import ABOVE
 from upest.pipeline.bearak2020.starts import rough_nodes
 from upest.pipeline.bearak2020.tuning import tuned_starts
-from upest.pipeline.one_country.task import MONITORS, Task
-from upest.pipeline.sample.engine import Arrays, bundled_model_text
+from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.jags import Compiled, seeded, stochastic_names
 
 OWN = ("_c", "_cp", "_cpe", "_v")  # the suffixes of the country's own nodes
@@ -19,33 +15,59 @@ UPPER_BOUNDS = ("sigma_", "error_", "iota_", "eta_", "trad_", "rho_", "survey_bi
 GAP = 1e-6
 
 
-def run(task: Task) -> Generator[float, None, Arrays]:
-    text, rng = bundled_model_text(MODEL.sampled.bug_file), np.random.default_rng(task.seed)
-    declared, data, results = stochastic_names(text), _widened(task.data), []
-    own = {name: x for name, x in rough_nodes(task.data, rng).items() if name not in ABOVE}
-    known = np.arange(int(data["n_p"])) < data["n_p"] - task.later
-    last: Arrays = {}
-    # A first visit, to the last draw, leaves the rough start behind. It is not kept.
-    for index in range(-1, task.size):
-        nodes = _within_bounds(data, {name: x[index] for name, x in task.given.items()}) | own
+class CountryChain:
+    """A draw is a visit to the next global draw: a warm-up under it, and then the draws to keep."""
+
+    def __init__(self, job: Job, given: Arrays, seed: int, state: Arrays | None = None) -> None:
+        self.job, self.given, self.rng = job, given, np.random.default_rng(seed)
+        self.declared, self.data, self.visits = stochastic_names(job.model_text), _widened(job.data), 0
+        rough = {name: x for name, x in rough_nodes(job.data, self.rng).items() if name not in ABOVE}
+        self.model = self._compiled(-1, rough)
+        self.last: Arrays = {}
+
+    def _compiled(self, index: int, own: Arrays) -> Compiled:
+        data = self.data
+        nodes = _within_bounds(data, {name: x[index] for name, x in self.given.items()}) | own
         point = nodes | tuned_starts(data, nodes)
         point |= {name: np.append(nodes[name], np.nan) for name in ("beta_v", "coefficient_g")}
-        given = {
-            k: x for k, x in point.items() if k in declared and not k.endswith(OWN) and np.isfinite(x).any()
-        }
+        given = {k: x for k, x in point.items() if k in self.declared and not k.endswith(OWN)}
+        given = {k: x for k, x in given.items() if np.isfinite(x).any()}
+        # The areas' rates in later periods are sampled, and the global fit only starts them.
+        known = np.arange(int(data["n_p"])) < data["n_p"] - self.job.options["later"]
         given |= {k: np.where(known, x, np.nan) for k, x in given.items() if k.endswith("_ap")}
-        model = Compiled(text, data | given)
-        model.initialise(point, seeded(int(rng.integers(2**31))))
-        model.update(task.warmup * (1 if last else 10))
-        if model.console.isAdapting():
-            model.console.adaptOff()
-        kept = model.trace(MONITORS, task.draws, task.thin)
-        if last:
-            results.append({name: np.concatenate([last[name][None], x]) for name, x in kept.items()})
-        last = {name: x[-1] for name, x in kept.items()}
-        own = _own_nodes(data, last)
-        yield (index + 1) / task.size
-    return {name: np.stack([each[name] for each in results]) for name in last}
+        model = Compiled(self.job.model_text, data | given)
+        model.initialise(point, seeded(int(self.rng.integers(2**31))))
+        return model
+
+    def warm_up(self, iterations: int) -> None:
+        self.model.update(iterations)
+
+    def _trace(self, draws: int) -> Arrays:
+        if self.model.console.isAdapting():
+            self.model.console.adaptOff()
+        kept = self.model.trace(self.job.monitors, draws, self.job.options["thin"])
+        self.last = {name: x[-1] for name, x in kept.items()}
+        return kept
+
+    def _visit(self) -> Arrays:
+        if not self.last:
+            self._trace(1)
+        origin = self.last
+        self.model, self.visits = self._compiled(self.visits, _own_nodes(self.data, origin)), self.visits + 1
+        self.model.update(self.job.options["warmup"])
+        kept = self._trace(self.job.options["each"])
+        return {name: np.concatenate([origin[name][None], x])[None] for name, x in kept.items()}
+
+    def sample(self, draws: int) -> Arrays:
+        visits = [self._visit() for _ in range(draws)]
+        return {name: np.stack([each[name] for each in visits]) for name in self.last}
+
+    def state(self) -> Arrays:
+        """A refit is short, so it is never resumed."""
+        return {}
+
+
+open_chain = CountryChain
 
 
 def _own_nodes(d: Arrays, draw: Arrays) -> Arrays:

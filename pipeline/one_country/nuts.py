@@ -1,7 +1,7 @@
-"""One country: a short chain for each draw of the upper levels, all side by side in one country sweep."""
+"""One country: a short chain for each draw of the hyperparameters, side by side in one sweep."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
@@ -15,13 +15,12 @@ from upest.pipeline.bearak2020.nuts.density import country_density
 from upest.pipeline.bearak2020.nuts.model import area_step_terms, handed_down, survey_bias_term
 from upest.pipeline.bearak2020.nuts.upper_levels import later_steps
 from upest.pipeline.bearak2020.parameters import PERSISTING
-from upest.pipeline.one_country.task import Task
-from upest.pipeline.sample.engine import Arrays
+from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.hmc.adaptation import StepSizes, better_basis
 from upest.pipeline.sample.hmc.batching import evaluated
 from upest.pipeline.sample.hmc.integrator import Evaluated
 from upest.pipeline.sample.hmc.quantiles import linear
-from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, Layout, Sweeper
+from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, Layout, Outcome, Sweeper
 from upest.pipeline.sample.hmc.transform import Transform
 
 FIRST_STEP_SIZE = 0.1
@@ -67,66 +66,67 @@ class Conditional:
         return Evaluated(terms[None], gradient.T[None], monitors)
 
 
-class Chains:
-    """A chain for each draw of the upper levels. They share a basis, and each has its own step size."""
+class CountryChain:
+    """A short chain for each global draw, side by side. They share a basis, and each has its own step size."""
 
-    def __init__(self, task: Task) -> None:
-        arguments = Arguments(task.data, {name: x.mean(axis=0) for name, x in task.given.items()}, width=1)
-        self.task, self.n_v, sizes = task, arguments.d.n_v, arguments.sizes
+    def __init__(self, job: Job, given: Arrays, seed: int, state: Arrays | None = None) -> None:
+        arguments = Arguments(job.data, {name: x.mean(axis=0) for name, x in given.items()}, width=1)
+        self.job, self.given, self.n_v, sizes = job, given, arguments.d.n_v, arguments.sizes
         shared = arguments.tile(np.arange(1)) | {k: arguments.upper[k] for k in ("parent_a", "real_v")}
-        self.data = {"constants": arguments.constants, "shared": shared}
-        data, one = jax.tree.map(jnp.asarray, (self.data, {name: x[0].T for name, x in task.given.items()}))
-        shapes = shapes_taken(lambda take: _above(sizes, task.later, take, data, one))
-        self.density = Conditional(sizes, task.later, shapes)
+        self.data, later = {"constants": arguments.constants, "shared": shared}, job.options["later"]
+        data, one = jax.tree.map(jnp.asarray, (self.data, {name: x[0].T for name, x in given.items()}))
+        shapes = shapes_taken(lambda take: _above(sizes, later, take, data, one))
 
-        real = np.ones(
-            (task.size, sum(math.prod(x) for _, x in (*shapes, *country_shapes(sizes.n_p, 1)))), bool
-        )
+        count, members = len(given["sigma_m_nn"]), (*shapes, *country_shapes(sizes.n_p, 1))
+        real = np.ones((count, sum(math.prod(shape) for _, shape in members)), bool)
         real[:, self.n_v : sizes.n_v] = False
-        self.rng = np.random.default_rng(task.seed)
+        self.rng, layout = np.random.default_rng(seed), Layout(np.arange(count)[None], self._data())
         start = self.rng.normal(0, START_SPREAD, real.shape)
-        self.sweeper = Sweeper(self.density, Layout(np.arange(task.size)[None], self._data()), start, real)
+        self.sweeper = Sweeper(Conditional(sizes, later, shapes), layout, start, real)
         self.sweeper.draw_in()
+        self.origin = self._monitors(roll=1) | {"stat_diverging": np.zeros(count, dtype=int)}
+        self.step_sizes, self.iteration = StepSizes(np.full(count, FIRST_STEP_SIZE)), 0
+        self.window: list[list[np.ndarray]] = []  # of positions and gradients, for the next basis
 
     def _data(self, roll: int = 0) -> Tree:
-        given = {name: np.roll(np.moveaxis(x.T, -1, 0), roll, axis=0) for name, x in self.task.given.items()}
+        given = {name: np.roll(np.moveaxis(x.T, -1, 0), roll, axis=0) for name, x in self.given.items()}
         return jax.device_put(self.data | {"given": given})
 
-    def advance(self, step_sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """One sweep. Returns each chain's acceptance less its target, and whether it diverged."""
-        kind, options = KINDS["country"], self.task.options
-        steps = min(kind.steps(step_sizes, options), MOST_STEPS)
-        outcome = self.sweeper.sweep(self.rng, np.arange(len(step_sizes)), step_sizes, steps)
-        return outcome.acceptance - kind.target(options), outcome.diverging
+    def _sweep(self, step_sizes: np.ndarray) -> Outcome:
+        steps = min(KINDS["country"].steps(step_sizes, self.job.options), MOST_STEPS)
+        return self.sweeper.sweep(self.rng, np.arange(len(step_sizes)), step_sizes, steps)
 
-    def monitors(self, roll: int = 0) -> Arrays:
-        """With `roll`, each chain's position as it would stand under another's upper levels."""
+    def _monitors(self, roll: int = 0) -> Arrays:
+        """With `roll`, take each chain's position as it would stand under another's hyperparameters."""
         nodes = jax.device_get(self.sweeper.evaluate(self._data(roll) if roll else None).nodes)
         return nodes | {"beta_v": nodes["beta_v"][:, : self.n_v]}
 
-    def change_basis(self, window: np.ndarray) -> None:
-        """From the spread within chains, since their means differ with the upper levels."""
-        within, basis = window - window.mean(axis=1, keepdims=True), self.sweeper.basis
-        pooled = better_basis(basis[:1], within.reshape(2, -1, 1, window.shape[-1]))
-        self.sweeper.set_basis(np.broadcast_to(pooled, basis.shape))
+    def warm_up(self, iterations: int) -> None:
+        opens, *ends = (int(share * self.job.warmup) for share in WINDOWS)
+        for _ in range(iterations):
+            self.iteration += 1
+            acceptance = self._sweep(self.step_sizes.trial).acceptance
+            self.step_sizes.update(acceptance - KINDS["country"].target(self.job.options))
+            if opens < self.iteration <= ends[-1]:
+                self.window.append([self.sweeper.position, self.sweeper.evaluate().gradient])
+            if self.iteration in ends and len(self.window) > 1:
+                # The basis comes from the spread within chains, whose means differ with the hyperparameters.
+                window, basis, self.window = np.stack(self.window, axis=1), self.sweeper.basis, []
+                within = (window - window.mean(axis=1, keepdims=True)).reshape(2, -1, 1, window.shape[-1])
+                self.sweeper.set_basis(np.broadcast_to(better_basis(basis[:1], within), basis.shape))
+                self.step_sizes.restart(self.step_sizes.tuned)
+
+    def sample(self, draws: int) -> Arrays:
+        """The one draw that is asked for holds all that is kept under every global draw."""
+        kept, options = [self.origin], self.job.options
+        for _ in range(options["each"]):
+            diverging = [self._sweep(self.step_sizes.tuned).diverging for _ in range(options["thin"])]
+            kept.append(self._monitors() | {"stat_diverging": np.sum(diverging, axis=0)})
+        return {name: np.stack([each[name] for each in kept], axis=1)[None] for name in self.origin}
+
+    def state(self) -> Arrays:
+        """A refit is short, so it is never resumed."""
+        return {}
 
 
-def run(task: Task) -> Generator[float, None, Arrays]:
-    chains, iterations = Chains(task), task.warmup + task.draws * task.thin
-    kept = [chains.monitors(roll=1) | {"stat_diverging": np.zeros(task.size, dtype=int)}]
-    step_sizes, window = StepSizes(np.full(task.size, FIRST_STEP_SIZE)), []
-    opens, *ends = (int(share * task.warmup) for share in WINDOWS)
-    for iteration in range(1, task.warmup + 1):
-        step_sizes.update(chains.advance(step_sizes.trial)[0])
-        if opens < iteration <= ends[-1]:
-            window.append([chains.sweeper.position, chains.sweeper.evaluate().gradient])
-        if iteration in ends and len(window) > 1:
-            chains.change_basis(np.stack(window, axis=1))
-            step_sizes.restart(step_sizes.tuned)
-            window = []
-        yield iteration / iterations
-    for draw in range(1, task.draws + 1):
-        diverging = np.sum([chains.advance(step_sizes.tuned)[1] for _ in range(task.thin)], axis=0)
-        kept.append(chains.monitors() | {"stat_diverging": diverging})
-        yield (task.warmup + draw * task.thin) / iterations
-    return {name: np.stack([draw[name] for draw in kept], axis=1) for name in kept[0]}
+open_chain = CountryChain

@@ -9,8 +9,7 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE
 from upest.pipeline.core.tables import warnings_in
-from upest.pipeline.one_country.news import News
-from upest.pipeline.one_country.results import Refitted
+from upest.pipeline.one_country.changes import DataChanges, Refitted
 from upest.pipeline.report import formats, style
 from upest.pipeline.report.copies import write_copies
 from upest.pipeline.report.evidence import evidence
@@ -27,9 +26,9 @@ LOOKS = {
 }
 
 
-def new_observations(fit: Fit, news: News) -> list[Observation]:
+def new_observations(fit: Fit, changes: DataChanges) -> list[Observation]:
     (every,) = observations_by_country(fit.tables).values()
-    return [each for each in every if (each.table, each.row.Index) in news.rows]
+    return [each for each in every if (each.table, each.row.Index) in changes.new_rows]
 
 
 def _headlines(fit: Fit, compared: pd.DataFrame) -> list[dict[str, Any]]:
@@ -53,7 +52,9 @@ def write_page(fit: Fit, result: Refitted, folder: Path) -> None:
     sides = [side for side in LOOKS if compared[f"{side}_median"].notna().any()]
     pictures, sections, latest = [], [], fit.periods.latest
     looks = LOOKS | (
-        {"before": (style.MUTED, True, "Before: the earlier data")} if fit.run["baseline"] else {}
+        {"before": (style.MUTED, True, "Before: the earlier data")}
+        if compared["pct_population"].notna().any()
+        else {}
     )
     with style.plot_style({country["name"]: country["iso3"]}):
         panel = TrendPanel(fit.periods, notices)
@@ -82,7 +83,7 @@ def write_page(fit: Fit, result: Refitted, folder: Path) -> None:
         "one_country.html",
         folder / "index.html",
         title=f"{country['name']}: before and after" if len(sides) > 1 else country["name"],
-        study=fit.title,
+        study=fit.provenance.title,
         notices=notices,
         diagnostics=summary.diagnostics,
         percent=percent,

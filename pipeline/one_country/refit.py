@@ -1,156 +1,274 @@
-"""Sample one country under each of many draws of the upper levels, and pool the results."""
+"""Sample one country under each of many draws of the hyperparameters, pool the results, and judge them."""
 
+import logging
 import math
-import time
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
-from itertools import batched, chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
+from upest.pipeline.bearak2020.parameters import ABOVE, KEPT
 from upest.pipeline.core.data_list import Arrays, ModelData
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.periods import study_periods
-from upest.pipeline.core.results import HEADLINE
+from upest.pipeline.core.edition import WORLD
+from upest.pipeline.core.fit import Fit, GlobalFit, Provenance
+from upest.pipeline.core.results import HEADLINE, Verdict
 from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
-from upest.pipeline.one_country.conditional import given_nodes
-from upest.pipeline.one_country.global_fit import GlobalFit, evenly
-from upest.pipeline.one_country.news import News, find_news
-from upest.pipeline.one_country.settling import settling
-from upest.pipeline.one_country.task import Task, run_task
-from upest.pipeline.run.sampling import Request
-from upest.pipeline.sample.advance import Position
-from upest.pipeline.sample.executors import Executor, open_executor
-from upest.pipeline.sample.explain import errors_in_words
-from upest.pipeline.sample.netcdf import label_draws
-from upest.pipeline.sample.progress import Tracker
-from upest.pipeline.sample.request import Sampling, choose_sampling, make_job
+from upest.pipeline.one_country import global_fit
+from upest.pipeline.run.edition import evenly
+from upest.pipeline.run.refits import Refit, own_stream
+from upest.pipeline.sample.chains import Run, UnsavedChains
+from upest.pipeline.sample.netcdf import label_draws, run_record
+from upest.pipeline.sample.request import LENGTHS, Sampling, choose_sampling, make_job
 from upest.pipeline.summarise import indicator_draws
+from upest.pipeline.summarise.estimates import estimate
+from upest.pipeline.summarise.evidence import TABLES, clusters_with_points
+from upest.pipeline.summarise.mixing import normal_scores
+from upest.pipeline.summarise.summary import verdict_on
+from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import content_hash
-from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.records import versions
 
-DRAWS_EACH = 10  # kept under each draw of the upper levels, or more if those run out
+MONITORS = tuple(node for node in KEPT if node not in ABOVE)
+DRAWS_EACH = 10  # kept under each global draw, or more if those run out
+# JAGS compiles anew for each global draw, which costs 250 iterations. So past this many, it keeps more of each.
+JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 40, 25
+FIRST_WARMUP = 10  # times the usual one, for JAGS to leave its rough start behind
+LONGER, MOST_LONGER = 3, 9  # times the warm-up and the thinning, where a refit has not converged
+# In standard errors. A fit makes about 50 comparisons, so 1 settled fit in 300 fails by chance.
+LIMIT = 4.0
+FEWEST = 20  # global draws in each chain; with fewer, even a stuck chain could pass
+
+log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """One country's refit, known to be possible."""
+@dataclass(frozen=True, kw_only=True)
+class CountryRefit(Refit):
+    """A chain here starts from its hyperparameters. Its draws are (draw, global draw, 1 + kept, ...).
 
-    folder: Path
-    tables: Classified
-    settings: Settings
-    whole: GlobalFit
-    built: ModelData
-    sampling: Sampling
+    The extra first entry is where the warm-up began, as that stood under another global draw.
+    """
+
+    data_list: ModelData
+    under: GlobalFit
+    identity: dict[str, Any]  # of the global fit
+    inherited: Verdict  # what the global fit's faults do to this one
+    chosen: np.ndarray  # (chain, global draw): places among the global fit's draws
+    given: Arrays  # the hyperparameters, as (chain, global draw, ...)
+    key: str
     # Countries that are read together share the global draws, and each needs random numbers of its own.
     stream: tuple[int, ...] = ()
 
-    @cached_property
-    def news(self) -> News:
-        periods = study_periods(self.settings, self.tables.population["year"])
-        return find_news(
-            self.tables, periods, self.whole.facts["countries"].get(self.built.labels["country"][0])
-        )
+    @property
+    def built(self) -> ModelData:  # type: ignore[override]
+        return self.data_list
 
     @property
-    def key(self) -> str:
-        run = self.whole.facts["run"]
-        return content_hash(
-            [self.built.fingerprint(), run, self.whole.size, asdict(self.sampling), *self.stream]
+    def each(self) -> int:
+        return math.ceil(self.sampling.draws / self.chosen.shape[1])
+
+    def chains(self, sampling: Sampling) -> UnsavedChains:
+        lengths = {"warmup": sampling.warmup, "each": self.each, "thin": sampling.thin}
+        job = replace(
+            make_job(self.model, self.built, self.settings, sampling),
+            monitors=MONITORS,
+            thin=self.each * sampling.thin,
+            options=sampling.options | lengths | {"later": len(self.under.later_periods)},
+            module=f"upest.pipeline.one_country.{sampling.engine}",
         )
+        if sampling.engine == "jags":
+            job = replace(job, warmup=FIRST_WARMUP * job.warmup, thin=job.warmup + job.thin)
+        starts = [{name: x[chain] for name, x in self.given.items()} for chain in range(sampling.chains)]
+        return UnsavedChains(job, starts, own_stream(sampling, *self.stream).seed)
+
+    def length(self, sampling: Sampling) -> int:
+        """JAGS takes the global draws in turn, and the gradient engine all at once."""
+        return self.chosen.shape[1] if sampling.engine == "jags" else 1
+
+    def longer(self, sampling: Sampling, verdict: Verdict) -> Sampling | None:
+        """The number of draws stays, so that they still pair with other countries'."""
+        if (
+            verdict["fault"] not in ("mixing", "unsettled")
+            or sampling.thin >= MOST_LONGER * self.sampling.thin
+        ):
+            return None
+        log.info(f"The refit has not converged, so it is run again, {LONGER} times as long.")
+        return replace(sampling, warmup=LONGER * sampling.warmup, thin=LONGER * sampling.thin)
+
+    def judged(self, run: Run, sampling: Sampling) -> Fit:
+        (chains, count), each = self.chosen.shape, self.each
+        record = run_record(run, sampling) | {"draws": count * each, "key": self.key, "versions": versions()}
+
+        def as_fit(first: int) -> Fit:
+            shape = chains, count * (each + 1 - first)
+            draws = {name: x[:, :, :, first:].reshape(*shape, *x.shape[4:]) for name, x in run.draws.items()}
+            posterior = label_draws(draws, self.model, self.built)
+            return Fit(
+                self.model, posterior, self.tables, self.settings, record, Provenance(under=self.under)
+            )
+
+        headline = indicator_draws(as_fit(0), HEADLINE).to_dataarray().transpose(..., "chain", "draw")
+        fit, global_draw = as_fit(1), (("chain", "draw"), self.chosen.repeat(each, axis=1))
+        fit = replace(fit, posterior=fit.posterior.assign_coords(global_draw=global_draw))
+        return self.with_verdict(fit, settling(headline.to_numpy().reshape(-1, chains, count, each + 1)))
+
+    def with_verdict(self, fit: Fit, settled: dict[str, Any]) -> Fit:
+        """As for a study, but the chains must also have settled, and the global fit converged in this region."""
+        interval, used = fit.settings["interval"], len(np.unique(fit.posterior["global_draw"]))
+        estimates = estimate(fit, HEADLINE, interval, "eti").query("area_type == 'country'")
+        verdict = verdict_on(fit, estimates, interval) | {
+            "settling": settled,
+            "global_fit": {"name": self.under.name, "draws_used": used, **self.identity},
+            "later_periods": list(self.under.later_periods),
+        }
+        return replace(fit, verdict=verdict | _own_faults(verdict) | self.inherited)
 
 
-def country_sampling(settings: Settings, terms: int, chosen: dict[str, Any]) -> Sampling:
-    """The study's engine, chains and seed, with lengths of our own: the study's suit a global fit.
+def plan_refit(
+    study: Study, everyone: Classified, code: str, world: Fit, chosen: dict[str, Any], is_shared: bool = False
+) -> CountryRefit:
+    """Describe a country's refit, or refuse it. `chosen` has the sampling options that the user gave."""
+    tables = global_fit.regrouped(everyone.of_country(code), world)
+    global_fit.require_compatible(tables, study.settings, world)
+    simulated = [x["simulated"] for x in (study.settings, world.settings)]
+    simulated += [x.has_made_up_rows for x in (tables, world.tables)]
+    settings = study.settings | {"trends": world.settings["trends"], "simulated": any(simulated)}
+    built = global_fit.build_country(tables, settings, world)
+    terms = int((built.terms["family"] != "b").sum())
+    if is_shared:  # one length for all, so that their draws pair up
+        used = pd.concat([getattr(everyone, x).query("treatment != 'excluded'")["iso3"] for x in TABLES])
+        terms = int(used.value_counts().reindex(everyone.countries["iso3"], fill_value=0).min())
+    sampling, stream = _sampling(settings, terms, chosen), tuple(code.encode()) if is_shared else ()
+    size, owner = world.posterior.sizes["chain"] * world.posterior.sizes["draw"], world.provenance.study
+    under = GlobalFit(
+        name=global_fit.name_of(world),
+        source=str(Path(owner.folder).resolve()) if owner else WORLD.value,
+        clusters_with_points={table: clusters_with_points(world, table) for table in TABLES},
+        later_periods=global_fit.later_periods(world, built.labels["period"]),
+        thin_after=world.provenance.thin_after,
+        is_edition=owner is None,
+        is_shared=is_shared,
+    )
+    identity, draws = global_fit.identity(world), _global_draws(sampling, size, under.name)
+    return CountryRefit(
+        MODEL,
+        tables,
+        settings,
+        sampling,
+        until_converged=chosen.keys().isdisjoint(LENGTHS),
+        data_list=built,
+        under=under,
+        identity=identity,
+        inherited=_inherited_faults(world, tables.countries["region"].item()),
+        chosen=draws,
+        given=global_fit.hyperparameters(world, built, draws),
+        key=content_hash([built.fingerprint(), identity, size, asdict(sampling), *stream]),
+        stream=stream,
+    )
 
-    The warm-up is run under every draw of the upper levels. `terms` counts the observations.
-    """
+
+def with_rows(refit: CountryRefit, tables: Classified, world: Fit) -> CountryRefit:
+    """Describe the same refit on other observations of the country."""
+    tables = tables.of_country(tables.countries["iso3"].item())  # which numbers the rows afresh
+    built = global_fit.build_country(tables, refit.settings, world)
+    given, key = global_fit.hyperparameters(world, built, refit.chosen), [refit.key, built.fingerprint()]
+    return replace(refit, tables=tables, data_list=built, given=given, key=content_hash(key))
+
+
+def _sampling(settings: Settings, terms: int, chosen: dict[str, Any]) -> Sampling:
+    """Take the study's engine, chains and seed, with lengths of our own: the study's suit a global fit."""
     lengths = {"warmup": 80, "draws": 3000, "thin": 1}
     if choose_sampling(settings, **chosen).engine == "jags":
-        # Twenty observations double JAGS's time per draw, but also leave less to the upper levels.
+        # Twenty observations double JAGS's time per draw, but also leave less to the hyperparameters.
         lengths = {"warmup": 60, "draws": max(round(30_000 // (20 + terms), -1), 400), "thin": 12}
     return choose_sampling(settings, **lengths | chosen)
 
 
-def workers(settings: Settings, request: Request) -> AbstractContextManager[Executor]:
-    return open_executor(request.jobs or settings["sampling"]["jobs"], request.scheduler)
-
-
-def _global_draws(plan: Plan) -> np.ndarray:
-    """By chain. Each has its own, so R-hat and ESS include the error of using only some."""
-    whole, sampling = plan.whole, plan.sampling
-    count = min(math.ceil(sampling.draws / DRAWS_EACH), whole.size // (chains := sampling.chains))
+def _global_draws(sampling: Sampling, size: int, name: str) -> np.ndarray:
+    """Each chain has its own, so R-hat and ESS include the error of using only some."""
+    count, chains = min(math.ceil(sampling.draws / DRAWS_EACH), size // sampling.chains), sampling.chains
     if count == 0:
-        raise UpestError(f"{whole.name} has only {whole.size} draws for {chains} chains; fit it for longer")
+        raise UpestError(f"{name} has only {size} draws for {chains} chains; fit it for longer")
+    if sampling.engine == "jags":
+        count = min(count, max(JAGS_GLOBAL_DRAWS, math.ceil(sampling.draws / JAGS_DRAWS_EACH)))
     # Shuffled, so that one has nothing to do with the next, which `settling` relies on.
-    chosen = evenly(chains * count, whole.size).reshape(chains, count)
+    chosen = evenly(chains * count, size).reshape(chains, count)
     return np.random.default_rng(sampling.seed).permuted(chosen, axis=1)
 
 
-def _tasks(plan: Plan) -> list[Task]:
-    built, sampling, chosen = plan.built, plan.sampling, _global_draws(plan)
-    # NUTS runs them all side by side, and compiles once.
-    parts = chosen.reshape(1, -1) if sampling.engine == "nuts" else chosen
-    lengths = sampling.warmup, math.ceil(sampling.draws / chosen.shape[1]), sampling.thin
-    return [
-        Task(
-            built.data,
-            given_nodes(plan.whole, built, part),
-            *lengths,
-            (sampling.seed, index, *plan.stream),
-            sampling.options,
-            len(plan.whole.later(built.labels["period"])),
+def _failed(fault: str | None, remedy: str, verdict: str = "") -> Verdict:
+    found = Verdict(converged=False, fault=fault, advice=f"Do not publish these estimates yet. {remedy}")
+    return found | {"verdict": f"Not converged: {verdict}."} if verdict else found
+
+
+def _inherited_faults(world: Fit, region: str) -> Verdict:
+    found, name = Verdict(), global_fit.name_of(world)
+    if region in global_fit.unconverged_regions(world):
+        remedy = (
+            "In its study's folder, `upest fit --resume --until-converged` extends a global fit; "
+            "`--from` picks another."
         )
-        for index, part in enumerate(parts)
-    ]
+        found = _failed("global_fit", remedy, f"{name} has not itself converged in {region}")
+    if (share := world.verdict.get("divergent_share") or 0) > MAX_DIVERGENT_SHARE:
+        warning = f"In {name}, {share:.2%} of transitions diverged, so this refit may be biased too."
+        found["divergence_warning"] = warning
+    return found
 
 
-def refit(plans: Sequence[Plan], executor: Executor, progress: OnProgress = None) -> list[Fit]:
-    """Of one country, and with one sampling. The plans differ in their rows, and share the workers."""
-    began, first, by_plan = time.monotonic(), plans[0], [_tasks(plan) for plan in plans]
-    tasks, job = [*chain(*by_plan)], make_job(MODEL, first.built, first.settings, first.sampling)
-    iterations = tasks[0].size * (tasks[0].warmup + tasks[0].draws * tasks[0].thin)
-    tracker = Tracker(replace(job, warmup=0, thin=1), iterations, [Position()] * len(tasks), progress)
+def _own_faults(verdict: Verdict) -> Verdict:
+    """Find the faults that a study cannot have, and give remedies that work with --country."""
+    found, fault = Verdict(), verdict["fault"]
+    warmup, thin = max(LONGER * verdict["warmup"], 60), 2 * verdict["thin"]
+    longer = f"Run the same command with `--warmup {warmup} --thin {thin} --force`."
+    if verdict["engine"] == "jags":
+        longer += " `--engine nuts --force` is usually quicker."
+    if fault == "one_chain":
+        found = _failed(fault, "Run the same command with `--chains 2 --force`.")
+    elif fault == "few_draws" or verdict["settling"]["memory"] is None:
+        remedy = "Run the same command with `--force`, and without `--draws` or `--chains`."
+        found = _failed("few_draws", remedy, "too few draws to judge")
+    elif fault:
+        found = _failed(fault, longer)
+    elif not verdict["settling"]["settled"]:
+        unsettled = "the chains had not settled under each global draw before draws were kept"
+        found = _failed("unsettled", longer, unsettled)
+    if verdict["divergence_warning"]:
+        found["divergence_warning"] = (
+            f"{verdict['divergent_share']:.2%} of transitions diverged, so the estimates may be biased. "
+            "Set sampling.nuts.target_accept to 0.95 or more in upest.yaml, or use `--engine jags`."
+        )
+    return found
 
-    def advance(task: int, done: float) -> None:
-        tracker.update(task, Position(draws=int(done * iterations)))
 
-    with errors_in_words(first.built), tracker:
-        items = [(first.sampling.engine, task) for task in tasks]
-        results = dict(executor.map(run_task, items, on_message=advance))
-    in_order = batched((results[index] for index in range(len(tasks))), len(by_plan[0]))
-    return [_pooled(*pair, time.monotonic() - began) for pair in zip(plans, in_order, strict=True)]
+def settling(values: np.ndarray) -> dict[str, Any]:
+    """Test whether the country's nodes had settled under each global draw before any draw was kept.
+
+    R-hat and ESS cannot see this, since every chain would be off in the same way. `values` is
+    (quantity, chain, global draw, 1 + kept), where the first entry is the warm-up's origin.
+    `memory`: the origin owes nothing to these hyperparameters, so the first kept draw is unrelated to it.
+    `drift`: the first kept draw and the last have one distribution, so neither lies higher or further out.
+    """
+    values = values[np.isfinite(values).all(axis=(1, 2, 3))]
+    if not len(values) or values.shape[2] < FEWEST:
+        return {"settled": False, "memory": None, "drift": None, "limit": LIMIT}
+    origin, first = _scores(values[..., 0]), _scores(values[..., 1])
+    start, end = np.split(_scores(np.concatenate([values[..., 1], values[..., -1]], axis=-1)), 2, axis=-1)
+    memory = _standard_errors(origin * first)
+    drift = max(_standard_errors(end - start), _standard_errors(np.abs(end) - np.abs(start)))
+    return {"settled": max(memory, drift) <= LIMIT, "memory": memory, "drift": drift, "limit": LIMIT}
 
 
-def _pooled(plan: Plan, results: Sequence[tuple[Arrays, float]], seconds: float) -> Fit:
-    settings, built, sampling, chosen = plan.settings, plan.built, plan.sampling, _global_draws(plan)
-    (chains, count), each = chosen.shape, math.ceil(sampling.draws / chosen.shape[1])
-    joined = {name: np.concatenate([draws[name] for draws, _ in results]) for name in results[0][0]}
+def _scores(values: np.ndarray) -> np.ndarray:
+    """Normal scores within each chain, since chains are given different parts of the global fit."""
+    return normal_scores(values.reshape(-1, 1, values.shape[-1]))[0].reshape(values.shape)
 
-    def as_fit(first: int, run: dict[str, Any]) -> Fit:
-        length = count * (each + 1 - first)
-        draws = {name: x[:, first:].reshape(chains, length, *x.shape[2:]) for name, x in joined.items()}
-        return Fit(MODEL, label_draws(draws, MODEL, built).astype(np.float32), plan.tables, settings, run)
 
-    headline = indicator_draws(as_fit(0, {}), HEADLINE).to_dataarray().transpose(..., "chain", "draw")
-    run = asdict(sampling) | {
-        "draws": count * each,
-        "seconds": round(seconds, 1),
-        "cpu_seconds": round(sum(cpu for _, cpu in results), 1),
-        "divergences": int(joined["stat_diverging"].sum()) if "stat_diverging" in joined else None,
-        "global_draws": chosen.size,
-        "settling": settling(headline.to_numpy().reshape(-1, chains, count, each + 1)),
-        "key": plan.key,
-        "versions": versions(),
-    }
-    fit = as_fit(1, run)
-    global_draw = (("chain", "draw"), chosen.repeat(each, axis=1))
-    return replace(fit, posterior=fit.posterior.assign_coords(global_draw=global_draw))
+def _standard_errors(terms: np.ndarray) -> float:
+    """How far from 0 the furthest quantity's mean lies."""
+    errors = terms.std(axis=(1, 2)) / np.sqrt(terms.shape[1] * terms.shape[2])
+    return float((np.abs(terms.mean(axis=(1, 2))) / np.maximum(errors, 1e-9)).max())

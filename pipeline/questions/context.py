@@ -79,7 +79,7 @@ class _Places:
 
     @cached_property
     def real(self) -> dict[str, str]:
-        if self.fit.edition:
+        if self.fit.provenance.edition:
             return {code: code for code in self.countries}
         return {area.code: iso3 for area, iso3 in real_countries(list(self.countries.values())).items()}
 
@@ -115,7 +115,7 @@ class Contexts:
 
     @cached_property
     def _edition(self) -> _Places:
-        return _Places(shipped.read_edition()[0])
+        return _Places(shipped.read_edition())
 
     @cached_property
     def _edition_areas(self) -> list[Area]:
@@ -125,8 +125,8 @@ class Contexts:
     def _source(self, code: str) -> _Places | None:
         """The fit that holds the country's whole region."""
         own, fit = self.own, self.own.fit
-        is_refit = bool(fit.under)
-        if fit.edition or fit.settings["simulated"] or code not in own.real:
+        is_refit = bool(fit.provenance.under)
+        if fit.provenance.edition or fit.settings["simulated"] or code not in own.real:
             return None if is_refit else own
         if (region := _region_of(own.real[code], self._edition_areas)) is None:
             return None
@@ -177,13 +177,14 @@ class Contexts:
         table.loc[table["since"] == "", "probability_fall"] = np.nan
         real = {each: source.real[each] for each in near if each in source.real}
         real |= {country.code: own.real[country.code]} if country.code in own.real else {}
-        edition = None if source is own else source.fit.edition
+        edition = None if source is own else source.fit.provenance.edition
         return Context(table, region, real, bool(by_map), edition, is_paired)
 
     def _pairs(self, source: _Places, ours: int, theirs: int) -> tuple[np.ndarray, np.ndarray, bool]:
         """Which of the country's draws goes with which of the others', and whether they were made so."""
         fit = self.own.fit
-        if source is not self.own and fit.run.get("under_edition") and "global_draw" in fit.posterior.coords:
+        is_under_it = source is not self.own and fit.provenance.under and fit.provenance.under.is_edition
+        if is_under_it and "global_draw" in fit.posterior.coords:
             under = fit.posterior["global_draw"].transpose("chain", "draw").to_numpy().ravel()
             if under.max() < theirs:
                 return np.arange(ours), under, True

@@ -68,7 +68,7 @@ def largest_moves(table: pd.DataFrame, fit: Fit, area: Area) -> pd.DataFrame:
 
 def most_influential(output: Path | None, fit: Fit, area: Area) -> pd.DataFrame:
     """For a page or a brief. Empty if nothing is saved, or if any refit has not converged."""
-    if fit.edition:
+    if fit.provenance.edition:
         table: pd.DataFrame | None = shipped_influence(fit, area)
     else:
         table = saved_influence(output, fit, area.code) if output else None

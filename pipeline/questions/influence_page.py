@@ -10,7 +10,7 @@ from upest.pipeline.summarise.areas import select_areas
 
 def influence_pages(fit: Fit) -> list[ExtraPage]:
     """For the shipped fit, the only one that has every country's."""
-    if not fit.edition:
+    if not fit.provenance.edition:
         return []
     areas = [area for kind in ("world", "region") for area in select_areas(fit.tables.countries, kind)]
     moves = {area.name: most_influential(None, fit, area) for area in areas}

@@ -128,7 +128,7 @@ def set_beside(
     Both have the one of WHO's intervals that is nearest to `interval`.
     """
     countries = select_areas(fit.tables.countries, "country")
-    real = {area: area.code for area in countries} if fit.edition else real_countries(countries)
+    real = {area: area.code for area in countries} if fit.provenance.edition else real_countries(countries)
     asked = {real[area]: area for area in areas if area in real}
     rows = published[published["iso3"].isin(asked)]
     rows = rows.iloc[(rows["interval"] - interval).abs().argsort(kind="stable")].drop_duplicates(KEYS[:-1])
@@ -153,7 +153,7 @@ def why_they_differ(fit: Fit, name: str, rows: pd.DataFrame) -> str:
     ours = (
         "on public data only, with fewer surveys of pregnancy intention and the UN's later figures for "
         "births and women"
-        if fit.edition
+        if fit.provenance.edition
         else "on this study's own data and settings"
     )
     said = (

@@ -86,7 +86,9 @@ def diagnostics_context(results: Results, site: Path) -> dict[str, Any]:
         "title": "Diagnostics",
         "worst_chains": chain_pictures("chains_worst", list(worst.values())[:WORST_DRAWN]),
         "world_chains": chain_pictures("chains_world", world.to_dict("records")),
-        "agreement": [] if results.fit.edition or results.fit.under else agreement(results, site),
+        "agreement": []
+        if results.fit.provenance.edition or results.fit.provenance.under
+        else agreement(results, site),
         "coefficients": results.summary.coefficients.to_dict("records"),
         "acts_on": ACTS_ON,
     }

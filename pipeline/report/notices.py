@@ -86,9 +86,9 @@ def notices_for(diagnostics: Mapping[str, Any], edition: Edition | None = None) 
 
 def citation(fit: Fit) -> str:
     """Whose figures these are, their date, and what to cite."""
-    if edition := fit.edition:
+    if edition := fit.provenance.edition:
         return f"{NOT_OFFICIAL} This is the {edition.name}, of {edition.date}. Cite as: {edition.citation}"
-    under = f", refitted under {fit.under}" if fit.under else ""
+    under = f", refitted under {fit.provenance.under.name}" if fit.provenance.under else ""
     added = ", to whose model it adds trends that persist" * (fit.settings["trends"] == PERSISTENT)
     return (
         f"{NOT_OFFICIAL} They are this study’s own{under}, as reported on {date.today()}. For the method, "
@@ -98,17 +98,18 @@ def citation(fit: Fit) -> str:
 
 def refit_note(fit: Fit) -> str:
     """What a refit was made under, and what that leaves its latest periods resting on."""
-    said = f"Refitted under {fit.under}."
-    if later := fit.run.get("later_periods"):
+    assert fit.provenance.under
+    said = f"Refitted under {fit.provenance.under.name}."
+    if later := fit.verdict.get("later_periods"):
         said += f" That ends before {later[0]}; from then on, no other country’s data inform the trend."
-    elif year := fit.run.get("thin_after"):
+    elif year := fit.provenance.thin_after:
         said += f" Few countries have data after {year}, and the latest births and women are projections."
     return said
 
 
 def reported_note(fit: Fit, code: str) -> str:
     """A country's latest reported figure, and why the edition's is far from its register, if it is."""
-    if not fit.edition or not (row := fit.edition.reported.get(code)):
+    if not fit.provenance.edition or not (row := fit.provenance.edition.reported.get(code)):
         return ""
     figure = (
         f"{row['count']:,.0f} abortions{' and miscarriages' * row['includes_spontaneous']}"
@@ -117,21 +118,21 @@ def reported_note(fit: Fit, code: str) -> str:
     )
     years = runs(range(row["year_start"], row["year_end"] + 1))
     said = f"Latest reported: {figure} in {years} ({row['kind']}). Source: {row['source']}."
-    return f"{said} {fit.edition.far_from_register.get(code, '')}".strip()
+    return f"{said} {fit.provenance.edition.far_from_register.get(code, '')}".strip()
 
 
 def outlook_note(fit: Fit) -> str:
     """How far the intervals hold beyond the data, if that has been tested."""
-    if not fit.outlook:
+    if not fit.provenance.outlook:
         return ""
     kinds = {"abortion_rate": "abortion counts", "pct_births_unintended": "surveys of intention"}
     parts = []
     for ahead, when in ((1, "one period"), (2, "two periods")):
-        checks = [each for each in fit.outlook if each.periods_ahead == ahead]
+        checks = [each for each in fit.provenance.outlook if each.periods_ahead == ahead]
         if held := " and ".join(f"{each.coverage:.0%} of {kinds[each.indicator]}" for each in checks):
             parts.append(f"{held} {when} beyond the data")
-    said = f"In tests, {100 * fit.outlook[0].interval:g}% intervals held {', and '.join(parts)}."
-    if failed := [each for each in fit.outlook if each.is_miscalibrated]:
+    said = f"In tests, {100 * fit.provenance.outlook[0].interval:g}% intervals held {', and '.join(parts)}."
+    if failed := [each for each in fit.provenance.outlook if each.is_miscalibrated]:
         said += " So they are not calibrated for years without data, or for an outlook."
     for name, side in {each.indicator: each.side for each in failed if each.side}.items():
         said += f" Most of the {kinds[name]} that they missed lay {side} them."

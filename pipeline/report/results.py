@@ -43,11 +43,11 @@ class Results:
         self.fit, self.summary = fit, summary
         flags = {
             "simulated": fit.settings["simulated"] or summary.diagnostics["simulated"],
-            "stale": fit.stale or summary.diagnostics["stale"],
+            "stale": fit.provenance.stale or summary.diagnostics["stale"],
         }
         self.diagnostics = summary.diagnostics | flags
-        self.notices = notices_for(self.diagnostics, fit.edition)
-        self.title = fit.title or "Unintended pregnancy and abortion"
+        self.notices = notices_for(self.diagnostics, fit.provenance.edition)
+        self.title = fit.provenance.title or "Unintended pregnancy and abortion"
         self.periods = fit.periods.labels
         self.period_names = [*map(formats.period, self.periods, fit.periods.projected)]
         self.latest, self.latest_name = (
@@ -64,7 +64,7 @@ class Results:
         self.used = {code: used_counts(rows) for code, rows in self.observations.items()}
 
         every = study_areas(fit.tables.countries)
-        if fit.under:  # a refit's regions would be of its own few countries
+        if fit.provenance.under:  # a refit's regions would be of its own few countries
             every = [area for area in every if area.type in ("world", "country")]
         self.totals = dict(area_totals(fit, [area for area in every if area.type != "country"]))
         types = sorted(dict.fromkeys(area.type for area in every), key=lambda kind: ORDER.get(kind, 1))
@@ -84,7 +84,9 @@ class Results:
         failing = judged[poorly_mixed(judged, self.diagnostics["thresholds"])]
         # The areas with a headline estimate that fails the convergence limits.
         # An edition's table is of thinned draws, and its verdict of the whole run.
-        self.unmixed = set() if fit.edition else set(zip(failing["area_type"], failing["area"], strict=True))
+        self.unmixed = (
+            set() if fit.provenance.edition else set(zip(failing["area_type"], failing["area"], strict=True))
+        )
 
     @property
     def reading_notes(self) -> list[tuple[str, str]]:

@@ -167,7 +167,7 @@ def _notes(book: Workbook, results: Results) -> None:
     sheet = _sheet(
         book, results, "Notes", results.title, "Estimates of unintended pregnancy and abortion", [30, 100]
     )
-    run, edition = results.diagnostics, results.fit.edition
+    run, edition = results.diagnostics, results.fit.provenance.edition
     notes = [
         *((notice.heading, notice.detail) for notice in results.notices),
         *([("No abortion points", lacking)] if (lacking := no_points_warning(run)) else []),

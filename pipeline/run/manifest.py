@@ -7,7 +7,6 @@ from typing import Any
 
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.records import (
-    Record,
     checksums,
     read_record,
     reading,
@@ -22,13 +21,13 @@ ENTRY = {"key": str, "artifacts": dict}
 class Manifest:
     def __init__(self, output: Path) -> None:
         self.output, self.path = output, output / "manifest.json"
-        self.content: Record = {"stages": {}}
+        self.content: dict[str, Any] = {"stages": {}}
         # Without it the cheap stages run again, and the draws keep their own record.
         with suppress(DamageError), reading(self.path):
             saved = read_record(self.path)
             entries = saved["stages"].values()
             if all(isinstance(entry[name], kind) for entry in entries for name, kind in ENTRY.items()):
-                self.content = saved
+                self.content = dict(saved)
 
     def is_intact(self, stage: str) -> bool:
         """Whether `stage` has run, and its artifacts are as it left them."""

@@ -9,12 +9,14 @@ from typing import Any
 
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.results import Verdict
+from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.chains import run_chains
 from upest.pipeline.sample.draws_folder import POSTERIOR, read_fit, write_draws
 from upest.pipeline.sample.engine import require_engine
-from upest.pipeline.sample.executors import open_executor
+from upest.pipeline.sample.executors import Executor, open_executor
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.memory import memory_warning
 from upest.pipeline.sample.mend import sound_fit
@@ -64,10 +66,11 @@ class Request:
         """The fields of Sampling that override the settings."""
         return {name: value for name in SAMPLER_FLAGS if (value := getattr(self, name)) is not None}
 
+    def workers(self, settings: Settings) -> Executor:
+        return open_executor(self.jobs or settings["sampling"]["jobs"], self.scheduler)
 
-def sample_study(
-    study: Study, built: ModelData, request: Request, judge: Callable[[Fit], dict[str, Any]]
-) -> None:
+
+def sample_study(study: Study, built: ModelData, request: Request, judge: Callable[[Fit], Verdict]) -> None:
     """Bring output/draws up to the request, holding the lock. `judge` gives `converged` and `longer`."""
     settings, own_text = study.settings, own_model_text(study.settings, study.folder)
     model = model_of(settings)
@@ -96,7 +99,7 @@ def sample_study(
     elif afresh:
         saved.clear_chains()
 
-    with open_executor(request.jobs or settings["sampling"]["jobs"], request.scheduler) as executor:
+    with request.workers(settings) as executor:
         while True:
             if not done:
                 _warn_about_size(study, built, sampling, 0 if request.scheduler else executor.slots)

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from upest.pipeline.build import read_model_data, write_model_data
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Fit, Provenance
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, log_doubts, write_classified
@@ -22,21 +21,20 @@ from upest.pipeline.sample.draws_folder import RUN, keep_sources, read_sources, 
 from upest.pipeline.sample.mend import sound_fit
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
 from upest.pipeline.sample.saved_runs import SavedRuns
+from upest.pipeline.summarise import ARTIFACTS, Summary, convergence, write_summary
 from upest.pipeline.support.errors import InputError, UpestError
 from upest.pipeline.support.files import (
     content_hash,
     file_hash,
     files_in,
     is_writable,
+    read_json,
     write_bytes,
     write_json,
 )
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.records import code_hash, read_record
 from upest.pipeline.support.writing import Earlier, own_files, results_among, results_folder
-
-if TYPE_CHECKING:
-    from upest.pipeline.summarise import Summary
 
 log = logging.getLogger(__name__)
 
@@ -120,8 +118,6 @@ def _posterior_key(study: Study) -> str:
 
 
 def sample(study: Study, request: Request) -> None:
-    from upest.pipeline.summarise import convergence
-
     log_doubts(ensure_classified(study).warnings)
     ensure_built(study)  # first, so that bad input leaves no trace in the output folder
     with output_lock(study.output):
@@ -157,30 +153,29 @@ def current_fit(study: Study) -> Fit:
         fit = replace(fit, settings=settings, tables=tables)
     settings = fit.settings | {name: study.settings[name] for name in ("interval", "convergence")}
     settings["simulated"] |= fit.tables.has_made_up_rows
-    return replace(fit, settings=settings, title=study.title, stale=not is_current)
-
-
-def ensure_summarised(study: Study) -> "tuple[Fit, Summary]":
-    from upest.pipeline.summarise import read_summary
-
-    fit, output = current_fit(study), study.output
-    manifest, key = (
-        Manifest(output),
-        content_hash([_inputs_key(study), fit.run, fit.stale, fit.periods.projected]),
+    command = study.fit_command(fit.run["engine"])
+    provenance = Provenance(
+        study.title, not is_current, study, command, folder=study.output, validated_in=study.output
     )
+    return replace(fit, settings=settings, provenance=provenance)
+
+
+def ensure_summarised(study: Study) -> Fit:
+    """Return the current fit with its verdict, and keep estimates.csv up to date."""
+    fit, output = current_fit(study), study.output
+    manifest = Manifest(output)
+    key = content_hash([_inputs_key(study), fit.run, fit.provenance.stale, fit.periods.projected])
     if not manifest.is_fresh("summarise", key):
         log.info("Summarising the draws.")
         summary = fit.model.summarise(fit)
         if not is_writable(output):
-            return fit, summary
+            return replace(fit, verdict=summary.diagnostics)
         with output_lock(output):
             manifest.record("summarise", key, save_summary(summary, output))
-    return fit, read_summary(output)
+    return replace(fit, verdict=read_json(output / "diagnostics.json")).with_provenance(summarised_in=output)
 
 
-def save_summary(summary: "Summary", output: Path) -> list[Path]:
-    from upest.pipeline.summarise.summary import ARTIFACTS, write_summary
-
+def save_summary(summary: Summary, output: Path) -> list[Path]:
     earlier = Earlier(output / "diagnostics.json", names=ARTIFACTS)
     with output_lock(output), results_among(output, ARTIFACTS, earlier, is_stage=True) as folder:
         write_summary(summary, folder)

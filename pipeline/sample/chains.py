@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -102,29 +102,43 @@ def run_chains(
     return as_run(load_draws(stores, length), max(store.seconds for store in stores), positions)
 
 
-def run_here(
-    job: Job, starts: Sequence[Arrays], seed: int, draws: int, wanted: Callable[[Run], int] = lambda _: 0
-) -> Run:
-    """Draw what `run_chains` does, in this process and with nothing saved.
+class UnsavedChains:
+    """Chains that draw what `run_chains` does, and keep it in memory alone."""
 
-    The chains go on for as long as the draws that are `wanted` of a run exceed its length.
-    """
-    began = time.monotonic()
-    tasks = [
-        ChainTask(job, x, chain_seed(seed, k), draws, chunk_seconds=math.inf) for k, x in enumerate(starts)
-    ]
-    parts: list[list[Arrays]] = [[] for _ in tasks]
-    while True:
-        for index, task in enumerate(tasks):
-            for message in advance(replace(task, draws=draws)):
-                if isinstance(message, Chunk) and message.draws:
-                    parts[index] = [joined([*parts[index], message.draws])]
-                    tasks[index] = replace(task, position=message.position, state=message.state)
-        kept = {name: np.stack([own[name] for (own,) in parts]) for name in parts[0][0]}
-        parts = [[{name: x[index] for name, x in kept.items()}] for index in range(len(tasks))]  # as views
-        run = as_run(kept, time.monotonic() - began, [task.position for task in tasks])
-        if (draws := wanted(run)) <= run.length:
-            return run
+    def __init__(self, job: Job, starts: Sequence[Arrays], seed: int) -> None:
+        self.job, self.began = job, time.monotonic()
+        self.tasks = [
+            ChainTask(job, x, chain_seed(seed, k), 0, chunk_seconds=math.inf) for k, x in enumerate(starts)
+        ]
+        self.kept: list[list[Arrays]] = [[] for _ in starts]
+
+    def run(self, draws: int, executor: Executor | None = None, progress: OnProgress = None) -> Run:
+        """Bring each chain up to `draws`, on the executor's workers or else in this process."""
+        tasks, chains = self.tasks, range(len(self.tasks))
+
+        def prepare(chain: int) -> ChainTask:
+            return replace(tasks[chain], draws=draws)
+
+        def receive(chain: int, message: Position | Chunk) -> None:
+            if isinstance(message, Chunk) and message.draws:
+                self.kept[chain] = [joined([*self.kept[chain], message.draws])]
+                tasks[chain] = replace(tasks[chain], position=message.position, state=message.state)
+            tracker.update(chain, message.position if isinstance(message, Chunk) else message)
+
+        with Tracker(self.job, draws, [task.position for task in tasks], progress) as tracker:
+            if executor:
+                list(executor.map(advance, chains, prepare=prepare, on_message=receive))
+            else:
+                for chain in chains:
+                    for message in advance(prepare(chain)):
+                        receive(chain, message)
+        stacked = {name: np.stack([own[name] for (own,) in self.kept]) for name in self.kept[0][0]}
+        self.kept = [[{name: x[chain] for name, x in stacked.items()}] for chain in chains]  # as views
+        return as_run(stacked, time.monotonic() - self.began, [task.position for task in tasks])
+
+
+def run_here(job: Job, starts: Sequence[Arrays], seed: int, draws: int) -> Run:
+    return UnsavedChains(job, starts, seed).run(draws)
 
 
 def stopping_times(chains: int, slots: int, deadline: float | None) -> list[float]:

@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Fit, Model, ModelOf
+from upest.pipeline.core.results import RunRecord
 from upest.pipeline.core.settings import Settings, saved_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
@@ -40,7 +42,9 @@ def read_fit(draws: Path, model_of: ModelOf) -> Fit:
     """Read a draws folder. Raises DamageError if any of it is not as it was saved."""
     run = read_record(draws / RUN)
     settings, tables = read_sources(draws, run, model_of)
-    return Fit(model_of(settings), read_posterior(draws, run, settings), tables, settings, run)
+    return Fit(
+        model_of(settings), read_posterior(draws, run, settings), tables, settings, cast(RunRecord, run)
+    )
 
 
 def read_sources(draws: Path, run: Record, model_of: ModelOf) -> tuple[Settings, Classified]:
@@ -98,7 +102,7 @@ def write_draws(
 def record_draws(folder: Path, run: Record, posterior: xr.Dataset, others: Iterable[Path] = ()) -> None:
     """Write run.json for the posterior.nc that lies in `folder`, and `others` that are read with it."""
     sums = {"files": checksums(folder, [folder / POSTERIOR, *others]), "values": values_checksum(posterior)}
-    write_record(folder / RUN, run | sums, spare=True)
+    write_record(folder / RUN, {**run, **sums}, spare=True)
     claim(folder, [folder / POSTERIOR, folder / RUN, spare_of(folder / RUN)])
 
 

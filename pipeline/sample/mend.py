@@ -4,12 +4,14 @@ import logging
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from upest.pipeline.build import read_model_data
 from upest.pipeline.core.fit import Fit, Model, ModelOf
+from upest.pipeline.core.results import RunRecord
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
@@ -75,7 +77,7 @@ def sound_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
         with suppress(UpestError, OSError), output_lock(study.output, wait=0):  # or else next time
             if read_record(saved.draws / RUN) == fit.run:
                 _add_checksums(saved.draws, fit.run, fit.posterior)
-                return replace(fit, run=read_record(saved.draws / RUN))
+                return replace(fit, run=cast(RunRecord, read_record(saved.draws / RUN)))
     return fit
 
 

@@ -3,13 +3,14 @@
 import io
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Model
+from upest.pipeline.core.results import RunRecord
 from upest.pipeline.sample.chains import Run
 from upest.pipeline.sample.engine import Arrays
 from upest.pipeline.sample.request import Sampling
@@ -37,9 +38,9 @@ def label_draws(draws: Arrays, model: Model, built: ModelData) -> xr.Dataset:
     )
 
 
-def run_record(run: Run, sampling: Sampling) -> dict[str, Any]:
+def run_record(run: Run, sampling: Sampling) -> RunRecord:
     divergences = run.draws.get("stat_diverging")
-    return asdict(sampling) | {
+    return cast(RunRecord, asdict(sampling)) | {
         "draws": run.length,
         "seconds": round(run.seconds, 1),
         "cpu_seconds": round(run.cpu_seconds, 1),
@@ -49,7 +50,7 @@ def run_record(run: Run, sampling: Sampling) -> dict[str, Any]:
     }
 
 
-def _by_place(draws: Arrays, thin: int) -> dict[str, Any]:
+def _by_place(draws: Arrays, thin: int) -> RunRecord:
     """From (chain, draw, place). Draws that an earlier sampler made have no moves, but `thin` transitions."""
     moves, numbers = draws["place_moves"], np.arange(1, draws["place_moves"].shape[1] + 1)[:, None]
     last_moved = np.maximum.accumulate(numbers * ((draws["place_accepted"] > 0) | (moves == 0)), axis=1)

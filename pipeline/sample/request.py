@@ -9,6 +9,7 @@ import numpy as np
 
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Model
+from upest.pipeline.core.results import Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.sample.engine import Arrays, Job, bundled_model_text
 from upest.pipeline.support.encoding import decode
@@ -55,7 +56,7 @@ def until_converged(settings: Settings, chosen: dict[str, Any]) -> bool:
     return settings["sampling"]["until_converged"] and chosen.get("draws") is None
 
 
-def draws_wanted(verdict: dict[str, Any]) -> int:
+def draws_wanted(verdict: Verdict) -> int:
     """Per chain, for the next round. 0 once converged, and where more cannot help, as with a stuck chain."""
     if verdict["converged"] or verdict["longer"] is None:
         return 0

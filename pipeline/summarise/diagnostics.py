@@ -1,11 +1,10 @@
 """Whether a fit has converged. docs/reference/estimates.md gives the definition."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.results import Verdict
 from upest.pipeline.summarise.estimates import KEYS, estimate, least_ess
 
 MIN_CHAINS = 2
@@ -13,7 +12,7 @@ MIN_DRAWS = 20  # per chain; with fewer, autocorrelation cannot be measured and 
 WORST_LISTED = 20
 
 
-def convergence(fit: Fit) -> dict[str, Any]:
+def convergence(fit: Fit) -> Verdict:
     """Judge the headline indicators alone. A figure that is undefined is None.
 
     `longer` is roughly how many times as many draws the fit needs: 1 once it has converged, and None
@@ -22,7 +21,7 @@ def convergence(fit: Fit) -> dict[str, Any]:
     return judge(fit, estimate(fit, fit.model.reported.judged, fit.settings["interval"], "eti"))
 
 
-def judge(fit: Fit, estimates: pd.DataFrame) -> dict[str, Any]:
+def judge(fit: Fit, estimates: pd.DataFrame) -> Verdict:
     limits = fit.settings["convergence"]
     chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
     judged = estimates[estimates["indicator"].isin(fit.model.reported.judged) & estimates["sampled"]]

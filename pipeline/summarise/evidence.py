@@ -1,7 +1,7 @@
 """What each estimate rests on. docs/reference/estimates.md defines the grades."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,7 @@ from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.summarise.indicators import Indicator
 from upest.pipeline.summarise.totals import rate_base
 
-KEY = "clusters_without_abortion_points"  # in the diagnostics
-POOLED = "clusters_with_points"  # in a one-country refit's run: its global fit's, by table
+KEY: Final = "clusters_without_abortion_points"  # in the verdict
 MEANINGS = {
     "observed": "its own data for that period",
     "own": "its own data, but for other periods",
@@ -82,7 +81,8 @@ def _levels(fit: Fit, table: str) -> pd.DataFrame:
 def clusters_with_points(fit: Fit, table: str) -> list[str]:
     rows, cluster_of = _levels(fit, table), fit.tables.countries.set_index("iso3")["cluster"]
     own = cluster_of[rows.loc[rows["treatment"] == "point", "iso3"]]
-    return sorted({*own, *fit.run.get(POOLED, {}).get(table, ())})
+    under = fit.provenance.under
+    return sorted({*own, *(under.clusters_with_points[table] if under else ())})
 
 
 def _country_grades(fit: Fit, table: str) -> dict[str, np.ndarray]:

@@ -1,13 +1,15 @@
 """The summarise stage and its artifacts."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import Summary
+from upest.pipeline.core.results import Summary, Verdict
 from upest.pipeline.summarise import evidence
-from upest.pipeline.summarise.diagnostics import judge, number
+from upest.pipeline.summarise.diagnostics import judge
 from upest.pipeline.summarise.estimates import COEFFICIENT_NUMBERS, coefficients, estimate
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.verdict import in_words
@@ -18,6 +20,7 @@ from upest.pipeline.support.writing import own_files
 FLOAT_FORMAT = "%.10g"
 OPTIONAL = ("coefficients.csv", "period_changes.csv")
 ARTIFACTS = ("estimates.csv", "diagnostics.json", *OPTIONAL)
+RUN_KEYS = ("engine", "warmup", "thin", "seed", "divergences", "seconds", "cpu_seconds")
 ADDED = ("ess_tail", "evidence", "projected", "fit")
 CHANGE_NUMBERS = ("change", "pct_change", "pct_lower", "pct_upper", "probability")
 
@@ -25,27 +28,37 @@ CHANGE_NUMBERS = ("change", "pct_change", "pct_lower", "pct_upper", "probability
 def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Summary:
     """Estimate every indicator for every area. `interval` defaults to the fit's setting."""
     interval = fit.settings["interval"] if interval is None else interval
-    return summary_of(fit, estimate(fit, list(INDICATORS), interval, kind), interval, kind)
-
-
-def summary_of(fit: Fit, estimates: pd.DataFrame, interval: float, kind: str) -> Summary:
-    judged = judge(fit, estimates)
-    diagnostics = {
-        "converged": judged["converged"],
-        **in_words(fit, judged),
-        "simulated": bool(fit.settings["simulated"]),
-        "stale": fit.stale,
-        "interval": interval,
-        "interval_kind": kind,
-        **{key: fit.run.get(key) for key in ("engine", "warmup", "thin", "seed", "divergences")},
-        **{key: number(fit.run.get(key)) for key in ("seconds", "cpu_seconds")},
-        **judged,
-        evidence.KEY: evidence.clusters_without_abortion_points(fit),
-    }
+    estimates = estimate(fit, list(INDICATORS), interval, kind)
+    diagnostics = verdict_on(fit, estimates, interval, kind)
     tables = [estimates.drop(columns="sampled"), coefficients(fit, interval, kind)]
     if diagnostics["simulated"]:
         tables = [table.assign(simulated=True) for table in tables]
     return Summary(in_order(tables[0]), diagnostics, in_order(tables[1]))
+
+
+def verdict_on(fit: Fit, estimates: pd.DataFrame, interval: float, kind: str = "eti") -> Verdict:
+    """Judge a table from `estimate`, and add all else that diagnostics.json says."""
+    judged = judge(fit, estimates)
+    return {
+        "converged": judged["converged"],
+        **in_words(fit, judged),
+        "simulated": bool(fit.settings["simulated"]),
+        "stale": fit.provenance.stale,
+        "interval": interval,
+        "interval_kind": kind,
+        **cast(Verdict, {key: fit.run.get(key) for key in RUN_KEYS}),
+        **judged,
+        evidence.KEY: evidence.clusters_without_abortion_points(fit),
+    }
+
+
+def summary_of(fit: Fit) -> Summary:
+    """Return an opened fit's estimates, with its own verdict, which knows more than the draws alone show."""
+    if fit.provenance.summarised_in:
+        return read_summary(fit.provenance.summarised_in)
+    made = fit.model.summarise(fit)
+    interval = made.diagnostics["interval"]
+    return replace(made, diagnostics=made.diagnostics | fit.verdict | {"interval": interval})
 
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:

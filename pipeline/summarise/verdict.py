@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.results import Verdict
 from upest.pipeline.summarise.diagnostics import MIN_DRAWS
 from upest.pipeline.support.spelling import plural
 
@@ -53,7 +54,7 @@ def described(place: dict[str, Any]) -> str:
     return f"{name.format(**place)} ({'; '.join(faults)})"
 
 
-def in_words(fit: Fit, judged: dict[str, Any]) -> dict[str, Any]:
+def in_words(fit: Fit, judged: Verdict) -> Verdict:
     """Return the verdict, the advice and what is known of divergences, for `convergence(fit)`."""
     share, places = divergent_share(fit, judged), troubled_places(fit)
     failing = [place for place in places if place["failing"]]
@@ -84,15 +85,15 @@ def in_words(fit: Fit, judged: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def divergent_share(fit: Fit, judged: dict[str, Any]) -> float | None:
+def divergent_share(fit: Fit, judged: Verdict) -> float | None:
     """A transition is one place's move, or an iteration of a sampler that moves everything as one."""
-    if fit.run.get("engine") != "nuts" or fit.run.get("divergences") is None:
+    if fit.run.get("engine") != "nuts" or (count := fit.run.get("divergences")) is None:
         return None
     iterations = judged["chains"] * judged["draws"] * fit.run.get("thin", 1)
-    return float(fit.run["divergences"] / (fit.run.get("transitions") or iterations))
+    return float(count / (fit.run.get("transitions") or iterations))
 
 
-def verdict(judged: dict[str, Any]) -> str:
+def verdict(judged: Verdict) -> str:
     limits = judged["thresholds"]
     match judged["fault"]:
         case "one_chain":
@@ -106,7 +107,7 @@ def verdict(judged: dict[str, Any]) -> str:
             return f"Not converged: too few draws to judge ({judged['draws']} per chain)"
     # Rounded away from the limit, so that a failing figure never prints as a passing one.
     rhat = "undefined" if judged["max_rhat"] is None else f"{math.ceil(judged['max_rhat'] * 1e3) / 1e3:.3f}"
-    bulk, tail = (math.floor(judged[key] or 0) for key in ("min_ess", "min_ess_tail"))
+    bulk, tail = math.floor(judged["min_ess"] or 0), math.floor(judged["min_ess_tail"] or 0)
     figures = f"(worst R-hat {rhat}, least ESS {bulk:,}, least tail ESS {tail:,})"
     if judged["converged"]:
         return (
@@ -119,7 +120,7 @@ def verdict(judged: dict[str, Any]) -> str:
     )
 
 
-def advice(fit: Fit, judged: dict[str, Any]) -> str:
+def advice(fit: Fit, judged: Verdict) -> str:
     if judged["converged"]:
         return ""
     on_nuts = fit.run.get("engine") == "nuts"
@@ -136,9 +137,10 @@ def advice(fit: Fit, judged: dict[str, Any]) -> str:
             f"`{command} --seed {fit.run.get('seed', 0) + 1} --force`."
         )
     else:
-        needed = round_up(max(judged["draws"] * judged["longer"], judged["draws"] + 1, MIN_DRAWS))
+        longer = judged["longer"] or 1
+        needed = round_up(max(judged["draws"] * longer, judged["draws"] + 1, MIN_DRAWS))
         parts += [
-            f"The fit needs roughly {needed / judged['draws']:,.{0 if judged['longer'] >= 10 else 1}f} times "
+            f"The fit needs roughly {needed / judged['draws']:,.{0 if longer >= 10 else 1}f} times "
             f"as many draws{time_needed(fit, judged['draws'], needed)}. That is only a guide, "
             "and short runs overstate ESS.",
             f"In the study's folder, `upest fit --resume --draws {needed}` extends it, and "

@@ -5,7 +5,7 @@ Format 1 had no checksums. Its records still open, and format1.py tests its file
 
 import json
 import platform
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -18,7 +18,7 @@ from upest.pipeline.support.files import content_hash, file_hash, read_json, wri
 FORMAT_VERSION = 2
 LIBRARIES = ("upest", "numpy", "pandas", "pyjags", "arviz-stats", "jax", "blackjax")
 
-type Record = dict[str, Any]
+type Record = Mapping[str, Any]
 
 
 def versions() -> dict[str, str]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import pandas as pd
 
 from upest.pipeline.core.settings import Settings
+from upest.pipeline.run.refits import OWN
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.validate.measures import by_case, standard_error
 
-OWN = "study"  # the study's own covariates, if it has any
 DIFFERENCE_NUMBERS = ("n", "unconverged_refits", "mean_absolute_error", "difference", "difference_se")
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import pandas as pd
 
 from upest.pipeline.core.study import Study
+from upest.pipeline.run.refits import run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.lock import output_lock
@@ -14,7 +15,6 @@ from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.measures import ALL
 from upest.pipeline.validate.out_of_sample import Refitter
 from upest.pipeline.validate.results import Validation, folder_of, save_validation
-from upest.pipeline.validate.runner import run_tasks
 from upest.pipeline.validate.splits import forecast_split
 from upest.pipeline.validate.wording import CARRIED, FORECAST
 

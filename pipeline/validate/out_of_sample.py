@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from upest.pipeline.core.tables import log_doubts
 from upest.pipeline.inputs.planning import WANTED
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
+from upest.pipeline.run.refits import OWN, Refit, Task, estimates, own_stream, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.run.stages import current_fit
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key, until_converged
@@ -25,10 +27,9 @@ from upest.pipeline.support.files import content_hash
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.spelling import listed
 from upest.pipeline.validate import comparisons as compare
-from upest.pipeline.validate.candidates import OWN, candidate_settings, differences
-from upest.pipeline.validate.refit import Refit, estimates, own_stream
+from upest.pipeline.validate.candidates import candidate_settings, differences
+from upest.pipeline.validate.refit import fit_without
 from upest.pipeline.validate.results import Validation, folder_of, save_validation
-from upest.pipeline.validate.runner import Task, run_tasks
 from upest.pipeline.validate.splits import TABLES, Split, country_splits, holdout_split, observations
 
 # What classification and a refit's tables read, beyond what the data list holds.
@@ -48,10 +49,10 @@ def finished_fit(study: Study) -> Fit:
         if type(error) is not UpestError:
             raise
         raise UpestError(f"validation compares with the study's own fit, but {error}") from None
-    if fit.stale:
+    if fit.provenance.stale:
         raise UpestError(
             f"validation compares with the study's own fit, but the inputs in {study.folder} have changed "
-            f"since it was made; fit again with `{study.fit_command(fit.run['engine'])} --force`"
+            f"since it was made; fit again with `{fit.provenance.command} --force`"
         )
     return fit
 
@@ -114,11 +115,11 @@ class Refitter:
         for split in splits:
             sampling = own_stream(self.sampling, int(content_hash(split.name)[:8], 16))
             for candidate, settings in self.candidates.items():
-                refit = Refit(
-                    self.inputs, split.left_out, settings, sampling, self.own_text, open_ended, split.until
-                )
+                refit = Refit(MODEL, self.tables, settings, sampling, self.own_text, open_ended)
                 depends_on = [keys[candidate], split.left_out, asdict(sampling), *[True] * open_ended]
-                tasks.append(Task(split.name, candidate, depends_on, refit))
+                tasks.append(
+                    Task(split.name, candidate, depends_on, partial(fit_without, refit, self.inputs, split))
+                )
         return tasks
 
     def holdout(self, repeats: int, share: float) -> Validation | None:

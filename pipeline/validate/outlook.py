@@ -1,8 +1,5 @@
 """What a fit's readers are told of its outlook, from a forecast's results."""
 
-from dataclasses import replace
-from pathlib import Path
-
 from upest.pipeline.core.fit import Fit, OutlookCheck
 from upest.pipeline.validate.measures import ALL
 from upest.pipeline.validate.results import SHIPPED, read_validation
@@ -12,13 +9,12 @@ STANDARD_ERRORS = 2  # a coverage further than this from the intervals' width is
 LOPSIDED = 3  # times the misses on the other side
 
 
-def with_outlook_checks(fit: Fit, output: Path | None) -> Fit:
-    """From converged refits of the fit's own data. The edition's also serve a refit under it."""
-    is_shipped = bool(fit.edition or fit.run.get("under_edition"))
-    folder = SHIPPED if is_shipped else output
+def with_outlook_checks(fit: Fit) -> Fit:
+    """Take them from converged refits of the fit's own data. The edition's also serve a refit under it."""
+    folder = fit.provenance.validated_in
     if not (folder and (found := read_validation(folder, "forecast"))) or found.run["unconverged"]:
         return fit
-    if not is_shipped and found.run["basis"] != fit.run.get("posterior_key"):
+    if folder != SHIPPED and found.run["basis"] != fit.run.get("posterior_key"):
         return fit
     rows, interval = found.tables["summary"], found.run["interval"]
     pooled = (rows["until"] == ALL) | (len(found.run["until"]) == 1)
@@ -35,7 +31,7 @@ def with_outlook_checks(fit: Fit, output: Path | None) -> Fit:
         )
         for row in rows.to_dict("records")
     )
-    return replace(fit, outlook=tuple(checks))
+    return fit.with_provenance(outlook=tuple(checks))
 
 
 def _side(below: float, above: float) -> str:

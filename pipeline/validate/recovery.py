@@ -14,18 +14,16 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import Settings, saved_trends
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
+from upest.pipeline.run.refits import COMPARED, Outcome, Refit, Task, estimates, own_stream, run_tasks
 from upest.pipeline.run.sampling import Request
-from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import Sampling, choose_sampling, own_model_text, until_converged
 from upest.pipeline.simulate import simulate_study
-from upest.pipeline.summarise import HEADLINE, INDICATORS, convergence, indicator_draws
+from upest.pipeline.summarise import HEADLINE, INDICATORS, indicator_draws
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate.calibration import rank_of, rank_table
 from upest.pipeline.validate.comparisons import PLACE
-from upest.pipeline.validate.refit import COMPARED, Outcome, estimates, own_stream, record_of
 from upest.pipeline.validate.results import Validation, folder_of, persistence_of, prior_key, save_validation
-from upest.pipeline.validate.runner import Task, run_tasks
 from upest.pipeline.validate.splits import TABLES
 from upest.pipeline.validate.wording import CONTROL
 
@@ -61,14 +59,13 @@ class Recovery:
         )
         tables = classify(simulated.inputs, simulated.settings)
         tables = bounds_as_points(tables) if is_control else tables
-        judge = convergence if until_converged else None
-        fit = fit_in_memory(MODEL, tables, simulated.settings, self.sampling, self.own_text, judge)
+        fit = Refit(MODEL, tables, simulated.settings, self.sampling, self.own_text, until_converged).fit()
         found = pd.concat([estimates(fit), estimates(fit, area_type="world")])
         paired = found.merge(simulated.truth.table.rename(columns={"value": "target"}), on=PLACE)
         has_data = paired["area"].isin({*tables.intention["iso3"], *tables.abortions["iso3"]})
         subset = has_data.map({True: "countries_with_data", False: "countries_without_data"})
         paired = paired.assign(subset=subset.mask(paired["area"] == "world", "world"))
-        return Outcome(record_of(fit), {"estimates": paired, "ranks": true_ranks(fit, simulated.truth)})
+        return Outcome.of(fit, estimates=paired, ranks=true_ranks(fit, simulated.truth))
 
 
 def bounds_as_points(tables: Classified) -> Classified:

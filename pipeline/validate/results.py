@@ -109,7 +109,7 @@ def read_validation(output: Path, exercise: str) -> Validation | None:
         return None
     run: dict[str, Any] = {}
     try:
-        run = read_record(folder / "run.json")
+        run = dict(read_record(folder / "run.json"))
         return Validation(exercise, folder, run, _read_tables(folder, run))
     except DamageError as damage:
         study = "" if output.parent == Path() else f" {quoted(output.parent)}"

@@ -13,11 +13,11 @@ from upest.pipeline.build import prepare_covariate
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUPS
 from upest.pipeline.core.study import Study
+from upest.pipeline.run.refits import estimates
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.out_of_sample import about, finished_fit, require_points
-from upest.pipeline.validate.refit import estimates
 from upest.pipeline.validate.results import Validation, folder_of, save_validation
 from upest.pipeline.validate.splits import observations
 

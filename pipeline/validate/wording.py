@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.run.refits import OWN
 from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.spelling import listed, plural
 from upest.pipeline.validate.calibration import uneven
-from upest.pipeline.validate.candidates import OWN
 from upest.pipeline.validate.measures import ALL, MEDIANS, SHARES
 
 TITLES = {

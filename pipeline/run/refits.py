@@ -1,0 +1,226 @@
+"""The refit runner, for validation, influence and one-country refits alike.
+
+A `Refit` describes one fit that is made in memory. `run_tasks` runs many, and saves what each one found.
+"""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.core.data_list import ModelData
+from upest.pipeline.core.fit import Fit, Model
+from upest.pipeline.core.results import Verdict
+from upest.pipeline.core.settings import Settings, saved_trends
+from upest.pipeline.core.tables import Classified
+from upest.pipeline.run.sampling import Request
+from upest.pipeline.sample.chains import Run, UnsavedChains
+from upest.pipeline.sample.executors import Executor
+from upest.pipeline.sample.explain import errors_in_words
+from upest.pipeline.sample.netcdf import label_draws, run_record
+from upest.pipeline.sample.request import Sampling, draws_wanted, make_job, make_starts
+from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
+from upest.pipeline.summarise.intervals import median_and_interval
+from upest.pipeline.support.errors import DamageError, UpestError
+from upest.pipeline.support.files import content_hash, require_writable
+from upest.pipeline.support.progress import OnProgress, tell
+from upest.pipeline.support.records import read_record, reading, write_record
+
+MOST_TIMES = 5  # the draws that were asked for. A limit in minutes would make results depend on the machine
+COMPARED = (*HEADLINE, "pct_births_unintended")
+FORMAT = 1  # raise it when a refit's tables change in meaning
+OWN = "study"  # the candidate that has the study's own covariates
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Refit:
+    model: Model
+    tables: Classified
+    settings: Settings
+    sampling: Sampling
+    own_text: str | None = None  # the study's own .bug file
+    until_converged: bool = False
+
+    def fit(self, executor: Executor | None = None, progress: OnProgress = None) -> Fit:
+        """Sample on the executor's workers, or else in this process. The fit has its verdict."""
+        sampling, chains = self.sampling, self.chains(self.sampling)
+        while True:
+            with errors_in_words(self.built):
+                fit = self.judged(chains.run(self.length(sampling), executor, progress), sampling)
+            if not (self.until_converged and (longer := self.longer(sampling, fit.verdict))):
+                return fit
+            if longer.differences(sampling):  # these chains cannot simply go on
+                chains = self.chains(longer)
+            sampling = longer
+
+    @cached_property
+    def built(self) -> ModelData:
+        return self.model.build(self.tables, self.settings)
+
+    def chains(self, sampling: Sampling) -> UnsavedChains:
+        job = make_job(self.model, self.built, self.settings, sampling, self.own_text)
+        return UnsavedChains(job, make_starts(self.model, self.built, sampling), sampling.seed)
+
+    def length(self, sampling: Sampling) -> int:
+        """Return the number of draws to ask of each chain."""
+        return sampling.draws
+
+    def judged(self, run: Run, sampling: Sampling) -> Fit:
+        posterior = label_draws(run.draws, self.model, self.built)
+        fit = Fit(self.model, posterior, self.tables, self.settings, run_record(run, sampling))
+        return replace(fit, verdict=convergence(fit))
+
+    def longer(self, sampling: Sampling, verdict: Verdict) -> Sampling | None:
+        """Return the sampling to try next, or None once the fit has converged or more would not help."""
+        draws = min(draws_wanted(verdict), MOST_TIMES * self.sampling.draws)
+        return replace(sampling, draws=draws) if draws > sampling.draws else None
+
+
+def own_stream(sampling: Sampling, *numbers: int) -> Sampling:
+    """Give a refit a seed of its own, so that refits' sampling errors are independent."""
+    return replace(
+        sampling, seed=int(np.random.SeedSequence([sampling.seed, *numbers]).generate_state(1)[0]) >> 1
+    )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The little that a worker sends back of a refit."""
+
+    record: dict[str, Any]  # whether it converged, and what it cost
+    tables: dict[str, pd.DataFrame]
+
+    @classmethod
+    def of(cls, fit: Fit, **tables: pd.DataFrame) -> "Outcome":
+        names = ("converged", "max_rhat", "min_ess", "divergences", "cpu_seconds", "min_ess_tail", "draws")
+        record = {name: {**fit.run, **fit.verdict}.get(name) for name in (*names, "transitions")}
+        return cls(record | {"trends": fit.settings["trends"]}, tables)
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    candidate: str
+    depends_on: object  # as JSON: all that decides the outcome
+    run: Callable[[], Outcome]
+
+    def file_in(self, folder: Path) -> Path:
+        return folder / "refits" / f"{content_hash([FORMAT, self.depends_on])[:24]}.json"
+
+    def __str__(self) -> str:
+        return self.name if self.candidate in ("", OWN) else f"{self.name} ({self.candidate})"
+
+
+def attempt(run: Callable[[], Outcome]) -> Outcome | str:
+    """A refit that the sampler rejects must not cost the others their work."""
+    try:
+        return run()
+    except UpestError as error:
+        return str(error)
+
+
+def run_tasks(
+    tasks: list[Task], folder: Path, request: Request, settings: Settings, workers: Executor | None = None
+) -> dict[str, pd.DataFrame]:
+    """Return the outcomes' tables, joined over the tasks, and `refits`. No finished one is run twice.
+
+    The caller holds the lock on `folder`, and may lend `workers` that have already compiled the model.
+    """
+    distinct = {task.file_in(folder): task for task in tasks}
+    waiting = [task for path, task in distinct.items() if load(path) is None]
+    done = len(distinct) - len(waiting)
+    log.info(f"Refits: {len(waiting):,} to run, {done:,} already saved.")
+    tell(request.progress, "Refitting", done, len(distinct), "refits")
+    failures: dict[str, list[str]] = {}
+    if waiting:
+        require_writable(folder / "refits")
+        with nullcontext(workers) if workers else request.workers(settings) as executor:
+            for index, outcome in executor.map(attempt, [task.run for task in waiting]):
+                task = waiting[index]
+                if isinstance(outcome, str):
+                    failures.setdefault(outcome, []).append(str(task))
+                    continue
+                save(outcome, task.file_in(folder))
+                done += 1
+                verdict = "converged" if outcome.record["converged"] else "NOT converged"
+                log.info(
+                    f"[{done}/{len(distinct)}] {task}: {verdict}, {outcome.record['cpu_seconds']:,.0f} s"
+                )
+                tell(request.progress, "Refitting", done, len(distinct), "refits")
+    if failures:
+        reasons = "".join(f"\n{', '.join(sorted(names))}: {reason}" for reason, names in failures.items())
+        raise UpestError(
+            f"some refits failed, so there are no tables; those that finished are saved{reasons}"
+        )
+    # Read back, so that a resumed validation sees just what an unbroken one does.
+    return gather(tasks, [read(task.file_in(folder)) for task in tasks])
+
+
+def save(outcome: Outcome, target: Path) -> None:
+    tables = {
+        name: table.astype(object).where(table.notna(), None).to_dict("list")
+        for name, table in outcome.tables.items()
+    }
+    write_record(target, {"trends": saved_trends(outcome.record), "record": outcome.record, "tables": tables})
+
+
+def read(source: Path) -> Outcome:
+    with reading(source):
+        saved = read_record(source)
+        tables = {name: pd.DataFrame(table) for name, table in saved["tables"].items()}
+        return Outcome(saved["record"], tables)
+
+
+def load(source: Path) -> Outcome | None:
+    """None for a refit that is missing or damaged, which is then run again."""
+    try:
+        return read(source)
+    except DamageError as damage:
+        if source.exists():
+            log.warning(f"{damage}, so that refit is run again.")
+        return None
+
+
+def gather(tasks: list[Task], outcomes: list[Outcome]) -> dict[str, pd.DataFrame]:
+    """Each row is marked with its refit, and with whether that converged."""
+    records, parts = [], defaultdict(list)
+    for task, outcome in zip(tasks, outcomes, strict=True):
+        marks = {"candidate": task.candidate, "refit": task.name}
+        records.append(marks | outcome.record)
+        for name, table in outcome.tables.items():
+            parts[name].append(table.assign(**marks, converged=outcome.record["converged"]))
+    joined = {
+        name: pd.concat(list(filter(len, each)) or each, ignore_index=True) for name, each in parts.items()
+    }
+    return joined | {"refits": pd.DataFrame(records)}
+
+
+def estimates(
+    fit: Fit,
+    areas: Iterable[str] | None = None,
+    area_type: str = "country",
+    indicators: Iterable[str] = COMPARED,
+) -> pd.DataFrame:
+    """A row per area, period and indicator, with `median`, `lower` and `upper`."""
+    if areas is not None and not (areas := list(areas)):
+        return pd.DataFrame(columns=["area", "period", "indicator", "median", "lower", "upper"])
+    draws = indicator_draws(fit, indicators, area_type, areas).to_dataarray("indicator")
+    draws = draws.transpose("area", "period", "indicator", "chain", "draw")
+    index = pd.MultiIndex.from_product(
+        [draws[dim].to_numpy().tolist() for dim in draws.dims[:3]], names=draws.dims[:3]
+    )
+    columns = median_and_interval(draws.to_numpy(), fit.settings["interval"])
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+
+
+def headline_estimates(refit: Refit, area_type: str) -> Outcome:
+    return Outcome.of(fit := refit.fit(), estimates=estimates(fit, None, area_type, HEADLINE))
