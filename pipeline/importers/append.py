@@ -1,4 +1,7 @@
-"""Add imported rows to a study's observations, never twice and never over the user's own."""
+"""Read a study's tables, and add imported rows to them: never twice, and never over the user's own.
+
+An import reads only the tables that it needs, so the study may be unfinished.
+"""
 
 import os
 import shutil
@@ -12,14 +15,15 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import EXAMPLE, Study
 from upest.pipeline.importers.insert import CannotInsert, insert_rows
-from upest.pipeline.importers.own import find_table, load_own, study_matcher, with_study_codes
-from upest.pipeline.inputs.locate import Location
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.locate import Location, locate_tables
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.surveys import interview_years, is_dhs, is_report
-from upest.pipeline.inputs.table import Table, load_table, read_table
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.inputs.table import Table, empty_table, load_table, raise_faults, read_table
+from upest.pipeline.support.errors import InputError, UpestError
 from upest.pipeline.support.files import atomic_path, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.spelling import listed, rows_named, runs
@@ -27,6 +31,37 @@ from upest.pipeline.support.spelling import listed, rows_named, runs
 FIGURES = {"intention": ("value", "lower", "upper"), "abortions": ("count", "rate", "married_share")}
 
 type Row = dict[str, Any]
+
+
+def find_table(study: Study, name: str) -> Location | None:
+    """Where the table is kept, or None. Raises if it is misnamed, kept twice, or required and absent."""
+    sources, problems, _ = locate_tables(study.inputs)
+    others = {f"inputs/{other}.csv" for other in SCHEMAS if other != name and other not in sources}
+    if problems := [problem for problem in problems if problem.file not in others]:
+        raise InputError(problems)
+    return sources.get(name)
+
+
+def load_own(study: Study, name: str) -> Table:
+    source = find_table(study, name)
+    if source is None:
+        return empty_table(SCHEMAS[name], f"inputs/{name}.csv")
+    encoding = read_settings(study.settings_file).values["encoding"]
+    table = load_table(
+        source.path, SCHEMAS[name], sheet=source.sheet, label=source.file_label, encoding=encoding
+    )
+    raise_faults(table)
+    return table
+
+
+def study_matcher(study: Study) -> CountryMatcher:
+    return CountryMatcher(load_own(study, "countries").frame)
+
+
+def with_study_codes(table: Table, matcher: CountryMatcher) -> pd.DataFrame:
+    rows = table.finished()
+    codes = {text: matcher.match(text) or text for text in rows["iso3"].unique()}
+    return rows.assign(iso3=rows["iso3"].map(codes))
 
 
 def compare(

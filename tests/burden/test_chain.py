@@ -5,10 +5,8 @@ import pandas as pd
 import pytest
 from support.burden import gap, pooled
 
-from upest.pipeline.companions.burden.attributable import Uncertainty
-from upest.pipeline.companions.burden.countries import TOTALS, Baseline
-from upest.pipeline.companions.burden.outcomes import shifted_outcomes
-from upest.pipeline.companions.burden.results import from_countries
+from upest.pipeline.companions.burden.model import TOTALS, Baseline, shifted_outcomes
+from upest.pipeline.companions.burden.results import Uncertainty, from_countries
 
 BURDENS = dict(zip(TOTALS, (100.0, 4000.0, 1000.0, 30000.0), strict=True))
 

@@ -10,9 +10,8 @@ from support.burden import pooled, published
 
 from upest.cli.main import upest
 from upest.pipeline import api
-from upest.pipeline.companions.burden.constants import CONSTANTS
-from upest.pipeline.companions.burden.countries import Baseline
 from upest.pipeline.companions.burden.inputs import read_countries
+from upest.pipeline.companions.burden.model import CONSTANTS, Baseline
 from upest.pipeline.companions.burden.results import from_countries
 from upest.pipeline.support.bundled import bundled
 

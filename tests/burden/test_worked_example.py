@@ -5,9 +5,16 @@ import pandas as pd
 import pytest
 from support.burden import gap, pooled, published
 
-from upest.pipeline.companions.burden.constants import DURATIONS, by_age, group_failure, method_failure
-from upest.pipeline.companions.burden.countries import Baseline
-from upest.pipeline.companions.burden.outcomes import Women, rescaled, shifted_outcomes
+from upest.pipeline.companions.burden.model import (
+    DURATIONS,
+    Baseline,
+    Women,
+    by_age,
+    group_failure,
+    method_failure,
+    rescaled,
+    shifted_outcomes,
+)
 
 OUTCOMES = ("abortion", "unwanted_birth")
 PREGNANCIES = ["intended_pct", "mistimed_pct", "unwanted_pct"]

@@ -24,9 +24,9 @@ from support.shared import shared
 
 from upest.pipeline import api
 from upest.pipeline.classify import classify
-from upest.pipeline.importers.dhs.figures import Inconsistent, _answered
-from upest.pipeline.importers.world.intention import intention_table
-from upest.pipeline.importers.world.provenance import Provenance
+from upest.pipeline.importers.dhs.published import Inconsistent, _answered
+from upest.pipeline.importers.world.observations import intention_table
+from upest.pipeline.importers.world.sources import Provenance
 from upest.pipeline.inputs import read_inputs
 
 KENYA = {

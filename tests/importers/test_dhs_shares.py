@@ -6,7 +6,7 @@ import pytest
 from support.dhs_files import JUNE_2015, LATER, births_recode, save, womens_recode
 
 from upest.pipeline.importers.dhs import intention_rows, marital_shares, read_survey, recall_shares
-from upest.pipeline.importers.dhs.design import Design, weighted_share
+from upest.pipeline.importers.dhs.survey import Design, weighted_share
 from upest.pipeline.support.errors import UpestError
 
 pytestmark = pytest.mark.slow

@@ -10,9 +10,8 @@ from click.testing import CliRunner
 from scipy import stats
 
 from upest.cli.main import upest
-from upest.pipeline.companions.states.estimates import estimate_states
+from upest.pipeline.companions.states.estimates import AbortionShare, estimate_states, sample_shares
 from upest.pipeline.companions.states.joining import StateInputs, read_states
-from upest.pipeline.companions.states.model import AbortionShare, sample_shares
 
 HEADER = "state,births,abortions,women,births_unintended,births_unintended_se\n"
 NATIONAL = ["--abortions-unintended", "98%", "--abortions-unintended-se", "0.01"]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.companions.burden.countries import TOTALS
+from upest.pipeline.companions.burden.model import TOTALS
 
 PUBLISHED = Path(__file__).parents[1] / "burden" / "published"
 

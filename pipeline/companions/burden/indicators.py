@@ -3,12 +3,46 @@
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.companions.burden.constants import AGES, ALL_AGES, CONSTANTS, EXPOSURES, SOON, by_age
-from upest.pipeline.companions.burden.countries import NON_USERS, ROUNDING, intention_columns
-from upest.pipeline.companions.burden.schemas import NEEDS, STERILISATION, USE
+from upest.pipeline.companions.burden.model import (
+    AGES,
+    ALL_AGES,
+    CONSTANTS,
+    EXPOSURES,
+    NON_USERS,
+    ROUNDING,
+    SOON,
+    by_age,
+    intention_columns,
+)
 from upest.pipeline.inputs import Table, iso
 from upest.pipeline.run.edition import women_by_country
 from upest.pipeline.support.spelling import listed
+
+# The columns of use by method, with the other names that DHS and the UN give them.
+USE: dict[str, dict[str, tuple[str, ...]]] = {
+    "modern": {
+        "pill": ("pills", "oral_pill"),
+        "iud": ("iuds", "iucd"),
+        "injections": ("injection", "injectable", "injectables"),
+        "norplant": ("implant", "implants"),
+        "condom": ("condoms", "male_condom", "male_condoms"),
+        "diaphragm_foam": ("diaphragm", "vaginal_barrier_methods"),
+        "female_sterilization": ("female_sterilisation", "sterilization", "sterilisation"),
+        "male_sterilization": ("male_sterilisation", "vasectomy"),
+        "female_condom": ("female_condoms",),
+        "lam": ("lactational_amenorrhea", "lactational_amenorrhea_method_lam"),
+        "emergency": ("emergency_contraception",),
+        "standard_days": ("sdm", "standard_days_method"),
+        "other_modern": ("other_modern_methods",),
+    },
+    "traditional": {
+        "periodic_abstinence": ("rhythm",),
+        "withdrawal": (),
+        "other_traditional": ("other_traditional_methods",),
+    },
+}
+STERILISATION = ["female_sterilization", "male_sterilization"]
+NEEDS = ("unmet_need", "unmet_need_spacing", "unmet_need_limiting", "unmet_need_modern")
 
 MAX_BIRTHS = 0.35  # a year per woman, which is above any population's
 MAX_DEATHS = 0.05  # per birth, likewise

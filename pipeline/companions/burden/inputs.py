@@ -1,38 +1,129 @@
-"""Read the burden's tables, with the rules that span their columns and link them."""
+"""Read and check the tables of `upest burden`. docs/how-to/burden.md describes each column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.companions.burden import schemas
-from upest.pipeline.companions.burden.constants import (
+from upest.pipeline.companions.burden.indicators import (
+    NEEDS,
+    USE,
+    as_countries,
+    assumptions,
+    check_indicators,
+)
+from upest.pipeline.companions.burden.model import (
     AGES,
     ALL_AGES,
     DURATIONS,
     EXPOSURES,
     METHOD_GROUPS,
     NEVER,
-    group_failure,
-)
-from upest.pipeline.companions.burden.countries import (
     NON_USERS,
+    OUTCOMES,
     ROUNDING,
     TOTALS,
     Baseline,
+    group_failure,
     intention_columns,
     projected_categories,
 )
-from upest.pipeline.companions.burden.indicators import as_countries, assumptions, check_indicators
-from upest.pipeline.companions.tables import columns_in, load
-from upest.pipeline.companions.totals import totals_among
+from upest.pipeline.companions.tables import columns_in, load, totals_among
 from upest.pipeline.inputs import Column, Schema, Table, iso, raise_faults
 from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import all_countries
 from upest.pipeline.inputs.rules import skip_rows, spell_alike
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, nearest
+
+COUNTRY = Column("country", "code", required=True, aliases=("iso3", "area"))
+AGE = Column("age", "ages", required=True, aliases=("ages", "age_group"))
+EXPOSURE = tuple(Column(name, "share", required=True) for name in EXPOSURES)
+SIZES = (Column("women", "count", positive=True), *(Column(name, "count") for name in TOTALS))
+RELATIVE_RISKS = tuple(f"{outcome}_rr_{group}" for outcome in OUTCOMES for group in EXPOSURES[1:])
+MAX_TFR = 10
+
+COUNTRIES = Schema(
+    "countries",
+    (
+        COUNTRY,
+        Column("subregion", "code"),
+        AGE,
+        *EXPOSURE,
+        *(
+            Column(name, "share", required=group != "traditional")
+            for group in EXPOSURES
+            for name in intention_columns(group)
+        ),
+        *(Column(name, "share", required=True) for name in NON_USERS),
+        Column("abortion_ratio", "number", required=True, minimum=0, maximum=500),
+        Column("modern_failure", "share"),
+        Column("traditional_failure", "share"),
+        Column("tfr", "number", positive=True, maximum=MAX_TFR),
+        Column("weight", "count", positive=True),
+        *SIZES,
+    ),
+)
+
+METHODS = Schema(
+    "methods",
+    (
+        COUNTRY,
+        AGE,
+        Column("method", "choice", required=True, choices=tuple(METHOD_GROUPS)),
+        Column("users", "share", required=True),
+        *(Column(name, "share", required=True) for name in DURATIONS),
+    ),
+)
+
+FUTURE = Schema(
+    "future",
+    (
+        COUNTRY,
+        AGE,
+        Column("year", "year", required=True),
+        Column("tfr", "number", required=True, positive=True, maximum=MAX_TFR),
+        *SIZES,
+    ),
+)
+
+RISKS = Schema(
+    "risks",
+    (
+        Column("subregion", "code", required=True, aliases=("country", "area")),
+        AGE,
+        *EXPOSURE,
+        *(Column(f"counterfactual_{name}", "share", required=True) for name in EXPOSURES),
+        *(Column(name, "number", required=True, positive=True, maximum=1000) for name in RELATIVE_RISKS),
+        Column("births_unwanted", "share", required=True, minimum=-1),
+        Column("births_covered", "share", default=1.0),
+        *SIZES,
+    ),
+)
+
+INDICATORS = Schema(
+    "indicators",
+    (
+        replace(COUNTRY, aliases=(*COUNTRY.aliases, "country_or_area", "region", "state", "province")),
+        replace(AGE, required=False, default=ALL_AGES[-1]),
+        Column("women", "count", required=True, positive=True, aliases=("women_15_49", "wra")),
+        Column("births", "count", required=True, positive=True, aliases=("live_births",)),
+        Column("maternal_deaths", "count"),
+        Column("mmr", "number", minimum=0, maximum=5000, aliases=("maternal_mortality_ratio",)),
+        Column("modern", "share", aliases=("any_modern_method", "mcpr")),
+        Column("traditional", "share", aliases=("any_traditional_method",)),
+        *(Column(name, "share", aliases=others) for group in USE.values() for name, others in group.items()),
+        Column("unmet_need", "share", aliases=("unmet_need_total", "unmet")),
+        *(Column(name, "share", aliases=(name.replace("need_", "need_for_"),)) for name in NEEDS[1:]),
+        Column("unmet_need_exposed", "share"),
+        Column("users_limiting", "share"),
+        Column("abortions", "count"),
+        Column("abortion_ratio", "number", minimum=0, maximum=500),
+        Column("abortion_deaths", "count"),
+        Column("maternal_dalys", "count"),
+    ),
+)
 
 KEYS = ["country", "age"]
 # How near a row must be to the sum of others to be their total. A nation's deaths are often estimated apart.
@@ -49,7 +140,7 @@ class CountryInputs:
 
 def read_risks(path: Path, percent: bool = False) -> tuple[pd.DataFrame, list[str]]:
     """Return the table of exposures and relative risks, and notes on what was skipped or is doubtful."""
-    table = _load(path, schemas.RISKS, percent, "subregion", "age")
+    table = _load(path, RISKS, percent, "subregion", "age")
     frame, shifted = table.frame, [f"counterfactual_{name}" for name in EXPOSURES]
     now, then = (frame[names].sum(axis=1, skipna=False) for names in (list(EXPOSURES), shifted))
     # The chapter's own rows sum to 90% and 110% where it had no survey.
@@ -61,7 +152,7 @@ def read_risks(path: Path, percent: bool = False) -> tuple[pd.DataFrame, list[st
         table.fault(row, shifted[-1], fault, "make each set of three sum to 100%")
     raise_faults(table)
     # At the theoretical minimum, only modern users have unintended pregnancies.
-    no_risk = {f"counterfactual_{name}": 0.0 for name in schemas.RELATIVE_RISKS}
+    no_risk = {f"counterfactual_{name}": 0.0 for name in RELATIVE_RISKS}
     return table.finished().assign(**no_risk), table.remarks
 
 
@@ -75,10 +166,10 @@ def read_countries(
                 "table, which --example-countries shows; leave them out"
             )
         return _read_indicators(path, percent)
-    table = _load(path, schemas.COUNTRIES, percent, *KEYS)
+    table = _load(path, COUNTRIES, percent, *KEYS)
     _check_countries(table)
-    mix = _load(methods, schemas.METHODS, percent, *KEYS, "method", within=table) if methods else None
-    years = _load(future, schemas.FUTURE, percent, *KEYS, "year", within=table) if future else None
+    mix = _load(methods, METHODS, percent, *KEYS, "method", within=table) if methods else None
+    years = _load(future, FUTURE, percent, *KEYS, "year", within=table) if future else None
     if mix:
         _check_methods(mix)
     if years:
@@ -100,15 +191,15 @@ def read_countries(
 def _has_indicators(path: Path) -> bool:
     """Whether the file is a table of indicators, and not the chapter's finer one."""
     finer = {*NON_USERS, *(name for group in EXPOSURES for name in intention_columns(group))}
-    columns = (*schemas.INDICATORS.columns, *(Column(name, "share") for name in sorted(finer)))
+    columns = (*INDICATORS.columns, *(Column(name, "share") for name in sorted(finer)))
     # A workbook that has both is read as the chapter's.
-    found = columns_in(path, Schema(schemas.COUNTRIES.name, columns))
-    found = found or columns_in(path, Schema(schemas.INDICATORS.name, columns))
-    return found.isdisjoint(finer) and not found.isdisjoint([*schemas.NEEDS, "births", "maternal_deaths"])
+    found = columns_in(path, Schema(COUNTRIES.name, columns))
+    found = found or columns_in(path, Schema(INDICATORS.name, columns))
+    return found.isdisjoint(finer) and not found.isdisjoint([*NEEDS, "births", "maternal_deaths"])
 
 
 def _read_indicators(path: Path, percent: bool) -> CountryInputs:
-    table = _load(path, schemas.INDICATORS, percent, *KEYS, ages=(*AGES, *ALL_AGES))
+    table = _load(path, INDICATORS, percent, *KEYS, ages=(*AGES, *ALL_AGES))
     check_indicators(table)
     raise_faults(table)
     countries = as_countries(table)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from upest.pipeline.companions.burden.constants import AGES, ALL_AGES
+from upest.pipeline.companions.burden.model import AGES, ALL_AGES
 from upest.pipeline.companions.burden.results import Burden
 from upest.pipeline.report import style
 from upest.pipeline.report.notices import Notice, notices_for

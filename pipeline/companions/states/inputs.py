@@ -1,16 +1,30 @@
-"""Read a user's table of counts, of shares unintended, or of both, with the rules within each."""
+"""Read and check one table of counts or of shares unintended: the user's own, or Guttmacher's public file."""
 
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from statistics import NormalDist
 
-from upest.pipeline.companions.states.choices import age_span
-from upest.pipeline.companions.states.places import check_names, national_rows
-from upest.pipeline.companions.tables import allow_gaps, columns_in, load
-from upest.pipeline.inputs import Column, Schema, Table, iso
+import pandas as pd
+import pycountry
+
+from upest.pipeline.companions.tables import ROUGH, allow_gaps, columns_in, load, totals_among
+from upest.pipeline.inputs import Column, Schema, Table, iso, load_table, raise_faults
 from upest.pipeline.inputs.agreement import check_error_scale
+from upest.pipeline.inputs.cells import TO, BadCell, parse_years
 from upest.pipeline.inputs.rules import spell_alike
-from upest.pipeline.support.spelling import listed
+from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.spelling import key, listed, runs
+
+OLDEST = 99
+ALL_AGES = (0, OLDEST)
+
+NATION = ("national", "nation", "nationwide", "nationaltotal", "nacional", "allstates", "allareas")
+UNITED_STATES = ("us", "usa", "unitedstates", "unitedstatesofamerica", "ustotal", "totalus")
+# How near a row must be to the sum of the others to be their total. Abortions miss non-residents.
+SUM_WITHIN = {"women": 0.005, "births": 0.005, "abortions": 0.05}
 
 MIN_SE = 1e-5  # draws are single precision, so a narrower spread would look like a stuck chain
 MAX_SE = 0.5  # no share can vary by more
@@ -47,6 +61,124 @@ SHARES = Schema(
         Column(UPPER, "share", aliases=("upper",)),
     ),
 )
+
+# The ends of its columns' names, by first and last age. They overlap, so the widest come first.
+BANDS = {
+    ALL_AGES: "total", (0, 19): "lt20", (0, 14): "lt15", (15, 19): "1519", (15, 17): "1517", (18, 19): "1819",
+    (20, 24): "2024", (25, 29): "2529", (30, 34): "3034", (35, 39): "3539", (40, OLDEST): "40plus",
+}  # fmt: skip
+AGE_CHOICES = (
+    "'under 15', 15-17, 18-19, 15-19, 'under 20', 20-24, 25-29, 30-34, 35-39, 40+, 15-44 (all ages), or "
+    "neighbouring groups together, such as 20-29"
+)
+PUBLIC_KEYS = (Column("state", "code", required=True), Column("year", "year", required=True))
+
+
+def age_span(text: str) -> tuple[int, int] | None:
+    """The first and last age of `15-19`, `under 20` or `40+`. By custom, 15-44 stands for all ages."""
+    plain = re.sub(r"^(women )?(ages?|aged) | ?(years|yrs)", "", text.strip().lower())
+    if plain in ("all", "all ages", "total"):
+        return ALL_AGES
+    if under := re.fullmatch(r"(<|lt|under|below|younger than) ?(\d\d)", plain):
+        return 0, int(under[2]) - 1
+    if up_to := re.fullmatch(r"(≤|<=) ?(\d\d)", plain):
+        return 0, int(up_to[2])
+    if over := re.fullmatch(r"(\d\d) ?(?:\+|plus|(?:and|or) (?:over|older))|(?:≥|>=) ?(\d\d)", plain):
+        low, high = int(over[1] or over[2]), OLDEST
+    elif both := re.fullmatch(rf"(\d\d)(?:{TO}|_)?(\d\d)", plain):
+        low, high = int(both[1]), OLDEST if both[2] == "44" else int(both[2])
+    else:
+        return None
+    return ALL_AGES if (low, high) == (15, OLDEST) else (low, high) if low <= high else None
+
+
+def keep_ages(table: Table, ages: str) -> str:
+    """Keep the rows of one age group, if the table has several, and return its label."""
+    if "ages" not in table.frame or not table.sound("ages").all() or table.frame.empty:
+        return ages
+    groups = {text: age_span(text) or key(text) for text in table.frame["ages"]}
+    if not ages and len(set(groups.values())) > 1:
+        raise UpestError(
+            f"{table.label} has several age groups; choose one with --ages: {listed(groups, 20)}"
+        )
+    ages = ages or next(iter(groups))
+    chosen = [text for text, group in groups.items() if group == (age_span(ages) or key(ages))]
+    if not chosen:
+        raise UpestError(f"{table.label} has no rows for --ages {ages}; choose from {listed(groups, 20)}")
+    table.drop(list(table.frame.index[~table.frame["ages"].isin(chosen)]))
+    return ages
+
+
+def choose_years(asked: Sequence[str], available: Collection[int], source: str) -> set[int]:
+    """Each of `asked` is a year, or a span that takes whichever of its years there are."""
+    years: set[int] = set()
+    for text in asked:
+        try:
+            first, last = parse_years(text.strip(), Column("year", "year", ends_in="year_end"))
+        except BadCell as bad:
+            raise UpestError(f"--year {text!r} {bad.fault}; {bad.remedy}") from None
+        found = {year for year in available if first <= year <= (last or first)}
+        if not found:
+            raise UpestError(f"{source} has no states for --year {text}; choose from {runs(available)}")
+        years |= found
+    return years
+
+
+@cache
+def us_names() -> dict[str, str]:
+    """By postal code."""
+    states = pycountry.subdivisions.get(country_code="US")
+    return {state.code.removeprefix("US-"): state.name for state in states}
+
+
+@cache
+def _us_codes() -> dict[str, str]:
+    codes = {key(text): code for code, name in us_names().items() for text in (code, f"US-{code}", name)}
+    return codes | {"washingtondc": "DC"}
+
+
+def spelling(text: str) -> str:
+    """The same for `CA`, `ca` and `California`, and for `04` and `4`."""
+    plain = key(iso.code_key(text)) or text
+    return _us_codes().get(plain, plain)
+
+
+def names_the_nation(text: str, in_us: bool = True) -> bool:
+    return iso.is_whole(text) or key(text) in NATION or (in_us and key(text) in UNITED_STATES)
+
+
+def check_names(table: Table) -> None:
+    """A code and the name beside it must not be two American states, or two countries."""
+    frame = table.frame
+    pairs = frame.reindex(columns=["state", "name"], fill_value="").drop_duplicates()
+    in_us = sum(spelling(text) in us_names() for text in pairs["name"]) > len(pairs) / 2
+    for row, code, name in pairs.itertuples():
+        states, countries = {spelling(code), spelling(name)}, {iso.by_code(code), iso.by_name(name)}
+        are_states = in_us and states <= us_names().keys()
+        are_countries = len(code) == 3 and code.isupper() and None not in countries
+        if (are_states and len(states) > 1) or (are_countries and len(countries) > 1):
+            table.fault(row, "state", f"is not the code of {name}", "correct the code or the name")
+
+
+def national_rows(table: Table) -> pd.Series:
+    """Rows that are called a total, or that equal the sum of the year's other rows."""
+    frame = table.frame
+    others = [text for text in set(frame["state"]) if not names_the_nation(text)]
+    # Among countries, US is one more area, and CA is Canada.
+    in_us = key(table.headers.get("state", "")) != "country"
+    in_us = in_us and sum(spelling(text) in us_names() for text in others) > len(others) / 2
+    named = frame["state"].map(lambda text: names_the_nation(text, in_us)).astype(bool)
+    by_year = [totals_among(x["state"], x, SUM_WITHIN) for _, x in frame[~named].groupby("year")]
+    sums = frame[pd.concat([named[:0], *by_year]).reindex(frame.index, fill_value=False)]
+    # Of a year's sums only the largest can be the nation's, and it holds all the other rows.
+    parts = frame[~named & ~frame["id"].isin(sums["id"])].groupby("year")["women"].sum()
+    is_whole = sums["women"] > (1 - ROUGH) * sums["year"].map(parts)
+    subtotals = frame.index[frame["id"].isin(sums.loc[~is_whole, "id"])]
+    remedy = "delete it, or the areas in it would count twice"
+    table.fault_where(
+        frame.index.to_series().isin(subtotals), "state", "is the sum of rows beside it", remedy
+    )
+    return named | frame["id"].isin(sums.loc[is_whole, "id"])
 
 
 def _with_keys(path: Path, schema: Schema) -> Schema:
@@ -142,3 +274,63 @@ def check_shares(table: Table) -> None:
     remedy = "give the survey's standard error, or 0.01% for a share that is known exactly"
     table.fault_where(given & frame[SE].isna(), SE, "is blank", remedy)
     table.fault_where(given & (frame[SE] < MIN_SE), SE, "claims no error at all", remedy)
+
+
+def _sources(bands: list[str]) -> dict[str, list[str]]:
+    """The file's columns that add up to each of ours."""
+    return {
+        "births": [f"births{band}" for band in bands],
+        "abortions": [f"abortions{band}" for band in bands],
+        "women": [f"population{'1544' if band == 'total' else band}" for band in bands],
+    }
+
+
+def is_guttmacher(path: Path) -> bool:
+    theirs = _sources(list(BANDS.values()))["women"]
+    found = columns_in(path, Schema("states", (*PUBLIC_KEYS, *map(Column, ["women", *theirs]))))
+    return "women" not in found and not found.isdisjoint(theirs)
+
+
+def _bands(low: int, high: int) -> list[str]:
+    """Bands that cover the ages once, or none."""
+    for (first, last), band in BANDS.items():
+        if first == low and last <= high:
+            rest = _bands(last + 1, high)
+            if last == high or rest:
+                return [band, *rest]
+    return []
+
+
+def read_guttmacher(path: Path, ages: str) -> tuple[Table, str, str]:
+    """Return the counts, the ages of the women who are the denominator, and a note if the events' differ."""
+    span = age_span(ages)
+    if span is None or not (bands := _bands(*span)):
+        fault = f"has no age group {ages!r}" if ages else "has several age groups"
+        raise UpestError(f"{path} {fault}; choose one with --ages: {AGE_CHOICES}")
+    sources = _sources(bands)
+    counts = [
+        Column(name, "count", required=True, positive=ours == "women")
+        for ours, names in sources.items()
+        for name in names
+    ]
+    # `extra` takes its hundred other columns, which are neither misspelt nor worth a note.
+    table = load_table(path, Schema("states", (*PUBLIC_KEYS, *counts, Column("notes")), extra=Column("*")))
+    allow_gaps(table, [column.name for column in counts])  # it suppresses small counts
+    raise_faults(table)
+
+    frame = table.frame.assign(state=table.frame["state"].map(lambda code: code.upper().rstrip(".")))
+    names = [
+        "United States" if key(code) in UNITED_STATES else us_names().get(spelling(code), "")
+        for code in frame["state"]
+    ]
+    sums = {ours: frame[theirs].sum(axis=1, skipna=False) for ours, theirs in sources.items()}
+    # Its notes are about how abortions were divided by age.
+    qualified = (frame["notes"] != "") & (span != ALL_AGES)
+    frame = frame[["state", "year"]].assign(name=names, qualified=qualified, **sums)
+
+    low, high = span
+    first, last = low or (14 if high < 19 else 15), min(high, 44)
+    women = f"{first}-{last}" if first < last else str(first)
+    events = "of all ages" if span == ALL_AGES else f"aged {low} and over" if low else f"under {high + 1}"
+    note = f"pregnancies are those of women {events}, and rates are per 1,000 aged {women}, as in {path.name}"
+    return replace(table, frame=frame), women, note if (first, last) != span else ""

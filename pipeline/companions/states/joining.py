@@ -7,10 +7,18 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.companions.states import inputs
-from upest.pipeline.companions.states.choices import choose_years, keep_ages
-from upest.pipeline.companions.states.guttmacher import is_guttmacher, read_guttmacher
-from upest.pipeline.companions.states.inputs import COUNTS, SE, SHARE, UNDATED
-from upest.pipeline.companions.states.places import names_the_nation, spelling
+from upest.pipeline.companions.states.inputs import (
+    COUNTS,
+    SE,
+    SHARE,
+    UNDATED,
+    choose_years,
+    is_guttmacher,
+    keep_ages,
+    names_the_nation,
+    read_guttmacher,
+    spelling,
+)
 from upest.pipeline.inputs import Table, iso, raise_faults
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest, plural, runs

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from upest.pipeline.core.study import Study
-from upest.pipeline.importers.own import study_matcher
+from upest.pipeline.importers.append import study_matcher
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.support.errors import UpestError

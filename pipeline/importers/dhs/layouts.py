@@ -1,13 +1,12 @@
-"""The layouts of the DHS Program's published figures, each read as a record per figure."""
+"""Read the DHS Program's published figures, in any of their layouts, as one record per figure."""
 
 import re
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from upest.pipeline.importers.dhs.indicators import WHAT_TO_EXPORT, indicator_of, period_of, subgroup_of
 from upest.pipeline.importers.dhs.recode import LONGEST_HEADER
-from upest.pipeline.importers.dhs.service import Page, as_grid, saved_pages
+from upest.pipeline.importers.dhs.service import IDS, LABELS, PREFIX, Page, as_grid, saved_pages
 from upest.pipeline.inputs import cells
 from upest.pipeline.inputs.grid import Grid, refuse
 from upest.pipeline.inputs.header import find_header
@@ -17,6 +16,13 @@ from upest.pipeline.inputs.workbook import XLS, ZIP
 from upest.pipeline.support.encoding import decode
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import key, listed
+
+WHAT_TO_EXPORT = (
+    f"in STATcompiler, export {LABELS['THN']!r}, {LABELS['LAT']!r}, {LABELS['NOM']!r} and "
+    f"{LABELS['UNW']!r}; from the API, ask for indicatorIds={IDS}"
+)
+PERIOD = re.compile(r"\b(three|five|3|5) years (preceding|before) the survey", re.IGNORECASE)
+BY_KEY = {key(text): name for name, label in LABELS.items() for text in (label, PREFIX + name)}
 
 FIELDS = (
     "DHS_CountryCode", "SurveyId", "SurveyYear", "SurveyYearLabel", "SurveyType", "IndicatorId", "Indicator",
@@ -37,6 +43,22 @@ PAGE_SIZES = (100, 1000, 5000)  # a CSV reply does not say how many pages there 
 NUMBER = Column("Value", "count")
 
 type Record = dict[str, str]  # under the API's names, with "" for what the file lacks
+
+
+def indicator_of(text: str) -> str | None:
+    """THN for its label or its id, with or without a period after it."""
+    return BY_KEY.get(key(PERIOD.sub("", text)))
+
+
+def period_of(*texts: str) -> int | None:
+    """The years of recall. A definition's "five (or three) years" names none."""
+    found = PERIOD.search(" ".join(texts))
+    return None if found is None else 3 if found[1].lower() in ("three", "3") else 5
+
+
+def subgroup_of(*texts: str) -> str:
+    """The first of the texts that names only some births, as a region or an age does; else ""."""
+    return next((x for x in texts if not re.fullmatch(r"(total(1549)?)*", key(PERIOD.sub("", x)))), "")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Read the few columns that matter from a DHS recode file, which may have thousands."""
+"""Read a DHS births or women's recode, and list its births with the mother's answer about each.
+
+A recode may have thousands of columns, so only the few that matter are read.
+"""
 
 import codecs
 import csv
@@ -8,6 +11,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +31,44 @@ SIGNS_OF_PREGNANCIES = ("pidx", "bidxp", "p19", "p30")  # only the first of each
 BLANKS = re.compile(r"|\.[a-z]?|na|n/a|nan|<na>|#null!", re.IGNORECASE)
 LONGEST_HEADER = 2_000_000  # characters; the widest recodes need under a tenth of this
 LARGEST = 1e15  # far beyond any weight or date, and safe to add up
+
+NO_ANSWER = ""
+NO_ANSWER_CODES = (6, 7, 8, 9)
+NO_ANSWER_LABELS = r"missing|dk|do ?n.{0,3}t know.*|inconsistent|refused|undecided|unsure|not sure|other"
+
+# Meaning: (standard code, labels in use across the phases of the DHS).
+QUESTIONS = {
+    "m10": {
+        "then": (1, r"(wanted )?then"),
+        "later": (2, r"(wanted )?later"),
+        "no more": (3, r"(wanted )?(no more|not at all)"),
+    },
+    "m80": {
+        "last live birth": (1, r"most recent live ?birth"),
+        "earlier live birth": (2, r"prior live ?birth"),
+        "last stillbirth": (3, r"most recent still ?birth"),
+        "earlier stillbirth": (4, r"prior still ?birth"),
+        "miscarriage or abortion": (5, r"miscarriage.*abortion"),
+    },
+    "p32": {
+        "live birth": (1, r"live ?birth|born alive"),
+        "stillbirth": (2, r"still ?birth|born dead"),
+        "miscarriage": (3, r"miscarriage"),
+        "abortion": (4, r"(induced )?abortion"),
+    },
+    "v020": {"all": (0, r"all wom[ae]n.*"), "ever married": (1, r"ever[ -]married.*")},
+    "v502": {"never": (0, r"never.*"), "currently": (1, r"currently.*"), "formerly": (2, r"formerly.*")},
+    "v503": {"once": (1, r"(only )?once"), "more than once": (2, r"more than once")},
+}
+
+NOT_A_BIRTH = 0
+LINKS = ("midx", "pidxb", "p32", "m80")
+LIVE = {"p32": ("live birth",), "m80": ("last live birth", "earlier live birth")}
+LONGEST_RECALL = 72  # months; the five calendar years before that of the interview
+EXPORT = "export it again with the midx, pidxb or p32 columns, or use the births recode"
+
+FIRST_MISSING_DATE = 9996  # DHS codes from here up mean inconsistent, not known or missing
+LOSSES = "Pregnancies that did not end in a live birth are left out"
 
 
 @dataclass(frozen=True)
@@ -208,3 +250,194 @@ def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:
             cleaned = {cell: str(cell).strip() for cell in column.dropna().unique()}
             table[name] = column.map({old: new for old, new in cleaned.items() if not BLANKS.fullmatch(new)})
     return table
+
+
+def answers(recode: Recode, column: str) -> "pd.Series[str]":
+    """The meaning of each cell, or NO_ANSWER.
+
+    A label outranks its code, because R renumbers the codes from 1 when it writes a factor.
+    """
+    if not recode.has(column):
+        return pd.Series(NO_ANSWER, index=recode.table.index)
+    stem = column.partition("_")[0]
+    question, cells, labels = QUESTIONS[stem], recode.table[column], recode.labels.get(column, {})
+    by_code = dict.fromkeys(NO_ANSWER_CODES, NO_ANSWER) | {code: word for word, (code, _) in question.items()}
+
+    def by_label(label: str) -> str | None:
+        label = re.sub(r"^\[?\d+[\].:]?\s+", "", " ".join(label.lower().split()))  # as in "1. then"
+        if re.fullmatch(NO_ANSWER_LABELS, label):
+            return NO_ANSWER
+        return next((word for word, (_, pattern) in question.items() if re.fullmatch(pattern, label)), None)
+
+    renumbered = any(by_label(label) not in (None, "", by_code.get(code)) for code, label in labels.items())
+    meanings = {}
+    for cell in cells.dropna().unique():
+        label = labels.get(cell)
+        meaning = by_label(label or str(cell))
+        if meaning is None and not renumbered:
+            meaning = by_code.get(pd.to_numeric(cell, errors="coerce"))
+            if label and meaning is not None:
+                recode.notes.append(
+                    f"{stem} has the unfamiliar label {label!r}; its code means {meaning or 'no answer'!r}."
+                )
+        if meaning is None:
+            standard = ", ".join(f"{code} ({word})" for word, (code, _) in question.items())
+            fault = (f"({label}) " if label else "") + "is not an answer that upest knows"
+            recode.refuse(column, cells == cell, fault, f"recode it to {standard} or 9 (missing)")
+        meanings[cell] = meaning
+    return cells.map(meanings).fillna(NO_ANSWER)
+
+
+def born_alive(recode: Recode, column: str) -> "pd.Series[float]":
+    """1 or 0, and NaN where the outcome is not given."""
+    outcome = answers(recode, column)
+    return outcome.isin(LIVE[column.partition("_")[0]]).astype(float).where(outcome != NO_ANSWER)
+
+
+def birth_places(recode: Recode, asked: dict[int, "pd.Series[bool]"]) -> dict[int, "pd.Series[float]"]:
+    """For each numbered answer, the place of its birth in the birth history, or NOT_A_BIRTH."""
+    stems = [stem for stem in LINKS if recode.has_any(stem)]
+    if not stems:
+        check_no_pregnancies(recode, asked)
+        return {entry: pd.Series(float(entry), index=recode.table.index) for entry in asked}
+    if "midx" in stems and not recode.has_any("midxp"):
+        stems = ["midx"]  # the others would rest on a guess that no pregnancy was passed over
+    links = {stem: places_by(recode, stem) for stem in stems}
+    dates = {stem: {n: recode.numbers(f"{stem}_{n}") for n in recode.places(stem)} for stem in ("p3", "b3")}
+
+    places = {}
+    for entry, given in asked.items():
+        own = pd.Series(float(entry), index=given.index)
+        pregnancy = recode.numbers(f"midxp_{entry}") if f"midxp_{entry}" in recode.table else own
+        said = pd.DataFrame({s: pick(links[s], own if s[0] == "m" else pregnancy) for s in stems})
+        birth, column = said.max(axis=1), f"m10_{entry}"
+        fault = f"is tied to different pregnancies by {' and '.join(stems)}"
+        recode.refuse(column, given & (said.min(axis=1) < birth), fault, "use the columns as DHS gives them")
+        if not {"midx", "pidxb"} & set(stems) or not any(entry in links[stem] for stem in stems):
+            recode.refuse(column, given & birth.isna(), "is about a pregnancy of unknown outcome", EXPORT)
+        if stems != ["midx"]:
+            differ = given & ((pick(dates["p3"], pregnancy) - pick(dates["b3"], birth)).abs() > 0)
+            recode.refuse(column, differ, "is about a birth whose dates in p3 and b3 differ", EXPORT)
+        places[entry] = birth.fillna(NOT_A_BIRTH)  # an index may be blank where there was no birth
+    return places
+
+
+def places_by(recode: Recode, stem: str) -> dict[int, "pd.Series[float]"]:
+    """The birth that each of the `stem` columns points to. Both histories run from the latest backwards."""
+    if stem not in LIVE:
+        return {place: recode.numbers(f"{stem}_{place}") for place in recode.places(stem)}
+    births, places = pd.Series(0.0, index=recode.table.index), {}
+    for place in takewhile(lambda place: f"{stem}_{place}" in recode.table, count(1)):
+        alive = born_alive(recode, f"{stem}_{place}")
+        births = births + alive
+        places[place] = births.mask(alive == 0, NOT_A_BIRTH)
+    return places
+
+
+def pick(columns: dict[int, "pd.Series[float]"], place: "pd.Series[float]") -> "pd.Series[float]":
+    """From each row, the cell of the column that `place` numbers."""
+    cells = pd.Series(np.nan, index=place.index)
+    for number in set(place.unique()) & set(columns):
+        cells = cells.mask(place == number, columns[int(number)])
+    return cells
+
+
+def check_no_pregnancies(recode: Recode, asked: dict[int, "pd.Series[bool]"]) -> None:
+    """With nothing to link them by, the answers must follow the births."""
+    stems = OF_PREGNANCIES + SIGNS_OF_PREGNANCIES
+    sign = next((f"it has {stem} columns" for stem in stems if recode.has_any(stem)), None)
+    if not sign and (phase := recode.code[2:]) in ("8", "9"):
+        for entry, given in asked.items():
+            age = recode.numbers("v008") - recode.numbers(f"b3_{entry}")
+            if (given & ~(age < LONGEST_RECALL)).any():
+                sign = f"it is of DHS-{phase}, and m10_{entry} has answers with no recent birth"
+        recode.notes.append(
+            f"DHS-{phase} asks about pregnancies, but this file shows none, so its answers are taken to "
+            f"follow its births. To be sure, {EXPORT}."
+        )
+    if sign:
+        raise UpestError(
+            f"{recode.name} lists its answers by pregnancy ({sign}), and has no midx or other columns "
+            f"to link them to births; {EXPORT}"
+        )
+
+
+def mothers(recode: Recode) -> "pd.Series[int]":
+    """A number for each woman. Without identifiers, each row is a woman of its own."""
+    if recode.is_of_births:
+        for columns in (["caseid"], ["v001", "v002", "v003"]):
+            if all(map(recode.has, columns)) and recode.table[columns].notna().all(axis=None):
+                return recode.table.groupby(columns).ngroup()
+    return recode.table.index.to_series()
+
+
+def list_births(recode: Recode) -> pd.DataFrame:
+    """Births with `born` (month code), `age` (months) and `wanted`, indexed by their row of the file."""
+    if recode.is_of_births:
+        births = live_births(recode)
+    else:
+        answered = by_birth(recode)
+        births = pd.concat([dated(recode, f"_{place}", wanted) for place, wanted in answered.items()])
+
+    undated = births["born"].isna()
+    if count := int((undated & (recode.is_of_births | (births["wanted"] != NO_ANSWER))).sum()):
+        recode.notes.append(f"Rows or answers with no date of birth (b3) are left out: {count:,}.")
+    births = births[~undated]
+
+    # Twins are two births of one pregnancy, and some surveys ask about only one of them.
+    pregnancy = [mothers(recode).loc[births.index].to_numpy(), births["born"].to_numpy()]
+    given = births["wanted"].where(births["wanted"] != NO_ANSWER)
+    of_twin = given.groupby(pregnancy).transform("first").to_numpy()
+    return births.assign(wanted=np.where(given.isna(), of_twin, given)).fillna({"wanted": NO_ANSWER})
+
+
+def by_birth(recode: Recode) -> dict[int, "pd.Series[str]"]:
+    """A women's recode's answers, by place in the birth history."""
+    given = {entry: answers(recode, f"m10_{entry}") for entry in recode.places("m10")}
+    asked = {entry: cells != NO_ANSWER for entry, cells in given.items()}
+    wanted = {place: pd.Series(NO_ANSWER, index=recode.table.index) for place in recode.places("b3")}
+    losses = 0
+    for entry, birth in birth_places(recode, asked).items():
+        losses += int((asked[entry] & (birth == NOT_A_BIRTH)).sum())
+        absent = asked[entry] & ~birth.isin([NOT_A_BIRTH, *wanted])
+        remedy = "export the file again with all of the b3 columns"
+        recode.refuse(f"m10_{entry}", absent, "is about a birth whose b3 column is absent", remedy)
+        for place in map(int, set(birth.unique()) & set(wanted)):
+            about = asked[entry] & (birth == place)
+            twice = about & (wanted[place] != NO_ANSWER)
+            recode.refuse(f"m10_{entry}", twice, "is a second answer about one birth", EXPORT)
+            wanted[place] = wanted[place].mask(about, given[entry])
+    if losses:
+        recode.notes.append(f"{LOSSES}: {losses:,}.")
+    return wanted
+
+
+def live_births(recode: Recode) -> pd.DataFrame:
+    """A births recode's rows. DHS-8's pregnancy recodes look the same, but hold losses too."""
+    lost = pd.concat([born_alive(recode, column) == 0 for column in LIVE], axis=1).any(axis=1)
+    if lost.any():
+        recode.notes.append(f"{LOSSES}: {lost.sum():,}.")
+    return dated(recode, "", answers(recode, "m10"))[~lost]
+
+
+def dated(recode: Recode, suffix: str, wanted: "pd.Series[str]") -> pd.DataFrame:
+    born = recode.numbers(f"b3{suffix}").where(lambda month: month < FIRST_MISSING_DATE)
+    by_month = recode.numbers("v008") - born
+    remedy = "b3 and v008 must be century month codes of one calendar"
+    recode.refuse(f"b3{suffix}", by_month < 0, "is after the interview", remedy)
+    # b19 counts from the day of birth, so it can be a month short. Ethiopia's 13th month can add one.
+    by_day = recode.numbers(f"b19{suffix}")
+    disagrees = ((by_day - by_month).abs() > 2) | (by_day < 0)
+    recode.refuse(f"b19{suffix}", disagrees, "is not the months from b3 to v008", remedy)
+    return pd.DataFrame({"born": born, "age": by_day.fillna(by_month), "wanted": wanted})
+
+
+def marital_status(recode: Recode, births: pd.DataFrame) -> "np.ndarray":
+    """The mother's status at each birth: married, unmarried, or unknown once her first union has ended."""
+    union = answers(recode, "v502").loc[births.index].to_numpy()
+    unions = answers(recode, "v503").loc[births.index].to_numpy()
+    first_union = recode.numbers("v509").where(lambda month: month.between(1, FIRST_MISSING_DATE - 1))
+    since_union = births["born"].to_numpy() - first_union.loc[births.index].to_numpy()
+    unmarried = (union == "never") | (since_union < 0)
+    married = (union == "currently") & (unions == "once") & (since_union >= 0)
+    return np.select([unmarried, married], ["unmarried", "married"], "unknown")

@@ -7,12 +7,24 @@ from collections.abc import Callable
 from typing import Any, TypeGuard
 from urllib.parse import urlencode
 
-from upest.pipeline.importers.dhs.indicators import IDS
 from upest.pipeline.importers.world.sources import DownloadError, download
 from upest.pipeline.inputs.grid import Grid, Stored, tidy
 from upest.pipeline.support.errors import UpestError
 
 type Page = dict[str, Any]
+
+PREFIX = "PR_PLST_W_"
+# As in the DHS Program's dictionary. STATcompiler heads its columns with these.
+LABELS = {
+    "THN": "Percentage of births wanted then",
+    "LAT": "Percentage of births wanted later",
+    "NOM": "Percentage of births not wanted at all",
+    "MIS": "Percentage of births unsure about wantedness/with missing information on wantedness of birth",
+    "NUM": "Number of births in the last five (or three) years",
+    "UNW": "Number of births in the last five (or three) years (unweighted)",  # not "unwanted"
+}
+COUNTS = ("NUM", "UNW")
+IDS = ",".join(PREFIX + name for name in LABELS)
 
 ADDRESS, ADDRESS_VARIABLE = "https://api.dhsprogram.com/rest/dhs/data", "UPEST_DHS_API"
 PER_PAGE = 1000

@@ -1,17 +1,28 @@
-"""A DHS survey as upest needs it: recent births, the sample design, and whom and when it interviewed."""
+"""Estimate from a survey's microdata the shares of births that the protocol (Bearak et al. 2019) takes."""
 
 from dataclasses import dataclass, replace
 from datetime import date
+from math import nan
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from upest.pipeline.importers.dhs.births import NO_ANSWER, answers, list_births, marital_status
 from upest.pipeline.importers.dhs.countries import MODEL_SURVEY
-from upest.pipeline.importers.dhs.design import BY_REGION, Design, read_design, weighted_share
-from upest.pipeline.importers.dhs.recode import Recode, read_recode
+from upest.pipeline.importers.dhs.recode import (
+    NO_ANSWER,
+    Recode,
+    answers,
+    list_births,
+    marital_status,
+    read_recode,
+    standard_name,
+)
 from upest.pipeline.inputs import iso
 from upest.pipeline.support.errors import UpestError
+
+BY_REGION = ("v024", "v025")  # and by urban or rural: the strata of most surveys
 
 # Months to add to reach the Gregorian code. Nepal's oldest files keep two digits of the year.
 SHIFTS = {"gregorian": (0,), "ethiopian": (92,), "nepali": (-681, 519), "afghan": (255,)}
@@ -28,6 +39,73 @@ NEEDED = {
     "b3": "the date of birth",
     "m10": "whether the birth was wanted",
 }
+
+RECALL_YEARS = (1, 3, 5)
+
+# Those that the 2020 paper fits. married_among_unintended follows from them, so it would count twice.
+PAPER_MEASURES = ("unintended", "unintended_among_married", "unintended_among_unmarried")
+DECIMALS = 6
+
+
+@dataclass(frozen=True)
+class Design:
+    cluster: "pd.Series[int]"  # of each row of the file, numbered from 0
+    stratum: NDArray[np.intp]  # of each cluster, numbered from 0
+    description: str
+    strata: tuple[str, ...] = ()
+
+    @property
+    def is_paired(self) -> bool:
+        """Older files often pair neighbouring clusters in v022, in place of the strata that were sampled."""
+        sizes = np.bincount(self.stratum)
+        return len(sizes) >= 5 and bool(np.mean(sizes <= 3) >= 0.8)
+
+
+def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> Design:
+    def varies(*columns: str) -> bool:
+        return all(map(recode.has, columns)) and len(recode.table[list(columns)].drop_duplicates()) > 1
+
+    strata = tuple(map(standard_name, strata))
+    if absent := [column for column in strata if not recode.has(column)]:
+        raise UpestError(f"{recode.name} has no values of {absent[0]}; name another column with --strata")
+    if not strata:
+        strata = next((c for c in (("v022",), ("v023",), BY_REGION) if varies(*c)), ())
+    clusters = next((column for column in ("v021", "v001") if varies(column)), None)
+    if clusters is None:
+        raise UpestError(
+            f"{recode.name} does not tell its clusters apart, so no standard error can be worked out; "
+            "export it again with v021 or v001"
+        )
+    for column in (*strata, clusters):
+        remedy = "every row needs its cluster and stratum; fill it in, or choose other --strata"
+        recode.refuse(column, recode.table[column].isna(), "is blank", remedy)
+
+    table = recode.table
+    stratum = table.groupby(list(strata)).ngroup() if strata else pd.Series(0, index=table.index)
+    cluster = table.groupby([stratum, table[clusters]]).ngroup()  # numbers may start again in each stratum
+    stratum_of_cluster = stratum.groupby(cluster).first().to_numpy()
+    sizes = np.bincount(stratum_of_cluster)
+    if not strata:
+        notes.append("The file gives no strata, so the standard errors may be a little too large.")
+    if lonely := int((sizes == 1).sum()):
+        notes.append(f"Strata with one cluster ({lonely}) are compared with the mean of the whole sample.")
+    within = f" in {len(sizes):,} strata ({' by '.join(strata)})" if strata else ""
+    return Design(cluster, stratum_of_cluster, f"{sizes.sum():,} clusters ({clusters}){within}", strata)
+
+
+def weighted_share(design: Design, births: pd.DataFrame, counted: "pd.Series[bool]") -> tuple[float, float]:
+    """The share of `births` that are `counted`, and its standard error by Taylor linearisation.
+
+    Clusters with none of these births stay in the design: dropping them would misstate the variance.
+    """
+    weight, outcome = births["weight"].to_numpy(), counted.to_numpy(float)
+    share = float(np.average(outcome, weights=weight))
+    residual = weight * (outcome - share) / weight.sum()
+    totals = np.bincount(design.cluster.loc[births.index], residual, minlength=len(design.stratum))
+    size = np.bincount(design.stratum)[design.stratum]
+    # Residuals sum to 0, so a stratum's only cluster is centred on the overall mean by leaving it alone.
+    centre = np.where(size > 1, np.bincount(design.stratum, totals)[design.stratum] / size, 0)
+    return share, float(np.sqrt(np.sum(size / np.maximum(size - 1, 1) * (totals - centre) ** 2)))
 
 
 def year_of(month_code: float) -> int:
@@ -188,3 +266,109 @@ def find_sample(recode: Recode) -> str:
     raise UpestError(
         f"{recode.name}: {doubt}; say which with --sample all, ever_married or currently_married"
     )
+
+
+@dataclass(frozen=True)
+class Share:
+    """A point when `lower` equals `upper`. A range has the larger standard error of its two ends."""
+
+    measure: str
+    lower: float
+    upper: float
+    se: float
+    births: int
+    years: tuple[int, int]  # in which the births fell
+    recall_years: int = 1
+    unanswered: int = 0  # births left out
+
+
+def recent_births(survey: Survey, years: int) -> pd.DataFrame:
+    return survey.births[survey.births["age"] < 12 * years]
+
+
+def span(births: pd.DataFrame) -> tuple[int, int]:
+    return int(births["year"].min()), int(births["year"].max())
+
+
+def recall_shares(survey: Survey) -> list[Share]:
+    """The share of births unintended over one year, then over three and five if the survey asked."""
+    shares = []
+    for years in RECALL_YEARS:
+        recent = recent_births(survey, years)
+        if years > 1 and not recent["answered"][recent["age"] >= 12 * (years - 1)].mean() >= 0.5:
+            continue  # the question did not reach this far back; many surveys stop at three years
+        births = recent.query("answered")
+        unanswered = len(recent) - len(births)
+        share, se = weighted_share(survey.design, births, births["unintended"])
+        shares.append(Share("unintended", share, share, se, len(births), span(births), years, unanswered))
+    return shares
+
+
+def marital_shares(survey: Survey) -> list[Share]:
+    """Ranges from counting all births of unknown marital status as marital, and then none of them."""
+    if "marital" not in survey.births:
+        return []
+    births = recent_births(survey, 1).query("answered")
+    unintended = births["unintended"]
+    extremes = births["marital"] == "married", births["marital"] != "unmarried"
+    # For each end of a range: the births that the share is of, and those that it counts.
+    ends = {
+        "unintended_among_married": [(married, unintended) for married in extremes],
+        "unintended_among_unmarried": [(~married, unintended) for married in extremes],
+        "married_among_unintended": [(unintended, married) for married in extremes],
+    }
+    shares = []
+    for measure, pairs in ends.items():
+        if measure != "unintended_among_married" and survey.sample != "all":
+            continue  # most unmarried mothers were not interviewed
+        if all(among.any() for among, _ in pairs):
+            found = [weighted_share(survey.design, births[among], counted[among]) for among, counted in pairs]
+            values, errors = zip(*found, strict=True)
+            size = min(int(among.sum()) for among, _ in pairs)
+            shares.append(Share(measure, min(values), max(values), max(errors), size, span(births)))
+    return shares
+
+
+def intention_rows(
+    survey: Survey, iso3: str, measures: tuple[str, ...] = PAPER_MEASURES, national: bool = True
+) -> pd.DataFrame:
+    """The rows for a study, all from births in the year before interview."""
+    shares = [recall_shares(survey)[0], *marital_shares(survey)]
+    return as_rows(survey, [share for share in shares if share.measure in measures], iso3, national)
+
+
+def recall_rows(survey: Survey, iso3: str, national: bool = True) -> pd.DataFrame:
+    """The one-, three- and five-year shares. They overlap, so a study should hold only one of them."""
+    return as_rows(survey, recall_shares(survey), iso3, national)
+
+
+def year_span(years: tuple[int, int]) -> str:
+    return "-".join(map(str, dict.fromkeys(years)))
+
+
+def as_rows(survey: Survey, shares: list[Share], iso3: str, national: bool) -> pd.DataFrame:
+    fieldwork = year_span(survey.fieldwork)
+    name = "DHS model survey (simulated data)" if survey.is_model_survey else "DHS microdata"
+    rows = []
+    for share in shares:
+        lower, upper = round(share.lower, DECIMALS), round(share.upper, DECIMALS)
+        suffix = ("" if national else "-subnational") + (f"-{share.recall_years}y" * (share.recall_years > 1))
+        rows.append(
+            {
+                "id": f"dhs-{iso3}-{fieldwork}-{share.measure}{suffix}",
+                "iso3": iso3,
+                "year_start": share.years[0],
+                "year_end": share.years[1],
+                "measure": share.measure,
+                "value": lower if lower == upper else nan,
+                "lower": nan if lower == upper else lower,
+                "upper": nan if lower == upper else upper,
+                "se": round(share.se, DECIMALS),
+                "sample_size": share.births,
+                "sample": survey.sample,
+                "national": national,
+                "recall_years": share.recall_years,
+                "source": f"{name}, interviews in {fieldwork}",
+            }
+        )
+    return pd.DataFrame(rows)

@@ -7,16 +7,21 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.core.settings import RANDOM_WALK, default_settings
-from upest.pipeline.importers.world import countries as geography
-from upest.pipeline.importers.world import population as women
-from upest.pipeline.importers.world.abortions import abortion_table
-from upest.pipeline.importers.world.covariates import covariate_table
-from upest.pipeline.importers.world.intention import intention_table
-from upest.pipeline.importers.world.later_counts import with_later_counts
-from upest.pipeline.importers.world.later_observations import with_later_studies
-from upest.pipeline.importers.world.population import AgeStructure
-from upest.pipeline.importers.world.provenance import Provenance, as_table, span
-from upest.pipeline.importers.world.sources import SourceFile, catalogue
+from upest.pipeline.importers.world.countries import (
+    LAST_YEAR_OF_BIRTHS,
+    AgeStructure,
+    cluster_settings,
+    complete_areas,
+    country_table,
+    covariate_table,
+    population_table,
+    read_codes,
+    read_family_planning,
+    with_women_of_2024,
+)
+from upest.pipeline.importers.world.later_observations import with_later_counts, with_later_studies
+from upest.pipeline.importers.world.observations import abortion_table, intention_table
+from upest.pipeline.importers.world.sources import Provenance, SourceFile, as_table, catalogue, span
 from upest.pipeline.support.errors import UpestError
 
 AVAILABLE_YEARS = range(1970, 2031)
@@ -57,7 +62,7 @@ class WorldOptions:
 
     def sources(self) -> list[SourceFile]:
         keys = [*REVISIONS[self.revision], *COMMON_SOURCES]
-        if self.years[-1] > women.LAST_YEAR_OF_BIRTHS:
+        if self.years[-1] > LAST_YEAR_OF_BIRTHS:
             keys.append("births_projected")
         if self.covariates:
             keys += ["gdp", "development", "literacy"]
@@ -79,7 +84,7 @@ class WorldOptions:
                 f"Women by union status ({self.revision} revision)": self.revision,
             }
         first_projected = of_women | {
-            "Births (World Population Prospects 2024, medium variant)": women.LAST_YEAR_OF_BIRTHS + 1,
+            "Births (World Population Prospects 2024, medium variant)": LAST_YEAR_OF_BIRTHS + 1,
         }
         return [
             f"{what} are projections for {span(max(first, self.years[0]), self.years[-1])}."
@@ -109,16 +114,16 @@ class World:
 def assemble_world(edition: WorldOptions, paths: dict[str, Path]) -> World:
     """`paths` has a file for the key of each of `edition.sources()`. Nothing is written."""
     provenance, years = Provenance(), edition.years
-    codes = geography.read_codes(paths["codes"])
-    planning = women.read_family_planning(paths, edition.use_revision, years)
-    complete = women.complete_areas(planning, codes, provenance)
-    countries = geography.country_table(complete, codes, paths, provenance)
+    codes = read_codes(paths["codes"])
+    planning = read_family_planning(paths, edition.use_revision, years)
+    complete = complete_areas(planning, codes, provenance)
+    countries = country_table(complete, codes, paths, provenance)
     ages = AgeStructure(
         paths["women_by_age_2024" if edition.revision == CURRENT else "women_by_age"], countries
     )
     if edition.revision == CURRENT:
-        planning = women.with_women_of_2024(planning, paths["women_2024"], countries, ages, provenance)
-    population = women.population_table(planning, countries, ages, paths, years)
+        planning = with_women_of_2024(planning, paths["women_2024"], countries, ages, provenance)
+    population = population_table(planning, countries, ages, paths, years)
     tables = {
         "countries": countries.reset_index(drop=True),
         "population": population,
@@ -130,7 +135,7 @@ def assemble_world(edition: WorldOptions, paths: dict[str, Path]) -> World:
         tables = with_later_studies(tables, years, provenance)
     if edition.covariates:
         tables["covariates"] = covariate_table(paths, list(countries.iso3), years)
-    settings = {"title": edition.title(), **geography.cluster_settings(countries), "sampling": SAMPLING}
+    settings = {"title": edition.title(), **cluster_settings(countries), "sampling": SAMPLING}
     if edition.revision != CURRENT:
         settings["trends"] = RANDOM_WALK  # the paper's years are a check against the paper's figures
     if outlook := _first_year_of_outlook(edition):

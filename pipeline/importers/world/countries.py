@@ -1,12 +1,20 @@
-"""countries.csv: codes, the model's hierarchy, and the groupings to report."""
+"""Build the tables that describe each country: countries.csv, population.csv and covariates.csv."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from upest.pipeline.importers.world.provenance import Provenance, SourceRow
-from upest.pipeline.importers.world.reading import read_delimited, wrong_file
+from upest.pipeline.importers.world.sources import (
+    Decisions,
+    Provenance,
+    SourceRow,
+    read_delimited,
+    read_r_table,
+    with_numbers,
+    wrong_file,
+)
 from upest.pipeline.support.bundled import bundled_yaml
 
 # The UN's files also hold unions of these groups, which would count a country twice.
@@ -18,6 +26,22 @@ INCOME_GROUPS = {
     "High-income countries": "High income",
 }
 NO_INCOME_GROUP = "No income group"
+
+LAST_YEAR_OF_BIRTHS = 2023  # later births are the medium projection
+MARITAL = {"Y": "married", "N": "unmarried"}
+INDICATORS_2020 = {
+    "contraceptive_use_modern": "modern",
+    "contraceptive_use_traditional": "traditional",
+    "unmet_need_any": "unmet",
+}
+WOMEN = [f"{marital}_women" for marital in MARITAL.values()]
+SHARES = [f"{marital}_{use}" for marital in MARITAL.values() for use in INDICATORS_2020.values()]
+RESCALED = (
+    "Absent from the file, so the 2022 revision's women are scaled to the total of World Population "
+    "Prospects 2024 in each fifth year, by a factor that is linear in between and constant after the last"
+)
+
+WORLD_BANK_TITLE_LINES = 4
 
 
 def read_codes(path: Path) -> pd.DataFrame:
@@ -82,3 +106,183 @@ def _require_all(path: Path, missing: Iterable[object]) -> None:
     names = ", ".join(map(str, missing))
     if names:
         raise wrong_file(path.name, f"has no row for {names}")
+
+
+class AgeStructure:
+    """Women of any ages as a multiple of women aged 15-49, from five-year groups in every fifth year."""
+
+    def __init__(self, path: Path, countries: pd.DataFrame) -> None:
+        self.years = list(range(1970, 2021, 5))
+        columns = [str(year) for year in self.years]
+        if path.suffix == ".rda":
+            long = read_r_table(path, ["country_code", "age", "year", "popF"]).astype({"year": str})
+            table = long.pivot(index=["country_code", "age"], columns="year", values="popF").reset_index()
+            table = table.astype({"country_code": int, "age": str})
+        else:
+            table = read_delimited(path, ["age"], ["country_code", *columns], sep="\t")
+        table = table[table.country_code.isin(countries.index) & table.age.str.fullmatch(r"\d+-\d+")]
+        self.women = table[columns]
+        self.code = table.country_code
+        self.youngest = table.age.str.extract(r"(\d+)", expand=False).astype(int)
+        self.countries = countries
+        self.missing = [code for code in countries.index if code not in set(self.code)]
+        if self.women.empty:
+            raise wrong_file(path.name, "has none of the study's countries")
+
+    def ratio(self, code: int, first_age: int, last_age: int, years: range) -> np.ndarray:
+        """Linear between the fifth years, and constant after the last."""
+        return np.interp(years, self.years, self.aged(code, first_age, last_age) / self.aged(code, 15, 49))
+
+    def aged(self, code: int, first_age: int, last_age: int) -> np.ndarray:
+        """Thousands of women in each fifth year."""
+        rows = self._nearest_rows(code)
+        youngest = self.youngest[rows].to_numpy()
+        years_of_age = np.minimum(youngest + 4, last_age) - np.maximum(youngest, first_age) + 1
+        return years_of_age.clip(min=0) / 5 @ self.women[rows].to_numpy()
+
+    def _nearest_rows(self, code: int) -> pd.Series:
+        """The country's own rows, else its region's, else everyone's."""
+        region = self.countries.index[self.countries.region == self.countries.region[code]]
+        choices = (self.code.isin(codes) for codes in ([code], region, self.countries.index))
+        return next(rows for rows in choices if rows.any())
+
+
+def read_family_planning(paths: dict[str, Path], revision: int, years: range) -> pd.DataFrame:
+    """Women and the medians of their shares by (code, year), with NaN where an area lacks them."""
+    parts = [_women(paths[f"women_{revision}"])]
+    if revision == 2020:
+        parts.append(_shares_2020(paths["use_2020"]))
+    else:
+        parts += [_shares_2022(paths[f"use_{marital}_2022"], marital, years) for marital in MARITAL.values()]
+    long = pd.concat(parts).dropna()
+    long = long.astype({"code": int, "year": int, "value": float})  # 1990.5 is the middle of 1990
+    if long.duplicated(["code", "year", "column"]).any():
+        raise wrong_file("the family-planning files", "give one figure twice for the same area and year")
+    table = long.pivot(index=["code", "year"], columns="column", values="value")
+    every = pd.MultiIndex.from_product([sorted(set(long.code)), years], names=["code", "year"])
+    return table.reindex(index=every, columns=[*WOMEN, *SHARES]).rename_axis(columns=None)
+
+
+def with_women_of_2024(
+    planning: pd.DataFrame, path: Path, countries: pd.DataFrame, ages: AgeStructure, provenance: Provenance
+) -> pd.DataFrame:
+    """`planning` with the 2024 revision's women in every year, which are those of the births' revision."""
+    long = _women(path, "year").dropna().astype({"code": int, "year": int})
+    if long.duplicated(["code", "year", "column"]).any():
+        raise wrong_file(path.name, "gives one figure twice for the same area and year")
+    planning = planning.loc[list(countries.index)]
+    women = long.pivot(index=["code", "year"], columns="column", values="value")
+    women = women.reindex(index=planning.index, columns=WOMEN)
+    for code in women.index[women.isna().any(axis=1)].unique("code"):
+        older = planning.loc[code, WOMEN]
+        fifth = [year for year in ages.years if year in older.index]
+        if code in ages.missing or not fifth:
+            raise wrong_file(path.name, f"has no women for {countries.iso3[code]} in some of the years")
+        total = pd.Series(1000 * ages.aged(code, 15, 49), ages.years)
+        scale = np.interp(older.index, fifth, total[fifth] / older.sum(axis=1)[fifth])
+        women.loc[code] = older.mul(scale, axis=0).to_numpy()
+        provenance.changed.append((SourceRow(path.name, None, countries.name[code]), RESCALED))
+    return planning.assign(**women)
+
+
+def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: Provenance) -> list[int]:
+    """The areas that have every figure in every year. The others go into the provenance."""
+    complete, decisions = [], Decisions("countries")
+    for code, gaps in planning.isna().groupby("code").any().iterrows():
+        reason = decisions.reason_to_leave_out({"iso3": codes.iso3.get(code)})
+        if gaps[SHARES].any():
+            reason = "Area lacks estimates of contraceptive use for married or unmarried women"
+        elif gaps.any():
+            reason = "Area lacks counts of married or unmarried women"
+        if reason:
+            origin = SourceRow("family-planning files", None, codes.name.get(code, f"Area {code}"))
+            provenance.left_out.append((origin, reason))
+        else:
+            complete.append(code)
+    if not complete:
+        raise wrong_file("the family-planning files", "cover no country in these years")
+    return complete
+
+
+def read_births(paths: dict[str, Path], index: pd.MultiIndex) -> pd.Series:
+    """Births for every (code, year) of `index`."""
+    parts = []
+    projected = index.get_level_values("year") > LAST_YEAR_OF_BIRTHS
+    for key, wanted in (("births", index[~projected]), ("births_projected", index[projected])):
+        if wanted.empty:
+            continue
+        years = [str(year) for year in wanted.unique("year")]
+        table = read_delimited(paths[key], [], ["country_code", *years], sep="\t")
+        thousands = table.drop_duplicates("country_code").set_index("country_code")[years]
+        births = thousands.rename(columns=int).stack().reindex(wanted) * 1000
+        if births.isna().any():
+            lacking = ", ".join(map(str, births[births.isna()].index.unique("code")))
+            raise wrong_file(paths[key].name, f"has no births for area {lacking}")
+        parts.append(births)
+    return pd.concat(parts).reindex(index)
+
+
+def population_table(
+    planning: pd.DataFrame, countries: pd.DataFrame, ages: AgeStructure, paths: dict[str, Path], years: range
+) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([countries.index, years], names=["code", "year"])
+    table = planning.reindex(index)
+    table.insert(0, "births", read_births(paths, index))
+    share = np.concatenate([ages.ratio(code, 15, 44, years) for code in countries.index])
+    table["women_15_44"] = table[WOMEN].sum(axis=1) * share
+    counts = ["births", *WOMEN, "women_15_44"]
+    table[counts] = table[counts].round().astype(int)
+    table[SHARES] = table[SHARES].round(6)
+    table = table.reset_index()
+    table.insert(0, "iso3", table.pop("code").map(countries.iso3))
+    return table
+
+
+def _long(code: pd.Series, year: pd.Series, column: pd.Series, value: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"code": code, "year": year, "column": column, "value": value})
+
+
+def _women(path: Path, year: str = "mid_year") -> pd.DataFrame:
+    table = read_delimited(path, ["is_in_union"], ["division_numeric_code", year, "population_count"])
+    column = table.is_in_union.map({flag: f"{marital}_women" for flag, marital in MARITAL.items()})
+    return _long(table.division_numeric_code, table[year], column, table.population_count)
+
+
+def _shares_2020(path: Path) -> pd.DataFrame:
+    table = read_r_table(path, ["division_numeric_code", "indicator", "is_in_union", "year", "50%"])
+    column = table.is_in_union.map(MARITAL) + "_" + table.indicator.map(INDICATORS_2020)
+    return _long(table.division_numeric_code, table.year, column, table["50%"])
+
+
+def _shares_2022(path: Path, marital: str, years: range) -> pd.DataFrame:
+    mid_years = [f"{year}.5" for year in years]
+    table = read_r_table(path, ["Iso", "Percentile", "par", *mid_years])
+    medians = table[(table.Percentile == 0.5) & table.par.isin(INDICATORS_2020.values())]
+    long = medians.melt(["Iso", "par"], mid_years, var_name="year")
+    return _long(long.Iso, long.year.astype(float), f"{marital}_" + long.par.astype(str), long.value)
+
+
+def covariate_table(paths: dict[str, Path], iso3: list[str], years: range) -> pd.DataFrame:
+    """A row per country and year. Gaps stay blank, for the build stage to fill and count."""
+    development = read_delimited(paths["development"], ["iso3", "hdi_1990", "gii_1990"], encoding="latin1")
+    series = {
+        # Income is so skewed that a linear effect of it would rest on a few rich countries.
+        "log_gdp": np.log(_world_bank(paths["gdp"], iso3, years)),
+        "hdi": _by_year(paths["development"], development, "iso3", "hdi_", iso3, years),
+        "gender_inequality": _by_year(paths["development"], development, "iso3", "gii_", iso3, years),
+        "female_literacy": _world_bank(paths["literacy"], iso3, years) / 100,
+    }
+    return pd.DataFrame(series).round(6).rename_axis(["iso3", "year"]).reset_index()
+
+
+def _world_bank(path: Path, iso3: list[str], years: range) -> pd.Series:
+    table = read_delimited(path, ["Country Code", "1990"], skiprows=WORLD_BANK_TITLE_LINES)
+    return _by_year(path, table, "Country Code", "", iso3, years)
+
+
+def _by_year(
+    path: Path, table: pd.DataFrame, key: str, prefix: str, iso3: list[str], years: range
+) -> pd.Series:
+    columns = {f"{prefix}{year}": year for year in years if f"{prefix}{year}" in table}
+    wide = with_numbers(path, table[[key, *columns]], list(columns)).drop_duplicates(key).set_index(key)
+    return wide.rename(columns=columns).reindex(index=iso3, columns=years).stack().rename_axis([None, None])

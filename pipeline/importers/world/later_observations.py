@@ -1,14 +1,45 @@
-"""The bundled table of counts, studies and surveys that were published after the world study's sources."""
+"""Add the counts, studies and surveys that were published after the world study's main sources.
 
+They come from Eurostat, Guttmacher's series for the United States, and a bundled table.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from itertools import chain
+from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.importers.world.provenance import Decisions, Provenance, SourceRow, span
-from upest.pipeline.importers.world.reading import read_delimited
+from upest.pipeline.importers.append import Row
+from upest.pipeline.importers.eurostat.export import read_export
+from upest.pipeline.importers.eurostat.rows import (
+    COMPARED_YEARS,
+    MISCARRIAGES,
+    NOT_COUNTS,
+    OTHER_LEVEL,
+    Series,
+    annual_counts,
+    as_row,
+    counts_by_country,
+    differ,
+    doubts_in,
+    keeps_miscarriages,
+    level,
+    marks_for,
+    shared_rows,
+)
+from upest.pipeline.importers.world.sources import (
+    Decisions,
+    Provenance,
+    SourceRow,
+    read_delimited,
+    span,
+    wrong_file,
+)
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import InputError, Problem
+from upest.pipeline.support.spelling import runs
 
 TABLE = bundled("world", "later_observations.csv")
 ID_PREFIX = "later-"
@@ -23,7 +54,13 @@ MEASURES = {
 }
 RECALL_YEARS = 5  # of the table's surveys of intention
 
-type Row = dict[str, Any]
+FLAGS = ("legal", "admitted_incomplete", "informal_sector", "implausible", "includes_spontaneous")
+ANNUAL = "Guttmacher Institute, Pregnancies, Births and Abortions in the United States"
+MONTHLY = "Guttmacher Institute, Monthly Abortion Provision Study"
+LEAST_PART = 0.9  # the share at which the protocol calls statistics complete
+
+# A row, where it came from, and why it may continue the series if not because their shared years agree.
+type Candidate = tuple[Row, SourceRow, str]
 
 
 def later_rows() -> Iterator[tuple[Row, SourceRow]]:
@@ -100,3 +137,163 @@ def _design(row: Row) -> Row:
 def appended(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
     joined = pd.DataFrame([*table.to_dict("records"), *rows], columns=table.columns)
     return joined.astype({"count": "Int64"} if "count" in joined else {})
+
+
+def with_later_counts(
+    abortions: pd.DataFrame, population: pd.DataFrame, paths: dict[str, Path], provenance: Provenance
+) -> pd.DataFrame:
+    """Add the years after each series ends. Every count that is considered gets a line in the provenance."""
+    sources = (
+        partial(_eurostat, paths["eurostat"]),
+        lambda _: chain(_us_annual(paths["us_annual"]), _us_monthly(paths["us_monthly"])),
+        _published,
+    )
+    for source in sources:  # each goes on from where those before it have left a series
+        own = abortions.assign(id="", **{name: abortions[name] == "yes" for name in FLAGS})
+        own = own[(own.coverage == "national") & (own["sample"] == "all")].astype({"count": float})
+        series: dict[tuple[str, str], list[Candidate]] = defaultdict(list)
+        for candidate in source(own):
+            series[candidate[1].area, candidate[0]["method"]].append(candidate)
+        added = [row for each in series.values() for row in _continuing(each, own, population, provenance)]
+        abortions = appended(abortions, added)
+    return abortions
+
+
+def _continuing(
+    series: list[Candidate], own: pd.DataFrame, population: pd.DataFrame, provenance: Provenance
+) -> Iterator[Row]:
+    code, decisions = series[0][0]["iso3"], Decisions("later_abortions")
+    ours = annual_counts(_rows(own, code, series[0][0]["method"]), population)
+    last = max((row["year_end"] for row in ours), default=0)
+    if series[0][1].area != code:
+        series = _scaled_to_whole(series, ours)
+    counts = {row["year_start"]: row["count"] for row, *_ in series if row["count"] > 0}
+    for row, origin, ground in series:
+        if row["year_start"] <= last or row["year_start"] not in set(population.year):
+            continue
+        row["read_by"] = row["id"].partition("-")[0]
+        ground = ground or decisions.reason_to_trust(row)
+        reason = None if code in set(population.iso3) else "Not one of the study's countries"
+        if reason := reason or decisions.reason_to_leave_out(row) or _break(row, counts, ours, bool(ground)):
+            provenance.left_out.append((origin, reason))
+            continue
+        provenance.changed.append((origin, f"{ground or _agreement(counts, ours)}. {_treatment(row)}"))
+        words = {name: "yes" if row[name] else "no" for name in FLAGS if name in row}
+        yield row | words | {"sample": "all"} | decisions.columns(row, origin, provenance)
+
+
+def _rows(table: pd.DataFrame, code: str, method: str = "official") -> list[Row]:
+    return table[(table.iso3 == code) & (table.method == method)].to_dict("records")
+
+
+def _scaled_to_whole(series: list[Candidate], ours: list[Row]) -> list[Candidate]:
+    """A part that has nearly all of a country's abortions lends its trend, at the level of the shared years.
+
+    A smaller part stays as it is, and so is left out as a series at another level.
+    """
+    whole = {row["year_start"]: row["count"] for row in ours}
+    part = {row["year_start"]: row["count"] for row, *_ in series if row["year_start"] in whole}
+    if not part or not LEAST_PART <= (share := sum(part.values()) / sum(map(whole.__getitem__, part))) <= 1:
+        return series
+    scaled = []
+    for row, origin, ground in series:
+        how = f"the part's {row['count']:,.0f}, scaled by its {share:.1%} of the country's in {runs(part)}"
+        figure = {"count": round(row["count"] / share), "source": f"{row['source']} ({how})"}
+        scaled.append((row | figure, origin, ground))
+    return scaled
+
+
+def _break(row: Row, counts: Series, own: list[Row], is_trusted: bool) -> str | None:
+    """Why the count does not continue the dataset's series, if it does not."""
+    if not row["count"]:
+        return "A count of 0, which stands for a missing one"
+    if not (is_trusted or shared_rows(counts, own)):
+        return "Shares no year with the dataset's series, so their levels cannot be compared"
+    theirs, ours, shared = level(counts, own, row["year_start"])
+    if shared and differ(theirs, ours, OTHER_LEVEL):
+        return f"A series at another level: {theirs / ours:.2f} times the dataset's in {runs(shared)}"
+    if keeps_miscarriages(counts, own, row["year_start"]):
+        return f"A series at another level: {MISCARRIAGES}"
+    return None
+
+
+def _agreement(counts: Series, own: list[Row]) -> str:
+    shared = {row["year_end"] for row in shared_rows(counts, own)}
+    last = sorted(shared)[-COMPARED_YEARS:]
+    return f"Continues the dataset's series, with which it agrees within a tenth in {runs(last)}"
+
+
+def _treatment(row: Row) -> str:
+    if row["method"] == "census":
+        return "Entered as a census of providers"
+    if doubts := doubts_in([row]):
+        return f"Entered with the doubts of the dataset's last row: {', '.join(sorted(doubts))}"
+    return "Entered as complete, like the dataset's last row"
+
+
+def _published(own: pd.DataFrame) -> Iterator[Candidate]:
+    for row, origin in later_rows():
+        if is_of_series(row):
+            code = row["iso3"].partition("-")[0]
+            marks = marks_for(_rows(own, code, row["method"]), code, row["year_start"])
+            yield row | marks | {"iso3": code}, origin, ""
+
+
+def _eurostat(path: Path, own: pd.DataFrame) -> Iterator[Candidate]:
+    cells = [
+        cell for cell in read_export(path) if cell.count is not None and not NOT_COUNTS & set(cell.flags)
+    ]
+    for each in counts_by_country(cells, None, "whole", []):
+        row = as_row(each, _rows(own, each.code))
+        yield row, SourceRow(path.name, None, each.code, str(each.figure.year)), ""
+
+
+def _us_annual(path: Path) -> Iterator[Candidate]:
+    table = read_delimited(path, ["state"], ["year", "abortionstotal"])
+    national = table[table.state == "US"].dropna(subset=["year", "abortionstotal"])
+    if national.empty or national.year.duplicated().any():
+        raise wrong_file(path.name, "does not have one national total for each year")
+    for number, year, count in national[["year", "abortionstotal"]].astype(int).itertuples():
+        yield _census(year, count, ANNUAL), SourceRow(path.name, number, "USA", str(year)), ""
+
+
+def _us_monthly(path: Path) -> Iterator[Candidate]:
+    table = read_delimited(path, ["state", "month"], ["median"])
+    national = table[table.state == "US"]
+    dates = pd.to_datetime(national.month, format="%m/%d/%Y", errors="coerce")
+    counts = national["median"].set_axis([dates.dt.year, dates.dt.month])
+    if counts.empty or dates.isna().any() or counts.isna().any() or counts.index.duplicated().any():
+        raise wrong_file(path.name, "does not have one national figure for each month, dated month/day/year")
+    by_month = counts.unstack(0).reindex(range(1, 13))
+    whole = by_month.dropna(axis=1)
+    if whole.columns.empty:
+        raise wrong_file(path.name, "has no year with all twelve months")
+    pattern, pattern_year = whole.iloc[:, -1], whole.columns[-1]
+    for year in by_month:
+        months = by_month[year].dropna()
+        count = round(months.sum() * pattern.sum() / pattern[months.index].sum())
+        how = "The sum of twelve months' medians"
+        if len(months) < len(pattern):
+            how = f"{len(months)} months' medians, scaled to a year by those months' share of {pattern_year}"
+        ground = (
+            f"{how}. It shares no year with the census of providers, which the publisher continues with it"
+        )
+        yield (
+            _census(year, count, f"{MONTHLY} ({how.lower()})"),
+            SourceRow(path.name, None, "USA", str(year)),
+            ground,
+        )
+
+
+def _census(year: int, count: int, source: str) -> Row:
+    return {
+        "id": f"guttmacher-USA-{year}",
+        "iso3": "USA",
+        "year_start": year,
+        "year_end": year,
+        "method": "census",
+        "count": count,
+        "coverage": "national",
+        "includes_spontaneous": False,
+        "source": source,
+    }

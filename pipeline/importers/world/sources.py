@@ -1,20 +1,27 @@
-"""The list of source files, and how they are found: in a folder, or downloaded to a cache."""
+"""Find or download the source files, read them, and record each row that is left out or changed."""
 
 import glob
 import hashlib
-from collections.abc import Callable
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from http.client import HTTPException
 from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.error import HTTPError, URLError
 from urllib.request import urlopen
 
+import numpy as np
+import pandas as pd
+
 from upest.pipeline.inputs.limits import MAX_FILE_BYTES
 from upest.pipeline.support.bundled import bundled_yaml
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import InputError, Problem, UpestError
 from upest.pipeline.support.files import file_hash, write_bytes
 
 TIMEOUT_SECONDS = 30.0
+
+REMEDY = "use the pinned copy, which `upest import world` downloads when it is not given --sources"
 
 
 @dataclass(frozen=True)
@@ -125,3 +132,109 @@ def _listing(faults: dict[SourceFile, str]) -> str:
         f"    {'pinned copy' if source.sha256 else 'address'}: {source.url}"
         for source, fault in faults.items()
     )
+
+
+def wrong_file(name: str, fault: str) -> InputError:
+    return InputError([Problem(name, fault, REMEDY)])
+
+
+def read_delimited(
+    path: Path, text: Sequence[str], numbers: Sequence[str] = (), **layout: Any
+) -> pd.DataFrame:
+    """The index is the row's number in a spreadsheet. Blank numbers are NaN."""
+    try:
+        table = pd.read_csv(path, dtype=str, keep_default_na=False, **layout)
+    except ValueError as error:
+        raise wrong_file(path.name, f"cannot be read as a table ({str(error).strip()})") from error
+    table.index += 2 + layout.get("skiprows", 0)
+    table.columns = [" ".join(name.split()) for name in table.columns]
+    _require(path, table, [*text, *numbers])
+    return with_numbers(path, table.assign(**{name: table[name].str.strip() for name in text}), numbers)
+
+
+def with_numbers(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    cells = table[list(columns)].stack()
+    parsed = pd.to_numeric(cells, errors="coerce").astype(float)
+    problems = [
+        Problem(path.name, "is not a number", REMEDY, row, name, cell)
+        for (row, name), cell in cells[~np.isfinite(parsed) & ~cells.isin(["", "NA"])].items()
+    ]
+    if problems:
+        raise InputError(problems)
+    values = pd.DataFrame(parsed.to_numpy().reshape(len(table), len(columns)), table.index, list(columns))
+    return pd.concat([table.drop(columns=list(columns)), values], axis=1)
+
+
+def read_r_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
+    """The one data frame in an .rda file."""
+    import rdata
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # it warns that a tibble is read as a data frame
+            (content,) = rdata.read_rda(path).values()
+        table = pd.DataFrame(content).rename(columns=str)
+    except Exception as error:  # rdata has no error class of its own
+        raise wrong_file(path.name, "is not an R data file of one table") from error
+    _require(path, table, columns)
+    return table
+
+
+def _require(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> None:
+    missing = [name for name in columns if name not in table]
+    if missing:
+        raise wrong_file(path.name, f"has no column {', '.join(missing)}")
+
+
+class SourceRow(NamedTuple):
+    """Where a record came from. `row` is None for all the rows of an area."""
+
+    file: str
+    row: int | None
+    area: str
+    years: str = ""
+
+
+@dataclass
+class Provenance:
+    left_out: list[tuple[SourceRow, str]] = field(default_factory=list)
+    changed: list[tuple[SourceRow, str]] = field(default_factory=list)
+
+
+def as_table(entries: list[tuple[SourceRow, str]]) -> pd.DataFrame:
+    rows = [(*origin, reason) for origin, reason in entries]
+    return pd.DataFrame(rows, columns=[*SourceRow._fields, "reason"]).astype({"row": "Int64"})
+
+
+def span(first: float, last: float) -> str:
+    return f"{first:.0f}" if first == last else f"{first:.0f}-{last:.0f}"
+
+
+class Decisions:
+    """One section of config/world/decisions.yaml."""
+
+    def __init__(self, section: str) -> None:
+        self.entries: list[dict[str, Any]] = bundled_yaml("world", "decisions.yaml")[section]
+
+    def matching(self, row: dict[str, Any]) -> list[dict[str, Any]]:
+        return [
+            entry
+            for entry in self.entries
+            if all(row[column] in values for column, values in entry["where"].items())
+        ]
+
+    def reason_to_leave_out(self, row: dict[str, Any]) -> str | None:
+        return next((entry["why"] for entry in self.matching(row) if entry.get("leave_out")), None)
+
+    def reason_to_trust(self, row: dict[str, Any]) -> str:
+        """Why a count continues a series with which it shares no year, if it does."""
+        return next((entry["why"] for entry in self.matching(row) if entry.get("continues")), "")
+
+    def columns(self, row: dict[str, Any], origin: SourceRow, provenance: Provenance) -> dict[str, Any]:
+        """The input columns that the entries set for this row."""
+        columns: dict[str, Any] = {}
+        for entry in self.matching(row):
+            if "set" in entry:
+                columns |= entry["set"]
+                provenance.changed.append((origin, entry["why"]))
+        return columns

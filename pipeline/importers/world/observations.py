@@ -1,4 +1,8 @@
-"""abortions.csv, from Guttmacher's Global Abortion Incidence Dataset."""
+"""Build intention.csv and abortions.csv, the world study's observations.
+
+The first comes from Table 8 of the supplement to Bearak et al. (2018), which is bundled, and the second from
+Guttmacher's Global Abortion Incidence Dataset.
+"""
 
 import re
 from pathlib import Path
@@ -7,12 +11,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.importers.world.population import WOMEN, AgeStructure
-from upest.pipeline.importers.world.provenance import Decisions, Provenance, SourceRow, span
-from upest.pipeline.importers.world.reading import REMEDY, read_delimited
+from upest.pipeline.importers.world.countries import WOMEN, AgeStructure
+from upest.pipeline.importers.world.sources import (
+    REMEDY,
+    Decisions,
+    Provenance,
+    SourceRow,
+    read_delimited,
+    span,
+)
+from upest.pipeline.inputs.surveys import recall_of, sample_of
+from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import InputError, Problem
 
-COLUMNS = [
+INTENTION_FILE = "intention_2018.csv"
+INTENTION_COLUMNS = [
+    "id", "iso3", "year_start", "year_end", "measure", "unit", "value", "lower", "upper",
+    "instrument", "national", "sample", "recall_years", "source",
+]  # fmt: skip
+MEASURES = {
+    "births_unintended": ("unintended", "births"),
+    "pregnancies_unintended": ("unintended", "pregnancies"),
+    "unintended_births_to_married": ("married_among_unintended", "births"),
+}
+DHS = ("dhs_microdata", "dhs_report")
+REPORTS = ("dhs_report", "rhs_report", "nsfg")
+
+ABORTION_COLUMNS = [
     "id", "iso3", "year_start", "year_end", "method", "count", "rate", "ages", "coverage", "sample",
     "legal", "admitted_incomplete", "below_survey", "informal_sector", "implausible",
     "includes_spontaneous", "married_share", "married_share_is", "source",
@@ -34,6 +59,41 @@ FIGURES = ["numberofabortions", "abortionrate", "perc_p_ending_in_a"]
 DESCRIPTION = ["datatype", "complete", "classification", "spontaneous", "marriedonly", "notes"]
 USUAL_AGES = "15-44"
 STATED_AGES = re.compile(r"per 1,000 women ages (\d+)-(\d+)")
+
+
+def intention_table(countries: pd.DataFrame, years: range, provenance: Provenance) -> pd.DataFrame:
+    numbers = ["year_start", "year_end", "value", "lower", "upper"]
+    table = read_delimited(bundled("world", INTENTION_FILE), ["row_id"], numbers)
+    decisions, rows = Decisions("intention"), []
+    for number, row in table.to_dict("index").items():
+        origin = SourceRow(INTENTION_FILE, number, row["country"], span(row["year_start"], row["year_end"]))
+        if row["measure"] not in MEASURES:
+            reason = "A share by contraceptive use, which the model has no term for"
+            provenance.left_out.append((origin, reason))
+        elif row["iso3"] not in set(countries.iso3):
+            provenance.left_out.append((origin, "Not one of the study's countries"))
+        elif row["year_end"] < years[0] or row["year_start"] > years[-1]:
+            provenance.left_out.append((origin, "Outside the study's years"))
+        else:
+            rows.append(_intention_row(row) | decisions.columns(row, origin, provenance))
+    return pd.DataFrame(rows, columns=INTENTION_COLUMNS)
+
+
+def _intention_row(row: dict[str, Any]) -> dict[str, Any]:
+    measure, unit = MEASURES[row["measure"]]
+    return {
+        **{name: row[name] for name in ("iso3", "value", "lower", "upper", "source")},
+        "id": f"bearak2018-{row['row_id']}",
+        "year_start": int(row["year_start"]),
+        "year_end": int(row["year_end"]),
+        "measure": measure,
+        "unit": unit,
+        # The table gives an overall share as a range only where answers could be ambivalent.
+        "instrument": "lmup" if measure == "unintended" and pd.isna(row["value"]) else "standard",
+        "national": "yes" if row["representative"] == "1" else "no",
+        "sample": sample_of(row["iso3"], row["year_end"])[0] if row["source_type"] in DHS else "all",
+        "recall_years": recall_of(row["year_start"], row["year_end"]) if row["source_type"] in REPORTS else 1,
+    }
 
 
 def read_dataset(path: Path) -> pd.DataFrame:
@@ -80,13 +140,13 @@ def abortion_table(
         if reason := _reason_to_leave_out(row, number in repeats, decisions, countries, years):
             provenance.left_out.append((origin, reason))
             continue
-        described = _describe(row) | decisions.columns(row, origin, provenance)
+        described = _abortion_row(row) | decisions.columns(row, origin, provenance)
         described |= {"id": f"guttmacher-{number}", "iso3": countries.iso3[row["iso"]]}
         figure, conversion = _figure(row, described, population, ages)
         if conversion:
             provenance.changed.append((origin, conversion))
         rows.append(described | figure)
-    return pd.DataFrame(rows, columns=COLUMNS).astype({"count": "Int64"})
+    return pd.DataFrame(rows, columns=ABORTION_COLUMNS).astype({"count": "Int64"})
 
 
 def _reason_to_leave_out(
@@ -107,7 +167,7 @@ def _reason_to_leave_out(
     return None
 
 
-def _describe(row: dict[str, Any]) -> dict[str, Any]:
+def _abortion_row(row: dict[str, Any]) -> dict[str, Any]:
     described: dict[str, Any] = {
         "year_start": int(row["yearstart"]),
         "year_end": int(row["yearend"]),
