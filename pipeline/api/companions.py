@@ -11,9 +11,8 @@ from pydantic import Field
 from upest.pipeline.api.arguments import InnerShare, Label, NonNegative, Several, Share, command
 from upest.pipeline.api.errors import UpestError, UsageError
 from upest.pipeline.api.targets import require_free
-from upest.pipeline.companions.burden.attributable import Uncertainty
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
-from upest.pipeline.companions.burden.results import SHIFTS, Burden, from_countries, from_risks
+from upest.pipeline.companions.burden.results import SHIFTS, Burden, Uncertainty, from_countries, from_risks
 from upest.pipeline.companions.states.estimates import States
 from upest.pipeline.companions.states.joining import read_states
 from upest.pipeline.support.bundled import bundled
@@ -51,8 +50,7 @@ def states(
     is the national share of abortions that follow unintended pregnancies, and `spread` its standard
     deviation between areas. With `percent`, the tables' shares are percentages, with or without the sign.
     """
-    from upest.pipeline.companions.states.estimates import estimate_states
-    from upest.pipeline.companions.states.model import AbortionShare
+    from upest.pipeline.companions.states.estimates import AbortionShare, estimate_states
     from upest.pipeline.companions.states.report import OF_TREND, earlier_run, write_states
 
     if example == (file is not None):

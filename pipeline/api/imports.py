@@ -20,7 +20,7 @@ from upest.pipeline.importers.append import add_rows
 from upest.pipeline.importers.dhs import layouts, service
 from upest.pipeline.importers.dhs.countries import codes_to_fetch, match_country, survey_country
 from upest.pipeline.importers.dhs.published import Choices, Published, published_rows
-from upest.pipeline.importers.dhs.shares import PAPER_MEASURES, year_span
+from upest.pipeline.importers.dhs.survey import PAPER_MEASURES, year_span
 from upest.pipeline.importers.eurostat import abortion_rows
 from upest.pipeline.importers.world import save
 from upest.pipeline.importers.world import sources as files
