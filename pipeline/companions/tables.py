@@ -18,7 +18,6 @@ from upest.pipeline.support.errors import InputError
 from upest.pipeline.support.spelling import key, words
 
 PERCENT_SUFFIXES = ("%", "pct", "percent")
-
 EXACT = 0.001  # a subtotal has many chances to match, so it must do so to within rounding
 ROUGH = 0.15  # a national figure often comes from another source than its provinces' do
 WHOLE = {"all", "total", "national", "overall", "ensemble", "nacional", "country", "sum", "subtotal"}
@@ -107,17 +106,17 @@ def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, flo
     parts = sizes.dropna(subset=list(sizes)[:1]).fillna(0)
     countries = {row: code for row, name in names.items() if (code := _country(name))}
     provinces = _provinces() if countries and len(countries) < len(names) else {}
+    others = {key(name) for at, name in names.items() if at not in countries}
     for row, code in countries.items():  # a country beside any of its own provinces
-        others = {key(name) for at, name in names.items() if at not in countries}
         found.loc[[row]] = not others.isdisjoint(provinces.get(code, ()))
     parts = parts[~found[parts.index]]
     if parts.empty or len(parts) < 3:
         return found
     sounds_whole = names.map(lambda name: not WHOLE.isdisjoint(words(name))).astype(bool)
-    if len(countries) == 1 and not any(
-        key(names[[*countries]].item()) in each for each in provinces.values()
-    ):
-        sounds_whole[[*countries]] = True  # Georgia and Niger are states as well
+    if len(countries) == 1:
+        name = key(names[[*countries]].item())
+        if not any(name in each for each in provinces.values()):  # Georgia and Niger are states as well
+            sounds_whole[[*countries]] = True
 
     # A total beside subtotals is found once those have gone.
     while len(parts) > 2 and (row := _subtotal(parts)) is not None:
@@ -150,9 +149,8 @@ def _subtotal(parts: pd.DataFrame) -> int | None:
     running = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
     starts = np.arange(len(values))
     for at in np.argsort(values[:, 0], kind="stable") if values.shape[1] > 1 else ():
-        ends = np.searchsorted(running[:, 0], running[:-1, 0] + (1 - EXACT) * values[at, 0]).clip(
-            max=len(values)
-        )
+        reach = running[:-1, 0] + (1 - EXACT) * values[at, 0]
+        ends = np.searchsorted(running[:, 0], reach).clip(max=len(values))
         gap = np.abs(running[ends] - running[:-1] - values[at])
         adjoins, length = (starts == at + 1) | (ends == at), ends - starts
         # Rows that are in proportion match in every column if they do in one, as a few may by chance.

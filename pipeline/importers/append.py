@@ -33,6 +33,15 @@ FIGURES = {"intention": ("value", "lower", "upper"), "abortions": ("count", "rat
 type Row = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Published:
+    """A publisher's figures, turned into rows of one of a study's tables."""
+
+    rows: pd.DataFrame
+    notes: list[str]  # what was skipped or chosen
+    warnings: list[str]  # what the user should check
+
+
 def find_table(study: Study, name: str) -> Location | None:
     """Where the table is kept, or None. Raises if it is misnamed, kept twice, or required and absent."""
     sources, problems, _ = locate_tables(study.inputs)
@@ -64,7 +73,7 @@ def with_study_codes(table: Table, matcher: CountryMatcher) -> pd.DataFrame:
     return rows.assign(iso3=rows["iso3"].map(codes))
 
 
-def compare(
+def compare_with_study(
     rows: pd.DataFrame, own: pd.DataFrame, table: Table, alongside: bool
 ) -> tuple[list[bool], list[str], list[str]]:
     """Which `rows` are new; a sentence for each that conflicts with the study's `own`; and notes."""
@@ -74,47 +83,50 @@ def compare(
         by_id[row["id"] or None] = row
         by_subject[subject(row, name)].append(row)
 
-    is_new, conflicts, notes, bettered = [], [], [], []
+    is_new, conflicts, notes, has_microdata = [], [], [], []
     imported = rows.to_dict("records")
     surveyed = {(new["iso3"], year) for new in imported if is_report(new) for year in interview_years(new)}
     for new in imported:
         first, last, alike = new["year_start"], new["year_end"], by_subject[subject(new, name)]
         ends = interview_years(new)
         overlapping = [row for row in alike if row["year_start"] <= last and row["year_end"] >= first]
-        theirs = [row for row in overlapping if name != "intention" or row["year_end"] in ends]
-        agreeing = [row for row in theirs if figures(row, name) == figures(new, name)]
-        theirs = agreeing if agreeing or alongside else theirs
+        matches = [row for row in overlapping if name != "intention" or row["year_end"] in ends]
+        agreeing = [row for row in matches if figures(row, name) == figures(new, name)]
+        matches = agreeing if agreeing or alongside else matches
         if is_report(new):
             # --alongside speaks of a whole file, and must not let in again a DHS that the study has.
-            theirs = same_dhs(new, alike, surveyed) or theirs
+            matches = same_dhs(new, alike, surveyed) or matches
             # Years of recall often reach the survey before. Only a near date is a cause for doubt.
             near = range(ends[0] - 1, last + 2)
             overlapping = [row for row in overlapping if row["year_end"] in near and not is_dhs(row)]
-        theirs = [by_id[new["id"]]] if new["id"] in by_id else theirs
+        if new["id"] in by_id:
+            matches = [by_id[new["id"]]]
 
-        is_new.append(not theirs)
+        is_new.append(not matches)
         what = f"{new['iso3']} {runs(range(first, last + 1))} {new.get('measure', '')}".strip()
-        if not theirs:
+        if not matches:
             if overlapping and not alongside:
                 place = f"{table.label} {rows_named(row['row'] for row in overlapping)}"
                 notes.append(f"{what} overlaps {place}; if they are one survey, delete one of the two.")
-        elif is_report(new) and is_dhs(theirs[0]) and not is_report(theirs[0]):
-            bettered.append(f"{new['iso3']} {runs(ends)}")
-        elif figures(theirs[0], name) != figures(new, name):
-            source = f" ({theirs[0]['source']})" if theirs[0]["source"] else ""
+        elif is_report(new) and is_dhs(matches[0]) and not is_report(matches[0]):
+            has_microdata.append(f"{new['iso3']} {runs(ends)}")
+        elif figures(matches[0], name) != figures(new, name):
+            source = f" ({matches[0]['source']})" if matches[0]["source"] else ""
             conflicts.append(
-                f"{what}: kept {shown(theirs[0], name)} in {table.label} row {theirs[0]['row']}{source}; "
+                f"{what}: kept {shown(matches[0], name)} in {table.label} row {matches[0]['row']}{source}; "
                 f"the import has {shown(new, name)}."
             )
         elif is_report(new):
             notes += [
-                f"{what}: kept another {column} in {table.label} row {theirs[0]['row']}; to take the "
+                f"{what}: kept another {column} in {table.label} row {matches[0]['row']}; to take the "
                 "import's, delete the row and import again."
                 for column in ("sample", "recall_years")
-                if theirs[0][column] != new[column]
+                if matches[0][column] != new[column]
             ]
-    if bettered:
-        notes.append(f"Kept the study's one-year share, which has less recall bias, for {listed(bettered)}.")
+    if has_microdata:
+        notes.append(
+            f"Kept the study's one-year share, which has less recall bias, for {listed(has_microdata)}."
+        )
     return is_new, conflicts, notes
 
 
@@ -151,7 +163,7 @@ def shown(row: Row, name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Appended:
     place: str  # the file, and its sheet
     added: pd.DataFrame
     present: int  # rows that the study had already, with the same figures or from the survey's microdata
@@ -161,7 +173,7 @@ class Outcome:
 
 def add_rows(
     study: Study, table_name: str, rows: pd.DataFrame, *, dry_run: bool = False, alongside: bool = False
-) -> Outcome:
+) -> Appended:
     """Add to `intention` or `abortions` those `rows` that it lacks. Their `iso3` is the study's own code.
 
     With `alongside`, a row is left out only if the study has its id or its very figures.
@@ -171,14 +183,14 @@ def add_rows(
     with nullcontext() if dry_run else output_lock(study.output):
         table = load_own(study, table_name)
         own, typed = with_study_codes(table, study_matcher(study)), as_read(rows, table_name)
-        is_new, conflicts, notes = compare(typed, own, table, alongside)
+        is_new, conflicts, notes = compare_with_study(typed, own, table, alongside)
         added = rows.loc[is_new]
         if len(added) and not dry_run:
             if source := find_table(study, table_name):
                 extend(source, table, added)
             else:
                 write_csv(study.inputs / f"{table_name}.csv", added)
-    return Outcome(table.label, added, len(rows) - len(added) - len(conflicts), conflicts, notes)
+    return Appended(table.label, added, len(rows) - len(added) - len(conflicts), conflicts, notes)
 
 
 def as_read(rows: pd.DataFrame, table_name: str) -> pd.DataFrame:

@@ -31,7 +31,6 @@ from upest.pipeline.support.files import as_plain_text
 type Cell = str | float
 
 LINE = re.compile(r"([^\r\n]*)(\r\r\n|\r\n|\r|\n|$)")
-
 LAST_ROW = 1_048_576
 
 
@@ -40,7 +39,7 @@ class CannotInsert(Exception):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Insertion:
     """Rows count from 1, as in a spreadsheet."""
 
     header_row: int
@@ -54,7 +53,7 @@ def in_digits(number: float) -> str:
     return np.format_float_positional(float(number), trim="-")
 
 
-def insert_in_text(content: bytes, grid: Grid, table: Table, plan: Plan) -> bytes:
+def insert_in_text(content: bytes, grid: Grid, table: Table, plan: Insertion) -> bytes:
     encoding = exact_encoding(content, grid.encoding)
     delimiter = grid.delimiter or ","
     lines = [[text, end] for text, end in LINE.findall(content.decode(encoding))]
@@ -100,24 +99,13 @@ def decimal_mark(table: Table, delimiter: str) -> str:
     return "," if shown == {","} or (not shown and delimiter == ";") else "."
 
 
-def insert_in_workbook(path: Path, title: str, plan: Plan, target: Path) -> None:
+def insert_in_workbook(path: Path, title: str, plan: Insertion, target: Path) -> None:
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as new:
         part_name = sheet_parts(old)[title]
+        sheet = Sheet(old.read(part_name))
+        sheet.insert(plan)
         for part in old.infolist():
-            content = old.read(part)
-            new.writestr(part, edited(content, plan) if part.filename == part_name else content)
-
-
-def edited(xml: bytes, plan: Plan) -> bytes:
-    sheet = Sheet(xml)
-    sheet.make_room(plan.last_row, len(plan.rows))
-    for column, name in enumerate(plan.new_columns, start=plan.width + 1):
-        sheet.put(plan.header_row, column, name)
-    for row, cells in enumerate(plan.rows, start=plan.last_row + 1):
-        for column, cell in enumerate(cells, start=1):
-            if cell != "":
-                sheet.put(row, column, cell)
-    return sheet.as_xml()
+            new.writestr(part, sheet.as_xml() if part.filename == part_name else old.read(part))
 
 
 def find(parent: minidom.Document | minidom.Element, name: str) -> list[minidom.Element]:
@@ -139,6 +127,15 @@ class Sheet:
                 column = place_of(cell.getAttribute("r"))[1] + 1 if cell.hasAttribute("r") else column + 1
                 cells[column] = cell
             self.rows[number] = row, cells
+
+    def insert(self, plan: Insertion) -> None:
+        self.make_room(plan.last_row, len(plan.rows))
+        for column, name in enumerate(plan.new_columns, start=plan.width + 1):
+            self.put(plan.header_row, column, name)
+        for row, cells in enumerate(plan.rows, start=plan.last_row + 1):
+            for column, cell in enumerate(cells, start=1):
+                if cell != "":
+                    self.put(row, column, cell)
 
     def make_room(self, after: int, count: int) -> None:
         """Move footnotes down. Rows that hold only formats stay, and are written into."""
@@ -166,13 +163,12 @@ class Sheet:
 
     def put(self, row: int, column: int, value: Cell) -> None:
         _, cells = self.rows.setdefault(row, (self.element("row"), {}))
+        text = self.document.createTextNode(value if isinstance(value, str) else in_digits(value))
         if isinstance(value, str):  # inline text never runs as a formula
-            cell = self.element(
-                "c", self.element("is", self.element("t", self.document.createTextNode(value)))
-            )
+            cell = self.element("c", self.element("is", self.element("t", text)))
             cell.setAttribute("t", "inlineStr")
         else:
-            cell = self.element("c", self.element("v", self.document.createTextNode(in_digits(value))))
+            cell = self.element("c", self.element("v", text))
         if column in cells and cells[column].hasAttribute("s"):
             cell.setAttribute("s", cells[column].getAttribute("s"))
         cells[column] = cell
@@ -206,14 +202,14 @@ def insert_rows(source: Location, table: Table, rows: pd.DataFrame, target: Path
     if (kind := workbook_format(source.path)) not in ("xlsx", None):
         raise CannotInsert(f"upest reads .{kind} workbooks but does not write them")
     grid = read_grid(source.path, source.file_label, table.schema, source.sheet, table.encoding)
-    plan = make_plan(grid, table, rows)
+    plan = plan_insertion(grid, table, rows)
     if kind:
         insert_in_workbook(source.path, grid.sheet, plan, target)
     else:
         target.write_bytes(insert_in_text(source.path.read_bytes(), grid, table, plan))
 
 
-def make_plan(grid: Grid, table: Table, rows: pd.DataFrame) -> Plan:
+def plan_insertion(grid: Grid, table: Table, rows: pd.DataFrame) -> Insertion:
     header_at = find_header(grid.rows, table.schema) or 0
     header = grid.rows[header_at] if any(map(any, grid.rows)) else []
     columns, _, _ = match_headers(header, table.schema, grid.label, header_at + 1)
@@ -233,7 +229,7 @@ def make_plan(grid: Grid, table: Table, rows: pd.DataFrame) -> Plan:
         for row in rows.to_dict("records")
     ]
     last_row = int(max(table.frame.index, default=header_at + 1))
-    return Plan(header_at + 1, len(header), new_columns, last_row, cells)
+    return Insertion(header_at + 1, len(header), new_columns, last_row, cells)
 
 
 def as_cell(value: Any) -> Cell:

@@ -22,7 +22,7 @@ def test_abortions_come_to_the_given_ratio():
 
 def test_the_iteration_ends_with_pregnant_women_in_step_with_births():
     now = Baseline.current(pooled())
-    shifted = shifted_outcomes(now.outcomes, now.rates, 0.5)
+    shifted = shifted_outcomes(now.outcomes, 0.5)
     before, after = now.outcomes.women, shifted.women
     growth = (after.pregnant / after.infecund) / (before.pregnant / before.infecund)
     assert growth == pytest.approx(shifted.births / now.outcomes.births)

@@ -8,7 +8,7 @@ from support.burden import gap, pooled, published
 from upest.pipeline.companions.burden.model import (
     DURATIONS,
     Baseline,
-    Women,
+    WomenByRisk,
     by_age,
     group_failure,
     method_failure,
@@ -72,14 +72,14 @@ def test_outcomes_are_tables_6_and_7(now, number, outcome):
 
 def test_intentions_after_a_half_shift_are_table_8(now):
     printed = published(8).query("shift == 0.5")[["want_soon", "want_later", "want_never"]]
-    assert gap(rescaled(shifted_outcomes(now.outcomes, now.rates, 0.5).women.at_risk[0]), printed) <= 0.01
+    assert gap(rescaled(shifted_outcomes(now.outcomes, 0.5).women.at_risk[0]), printed) <= 0.01
 
 
 @pytest.mark.parametrize("outcome", OUTCOMES)
 @pytest.mark.parametrize(("shift", "tolerance"), [(0, 0.155), (0.5, 0.14)])
 def test_relative_risks_are_table_9(now, outcome, shift, tolerance):
     printed = published(9).query("age == '30-44' and outcome == @outcome and shift == @shift")
-    shifted = shifted_outcomes(now.outcomes, now.rates, shift)
+    shifted = shifted_outcomes(now.outcomes, shift)
     assert gap(shifted.relative_risk(outcome)[0], printed["relative_risk"]) <= tolerance
 
 
@@ -94,7 +94,7 @@ def test_projection_for_ghana():
     modern = wanting * [0.12, 0.21, 0.29]
     traditional = (wanting - modern) * 0.101 / (wanting - modern).sum()
     at_risk = np.array([[modern, traditional, wanting - modern - traditional]])
-    women = Women.from_sizes(at_risk, np.array([0.29]), np.array([0.13]))
+    women = WomenByRisk.from_sizes(at_risk, np.array([0.29]), np.array([0.13]))
     row = {"age": "15-29", "tfr": 4.4, "future_tfr": 4.0}
     row |= {"fecund": at_risk[0, 2].sum(), "pregnant_or_amenorrhoeic": 0.29, "infecund_or_inactive": 0.13}
     for group, share, sizes in zip(

@@ -78,7 +78,7 @@ def test_the_2022_revision_runs_into_projected_years(made_up_sources):
         0.06,
         750_000,
     ]
-    women, births = world.edition.projections()
+    women, births = world.options.projections()
     assert women.endswith("projections for 2022-2024.")
     assert births.endswith("projections for 2024.")
     assert WorldOptions().projections() == []

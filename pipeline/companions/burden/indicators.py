@@ -62,17 +62,18 @@ def check_indicators(table: Table) -> None:
     frame = table.frame
     if not table.header_is_sound or frame.empty:
         return
-    _check_ages(table)
+    overlaps = frame["age"].isin(ALL_AGES) & (frame.groupby("country")["age"].transform("nunique") > 1)
+    remedy = f"give a country one row, or one for each of {' and '.join(AGES)}"
+    table.fault_where(overlaps, "age", "overlaps the country's other row, so would count twice", remedy)
     for group, methods in USE.items():
-        listed = frame[list(methods)].sum(axis=1)
+        by_method = frame[list(methods)].sum(axis=1)
         fault = f"is less than the sum of the {group} methods"
-        table.fault_where(listed > frame[group] + ROUNDING / 2, group, fault, "correct it, or the methods")
-        rest = frame[group] - listed
-        if (some := (rest > ROUNDING) & (listed > 0)).any():
+        table.fault_where(by_method > frame[group] + ROUNDING / 2, group, fault, "correct it, or the methods")
+        if some := ((frame[group] - by_method > ROUNDING) & (by_method > 0)).sum():
             table.note(
-                f"{group} exceeds the sum of its methods in {some.sum()} of the rows; the rest count as other"
+                f"{group} exceeds the sum of its methods in {some} of the rows; the rest count as other"
             )
-        frame[group] = frame[group].fillna(listed).clip(lower=listed)
+        frame[group] = frame[group].fillna(by_method).clip(lower=by_method)
     _require(
         table, frame["modern"] == 0, "modern", "use of modern methods, in all or by method", *USE["modern"]
     )
@@ -95,13 +96,6 @@ def _require(table: Table, rows: pd.Series, name: str, what: str, *others: str) 
         table.fault_where(
             rows, name, "is blank" if table.frame[name][rows].isna().all() else "is 0", f"give {what}"
         )
-
-
-def _check_ages(table: Table) -> None:
-    frame = table.frame
-    overlaps = frame["age"].isin(ALL_AGES) & (frame.groupby("country")["age"].transform("nunique") > 1)
-    remedy = f"give a country one row, or one for each of {' and '.join(AGES)}"
-    table.fault_where(overlaps, "age", "overlaps the country's other row, so would count twice", remedy)
 
 
 def _fill_need(table: Table) -> None:
@@ -240,65 +234,45 @@ def _burdens(given: pd.DataFrame) -> dict[str, pd.Series]:
 
 def assumptions(given: pd.DataFrame) -> list[str]:
     """Those that these rows needed, each with the column that would replace it."""
-    soon, every = IN_PLACE["users_soon"], pd.Series(True, given.index)
-    blank = given.isna()
-    applying: list[tuple[pd.Series, str, str]] = [
-        (
-            ~given["age"].isin(AGES),
-            "Conception and fetal loss are the means of the chapter's two ages",
-            "age",
-        ),
-        (every, "Each method fails at the chapter's rate, and any other use at its group's mean rate", ""),
-        (
-            blank["unmet_need_exposed"],
-            f"{EXPOSED:.0%} of women with an unmet need can conceive, and the rest are pregnant or "
-            "amenorrhoeic, as in the chapter's example",
-            "unmet_need_exposed",
-        ),
-        (
-            blank["unmet_need_limiting"],
-            f"Of unmet need, {IN_PLACE['unmet_need_limiting']:.0%} is for limiting: upest's own figure",
-            "unmet_need_limiting",
-        ),
-        (
-            every,
-            f"Sterilised users want no more children. Of the rest, {soon['modern']:.0%} of modern and "
-            f"{soon['traditional']:.0%} of traditional users want a birth soon",
-            "",
-        ),
-        (
-            blank["users_limiting"],
-            "Other users space or limit as women with an unmet need do",
-            "users_limiting",
-        ),
-        (
-            every,
-            "Births that use and unmet need do not explain are intended, and each birth means "
-            f"{IN_PLACE['years_per_birth']:g} years of pregnancy and amenorrhoea",
-            "",
-        ),
-        (
-            blank["abortions"],
-            f"There are {IN_PLACE['abortion_ratio']:g} abortions per 100 births, as in the chapter's example",
-            "abortions",
-        ),
-        (
-            blank["abortion_deaths"],
-            f"Abortion causes {ABORTION_DEATHS:.0%} of maternal deaths, as in the world in 2000",
-            "abortion_deaths",
-        ),
-        (
-            blank["maternal_dalys"],
-            f"There are {DALYS_PER_DEATH['abortion']:.0f} DALYs for each abortion death and "
-            f"{DALYS_PER_DEATH['obstetric']:.0f} for each other, as in the world in 2000",
-            "maternal_dalys",
-        ),
-        (~blank["maternal_dalys"], "DALYs divide between causes by their deaths and DALYs per death", ""),
-    ]
-    return [
-        text
-        + ("" if rows.all() else f", in {listed(given.loc[rows, 'country'].unique(), 6)}")
-        + (f" (or give {column})." if column else ".")
-        for rows, text, column in applying
-        if rows.any()
-    ]
+    blank, soon, stated = given.isna(), IN_PLACE["users_soon"], []
+
+    def assume(text: str, column: str = "", rows: pd.Series | None = None) -> None:
+        if rows is None:
+            rows = blank[column] if column else pd.Series(True, given.index)
+        if rows.any():
+            where = "" if rows.all() else f", in {listed(given.loc[rows, 'country'].unique(), 6)}"
+            stated.append(text + where + (f" (or give {column})." if column else "."))
+
+    assume(
+        "Conception and fetal loss are the means of the chapter's two ages", "age", ~given["age"].isin(AGES)
+    )
+    assume("Each method fails at the chapter's rate, and any other use at its group's mean rate")
+    assume(
+        f"{EXPOSED:.0%} of women with an unmet need can conceive, and the rest are pregnant or "
+        "amenorrhoeic, as in the chapter's example",
+        "unmet_need_exposed",
+    )
+    limiting = IN_PLACE["unmet_need_limiting"]
+    assume(f"Of unmet need, {limiting:.0%} is for limiting: upest's own figure", "unmet_need_limiting")
+    assume(
+        f"Sterilised users want no more children. Of the rest, {soon['modern']:.0%} of modern and "
+        f"{soon['traditional']:.0%} of traditional users want a birth soon"
+    )
+    assume("Other users space or limit as women with an unmet need do", "users_limiting")
+    assume(
+        "Births that use and unmet need do not explain are intended, and each birth means "
+        f"{IN_PLACE['years_per_birth']:g} years of pregnancy and amenorrhoea"
+    )
+    ratio = IN_PLACE["abortion_ratio"]
+    assume(f"There are {ratio:g} abortions per 100 births, as in the chapter's example", "abortions")
+    assume(
+        f"Abortion causes {ABORTION_DEATHS:.0%} of maternal deaths, as in the world in 2000",
+        "abortion_deaths",
+    )
+    assume(
+        f"There are {DALYS_PER_DEATH['abortion']:.0f} DALYs for each abortion death and "
+        f"{DALYS_PER_DEATH['obstetric']:.0f} for each other, as in the world in 2000",
+        "maternal_dalys",
+    )
+    assume("DALYs divide between causes by their deaths and DALYs per death", rows=~blank["maternal_dalys"])
+    return stated

@@ -140,7 +140,7 @@ class CountryInputs:
 
 def read_risks(path: Path, percent: bool = False) -> tuple[pd.DataFrame, list[str]]:
     """Return the table of exposures and relative risks, and notes on what was skipped or is doubtful."""
-    table = _load(path, RISKS, percent, "subregion", "age")
+    table = _load(path, RISKS, percent)
     frame, shifted = table.frame, [f"counterfactual_{name}" for name in EXPOSURES]
     now, then = (frame[names].sum(axis=1, skipna=False) for names in (list(EXPOSURES), shifted))
     # The chapter's own rows sum to 90% and 110% where it had no survey.
@@ -166,10 +166,10 @@ def read_countries(
                 "table, which --example-countries shows; leave them out"
             )
         return _read_indicators(path, percent)
-    table = _load(path, COUNTRIES, percent, *KEYS)
+    table = _load(path, COUNTRIES, percent)
     _check_countries(table)
-    mix = _load(methods, METHODS, percent, *KEYS, "method", within=table) if methods else None
-    years = _load(future, FUTURE, percent, *KEYS, "year", within=table) if future else None
+    mix = _load(methods, METHODS, percent, "method", within=table) if methods else None
+    years = _load(future, FUTURE, percent, "year", within=table) if future else None
     if mix:
         _check_methods(mix)
     if years:
@@ -199,7 +199,7 @@ def _has_indicators(path: Path) -> bool:
 
 
 def _read_indicators(path: Path, percent: bool) -> CountryInputs:
-    table = _load(path, INDICATORS, percent, *KEYS, ages=(*AGES, *ALL_AGES))
+    table = _load(path, INDICATORS, percent)
     check_indicators(table)
     raise_faults(table)
     countries = as_countries(table)
@@ -221,29 +221,20 @@ def _of_rows(values: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return rows[KEYS].join(values.set_index(KEYS), on=KEYS)
 
 
-def _load(
-    path: Path,
-    schema: Schema,
-    percent: bool,
-    area: str,
-    *keys: str,
-    within: Table | None = None,
-    ages: Sequence[str] = AGES,
-) -> Table:
-    """Load a table whose rows are told apart by `area` and `keys`, and appear in `within`."""
-    table = load(path, schema, percent)
+def _load(path: Path, schema: Schema, percent: bool, *keys: str, within: Table | None = None) -> Table:
+    """Load a table with a row for each area, age and `keys`. Its areas and ages must appear in `within`."""
+    table, area = load(path, schema, percent), schema.columns[0].name  # country or subregion
+    ages = (*AGES, *ALL_AGES) if schema is INDICATORS else AGES
     check_labels(table, all_countries(), area)
     for name in {area, "subregion"} & set(table.frame):
         spell_alike(table, name, within.frame[name] if within else ())
     _skip_totals(table, area, within)
     frame = table.frame
-    table.check_unique(area, *(name for name in keys if name in table.typed or name in schema.required))
-    table.fault_where(
-        ~frame["age"].isin(["", *ages]),
-        "age",
-        "is not an age group of this method",
-        f"use {' or '.join(ages)}",
+    table.check_unique(
+        area, *(name for name in ("age", *keys) if name in table.typed or name in schema.required)
     )
+    other_ages = ~frame["age"].isin(["", *ages])
+    table.fault_where(other_ages, "age", "is not an age group of this method", f"use {' or '.join(ages)}")
     if within and within.whole and within.sound(*KEYS).all():
         known = set(within.frame[KEYS].itertuples(index=False, name=None))
         names = set(within.frame["country"])

@@ -4,7 +4,7 @@ The chapter's constants are in config/burden/constants.yaml. Every array has a l
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,16 +23,13 @@ BASELINES = ("abortion_deaths", "abortion_dalys", "obstetric_deaths", "obstetric
 CONSTANTS = bundled_yaml("burden", "constants.yaml")
 # Whether each method is modern or traditional.
 METHOD_GROUPS = {method: group for group, methods in CONSTANTS["failure"].items() for method in methods}
-
 DURATIONS = ("year_1", "year_2", "year_3", "year_4_plus")
-
-MAX_ITERATIONS = 1000
-TOLERANCE = 1e-12
 
 NON_USERS = ("fecund", "pregnant_or_amenorrhoeic", "infecund_or_inactive")
 ROUNDING = 0.025  # how far from 1 shares can sum when printed as whole percentages
 TOTALS = tuple(f"total_{name}" for name in BASELINES)
 PREGNANCIES = ("intended", "mistimed", "unwanted")
+MAX_ITERATIONS, TOLERANCE = 1000, 1e-12  # for births to settle after a shift
 
 
 def by_age(ages: Iterable[str], *keys: str) -> np.ndarray:
@@ -69,7 +66,7 @@ def rescaled(shares: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Women:
+class WomenByRisk:
     """Shares of all women; the three parts sum to 1."""
 
     at_risk: np.ndarray  # (row, exposure, intention): users, and non-users who can conceive
@@ -77,15 +74,18 @@ class Women:
     infecund: np.ndarray  # non-users who are infecund, menopausal or without sex for a year
 
     @classmethod
-    def from_shares(cls, exposure: np.ndarray, intention: np.ndarray, non_users: np.ndarray) -> "Women":
-        """From a survey's distributions. `non_users` holds the fecund, the pregnant and the infecund."""
-        exposure = rescaled(exposure)
-        fecund, pregnant, infecund = exposure[:, NON_USE] * rescaled(non_users).T
+    def from_table(cls, countries: pd.DataFrame) -> "WomenByRisk":
+        def shares(columns: Iterable[str]) -> np.ndarray:
+            return rescaled(countries[list(columns)].to_numpy(float))
+
+        exposure = shares(EXPOSURES)
+        intention = np.stack([shares(intention_columns(group)) for group in EXPOSURES], axis=1)
+        fecund, pregnant, infecund = exposure[:, NON_USE] * shares(NON_USERS).T
         sizes = np.column_stack([exposure[:, MODERN], exposure[:, TRADITIONAL], fecund])[..., None]
-        return cls(np.where(sizes > 0, sizes * rescaled(intention), 0), pregnant, infecund)
+        return cls(np.where(sizes > 0, sizes * intention, 0), pregnant, infecund)
 
     @classmethod
-    def from_sizes(cls, at_risk: np.ndarray, pregnant: np.ndarray, infecund: np.ndarray) -> "Women":
+    def from_sizes(cls, at_risk: np.ndarray, pregnant: np.ndarray, infecund: np.ndarray) -> "WomenByRisk":
         total = at_risk.sum(axis=(1, 2)) + pregnant + infecund
         return cls(at_risk / total[:, None, None], pregnant / total, infecund / total)
 
@@ -101,41 +101,40 @@ class Women:
         """(row, 5): the three intentions, the pregnant and the infecund."""
         return np.column_stack([self.at_risk.sum(axis=1), self.pregnant, self.infecund])
 
-    def switched(self, shift: float) -> "Women":
+    def switched(self, shift: float) -> "WomenByRisk":
         """Move a share of those who want to space or stop, and use no modern method, on to one."""
         at_risk = self.at_risk.copy()
         movers = shift * at_risk[:, TRADITIONAL:, LATER:]
         at_risk[:, TRADITIONAL:, LATER:] -= movers
         at_risk[:, MODERN, LATER:] += movers.sum(axis=1)
-        return Women(at_risk, self.pregnant, self.infecund)
+        return WomenByRisk(at_risk, self.pregnant, self.infecund)
 
-    def with_categories(self, categories: np.ndarray) -> "Women":
+    def with_categories(self, categories: np.ndarray) -> "WomenByRisk":
         """Resize the five categories, holding the split between methods within each intention.
 
         The chapter has no rule for a projected share below zero; here it becomes zero.
         """
         categories = np.maximum(categories, 0)
         growth = np.nan_to_num(ratio(categories[:, :3], self.categories[:, :3]))
-        return Women.from_sizes(self.at_risk * growth[:, None, :], categories[:, 3], categories[:, 4])
-
-
-@dataclass(frozen=True)
-class Rates:
-    """What no scenario changes."""
-
-    conception: np.ndarray  # (row, exposure, intention): failure for users, fecundability for non-users
-    loss: np.ndarray  # miscarriages and stillbirths per pregnancy
-    abortion_ratio: np.ndarray  # per 100 live births
+        return WomenByRisk.from_sizes(self.at_risk * growth[:, None, :], categories[:, 3], categories[:, 4])
 
 
 @dataclass(frozen=True)
 class Outcomes:
     """Events in a year, per woman of the whole population."""
 
-    women: Women
-    pregnancies: np.ndarray  # (row, exposure, intention)
-    surviving: np.ndarray  # the same, less spontaneous losses
+    women: WomenByRisk
+    conception: np.ndarray  # (row, exposure, intention): failure for users, fecundability for non-users
+    loss: np.ndarray  # miscarriages and stillbirths per pregnancy
     abortion_probability: np.ndarray  # of a surviving unwanted pregnancy; passes 1 if the inputs conflict
+
+    @property
+    def pregnancies(self) -> np.ndarray:
+        return self.women.at_risk * self.conception
+
+    @property
+    def surviving(self) -> np.ndarray:
+        return self.pregnancies * (1 - self.loss[:, None, None])
 
     def liable(self, outcome: str) -> np.ndarray:
         """(row, exposure): the pregnancies that can end in `outcome`, the mistimed at their lower weight."""
@@ -161,19 +160,23 @@ class Outcomes:
         return self.events("unwanted_birth").sum(axis=1) / self.births
 
 
-def _outcomes(women: Women, rates: Rates, abortion_probability: np.ndarray) -> Outcomes:
-    pregnancies = women.at_risk * rates.conception
-    return Outcomes(women, pregnancies, pregnancies * (1 - rates.loss[:, None, None]), abortion_probability)
+def expected_outcomes(countries: pd.DataFrame, women: WomenByRisk, basis: str = "age") -> Outcomes:
+    """Return the outcomes at the abortion probability that yields each row's abortion ratio.
+
+    `basis` is what non-users' fecundability goes by: age or coitus.
+    """
+    ages, abortion_ratio = countries["age"], countries["abortion_ratio"].to_numpy(float)
+    chances = []
+    for name in ("modern_failure", "traditional_failure"):
+        failure = np.where(countries[name].isna(), by_age(ages, name), countries[name])
+        chances.append(np.tile(failure[:, None], len(INTENTIONS)))
+    conception = np.stack([*chances, by_age(ages, "conception", basis)], axis=1)
+    unaborted = Outcomes(women, conception, by_age(ages, "pregnancy_loss"), np.zeros(len(ages)))
+    abortions = unaborted.births * abortion_ratio / (100 + abortion_ratio)
+    return replace(unaborted, abortion_probability=abortions / unaborted.liable("abortion").sum(axis=1))
 
 
-def expected_outcomes(women: Women, rates: Rates) -> Outcomes:
-    """Outcomes with the abortion probability that yields the given abortion ratio."""
-    unaborted = _outcomes(women, rates, np.zeros_like(rates.loss))
-    abortions = unaborted.births * rates.abortion_ratio / (100 + rates.abortion_ratio)
-    return _outcomes(women, rates, abortions / unaborted.liable("abortion").sum(axis=1))
-
-
-def shifted_outcomes(current: Outcomes, rates: Rates, shift: float) -> Outcomes:
+def shifted_outcomes(current: Outcomes, shift: float) -> Outcomes:
     """Outcomes once `shift` of the women with a need adopt a modern method.
 
     Fewer births leave fewer women pregnant or amenorrhoeic, and so more at risk, which moves births
@@ -182,8 +185,8 @@ def shifted_outcomes(current: Outcomes, rates: Rates, shift: float) -> Outcomes:
     switched = current.women.switched(shift)
     pregnant = switched.pregnant
     for _ in range(MAX_ITERATIONS):
-        women = Women.from_sizes(switched.at_risk, pregnant, switched.infecund)
-        shifted = _outcomes(women, rates, current.abortion_probability)
+        women = WomenByRisk.from_sizes(switched.at_risk, pregnant, switched.infecund)
+        shifted = replace(current, women=women)
         previous, pregnant = pregnant, switched.pregnant * np.maximum(shifted.births, 0) / current.births
         if np.abs(pregnant - previous).max() < TOLERANCE:
             return shifted
@@ -196,30 +199,11 @@ def intention_columns(exposure: str) -> list[str]:
     return [f"{exposure}_{intention}" for intention in INTENTIONS]
 
 
-def women_of(countries: pd.DataFrame) -> Women:
-    return Women.from_shares(
-        countries[list(EXPOSURES)].to_numpy(float),
-        np.stack([countries[intention_columns(group)].to_numpy(float) for group in EXPOSURES], axis=1),
-        countries[list(NON_USERS)].to_numpy(float),
-    )
-
-
-def rates_of(countries: pd.DataFrame, conception: str = "age") -> Rates:
-    """`conception` is what non-users' fecundability goes by: age or coitus."""
-    ages = countries["age"]
-    chances = []
-    for name in ("modern_failure", "traditional_failure"):
-        failure = np.where(countries[name].isna(), by_age(ages, name), countries[name])
-        chances.append(np.tile(failure[:, None], len(INTENTIONS)))
-    chances.append(by_age(ages, "conception", conception))
-    abortion_ratio = countries["abortion_ratio"].to_numpy(float)
-    return Rates(np.stack(chances, axis=1), by_age(ages, "pregnancy_loss"), abortion_ratio)
-
-
 def projected_categories(future: pd.DataFrame) -> np.ndarray:
     """The five categories of women, moved along their regressions on fertility. Some may be negative."""
     change = (future["future_tfr"] - future["tfr"]).to_numpy(float)
-    return women_of(future).categories + by_age(future["age"], "fertility_slopes") / 100 * change[:, None]
+    slopes = by_age(future["age"], "fertility_slopes") / 100
+    return WomenByRisk.from_table(future).categories + slopes * change[:, None]
 
 
 @dataclass(frozen=True)
@@ -227,24 +211,21 @@ class Baseline:
     """Rows of a country table, and what follows from them if contraceptive habits stay as they are."""
 
     table: pd.DataFrame
-    rates: Rates
     outcomes: Outcomes
 
     @classmethod
-    def current(cls, countries: pd.DataFrame, conception: str = "age") -> "Baseline":
-        rates = rates_of(countries, conception)
-        return cls(countries, rates, expected_outcomes(women_of(countries), rates))
+    def current(cls, countries: pd.DataFrame, basis: str = "age") -> "Baseline":
+        return cls(countries, expected_outcomes(countries, WomenByRisk.from_table(countries), basis))
 
     @classmethod
     def projected(cls, future: pd.DataFrame) -> "Baseline":
         """Business as usual. `future` is the country table, repeated for each `year` and `future_tfr`."""
-        rates = rates_of(future)
-        women = women_of(future).with_categories(projected_categories(future))
-        return cls(future, rates, expected_outcomes(women, rates))
+        women = WomenByRisk.from_table(future).with_categories(projected_categories(future))
+        return cls(future, expected_outcomes(future, women))
 
     def risks(self, shift: float = 1.0) -> pd.DataFrame:
         """The table that `attribute` takes. A shift of 1 is the theoretical minimum."""
-        shifted = shifted_outcomes(self.outcomes, self.rates, shift)
+        shifted = shifted_outcomes(self.outcomes, shift)
         columns = {"births_unwanted": self.outcomes.births_unwanted}
         for prefix, outcomes in (("", self.outcomes), ("counterfactual_", shifted)):
             for index, group in enumerate(EXPOSURES):
@@ -257,7 +238,7 @@ class Baseline:
 
     def averted(self, shift: float) -> dict[str, np.ndarray]:
         """The fall in events themselves. Unlike the fraction, it lets modern users' own risk change."""
-        shifted = shifted_outcomes(self.outcomes, self.rates, shift)
+        shifted = shifted_outcomes(self.outcomes, shift)
         return {
             f"{outcome}s_averted_pct": 100
             * (1 - shifted.liable(outcome).sum(axis=1) / self.outcomes.liable(outcome).sum(axis=1))
@@ -274,7 +255,7 @@ class Baseline:
         return table.assign(
             exposure=EXPOSURES * len(self.table),
             share_pct=100 * share,
-            conception_pct=100 * self.rates.conception.mean(axis=2).ravel(),
+            conception_pct=100 * outcomes.conception.mean(axis=2).ravel(),
             **{name: ratio(100 * count.ravel(), share) for name, count in events.items()},
             abortion_probability=outcomes.abortion_probability.repeat(width),
         )

@@ -29,11 +29,10 @@ from upest.pipeline.companions.burden.model import (
 from upest.pipeline.support.spelling import listed
 
 INTERVAL = 0.95
-
-type Results = dict[str, np.ndarray]
-
 SHIFTS = (0.1, 0.2, 0.3, 1.0)
 BOTH_AGES = "15-44"
+
+type Results = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -159,7 +158,7 @@ def from_risks(risks: pd.DataFrame, uncertainty: Uncertainty | None = None) -> B
         "modern, traditional and non_use do not sum to 100% in {}; the counterfactual has the same sum, "
         "so the fractions are unaffected",
     )
-    return Burden(tables, warnings + _doubts(risks, ["subregion", "age"]), "subregion", uncertainty)
+    return Burden(tables, warnings + _input_warnings(risks, ["subregion", "age"]), "subregion", uncertainty)
 
 
 def from_countries(
@@ -182,7 +181,7 @@ def from_countries(
         "shifts": _shifts(current, keys, shifts, uncertainty),
         "sensitivity": _attributable(sensitivity.sort_index(kind="stable"), [*keys, "conception"], None),
     }
-    warnings = _doubts(risks, ["country", "age"])
+    warnings = _input_warnings(risks, ["country", "age"])
     if (countries["subregion"] != "").all():
         tables["by_subregion"] = _attributable(subregion_risks(risks), ["subregion", "age"], uncertainty)
     if future is not None:
@@ -231,12 +230,10 @@ def _totals(risks: pd.DataFrame, uncertainty: Uncertainty | None) -> pd.DataFram
 def _shifts(
     baseline: Baseline, keys: list[str], shifts: Sequence[float], uncertainty: Uncertainty | None
 ) -> pd.DataFrame:
-    parts = [
-        _attributable(baseline.risks(shift).assign(shift=shift), [*keys, "shift"], uncertainty).assign(
-            **baseline.averted(shift)
-        )
-        for shift in sorted(set(shifts))
-    ]
+    parts = []
+    for shift in sorted(set(shifts)):
+        table = _attributable(baseline.risks(shift).assign(shift=shift), [*keys, "shift"], uncertainty)
+        parts.append(table.assign(**baseline.averted(shift)))
     return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 
@@ -255,7 +252,7 @@ def _negative_births(risks: pd.DataFrame, keys: list[str]) -> list[str]:
     )
 
 
-def _doubts(risks: pd.DataFrame, keys: list[str]) -> list[str]:
+def _input_warnings(risks: pd.DataFrame, keys: list[str]) -> list[str]:
     return _negative_births(risks, keys) + _warn(
         risks,
         keys,

@@ -18,10 +18,9 @@ from upest.pipeline.summarise.diagnostics import number
 from upest.pipeline.summarise.estimates import KEYS, NUMBERS, describe, least_ess, tabulate
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.spelling import plural
+from upest.pipeline.support.spelling import grouped, plural
 
 CHAINS = 2
-
 RATE, PERCENT, COUNT = INDICATORS = (
     "unintended_pregnancy_rate",
     "pct_pregnancies_unintended",
@@ -29,7 +28,6 @@ RATE, PERCENT, COUNT = INDICATORS = (
 )
 # The `area` of each total: of the year's states, of those that have every year, and the national row.
 TOTAL, CONSTANT, NATIONAL = "total", "constant", "national"
-
 CHANGE_NUMBERS = ("from_median", "to_median", *NUMBERS, *(f"pct_{end}" for end in ENDS), "probability_rise")
 
 
@@ -85,12 +83,6 @@ def sample_shares(states: pd.DataFrame, share: AbortionShare, draws: int, seed: 
     return run_here(job, [{}] * CHAINS, seed, draws)
 
 
-def draw_shares(rows: pd.DataFrame, share: AbortionShare, draws: int, seed: int) -> tuple[str, Run]:
-    """The engine, and its draws for each survey that `rows` use."""
-    engine, draw = ("jags", sample_shares) if is_installed("jags") else ("scipy", draw_directly)
-    return engine, draw(rows.drop_duplicates("survey"), share, draws, seed)
-
-
 class Pregnancies:
     """Those of any set of `rows`, which are given by position."""
 
@@ -105,11 +97,10 @@ class Pregnancies:
         surveys = pd.Series(pd.factorize(rows["survey"])[0], rows.index)
         self._of_births = [drawn["birth_share_s"][..., survey] for survey in surveys]
         # Nothing measures a state's share of abortions, so it keeps one in all years.
+        firsts = surveys.groupby(rows["id"]).transform("first")
         self._of_abortions = [
             drawn["national_share"][..., 0] if is_national else drawn["abortion_share_s"][..., first]
-            for first, is_national in zip(
-                surveys.groupby(rows["id"]).transform("first"), rows["national"], strict=True
-            )
+            for first, is_national in zip(firsts, rows["national"], strict=True)
         ]
 
     def unintended(self, rows: list[int]) -> np.ndarray:
@@ -165,7 +156,7 @@ class States:
 
 
 @dataclass(frozen=True)
-class Group:
+class AreaYear:
     """An area in one year: one row of the inputs, or several to be summed."""
 
     area: Area
@@ -188,10 +179,11 @@ def estimate_states(
     labels = {year: period if year == UNDATED else str(year) for year in sorted(set(rows["year"]))}
     if period and list(labels.values()) != [period]:
         raise UpestError(f"--period only labels a table that has no years; choose them with --year {period}")
-    engine, run = draw_shares(rows, share, draws, seed)
+    engine, draw = ("jags", sample_shares) if is_installed("jags") else ("scipy", draw_directly)
+    run = draw(rows.drop_duplicates("survey"), share, draws, seed)
     pregnancies = Pregnancies(rows, run)
 
-    def levels(groups: list[Group]) -> pd.DataFrame:
+    def levels(groups: list[AreaYear]) -> pd.DataFrame:
         described = [(x.area, _describe(pregnancies, x.rows, interval)) for x in groups]
         periods = np.repeat([labels[x.year] for x in groups], len(INDICATORS))
         return tabulate(described, [""], INDICATORS).assign(period=periods)
@@ -199,12 +191,9 @@ def estimate_states(
     states, totals = _states(rows), _totals(rows)
     estimates = levels(states)
     women = [rows["women"][group.rows].sum() for group in totals]
-    sizes = {
-        "areas": [np.nan if group.area.code == NATIONAL else len(group.rows) for group in totals],
-        "women": women,
-        "pct_national_women": 100
-        * np.divide(women, [given.national_women.get(x.year, np.nan) for x in totals]),
-    }
+    national = [given.national_women.get(group.year, np.nan) for group in totals]
+    areas = [np.nan if group.area.code == NATIONAL else len(group.rows) for group in totals]
+    sizes = {"areas": areas, "women": women, "pct_national_women": 100 * np.divide(women, national)}
     summed = levels(totals).assign(**{name: np.repeat(x, len(INDICATORS)) for name, x in sizes.items()})
     # A total over changing states would show a trend that no state had.
     same_states = len({frozenset(rows["id"][x.rows]) for x in totals if x.area.code == TOTAL}) == 1
@@ -233,15 +222,15 @@ def estimate_states(
     return States(estimates, diagnostics, summed, changes)
 
 
-def _states(rows: pd.DataFrame) -> list[Group]:
+def _states(rows: pd.DataFrame) -> list[AreaYear]:
     return [
-        Group(Area(state, name, "state", ()), year, [row])
+        AreaYear(Area(state, name, "state", ()), year, [row])
         for _, own in rows[~rows["national"]].groupby("id", sort=False)
         for row, state, name, year in own[["state", "name", "year"]].itertuples()
     ]
 
 
-def _totals(rows: pd.DataFrame) -> list[Group]:
+def _totals(rows: pd.DataFrame) -> list[AreaYear]:
     states = rows[~rows["national"]]
     constant = states[states.groupby("id")["year"].transform("size") == states["year"].nunique()]
     groups = []
@@ -249,9 +238,9 @@ def _totals(rows: pd.DataFrame) -> list[Group]:
         if code == TOTAL or len(constant) < len(states):
             for year, own in members.groupby("year"):
                 name = f"Total of {plural(len(own), 'area')}{words}"
-                groups.append(Group(Area(code, name, TOTAL, ()), year, list(own.index)))
+                groups.append(AreaYear(Area(code, name, TOTAL, ()), year, list(own.index)))
     for row, name, year in rows.loc[rows["national"], ["name", "year"]].itertuples():
-        groups.append(Group(Area(NATIONAL, f"{name} (national row)", NATIONAL, ()), year, [row]))
+        groups.append(AreaYear(Area(NATIONAL, f"{name} (national row)", NATIONAL, ()), year, [row]))
     return groups
 
 
@@ -262,10 +251,8 @@ def _describe(pregnancies: Pregnancies, rows: list[int], interval: float) -> dic
     return {name: x * (scales if name in ENDS else np.ones_like(scales)) for name, x in described.items()}
 
 
-def _changes(groups: list[Group], pregnancies: Pregnancies, interval: float) -> pd.DataFrame:
-    by_area: dict[tuple[str, str], list[Group]] = {}
-    for group in groups:
-        by_area.setdefault((group.area.type, group.area.code), []).append(group)
+def _changes(groups: list[AreaYear], pregnancies: Pregnancies, interval: float) -> pd.DataFrame:
+    by_area = grouped(((group.area.type, group.area.code), group) for group in groups)
     tables = []
     for first, *_, last in (years for years in by_area.values() if len(years) > 1):
         ends = [

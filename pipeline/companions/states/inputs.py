@@ -20,7 +20,6 @@ from upest.pipeline.support.spelling import key, listed, runs
 
 OLDEST = 99
 ALL_AGES = (0, OLDEST)
-
 NATION = ("national", "nation", "nationwide", "nationaltotal", "nacional", "allstates", "allareas")
 UNITED_STATES = ("us", "usa", "unitedstates", "unitedstatesofamerica", "ustotal", "totalus")
 # How near a row must be to the sum of the others to be their total. Abortions miss non-residents.
@@ -62,7 +61,7 @@ SHARES = Schema(
     ),
 )
 
-# The ends of its columns' names, by first and last age. They overlap, so the widest come first.
+# The ends of the Guttmacher file's column names, by first and last age. The widest must come first.
 BANDS = {
     ALL_AGES: "total", (0, 19): "lt20", (0, 14): "lt15", (15, 19): "1519", (15, 17): "1517", (18, 19): "1819",
     (20, 24): "2024", (25, 29): "2529", (30, 34): "3034", (35, 39): "3539", (40, OLDEST): "40plus",
@@ -211,9 +210,8 @@ def check_counts(table: Table, ages: str) -> None:
     check_once(table)
     if len(firsts := frame.index[~frame["national"] & ~frame["id"].duplicated()]) > MAX_STATES:
         fault = f"is past the limit of {MAX_STATES:,} areas"
-        table.fault(
-            firsts[MAX_STATES], "state", fault, "split the table; no area's result depends on another"
-        )
+        remedy = "split the table; no area's result depends on another"
+        table.fault(firsts[MAX_STATES], "state", fault, remedy)
     table.fault_where(
         frame["births"] + frame["abortions"] > frame["women"],
         "women",
@@ -254,11 +252,8 @@ def load_shares(path: Path, percent: bool) -> Table:
     outside = (frame[LOWER] > frame[SHARE]) | (frame[UPPER] < frame[SHARE])
     table.fault_where(outside, SHARE, "lies outside its interval", f"correct it, {LOWER} or {UPPER}")
     frame[SE] = frame[SE].fillna((frame[UPPER] - frame[LOWER]).abs() / (2 * NormalDist().inv_cdf(0.975)))
-    if (
-        table.headers
-        and table.header_is_sound
-        and not (SE in table.typed or {LOWER, UPPER} <= table.typed.keys())
-    ):
+    has_errors = SE in table.typed or {LOWER, UPPER} <= table.typed.keys()
+    if table.headers and table.header_is_sound and not has_errors:
         remedy = f"add a column {SE}, or the 95% interval as {LOWER} and {UPPER}"
         table.reject("has no standard errors", remedy)
         table.header_is_sound = False
@@ -276,7 +271,7 @@ def check_shares(table: Table) -> None:
     table.fault_where(given & (frame[SE] < MIN_SE), SE, "claims no error at all", remedy)
 
 
-def _sources(bands: list[str]) -> dict[str, list[str]]:
+def _public_columns(bands: list[str]) -> dict[str, list[str]]:
     """The file's columns that add up to each of ours."""
     return {
         "births": [f"births{band}" for band in bands],
@@ -286,7 +281,7 @@ def _sources(bands: list[str]) -> dict[str, list[str]]:
 
 
 def is_guttmacher(path: Path) -> bool:
-    theirs = _sources(list(BANDS.values()))["women"]
+    theirs = _public_columns(list(BANDS.values()))["women"]
     found = columns_in(path, Schema("states", (*PUBLIC_KEYS, *map(Column, ["women", *theirs]))))
     return "women" not in found and not found.isdisjoint(theirs)
 
@@ -307,7 +302,7 @@ def read_guttmacher(path: Path, ages: str) -> tuple[Table, str, str]:
     if span is None or not (bands := _bands(*span)):
         fault = f"has no age group {ages!r}" if ages else "has several age groups"
         raise UpestError(f"{path} {fault}; choose one with --ages: {AGE_CHOICES}")
-    sources = _sources(bands)
+    sources = _public_columns(bands)
     counts = [
         Column(name, "count", required=True, positive=ours == "women")
         for ours, names in sources.items()

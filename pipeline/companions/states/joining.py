@@ -7,18 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.companions.states import inputs
-from upest.pipeline.companions.states.inputs import (
-    COUNTS,
-    SE,
-    SHARE,
-    UNDATED,
-    choose_years,
-    is_guttmacher,
-    keep_ages,
-    names_the_nation,
-    read_guttmacher,
-    spelling,
-)
+from upest.pipeline.companions.states.inputs import COUNTS, SE, SHARE, UNDATED
 from upest.pipeline.inputs import Table, iso, raise_faults
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest, plural, runs
@@ -42,7 +31,7 @@ def read_states(
     ages: str = "",
     percent: bool = False,
 ) -> StateInputs:
-    is_public = is_guttmacher(path)
+    is_public = inputs.is_guttmacher(path)
     if is_public and not shares:
         raise UpestError(
             f"{path} is Guttmacher's file, which has nothing on intention; choose --ages and --year, "
@@ -50,13 +39,13 @@ def read_states(
         )
     survey, notes = inputs.load_shares(shares, percent) if shares else None, []
     if survey:
-        ages = keep_ages(survey, ages)
+        ages = inputs.keep_ages(survey, ages)
     if is_public:
-        counts, ages, note = read_guttmacher(path, ages)
+        counts, ages, note = inputs.read_guttmacher(path, ages)
         notes += [note] if note else []
     else:
         counts = inputs.load_counts(path, not shares, bool(shares or years), percent)
-        ages = keep_ages(counts, ages)
+        ages = inputs.keep_ages(counts, ages)
     inputs.check_counts(counts, ages)
     inputs.check_shares(survey or counts)
     tables = [counts, survey] if survey else [counts]
@@ -87,14 +76,16 @@ def _identified(survey: Table, counts: pd.DataFrame, notes: list[str]) -> pd.Dat
     """The shares, with the `id` of their state in `counts`, and a row for each year that they cover."""
     areas = counts.drop_duplicates("id")
     ids = {
-        spelling(text): code for name in ("name", "state") for text, code in areas[[name, "id"]].to_numpy()
+        inputs.spelling(text): code
+        for name in ("name", "state")
+        for text, code in areas[[name, "id"]].to_numpy()
     }
     exact = {iso.code_key(text): code for text, code in areas[["state", "id"]].to_numpy()}
     nation = next(iter(areas.loc[areas["national"], "id"]), "")
 
     def identify(text: str) -> str:
-        found = exact.get(iso.code_key(text)) or ids.get(spelling(text))
-        return found or (nation if names_the_nation(text) else "")
+        found = exact.get(iso.code_key(text)) or ids.get(inputs.spelling(text))
+        return found or (nation if inputs.names_the_nation(text) else "")
 
     frame = survey.frame.assign(id=survey.frame["state"].map(identify), survey=survey.frame.index)
     unknown = frame.loc[frame["id"] == "", "state"]
@@ -135,7 +126,7 @@ def _in_years(
             raise UpestError(f"{path} has no column year; to label its results, use --period and not --year")
         return rows
     if not counted:
-        years = choose_years(asked, surveyed, "the table of shares") or surveyed
+        years = inputs.choose_years(asked, surveyed, "the table of shares") or surveyed
         if len(years) > 1:
             raise UpestError(
                 f"{path} has no column year, and the shares are for {runs(years)}; say which year its counts "
@@ -143,7 +134,7 @@ def _in_years(
             )
         return rows.assign(year=min(years))
     if asked:
-        years = choose_years(asked, counted, str(path))
+        years = inputs.choose_years(asked, counted, str(path))
     elif surveyed:
         years = counted & surveyed
         if years and surveyed - counted:

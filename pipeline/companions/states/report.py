@@ -60,9 +60,8 @@ def write_states(found: States, folder: Path) -> None:
 
 def rate_unit(found: States, period: str = "") -> str:
     ages = found.diagnostics["ages"]
-    return (
-        "per 1,000 women" + (f" aged {ages}" if ages else "") + " a year" + (f", {period}" if period else "")
-    )
+    women = f"women aged {ages}" if ages else "women"
+    return f"per 1,000 {women} a year" + (f", {period}" if period else "")
 
 
 def plot_ranked(found: States) -> style.Canvas:

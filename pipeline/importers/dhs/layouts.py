@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from upest.pipeline.importers.dhs.recode import LONGEST_HEADER
+from upest.pipeline.importers.dhs.recode import CUT_SHORT, LONGEST_HEADER
 from upest.pipeline.importers.dhs.service import IDS, LABELS, PREFIX, Page, as_grid, saved_pages
 from upest.pipeline.inputs import cells
 from upest.pipeline.inputs.grid import Grid, refuse
@@ -127,18 +127,14 @@ def _of_grid(grid: Grid) -> Records:
     records = _records(grid, header_at, names)
     planning = [(row, x) for row, x in records if indicator_of(x["IndicatorId"] or x["Indicator"])]
     if not planning:
-        held = dict.fromkeys(
-            repr(x) for _, each in records if (x := each["Indicator"] or each["IndicatorId"])
-        )
+        held = dict.fromkeys(filter(None, (x["Indicator"] or x["IndicatorId"] for _, x in records)))
+        only = f", only {listed(map(repr, held), 2)}" if held else ""
         raise UpestError(
-            f"{grid.label} has no figures on the planning status of births"
-            + (f", only {listed(held, 2)}" if held else "")
-            + f"; {WHAT_TO_EXPORT}"
+            f"{grid.label} has no figures on the planning status of births{only}; {WHAT_TO_EXPORT}"
         )
-    found = Records(
-        grid.label, "STATcompiler" if "Survey" in names else "DHS API", planning, grid.delimiter, grid.notes
-    )
-    if found.origin == "DHS API" and len(records) in PAGE_SIZES:
+    origin = "STATcompiler" if "Survey" in names else "DHS API"
+    found = Records(grid.label, origin, planning, grid.delimiter, grid.notes)
+    if origin == "DHS API" and len(records) in PAGE_SIZES:
         found.warnings.append(
             f"{grid.label} has exactly {len(records):,} rows, so it may be only one page of the reply; "
             "--api fetches them all."
@@ -158,8 +154,7 @@ def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Re
             continue
         is_cut = grid.ends_mid_line and number == len(grid.rows) and 2 < len(row) < width
         if is_cut or any(row[width:]):
-            remedy = "the file is cut short or a cell has split in two, so export or download it again"
-            refuse(grid.label, f"has {len(row)} cells, where the header has {width}", remedy, number)
+            refuse(grid.label, f"has {len(row)} cells, where the header has {width}", CUT_SHORT, number)
         row = [cells.unwrap(cell, NUMBER) for cell in row] + [""] * (width - len(row))
         record = blank | {name: cell for name, cell in zip(names, row, strict=False) if name}
         if "Value" in names:

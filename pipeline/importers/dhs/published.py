@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.study import Study
-from upest.pipeline.importers.append import find_table, load_own, study_matcher
+from upest.pipeline.importers.append import Published, find_table, load_own, study_matcher
 from upest.pipeline.importers.dhs.countries import Country, published_country
 from upest.pipeline.importers.dhs.layouts import (
     NUMBER,
@@ -61,6 +61,9 @@ WARNINGS = {
 
 HOUSEHOLD_SURVEYS = ("DHS", "MIS", "AIS")
 
+type Remarks = dict[str, list[str]]  # by key of NOTES or WARNINGS, the surveys or countries that it names
+type BySurvey = dict[SurveyName, tuple[int, list[PublishedFigure]]]
+
 
 class SurveyName(NamedTuple):
     country: str
@@ -75,8 +78,7 @@ class SurveyName(NamedTuple):
         return f"{self.country or self.codes[0]} {years} {self.kind}"
 
 
-class Figure(NamedTuple):
-    survey: SurveyName
+class PublishedFigure(NamedTuple):
     indicator: str
     value: float
     recall_years: int | None
@@ -85,37 +87,28 @@ class Figure(NamedTuple):
     is_denominator: bool = False  # a count given beside a percentage
 
 
-@dataclass
-class Figures:
-    national: list[Figure] = field(default_factory=list)
-    surveys: dict[SurveyName, int] = field(default_factory=dict)  # with or without figures: its first row
-    subgroups: list[str] = field(default_factory=list)  # whose figures were passed over
-
-
-@dataclass
 class BadField(Exception):
-    column: str
-    cell: str
-    fault: str
-    remedy: str
+    """A cell cannot be read. The arguments are its column, its text, the fault and the remedy."""
 
 
-def read_figures(records: Records) -> Figures:
+def read_figures(records: Records, remarks: Remarks) -> BySurvey:
+    """Return each survey's first row and its national figures, of which it may have none."""
     marks = cells.DecimalMarks({"Value": [record["Value"] for _, record in records.rows]}, records.delimiter)
-    figures, problems = Figures(), []
+    surveys: BySurvey = {}
+    problems = []
     for row, record in records.rows:
         try:
-            survey = _survey(record)
-            figures.surveys.setdefault(survey, row)
+            _, figures = surveys.setdefault(_survey(record), (row, []))
             if subgroup := _subgroup(record):
-                figures.subgroups.append(subgroup)
+                remarks["subgroups"].append(subgroup)
             else:
-                figures.national += _figures(record, survey, row, marks)
+                figures += _figures(record, row, marks)
         except BadField as bad:
-            problems.append(Problem(records.label, bad.fault, bad.remedy, row, bad.column, bad.cell or None))
+            column, cell, fault, remedy = bad.args
+            problems.append(Problem(records.label, fault, remedy, row, column, cell or None))
     if problems:
         raise InputError(condense(list(dict.fromkeys(problems))))
-    return figures
+    return surveys
 
 
 def _survey(record: Record) -> SurveyName:
@@ -149,7 +142,7 @@ def _is(flag: int, cell: str) -> bool:
     return cell.lower() in (f"{flag}", f"{flag}.0", f"{bool(flag)}".lower())
 
 
-def _figures(record: Record, survey: SurveyName, row: int, marks: cells.DecimalMarks) -> list[Figure]:
+def _figures(record: Record, row: int, marks: cells.DecimalMarks) -> list[PublishedFigure]:
     indicator = indicator_of(record["IndicatorId"] or record["Indicator"]) or ""
     texts = record.get("Period", ""), record["ByVariableLabel"], record["CharacteristicLabel"]
     about = period_of(*texts, record["Indicator"]), _is(1, record["IsPreferred"]), row
@@ -168,11 +161,11 @@ def _figures(record: Record, survey: SurveyName, row: int, marks: cells.DecimalM
             raise BadField(place, cell, bad.fault, bad.remedy) from None
         if is_percent and value > 100:
             raise BadField(place, cell, "is not a percentage", "use a number from 0 to 100")
-        found.append(Figure(survey, name, value, *about, column != "Value"))
+        found.append(PublishedFigure(name, value, *about, column != "Value"))
     return found
 
 
-class Planning(NamedTuple):
+class PlanningStatus(NamedTuple):
     recall_years: int | None
     is_preferred: bool
     share: float
@@ -185,7 +178,7 @@ class Inconsistent(Exception):
     """The figures cannot all be right. The arguments are the fault and its row."""
 
 
-def by_period(figures: list[Figure]) -> list[Planning]:
+def by_period(figures: list[PublishedFigure]) -> list[PlanningStatus]:
     """A share for each period that has both kinds of unintended birth, the preferred or longest first."""
     found = []
     for recall_years, own in grouped((figure.recall_years, figure) for figure in figures).items():
@@ -197,12 +190,14 @@ def by_period(figures: list[Figure]) -> list[Planning]:
             is_preferred = any(figure.is_preferred for figure in own)
             share = min(unintended / answered, 1)
             is_weighted = births > 0 and not values.get("UNW")
-            found.append(Planning(recall_years, is_preferred, share, missing, births or None, is_weighted))
+            found.append(
+                PlanningStatus(recall_years, is_preferred, share, missing, births or None, is_weighted)
+            )
     return sorted(found, key=lambda each: (each.is_preferred, each.recall_years or 0), reverse=True)
 
 
-def _values(figures: list[Figure]) -> dict[str, float]:
-    values: dict[str, Figure] = {}
+def _values(figures: list[PublishedFigure]) -> dict[str, float]:
+    values: dict[str, PublishedFigure] = {}
     for figure in figures:
         first = figure if figure.is_denominator else values.setdefault(figure.indicator, figure)
         if first.value != figure.value:
@@ -233,23 +228,6 @@ def _answered(values: dict[str, float], row: int) -> float:
     return answered
 
 
-class Remarks:
-    def __init__(self) -> None:
-        self.about: dict[str, dict[str, None]] = defaultdict(dict)
-
-    def add(self, kind: str, subject: str) -> None:
-        self.about[kind][subject] = None
-
-    @property
-    def notes(self) -> list[str]:
-        return [text.format(listed(self.about[kind], 5)) for kind, text in NOTES.items() if self.about[kind]]
-
-    @property
-    def warnings(self) -> list[str]:
-        """These name every survey, since each needs checking."""
-        return [x.format(", ".join(self.about[kind])) for kind, x in WARNINGS.items() if self.about[kind]]
-
-
 @dataclass(frozen=True)
 class Choices:
     country: Country | None = None
@@ -259,17 +237,9 @@ class Choices:
     national: bool = True
 
 
-@dataclass
-class Published:
-    rows: pd.DataFrame
-    notes: list[str]
-    warnings: list[str]
-
-
 def published_rows(records: Records, study: Study | None, choices: Choices) -> Published:
-    figures, remarks, years = read_figures(records), Remarks(), _study_years(study)
-    for subgroup in figures.subgroups:
-        remarks.add("subgroups", subgroup)
+    remarks: Remarks = defaultdict(list)
+    figures, years = read_figures(records, remarks), _study_years(study)
     rows, problems, unstated = [], [], []
     for survey, country, own in _surveys(figures, records.label, study, choices.country, remarks):
         try:
@@ -277,7 +247,7 @@ def published_rows(records: Records, study: Study | None, choices: Choices) -> P
         except Inconsistent as error:
             fault, row = f"{survey.title} {error.args[0]}", error.args[1]
             if records.is_fetched:  # which the user cannot mend, so it must not stop the other surveys
-                remarks.add("inconsistent", fault)
+                remarks["inconsistent"].append(fault)
             else:
                 problems.append(Problem(records.label, fault, "export it again, or delete the survey", row))
             continue
@@ -285,12 +255,12 @@ def published_rows(records: Records, study: Study | None, choices: Choices) -> P
             # As the world study dates the reports: three years before a survey of 1999 are 1997-1999.
             first = survey.first - (planning.recall_years or 5) + 1
             if years and (first > years[-1] or survey.last < years[0]):
-                remarks.add("outside", survey.title)
+                remarks["outside"].append(survey.title)
             elif planning.recall_years is None:
                 unstated.append(survey.title)
             else:
                 if years and (first not in years or survey.last not in years):
-                    remarks.add("partly outside", survey.title)
+                    remarks["partly outside"].append(survey.title)
                 rows.append(_row(survey, country, planning, first, records.origin, choices, remarks))
     if problems:
         raise InputError(problems)
@@ -300,9 +270,13 @@ def published_rows(records: Records, study: Study | None, choices: Choices) -> P
             f"{listed(unstated, 4)}. The survey's report does, in its table of fertility planning status; "
             "give --recall-years 5 or --recall-years 3, and import surveys that differ from separate files"
         )
-    notes, warnings = records.notes + remarks.notes, records.warnings + remarks.warnings
+    named = {kind: dict.fromkeys(names) for kind, names in remarks.items()}
+    notes = records.notes + [x.format(listed(named[kind], 5)) for kind, x in NOTES.items() if kind in named]
+    # A warning names every survey, since each needs checking.
+    warnings = [x.format(", ".join(named[kind])) for kind, x in WARNINGS.items() if kind in named]
+    warnings = records.warnings + warnings
     if not rows:
-        advice = [f"To get them: {WHAT_TO_EXPORT}."] if remarks.about["no figures"] else []
+        advice = [f"To get them: {WHAT_TO_EXPORT}."] if "no figures" in named else []
         raise UpestError("\n".join([f"{records.label} has no survey to import.", *notes, *warnings, *advice]))
     table = pd.DataFrame(rows).astype({"sample_size": "Int64"})
     if table["iso3"].nunique() > 1 and (choices.sample or not choices.national):
@@ -319,41 +293,40 @@ def _study_years(study: Study | None) -> range | None:
 
 
 def _surveys(
-    figures: Figures, label: str, study: Study | None, stated: Country | None, remarks: Remarks
-) -> list[tuple[SurveyName, Country, list[Figure]]]:
-    """Those that belong in the study, each once however the file spells its country."""
+    figures: BySurvey, label: str, study: Study | None, stated: Country | None, remarks: Remarks
+) -> list[tuple[SurveyName, Country, list[PublishedFigure]]]:
+    """Return the surveys that belong in the study, each once however the file spells its country."""
     matcher = study_matcher(study) if study else None
-    by_survey = grouped((figure.survey, figure) for figure in figures.national)
     countries = {
         survey: published_country(survey.country, survey.codes, matcher, f"{label} row {row}")
-        for survey, row in figures.surveys.items()
+        for survey, (row, _) in figures.items()
     }
     is_of_one_country = len(set(countries.values())) == 1
-    found: dict[tuple[Any, ...], tuple[SurveyName, Country, list[Figure]]] = {}
+    found: dict[tuple[Any, ...], tuple[SurveyName, Country, list[PublishedFigure]]] = {}
     for survey, country in countries.items():
         name = survey.country or survey.codes[0]
         if stated and stated.iso3 is None and is_of_one_country:  # the study's own name for the area
             country = Country(stated.code, country.iso3)
         if stated and country.code != stated.code:
-            remarks.add("other country", name)
+            remarks["other country"].append(name)
         elif not country.code:
-            remarks.add("not in study" if country.iso3 else "unknown country", name)
+            remarks["not in study" if country.iso3 else "unknown country"].append(name)
         elif survey.kind not in HOUSEHOLD_SURVEYS:
-            remarks.add("unknown type", survey.title)
+            remarks["unknown type"].append(survey.title)
         else:
             for code in set(survey.codes) - set(iso.DHS_CODES):
-                remarks.add("unknown code", f"{name} ({code})")
+                remarks["unknown code"].append(f"{name} ({code})")
             same = country.code, survey.first, survey.last, survey.kind
-            found.setdefault(same, (survey, country, []))[2].extend(by_survey.get(survey, []))
+            found.setdefault(same, (survey, country, []))[2].extend(figures[survey][1])
     return list(found.values())
 
 
 def _chosen(
-    periods: list[Planning], survey: SurveyName, choices: Choices, remarks: Remarks
-) -> list[Planning]:
+    periods: list[PlanningStatus], survey: SurveyName, choices: Choices, remarks: Remarks
+) -> list[PlanningStatus]:
     """The periods overlap, so a study takes one."""
     if not periods:
-        remarks.add("no figures", survey.title)
+        remarks["no figures"].append(survey.title)
         return []
     stated = [each for each in periods if each.recall_years]
     if not stated:
@@ -362,16 +335,16 @@ def _chosen(
         return stated
     chosen = next((each for each in stated if each.recall_years == choices.recall_years), stated[0])
     if choices.recall_years not in (None, chosen.recall_years):
-        remarks.add("other period", survey.title)
+        remarks["other period"].append(survey.title)
     elif len(stated) > 1 and not choices.recall_years:
-        remarks.add("both periods", f"{survey.title} ({chosen.recall_years} years)")
+        remarks["both periods"].append(f"{survey.title} ({chosen.recall_years} years)")
     return [chosen]
 
 
 def _row(
     survey: SurveyName,
     country: Country,
-    planning: Planning,
+    planning: PlanningStatus,
     first: int,
     origin: str,
     choices: Choices,
@@ -388,7 +361,7 @@ def _row(
         "weighted": planning.is_weighted,
     }
     for kind in filter(applies.get, applies):
-        remarks.add(kind, survey.title)
+        remarks[kind].append(survey.title)
     # The id that the survey's microdata would get, so that neither is added beside the other.
     name = f"{survey.kind.lower()}-{country.code}-{year_span((survey.first, survey.last))}-unintended"
     suffix = "-subnational" * (not choices.national) + f"-{planning.recall_years}y" * choices.every_period

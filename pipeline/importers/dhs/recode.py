@@ -3,6 +3,8 @@
 A recode may have thousands of columns, so only the few that matter are read.
 """
 
+from __future__ import annotations
+
 import codecs
 import csv
 import re
@@ -19,6 +21,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
+from upest.pipeline.inputs.grid import refuse
 from upest.pipeline.support.errors import InputError, Problem, UpestError
 
 OF_WOMEN = (
@@ -31,6 +34,7 @@ SIGNS_OF_PREGNANCIES = ("pidx", "bidxp", "p19", "p30")  # only the first of each
 BLANKS = re.compile(r"|\.[a-z]?|na|n/a|nan|<na>|#null!", re.IGNORECASE)
 LONGEST_HEADER = 2_000_000  # characters; the widest recodes need under a tenth of this
 LARGEST = 1e15  # far beyond any weight or date, and safe to add up
+CUT_SHORT = "the file is cut short or a cell has split in two, so export or download it again"
 
 NO_ANSWER = ""
 NO_ANSWER_CODES = (6, 7, 8, 9)
@@ -105,10 +109,13 @@ class Recode:
         """The numbers of a women's recode's repeated columns: 1 to 20 for b3, 1 to 6 for m10."""
         return sorted(int(found[1]) for name in self.table if (found := re.fullmatch(rf"{stem}_(\d+)", name)))
 
+    def numbered(self, stem: str) -> dict[int, pd.Series[float]]:
+        return {place: self.numbers(f"{stem}_{place}") for place in self.places(stem)}
+
     def has_any(self, stem: str) -> bool:
         return any(self.has(f"{stem}_{place}") for place in self.places(stem))
 
-    def refuse(self, column: str, bad: "pd.Series[bool]", fault: str, remedy: str) -> None:
+    def refuse(self, column: str, bad: pd.Series[bool], fault: str, remedy: str) -> None:
         """Raise on the first of the `bad` rows, if there are any, and say how many are like it."""
         if not bad.any():
             return
@@ -116,11 +123,10 @@ class Recode:
         cell = self.table[column].loc[rows[0]]
         value = None if pd.isna(cell) else f"{cell:.12g}" if isinstance(cell, float) else str(cell)
         others = f" ({len(rows):,} rows in all)" if len(rows) > 1 else ""
-        raise InputError(
-            [Problem(self.name, fault + others, remedy, rows[0] + self.first_row, column, value)]
-        )
+        row = rows[0] + self.first_row
+        raise InputError([Problem(self.name, fault + others, remedy, row, column, value)])
 
-    def numbers(self, column: str) -> "pd.Series[float]":
+    def numbers(self, column: str) -> pd.Series[float]:
         if column not in self.table:
             return pd.Series(np.nan, index=self.table.index)
         cells = self.table[column]
@@ -226,7 +232,7 @@ def read_text(path: Path, extra: Iterable[str]) -> Recode:
     return Recode(path.name, table.dropna(how="all"), first_row=2, notes=notes)
 
 
-def check_widths(name: str, columns: int, widths: "pd.Series[float]", filled: list[bool]) -> list[str]:
+def check_widths(name: str, columns: int, widths: pd.Series[float], filled: list[bool]) -> list[str]:
     """A row's cells move under other columns if it has too many. Some programs leave out its last blanks."""
     long, short = widths > columns, widths < columns
     shifted = long & (pd.Series(filled, dtype=bool)[widths.index] | (widths != widths.min()))
@@ -234,8 +240,7 @@ def check_widths(name: str, columns: int, widths: "pd.Series[float]", filled: li
     if shifted.any() or is_cut:
         at = shifted.idxmax() if shifted.any() else widths.index[-1]
         fault = f"has {widths[at]:.0f} cells, where the header has {columns}"
-        remedy = "the file is cut short or a cell has split in two, so export or download it again"
-        raise InputError([Problem(name, fault, remedy, at + 2)])
+        refuse(name, fault, CUT_SHORT, at + 2)
     if short.any():
         return [
             f"Rows with fewer cells than the header are taken to end in blanks: {short.sum():,}, "
@@ -252,7 +257,7 @@ def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def answers(recode: Recode, column: str) -> "pd.Series[str]":
+def answers(recode: Recode, column: str) -> pd.Series[str]:
     """The meaning of each cell, or NO_ANSWER.
 
     A label outranks its code, because R renumbers the codes from 1 when it writes a factor.
@@ -288,13 +293,13 @@ def answers(recode: Recode, column: str) -> "pd.Series[str]":
     return cells.map(meanings).fillna(NO_ANSWER)
 
 
-def born_alive(recode: Recode, column: str) -> "pd.Series[float]":
+def born_alive(recode: Recode, column: str) -> pd.Series[float]:
     """1 or 0, and NaN where the outcome is not given."""
     outcome = answers(recode, column)
     return outcome.isin(LIVE[column.partition("_")[0]]).astype(float).where(outcome != NO_ANSWER)
 
 
-def birth_places(recode: Recode, asked: dict[int, "pd.Series[bool]"]) -> dict[int, "pd.Series[float]"]:
+def birth_places(recode: Recode, asked: dict[int, pd.Series[bool]]) -> dict[int, pd.Series[float]]:
     """For each numbered answer, the place of its birth in the birth history, or NOT_A_BIRTH."""
     stems = [stem for stem in LINKS if recode.has_any(stem)]
     if not stems:
@@ -303,29 +308,30 @@ def birth_places(recode: Recode, asked: dict[int, "pd.Series[bool]"]) -> dict[in
     if "midx" in stems and not recode.has_any("midxp"):
         stems = ["midx"]  # the others would rest on a guess that no pregnancy was passed over
     links = {stem: places_by(recode, stem) for stem in stems}
-    dates = {stem: {n: recode.numbers(f"{stem}_{n}") for n in recode.places(stem)} for stem in ("p3", "b3")}
+    dates = {stem: recode.numbered(stem) for stem in ("p3", "b3")}
 
     places = {}
     for entry, given in asked.items():
         own = pd.Series(float(entry), index=given.index)
         pregnancy = recode.numbers(f"midxp_{entry}") if f"midxp_{entry}" in recode.table else own
-        said = pd.DataFrame({s: pick(links[s], own if s[0] == "m" else pregnancy) for s in stems})
+        said = pd.DataFrame({s: pick_column(links[s], own if s[0] == "m" else pregnancy) for s in stems})
         birth, column = said.max(axis=1), f"m10_{entry}"
         fault = f"is tied to different pregnancies by {' and '.join(stems)}"
         recode.refuse(column, given & (said.min(axis=1) < birth), fault, "use the columns as DHS gives them")
         if not {"midx", "pidxb"} & set(stems) or not any(entry in links[stem] for stem in stems):
             recode.refuse(column, given & birth.isna(), "is about a pregnancy of unknown outcome", EXPORT)
         if stems != ["midx"]:
-            differ = given & ((pick(dates["p3"], pregnancy) - pick(dates["b3"], birth)).abs() > 0)
+            gap = pick_column(dates["p3"], pregnancy) - pick_column(dates["b3"], birth)
+            differ = given & (gap.abs() > 0)
             recode.refuse(column, differ, "is about a birth whose dates in p3 and b3 differ", EXPORT)
         places[entry] = birth.fillna(NOT_A_BIRTH)  # an index may be blank where there was no birth
     return places
 
 
-def places_by(recode: Recode, stem: str) -> dict[int, "pd.Series[float]"]:
+def places_by(recode: Recode, stem: str) -> dict[int, pd.Series[float]]:
     """The birth that each of the `stem` columns points to. Both histories run from the latest backwards."""
     if stem not in LIVE:
-        return {place: recode.numbers(f"{stem}_{place}") for place in recode.places(stem)}
+        return recode.numbered(stem)
     births, places = pd.Series(0.0, index=recode.table.index), {}
     for place in takewhile(lambda place: f"{stem}_{place}" in recode.table, count(1)):
         alive = born_alive(recode, f"{stem}_{place}")
@@ -334,7 +340,7 @@ def places_by(recode: Recode, stem: str) -> dict[int, "pd.Series[float]"]:
     return places
 
 
-def pick(columns: dict[int, "pd.Series[float]"], place: "pd.Series[float]") -> "pd.Series[float]":
+def pick_column(columns: dict[int, pd.Series[float]], place: pd.Series[float]) -> pd.Series[float]:
     """From each row, the cell of the column that `place` numbers."""
     cells = pd.Series(np.nan, index=place.index)
     for number in set(place.unique()) & set(columns):
@@ -342,7 +348,7 @@ def pick(columns: dict[int, "pd.Series[float]"], place: "pd.Series[float]") -> "
     return cells
 
 
-def check_no_pregnancies(recode: Recode, asked: dict[int, "pd.Series[bool]"]) -> None:
+def check_no_pregnancies(recode: Recode, asked: dict[int, pd.Series[bool]]) -> None:
     """With nothing to link them by, the answers must follow the births."""
     stems = OF_PREGNANCIES + SIGNS_OF_PREGNANCIES
     sign = next((f"it has {stem} columns" for stem in stems if recode.has_any(stem)), None)
@@ -362,7 +368,7 @@ def check_no_pregnancies(recode: Recode, asked: dict[int, "pd.Series[bool]"]) ->
         )
 
 
-def mothers(recode: Recode) -> "pd.Series[int]":
+def mothers(recode: Recode) -> pd.Series[int]:
     """A number for each woman. Without identifiers, each row is a woman of its own."""
     if recode.is_of_births:
         for columns in (["caseid"], ["v001", "v002", "v003"]):
@@ -376,8 +382,8 @@ def list_births(recode: Recode) -> pd.DataFrame:
     if recode.is_of_births:
         births = live_births(recode)
     else:
-        answered = by_birth(recode)
-        births = pd.concat([dated(recode, f"_{place}", wanted) for place, wanted in answered.items()])
+        answered = answers_by_birth(recode)
+        births = pd.concat([dated_births(recode, f"_{place}", wanted) for place, wanted in answered.items()])
 
     undated = births["born"].isna()
     if count := int((undated & (recode.is_of_births | (births["wanted"] != NO_ANSWER))).sum()):
@@ -391,7 +397,7 @@ def list_births(recode: Recode) -> pd.DataFrame:
     return births.assign(wanted=np.where(given.isna(), of_twin, given)).fillna({"wanted": NO_ANSWER})
 
 
-def by_birth(recode: Recode) -> dict[int, "pd.Series[str]"]:
+def answers_by_birth(recode: Recode) -> dict[int, pd.Series[str]]:
     """A women's recode's answers, by place in the birth history."""
     given = {entry: answers(recode, f"m10_{entry}") for entry in recode.places("m10")}
     asked = {entry: cells != NO_ANSWER for entry, cells in given.items()}
@@ -417,10 +423,10 @@ def live_births(recode: Recode) -> pd.DataFrame:
     lost = pd.concat([born_alive(recode, column) == 0 for column in LIVE], axis=1).any(axis=1)
     if lost.any():
         recode.notes.append(f"{LOSSES}: {lost.sum():,}.")
-    return dated(recode, "", answers(recode, "m10"))[~lost]
+    return dated_births(recode, "", answers(recode, "m10"))[~lost]
 
 
-def dated(recode: Recode, suffix: str, wanted: "pd.Series[str]") -> pd.DataFrame:
+def dated_births(recode: Recode, suffix: str, wanted: pd.Series[str]) -> pd.DataFrame:
     born = recode.numbers(f"b3{suffix}").where(lambda month: month < FIRST_MISSING_DATE)
     by_month = recode.numbers("v008") - born
     remedy = "b3 and v008 must be century month codes of one calendar"
@@ -432,7 +438,7 @@ def dated(recode: Recode, suffix: str, wanted: "pd.Series[str]") -> pd.DataFrame
     return pd.DataFrame({"born": born, "age": by_day.fillna(by_month), "wanted": wanted})
 
 
-def marital_status(recode: Recode, births: pd.DataFrame) -> "np.ndarray":
+def marital_status(recode: Recode, births: pd.DataFrame) -> np.ndarray:
     """The mother's status at each birth: married, unmarried, or unknown once her first union has ended."""
     union = answers(recode, "v502").loc[births.index].to_numpy()
     unions = answers(recode, "v503").loc[births.index].to_numpy()

@@ -38,7 +38,7 @@ def is_page(page: Any) -> TypeGuard[Page]:
     return isinstance(data, list) and all(isinstance(record, dict) for record in data)
 
 
-def count(page: Page, name: str) -> int:
+def stated_total(page: Page, name: str) -> int:
     """TotalPages or RecordCount; 0 if the page does not give it."""
     text = str(page.get(name)).strip().removesuffix(".0")
     return int(text) if text.isdecimal() else 0
@@ -51,7 +51,7 @@ def shortfall(pages: list[Page]) -> str:
         "RecordCount": (len({json.dumps(record) for page in pages for record in page["Data"]}), "records"),
     }
     for name, (number, unit) in held.items():
-        if number < (whole := max(count(page, name) for page in pages)):
+        if number < (whole := max(stated_total(page, name) for page in pages)):
             return f"only {number:,} of {whole:,} {unit}"
     return ""
 
@@ -104,7 +104,7 @@ def fetch(codes: list[str], on_page: Callable[[int, int], None]) -> list[Page]:
             page = _page(f"{address}&perpage={PER_PAGE}&page={number}")
             if any(page["Data"] == earlier["Data"] for earlier in pages):
                 raise DownloadError("it repeats an earlier page")
-            if (total := max(total, count(page, "TotalPages"))) > MOST_PAGES:
+            if (total := max(total, stated_total(page, "TotalPages"))) > MOST_PAGES:
                 raise DownloadError(f"it speaks of {total:,} pages, far more than these figures fill")
             pages.append(page)
             on_page(number, total)
@@ -128,6 +128,6 @@ def _page(url: str) -> Page:
         page = None
     if not is_page(page):
         raise DownloadError(f"what came is not a whole page of data; it starts {ascii(content[:80])[1:]}")
-    if page["Data"] and not count(page, "TotalPages"):
+    if page["Data"] and not stated_total(page, "TotalPages"):
         raise DownloadError("it does not say how many pages there are")
     return page

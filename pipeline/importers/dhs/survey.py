@@ -41,7 +41,6 @@ NEEDED = {
 }
 
 RECALL_YEARS = (1, 3, 5)
-
 # Those that the 2020 paper fits. married_among_unintended follows from them, so it would count twice.
 PAPER_MEASURES = ("unintended", "unintended_among_married", "unintended_among_unmarried")
 DECIMALS = 6
@@ -186,16 +185,15 @@ def read_survey(
         births["marital"] = marital_status(recode, births)
     births = births[births["weight"] > 0]
 
-    last_year = births[births["age"] < 12]
-    if not last_year["answered"].any():
+    answered = births["answered"][births["age"] < 12]
+    if not answered.any():
         raise UpestError(
             f"{recode.name} has no birth in the year before interview with an answer to m10; "
             "give a whole recode of a survey that asked whether births were wanted"
         )
-    if last_year["answered"].mean() < 0.9:
-        missing = 1 - last_year["answered"].mean()
+    if answered.mean() < 0.9:
         recode.notes.append(
-            f"{missing:.0%} of last year's births have no answer; the shares describe the rest."
+            f"{1 - answered.mean():.0%} of last year's births have no answer; the shares describe the rest."
         )
     kind = "births recode" if recode.is_of_births else "women's recode"
     fieldwork = year_of(first + shift), year_of(last + shift)
@@ -216,10 +214,8 @@ def with_other_strata(survey: Survey, recode: Recode) -> Survey:
         survey.notes.append(f"{doubt} {remedy}; they are often v024 by v025, which this file does not give.")
         return survey
     design = read_design(recode, BY_REGION, [])
-    if (
-        len(design.stratum) == len(survey.design.stratum)
-        and design.stratum.max() >= survey.design.stratum.max()
-    ):
+    in_file, by_region = survey.design.stratum, design.stratum
+    if len(by_region) == len(in_file) and by_region.max() >= in_file.max():
         return survey  # the regions are as small
     births = survey.births.query("answered and age < 12")
     errors = [100 * weighted_share(each, births, births["unintended"])[1] for each in (survey.design, design)]
@@ -269,7 +265,7 @@ def find_sample(recode: Recode) -> str:
 
 
 @dataclass(frozen=True)
-class Share:
+class ShareEstimate:
     """A point when `lower` equals `upper`. A range has the larger standard error of its two ends."""
 
     measure: str
@@ -286,11 +282,11 @@ def recent_births(survey: Survey, years: int) -> pd.DataFrame:
     return survey.births[survey.births["age"] < 12 * years]
 
 
-def span(births: pd.DataFrame) -> tuple[int, int]:
+def birth_years(births: pd.DataFrame) -> tuple[int, int]:
     return int(births["year"].min()), int(births["year"].max())
 
 
-def recall_shares(survey: Survey) -> list[Share]:
+def recall_shares(survey: Survey) -> list[ShareEstimate]:
     """The share of births unintended over one year, then over three and five if the survey asked."""
     shares = []
     for years in RECALL_YEARS:
@@ -300,11 +296,13 @@ def recall_shares(survey: Survey) -> list[Share]:
         births = recent.query("answered")
         unanswered = len(recent) - len(births)
         share, se = weighted_share(survey.design, births, births["unintended"])
-        shares.append(Share("unintended", share, share, se, len(births), span(births), years, unanswered))
+        shares.append(
+            ShareEstimate("unintended", share, share, se, len(births), birth_years(births), years, unanswered)
+        )
     return shares
 
 
-def marital_shares(survey: Survey) -> list[Share]:
+def marital_shares(survey: Survey) -> list[ShareEstimate]:
     """Ranges from counting all births of unknown marital status as marital, and then none of them."""
     if "marital" not in survey.births:
         return []
@@ -325,7 +323,9 @@ def marital_shares(survey: Survey) -> list[Share]:
             found = [weighted_share(survey.design, births[among], counted[among]) for among, counted in pairs]
             values, errors = zip(*found, strict=True)
             size = min(int(among.sum()) for among, _ in pairs)
-            shares.append(Share(measure, min(values), max(values), max(errors), size, span(births)))
+            shares.append(
+                ShareEstimate(measure, min(values), max(values), max(errors), size, birth_years(births))
+            )
     return shares
 
 
@@ -346,29 +346,28 @@ def year_span(years: tuple[int, int]) -> str:
     return "-".join(map(str, dict.fromkeys(years)))
 
 
-def as_rows(survey: Survey, shares: list[Share], iso3: str, national: bool) -> pd.DataFrame:
+def as_rows(survey: Survey, shares: list[ShareEstimate], iso3: str, national: bool) -> pd.DataFrame:
     fieldwork = year_span(survey.fieldwork)
     name = "DHS model survey (simulated data)" if survey.is_model_survey else "DHS microdata"
     rows = []
     for share in shares:
         lower, upper = round(share.lower, DECIMALS), round(share.upper, DECIMALS)
         suffix = ("" if national else "-subnational") + (f"-{share.recall_years}y" * (share.recall_years > 1))
-        rows.append(
-            {
-                "id": f"dhs-{iso3}-{fieldwork}-{share.measure}{suffix}",
-                "iso3": iso3,
-                "year_start": share.years[0],
-                "year_end": share.years[1],
-                "measure": share.measure,
-                "value": lower if lower == upper else nan,
-                "lower": nan if lower == upper else lower,
-                "upper": nan if lower == upper else upper,
-                "se": round(share.se, DECIMALS),
-                "sample_size": share.births,
-                "sample": survey.sample,
-                "national": national,
-                "recall_years": share.recall_years,
-                "source": f"{name}, interviews in {fieldwork}",
-            }
-        )
+        row = {
+            "id": f"dhs-{iso3}-{fieldwork}-{share.measure}{suffix}",
+            "iso3": iso3,
+            "year_start": share.years[0],
+            "year_end": share.years[1],
+            "measure": share.measure,
+            "value": lower if lower == upper else nan,
+            "lower": nan if lower == upper else lower,
+            "upper": nan if lower == upper else upper,
+            "se": round(share.se, DECIMALS),
+            "sample_size": share.births,
+            "sample": survey.sample,
+            "national": national,
+            "recall_years": share.recall_years,
+            "source": f"{name}, interviews in {fieldwork}",
+        }
+        rows.append(row)
     return pd.DataFrame(rows)

@@ -62,39 +62,40 @@ type Record = tuple[int, dict[str, str]]
 
 
 @dataclass(frozen=True)
-class Count:
+class YearlyCount:
     geo: str
     year: int
     count: int | None
     flags: str
     row: int
 
+    @property
+    def is_usable(self) -> bool:
+        """A forecast is no observation, and a zero flagged m, n or z is no count."""
+        return self.count is not None and set(self.flags).isdisjoint("fmnz")
 
-def read_export(path: Path) -> list[Count]:
+
+def read_export(path: Path) -> list[YearlyCount]:
     content = unpacked(path)
     # In a TSV the dimensions share the first cell: freq,unit,age,geo\TIME_PERIOD
     if wide := re.match(rb"(?i)(?:\xef\xbb\xbf)?([\w,]+)\\time(?:_period)?\s*\t", content):
         records = wide_records(content, path.name, wide[1].decode().lower().split(","))
     elif re.match(rb"(?:\xef\xbb\xbf)?\s*\{", content):
-        records = iter(json_records(content, path.name))
+        records = json_records(content, path.name)
     else:
         records = long_records(read_delimited(content, path.name, LONG))
 
-    counts, problems = [], []
+    found = []
     for row, record in records:
         if not re.search(r"(?i)\bdemo_fabort\b", record.get("dataflow", "demo_fabort")):
             refuse(path.name, f"is the table {record['dataflow']}", DOWNLOAD, row)
-        if means(record["age"], "total") and means(record.get("unit", "nr"), "nr", "number"):
-            found = read_count(path.name, row, record)
-            if isinstance(found, Problem):
-                problems.append(found)
-            else:
-                counts.append(found)
-    if problems:
+        if is_one_of(record["age"], "total") and is_one_of(record.get("unit", "nr"), "nr", "number"):
+            found.append(read_count(path.name, row, record))
+    if problems := [each for each in found if isinstance(each, Problem)]:
         raise InputError(condense(problems))
-    if not counts:
+    if not found:
         refuse(path.name, "has no numbers of abortions for all ages", f"{DOWNLOAD}, with the age class Total")
-    return counts
+    return [each for each in found if isinstance(each, YearlyCount)]
 
 
 def unpacked(path: Path) -> bytes:
@@ -108,10 +109,8 @@ def unpacked(path: Path) -> bytes:
                 content = packed.read(limits.MAX_FILE_BYTES + 1)
         except (OSError, EOFError, zlib.error):
             refuse(path.name, "is a damaged gzip file", "download it again")
-        if len(content) > limits.MAX_FILE_BYTES:
-            refuse(
-                path.name, f"unpacks to more than the limit of {limits.MAX_FILE_BYTES // 10**6} MB", DOWNLOAD
-            )
+        if len(content) > (most := limits.MAX_FILE_BYTES):
+            refuse(path.name, f"unpacks to more than the limit of {most // 10**6} MB", DOWNLOAD)
     return content
 
 
@@ -131,7 +130,7 @@ def rows_below(label: str, rows: list[list[str]], header_at: int) -> Iterator[tu
             yield row, cells
 
 
-def json_records(content: bytes, label: str) -> list[Record]:
+def json_records(content: bytes, label: str) -> Iterator[Record]:
     """JSON-stat, as the API answers. A value's key is its place among all combinations of the dimensions."""
     try:
         table = json.loads(content)
@@ -154,16 +153,10 @@ def json_records(content: bytes, label: str) -> list[Record]:
             for cells in (table["value"], status)
         )
         about = {"dataflow": str(table.get("extension", {}).get("id", "demo_fabort"))}
-        return [
-            (
-                1,
-                dict(zip(names, map(str, place), strict=True))
-                | about
-                | {"value": str(value), "flags": str(flags.get(str(at)) or "").partition("|")[0]},
-            )
-            for at, place in enumerate(product(*codes))
-            if (value := values.get(str(at))) is not None
-        ]
+        for at, place in enumerate(product(*codes)):
+            if (value := values.get(str(at))) is not None:
+                figure = {"value": str(value), "flags": str(flags.get(str(at)) or "").partition("|")[0]}
+                yield 1, dict(zip(names, map(str, place), strict=True)) | about | figure
     except (ValueError, LookupError, TypeError, AttributeError):
         refuse(label, "is cut short, or is JSON of another kind than JSON-stat 2", DOWNLOAD)
 
@@ -197,11 +190,11 @@ def code_of(cell: str) -> str:
     return coded[1] if coded else cell
 
 
-def means(cell: str, *words: str) -> bool:
+def is_one_of(cell: str, *words: str) -> bool:
     return code_of(cell).lower() in words
 
 
-def read_count(label: str, row: int, record: dict[str, str]) -> Count | Problem:
+def read_count(label: str, row: int, record: dict[str, str]) -> YearlyCount | Problem:
     year = code_of(record["time"])
     if not re.fullmatch(r"(19|20)\d\d", year):
         return Problem(label, "is not a year", DOWNLOAD, row, "time", year)
@@ -215,7 +208,7 @@ def read_count(label: str, row: int, record: dict[str, str]) -> Count | Problem:
     if not (digits := COUNT.fullmatch(number)) and not is_gap:
         return Problem(label, "is not a number of abortions", DOWNLOAD, row, year, record["value"])
     count = int(re.sub(r"\D", "", digits[1] or digits[2])) if digits else None
-    return Count(code_of(record["geo"]), int(year), count, flags, row)
+    return YearlyCount(code_of(record["geo"]), int(year), count, flags, row)
 
 
 def read_flags(cell: str) -> str | None:

@@ -6,9 +6,9 @@ whether its series is the study's, and one at another level would add a false ri
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
 from itertools import chain, groupby, pairwise
 from math import isnan, nan, sqrt
+from operator import itemgetter
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any
@@ -16,14 +16,14 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.core.study import Study
-from upest.pipeline.importers.append import Row, load_own, study_matcher, with_study_codes
-from upest.pipeline.importers.eurostat.export import FLAGS, Count, read_export
+from upest.pipeline.importers.append import Published, Row, load_own, study_matcher, with_study_codes
+from upest.pipeline.importers.eurostat.export import FLAGS, YearlyCount, read_export
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.schemas import ABORTIONS, POPULATION
 from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.spelling import key, listed, runs
+from upest.pipeline.support.spelling import grouped, key, listed, runs
 
 ID_PREFIX = "eurostat-"
 # The value of each column that keeps an official count from being a plain point.
@@ -48,7 +48,7 @@ REMARKS = {"low reliability": "implausible", WEST_GERMANY: "coverage"}
 ALWAYS = range(1900, 2100)
 # From Table 1 and section 2.4 of the model description of Bearak et al. (2020), model-transcribed.
 # Outliers, and Bulgaria's illegible reason, count as implausible. Serbia's last year is left open.
-PUBLISHED = {
+PAPER_DOUBTS = {
     "legal": {"CHE": range(1900, 2002), "ESP": range(1900, 2010), "POL": ALWAYS, "PRT": range(1900, 2008)},
     "admitted_incomplete": dict.fromkeys(("ALB", "ARM", "AZE", "BIH", "GEO", "HRV", "MDA", "MKD"), ALWAYS)
     | {"DEU": range(1990, 1996), "NLD": range(2010, 2011), "SRB": range(1999, 2100)},
@@ -64,7 +64,7 @@ PUBLISHED = {
 }
 
 OTHER_LEVEL = 1.1  # revisions and non-residents come to a few percent, miscarriages to a fifth or more
-NOTABLE = 1.05
+NOTABLE = 1.05  # a smaller difference in level, which gets a warning
 COMPARED_YEARS = 5
 STEP, STEP_YEARS = 1.25, 3  # a jump worth checking, and the longest gap that it is looked for across
 NEVER_ZERO = 20  # abortions a year
@@ -87,16 +87,17 @@ REAL = {"DE_TOT": "DEU", "FX": "FRA"}
 LAST_YEAR_OF_WEST_GERMANY = 1990
 OVERSEAS_DEPARTMENTS = ("GLP", "GUF", "MTQ", "MYT", "REU")
 GROUP = re.compile(r"(EU|EA|EEA|EFTA)[\d_A-Z]*|Euro(pean| area).*")
-
-# A forecast is no observation, and a zero with one of the others is no count.
-NOT_COUNTS = set("fmnz")
 PAPER = "Bearak et al. (2020)"
 
 
-def official_rows(own: pd.DataFrame, code: str) -> list[Row]:
-    """The study's rows that speak to the completeness of a country's statistics."""
-    rows = own[(own["iso3"] == code) & (own["method"] == "official") & (own["coverage"] != "city")]
-    return rows[~rows["special_population"] & rows[["count", "rate"]].notna().any(axis=1)].to_dict("records")
+def official_rows(own: pd.DataFrame) -> dict[str, list[Row]]:
+    """Return, by country, the study's rows that speak to the completeness of its statistics."""
+    rows = own[(own["method"] == "official") & (own["coverage"] != "city") & ~own["special_population"]]
+    return by_country(rows[rows[["count", "rate"]].notna().any(axis=1)])
+
+
+def by_country(rows: pd.DataFrame) -> dict[str, list[Row]]:
+    return defaultdict(list, grouped((row["iso3"], row) for row in rows.to_dict("records")))
 
 
 def doubts_in(rows: list[Row]) -> set[str]:
@@ -114,7 +115,7 @@ def nearest(rows: list[Row], year: int) -> list[Row]:
     return covering(rows, year) or [r for r in rows if r["year_end"] == before or r["year_start"] == after]
 
 
-def marks_for(rows: list[Row], iso3: str, year: int) -> Row:
+def completeness(rows: list[Row], iso3: str, year: int) -> Row:
     """A count's completeness columns: any doubt of the nearest official `rows`, else the paper's."""
     own = nearest([row for row in rows if not row["id"].startswith(ID_PREFIX)], year)
     imported = nearest([row for row in rows if row["id"].startswith(ID_PREFIX)], year)
@@ -124,7 +125,7 @@ def marks_for(rows: list[Row], iso3: str, year: int) -> Row:
     if not own:
         # An earlier import took the paper's verdict, which the user may since have struck out.
         def published(at: int) -> set[str]:
-            return {column for column, countries in PUBLISHED.items() if at in countries.get(iso3, ())}
+            return {column for column, countries in PAPER_DOUBTS.items() if at in countries.get(iso3, ())}
 
         doubts |= published(year).difference(*(published(row["year_start"]) for row in imported))
     cleared = {"below_survey": "no"} if {row["below_survey"] for row in own} == {"no"} else {}
@@ -140,9 +141,8 @@ def annual_counts(official: list[Row], population: pd.DataFrame) -> list[Row]:
         count = row["count"]
         if isnan(count) and row["ages"] in women:
             within = population["year"].between(row["year_start"], row["year_end"])
-            count = (
-                row["rate"] * women[row["ages"]][within & (population["iso3"] == row["iso3"])].mean() / 1000
-            )
+            within &= population["iso3"] == row["iso3"]
+            count = row["rate"] * women[row["ages"]][within].mean() / 1000
         if row["sample"] == "all" and count > 0:
             rows.append(row | {"count": count})
     return rows
@@ -153,7 +153,7 @@ def differ(one: float, other: float, ratio: float) -> bool:
     return max(one, other) > ratio * min(one, other) and abs(one - other) > 2 * sqrt(max(one, other))
 
 
-def level(series: Series, own: list[Row], year: int) -> tuple[float, float, list[int]]:
+def compare_levels(series: Series, own: list[Row], year: int) -> tuple[float, float, list[int]]:
     """Eurostat's count, the study's, and the shared years near `year` in which they differ, if any.
 
     The nearest shared year on each side shows a recent break. The median of several shows a series that
@@ -207,11 +207,10 @@ def continuing(
     for year in new:
         near = min(known, key=lambda each: abs(each - year), default=None)
         if whole[year] == 0 and near and known[near] >= NEVER_ZERO:
-            warnings.append(
-                f"{code} {year} is left out as missing: it is 0, and {near} has {known[near]:,.0f}."
-            )
+            reason = f"it is 0, and {near} has {known[near]:,.0f}"
+            warnings.append(f"{code} {year} is left out as missing: {reason}.")
             left_out.add(year)
-        elif (compared := level(series, own, year))[2]:
+        elif (compared := compare_levels(series, own, year))[2]:
             theirs, ours, shared = compared
             found[differ(theirs, ours, OTHER_LEVEL) and not any_level].append((year, theirs / ours, shared))
         elif keeps_miscarriages(series, own, year) and not any_level:
@@ -244,19 +243,15 @@ def continuing(
     return [row for row in rows if row["year_start"] not in left_out]
 
 
-@dataclass(frozen=True)
-class CountryCount:
-    code: str  # the study's
-    iso3: str
-    figure: Count
-    is_partial: bool = False
-
-
-def counts_by_country(
-    counts: list[Count], matcher: CountryMatcher | None, france: str | None, notes: list[str]
-) -> list[CountryCount]:
-    """At most one count for each country and year."""
-    series: dict[str, dict[str, dict[int, Count]]] = defaultdict(lambda: defaultdict(dict))
+def country_rows(
+    counts: list[YearlyCount],
+    official: dict[str, list[Row]],
+    matcher: CountryMatcher | None,
+    france: str | None,
+    notes: list[str],
+) -> list[Row]:
+    """Return at most one row for each country and year."""
+    series: dict[str, dict[str, dict[int, YearlyCount]]] = defaultdict(lambda: defaultdict(dict))
     skipped: dict[str, set[str]] = defaultdict(set)
     for count in counts:
         geo = VARIANTS.get(key(count.geo), count.geo)
@@ -276,19 +271,22 @@ def counts_by_country(
                 )
     notes += [f"Skipped {what}: {listed(sorted(areas), 60)}." for what, areas in skipped.items()]
 
-    matched = []
+    rows = []
     for real, extents in series.items():
         chosen = one_france(extents, matcher, france, notes) if real == "FRA" else extents["usual"]
-        whole = extents["DE_TOT"]
+        whole, code = extents["DE_TOT"], (matcher and matcher.match(real)) or real
         for year, count in (chosen | whole).items():
             is_partial = real == "DEU" and year <= LAST_YEAR_OF_WEST_GERMANY and year not in whole
-            matched.append(CountryCount((matcher and matcher.match(real)) or real, real, count, is_partial))
-    return sorted(matched, key=lambda each: (each.code, each.figure.year))
+            rows.append(as_row(code, count, completeness(official[code], real, year), is_partial))
+    return sorted(rows, key=itemgetter("iso3", "year_start"))
 
 
 def one_france(
-    extents: dict[str, dict[int, Count]], matcher: CountryMatcher | None, france: str | None, notes: list[str]
-) -> dict[int, Count]:
+    extents: dict[str, dict[int, YearlyCount]],
+    matcher: CountryMatcher | None,
+    france: str | None,
+    notes: list[str],
+) -> dict[int, YearlyCount]:
     """One extent for every year, since a mixture would show as a trend."""
     by_name = {"metropolitan": extents["FX"], "whole": extents["usual"]}
     apart = [code for code in OVERSEAS_DEPARTMENTS if matcher and matcher.match(code)]
@@ -306,24 +304,16 @@ def one_france(
     return by_name[chosen]
 
 
-@dataclass(frozen=True)
-class Found:
-    rows: pd.DataFrame
-    notes: list[str]  # what was skipped or chosen
-    warnings: list[str]  # what the user should check
-
-
 def abortion_rows(
     path: Path, study: Study | None = None, france: str | None = None, any_level: bool = False
-) -> Found:
+) -> Published:
     """A row per country and year. `france` is "metropolitan" or "whole".
 
     New years of a series at another level than the study's are left out, unless `any_level`.
     """
-    notes: list[str] = []
     cells = read_export(path)
-    counts = [cell for cell in cells if cell.count is not None and not NOT_COUNTS & set(cell.flags)]
-    notes.append(f"{path.name} has {len(counts):,} totals for all ages.")
+    counts = [cell for cell in cells if cell.is_usable]
+    notes = [f"{path.name} has {len(counts):,} totals for all ages."]
     if unusable := sum(cell.count is not None for cell in cells) - len(counts):
         notes.append(f"Skipped as forecast, missing, not significant or not applicable: {unusable:,}.")
 
@@ -337,28 +327,25 @@ def abortion_rows(
         if outside := {count.year for count in counts} - years:
             notes.append(f"Skipped years that the population table lacks: {runs(outside)}.")
         counts = [count for count in counts if count.year in years]
-    matched = counts_by_country(counts, matcher, france, notes)
-    if not matched:
+    official = official_rows(own)
+    rows = country_rows(counts, official, matcher, france, notes)
+    if not rows:
         raise UpestError(" ".join([f"{path.name} has no count to import.", *notes[1:]]))
 
-    official = {code: official_rows(own, code) for code in {each.code for each in matched}}
-    rows = [as_row(each, official[each.code]) for each in matched]
     kept: list[Row] = []
     warnings: list[str] = []
-    for code, series in groupby(rows, key=lambda row: row["iso3"]):
+    for code, series in groupby(rows, key=itemgetter("iso3")):
         kept += continuing(list(series), official[code], population, any_level, warnings)
     table = pd.DataFrame(kept, columns=list(rows[0]))
-    return Found(table, notes, warnings + completeness_warnings(kept, official))
+    return Published(table, notes, warnings + completeness_warnings(kept, official))
 
 
-def as_row(matched: CountryCount, official: list[Row]) -> Row:
-    figure = matched.figure
-    remarks = [FLAGS[letter] for letter in figure.flags] + [WEST_GERMANY] * matched.is_partial
-    marks = marks_for(official, matched.iso3, figure.year)
+def as_row(code: str, figure: YearlyCount, marks: Row, is_partial: bool) -> Row:
+    remarks = [FLAGS[letter] for letter in figure.flags] + [WEST_GERMANY] * is_partial
     marks |= {column: DOUBTS[column] for remark, column in REMARKS.items() if remark in remarks}
     return {
-        "id": f"{ID_PREFIX}{matched.code}-{figure.year}",
-        "iso3": matched.code,
+        "id": f"{ID_PREFIX}{code}-{figure.year}",
+        "iso3": code,
         "year_start": figure.year,
         "year_end": figure.year,
         "method": "official",

@@ -77,15 +77,14 @@ class WorldOptions:
 
     def projections(self) -> list[str]:
         """A sentence for each input that is projected in some of the years."""
-        of_women = {f"Women and their contraceptive use ({self.revision} revision)": self.revision}
-        if self.use_revision != self.revision:
-            of_women = {
+        if self.use_revision == self.revision:
+            first_projected = {f"Women and their contraceptive use ({self.revision} revision)": self.revision}
+        else:
+            first_projected = {
                 f"The UN's contraceptive use and need ({self.use_revision} revision)": self.use_revision,
                 f"Women by union status ({self.revision} revision)": self.revision,
             }
-        first_projected = of_women | {
-            "Births (World Population Prospects 2024, medium variant)": LAST_YEAR_OF_BIRTHS + 1,
-        }
+        first_projected["Births (World Population Prospects 2024, medium variant)"] = LAST_YEAR_OF_BIRTHS + 1
         return [
             f"{what} are projections for {span(max(first, self.years[0]), self.years[-1])}."
             for what, first in first_projected.items()
@@ -102,7 +101,7 @@ def options_for(revision: int | None, years: range | None, covariates: bool) -> 
 
 @dataclass(frozen=True)
 class World:
-    edition: WorldOptions
+    options: WorldOptions
     paths: dict[str, Path]
     settings: dict[str, Any]
     tables: dict[str, pd.DataFrame]
@@ -111,17 +110,16 @@ class World:
     notes: list[str]
 
 
-def assemble_world(edition: WorldOptions, paths: dict[str, Path]) -> World:
-    """`paths` has a file for the key of each of `edition.sources()`. Nothing is written."""
-    provenance, years = Provenance(), edition.years
+def assemble_world(options: WorldOptions, paths: dict[str, Path]) -> World:
+    """`paths` has a file for the key of each of `options.sources()`. Nothing is written."""
+    provenance, years = Provenance(), options.years
     codes = read_codes(paths["codes"])
-    planning = read_family_planning(paths, edition.use_revision, years)
+    planning = read_family_planning(paths, options.use_revision, years)
     complete = complete_areas(planning, codes, provenance)
     countries = country_table(complete, codes, paths, provenance)
-    ages = AgeStructure(
-        paths["women_by_age_2024" if edition.revision == CURRENT else "women_by_age"], countries
-    )
-    if edition.revision == CURRENT:
+    is_current = options.revision == CURRENT
+    ages = AgeStructure(paths["women_by_age_2024" if is_current else "women_by_age"], countries)
+    if is_current:
         planning = with_women_of_2024(planning, paths["women_2024"], countries, ages, provenance)
     population = population_table(planning, countries, ages, paths, years)
     tables = {
@@ -130,36 +128,26 @@ def assemble_world(edition: WorldOptions, paths: dict[str, Path]) -> World:
         "intention": intention_table(countries, years, provenance),
         "abortions": abortion_table(paths["abortions"], countries, population, ages, provenance),
     }
-    if edition.revision == CURRENT:
+    if is_current:
         tables["abortions"] = with_later_counts(tables["abortions"], population, paths, provenance)
         tables = with_later_studies(tables, years, provenance)
-    if edition.covariates:
+    if options.covariates:
         tables["covariates"] = covariate_table(paths, list(countries.iso3), years)
-    settings = {"title": edition.title(), **cluster_settings(countries), "sampling": SAMPLING}
-    if edition.revision != CURRENT:
+    settings = {"title": options.title(), **cluster_settings(countries), "sampling": SAMPLING}
+    if not is_current:
         settings["trends"] = RANDOM_WALK  # the paper's years are a check against the paper's figures
-    if outlook := _first_year_of_outlook(edition):
-        settings["periods"] = {"outlook_from": outlook}
-    notes = [*edition.projections(), *_data_end_notes(tables, years)]
+    # A period with projected inputs only is an outlook. A few early counts do not make it an estimate.
+    starts = years[:: default_settings()["periods"]["length"]]
+    if projected := [year for year in starts if year >= options.revision]:
+        settings["periods"] = {"outlook_from": projected[0]}
+    notes = options.projections()
+    for name, label in (("intention", "intention"), ("abortions", "abortion")):
+        if len(tables[name]) and (last := tables[name].year_end.max()) < years[-1]:
+            notes.append(f"The {label} data end in {last}; later years rest on the model's trends.")
     if ages.missing:
         notes.append(
             f"There are no counts of women by age for {', '.join(countries.iso3[ages.missing])}; "
             "women_15_44 there follows the age structure of the region."
         )
     left_out, changed = as_table(provenance.left_out), as_table(provenance.changed)
-    return World(edition, paths, settings, tables, left_out, changed, notes)
-
-
-def _first_year_of_outlook(edition: WorldOptions) -> int | None:
-    """That of the first period which has projected inputs only. A few early counts make it no estimate."""
-    starts = edition.years[:: default_settings()["periods"]["length"]]
-    return next((year for year in starts if year >= edition.revision), None)
-
-
-def _data_end_notes(tables: dict[str, pd.DataFrame], years: range) -> list[str]:
-    """Say where observations stop short of the study, since later estimates rest on the model alone."""
-    return [
-        f"The {label} data end in {tables[name].year_end.max()}; later years rest on the model's trends."
-        for name, label in (("intention", "intention"), ("abortions", "abortion"))
-        if len(tables[name]) and tables[name].year_end.max() < years[-1]
-    ]
+    return World(options, paths, settings, tables, left_out, changed, notes)

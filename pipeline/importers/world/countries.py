@@ -12,6 +12,7 @@ from upest.pipeline.importers.world.sources import (
     SourceRow,
     read_delimited,
     read_r_table,
+    refuse_any,
     with_numbers,
     wrong_file,
 )
@@ -57,12 +58,12 @@ def country_table(
     """The study's countries, indexed by numeric code."""
     changes = bundled_yaml("world", "hierarchy.yaml")
     table = codes.reindex(list(numeric_codes))
-    _require_all(paths["codes"], table.index[table.iso3.isna()])
+    refuse_any(paths["codes"], "has no row for {}", table.index[table.iso3.isna()])
 
     gbd = read_delimited(paths["gbd"], ["ISO3", "region_name", "super_region_name"])
     gbd = gbd.drop_duplicates("ISO3").set_index("ISO3")
     listed_as = table.iso3.where(table.iso3.isin(gbd.index), table.iso3.map(changes["neighbours"]))
-    _require_all(paths["gbd"], table.iso3[~listed_as.isin(gbd.index)])
+    refuse_any(paths["gbd"], "has no row for {}", table.iso3[~listed_as.isin(gbd.index)])
     moved = {iso3: region for region, members in changes["regions"].items() for iso3 in members}
     table["region"] = [
         moved.get(iso3, gbd.region_name[like]) for iso3, like in zip(table.iso3, listed_as, strict=True)
@@ -76,7 +77,7 @@ def country_table(
 
     sdg = _groups(paths["sdg"])
     table["group_sdg"] = _one_each(paths["sdg"], sdg[~sdg.isin(COMBINED_SDG_REGIONS)])
-    _require_all(paths["sdg"], table.iso3[table.group_sdg.isna()])
+    refuse_any(paths["sdg"], "has no row for {}", table.iso3[table.group_sdg.isna()])
     income = _one_each(paths["income"], _groups(paths["income"]).map(INCOME_GROUPS).dropna())
     table["group_income"] = income.reindex(table.index).fillna(NO_INCOME_GROUP)
     return table.sort_values("iso3")
@@ -96,16 +97,8 @@ def _groups(path: Path) -> pd.Series:
 
 
 def _one_each(path: Path, groups: pd.Series) -> pd.Series:
-    twice = sorted(set(groups.index[groups.index.duplicated()]))
-    if twice:
-        raise wrong_file(path.name, f"puts {', '.join(map(str, twice))} in two groups")
+    refuse_any(path, "puts {} in two groups", sorted(set(groups.index[groups.index.duplicated()])))
     return groups
-
-
-def _require_all(path: Path, missing: Iterable[object]) -> None:
-    names = ", ".join(map(str, missing))
-    if names:
-        raise wrong_file(path.name, f"has no row for {names}")
 
 
 class AgeStructure:
@@ -154,12 +147,8 @@ def read_family_planning(paths: dict[str, Path], revision: int, years: range) ->
         parts.append(_shares_2020(paths["use_2020"]))
     else:
         parts += [_shares_2022(paths[f"use_{marital}_2022"], marital, years) for marital in MARITAL.values()]
-    long = pd.concat(parts).dropna()
-    long = long.astype({"code": int, "year": int, "value": float})  # 1990.5 is the middle of 1990
-    if long.duplicated(["code", "year", "column"]).any():
-        raise wrong_file("the family-planning files", "give one figure twice for the same area and year")
-    table = long.pivot(index=["code", "year"], columns="column", values="value")
-    every = pd.MultiIndex.from_product([sorted(set(long.code)), years], names=["code", "year"])
+    table = _wide(pd.concat(parts), "the family-planning files", "give")
+    every = pd.MultiIndex.from_product([table.index.unique("code"), years], names=["code", "year"])
     return table.reindex(index=every, columns=[*WOMEN, *SHARES]).rename_axis(columns=None)
 
 
@@ -167,12 +156,8 @@ def with_women_of_2024(
     planning: pd.DataFrame, path: Path, countries: pd.DataFrame, ages: AgeStructure, provenance: Provenance
 ) -> pd.DataFrame:
     """`planning` with the 2024 revision's women in every year, which are those of the births' revision."""
-    long = _women(path, "year").dropna().astype({"code": int, "year": int})
-    if long.duplicated(["code", "year", "column"]).any():
-        raise wrong_file(path.name, "gives one figure twice for the same area and year")
     planning = planning.loc[list(countries.index)]
-    women = long.pivot(index=["code", "year"], columns="column", values="value")
-    women = women.reindex(index=planning.index, columns=WOMEN)
+    women = _wide(_women(path, "year"), path.name, "gives").reindex(index=planning.index, columns=WOMEN)
     for code in women.index[women.isna().any(axis=1)].unique("code"):
         older = planning.loc[code, WOMEN]
         fifth = [year for year in ages.years if year in older.index]
@@ -189,7 +174,7 @@ def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: Prov
     """The areas that have every figure in every year. The others go into the provenance."""
     complete, decisions = [], Decisions("countries")
     for code, gaps in planning.isna().groupby("code").any().iterrows():
-        reason = decisions.reason_to_leave_out({"iso3": codes.iso3.get(code)})
+        reason = decisions.reason({"iso3": codes.iso3.get(code)}, "leave_out")
         if gaps[SHARES].any():
             reason = "Area lacks estimates of contraceptive use for married or unmarried women"
         elif gaps.any():
@@ -215,9 +200,7 @@ def read_births(paths: dict[str, Path], index: pd.MultiIndex) -> pd.Series:
         table = read_delimited(paths[key], [], ["country_code", *years], sep="\t")
         thousands = table.drop_duplicates("country_code").set_index("country_code")[years]
         births = thousands.rename(columns=int).stack().reindex(wanted) * 1000
-        if births.isna().any():
-            lacking = ", ".join(map(str, births[births.isna()].index.unique("code")))
-            raise wrong_file(paths[key].name, f"has no births for area {lacking}")
+        refuse_any(paths[key], "has no births for area {}", births[births.isna()].index.unique("code"))
         parts.append(births)
     return pd.concat(parts).reindex(index)
 
@@ -240,6 +223,13 @@ def population_table(
 
 def _long(code: pd.Series, year: pd.Series, column: pd.Series, value: pd.Series) -> pd.DataFrame:
     return pd.DataFrame({"code": code, "year": year, "column": column, "value": value})
+
+
+def _wide(long: pd.DataFrame, source: str, verb: str) -> pd.DataFrame:
+    long = long.dropna().astype({"code": int, "year": int, "value": float})  # 1990.5 is the middle of 1990
+    if long.duplicated(["code", "year", "column"]).any():
+        raise wrong_file(source, f"{verb} one figure twice for the same area and year")
+    return long.pivot(index=["code", "year"], columns="column", values="value")
 
 
 def _women(path: Path, year: str = "mid_year") -> pd.DataFrame:

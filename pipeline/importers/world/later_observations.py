@@ -16,17 +16,16 @@ from upest.pipeline.importers.eurostat.export import read_export
 from upest.pipeline.importers.eurostat.rows import (
     COMPARED_YEARS,
     MISCARRIAGES,
-    NOT_COUNTS,
     OTHER_LEVEL,
     Series,
     annual_counts,
-    as_row,
-    counts_by_country,
+    by_country,
+    compare_levels,
+    completeness,
+    country_rows,
     differ,
     doubts_in,
     keeps_miscarriages,
-    level,
-    marks_for,
     shared_rows,
 )
 from upest.pipeline.importers.world.sources import (
@@ -117,7 +116,7 @@ def with_later_studies(
         if is_of_series(row) or row["year_start"] > years[-1] or row["year_end"] < years[0]:
             continue
         known = row["iso3"] in set(tables["countries"].iso3)
-        if reason := decisions.reason_to_leave_out(row) if known else "Not one of the study's countries":
+        if reason := decisions.reason(row, "leave_out") if known else "Not one of the study's countries":
             provenance.left_out.append((origin, reason))
         else:
             added[row["table"]].append(row | _design(row) | decisions.columns(row, origin, provenance))
@@ -172,9 +171,10 @@ def _continuing(
         if row["year_start"] <= last or row["year_start"] not in set(population.year):
             continue
         row["read_by"] = row["id"].partition("-")[0]
-        ground = ground or decisions.reason_to_trust(row)
-        reason = None if code in set(population.iso3) else "Not one of the study's countries"
-        if reason := reason or decisions.reason_to_leave_out(row) or _break(row, counts, ours, bool(ground)):
+        ground = ground or decisions.reason(row, "continues")
+        is_known = code in set(population.iso3)
+        reason = decisions.reason(row, "leave_out") if is_known else "Not one of the study's countries"
+        if reason := reason or _reason_for_break(row, counts, ours, bool(ground)):
             provenance.left_out.append((origin, reason))
             continue
         provenance.changed.append((origin, f"{ground or _agreement(counts, ours)}. {_treatment(row)}"))
@@ -182,7 +182,7 @@ def _continuing(
         yield row | words | {"sample": "all"} | decisions.columns(row, origin, provenance)
 
 
-def _rows(table: pd.DataFrame, code: str, method: str = "official") -> list[Row]:
+def _rows(table: pd.DataFrame, code: str, method: str) -> list[Row]:
     return table[(table.iso3 == code) & (table.method == method)].to_dict("records")
 
 
@@ -203,13 +203,13 @@ def _scaled_to_whole(series: list[Candidate], ours: list[Row]) -> list[Candidate
     return scaled
 
 
-def _break(row: Row, counts: Series, own: list[Row], is_trusted: bool) -> str | None:
+def _reason_for_break(row: Row, counts: Series, own: list[Row], is_trusted: bool) -> str | None:
     """Why the count does not continue the dataset's series, if it does not."""
     if not row["count"]:
         return "A count of 0, which stands for a missing one"
     if not (is_trusted or shared_rows(counts, own)):
         return "Shares no year with the dataset's series, so their levels cannot be compared"
-    theirs, ours, shared = level(counts, own, row["year_start"])
+    theirs, ours, shared = compare_levels(counts, own, row["year_start"])
     if shared and differ(theirs, ours, OTHER_LEVEL):
         return f"A series at another level: {theirs / ours:.2f} times the dataset's in {runs(shared)}"
     if keeps_miscarriages(counts, own, row["year_start"]):
@@ -235,17 +235,14 @@ def _published(own: pd.DataFrame) -> Iterator[Candidate]:
     for row, origin in later_rows():
         if is_of_series(row):
             code = row["iso3"].partition("-")[0]
-            marks = marks_for(_rows(own, code, row["method"]), code, row["year_start"])
+            marks = completeness(_rows(own, code, row["method"]), code, row["year_start"])
             yield row | marks | {"iso3": code}, origin, ""
 
 
 def _eurostat(path: Path, own: pd.DataFrame) -> Iterator[Candidate]:
-    cells = [
-        cell for cell in read_export(path) if cell.count is not None and not NOT_COUNTS & set(cell.flags)
-    ]
-    for each in counts_by_country(cells, None, "whole", []):
-        row = as_row(each, _rows(own, each.code))
-        yield row, SourceRow(path.name, None, each.code, str(each.figure.year)), ""
+    counts = [count for count in read_export(path) if count.is_usable]
+    for row in country_rows(counts, by_country(own[own.method == "official"]), None, "whole", []):
+        yield row, SourceRow(path.name, None, row["iso3"], str(row["year_start"])), ""
 
 
 def _us_annual(path: Path) -> Iterator[Candidate]:
@@ -278,11 +275,8 @@ def _us_monthly(path: Path) -> Iterator[Candidate]:
         ground = (
             f"{how}. It shares no year with the census of providers, which the publisher continues with it"
         )
-        yield (
-            _census(year, count, f"{MONTHLY} ({how.lower()})"),
-            SourceRow(path.name, None, "USA", str(year)),
-            ground,
-        )
+        origin = SourceRow(path.name, None, "USA", str(year))
+        yield _census(year, count, f"{MONTHLY} ({how.lower()})"), origin, ground
 
 
 def _census(year: int, count: int, source: str) -> Row:

@@ -154,7 +154,7 @@ def _reason_to_leave_out(
 ) -> str | None:
     if row["modelused"] != "Yes":
         return "Not used by the authors' model"
-    if reason := decisions.reason_to_leave_out(row):
+    if reason := decisions.reason(row, "leave_out"):
         return reason
     if row["iso"] not in countries.index:
         return "Not one of the study's countries"

@@ -3,7 +3,6 @@
 import json
 import textwrap
 from collections.abc import Sequence
-from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -31,12 +30,12 @@ HEADING = """\
 """
 
 
-def check_destination(folder: Path, edition: WorldOptions) -> None:
+def check_destination(folder: Path, options: WorldOptions) -> None:
     """Allow a new study, or one that the same import made. Two sets of population figures do not mix."""
     if not is_study(folder):
         return
     made = _record(folder).get("edition")
-    if made == _options(edition):
+    if made == _as_flags(options):
         return
     what = f"the world study made with {made}" if made else "a study that this command did not make"
     raise UpestError(
@@ -47,17 +46,17 @@ def check_destination(folder: Path, edition: WorldOptions) -> None:
 
 def save_world(world: World, folder: Path) -> list[str]:
     """Write the tables that the study lacks, and return their names. The others may have been edited."""
-    check_destination(folder, world.edition)
+    check_destination(folder, world.options)
     study, is_new = Study(folder, folder / "output"), not is_study(folder)
     present, _, _ = locate_tables(study.inputs)
     lacking = [name for name in world.tables if name not in present]
     # The record goes first, so that an interrupted import is recognised and finished.
-    sources = source_record(world)
     if lacking:
         earlier = {} if is_new else _record(folder)
         corrected = earlier.get("corrected") or {"countries", "abortions"} <= set(lacking)
-        record = {"edition": _options(world.edition), "sources": sources | earlier.get("sources", {})}
-        write_json(folder / RECORD, record | {"corrected": corrected})
+        sources = source_record(world) | earlier.get("sources", {})
+        record = {"edition": _as_flags(world.options), "sources": sources, "corrected": corrected}
+        write_json(folder / RECORD, record)
     if "abortions" in lacking:
         write_csv(folder / LEFT_OUT, world.left_out)
         write_csv(folder / CHANGED, world.changed)
@@ -70,10 +69,10 @@ def save_world(world: World, folder: Path) -> list[str]:
 
 def source_record(world: World) -> dict[str, Any]:
     return {
-        source.file: {name: asdict(source)[name] for name in ("publisher", "terms", "page")}
+        source.file: {"publisher": source.publisher, "terms": source.terms, "page": source.page}
         | {"sha256": file_hash(world.paths[source.key])}
         | ({} if source.sha256 else _dates(world.paths[source.key]))
-        for source in world.edition.sources()
+        for source in world.options.sources()
     }
 
 
@@ -91,8 +90,8 @@ def predates_corrections(folder: Path) -> bool:
     return not _record(folder).get("corrected")
 
 
-def _options(edition: WorldOptions) -> str:
-    return f"--revision {edition.revision} --years {edition.years[0]}-{edition.years[-1]}"
+def _as_flags(options: WorldOptions) -> str:
+    return f"--revision {options.revision} --years {options.years[0]}-{options.years[-1]}"
 
 
 def _record(folder: Path) -> dict[str, Any]:
@@ -104,7 +103,7 @@ def _record(folder: Path) -> dict[str, Any]:
 
 
 def _settings_text(world: World) -> str:
-    notes = [f"Made by `upest import world {_options(world.edition)}`.", *world.notes]
+    notes = [f"Made by `upest import world {_as_flags(world.options)}`.", *world.notes]
     comments = [textwrap.fill(note, 100, initial_indent="# ", subsequent_indent="# ") for note in notes]
     return "\n".join([*comments, "", yaml.safe_dump(world.settings, sort_keys=False, allow_unicode=True)])
 

@@ -3,11 +3,11 @@
 import glob
 import hashlib
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from http.client import HTTPException
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 from urllib.error import HTTPError, URLError
 from urllib.request import urlopen
 
@@ -20,7 +20,6 @@ from upest.pipeline.support.errors import InputError, Problem, UpestError
 from upest.pipeline.support.files import file_hash, write_bytes
 
 TIMEOUT_SECONDS = 30.0
-
 REMEDY = "use the pinned copy, which `upest import world` downloads when it is not given --sources"
 
 
@@ -138,6 +137,12 @@ def wrong_file(name: str, fault: str) -> InputError:
     return InputError([Problem(name, fault, REMEDY)])
 
 
+def refuse_any(path: Path, fault: str, culprits: Iterable[object]) -> None:
+    """Raise if there are `culprits`, which take the place of {} in `fault`."""
+    if names := ", ".join(map(str, culprits)):
+        raise wrong_file(path.name, fault.format(names))
+
+
 def read_delimited(
     path: Path, text: Sequence[str], numbers: Sequence[str] = (), **layout: Any
 ) -> pd.DataFrame:
@@ -148,7 +153,7 @@ def read_delimited(
         raise wrong_file(path.name, f"cannot be read as a table ({str(error).strip()})") from error
     table.index += 2 + layout.get("skiprows", 0)
     table.columns = [" ".join(name.split()) for name in table.columns]
-    _require(path, table, [*text, *numbers])
+    refuse_any(path, "has no column {}", (name for name in (*text, *numbers) if name not in table))
     return with_numbers(path, table.assign(**{name: table[name].str.strip() for name in text}), numbers)
 
 
@@ -176,14 +181,8 @@ def read_r_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
         table = pd.DataFrame(content).rename(columns=str)
     except Exception as error:  # rdata has no error class of its own
         raise wrong_file(path.name, "is not an R data file of one table") from error
-    _require(path, table, columns)
+    refuse_any(path, "has no column {}", (name for name in columns if name not in table))
     return table
-
-
-def _require(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> None:
-    missing = [name for name in columns if name not in table]
-    if missing:
-        raise wrong_file(path.name, f"has no column {', '.join(missing)}")
 
 
 class SourceRow(NamedTuple):
@@ -223,12 +222,9 @@ class Decisions:
             if all(row[column] in values for column, values in entry["where"].items())
         ]
 
-    def reason_to_leave_out(self, row: dict[str, Any]) -> str | None:
-        return next((entry["why"] for entry in self.matching(row) if entry.get("leave_out")), None)
-
-    def reason_to_trust(self, row: dict[str, Any]) -> str:
-        """Why a count continues a series with which it shares no year, if it does."""
-        return next((entry["why"] for entry in self.matching(row) if entry.get("continues")), "")
+    def reason(self, row: dict[str, Any], decision: Literal["leave_out", "continues"]) -> str:
+        """Return why the row is left out, or continues a series with which it shares no year, if so."""
+        return next((entry["why"] for entry in self.matching(row) if entry.get(decision)), "")
 
     def columns(self, row: dict[str, Any], origin: SourceRow, provenance: Provenance) -> dict[str, Any]:
         """The input columns that the entries set for this row."""
