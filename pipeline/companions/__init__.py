@@ -1,1 +1,1 @@
-"""Methods published beside the main model, which need no study."""
+"""These methods were published beside the main model, and need no study."""

@@ -20,11 +20,11 @@ from upest.pipeline.support.spelling import key, words
 PERCENT_SUFFIXES = ("%", "pct", "percent")
 EXACT = 0.001  # a subtotal has many chances to match, so it must do so to within rounding
 ROUGH = 0.15  # a national figure often comes from another source than its provinces' do
-WHOLE = {"all", "total", "national", "overall", "ensemble", "nacional", "country", "sum", "subtotal"}
+TOTAL_WORDS = {"all", "total", "national", "overall", "ensemble", "nacional", "country", "sum", "subtotal"}
 
 
 def columns_in(path: Path, schema: Schema) -> set[str]:
-    """The schema's columns that the file has, to tell layouts apart. Reading it reports any fault."""
+    """Return the schema's columns that the file has, to tell layouts apart. Faults wait for `load`."""
     schema = _with_percent_headers(schema)
     try:
         rows = read_grid(path, str(path), schema, None, None).rows
@@ -36,7 +36,7 @@ def columns_in(path: Path, schema: Schema) -> set[str]:
 
 
 def load(path: Path, schema: Schema, percent: bool = False) -> Table:
-    """As `load_table`. With `percent`, a share that has no % sign is a percentage too."""
+    """Load a table. With `percent`, a share that has no % sign is a percentage too."""
     if not percent:
         table = load_table(path, schema)
         _suggest_percent(table)
@@ -100,7 +100,7 @@ def allow_gaps(table: Table, columns: Iterable[str], rows: Iterable[int] | None 
 
 
 def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, float]) -> pd.Series:
-    """Which rows are totals or subtotals. `within` is how near each of `sizes` must be to a total's parts."""
+    """Mark totals and subtotals, whatever their names. `within` is the tolerance for each of `sizes`."""
     sizes = sizes[[name for name in within if name in sizes]].dropna(axis=1, how="all")
     found = pd.Series(False, names.index)
     parts = sizes.dropna(subset=list(sizes)[:1]).fillna(0)
@@ -112,11 +112,11 @@ def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, flo
     parts = parts[~found[parts.index]]
     if parts.empty or len(parts) < 3:
         return found
-    sounds_whole = names.map(lambda name: not WHOLE.isdisjoint(words(name))).astype(bool)
+    named_as_total = names.map(lambda name: not TOTAL_WORDS.isdisjoint(words(name))).astype(bool)
     if len(countries) == 1:
         name = key(names[[*countries]].item())
         if not any(name in each for each in provinces.values()):  # Georgia and Niger are states as well
-            sounds_whole[[*countries]] = True
+            named_as_total[[*countries]] = True
 
     # A total beside subtotals is found once those have gone.
     while len(parts) > 2 and (row := _subtotal(parts)) is not None:
@@ -125,7 +125,7 @@ def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, flo
     gap = ((parts - rest).abs() / rest.where(rest > 0)).fillna(0).where((parts > 0) | (rest > 0), 0)
     is_sum = (gap <= pd.Series(within)[gap.columns]).all(axis=1) & (rest.iloc[:, 0] > 0)
     is_sum &= len(parts) > 3  # one of three may be as large as the others by chance
-    is_sum |= sounds_whole[parts.index] & (gap.iloc[:, :2] <= ROUGH).all(axis=1) & (len(parts) > 2)
+    is_sum |= named_as_total[parts.index] & (gap.iloc[:, :2] <= ROUGH).all(axis=1) & (len(parts) > 2)
     found[is_sum.index[is_sum]] = True
     return found
 
@@ -136,7 +136,7 @@ def _country(name: str) -> str | None:
 
 @cache
 def _provinces() -> dict[str, set[str]]:
-    """By country. ISO has Nairobi as Nairobi City, so a name counts without its last such word too."""
+    """Return each country's provinces. ISO has Nairobi as Nairobi City, so both spellings count."""
     found: dict[str, set[str]] = defaultdict(set)
     for each in pycountry.subdivisions:
         found[iso.by_code(each.country_code) or ""] |= {key(each.name), key(each.name.removesuffix(" City"))}
@@ -144,7 +144,7 @@ def _provinces() -> dict[str, set[str]]:
 
 
 def _subtotal(parts: pd.DataFrame) -> int | None:
-    """The smallest row that is the sum of a run of others: to within rounding if that adjoins it."""
+    """Find the smallest row that is the sum of a run of others, allowing for rounding if it adjoins them."""
     values = parts.to_numpy(float)
     running = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0)])
     starts = np.arange(len(values))

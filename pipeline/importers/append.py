@@ -35,7 +35,7 @@ type Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Published:
-    """A publisher's figures, turned into rows of one of a study's tables."""
+    """This holds a publisher's figures as rows for one of a study's tables."""
 
     rows: pd.DataFrame
     notes: list[str]  # what was skipped or chosen
@@ -43,7 +43,7 @@ class Published:
 
 
 def find_table(study: Study, name: str) -> Location | None:
-    """Where the table is kept, or None. Raises if it is misnamed, kept twice, or required and absent."""
+    """Return where the table is kept, or None. Raise if it is misnamed, kept twice, or needed and absent."""
     sources, problems, _ = locate_tables(study.inputs)
     others = {f"inputs/{other}.csv" for other in SCHEMAS if other != name and other not in sources}
     if problems := [problem for problem in problems if problem.file not in others]:
@@ -76,7 +76,7 @@ def with_study_codes(table: Table, matcher: CountryMatcher) -> pd.DataFrame:
 def compare_with_study(
     rows: pd.DataFrame, own: pd.DataFrame, table: Table, alongside: bool
 ) -> tuple[list[bool], list[str], list[str]]:
-    """Which `rows` are new; a sentence for each that conflicts with the study's `own`; and notes."""
+    """Return which `rows` are new, a sentence for each that conflicts with the study's `own`, and notes."""
     name = table.schema.name
     by_id, by_subject = {}, defaultdict(list)
     for row in own.to_dict("records"):
@@ -131,7 +131,7 @@ def compare_with_study(
 
 
 def same_dhs(report: Row, alike: list[Row], surveyed: set[tuple[str, int]]) -> list[Row]:
-    """The study's rows of this very DHS. `surveyed` has the country and years of each imported survey."""
+    """Find the study's rows of this very DHS. `surveyed` has each imported survey's country and years."""
     own = [row for row in alike if is_dhs(row) and report["id"].startswith("dhs-")]
     years = set(interview_years(report))
     during = [row for row in own if years & set(interview_years(row))]
@@ -143,7 +143,7 @@ def same_dhs(report: Row, alike: list[Row], surveyed: set[tuple[str, int]]) -> l
 
 
 def subject(row: Row, name: str) -> tuple[Any, ...]:
-    """Rows alike in these measure the same thing in the same place."""
+    """Return a key that is equal for rows which measure the same thing in the same place."""
     place = row["iso3"], row["special_population"]
     if name == "intention":
         return *place, row["measure"], row["national"]
@@ -194,7 +194,7 @@ def add_rows(
 
 
 def as_read(rows: pd.DataFrame, table_name: str) -> pd.DataFrame:
-    """The rows with every column, as the study would read them."""
+    """Return the rows with every column, as the study would read them."""
     with tempfile.TemporaryDirectory() as folder:
         write_csv(path := Path(folder) / f"{table_name}.csv", rows)
         return read_table(path, SCHEMAS[table_name])

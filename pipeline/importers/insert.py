@@ -40,7 +40,7 @@ class CannotInsert(Exception):
 
 @dataclass(frozen=True)
 class Insertion:
-    """Rows count from 1, as in a spreadsheet."""
+    """An insertion says which cells go where. Rows count from 1, as in a spreadsheet."""
 
     header_row: int
     width: int  # of the header as it stands
@@ -86,7 +86,7 @@ def insert_in_text(content: bytes, grid: Grid, table: Table, plan: Insertion) ->
 
 
 def exact_encoding(content: bytes, encoding: str) -> str:
-    """One that writes the file back as it was: in the same byte order, and with room for more than ASCII."""
+    """Return an encoding that keeps the file's byte order, and has room for more than ASCII."""
     if encoding in ("utf-16", "utf-32"):
         return encoding + ("-le" if content.startswith(codecs.BOM_UTF16_LE) else "-be")
     return "utf-8" if encoding == "ascii" else encoding
@@ -113,7 +113,7 @@ def find(parent: minidom.Document | minidom.Element, name: str) -> list[minidom.
 
 
 class Sheet:
-    """The rows and cells of a worksheet's XML, by number."""
+    """A sheet holds the rows and cells of a worksheet's XML, by number."""
 
     def __init__(self, xml: bytes) -> None:
         self.document = minidom.parseString(xml)

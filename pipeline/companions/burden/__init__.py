@@ -1,1 +1,1 @@
-"""Maternal deaths and DALYs attributable to non-use of contraception (Collumbien et al. 2004)."""
+"""Estimate maternal deaths and DALYs attributable to non-use of contraception (Collumbien et al. 2004)."""

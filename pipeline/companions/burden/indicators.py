@@ -1,4 +1,4 @@
-"""The table of indicators: its rules, and how it becomes the chapter's country table."""
+"""Check a table of indicators, and derive the chapter's country table from it."""
 
 import numpy as np
 import pandas as pd
@@ -50,11 +50,11 @@ LEAST_BIRTHS = 0.01
 FEW_WOMEN = 5000  # in the largest area; so few have under one maternal death a year
 THOUSANDS = (300, 5000)  # times the women in a row, which may be of one age group or an earlier year
 
-IN_PLACE = CONSTANTS["in_place"]
+ASSUMED = CONSTANTS["in_place"]
 CAUSES = ("abortion", "obstetric")
-EXPOSED = IN_PLACE["non_users"]["fecund"] / sum(IN_PLACE["non_users"].values())
-ABORTION_DEATHS = IN_PLACE["deaths"]["abortion"] / sum(IN_PLACE["deaths"].values())
-DALYS_PER_DEATH = {cause: IN_PLACE["dalys"][cause] / IN_PLACE["deaths"][cause] for cause in CAUSES}
+EXPOSED = ASSUMED["non_users"]["fecund"] / sum(ASSUMED["non_users"].values())
+ABORTION_DEATHS = ASSUMED["deaths"]["abortion"] / sum(ASSUMED["deaths"].values())
+DALYS_PER_DEATH = {cause: ASSUMED["dalys"][cause] / ASSUMED["deaths"][cause] for cause in CAUSES}
 
 
 def check_indicators(table: Table) -> None:
@@ -99,7 +99,7 @@ def _require(table: Table, rows: pd.Series, name: str, what: str, *others: str) 
 
 
 def _fill_need(table: Table) -> None:
-    """Leave `unmet_need` whole, and `unmet_need_limiting` known wherever either part is."""
+    """Fill in `unmet_need` from its parts, and `unmet_need_limiting` wherever either part is known."""
     frame, (spacing, limiting) = table.frame, NEEDS[1:3]
     parts = frame[spacing] + frame[limiting]
     unprotected = frame["unmet_need_modern"] - frame["traditional"]
@@ -147,7 +147,7 @@ def _fill_events(table: Table) -> None:
 
 
 def _check_thousands(table: Table, remedy: str) -> None:
-    """Women and births that are both in thousands agree with each other, and with a ratio of deaths."""
+    """Catch women and births that are both in thousands, and so agree with each other and with `mmr`."""
     frame = table.frame
     known = frame["country"].map(iso.identify).map(women_by_country())
     are_countries = known.notna().sum() > len(frame) / 2  # Niger is also a state of Nigeria
@@ -164,10 +164,10 @@ def _check_thousands(table: Table, remedy: str) -> None:
 
 
 def as_countries(table: Table) -> pd.DataFrame:
-    """The country table that the indicators imply. Rows that admit none get a fault."""
+    """Return the country table that the indicators imply. A row that implies none gets a fault."""
     given = table.frame
-    ratio = (100 * given["abortions"] / given["births"]).fillna(IN_PLACE["abortion_ratio"])
-    limiting = (given["unmet_need_limiting"] / given["unmet_need"]).fillna(IN_PLACE["unmet_need_limiting"])
+    ratio = (100 * given["abortions"] / given["births"]).fillna(ASSUMED["abortion_ratio"])
+    limiting = (given["unmet_need_limiting"] / given["unmet_need"]).fillna(ASSUMED["unmet_need_limiting"])
     columns = {group: given[group] for group in USE} | {"non_use": 1 - given["modern"] - given["traditional"]}
     columns |= _users(given, limiting)
     remedy = "give modern users who want no more children, as relative risks compare with theirs"
@@ -192,7 +192,7 @@ def as_countries(table: Table) -> pd.DataFrame:
 
     wishes = (trying, in_need * (1 - limiting), in_need * limiting)
     columns |= {name: x / fecund for name, x in zip(intention_columns(EXPOSURES[-1]), wishes, strict=True)}
-    pregnant = np.minimum(IN_PLACE["years_per_birth"] * births, columns["non_use"] - fecund)
+    pregnant = np.minimum(ASSUMED["years_per_birth"] * births, columns["non_use"] - fecund)
     states = (fecund, pregnant, (columns["non_use"] - fecund - pregnant).clip(lower=0))
     columns |= {name: x / columns["non_use"] for name, x in zip(NON_USERS, states, strict=True)}
     countries = given[["country", "age", "women"]].assign(**columns, abortion_ratio=ratio, **_burdens(given))
@@ -200,9 +200,9 @@ def as_countries(table: Table) -> pd.DataFrame:
 
 
 def _users(given: pd.DataFrame, limiting: pd.Series) -> dict[str, pd.Series]:
-    """Each group's intentions and failure rate."""
+    """Return the intentions and the failure rate of modern and of traditional users."""
     sterilised = given[STERILISATION].sum(axis=1)
-    soon = IN_PLACE["users_soon"]
+    soon = ASSUMED["users_soon"]
     reversible = {"modern": given["modern"] - sterilised, "traditional": given["traditional"]}
     # Of those who are not sterilised and want no birth soon, the share who want none at all.
     waiting = sum(reversible[group] * (1 - soon[group]) for group in USE)
@@ -215,7 +215,7 @@ def _users(given: pd.DataFrame, limiting: pd.Series) -> dict[str, pd.Series]:
         wishes = (free * soon[group], later, 1 - free + free * (1 - soon[group]) * never)
         columns |= dict(zip(intention_columns(group), wishes, strict=True))
         pooled = pd.Series(by_age(given["age"], f"{group}_failure"), given.index)
-        rates = pd.Series({name: rate for name, rate in IN_PLACE["mean_failure"].items() if name in methods})
+        rates = pd.Series({name: rate for name, rate in ASSUMED["mean_failure"].items() if name in methods})
         rated = given[rates.index].fillna(0)
         failures = rated @ rates + (given[group] - rated.sum(axis=1)) * pooled
         columns[f"{group}_failure"] = (failures / given[group]).where(given[group] > 0, pooled)
@@ -233,8 +233,8 @@ def _burdens(given: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def assumptions(given: pd.DataFrame) -> list[str]:
-    """Those that these rows needed, each with the column that would replace it."""
-    blank, soon, stated = given.isna(), IN_PLACE["users_soon"], []
+    """List the assumptions that these rows needed, each with the column that would replace it."""
+    blank, soon, stated = given.isna(), ASSUMED["users_soon"], []
 
     def assume(text: str, column: str = "", rows: pd.Series | None = None) -> None:
         if rows is None:
@@ -252,7 +252,7 @@ def assumptions(given: pd.DataFrame) -> list[str]:
         "amenorrhoeic, as in the chapter's example",
         "unmet_need_exposed",
     )
-    limiting = IN_PLACE["unmet_need_limiting"]
+    limiting = ASSUMED["unmet_need_limiting"]
     assume(f"Of unmet need, {limiting:.0%} is for limiting: upest's own figure", "unmet_need_limiting")
     assume(
         f"Sterilised users want no more children. Of the rest, {soon['modern']:.0%} of modern and "
@@ -261,9 +261,9 @@ def assumptions(given: pd.DataFrame) -> list[str]:
     assume("Other users space or limit as women with an unmet need do", "users_limiting")
     assume(
         "Births that use and unmet need do not explain are intended, and each birth means "
-        f"{IN_PLACE['years_per_birth']:g} years of pregnancy and amenorrhoea"
+        f"{ASSUMED['years_per_birth']:g} years of pregnancy and amenorrhoea"
     )
-    ratio = IN_PLACE["abortion_ratio"]
+    ratio = ASSUMED["abortion_ratio"]
     assume(f"There are {ratio:g} abortions per 100 births, as in the chapter's example", "abortions")
     assume(
         f"Abortion causes {ABORTION_DEATHS:.0%} of maternal deaths, as in the world in 2000",

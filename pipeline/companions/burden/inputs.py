@@ -189,7 +189,7 @@ def read_countries(
 
 
 def _has_indicators(path: Path) -> bool:
-    """Whether the file is a table of indicators, and not the chapter's finer one."""
+    """Tell a table of indicators from the chapter's finer country table."""
     finer = {*NON_USERS, *(name for group in EXPOSURES for name in intention_columns(group))}
     columns = (*INDICATORS.columns, *(Column(name, "share") for name in sorted(finer)))
     # A workbook that has both is read as the chapter's.
@@ -247,7 +247,7 @@ def _load(path: Path, schema: Schema, percent: bool, *keys: str, within: Table |
 
 
 def _skip_totals(table: Table, area: str, within: Table | None) -> None:
-    """Their burden would count twice. A table of one place may well be of the whole."""
+    """Skip totals, whose burden would count twice, unless the table holds nothing else."""
     frame = table.frame
     names = set(frame.loc[frame[area].map(iso.is_whole).astype(bool), area])
     for _, rows in frame[~frame[area].isin(names)].groupby("age") if within is None else ():

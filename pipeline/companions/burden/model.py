@@ -33,7 +33,7 @@ MAX_ITERATIONS, TOLERANCE = 1000, 1e-12  # for births to settle after a shift
 
 
 def by_age(ages: Iterable[str], *keys: str) -> np.ndarray:
-    """One constant for each of `ages`; `keys` is its path in the file. All ages take the groups' mean."""
+    """Return the constant at the path `keys` for each of `ages`. All ages take the two groups' mean."""
     values = [CONSTANTS["ages"][age] for age in AGES]
     for key in keys:
         values = [value[key] for value in values]
@@ -42,14 +42,14 @@ def by_age(ages: Iterable[str], *keys: str) -> np.ndarray:
 
 
 def method_failure(methods: pd.DataFrame) -> pd.Series:
-    """Each row's yearly failure rate, averaged over its users' years of use."""
+    """Return each method's yearly failure rate, averaged over its users' years of use."""
     failure = np.array([CONSTANTS["failure"][METHOD_GROUPS[method]][method] for method in methods["method"]])
     shares = methods[list(DURATIONS)].to_numpy(float)
     return pd.Series((failure * shares).sum(axis=1) / shares.sum(axis=1), index=methods.index)
 
 
 def group_failure(methods: pd.DataFrame) -> pd.Series:
-    """The failure rate by country, age and group (modern or traditional), weighted by `users`."""
+    """Return the failure rate by country, age and group (modern or traditional), weighted by `users`."""
     keys = [methods["country"], methods["age"], methods["method"].map(METHOD_GROUPS).rename("group")]
     failures = (method_failure(methods) * methods["users"]).groupby(keys).sum()
     return failures / methods["users"].groupby(keys).sum()
@@ -67,7 +67,7 @@ def rescaled(shares: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class WomenByRisk:
-    """Shares of all women; the three parts sum to 1."""
+    """The three parts are shares of all women, and sum to 1."""
 
     at_risk: np.ndarray  # (row, exposure, intention): users, and non-users who can conceive
     pregnant: np.ndarray  # non-users who are pregnant, amenorrhoeic or abstaining after a birth
@@ -91,14 +91,14 @@ class WomenByRisk:
 
     @property
     def exposure(self) -> np.ndarray:
-        """(row, exposure)"""
+        """Return the shares of women as (row, exposure)."""
         shares = self.at_risk.sum(axis=2)
         shares[:, NON_USE] += self.pregnant + self.infecund
         return shares
 
     @property
     def categories(self) -> np.ndarray:
-        """(row, 5): the three intentions, the pregnant and the infecund."""
+        """Return the shares in the three intentions, the pregnant and the infecund, as (row, 5)."""
         return np.column_stack([self.at_risk.sum(axis=1), self.pregnant, self.infecund])
 
     def switched(self, shift: float) -> "WomenByRisk":
@@ -121,7 +121,7 @@ class WomenByRisk:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Events in a year, per woman of the whole population."""
+    """Pregnancies and their outcomes are counted per year and per woman of the whole population."""
 
     women: WomenByRisk
     conception: np.ndarray  # (row, exposure, intention): failure for users, fecundability for non-users
@@ -136,19 +136,19 @@ class Outcomes:
     def surviving(self) -> np.ndarray:
         return self.pregnancies * (1 - self.loss[:, None, None])
 
-    def liable(self, outcome: str) -> np.ndarray:
-        """(row, exposure): the pregnancies that can end in `outcome`, the mistimed at their lower weight."""
+    def at_risk_of(self, outcome: str) -> np.ndarray:
+        """Return the pregnancies that can end in `outcome`, as (row, exposure). The mistimed weigh less."""
         mistimed = CONSTANTS["mistimed_abortion_factor"] if outcome == "abortion" else 0
         return self.surviving[..., NEVER] + mistimed * self.surviving[..., LATER]
 
     def events(self, outcome: str) -> np.ndarray:
-        """(row, exposure): abortions or unwanted births."""
+        """Return the abortions or the unwanted births, as (row, exposure)."""
         chance = self.abortion_probability if outcome == "abortion" else 1 - self.abortion_probability
-        return chance[:, None] * self.liable(outcome)
+        return chance[:, None] * self.at_risk_of(outcome)
 
     def relative_risk(self, outcome: str) -> np.ndarray:
-        """(row, exposure), against modern users. The abortion probability cancels, so it may be 0 or 1."""
-        risk = ratio(self.liable(outcome), self.women.exposure)
+        """Return risks relative to modern users', as (row, exposure). The abortion probability cancels."""
+        risk = ratio(self.at_risk_of(outcome), self.women.exposure)
         return ratio(risk, risk[:, [MODERN]])
 
     @property
@@ -173,11 +173,11 @@ def expected_outcomes(countries: pd.DataFrame, women: WomenByRisk, basis: str = 
     conception = np.stack([*chances, by_age(ages, "conception", basis)], axis=1)
     unaborted = Outcomes(women, conception, by_age(ages, "pregnancy_loss"), np.zeros(len(ages)))
     abortions = unaborted.births * abortion_ratio / (100 + abortion_ratio)
-    return replace(unaborted, abortion_probability=abortions / unaborted.liable("abortion").sum(axis=1))
+    return replace(unaborted, abortion_probability=abortions / unaborted.at_risk_of("abortion").sum(axis=1))
 
 
 def shifted_outcomes(current: Outcomes, shift: float) -> Outcomes:
-    """Outcomes once `shift` of the women with a need adopt a modern method.
+    """Return the outcomes once `shift` of the women with a need adopt a modern method.
 
     Fewer births leave fewer women pregnant or amenorrhoeic, and so more at risk, which moves births
     again. The chapter gives this loop in words; we rescale to 1 and hold the abortion probability.
@@ -200,7 +200,7 @@ def intention_columns(exposure: str) -> list[str]:
 
 
 def projected_categories(future: pd.DataFrame) -> np.ndarray:
-    """The five categories of women, moved along their regressions on fertility. Some may be negative."""
+    """Move the five categories of women along their regressions on fertility. Some may go below 0."""
     change = (future["future_tfr"] - future["tfr"]).to_numpy(float)
     slopes = by_age(future["age"], "fertility_slopes") / 100
     return WomenByRisk.from_table(future).categories + slopes * change[:, None]
@@ -208,7 +208,7 @@ def projected_categories(future: pd.DataFrame) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Baseline:
-    """Rows of a country table, and what follows from them if contraceptive habits stay as they are."""
+    """A baseline is a country table with the outcomes that follow if contraceptive use stays as it is."""
 
     table: pd.DataFrame
     outcomes: Outcomes
@@ -219,12 +219,12 @@ class Baseline:
 
     @classmethod
     def projected(cls, future: pd.DataFrame) -> "Baseline":
-        """Business as usual. `future` is the country table, repeated for each `year` and `future_tfr`."""
+        """Project business as usual. `future` repeats the country table for each `year` and `future_tfr`."""
         women = WomenByRisk.from_table(future).with_categories(projected_categories(future))
         return cls(future, expected_outcomes(future, women))
 
     def risks(self, shift: float = 1.0) -> pd.DataFrame:
-        """The table that `attribute` takes. A shift of 1 is the theoretical minimum."""
+        """Return the exposures and relative risks. A shift of 1 is the theoretical minimum."""
         shifted = shifted_outcomes(self.outcomes, shift)
         columns = {"births_unwanted": self.outcomes.births_unwanted}
         for prefix, outcomes in (("", self.outcomes), ("counterfactual_", shifted)):
@@ -237,16 +237,16 @@ class Baseline:
         return self.table.assign(**columns, births_covered=1.0)
 
     def averted(self, shift: float) -> dict[str, np.ndarray]:
-        """The fall in events themselves. Unlike the fraction, it lets modern users' own risk change."""
+        """Return the fall in events. Unlike the attributable fraction, it lets modern users' risk change."""
         shifted = shifted_outcomes(self.outcomes, shift)
         return {
             f"{outcome}s_averted_pct": 100
-            * (1 - shifted.liable(outcome).sum(axis=1) / self.outcomes.liable(outcome).sum(axis=1))
+            * (1 - shifted.at_risk_of(outcome).sum(axis=1) / self.outcomes.at_risk_of(outcome).sum(axis=1))
             for outcome in OUTCOMES
         }
 
     def pregnancies(self) -> pd.DataFrame:
-        """A row per exposure: its share of women, and its events a year per 100 of its women."""
+        """Return each exposure's share of women, and its events a year per 100 of its women."""
         outcomes, width = self.outcomes, len(EXPOSURES)
         share = outcomes.women.exposure.ravel()
         events = {f"{name}_pct": outcomes.pregnancies[..., index] for index, name in enumerate(PREGNANCIES)}

@@ -1,4 +1,4 @@
-"""The burden's files: a CSV for each table, and one self-contained page."""
+"""Write the burden's files: a CSV for each table, and one self-contained page."""
 
 from contextlib import suppress
 from dataclasses import asdict

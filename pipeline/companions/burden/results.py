@@ -37,7 +37,7 @@ type Results = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """One log-normal factor on every relative risk, with a median of 1 and a lower limit of 1 - `size`.
+    """One log-normal factor multiplies every relative risk. Its median is 1, and its lower limit 1 - `size`.
 
     The chapter's 25% stands for biases of method, which all areas share, so they share the factor too.
     """
@@ -106,7 +106,7 @@ def total(risks: pd.DataFrame, results: Results, members: list[np.ndarray]) -> R
 
 
 def known_sum(risks: pd.DataFrame, results: Results) -> Results:
-    """Deaths and DALYs over all rows and both causes, less any unknown part, and their share of the whole."""
+    """Sum the known deaths and DALYs over all rows and both causes, and give their share of the burden."""
     sums = {}
     for measure in ("deaths", "dalys"):
         names = [name for name in BASELINES if name.endswith(measure)]
@@ -120,7 +120,7 @@ def known_sum(risks: pd.DataFrame, results: Results) -> Results:
 
 
 def tabulate(keys: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """A column per result, followed by `_lower` and `_upper` when there are draws."""
+    """Give each result a column, followed by `_lower` and `_upper` when there are draws."""
     columns = {}
     for name, values in results.items():
         columns[name] = values[0]
@@ -140,12 +140,12 @@ class Burden:
 
     @property
     def averted(self) -> dict[str, Any]:
-        """The year's `deaths` and `dalys` averted in all areas, were every need met."""
+        """Return the year's `deaths` and `dalys` averted in all areas, were every need met."""
         return dict(self.tables["averted"].iloc[-1])
 
 
 def from_risks(risks: pd.DataFrame, uncertainty: Uncertainty | None = None) -> Burden:
-    """The end of the chain alone, for areas whose relative risks are known."""
+    """Attribute the burden in areas whose relative risks are already known."""
     tables = {
         "averted": _averted({1.0: risks}, uncertainty),
         "attributable": _attributable(risks, ["subregion", "age"], uncertainty),
@@ -168,7 +168,7 @@ def from_countries(
     uncertainty: Uncertainty | None = None,
     assumptions: Sequence[str] = (),
 ) -> Burden:
-    """The whole chain, from survey distributions, or from those that `assumptions` put in their place."""
+    """Derive relative risks from a country table, and attribute the burden."""
     current, keys = Baseline.current(countries), ["country", "subregion", "age"]
     risks = current.risks()
     variants = {"age": risks, "coitus": Baseline.current(countries, "coitus").risks()}
@@ -201,7 +201,7 @@ def from_countries(
 
 
 def _averted(by_shift: dict[float, pd.DataFrame], uncertainty: Uncertainty | None) -> pd.DataFrame:
-    """A row per shift. A sum that is not `_complete` leaves out a burden that was not given."""
+    """Return a row per shift. A sum that is not `_complete` leaves out a burden that was not given."""
     rows = []
     for shift, risks in by_shift.items():
         results = attribute(risks, uncertainty)
@@ -211,7 +211,7 @@ def _averted(by_shift: dict[float, pd.DataFrame], uncertainty: Uncertainty | Non
 
 
 def _attributable(risks: pd.DataFrame, keys: list[str], uncertainty: Uncertainty | None) -> pd.DataFrame:
-    """Fractions, deaths and DALYs, then the exposures and relative risks that they come from."""
+    """Tabulate fractions, deaths and DALYs, then the exposures and relative risks behind them."""
     risks = risks.reset_index(drop=True)
     shares = [*EXPOSURES, *(f"counterfactual_{group}" for group in EXPOSURES), "births_unwanted"]
     workings = [(100 * risks[shares]).add_suffix("_pct"), risks.filter(like="_rr_")]

@@ -1,1 +1,1 @@
-"""Unintended pregnancy rates for areas whose births and abortions are counted."""
+"""Estimate unintended pregnancy rates for areas whose births and abortions are counted."""

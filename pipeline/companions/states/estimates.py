@@ -33,7 +33,7 @@ CHANGE_NUMBERS = ("from_median", "to_median", *NUMBERS, *(f"pct_{end}" for end i
 
 @dataclass(frozen=True)
 class AbortionShare:
-    """The share of abortions that follow unintended pregnancies."""
+    """A share of abortions follows unintended pregnancies, and it varies between states."""
 
     mean: float  # the national survey's estimate
     se: float
@@ -46,7 +46,7 @@ class AbortionShare:
 
 
 def draw_directly(states: pd.DataFrame, share: AbortionShare, draws: int, seed: int) -> Run:
-    """What states.bug draws, for systems without JAGS. Nothing is observed, so no sampler is needed."""
+    """Draw as states.bug does, on systems without JAGS. Nothing is observed, so no sampler is needed."""
     from scipy.stats import truncnorm  # late: slow to load
 
     began, cpu, random = time.monotonic(), time.process_time(), np.random.default_rng(seed)
@@ -84,7 +84,7 @@ def sample_shares(states: pd.DataFrame, share: AbortionShare, draws: int, seed: 
 
 
 class Pregnancies:
-    """Those of any set of `rows`, which are given by position."""
+    """This sums the pregnancies in any rows of the inputs, which are given by position."""
 
     def __init__(self, rows: pd.DataFrame, run: Run) -> None:
         losses = default_settings()["assumptions"]
@@ -104,7 +104,7 @@ class Pregnancies:
         ]
 
     def unintended(self, rows: list[int]) -> np.ndarray:
-        """(chain, draw): their number, summed within each draw."""
+        """Return the number of unintended pregnancies, as (chain, draw)."""
         total = np.zeros(self._of_births[0].shape)
         for row in rows:
             total += self._by_birth[row] * self._of_births[row].astype(float)
@@ -112,12 +112,12 @@ class Pregnancies:
         return total
 
     def scales(self, rows: list[int]) -> np.ndarray:
-        """What turns that number into each indicator. The percentage is NaN with no pregnancies."""
+        """Return the factors that turn that number into each indicator. With no pregnancies, one is NaN."""
         return np.array([1000 / self._women[rows].sum(), 100 / (self.all[rows].sum() or np.nan), 1])
 
 
 def side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
-    """A row per area and period, with its rate. Other indicators' columns start with `pct_` and `count_`."""
+    """Return a row per area and period, with its rate. Other indicators start with `pct_` and `count_`."""
     rows = estimates.set_index(["area", "period"])
     rate, percent, count = (rows[rows["indicator"] == name].drop(columns="indicator") for name in INDICATORS)
     both = pd.concat([rate, percent.add_prefix("pct_"), count.add_prefix("count_")], axis=1)
@@ -136,17 +136,17 @@ class States:
 
     @property
     def ranked(self) -> pd.DataFrame:
-        """A row per state in the last year, the highest rate first."""
+        """Return a row per state in the last year, the highest rate first."""
         return self._latest(self.estimates).sort_values("median", ascending=False, kind="stable")
 
     @property
     def headline(self) -> pd.DataFrame:
-        """The total of the ranked states, then the nation if it has a share of its own."""
+        """Return the total of the ranked states, then the nation if it has a share of its own."""
         return self._latest(self.totals).drop(index=CONSTANT, errors="ignore")
 
     @property
     def trend(self) -> pd.DataFrame:
-        """A row per year, for the states that have them all. Empty with one year, or no such state."""
+        """Return the yearly total of the states that have every year, if there are several years."""
         changed = self.changes.loc[self.changes["area_type"] == TOTAL, "area"]
         return side_by_side(self.totals[self.totals["area"].isin(changed)])
 
@@ -157,7 +157,7 @@ class States:
 
 @dataclass(frozen=True)
 class AreaYear:
-    """An area in one year: one row of the inputs, or several to be summed."""
+    """An area's year is one row of the inputs, or several to be summed."""
 
     area: Area
     year: int

@@ -74,7 +74,7 @@ PUBLIC_KEYS = (Column("state", "code", required=True), Column("year", "year", re
 
 
 def age_span(text: str) -> tuple[int, int] | None:
-    """The first and last age of `15-19`, `under 20` or `40+`. By custom, 15-44 stands for all ages."""
+    """Return the first and last age of `15-19`, `under 20` or `40+`. By custom, 15-44 means all ages."""
     plain = re.sub(r"^(women )?(ages?|aged) | ?(years|yrs)", "", text.strip().lower())
     if plain in ("all", "all ages", "total"):
         return ALL_AGES
@@ -125,7 +125,7 @@ def choose_years(asked: Sequence[str], available: Collection[int], source: str) 
 
 @cache
 def us_names() -> dict[str, str]:
-    """By postal code."""
+    """Return the states' names by postal code."""
     states = pycountry.subdivisions.get(country_code="US")
     return {state.code.removeprefix("US-"): state.name for state in states}
 
@@ -137,7 +137,7 @@ def _us_codes() -> dict[str, str]:
 
 
 def spelling(text: str) -> str:
-    """The same for `CA`, `ca` and `California`, and for `04` and `4`."""
+    """Return one spelling for `CA`, `ca` and `California`, and one for `04` and `4`."""
     plain = key(iso.code_key(text)) or text
     return _us_codes().get(plain, plain)
 
@@ -160,7 +160,7 @@ def check_names(table: Table) -> None:
 
 
 def national_rows(table: Table) -> pd.Series:
-    """Rows that are called a total, or that equal the sum of the year's other rows."""
+    """Mark the rows that are called a total, or that equal the sum of the year's other rows."""
     frame = table.frame
     others = [text for text in set(frame["state"]) if not names_the_nation(text)]
     # Among countries, US is one more area, and CA is Canada.
@@ -272,7 +272,7 @@ def check_shares(table: Table) -> None:
 
 
 def _public_columns(bands: list[str]) -> dict[str, list[str]]:
-    """The file's columns that add up to each of ours."""
+    """Name the columns of Guttmacher's file that add up to births, abortions and women."""
     return {
         "births": [f"births{band}" for band in bands],
         "abortions": [f"abortions{band}" for band in bands],
@@ -287,7 +287,7 @@ def is_guttmacher(path: Path) -> bool:
 
 
 def _bands(low: int, high: int) -> list[str]:
-    """Bands that cover the ages once, or none."""
+    """Return age bands that cover these ages exactly once, or none."""
     for (first, last), band in BANDS.items():
         if first == low and last <= high:
             rest = _bands(last + 1, high)

@@ -73,7 +73,7 @@ def read_states(
 
 
 def _identified(survey: Table, counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """The shares, with the `id` of their state in `counts`, and a row for each year that they cover."""
+    """Return the shares with their state's `id` in `counts`, and a row for each year that they cover."""
     areas = counts.drop_duplicates("id")
     ids = {
         inputs.spelling(text): code
@@ -153,7 +153,7 @@ def _in_years(
 
 
 def _usable(rows: pd.DataFrame, of_shares: Path, of_counts: Path, notes: list[str]) -> pd.DataFrame:
-    """The rows that have both counts and a share."""
+    """Return the rows that have both counts and a share, and note those left out."""
     states, count = rows[~rows["national"]], rows["year"].nunique()
 
     def named(some: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""The states' files: tables, plots of the ranking and the trend, and one self-contained page."""
+"""Write the states' files: tables, plots of the ranking and the trend, and one self-contained page."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -23,7 +23,7 @@ MAX_PIXELS = 30_000  # of the PNG's height, for hundreds of areas
 
 
 def earlier_run(folder: Path) -> Earlier | None:
-    """It wrote its diagnostics first, and then its plots."""
+    """Recognise results that have no ledger. Their diagnostics were written before their plots."""
     with suppress(OSError, ValueError, TypeError):
         if {"ages", "period", "interval"} <= set(read_json(folder / "diagnostics.json")):
             trend = OF_TREND * all((folder / name).exists() for name in OF_TREND)

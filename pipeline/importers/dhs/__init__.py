@@ -1,4 +1,4 @@
-"""Shares of births that were unintended, from the microdata or the published figures of a DHS."""
+"""Import shares of births unintended from the microdata or the published figures of a DHS."""
 
 from upest.pipeline.importers.dhs.survey import (
     Survey,

@@ -1,4 +1,4 @@
-"""The country that a survey belongs to."""
+"""Find the country that a survey belongs to."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ class Country:
 
 
 def match_country(text: str, study: Study | None) -> Country:
-    """The country that the user named. With no study, any code will do."""
+    """Find the country that the user named. With no study, any code will do."""
     if study is None:
         real = iso.by_code(text) or iso.by_name(text)
         return Country(real or text, real)
@@ -35,7 +35,7 @@ def match_country(text: str, study: Study | None) -> Country:
 
 
 def survey_country(v000: str, stated: Country | None, study: Study | None) -> str:
-    """The code for a survey's rows. A stated area may lie in the file's country, but not be another."""
+    """Return the code for a survey's rows. A stated area may be in the file's country, but no other."""
     in_file = iso.DHS_CODES.get(v000[:2])
     if stated:
         if in_file and stated.iso3 not in (None, in_file):
@@ -63,7 +63,7 @@ def survey_country(v000: str, stated: Country | None, study: Study | None) -> st
 def published_country(
     name: str, codes: tuple[str, ...], matcher: CountryMatcher | None, place: str
 ) -> Country:
-    """A published figure's country, by its DHS codes and its name. Its `code` is "" outside the study."""
+    """Find a figure's country by its DHS codes and its name. Outside the study, its `code` is blank."""
     meanings = {f"the DHS code {code}": iso.DHS_CODES.get(code) for code in codes}
     meanings[repr(name)] = iso.by_name(name) or (iso.by_code(name) if len(name) == 3 else None)
     known = {text: iso3 for text, iso3 in meanings.items() if iso3}
@@ -79,7 +79,7 @@ def published_country(
 
 
 def codes_to_fetch(stated: Country | None, study: Study | None) -> list[str]:
-    """The DHS codes to ask for. None means all: a country with no known code may have a survey by now."""
+    """List the DHS codes to ask for, or none for all: a country with no known code may have a survey now."""
     if stated:
         return [code for code, iso3 in iso.DHS_CODES.items() if iso3 == stated.iso3]
     if study is None:

@@ -46,24 +46,24 @@ type Record = dict[str, str]  # under the API's names, with "" for what the file
 
 
 def indicator_of(text: str) -> str | None:
-    """THN for its label or its id, with or without a period after it."""
+    """Return the short name, such as THN, for an indicator's label or id. A recall period may follow it."""
     return BY_KEY.get(key(PERIOD.sub("", text)))
 
 
 def period_of(*texts: str) -> int | None:
-    """The years of recall. A definition's "five (or three) years" names none."""
+    """Return the years of recall that the texts name. A definition's "five (or three) years" names none."""
     found = PERIOD.search(" ".join(texts))
     return None if found is None else 3 if found[1].lower() in ("three", "3") else 5
 
 
 def subgroup_of(*texts: str) -> str:
-    """The first of the texts that names only some births, as a region or an age does; else ""."""
+    """Return the first of the texts that names only some births, as a region or an age does."""
     return next((x for x in texts if not re.fullmatch(r"(total(1549)?)*", key(PERIOD.sub("", x)))), "")
 
 
 @dataclass(frozen=True)
 class Records:
-    """Those on the planning status of births, each after its row."""
+    """These are a file's records on the planning status of births, each with its row number."""
 
     label: str
     origin: str  # for the rows' `source`
@@ -75,7 +75,7 @@ class Records:
 
 
 def is_published(path: Path) -> bool:
-    """Whether the file is for this reader, and not a survey's microdata."""
+    """Tell published figures from a survey's microdata."""
     if path.suffix.lower() in (".dta", ".sav", ".zsav", ".zip"):
         return False
     with path.open("rb") as file:
@@ -90,7 +90,7 @@ def _is_json(path: Path) -> bool:
 
 
 def _start(path: Path) -> str:
-    """The ASCII in the file's first part, in lower case. A recode can be too large to decode whole."""
+    """Return the ASCII in the file's first part, in lower case. A recode can be too large to decode whole."""
     with path.open("rb") as file:
         return file.read(LONGEST_HEADER).decode("ascii", "ignore").replace("\0", "").lstrip().lower()
 
@@ -143,7 +143,7 @@ def _of_grid(grid: Grid) -> Records:
 
 
 def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Record]]:
-    """A record per figure, whether the file gives each a row or each indicator a column."""
+    """Return a record per figure, whether the file gives each figure a row or each indicator a column."""
     header, blank = grid.rows[header_at], {column.name: "" for column in LAYOUT.columns}
     width = len(names) if "Value" in names else max(map(len, grid.rows[: header_at + 1]))
     headings = {} if "Value" in names else _headings(grid.rows[: header_at + 1], names, width)
@@ -165,7 +165,7 @@ def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Re
 
 
 def _headings(rows: list[list[str]], names: list[str], width: int) -> dict[int, Record]:
-    """What each column of figures holds. An indicator or a period may head several columns."""
+    """Say what each column of figures holds. An indicator or a period may head several columns."""
     headings: dict[int, Record] = {}
     above = [row + [""] * (width - len(row)) for row in rows]
     columns = [at for at in range(width) if not any(names[at : at + 1])]

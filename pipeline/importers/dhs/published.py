@@ -179,7 +179,7 @@ class Inconsistent(Exception):
 
 
 def by_period(figures: list[PublishedFigure]) -> list[PlanningStatus]:
-    """A share for each period that has both kinds of unintended birth, the preferred or longest first."""
+    """Return a share for each period with both kinds of unintended birth, the preferred or longest first."""
     found = []
     for recall_years, own in grouped((figure.recall_years, figure) for figure in figures).items():
         values = _values(own)
@@ -211,7 +211,7 @@ def _values(figures: list[PublishedFigure]) -> dict[str, float]:
 
 
 def _answered(values: dict[str, float], row: int) -> float:
-    """The percent of births with an answer, once the percentages are seen to add up."""
+    """Check that the percentages add up, and return the percent of births with an answer."""
     percents = {name: value for name, value in values.items() if name not in COUNTS}
     total, missing = sum(percents.values()), values.get("MIS", 0)
     least = 0 if "THN" not in values else 100 - (ROUNDING if "MIS" in values else MOST_MISSING)
@@ -324,7 +324,7 @@ def _surveys(
 def _chosen(
     periods: list[PlanningStatus], survey: SurveyName, choices: Choices, remarks: Remarks
 ) -> list[PlanningStatus]:
-    """The periods overlap, so a study takes one."""
+    """Choose among a survey's recall periods. They overlap, so a study takes one."""
     if not periods:
         remarks["no figures"].append(survey.title)
         return []

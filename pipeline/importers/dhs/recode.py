@@ -77,7 +77,7 @@ LOSSES = "Pregnancies that did not end in a live birth are left out"
 
 @dataclass(frozen=True)
 class Recode:
-    """Columns under their Stata names (`b3_1` for `B3$01`), with the file's value labels."""
+    """A recode holds columns under their Stata names (`b3_1` for `B3$01`), with the file's value labels."""
 
     name: str
     table: pd.DataFrame
@@ -87,7 +87,7 @@ class Recode:
 
     @cached_property
     def code(self) -> str:
-        """v000, the country and then the phase, such as KE7; "" if the file has none."""
+        """Return v000, the country and then the phase, such as KE7. It is blank if the file has none."""
         cells = self.table["v000"].dropna().unique() if "v000" in self.table else []
         codes = sorted({str(self.labels.get("v000", {}).get(cell, cell)).upper() for cell in cells})
         if len(codes) > 1:
@@ -106,7 +106,7 @@ class Recode:
         return column in self.table and bool(self.table[column].notna().any())
 
     def places(self, stem: str) -> list[int]:
-        """The numbers of a women's recode's repeated columns: 1 to 20 for b3, 1 to 6 for m10."""
+        """Return the numbers of a women's recode's repeated columns: 1 to 20 for b3, 1 to 6 for m10."""
         return sorted(int(found[1]) for name in self.table if (found := re.fullmatch(rf"{stem}_(\d+)", name)))
 
     def numbered(self, stem: str) -> dict[int, pd.Series[float]]:
@@ -143,7 +143,7 @@ def standard_name(name: str) -> str:
 
 
 def choose_columns(path: Path, names: Iterable[str], extra: Iterable[str]) -> dict[str, str]:
-    """The standard name of each column that is to be read."""
+    """Return the standard name of each column that is to be read."""
     wanted = {*OF_WOMEN, *(f"{stem}_1" for stem in SIGNS_OF_PREGNANCIES), *map(standard_name, extra)}
     chosen: dict[str, str] = {}
     for name in names:
@@ -202,7 +202,7 @@ def read_labelled(path: Path, extra: Iterable[str]) -> Recode:
 
 
 def most_cells(path: Path) -> int:
-    """A cell takes a byte at least, but for SPSS's zipped files, which zlib can shrink 1,032 times."""
+    """Bound the file's number of cells. Each takes a byte at least, but zlib can shrink that 1,032 times."""
     with path.open("rb") as file:
         return path.stat().st_size * (1032 if file.read(4) == b"$FL3" else 1)
 
@@ -258,7 +258,7 @@ def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def answers(recode: Recode, column: str) -> pd.Series[str]:
-    """The meaning of each cell, or NO_ANSWER.
+    """Return the meaning of each cell, or NO_ANSWER.
 
     A label outranks its code, because R renumbers the codes from 1 when it writes a factor.
     """
@@ -294,13 +294,13 @@ def answers(recode: Recode, column: str) -> pd.Series[str]:
 
 
 def born_alive(recode: Recode, column: str) -> pd.Series[float]:
-    """1 or 0, and NaN where the outcome is not given."""
+    """Return 1 for a live birth, 0 for a loss, and NaN where the outcome is not given."""
     outcome = answers(recode, column)
     return outcome.isin(LIVE[column.partition("_")[0]]).astype(float).where(outcome != NO_ANSWER)
 
 
 def birth_places(recode: Recode, asked: dict[int, pd.Series[bool]]) -> dict[int, pd.Series[float]]:
-    """For each numbered answer, the place of its birth in the birth history, or NOT_A_BIRTH."""
+    """Return, for each numbered answer, the place of its birth in the birth history, or NOT_A_BIRTH."""
     stems = [stem for stem in LINKS if recode.has_any(stem)]
     if not stems:
         check_no_pregnancies(recode, asked)
@@ -329,7 +329,7 @@ def birth_places(recode: Recode, asked: dict[int, pd.Series[bool]]) -> dict[int,
 
 
 def places_by(recode: Recode, stem: str) -> dict[int, pd.Series[float]]:
-    """The birth that each of the `stem` columns points to. Both histories run from the latest backwards."""
+    """Return the birth that each `stem` column points to. Both histories run from the latest backwards."""
     if stem not in LIVE:
         return recode.numbered(stem)
     births, places = pd.Series(0.0, index=recode.table.index), {}
@@ -341,7 +341,7 @@ def places_by(recode: Recode, stem: str) -> dict[int, pd.Series[float]]:
 
 
 def pick_column(columns: dict[int, pd.Series[float]], place: pd.Series[float]) -> pd.Series[float]:
-    """From each row, the cell of the column that `place` numbers."""
+    """Take from each row the cell of the column that `place` numbers."""
     cells = pd.Series(np.nan, index=place.index)
     for number in set(place.unique()) & set(columns):
         cells = cells.mask(place == number, columns[int(number)])
@@ -369,7 +369,7 @@ def check_no_pregnancies(recode: Recode, asked: dict[int, pd.Series[bool]]) -> N
 
 
 def mothers(recode: Recode) -> pd.Series[int]:
-    """A number for each woman. Without identifiers, each row is a woman of its own."""
+    """Number the women. Without identifiers, each row is a woman of its own."""
     if recode.is_of_births:
         for columns in (["caseid"], ["v001", "v002", "v003"]):
             if all(map(recode.has, columns)) and recode.table[columns].notna().all(axis=None):
@@ -378,7 +378,7 @@ def mothers(recode: Recode) -> pd.Series[int]:
 
 
 def list_births(recode: Recode) -> pd.DataFrame:
-    """Births with `born` (month code), `age` (months) and `wanted`, indexed by their row of the file."""
+    """List births with `born` (month code), `age` (months) and `wanted`, indexed by their row of the file."""
     if recode.is_of_births:
         births = live_births(recode)
     else:
@@ -398,7 +398,7 @@ def list_births(recode: Recode) -> pd.DataFrame:
 
 
 def answers_by_birth(recode: Recode) -> dict[int, pd.Series[str]]:
-    """A women's recode's answers, by place in the birth history."""
+    """Return a women's recode's answers, by place in the birth history."""
     given = {entry: answers(recode, f"m10_{entry}") for entry in recode.places("m10")}
     asked = {entry: cells != NO_ANSWER for entry, cells in given.items()}
     wanted = {place: pd.Series(NO_ANSWER, index=recode.table.index) for place in recode.places("b3")}
@@ -419,7 +419,7 @@ def answers_by_birth(recode: Recode) -> dict[int, pd.Series[str]]:
 
 
 def live_births(recode: Recode) -> pd.DataFrame:
-    """A births recode's rows. DHS-8's pregnancy recodes look the same, but hold losses too."""
+    """List a births recode's live births. DHS-8's pregnancy recodes look the same, but hold losses too."""
     lost = pd.concat([born_alive(recode, column) == 0 for column in LIVE], axis=1).any(axis=1)
     if lost.any():
         recode.notes.append(f"{LOSSES}: {lost.sum():,}.")
@@ -439,7 +439,7 @@ def dated_births(recode: Recode, suffix: str, wanted: pd.Series[str]) -> pd.Data
 
 
 def marital_status(recode: Recode, births: pd.DataFrame) -> np.ndarray:
-    """The mother's status at each birth: married, unmarried, or unknown once her first union has ended."""
+    """Class the mother at each birth as married, unmarried, or unknown once her first union has ended."""
     union = answers(recode, "v502").loc[births.index].to_numpy()
     unions = answers(recode, "v503").loc[births.index].to_numpy()
     first_union = recode.numbers("v509").where(lambda month: month.between(1, FIRST_MISSING_DATE - 1))

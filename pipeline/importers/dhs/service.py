@@ -1,4 +1,4 @@
-"""The DHS API: reading its replies, and fetching the planning status of births page by page."""
+"""Read the DHS API's replies, and fetch the planning status of births from it page by page."""
 
 import json
 import os
@@ -39,13 +39,13 @@ def is_page(page: Any) -> TypeGuard[Page]:
 
 
 def stated_total(page: Page, name: str) -> int:
-    """TotalPages or RecordCount; 0 if the page does not give it."""
+    """Return the page's TotalPages or RecordCount, or 0 if it does not give it."""
     text = str(page.get(name)).strip().removesuffix(".0")
     return int(text) if text.isdecimal() else 0
 
 
 def shortfall(pages: list[Page]) -> str:
-    """How much of the reply the pages hold, unless it is all. What comes twice counts once."""
+    """Say how much of the reply the pages hold, unless it is all. What comes twice counts once."""
     held = {
         "TotalPages": (len({json.dumps(page["Data"]) for page in pages}), "pages"),
         "RecordCount": (len({json.dumps(record) for page in pages for record in page["Data"]}), "records"),
@@ -57,7 +57,7 @@ def shortfall(pages: list[Page]) -> str:
 
 
 def saved_pages(text: str, label: str) -> list[Page]:
-    """From a page, a list of pages or a list of records."""
+    """Read a saved reply, which is a page, a list of pages or a list of records."""
     try:
         content = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
@@ -75,7 +75,7 @@ def saved_pages(text: str, label: str) -> list[Page]:
 
 
 def as_grid(pages: list[Page], label: str) -> Grid:
-    """The table that a CSV reply would be."""
+    """Lay the records out as a CSV reply would."""
     records = [record for page in pages for record in page["Data"]]
     if not records:
         raise UpestError(f"{label} holds no figures; DHS may have no survey there that asked about planning")
@@ -90,7 +90,7 @@ def _cell(value: Any) -> str:
 
 
 def fetch(codes: list[str], on_page: Callable[[int, int], None]) -> list[Page]:
-    """Every page of the national figures for these DHS country codes; with none, for every country."""
+    """Fetch every page of the national figures for these DHS country codes, or with none for all."""
     base = os.environ.get(ADDRESS_VARIABLE) or ADDRESS
     if not re.fullmatch(r"https?://[\w.-]+(:\d{1,5})?(/[\w./~%-]*)?", base, re.ASCII):
         raise UpestError(f"{ADDRESS_VARIABLE} is {base!r}; unset it, or give an address like {ADDRESS}")

@@ -93,7 +93,7 @@ def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> De
 
 
 def weighted_share(design: Design, births: pd.DataFrame, counted: "pd.Series[bool]") -> tuple[float, float]:
-    """The share of `births` that are `counted`, and its standard error by Taylor linearisation.
+    """Return the share of `births` that are `counted`, and its standard error by Taylor linearisation.
 
     Clusters with none of these births stay in the design: dropping them would misstate the variance.
     """
@@ -114,7 +114,7 @@ def year_of(month_code: float) -> int:
 def find_calendar(
     first: float, last: float, iso3: str | None, phase: str, stated: str | None
 ) -> tuple[str, int]:
-    """The calendar of interviews held from `first` to `last`, and the months that make them Gregorian."""
+    """Return the calendar of interviews from `first` to `last`, and the months that make them Gregorian."""
     names = [stated] if stated else dict.fromkeys([CALENDARS.get(iso3 or "", "gregorian"), "gregorian"])
     possible = [
         (name, shift)
@@ -204,7 +204,7 @@ def read_survey(
 
 
 def with_other_strata(survey: Survey, recode: Recode) -> Survey:
-    """Doubt the strata, and say what difference the usual ones make."""
+    """Warn that the file's strata may not be the design's, and say what difference the usual ones make."""
     doubt = (
         f"{survey.design.strata[0]} may not be the design's strata, since nearly all of them hold three "
         "clusters or fewer."
@@ -240,7 +240,7 @@ def check_columns(recode: Recode) -> None:
 
 
 def find_sample(recode: Recode) -> str:
-    """Whom the survey interviewed, from v020 checked against the women in the file."""
+    """Say whom the survey interviewed, from v020 checked against the women in the file."""
     stated = set(answers(recode, "v020")) - {NO_ANSWER}
     seen = set(answers(recode, "v502")) - {NO_ANSWER}
     is_large = len(recode.table) >= ENOUGH_ROWS
@@ -266,7 +266,7 @@ def find_sample(recode: Recode) -> str:
 
 @dataclass(frozen=True)
 class ShareEstimate:
-    """A point when `lower` equals `upper`. A range has the larger standard error of its two ends."""
+    """A share is a point when `lower` equals `upper`. A range has the larger standard error of its ends."""
 
     measure: str
     lower: float
@@ -287,7 +287,7 @@ def birth_years(births: pd.DataFrame) -> tuple[int, int]:
 
 
 def recall_shares(survey: Survey) -> list[ShareEstimate]:
-    """The share of births unintended over one year, then over three and five if the survey asked."""
+    """Estimate the share of births unintended over one year, then over three and five if the survey asked."""
     shares = []
     for years in RECALL_YEARS:
         recent = recent_births(survey, years)
@@ -303,7 +303,7 @@ def recall_shares(survey: Survey) -> list[ShareEstimate]:
 
 
 def marital_shares(survey: Survey) -> list[ShareEstimate]:
-    """Ranges from counting all births of unknown marital status as marital, and then none of them."""
+    """Bound each share by counting all births of unknown marital status as marital, and then none of them."""
     if "marital" not in survey.births:
         return []
     births = recent_births(survey, 1).query("answered")
@@ -332,13 +332,13 @@ def marital_shares(survey: Survey) -> list[ShareEstimate]:
 def intention_rows(
     survey: Survey, iso3: str, measures: tuple[str, ...] = PAPER_MEASURES, national: bool = True
 ) -> pd.DataFrame:
-    """The rows for a study, all from births in the year before interview."""
+    """Return the rows for a study, all from births in the year before interview."""
     shares = [recall_shares(survey)[0], *marital_shares(survey)]
     return as_rows(survey, [share for share in shares if share.measure in measures], iso3, national)
 
 
 def recall_rows(survey: Survey, iso3: str, national: bool = True) -> pd.DataFrame:
-    """The one-, three- and five-year shares. They overlap, so a study should hold only one of them."""
+    """Return the one-, three- and five-year shares. They overlap, so a study should hold only one."""
     return as_rows(survey, recall_shares(survey), iso3, national)
 
 

@@ -1,4 +1,4 @@
-"""Official abortion counts from Eurostat's table demo_fabort."""
+"""Import official abortion counts from Eurostat's table demo_fabort."""
 
 from upest.pipeline.importers.eurostat.rows import abortion_rows
 

@@ -1,4 +1,4 @@
-"""The all-ages counts in any of the forms that Eurostat has exported demo_fabort in."""
+"""Read the all-ages counts from any of the formats that Eurostat has exported demo_fabort in."""
 
 import gzip
 import json
@@ -131,7 +131,7 @@ def rows_below(label: str, rows: list[list[str]], header_at: int) -> Iterator[tu
 
 
 def json_records(content: bytes, label: str) -> Iterator[Record]:
-    """JSON-stat, as the API answers. A value's key is its place among all combinations of the dimensions."""
+    """Read the API's JSON-stat. A value's key is its place among all combinations of the dimensions."""
     try:
         table = json.loads(content)
         names = table["id"]
@@ -185,7 +185,7 @@ def long_records(grid: Grid) -> Iterator[Record]:
 
 
 def code_of(cell: str) -> str:
-    """`DE` from `DE:Germany`."""
+    """Return `DE` from `DE:Germany`."""
     coded = re.match(r"([A-Z0-9_-]+) ?:", cell)
     return coded[1] if coded else cell
 
@@ -212,7 +212,7 @@ def read_count(label: str, row: int, record: dict[str, str]) -> YearlyCount | Pr
 
 
 def read_flags(cell: str) -> str | None:
-    """The letters of `ep`, `ep:estimated, provisional` or `estimated, provisional`."""
+    """Return the letters of `ep`, `ep:estimated, provisional` or `estimated, provisional`."""
     text = cell.lower().partition(":")[0].strip()
     if labelled := {letter for word, letter in FLAG_WORDS.items() if word in text}:
         return "".join(sorted(labelled))

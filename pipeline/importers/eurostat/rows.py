@@ -109,14 +109,14 @@ def covering(rows: list[Row], year: int) -> list[Row]:
 
 
 def nearest(rows: list[Row], year: int) -> list[Row]:
-    """The rows that cover `year`, or else the last before it and the first after it."""
+    """Return the rows that cover `year`, or else the last before it and the first after it."""
     before = max((row["year_end"] for row in rows if row["year_end"] < year), default=None)
     after = min((row["year_start"] for row in rows if row["year_start"] > year), default=None)
     return covering(rows, year) or [r for r in rows if r["year_end"] == before or r["year_start"] == after]
 
 
 def completeness(rows: list[Row], iso3: str, year: int) -> Row:
-    """A count's completeness columns: any doubt of the nearest official `rows`, else the paper's."""
+    """Fill a count's completeness columns with any doubt of the nearest official `rows`, else the paper's."""
     own = nearest([row for row in rows if not row["id"].startswith(ID_PREFIX)], year)
     imported = nearest([row for row in rows if row["id"].startswith(ID_PREFIX)], year)
     doubts = doubts_in(own)
@@ -133,7 +133,7 @@ def completeness(rows: list[Row], iso3: str, year: int) -> Row:
 
 
 def annual_counts(official: list[Row], population: pd.DataFrame) -> list[Row]:
-    """The study's rows for all women, each with its abortions a year as `count`."""
+    """Return the study's rows for all women, each with its abortions a year as `count`."""
     women = {"15-49": population[["married_women", "unmarried_women"]].sum(axis=1)}
     women["15-44"] = population["women_15_44"]
     rows = []
@@ -149,12 +149,12 @@ def annual_counts(official: list[Row], population: pd.DataFrame) -> list[Row]:
 
 
 def differ(one: float, other: float, ratio: float) -> bool:
-    """By more than `ratio`, and by more than chance makes small counts differ."""
+    """Say whether two counts differ by more than `ratio`, and by more than chance allows small counts."""
     return max(one, other) > ratio * min(one, other) and abs(one - other) > 2 * sqrt(max(one, other))
 
 
 def compare_levels(series: Series, own: list[Row], year: int) -> tuple[float, float, list[int]]:
-    """Eurostat's count, the study's, and the shared years near `year` in which they differ, if any.
+    """Return Eurostat's count, the study's, and the shared years near `year` in which they differ, if any.
 
     The nearest shared year on each side shows a recent break. The median of several shows a series that
     the study has itself strayed into for a year.
@@ -185,7 +185,7 @@ def shared_rows(series: Series, own: list[Row]) -> list[Row]:
 
 
 def keeps_miscarriages(series: Series, own: list[Row], year: int) -> bool:
-    """Whether the shared years are of a series with miscarriages, which the study has since left."""
+    """Say whether the shared years are of a series with miscarriages, which the study has since left."""
     shared, now = nearest(shared_rows(series, own), year), nearest(own, year)
     with_them = bool(shared) and all(row["includes_spontaneous"] for row in shared)
     return with_them and not any(row["includes_spontaneous"] for row in now)
@@ -194,7 +194,7 @@ def keeps_miscarriages(series: Series, own: list[Row], year: int) -> bool:
 def continuing(
     rows: list[Row], official: list[Row], population: pd.DataFrame, any_level: bool, warnings: list[str]
 ) -> list[Row]:
-    """One country's `rows`, without the new years that do not continue its `official` rows."""
+    """Return one country's `rows`, without the new years that do not continue its `official` rows."""
     code, own = rows[0]["iso3"], annual_counts(official, population)
     whole = {row["year_start"]: row["count"] for row in rows if WEST_GERMANY not in row["source"]}
     series = {year: count for year, count in whole.items() if count > 0}
@@ -287,7 +287,7 @@ def one_france(
     france: str | None,
     notes: list[str],
 ) -> dict[int, YearlyCount]:
-    """One extent for every year, since a mixture would show as a trend."""
+    """Choose one extent of France for every year, since a mixture would show as a trend."""
     by_name = {"metropolitan": extents["FX"], "whole": extents["usual"]}
     apart = [code for code in OVERSEAS_DEPARTMENTS if matcher and matcher.match(code)]
     chosen = france or ("metropolitan" if apart or extents["FX"] else "whole")
@@ -307,7 +307,7 @@ def one_france(
 def abortion_rows(
     path: Path, study: Study | None = None, france: str | None = None, any_level: bool = False
 ) -> Published:
-    """A row per country and year. `france` is "metropolitan" or "whole".
+    """Return a row per country and year. `france` is "metropolitan" or "whole".
 
     New years of a series at another level than the study's are left out, unless `any_level`.
     """

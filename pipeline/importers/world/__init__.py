@@ -1,1 +1,1 @@
-"""The real study: every country with UN family-planning estimates, from public files."""
+"""Build from public files the study of every country that has UN family-planning estimates."""

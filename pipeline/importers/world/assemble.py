@@ -38,7 +38,7 @@ CURRENT, CURRENT_YEARS = 2024, range(1990, 2030)
 
 @dataclass(frozen=True)
 class WorldOptions:
-    """Which world study to make. The default is that of Bearak et al. (2020)."""
+    """These say which world study to make. The default is that of Bearak et al. (2020)."""
 
     revision: int = 2020
     years: range = range(1990, 2020)
@@ -69,14 +69,14 @@ class WorldOptions:
         return [source for key, source in catalogue().items() if key in keys]
 
     def title(self) -> str:
-        """It heads the report, so it is where a reader learns of projected inputs."""
+        """The title heads the report, so it is where a reader learns of projected inputs."""
         first, last = self.years[0], self.years[-1]
         start = max(first, self.use_revision)
         projected = f" (inputs projected from {start})" if start <= last else ""
         return f"The world, {span(first, last)}{projected}"
 
     def projections(self) -> list[str]:
-        """A sentence for each input that is projected in some of the years."""
+        """Return a sentence for each input that is projected in some of the years."""
         if self.use_revision == self.revision:
             first_projected = {f"Women and their contraceptive use ({self.revision} revision)": self.revision}
         else:

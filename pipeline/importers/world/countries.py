@@ -46,7 +46,7 @@ WORLD_BANK_TITLE_LINES = 4
 
 
 def read_codes(path: Path) -> pd.DataFrame:
-    """`iso3` and `name` by numeric code."""
+    """Return `iso3` and `name` by numeric code."""
     table = read_delimited(path, ["Country or area", "Country Letter Code"], ["ISO Code"], encoding="latin1")
     table = table.dropna(subset="ISO Code").astype({"ISO Code": int}).set_index("ISO Code")
     return pd.DataFrame({"iso3": table["Country Letter Code"], "name": table["Country or area"]})
@@ -55,7 +55,7 @@ def read_codes(path: Path) -> pd.DataFrame:
 def country_table(
     numeric_codes: Iterable[int], codes: pd.DataFrame, paths: dict[str, Path], provenance: Provenance
 ) -> pd.DataFrame:
-    """The study's countries, indexed by numeric code."""
+    """Return the study's countries, with their hierarchy and groups, indexed by numeric code."""
     changes = bundled_yaml("world", "hierarchy.yaml")
     table = codes.reindex(list(numeric_codes))
     refuse_any(paths["codes"], "has no row for {}", table.index[table.iso3.isna()])
@@ -102,7 +102,7 @@ def _one_each(path: Path, groups: pd.Series) -> pd.Series:
 
 
 class AgeStructure:
-    """Women of any ages as a multiple of women aged 15-49, from five-year groups in every fifth year."""
+    """This counts women of any ages, from five-year age groups in every fifth year."""
 
     def __init__(self, path: Path, countries: pd.DataFrame) -> None:
         self.years = list(range(1970, 2021, 5))
@@ -123,25 +123,25 @@ class AgeStructure:
             raise wrong_file(path.name, "has none of the study's countries")
 
     def ratio(self, code: int, first_age: int, last_age: int, years: range) -> np.ndarray:
-        """Linear between the fifth years, and constant after the last."""
+        """Return women of these ages over women aged 15-49: linear between fifth years, then constant."""
         return np.interp(years, self.years, self.aged(code, first_age, last_age) / self.aged(code, 15, 49))
 
     def aged(self, code: int, first_age: int, last_age: int) -> np.ndarray:
-        """Thousands of women in each fifth year."""
+        """Return thousands of women in each fifth year."""
         rows = self._nearest_rows(code)
         youngest = self.youngest[rows].to_numpy()
         years_of_age = np.minimum(youngest + 4, last_age) - np.maximum(youngest, first_age) + 1
         return years_of_age.clip(min=0) / 5 @ self.women[rows].to_numpy()
 
     def _nearest_rows(self, code: int) -> pd.Series:
-        """The country's own rows, else its region's, else everyone's."""
+        """Select the country's own rows, else its region's, else everyone's."""
         region = self.countries.index[self.countries.region == self.countries.region[code]]
         choices = (self.code.isin(codes) for codes in ([code], region, self.countries.index))
         return next(rows for rows in choices if rows.any())
 
 
 def read_family_planning(paths: dict[str, Path], revision: int, years: range) -> pd.DataFrame:
-    """Women and the medians of their shares by (code, year), with NaN where an area lacks them."""
+    """Return women and their median use and need by (code, year), with NaN where an area lacks them."""
     parts = [_women(paths[f"women_{revision}"])]
     if revision == 2020:
         parts.append(_shares_2020(paths["use_2020"]))
@@ -155,7 +155,7 @@ def read_family_planning(paths: dict[str, Path], revision: int, years: range) ->
 def with_women_of_2024(
     planning: pd.DataFrame, path: Path, countries: pd.DataFrame, ages: AgeStructure, provenance: Provenance
 ) -> pd.DataFrame:
-    """`planning` with the 2024 revision's women in every year, which are those of the births' revision."""
+    """Replace the women in `planning` with the 2024 revision's, which match the births' revision."""
     planning = planning.loc[list(countries.index)]
     women = _wide(_women(path, "year"), path.name, "gives").reindex(index=planning.index, columns=WOMEN)
     for code in women.index[women.isna().any(axis=1)].unique("code"):
@@ -171,7 +171,7 @@ def with_women_of_2024(
 
 
 def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: Provenance) -> list[int]:
-    """The areas that have every figure in every year. The others go into the provenance."""
+    """List the areas that have every figure in every year. The others go into the provenance."""
     complete, decisions = [], Decisions("countries")
     for code, gaps in planning.isna().groupby("code").any().iterrows():
         reason = decisions.reason({"iso3": codes.iso3.get(code)}, "leave_out")
@@ -190,7 +190,6 @@ def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: Prov
 
 
 def read_births(paths: dict[str, Path], index: pd.MultiIndex) -> pd.Series:
-    """Births for every (code, year) of `index`."""
     parts = []
     projected = index.get_level_values("year") > LAST_YEAR_OF_BIRTHS
     for key, wanted in (("births", index[~projected]), ("births_projected", index[projected])):
@@ -253,7 +252,7 @@ def _shares_2022(path: Path, marital: str, years: range) -> pd.DataFrame:
 
 
 def covariate_table(paths: dict[str, Path], iso3: list[str], years: range) -> pd.DataFrame:
-    """A row per country and year. Gaps stay blank, for the build stage to fill and count."""
+    """Return a row per country and year. Gaps stay blank, for the build stage to fill and count."""
     development = read_delimited(paths["development"], ["iso3", "hdi_1990", "gii_1990"], encoding="latin1")
     series = {
         # Income is so skewed that a linear effect of it would rest on a few rich countries.

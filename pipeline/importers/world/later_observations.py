@@ -63,7 +63,7 @@ type Candidate = tuple[Row, SourceRow, str]
 
 
 def later_rows() -> Iterator[tuple[Row, SourceRow]]:
-    """Each line in the columns of a study's inputs. Its source says how far it is from its publisher."""
+    """Yield each line of the bundled table in the columns of a study's inputs, and where it came from."""
     text = ["iso3", "measure", "method", "source", "read_from"]
     table = read_delimited(TABLE, text, ["year_start", "year_end", "value"])
     _require_sound(table)
@@ -204,7 +204,7 @@ def _scaled_to_whole(series: list[Candidate], ours: list[Row]) -> list[Candidate
 
 
 def _reason_for_break(row: Row, counts: Series, own: list[Row], is_trusted: bool) -> str | None:
-    """Why the count does not continue the dataset's series, if it does not."""
+    """Say why the count does not continue the dataset's series, if it does not."""
     if not row["count"]:
         return "A count of 0, which stands for a missing one"
     if not (is_trusted or shared_rows(counts, own)):

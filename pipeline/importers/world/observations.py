@@ -185,7 +185,7 @@ def _abortion_row(row: dict[str, Any]) -> dict[str, Any]:
 def _figure(
     row: dict[str, Any], described: dict[str, Any], population: pd.DataFrame, ages: AgeStructure
 ) -> tuple[dict[str, Any], str | None]:
-    """The row's count or rate, and a sentence if it had to be converted."""
+    """Return the row's count or rate, and a sentence if it had to be converted."""
     count, rate, percent = (row[name] for name in FIGURES)
     # A local study speaks for the country through its rate. Local official counts stay counts:
     # the country has at least that many abortions, but need not have so high a rate.

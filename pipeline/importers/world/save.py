@@ -77,7 +77,7 @@ def source_record(world: World) -> dict[str, Any]:
 
 
 def _dates(reply: Path) -> dict[str, str]:
-    """Of a JSON-stat reply, which differs from one download to the next."""
+    """Date a JSON-stat reply, which differs from one download to the next."""
     try:
         updated = str(read_json(reply).get("updated", ""))
     except ValueError:  # another of the publisher's formats, which is undated
@@ -86,7 +86,7 @@ def _dates(reply: Path) -> dict[str, str]:
 
 
 def predates_corrections(folder: Path) -> bool:
-    """Whether its countries or abortions were imported before they followed the paper's counts."""
+    """Say whether its countries or abortions were imported before they followed the paper's counts."""
     return not _record(folder).get("corrected")
 
 
@@ -109,7 +109,7 @@ def _settings_text(world: World) -> str:
 
 
 def country_study(world: World, codes: Sequence[str], edition: Fit) -> dict[str, bytes]:
-    """The study's files, by name."""
+    """Return, by name, the files of a study of these countries under the edition."""
     tables = {name: table[table["iso3"].isin(codes)] for name, table in world.tables.items()}
     countries = tables["countries"] = tables["countries"].filter(regex="^(?!group_)")
     # Left blank, these would take the standard error of whichever survey is added.

@@ -52,7 +52,7 @@ def is_pinned_copy(path: Path, source: SourceFile) -> bool:
 
 
 def local_copy(source: SourceFile, folder: Path) -> Path | None:
-    """In the folder or one below it. A reply that changes may have a date after its name."""
+    """Look in the folder and those just below it. A reply that changes may have a date after its name."""
     name = Path(source.file)
     pattern = glob.escape(name.name) if source.sha256 else f"{name.stem}*{name.suffix}"
     found = sorted(folder.glob(pattern)) or sorted(folder.glob(f"*/{pattern}"))
@@ -146,7 +146,7 @@ def refuse_any(path: Path, fault: str, culprits: Iterable[object]) -> None:
 def read_delimited(
     path: Path, text: Sequence[str], numbers: Sequence[str] = (), **layout: Any
 ) -> pd.DataFrame:
-    """The index is the row's number in a spreadsheet. Blank numbers are NaN."""
+    """Read a table, indexed by each row's number in a spreadsheet. Blank numbers are NaN."""
     try:
         table = pd.read_csv(path, dtype=str, keep_default_na=False, **layout)
     except ValueError as error:
@@ -171,7 +171,7 @@ def with_numbers(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> pd.
 
 
 def read_r_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
-    """The one data frame in an .rda file."""
+    """Read the one data frame in an .rda file."""
     import rdata
 
     try:
@@ -186,7 +186,7 @@ def read_r_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
 
 
 class SourceRow(NamedTuple):
-    """Where a record came from. `row` is None for all the rows of an area."""
+    """This says where a record came from. `row` is None for all the rows of an area."""
 
     file: str
     row: int | None
@@ -210,7 +210,7 @@ def span(first: float, last: float) -> str:
 
 
 class Decisions:
-    """One section of config/world/decisions.yaml."""
+    """These are the entries of one section of config/world/decisions.yaml."""
 
     def __init__(self, section: str) -> None:
         self.entries: list[dict[str, Any]] = bundled_yaml("world", "decisions.yaml")[section]
@@ -227,7 +227,7 @@ class Decisions:
         return next((entry["why"] for entry in self.matching(row) if entry.get(decision)), "")
 
     def columns(self, row: dict[str, Any], origin: SourceRow, provenance: Provenance) -> dict[str, Any]:
-        """The input columns that the entries set for this row."""
+        """Return the input columns that the entries set for this row, and record why."""
         columns: dict[str, Any] = {}
         for entry in self.matching(row):
             if "set" in entry:
