@@ -1,10 +1,10 @@
 """Find or download the source files, read them, and record each row that is left out or changed."""
 
 import glob
-import hashlib
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -79,19 +79,30 @@ def download_to_cache(
     timeout: float = TIMEOUT_SECONDS,
 ) -> dict[str, Path]:
     """Fetch what the cache lacks, and any reply that changes. A pinned file enters only with its checksum."""
+    import pooch  # late: most commands download nothing
+
+    pooch.get_logger().setLevel("WARNING")  # `progress` reports each download
     failed: dict[SourceFile, str] = {}
     offline = False
-    for source in sources:
-        if is_pinned_copy(cache / source.file, source):
-            continue
+
+    # Unlike pooch's own downloader, this bounds the size and trusts the system's certificates.
+    def fetch(source: SourceFile, url: str, target: str | Path, _: object = None) -> None:
         if offline:  # one timeout is enough to wait for
-            failed[source] = "not tried"
-            continue
+            raise DownloadError("not tried", unreachable=True)
         progress(f"Downloading {source.file}" + (f" ({source.size / 1e6:.1f} MB)" if source.sha256 else ""))
+        write_bytes(Path(target), download(url, source.size + 1, timeout))  # one byte over fails the checksum
+
+    for source in sources:
         try:
-            write_bytes(cache / source.file, _download(source, timeout))
+            if source.sha256:
+                downloader: Any = partial(fetch, source)
+                pooch.retrieve(source.url, source.sha256, source.file, cache, downloader=downloader)
+            else:  # pooch would keep the first reply for good
+                fetch(source, source.url, cache / source.file)
         except DownloadError as error:
             failed[source], offline = str(error), error.unreachable
+        except ValueError:
+            failed[source] = "what arrived does not have the pinned sha256"
     if failed:
         raise UpestError(
             f"could not download {len(failed)} of the {len(sources)} source files:\n{_listing(failed)}\n"
@@ -99,14 +110,6 @@ def download_to_cache(
             "or put all the files in one folder and pass it as --sources."
         )
     return {source.key: cache / source.file for source in sources}
-
-
-def _download(source: SourceFile, timeout: float) -> bytes:
-    # One byte past the pinned size is enough to fail the checksum.
-    content = download(source.url, source.size + 1, timeout)
-    if source.sha256 and hashlib.sha256(content).hexdigest() != source.sha256:
-        raise DownloadError("what arrived does not have the pinned sha256")
-    return content
 
 
 def download(url: str, most_bytes: int, timeout: float) -> bytes:
