@@ -203,7 +203,7 @@ def _scaled_to_whole(series: list[Candidate], ours: list[Row]) -> list[Candidate
     return scaled
 
 
-def _reason_for_break(row: Row, counts: Series, own: list[Row], is_trusted: bool) -> str | None:
+def _reason_for_break(row: Row, counts: Series, own: list[Row], is_trusted: bool) -> str:
     """Say why the count does not continue the dataset's series, if it does not."""
     if not row["count"]:
         return "A count of 0, which stands for a missing one"
@@ -214,7 +214,7 @@ def _reason_for_break(row: Row, counts: Series, own: list[Row], is_trusted: bool
         return f"A series at another level: {theirs / ours:.2f} times the dataset's in {runs(shared)}"
     if keeps_miscarriages(counts, own, row["year_start"]):
         return f"A series at another level: {MISCARRIAGES}"
-    return None
+    return ""
 
 
 def _agreement(counts: Series, own: list[Row]) -> str:
