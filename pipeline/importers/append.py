@@ -1,4 +1,7 @@
-"""Add imported rows to a study's observations, never twice and never over the user's own."""
+"""Read a study's tables, and add imported rows to them: never twice, and never over the user's own.
+
+An import reads only the tables that it needs, so the study may be unfinished.
+"""
 
 import os
 import shutil
@@ -12,14 +15,15 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import EXAMPLE, Study
 from upest.pipeline.importers.insert import CannotInsert, insert_rows
-from upest.pipeline.importers.own import find_table, load_own, study_matcher, with_study_codes
-from upest.pipeline.inputs.locate import Location
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.locate import Location, locate_tables
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.surveys import interview_years, is_dhs, is_report
-from upest.pipeline.inputs.table import Table, load_table, read_table
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.inputs.table import Table, empty_table, load_table, raise_faults, read_table
+from upest.pipeline.support.errors import InputError, UpestError
 from upest.pipeline.support.files import atomic_path, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.spelling import listed, rows_named, runs
@@ -29,62 +33,105 @@ FIGURES = {"intention": ("value", "lower", "upper"), "abortions": ("count", "rat
 type Row = dict[str, Any]
 
 
-def compare(
+@dataclass(frozen=True)
+class Published:
+    """This holds a publisher's figures as rows for one of a study's tables."""
+
+    rows: pd.DataFrame
+    notes: list[str]  # what was skipped or chosen
+    warnings: list[str]  # what the user should check
+
+
+def find_table(study: Study, name: str) -> Location | None:
+    """Return where the table is kept, or None. Raise if it is misnamed, kept twice, or needed and absent."""
+    sources, problems, _ = locate_tables(study.inputs)
+    others = {f"inputs/{other}.csv" for other in SCHEMAS if other != name and other not in sources}
+    if problems := [problem for problem in problems if problem.file not in others]:
+        raise InputError(problems)
+    return sources.get(name)
+
+
+def load_own(study: Study, name: str) -> Table:
+    source = find_table(study, name)
+    if source is None:
+        return empty_table(SCHEMAS[name], f"inputs/{name}.csv")
+    encoding = read_settings(study.settings_file).values["encoding"]
+    table = load_table(
+        source.path, SCHEMAS[name], sheet=source.sheet, label=source.file_label, encoding=encoding
+    )
+    raise_faults(table)
+    return table
+
+
+def study_matcher(study: Study) -> CountryMatcher:
+    return CountryMatcher(load_own(study, "countries").frame)
+
+
+def with_study_codes(table: Table, matcher: CountryMatcher) -> pd.DataFrame:
+    rows = table.finished()
+    codes = {text: matcher.match(text) or text for text in rows["iso3"].unique()}
+    return rows.assign(iso3=rows["iso3"].map(codes))
+
+
+def compare_with_study(
     rows: pd.DataFrame, own: pd.DataFrame, table: Table, alongside: bool
 ) -> tuple[list[bool], list[str], list[str]]:
-    """Which `rows` are new; a sentence for each that conflicts with the study's `own`; and notes."""
+    """Return which `rows` are new, a sentence for each that conflicts with the study's `own`, and notes."""
     name = table.schema.name
     by_id, by_subject = {}, defaultdict(list)
     for row in own.to_dict("records"):
         by_id[row["id"] or None] = row
         by_subject[subject(row, name)].append(row)
 
-    is_new, conflicts, notes, bettered = [], [], [], []
+    is_new, conflicts, notes, has_microdata = [], [], [], []
     imported = rows.to_dict("records")
     surveyed = {(new["iso3"], year) for new in imported if is_report(new) for year in interview_years(new)}
     for new in imported:
         first, last, alike = new["year_start"], new["year_end"], by_subject[subject(new, name)]
         ends = interview_years(new)
         overlapping = [row for row in alike if row["year_start"] <= last and row["year_end"] >= first]
-        theirs = [row for row in overlapping if name != "intention" or row["year_end"] in ends]
-        agreeing = [row for row in theirs if figures(row, name) == figures(new, name)]
-        theirs = agreeing if agreeing or alongside else theirs
+        matches = [row for row in overlapping if name != "intention" or row["year_end"] in ends]
+        agreeing = [row for row in matches if figures(row, name) == figures(new, name)]
+        matches = agreeing if agreeing or alongside else matches
         if is_report(new):
             # --alongside speaks of a whole file, and must not let in again a DHS that the study has.
-            theirs = same_dhs(new, alike, surveyed) or theirs
+            matches = same_dhs(new, alike, surveyed) or matches
             # Years of recall often reach the survey before. Only a near date is a cause for doubt.
             near = range(ends[0] - 1, last + 2)
             overlapping = [row for row in overlapping if row["year_end"] in near and not is_dhs(row)]
-        theirs = [by_id[new["id"]]] if new["id"] in by_id else theirs
+        if new["id"] in by_id:
+            matches = [by_id[new["id"]]]
 
-        is_new.append(not theirs)
+        is_new.append(not matches)
         what = f"{new['iso3']} {runs(range(first, last + 1))} {new.get('measure', '')}".strip()
-        if not theirs:
+        if not matches:
             if overlapping and not alongside:
                 place = f"{table.label} {rows_named(row['row'] for row in overlapping)}"
                 notes.append(f"{what} overlaps {place}; if they are one survey, delete one of the two.")
-        elif is_report(new) and is_dhs(theirs[0]) and not is_report(theirs[0]):
-            bettered.append(f"{new['iso3']} {runs(ends)}")
-        elif figures(theirs[0], name) != figures(new, name):
-            source = f" ({theirs[0]['source']})" if theirs[0]["source"] else ""
+        elif is_report(new) and is_dhs(matches[0]) and not is_report(matches[0]):
+            has_microdata.append(f"{new['iso3']} {runs(ends)}")
+        elif figures(matches[0], name) != figures(new, name):
+            source = f" ({matches[0]['source']})" if matches[0]["source"] else ""
             conflicts.append(
-                f"{what}: kept {shown(theirs[0], name)} in {table.label} row {theirs[0]['row']}{source}; "
+                f"{what}: kept {shown(matches[0], name)} in {table.label} row {matches[0]['row']}{source}; "
                 f"the import has {shown(new, name)}."
             )
         elif is_report(new):
             notes += [
-                f"{what}: kept another {column} in {table.label} row {theirs[0]['row']}; to take the "
+                f"{what}: kept another {column} in {table.label} row {matches[0]['row']}; to take the "
                 "import's, delete the row and import again."
                 for column in ("sample", "recall_years")
-                if theirs[0][column] != new[column]
+                if matches[0][column] != new[column]
             ]
-    if bettered:
-        notes.append(f"Kept the study's one-year share, which has less recall bias, for {listed(bettered)}.")
+    if has_microdata:
+        notes.append(
+            f"Kept the study's one-year share, which has less recall bias, for {listed(has_microdata)}."
+        )
     return is_new, conflicts, notes
 
 
 def same_dhs(report: Row, alike: list[Row], surveyed: set[tuple[str, int]]) -> list[Row]:
-    """The study's rows of this very DHS. `surveyed` has the country and years of each imported survey."""
+    """Find the study's rows of this very DHS. `surveyed` has each imported survey's country and years."""
     own = [row for row in alike if is_dhs(row) and report["id"].startswith("dhs-")]
     years = set(interview_years(report))
     during = [row for row in own if years & set(interview_years(row))]
@@ -96,7 +143,7 @@ def same_dhs(report: Row, alike: list[Row], surveyed: set[tuple[str, int]]) -> l
 
 
 def subject(row: Row, name: str) -> tuple[Any, ...]:
-    """Rows alike in these measure the same thing in the same place."""
+    """Return a key that is equal for rows which measure the same thing in the same place."""
     place = row["iso3"], row["special_population"]
     if name == "intention":
         return *place, row["measure"], row["national"]
@@ -116,7 +163,7 @@ def shown(row: Row, name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Appended:
     place: str  # the file, and its sheet
     added: pd.DataFrame
     present: int  # rows that the study had already, with the same figures or from the survey's microdata
@@ -126,7 +173,7 @@ class Outcome:
 
 def add_rows(
     study: Study, table_name: str, rows: pd.DataFrame, *, dry_run: bool = False, alongside: bool = False
-) -> Outcome:
+) -> Appended:
     """Add to `intention` or `abortions` those `rows` that it lacks. Their `iso3` is the study's own code.
 
     With `alongside`, a row is left out only if the study has its id or its very figures.
@@ -136,18 +183,18 @@ def add_rows(
     with nullcontext() if dry_run else output_lock(study.output):
         table = load_own(study, table_name)
         own, typed = with_study_codes(table, study_matcher(study)), as_read(rows, table_name)
-        is_new, conflicts, notes = compare(typed, own, table, alongside)
+        is_new, conflicts, notes = compare_with_study(typed, own, table, alongside)
         added = rows.loc[is_new]
         if len(added) and not dry_run:
             if source := find_table(study, table_name):
                 extend(source, table, added)
             else:
                 write_csv(study.inputs / f"{table_name}.csv", added)
-    return Outcome(table.label, added, len(rows) - len(added) - len(conflicts), conflicts, notes)
+    return Appended(table.label, added, len(rows) - len(added) - len(conflicts), conflicts, notes)
 
 
 def as_read(rows: pd.DataFrame, table_name: str) -> pd.DataFrame:
-    """The rows with every column, as the study would read them."""
+    """Return the rows with every column, as the study would read them."""
     with tempfile.TemporaryDirectory() as folder:
         write_csv(path := Path(folder) / f"{table_name}.csv", rows)
         return read_table(path, SCHEMAS[table_name])

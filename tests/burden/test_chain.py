@@ -5,10 +5,8 @@ import pandas as pd
 import pytest
 from support.burden import gap, pooled
 
-from upest.pipeline.companions.burden.attributable import Uncertainty
-from upest.pipeline.companions.burden.countries import TOTALS, Baseline
-from upest.pipeline.companions.burden.outcomes import shifted_outcomes
-from upest.pipeline.companions.burden.results import from_countries
+from upest.pipeline.companions.burden.model import TOTALS, Baseline, shifted_outcomes
+from upest.pipeline.companions.burden.results import Uncertainty, from_countries
 
 BURDENS = dict(zip(TOTALS, (100.0, 4000.0, 1000.0, 30000.0), strict=True))
 
@@ -24,7 +22,7 @@ def test_abortions_come_to_the_given_ratio():
 
 def test_the_iteration_ends_with_pregnant_women_in_step_with_births():
     now = Baseline.current(pooled())
-    shifted = shifted_outcomes(now.outcomes, now.rates, 0.5)
+    shifted = shifted_outcomes(now.outcomes, 0.5)
     before, after = now.outcomes.women, shifted.women
     growth = (after.pregnant / after.infecund) / (before.pregnant / before.infecund)
     assert growth == pytest.approx(shifted.births / now.outcomes.births)

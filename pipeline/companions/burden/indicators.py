@@ -1,14 +1,48 @@
-"""The table of indicators: its rules, and how it becomes the chapter's country table."""
+"""Check a table of indicators, and derive the chapter's country table from it."""
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.companions.burden.constants import AGES, ALL_AGES, CONSTANTS, EXPOSURES, SOON, by_age
-from upest.pipeline.companions.burden.countries import NON_USERS, ROUNDING, intention_columns
-from upest.pipeline.companions.burden.schemas import NEEDS, STERILISATION, USE
+from upest.pipeline.companions.burden.model import (
+    AGES,
+    ALL_AGES,
+    CONSTANTS,
+    EXPOSURES,
+    NON_USERS,
+    ROUNDING,
+    SOON,
+    by_age,
+    intention_columns,
+)
 from upest.pipeline.inputs import Table, iso
 from upest.pipeline.run.edition import women_by_country
 from upest.pipeline.support.spelling import listed
+
+# The columns of use by method, with the other names that DHS and the UN give them.
+USE: dict[str, dict[str, tuple[str, ...]]] = {
+    "modern": {
+        "pill": ("pills", "oral_pill"),
+        "iud": ("iuds", "iucd"),
+        "injections": ("injection", "injectable", "injectables"),
+        "norplant": ("implant", "implants"),
+        "condom": ("condoms", "male_condom", "male_condoms"),
+        "diaphragm_foam": ("diaphragm", "vaginal_barrier_methods"),
+        "female_sterilization": ("female_sterilisation", "sterilization", "sterilisation"),
+        "male_sterilization": ("male_sterilisation", "vasectomy"),
+        "female_condom": ("female_condoms",),
+        "lam": ("lactational_amenorrhea", "lactational_amenorrhea_method_lam"),
+        "emergency": ("emergency_contraception",),
+        "standard_days": ("sdm", "standard_days_method"),
+        "other_modern": ("other_modern_methods",),
+    },
+    "traditional": {
+        "periodic_abstinence": ("rhythm",),
+        "withdrawal": (),
+        "other_traditional": ("other_traditional_methods",),
+    },
+}
+STERILISATION = ["female_sterilization", "male_sterilization"]
+NEEDS = ("unmet_need", "unmet_need_spacing", "unmet_need_limiting", "unmet_need_modern")
 
 MAX_BIRTHS = 0.35  # a year per woman, which is above any population's
 MAX_DEATHS = 0.05  # per birth, likewise
@@ -16,11 +50,11 @@ LEAST_BIRTHS = 0.01
 FEW_WOMEN = 5000  # in the largest area; so few have under one maternal death a year
 THOUSANDS = (300, 5000)  # times the women in a row, which may be of one age group or an earlier year
 
-IN_PLACE = CONSTANTS["in_place"]
+ASSUMED = CONSTANTS["in_place"]
 CAUSES = ("abortion", "obstetric")
-EXPOSED = IN_PLACE["non_users"]["fecund"] / sum(IN_PLACE["non_users"].values())
-ABORTION_DEATHS = IN_PLACE["deaths"]["abortion"] / sum(IN_PLACE["deaths"].values())
-DALYS_PER_DEATH = {cause: IN_PLACE["dalys"][cause] / IN_PLACE["deaths"][cause] for cause in CAUSES}
+EXPOSED = ASSUMED["non_users"]["fecund"] / sum(ASSUMED["non_users"].values())
+ABORTION_DEATHS = ASSUMED["deaths"]["abortion"] / sum(ASSUMED["deaths"].values())
+DALYS_PER_DEATH = {cause: ASSUMED["dalys"][cause] / ASSUMED["deaths"][cause] for cause in CAUSES}
 
 
 def check_indicators(table: Table) -> None:
@@ -28,17 +62,18 @@ def check_indicators(table: Table) -> None:
     frame = table.frame
     if not table.header_is_sound or frame.empty:
         return
-    _check_ages(table)
+    overlaps = frame["age"].isin(ALL_AGES) & (frame.groupby("country")["age"].transform("nunique") > 1)
+    remedy = f"give a country one row, or one for each of {' and '.join(AGES)}"
+    table.fault_where(overlaps, "age", "overlaps the country's other row, so would count twice", remedy)
     for group, methods in USE.items():
-        listed = frame[list(methods)].sum(axis=1)
+        by_method = frame[list(methods)].sum(axis=1)
         fault = f"is less than the sum of the {group} methods"
-        table.fault_where(listed > frame[group] + ROUNDING / 2, group, fault, "correct it, or the methods")
-        rest = frame[group] - listed
-        if (some := (rest > ROUNDING) & (listed > 0)).any():
+        table.fault_where(by_method > frame[group] + ROUNDING / 2, group, fault, "correct it, or the methods")
+        if some := ((frame[group] - by_method > ROUNDING) & (by_method > 0)).sum():
             table.note(
-                f"{group} exceeds the sum of its methods in {some.sum()} of the rows; the rest count as other"
+                f"{group} exceeds the sum of its methods in {some} of the rows; the rest count as other"
             )
-        frame[group] = frame[group].fillna(listed).clip(lower=listed)
+        frame[group] = frame[group].fillna(by_method).clip(lower=by_method)
     _require(
         table, frame["modern"] == 0, "modern", "use of modern methods, in all or by method", *USE["modern"]
     )
@@ -63,15 +98,8 @@ def _require(table: Table, rows: pd.Series, name: str, what: str, *others: str) 
         )
 
 
-def _check_ages(table: Table) -> None:
-    frame = table.frame
-    overlaps = frame["age"].isin(ALL_AGES) & (frame.groupby("country")["age"].transform("nunique") > 1)
-    remedy = f"give a country one row, or one for each of {' and '.join(AGES)}"
-    table.fault_where(overlaps, "age", "overlaps the country's other row, so would count twice", remedy)
-
-
 def _fill_need(table: Table) -> None:
-    """Leave `unmet_need` whole, and `unmet_need_limiting` known wherever either part is."""
+    """Fill in `unmet_need` from its parts, and `unmet_need_limiting` wherever either part is known."""
     frame, (spacing, limiting) = table.frame, NEEDS[1:3]
     parts = frame[spacing] + frame[limiting]
     unprotected = frame["unmet_need_modern"] - frame["traditional"]
@@ -119,7 +147,7 @@ def _fill_events(table: Table) -> None:
 
 
 def _check_thousands(table: Table, remedy: str) -> None:
-    """Women and births that are both in thousands agree with each other, and with a ratio of deaths."""
+    """Catch women and births that are both in thousands, and so agree with each other and with `mmr`."""
     frame = table.frame
     known = frame["country"].map(iso.identify).map(women_by_country())
     are_countries = known.notna().sum() > len(frame) / 2  # Niger is also a state of Nigeria
@@ -136,10 +164,10 @@ def _check_thousands(table: Table, remedy: str) -> None:
 
 
 def as_countries(table: Table) -> pd.DataFrame:
-    """The country table that the indicators imply. Rows that admit none get a fault."""
+    """Return the country table that the indicators imply. A row that implies none gets a fault."""
     given = table.frame
-    ratio = (100 * given["abortions"] / given["births"]).fillna(IN_PLACE["abortion_ratio"])
-    limiting = (given["unmet_need_limiting"] / given["unmet_need"]).fillna(IN_PLACE["unmet_need_limiting"])
+    ratio = (100 * given["abortions"] / given["births"]).fillna(ASSUMED["abortion_ratio"])
+    limiting = (given["unmet_need_limiting"] / given["unmet_need"]).fillna(ASSUMED["unmet_need_limiting"])
     columns = {group: given[group] for group in USE} | {"non_use": 1 - given["modern"] - given["traditional"]}
     columns |= _users(given, limiting)
     remedy = "give modern users who want no more children, as relative risks compare with theirs"
@@ -164,7 +192,7 @@ def as_countries(table: Table) -> pd.DataFrame:
 
     wishes = (trying, in_need * (1 - limiting), in_need * limiting)
     columns |= {name: x / fecund for name, x in zip(intention_columns(EXPOSURES[-1]), wishes, strict=True)}
-    pregnant = np.minimum(IN_PLACE["years_per_birth"] * births, columns["non_use"] - fecund)
+    pregnant = np.minimum(ASSUMED["years_per_birth"] * births, columns["non_use"] - fecund)
     states = (fecund, pregnant, (columns["non_use"] - fecund - pregnant).clip(lower=0))
     columns |= {name: x / columns["non_use"] for name, x in zip(NON_USERS, states, strict=True)}
     countries = given[["country", "age", "women"]].assign(**columns, abortion_ratio=ratio, **_burdens(given))
@@ -172,9 +200,9 @@ def as_countries(table: Table) -> pd.DataFrame:
 
 
 def _users(given: pd.DataFrame, limiting: pd.Series) -> dict[str, pd.Series]:
-    """Each group's intentions and failure rate."""
+    """Return the intentions and the failure rate of modern and of traditional users."""
     sterilised = given[STERILISATION].sum(axis=1)
-    soon = IN_PLACE["users_soon"]
+    soon = ASSUMED["users_soon"]
     reversible = {"modern": given["modern"] - sterilised, "traditional": given["traditional"]}
     # Of those who are not sterilised and want no birth soon, the share who want none at all.
     waiting = sum(reversible[group] * (1 - soon[group]) for group in USE)
@@ -187,7 +215,7 @@ def _users(given: pd.DataFrame, limiting: pd.Series) -> dict[str, pd.Series]:
         wishes = (free * soon[group], later, 1 - free + free * (1 - soon[group]) * never)
         columns |= dict(zip(intention_columns(group), wishes, strict=True))
         pooled = pd.Series(by_age(given["age"], f"{group}_failure"), given.index)
-        rates = pd.Series({name: rate for name, rate in IN_PLACE["mean_failure"].items() if name in methods})
+        rates = pd.Series({name: rate for name, rate in ASSUMED["mean_failure"].items() if name in methods})
         rated = given[rates.index].fillna(0)
         failures = rated @ rates + (given[group] - rated.sum(axis=1)) * pooled
         columns[f"{group}_failure"] = (failures / given[group]).where(given[group] > 0, pooled)
@@ -205,66 +233,46 @@ def _burdens(given: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def assumptions(given: pd.DataFrame) -> list[str]:
-    """Those that these rows needed, each with the column that would replace it."""
-    soon, every = IN_PLACE["users_soon"], pd.Series(True, given.index)
-    blank = given.isna()
-    applying: list[tuple[pd.Series, str, str]] = [
-        (
-            ~given["age"].isin(AGES),
-            "Conception and fetal loss are the means of the chapter's two ages",
-            "age",
-        ),
-        (every, "Each method fails at the chapter's rate, and any other use at its group's mean rate", ""),
-        (
-            blank["unmet_need_exposed"],
-            f"{EXPOSED:.0%} of women with an unmet need can conceive, and the rest are pregnant or "
-            "amenorrhoeic, as in the chapter's example",
-            "unmet_need_exposed",
-        ),
-        (
-            blank["unmet_need_limiting"],
-            f"Of unmet need, {IN_PLACE['unmet_need_limiting']:.0%} is for limiting: upest's own figure",
-            "unmet_need_limiting",
-        ),
-        (
-            every,
-            f"Sterilised users want no more children. Of the rest, {soon['modern']:.0%} of modern and "
-            f"{soon['traditional']:.0%} of traditional users want a birth soon",
-            "",
-        ),
-        (
-            blank["users_limiting"],
-            "Other users space or limit as women with an unmet need do",
-            "users_limiting",
-        ),
-        (
-            every,
-            "Births that use and unmet need do not explain are intended, and each birth means "
-            f"{IN_PLACE['years_per_birth']:g} years of pregnancy and amenorrhoea",
-            "",
-        ),
-        (
-            blank["abortions"],
-            f"There are {IN_PLACE['abortion_ratio']:g} abortions per 100 births, as in the chapter's example",
-            "abortions",
-        ),
-        (
-            blank["abortion_deaths"],
-            f"Abortion causes {ABORTION_DEATHS:.0%} of maternal deaths, as in the world in 2000",
-            "abortion_deaths",
-        ),
-        (
-            blank["maternal_dalys"],
-            f"There are {DALYS_PER_DEATH['abortion']:.0f} DALYs for each abortion death and "
-            f"{DALYS_PER_DEATH['obstetric']:.0f} for each other, as in the world in 2000",
-            "maternal_dalys",
-        ),
-        (~blank["maternal_dalys"], "DALYs divide between causes by their deaths and DALYs per death", ""),
-    ]
-    return [
-        text
-        + ("" if rows.all() else f", in {listed(given.loc[rows, 'country'].unique(), 6)}")
-        + (f" (or give {column})." if column else ".")
-        for rows, text, column in applying
-        if rows.any()
-    ]
+    """List the assumptions that these rows needed, each with the column that would replace it."""
+    blank, soon, stated = given.isna(), ASSUMED["users_soon"], []
+
+    def assume(text: str, column: str = "", rows: pd.Series | None = None) -> None:
+        if rows is None:
+            rows = blank[column] if column else pd.Series(True, given.index)
+        if rows.any():
+            where = "" if rows.all() else f", in {listed(given.loc[rows, 'country'].unique(), 6)}"
+            stated.append(text + where + (f" (or give {column})." if column else "."))
+
+    assume(
+        "Conception and fetal loss are the means of the chapter's two ages", "age", ~given["age"].isin(AGES)
+    )
+    assume("Each method fails at the chapter's rate, and any other use at its group's mean rate")
+    assume(
+        f"{EXPOSED:.0%} of women with an unmet need can conceive, and the rest are pregnant or "
+        "amenorrhoeic, as in the chapter's example",
+        "unmet_need_exposed",
+    )
+    limiting = ASSUMED["unmet_need_limiting"]
+    assume(f"Of unmet need, {limiting:.0%} is for limiting: upest's own figure", "unmet_need_limiting")
+    assume(
+        f"Sterilised users want no more children. Of the rest, {soon['modern']:.0%} of modern and "
+        f"{soon['traditional']:.0%} of traditional users want a birth soon"
+    )
+    assume("Other users space or limit as women with an unmet need do", "users_limiting")
+    assume(
+        "Births that use and unmet need do not explain are intended, and each birth means "
+        f"{ASSUMED['years_per_birth']:g} years of pregnancy and amenorrhoea"
+    )
+    ratio = ASSUMED["abortion_ratio"]
+    assume(f"There are {ratio:g} abortions per 100 births, as in the chapter's example", "abortions")
+    assume(
+        f"Abortion causes {ABORTION_DEATHS:.0%} of maternal deaths, as in the world in 2000",
+        "abortion_deaths",
+    )
+    assume(
+        f"There are {DALYS_PER_DEATH['abortion']:.0f} DALYs for each abortion death and "
+        f"{DALYS_PER_DEATH['obstetric']:.0f} for each other, as in the world in 2000",
+        "maternal_dalys",
+    )
+    assume("DALYs divide between causes by their deaths and DALYs per death", rows=~blank["maternal_dalys"])
+    return stated

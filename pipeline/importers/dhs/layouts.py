@@ -1,13 +1,12 @@
-"""The layouts of the DHS Program's published figures, each read as a record per figure."""
+"""Read the DHS Program's published figures, in any of their layouts, as one record per figure."""
 
 import re
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from upest.pipeline.importers.dhs.indicators import WHAT_TO_EXPORT, indicator_of, period_of, subgroup_of
-from upest.pipeline.importers.dhs.recode import LONGEST_HEADER
-from upest.pipeline.importers.dhs.service import Page, as_grid, saved_pages
+from upest.pipeline.importers.dhs.recode import CUT_SHORT, LONGEST_HEADER
+from upest.pipeline.importers.dhs.service import IDS, LABELS, PREFIX, Page, as_grid, saved_pages
 from upest.pipeline.inputs import cells
 from upest.pipeline.inputs.grid import Grid, refuse
 from upest.pipeline.inputs.header import find_header
@@ -17,6 +16,13 @@ from upest.pipeline.inputs.workbook import XLS, ZIP
 from upest.pipeline.support.encoding import decode
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import key, listed
+
+WHAT_TO_EXPORT = (
+    f"in STATcompiler, export {LABELS['THN']!r}, {LABELS['LAT']!r}, {LABELS['NOM']!r} and "
+    f"{LABELS['UNW']!r}; from the API, ask for indicatorIds={IDS}"
+)
+PERIOD = re.compile(r"\b(three|five|3|5) years (preceding|before) the survey", re.IGNORECASE)
+BY_KEY = {key(text): name for name, label in LABELS.items() for text in (label, PREFIX + name)}
 
 FIELDS = (
     "DHS_CountryCode", "SurveyId", "SurveyYear", "SurveyYearLabel", "SurveyType", "IndicatorId", "Indicator",
@@ -39,9 +45,25 @@ NUMBER = Column("Value", "count")
 type Record = dict[str, str]  # under the API's names, with "" for what the file lacks
 
 
+def indicator_of(text: str) -> str | None:
+    """Return the short name, such as THN, for an indicator's label or id. A recall period may follow it."""
+    return BY_KEY.get(key(PERIOD.sub("", text)))
+
+
+def period_of(*texts: str) -> int | None:
+    """Return the years of recall that the texts name. A definition's "five (or three) years" names none."""
+    found = PERIOD.search(" ".join(texts))
+    return None if found is None else 3 if found[1].lower() in ("three", "3") else 5
+
+
+def subgroup_of(*texts: str) -> str:
+    """Return the first of the texts that names only some births, as a region or an age does."""
+    return next((x for x in texts if not re.fullmatch(r"(total(1549)?)*", key(PERIOD.sub("", x)))), "")
+
+
 @dataclass(frozen=True)
 class Records:
-    """Those on the planning status of births, each after its row."""
+    """These are a file's records on the planning status of births, each with its row number."""
 
     label: str
     origin: str  # for the rows' `source`
@@ -53,7 +75,7 @@ class Records:
 
 
 def is_published(path: Path) -> bool:
-    """Whether the file is for this reader, and not a survey's microdata."""
+    """Tell published figures from a survey's microdata."""
     if path.suffix.lower() in (".dta", ".sav", ".zsav", ".zip"):
         return False
     with path.open("rb") as file:
@@ -68,7 +90,7 @@ def _is_json(path: Path) -> bool:
 
 
 def _start(path: Path) -> str:
-    """The ASCII in the file's first part, in lower case. A recode can be too large to decode whole."""
+    """Return the ASCII in the file's first part, in lower case. A recode can be too large to decode whole."""
     with path.open("rb") as file:
         return file.read(LONGEST_HEADER).decode("ascii", "ignore").replace("\0", "").lstrip().lower()
 
@@ -105,18 +127,14 @@ def _of_grid(grid: Grid) -> Records:
     records = _records(grid, header_at, names)
     planning = [(row, x) for row, x in records if indicator_of(x["IndicatorId"] or x["Indicator"])]
     if not planning:
-        held = dict.fromkeys(
-            repr(x) for _, each in records if (x := each["Indicator"] or each["IndicatorId"])
-        )
+        held = dict.fromkeys(filter(None, (x["Indicator"] or x["IndicatorId"] for _, x in records)))
+        only = f", only {listed(map(repr, held), 2)}" if held else ""
         raise UpestError(
-            f"{grid.label} has no figures on the planning status of births"
-            + (f", only {listed(held, 2)}" if held else "")
-            + f"; {WHAT_TO_EXPORT}"
+            f"{grid.label} has no figures on the planning status of births{only}; {WHAT_TO_EXPORT}"
         )
-    found = Records(
-        grid.label, "STATcompiler" if "Survey" in names else "DHS API", planning, grid.delimiter, grid.notes
-    )
-    if found.origin == "DHS API" and len(records) in PAGE_SIZES:
+    origin = "STATcompiler" if "Survey" in names else "DHS API"
+    found = Records(grid.label, origin, planning, grid.delimiter, grid.notes)
+    if origin == "DHS API" and len(records) in PAGE_SIZES:
         found.warnings.append(
             f"{grid.label} has exactly {len(records):,} rows, so it may be only one page of the reply; "
             "--api fetches them all."
@@ -125,7 +143,7 @@ def _of_grid(grid: Grid) -> Records:
 
 
 def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Record]]:
-    """A record per figure, whether the file gives each a row or each indicator a column."""
+    """Return a record per figure, whether the file gives each figure a row or each indicator a column."""
     header, blank = grid.rows[header_at], {column.name: "" for column in LAYOUT.columns}
     width = len(names) if "Value" in names else max(map(len, grid.rows[: header_at + 1]))
     headings = {} if "Value" in names else _headings(grid.rows[: header_at + 1], names, width)
@@ -136,8 +154,7 @@ def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Re
             continue
         is_cut = grid.ends_mid_line and number == len(grid.rows) and 2 < len(row) < width
         if is_cut or any(row[width:]):
-            remedy = "the file is cut short or a cell has split in two, so export or download it again"
-            refuse(grid.label, f"has {len(row)} cells, where the header has {width}", remedy, number)
+            refuse(grid.label, f"has {len(row)} cells, where the header has {width}", CUT_SHORT, number)
         row = [cells.unwrap(cell, NUMBER) for cell in row] + [""] * (width - len(row))
         record = blank | {name: cell for name, cell in zip(names, row, strict=False) if name}
         if "Value" in names:
@@ -148,7 +165,7 @@ def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Re
 
 
 def _headings(rows: list[list[str]], names: list[str], width: int) -> dict[int, Record]:
-    """What each column of figures holds. An indicator or a period may head several columns."""
+    """Say what each column of figures holds. An indicator or a period may head several columns."""
     headings: dict[int, Record] = {}
     above = [row + [""] * (width - len(row)) for row in rows]
     columns = [at for at in range(width) if not any(names[at : at + 1])]

@@ -1,4 +1,4 @@
-"""The DHS API: reading its replies, and fetching the planning status of births page by page."""
+"""Read the DHS API's replies, and fetch the planning status of births from it page by page."""
 
 import json
 import os
@@ -7,12 +7,24 @@ from collections.abc import Callable
 from typing import Any, TypeGuard
 from urllib.parse import urlencode
 
-from upest.pipeline.importers.dhs.indicators import IDS
 from upest.pipeline.importers.world.sources import DownloadError, download
 from upest.pipeline.inputs.grid import Grid, Stored, tidy
 from upest.pipeline.support.errors import UpestError
 
 type Page = dict[str, Any]
+
+PREFIX = "PR_PLST_W_"
+# As in the DHS Program's dictionary. STATcompiler heads its columns with these.
+LABELS = {
+    "THN": "Percentage of births wanted then",
+    "LAT": "Percentage of births wanted later",
+    "NOM": "Percentage of births not wanted at all",
+    "MIS": "Percentage of births unsure about wantedness/with missing information on wantedness of birth",
+    "NUM": "Number of births in the last five (or three) years",
+    "UNW": "Number of births in the last five (or three) years (unweighted)",  # not "unwanted"
+}
+COUNTS = ("NUM", "UNW")
+IDS = ",".join(PREFIX + name for name in LABELS)
 
 ADDRESS, ADDRESS_VARIABLE = "https://api.dhsprogram.com/rest/dhs/data", "UPEST_DHS_API"
 PER_PAGE = 1000
@@ -26,26 +38,26 @@ def is_page(page: Any) -> TypeGuard[Page]:
     return isinstance(data, list) and all(isinstance(record, dict) for record in data)
 
 
-def count(page: Page, name: str) -> int:
-    """TotalPages or RecordCount; 0 if the page does not give it."""
+def stated_total(page: Page, name: str) -> int:
+    """Return the page's TotalPages or RecordCount, or 0 if it does not give it."""
     text = str(page.get(name)).strip().removesuffix(".0")
     return int(text) if text.isdecimal() else 0
 
 
 def shortfall(pages: list[Page]) -> str:
-    """How much of the reply the pages hold, unless it is all. What comes twice counts once."""
+    """Say how much of the reply the pages hold, unless it is all. What comes twice counts once."""
     held = {
         "TotalPages": (len({json.dumps(page["Data"]) for page in pages}), "pages"),
         "RecordCount": (len({json.dumps(record) for page in pages for record in page["Data"]}), "records"),
     }
     for name, (number, unit) in held.items():
-        if number < (whole := max(count(page, name) for page in pages)):
+        if number < (whole := max(stated_total(page, name) for page in pages)):
             return f"only {number:,} of {whole:,} {unit}"
     return ""
 
 
 def saved_pages(text: str, label: str) -> list[Page]:
-    """From a page, a list of pages or a list of records."""
+    """Read a saved reply, which is a page, a list of pages or a list of records."""
     try:
         content = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
@@ -63,7 +75,7 @@ def saved_pages(text: str, label: str) -> list[Page]:
 
 
 def as_grid(pages: list[Page], label: str) -> Grid:
-    """The table that a CSV reply would be."""
+    """Lay the records out as a CSV reply would."""
     records = [record for page in pages for record in page["Data"]]
     if not records:
         raise UpestError(f"{label} holds no figures; DHS may have no survey there that asked about planning")
@@ -78,7 +90,7 @@ def _cell(value: Any) -> str:
 
 
 def fetch(codes: list[str], on_page: Callable[[int, int], None]) -> list[Page]:
-    """Every page of the national figures for these DHS country codes; with none, for every country."""
+    """Fetch every page of the national figures for these DHS country codes, or with none for all."""
     base = os.environ.get(ADDRESS_VARIABLE) or ADDRESS
     if not re.fullmatch(r"https?://[\w.-]+(:\d{1,5})?(/[\w./~%-]*)?", base, re.ASCII):
         raise UpestError(f"{ADDRESS_VARIABLE} is {base!r}; unset it, or give an address like {ADDRESS}")
@@ -92,7 +104,7 @@ def fetch(codes: list[str], on_page: Callable[[int, int], None]) -> list[Page]:
             page = _page(f"{address}&perpage={PER_PAGE}&page={number}")
             if any(page["Data"] == earlier["Data"] for earlier in pages):
                 raise DownloadError("it repeats an earlier page")
-            if (total := max(total, count(page, "TotalPages"))) > MOST_PAGES:
+            if (total := max(total, stated_total(page, "TotalPages"))) > MOST_PAGES:
                 raise DownloadError(f"it speaks of {total:,} pages, far more than these figures fill")
             pages.append(page)
             on_page(number, total)
@@ -116,6 +128,6 @@ def _page(url: str) -> Page:
         page = None
     if not is_page(page):
         raise DownloadError(f"what came is not a whole page of data; it starts {ascii(content[:80])[1:]}")
-    if page["Data"] and not count(page, "TotalPages"):
+    if page["Data"] and not stated_total(page, "TotalPages"):
         raise DownloadError("it does not say how many pages there are")
     return page
