@@ -1,21 +1,98 @@
-"""Assemble the data list of the 2018 model."""
+"""How the 2018 model takes each row (section 1.5), and the data list that it makes of them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2018.groups import GROUPS, SHARES, Population
-from upest.pipeline.bearak2018.tables import known_quantities
+from upest.pipeline.bearak2018.tables import (
+    GROUPS,
+    SHARES,
+    Inputs2018,
+    Population,
+    Tables2018,
+    known_quantities,
+)
 from upest.pipeline.build import TERM_COLUMNS, Totals, covariate_data
+from upest.pipeline.classify.intention import MARRIED_SHARE, how_it_was_measured, standard_error
+from upest.pipeline.classify.rules import (
+    RULES,
+    Decision,
+    Row,
+    as_table,
+    married_share,
+    observation,
+    screened_out,
+)
 from upest.pipeline.core.data_list import ModelData
+from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import Settings
-from upest.pipeline.core.tables import Classified
+from upest.pipeline.core.tables import ABORTION_COLUMNS, INTENTION_COLUMNS, Classified, Inputs
 from upest.pipeline.support.errors import InputError, Problem
+
+OWN_RULES = {
+    "as_reported": "The 2018 model takes a share as reported, with no bias for recall or under-reporting.",
+    "marital_births_unknown": "The 2018 model does not divide all births by marital status.",
+    "abortions_given": "The 2018 model takes abortion rates as fixed inputs, and fits no abortion data.",
+}
+REASONS = RULES | OWN_RULES
 
 # The groups whose rates each list of covariates acts on.
 ACTS_ON = {group: (group,) for group in GROUPS} | {"married": ("failure", "unmet"), "all": GROUPS}
 TINY = 1e-9  # stands in for no abortions, which have no log, and for no women, who cannot divide
+
+
+def decide(row: Row) -> Decision:
+    if row.measure not in SHARES:
+        return Decision(row.measure, "marital_births_unknown")
+    decision = how_it_was_measured(row)
+    if decision.rule == "births":
+        decision = replace(decision, rule="antenatal" if row.unit == "antenatal" else "as_reported")
+    if row.measure == MARRIED_SHARE:
+        decision = married_share(decision, row.sample)
+    return decision.without_empty_bounds(ceiling=1)
+
+
+def classify(inputs: Inputs, settings: Settings) -> Tables2018:
+    if not isinstance(inputs, Inputs2018):
+        raise TypeError("the 2018 model needs inputs that were read for it")
+    periods = study_periods(settings, inputs.population["year"])
+    decided = []
+    for row in inputs.intention.itertuples(index=False):
+        screen = screened_out(row, "intention", periods, settings["leave_out"])
+        decided.append((row, Decision(row.measure, screen) if screen else decide(row)))
+    errors = inputs.intention["se"][[decision.used for _, decision in decided]].dropna().sort_values()
+
+    intention = []
+    for row, decision in decided:
+        se, note = standard_error(row, errors.mean() if len(errors) else None, settings["assumptions"])
+        if decision.used and row.sample != "all" and row.national:
+            decision = decision.noting("It leaves out unmarried women, so it carries extra error.")
+        if decision.used and note:
+            decision = decision.noting(note)
+        own = {
+            "unit": "pregnancies" if row.unit == "pregnancies" else "births",
+            "se": se,
+            "recall_years": 1,
+            "representative": row.national and row.sample == "all",
+        }
+        intention.append(observation(row, decision, periods, row.national, REASONS) | own)
+    abortions = [
+        observation(
+            row, Decision("abortions", "abortions_given"), periods, row.coverage == "national", REASONS
+        )
+        | {"method": row.method, "biased": False}
+        for row in inputs.abortions.itertuples(index=False)
+    ]
+    return Tables2018(
+        countries=inputs.countries,
+        population=inputs.population,
+        intention=as_table(intention, INTENTION_COLUMNS),
+        abortions=as_table(abortions, ABORTION_COLUMNS),
+        covariates=inputs.covariates,
+        **vars(inputs.given),
+    )
 
 
 def build_data(classified: Classified, settings: Settings) -> ModelData:

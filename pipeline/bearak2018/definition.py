@@ -2,13 +2,10 @@
 
 import xarray as xr
 
-from upest.pipeline.bearak2018 import events, inputs
-from upest.pipeline.bearak2018.build import build_data
-from upest.pipeline.bearak2018.classify import classify
-from upest.pipeline.bearak2018.groups import GROUP_NAMES, SHARES
-from upest.pipeline.bearak2018.reporting import summarise
+from upest.pipeline.bearak2018 import inputs, reporting
+from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.starts import initial_values
-from upest.pipeline.bearak2018.tables import read_tables
+from upest.pipeline.bearak2018.tables import GROUP_NAMES, SHARES, read_tables
 from upest.pipeline.core.fit import Model, Reported, Sampled
 from upest.pipeline.sample.engine import JAGS
 
@@ -71,7 +68,7 @@ MODEL = Model(
     read_classified=read_tables,
     build=build_data,
     initial_values=initial_values,
-    events=events.country_events,
-    predict=events.observed_and_modelled,
-    summarise=summarise,
+    events=reporting.country_events,
+    predict=reporting.observed_and_modelled,
+    summarise=reporting.summarise,
 )

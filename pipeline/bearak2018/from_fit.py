@@ -6,8 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from upest.pipeline.bearak2018.groups import GROUPS, Population
-from upest.pipeline.bearak2018.tables import GivenAbortions, given_abortions, ratio_or_0
+from upest.pipeline.bearak2018.tables import GROUPS, GivenAbortions, Population, given_abortions, ratio_or_0
 from upest.pipeline.bearak2020.definition import MODEL as MAIN_MODEL
 from upest.pipeline.core.fit import Fit, Model
 from upest.pipeline.core.settings import Settings

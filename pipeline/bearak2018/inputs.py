@@ -6,17 +6,23 @@ from pathlib import Path
 import numpy as np
 
 from upest.pipeline.bearak2018.from_fit import abortions_from_fit, fit_files, refuse_source, setting_fault
-from upest.pipeline.bearak2018.groups import BY_USE, GROUP_NAMES, GROUPS, Population
-from upest.pipeline.bearak2018.tables import GivenAbortions, Inputs2018, given_abortions
+from upest.pipeline.bearak2018.tables import (
+    BY_USE,
+    GROUP_NAMES,
+    GROUPS,
+    GivenAbortions,
+    Inputs2018,
+    Population,
+    given_abortions,
+)
 from upest.pipeline.core.settings import Settings, default_settings, read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Inputs
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs import input_files as table_files
 from upest.pipeline.inputs import read_inputs as read_tables
-from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.links import check_namesakes
+from upest.pipeline.inputs.labels import check_labels, check_namesakes
 from upest.pipeline.inputs.schemas import COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.inputs.schemas import SCHEMAS as MAIN_SCHEMAS
 from upest.pipeline.support.errors import InputError, Problem, condense

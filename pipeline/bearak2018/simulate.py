@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2018.build import bounds_data
-from upest.pipeline.bearak2018.events import modelled_share
-from upest.pipeline.bearak2018.groups import BY_USE, GROUPS, Population
+from upest.pipeline.bearak2018.reporting import modelled_share
 from upest.pipeline.bearak2018.starts import highest_rate
+from upest.pipeline.bearak2018.tables import BY_USE, GROUPS, Population
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings, default_settings, merge_settings
-from upest.pipeline.simulate.random_design import draw_population, random_countries
+from upest.pipeline.simulate.study import draw_population, random_countries
 
 PERIODS = Periods(1990, 2014, 5, reference=3)
 # The true parameters, by group where there are three. They meet either reading of the priors' bounds.

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy  # which loads a submodule only when it is used
 
-from upest.pipeline.bearak2020.evidence import read_evidence, within_reach
+from upest.pipeline.bearak2020.starts import read_evidence, within_reach
 from upest.pipeline.sample.engine import Arrays
 
 SHIFTS = 5

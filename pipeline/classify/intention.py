@@ -7,7 +7,7 @@ from statistics import fmean
 
 import pandas as pd
 
-from upest.pipeline.classify.decision import (
+from upest.pipeline.classify.rules import (
     Decision,
     Row,
     as_table,

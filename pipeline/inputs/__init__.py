@@ -1,8 +1,7 @@
 """Reading the user's tables: files as people save them in, typed and checked columns out."""
 
-from upest.pipeline.inputs.locate import input_files
-from upest.pipeline.inputs.read import read_inputs
-from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.inputs.read import input_files, read_inputs
+from upest.pipeline.inputs.schemas import Column, Schema
 from upest.pipeline.inputs.table import Table, load_table, raise_faults, read_table
 
 __all__ = [

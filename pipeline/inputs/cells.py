@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.grid import Marked, Stored, Uncalculated
-from upest.pipeline.inputs.schema import Column
+from upest.pipeline.inputs.schemas import Column
 from upest.pipeline.support.files import FORMULA_STARTS
 from upest.pipeline.support.spelling import did_you_mean, key, nearest
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.grid import tidy
-from upest.pipeline.inputs.other_names import AMBIGUOUS
+from upest.pipeline.inputs.iso import AMBIGUOUS
 from upest.pipeline.support.spelling import grouped, key, nearest, words
 
 COMPASS = re.compile(r"((north|south|east|west)(ern)?)+|central|upper|lower")

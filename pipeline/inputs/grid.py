@@ -1,19 +1,33 @@
-"""A file's cells before any of them has a meaning."""
+"""A file's cells before they have a meaning: reading delimited text, and finding the header row."""
 
+import csv
+import io
 import re
 import string
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import NoReturn
 
 from upest.pipeline.inputs import limits
+from upest.pipeline.inputs.schemas import Column, Schema
+from upest.pipeline.support.encoding import decode
 from upest.pipeline.support.errors import InputError, Problem
+from upest.pipeline.support.spelling import key, listed, nearest, words
 
 INVISIBLE = re.compile(
     "[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 )
 COLOURS = re.compile(r"\x1b\[[\d;]*m")
 FULL_WIDTH_ALPHANUMERICS = {ord(letter) + 0xFEE0: letter for letter in string.ascii_letters + string.digits}
+
+# Columns that are the user's own, and are passed over in silence.
+OWN = re.compile(r"(notes?|comments?|remarks?)(\b|_)|#", re.IGNORECASE)
+
+
+UNUSED = "columns not used"
+
+DELIMITERS = ",;\t|"
 
 
 class Stored(str):
@@ -78,3 +92,151 @@ def check_size(label: str, rows: int, columns: int, cells: int) -> None:
     ):
         if size > limit:
             refuse(label, f"has more than the limit of {limit:,} {what}", "keep only what the study needs")
+
+
+def header_score(cells: list[str], schema: Schema) -> int:
+    known = schema.headers
+    keys = {key(unmarked(cell)[:100]) for cell in cells[: limits.MAX_COLUMNS]}
+    return len({known[name].name for name in keys if name in known})
+
+
+def find_header(rows: list[list[str]], schema: Schema) -> int | None:
+    """The position of the first row that names the most columns."""
+    scores = [header_score(row, schema) for row in rows[: limits.MAX_TITLE_ROWS + 1]]
+    best = max(scores, default=0)
+    # Of two tables pasted together, the later may be the wider. The earlier is no title.
+    enough = max(len(schema.required), 2)
+    whole = [at for at, score in enumerate(scores) if score >= enough and score > best / 2]
+    return None if best == 0 else whole[0] if whole else scores.index(best)
+
+
+def match_headers(
+    header: list[str], schema: Schema, label: str, row: int
+) -> tuple[dict[int, Column], list[Problem], list[str]]:
+    """Return the columns by position, the faults of the header, and notes."""
+    known = schema.headers
+    # A raised mark is no part of a name, though km² may be that of a covariate.
+    header = [unmarked(text) if key(unmarked(text)) in known else text for text in header]
+    exact = {key(column.name) for column in schema.columns} & {key(text) for text in header}
+    found: dict[int, Column] = {}
+    problems, unknown = [], []
+
+    def fault(text: str, what: str, remedy: str) -> None:
+        problems.append(Problem(label, what, remedy, row, value=text))
+
+    # Aliases go in the order declared, so a column of codes wins over a column of names.
+    rank = {name: order for order, name in enumerate(known)}
+    for at, text in sorted(enumerate(header), key=lambda cell: rank.get(key(cell[1]), len(rank))):
+        column = known.get(key(text)) or (None if OWN.match(text) else _extra(text, schema))
+        if column is None:
+            unknown += [text] if text and not OWN.match(text) else []
+            continue
+        twin = next((header[other] for other in found if key(found[other].name) == key(column.name)), None)
+        is_alias = key(text) in known and key(text) != key(column.name)
+        if is_alias and (key(column.name) in exact or (twin and key(twin) != key(text))):
+            unknown.append(text)
+        elif twin is not None:
+            fault(text, f"is a second column for {column.name}", "keep one of the two")
+        elif column.name == "row" and key(text) not in known:
+            fault(text, "is the name that upest keeps for row numbers", "rename the column")
+        else:
+            found[at] = column
+
+    absent = [column for column in schema.columns if column not in found.values()]
+    explained, ignored = set(), []
+    for text in unknown:
+        if meant := (None if key(text) in known else _meant(text, absent, schema)):
+            explained.add(meant)
+            change = " and give its values unscaled" if re.search(r"[%(]|thousand|000", text) else ""
+            # `complete` is close to `admitted_incomplete`, and means the opposite.
+            for column in absent:
+                if column.name == meant and column.kind == "flag":
+                    change = f", and swap yes and no unless yes means “{column.about}”"
+            remedy = f"if it is {meant}, name it so{change}; if it is your own, start its name with note_"
+            fault(text, "is not a known column", remedy)
+        else:
+            ignored.append(text)
+    problems += [
+        Problem(label, "is a required column, and is missing", "add it to the header", row, column.name)
+        for column in absent
+        if column.required and column.name not in explained
+    ]
+    notes = [f"{label}: {UNUSED}: {listed(map(repr, ignored), 20)}"] if ignored else []
+    return dict(sorted(found.items())), problems, notes
+
+
+def _extra(text: str, schema: Schema) -> Column | None:
+    if schema.extra is None or not key(text):
+        return None
+    prefix = schema.extra.name.removesuffix("*")
+    if not prefix:
+        return replace(schema.extra, name=text)
+    parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    return replace(schema.extra, name="_".join(parts)) if parts[1:] and parts[0] == key(prefix) else None
+
+
+def _meant(text: str, absent: list[Column], schema: Schema) -> str | None:
+    """The absent column that an unknown header may be a misspelt, shortened or decorated form of."""
+    names = [column.name for column in absent]
+    if close := nearest(text, names):
+        return close
+    typed = words(text)
+    for name in names:
+        parts = words(name)
+        # `country_id` and `data_source` name other things, and nothing is lost with a label.
+        decorated = name not in ("id", "name", "source") and set(parts) <= set(typed)
+        shortened = len(key(text)) >= 3 and (key(name).startswith(key(text)) or set(typed) < set(parts))
+        reworded = any(len(part) >= 10 and nearest(part, typed, 0.85) for part in parts)
+        if decorated or shortened or reworded:
+            return name
+    if schema.extra and typed and (prefix := schema.extra.name.removesuffix("*")):
+        return f"{prefix}NAME" if nearest(typed[0], [prefix]) or key(prefix) in key(text) else None
+    return None
+
+
+def read_delimited(content: bytes, label: str, schema: Schema, encoding: str | None = None) -> Grid:
+    text, used, notes = decode(content, label, encoding)
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table|meta|head)", text):
+        refuse(
+            label,
+            "is a web page or XML, whatever its name",
+            "open it in a spreadsheet, and save it as .xlsx or CSV",
+        )
+    delimiter = max(DELIMITERS, key=lambda candidate: _fit(text, candidate, schema))
+    rows = _split(text, delimiter, label)
+    return Grid(label, rows, delimiter, not text.endswith("\n"), notes, used)
+
+
+def _fit(text: str, delimiter: str, schema: Schema) -> int:
+    """The right delimiter is the one that reveals the header, whatever the titles and numbers hold."""
+    lines = islice(io.StringIO(text[:1_000_000]), limits.MAX_TITLE_ROWS + 1)
+    return max((header_score(line.split(delimiter), schema) for line in lines), default=0)
+
+
+def _split(text: str, delimiter: str, label: str) -> list[list[str]]:
+    # Padding after a closing quote is harmless, but a strict reader stops at it.
+    text = re.sub(f'" +(?=[{delimiter}\n]|$)', '"', text)
+    # A spreadsheet can save a million empty rows below the table.
+    last_line_end = text.find("\n", len(text.rstrip(f"{delimiter}\n ")))
+    text = text if last_line_end < 0 else text[: last_line_end + 1]
+    check_size(label, 0, 0, text.count(delimiter))
+    rows: list[list[str]] = []
+    cells = 0
+    quotes = 'close the quotation mark, and write one inside a cell as ""'
+    try:
+        for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True):
+            cells += len(row)
+            check_size(label, len(rows) + 1, len(row), cells)
+            # Two stray quotation marks make one cell of all the rows between them.
+            if (
+                any("\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 3) for cell in row)
+                and row[1:]
+            ):
+                refuse(label, "has a quoted cell that seems to swallow the next row", quotes, len(rows) + 1)
+            rows.append([tidy(cell) for cell in row])
+    except csv.Error as error:
+        if "field limit" in str(error):
+            fault = f"has a cell of over {limits.MAX_CELL_CHARACTERS:,} characters"
+            refuse(label, fault, "shorten it, or close its quotation mark", len(rows) + 1)
+        refuse(label, "has a quotation mark that is unclosed or out of place", quotes, len(rows) + 1)
+    return rows

@@ -7,8 +7,87 @@ from functools import cache
 
 import pycountry
 
-from upest.pipeline.inputs import other_names
 from upest.pipeline.support.spelling import grouped, key, words
+
+# What people call countries beyond the names of ISO 3166 and Unicode's CLDR. Model-labelled.
+ENGLISH = {
+    "BIH": ("Bosnia",),
+    "BLR": ("Byelorussia",),
+    "BRN": ("Brunei",),
+    "CIV": ("Ivory Coast",),
+    "COD": ("DR Congo", "Congo-Kinshasa", "Congo DRC", "Zaire"),
+    "COG": ("Congo-Brazzaville",),
+    "CPV": ("Cape Verde",),
+    "EGY": ("Egypt, Arab Rep.",),
+    "GIN": ("Guinea-Conakry",),
+    "HKG": ("China, Hong Kong SAR", "China, Hong Kong Special Administrative Region"),
+    "IRL": ("Republic of Ireland",),
+    "KNA": ("Saint Kitts",),
+    "LAO": ("Lao PDR",),
+    "LKA": ("Ceylon",),
+    "MAC": ("Macau", "China, Macao SAR", "China, Macao Special Administrative Region"),
+    "MKD": (
+        "Macedonia",
+        "Republic of Macedonia",
+        "TFYR Macedonia",
+        "The former Yugoslav Republic of Macedonia",
+    ),
+    "MMR": ("Burma",),
+    "PRK": ("DPR Korea",),
+    "PSE": ("Palestine", "West Bank and Gaza", "Occupied Palestinian Territory"),
+    "RUS": ("Russia",),
+    "SWZ": ("Swaziland",),
+    "TLS": ("East Timor",),
+    "TUR": ("Turkey",),
+    "VEN": ("Venezuela, RB",),
+    "XKX": ("Kosovo", "Kosovo (under UNSC res. 1244)"),
+}
+FRENCH_AND_SPANISH = {
+    "CAF": ("Centrafrique",),
+    "COD": ("RD Congo", "RD del Congo"),
+    "DOM": ("Dominicana",),
+    "GIN": ("Guinée-Conakry",),
+    "GUF": ("Guyane",),
+    "KNA": ("Saint Kitts y Nevis",),
+    "MKD": ("Macédoine", "République de Macédoine", "República de Macedonia"),
+    "MMR": ("Birmanie", "Birmania"),
+    "NZL": ("Nueva Zelandia",),
+    "PSE": ("Palestina",),
+    "SWZ": ("Suazilandia", "Swazilandia"),
+    "VIR": ("Îles Vierges américaines",),
+}
+# Read with or without their dots. Other codes are not, or N.A. would be Namibia.
+SHORT_FORMS = {
+    "ARE": ("UAE", "EAU"),
+    "CAF": ("RCA",),
+    "CHN": ("PRC",),
+    "COD": ("DRC", "RDC"),
+    "GBR": ("UK",),
+    "KOR": ("ROK",),
+    "MKD": ("FYROM",),
+    "PRK": ("DPRK", "RPDC"),
+    "SAU": ("KSA",),
+    "USA": ("USA", "US", "EE. UU.", "EUA"),
+    "ZAF": ("RSA",),
+}
+# Often said for the whole, but a figure under one of these may be for the part alone.
+PARTS = {
+    "GBR": ("Great Britain", "Britain", "Grande-Bretagne", "Gran Bretaña", "Angleterre", "Inglaterra"),
+    "NLD": ("Holland", "Hollande", "Holanda"),
+    "SOM": ("Somaliland",),
+    "TTO": ("Trinidad",),
+    "TZA": ("Zanzibar",),
+    "VCT": ("Saint Vincent",),
+}
+# Names that people use for either of two countries.
+AMBIGUOUS = {
+    "congo": ("COG", "COD"),
+    "republicofchina": ("TWN", "CHN"),
+    **dict.fromkeys(("korea", "coree", "corea", "coreia"), ("KOR", "PRK")),
+    **dict.fromkeys(("virginislands", "ilesvierges", "islasvirgenes", "ilhasvirgens"), ("VIR", "VGB")),
+}
+# CLDR's names for these also mean other places: the region of Micronesia, San Martín, Santa Elena.
+NOT_FROM_CLDR = ("FSM", "MAF", "SHN")
 
 SHORT = {
     "dem": "democratic",
@@ -96,7 +175,7 @@ def by_name(text: str) -> str | None:
 
 def either_of(text: str) -> tuple[str, ...]:
     """The two countries that go by a name such as `Korea`. Where it is one's ISO name, that one is first."""
-    return other_names.AMBIGUOUS.get(_bare_key(text), ())
+    return AMBIGUOUS.get(_bare_key(text), ())
 
 
 def identify(text: str) -> str | None:
@@ -112,7 +191,7 @@ def whose_name_has(text: str) -> str | None:
 def names_of(iso3: str) -> list[str]:
     """Every name by which people may look for a country, English first; none for an unknown code."""
     names = [name for language in ("en", "fr", "es") for name in names_in(language).get(iso3, ())]
-    names += [*other_names.SHORT_FORMS.get(iso3, ()), *other_names.PARTS.get(iso3, ())]
+    names += [*SHORT_FORMS.get(iso3, ()), *PARTS.get(iso3, ())]
     return list(dict.fromkeys(names))
 
 
@@ -163,7 +242,7 @@ def english_names() -> dict[str, list[str]]:
         country.alpha_3: [name for field in fields if (name := dict(country).get(field))]
         for country in pycountry.countries
     }
-    return names | {code: [*names.get(code, []), *others] for code, others in other_names.ENGLISH.items()}
+    return names | {code: [*names.get(code, []), *others] for code, others in ENGLISH.items()}
 
 
 @cache
@@ -175,10 +254,10 @@ def names_in(language: str) -> dict[str, list[str]]:
     names = {code: list(map(into, english)) for code, english in english_names().items()}
     for territory, name in Locale(language).territories.items():
         code = _codes().get(territory)
-        if code and code not in other_names.NOT_FROM_CLDR:
+        if code and code not in NOT_FROM_CLDR:
             names[code].append(name)
     if language in ("fr", "es"):
-        for code, others in other_names.FRENCH_AND_SPANISH.items():
+        for code, others in FRENCH_AND_SPANISH.items():
             names[code] += others
     return names
 
@@ -201,7 +280,7 @@ def _codes() -> dict[str, str]:
 
 @cache
 def _short_forms() -> dict[str, str]:
-    return {_undotted(form): code for code, forms in other_names.SHORT_FORMS.items() for form in forms}
+    return {_undotted(form): code for code, forms in SHORT_FORMS.items() for form in forms}
 
 
 def _undotted(text: str) -> str:
@@ -239,5 +318,5 @@ def _initials() -> dict[str, list[str]]:
 def _parts() -> dict[str, list[str]]:
     # Some have a second name in brackets: Wales [Cymru GB-CYM].
     parts = [(part.name.partition("[")[0], _codes()[part.country_code]) for part in pycountry.subdivisions]
-    parts += [(name, code) for code, names in other_names.PARTS.items() for name in names]
+    parts += [(name, code) for code, names in PARTS.items() for name in names]
     return grouped((name_key(name), code) for name, code in parts)

@@ -1,14 +1,18 @@
 """A table as it was read: its values, and all that is wrong or doubtful in it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from upest.pipeline.inputs.cells import is_blank
-from upest.pipeline.inputs.schema import Schema
+from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import Problem, condense
-from upest.pipeline.support.spelling import key
+from upest.pipeline.support.spelling import key, rows_named
+
+# The readings are 1,000 apart. One this near to a known figure leaves the other 100 times off.
+NEAR = 10
 
 
 def repeated_rows(frame: pd.DataFrame) -> Iterator[tuple[int, int]]:
@@ -91,3 +95,36 @@ class Table:
         years = [column for column in self.schema.columns if column.kind == "year" and column.required]
         types = {name: int for column in years for name in (column.name, column.ends_in) if name}
         return self.frame.astype(types).assign(row=self.frame.index.astype(int)).reset_index(drop=True)
+
+
+def settle_by_other_rows(table: Table) -> None:
+    """Take the reading that agrees with all the country's plain figures of the same kind."""
+    frame = table.frame
+    if not table.ambiguous or "iso3" not in frame:
+        return
+    # 793 legal abortions can go with 793,000 in all.
+    labels = [column.name for column in table.schema.columns if column.kind in ("choice", "flag")]
+    kinds = frame.groupby(["iso3", *labels]).ngroup()
+    for column in {column for _, column in table.ambiguous}:
+        known = frame[column].where(frame[column] > 0).groupby(kinds)
+        least, most = known.transform("min"), known.transform("max")
+        settle_within(table, column, least / NEAR, most * NEAR, "the country's other rows")
+
+
+def settle_within(table: Table, column: str, least: pd.Series, most: pd.Series, evidence: str) -> None:
+    """Read each doubtful cell that has just one reading from `least` to `most`, which are by row."""
+    read = {}
+    for (row, name), readings in table.ambiguous.items():
+        if name == column and row in table.frame.index:
+            possible = [number for number in readings if least[row] <= number <= most[row]]
+            # A fraction of a person is more likely a wrong count than a right one.
+            if len(possible) == 1 and math.isclose(possible[0], round(possible[0])):
+                read[row] = possible[0]
+    if not read:
+        return
+    table.frame.loc[list(read), column] = list(read.values())
+    for row in read:
+        del table.ambiguous[row, column]
+    table.problems = [each for each in table.problems if each.column != column or each.row not in read]
+    example = f"{table.typed[column][min(read)]!r} as {read[min(read)]:.0f}"
+    table.note(f"read {column} in {rows_named(read)} in the only way that fits {evidence} ({example})")

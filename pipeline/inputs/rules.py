@@ -1,21 +1,39 @@
-"""Rules across the columns of one table."""
+"""Rules across a table's columns, between the tables, and between them and the settings."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
+from upest.pipeline.core.periods import study_periods
+from upest.pipeline.core.settings import SettingsFile
 from upest.pipeline.inputs import iso, limits
-from upest.pipeline.inputs.header import UNUSED
-from upest.pipeline.inputs.parsed import Table, repeated_rows
-from upest.pipeline.inputs.planning import fill_values
+from upest.pipeline.inputs.grid import UNUSED
+from upest.pipeline.inputs.parsed import NEAR, Table, repeated_rows, settle_by_other_rows, settle_within
+from upest.pipeline.inputs.surveys import fill_values
 from upest.pipeline.support.errors import Problem
-from upest.pipeline.support.spelling import label_key, listed, rows_named
+from upest.pipeline.support.spelling import (
+    did_you_mean,
+    grouped,
+    key,
+    label_key,
+    listed,
+    nearest,
+    rows_named,
+    runs,
+)
 
 AREA_TYPES = ("country", "region", "cluster", "world")
 # Births per woman a year. Real values lie from 0.02 to 0.3, so a slip of 1,000 falls far outside.
 FEWEST_BIRTHS, MOST_BIRTHS = 0.0005, 1.0
 ROUNDING = 1e-6
+# Two figures this far apart cannot both be right. Nearer, their denominators may differ.
+MISMATCH, CONTRADICTION = 1.25, 5
+HIGH_SE = 0.15  # what about a dozen births would give
+UNDER_45 = 0.88  # of women aged 15-49, to within a tenth
+INCOMPLETE = ["special_population", "admitted_incomplete", "informal_sector", "implausible"]
 
 
 def check_countries(table: Table) -> None:
@@ -168,3 +186,167 @@ def _fill_ids(table: Table) -> None:
             label = f"row-{label}"
         ids.append(label)
     table.frame["id"] = pd.Series(ids, table.frame.index, dtype=str)
+
+
+def check_years(population: Table, countries: Table, settings: SettingsFile) -> None:
+    """The periods lie within the population's years, and every country has each of their years."""
+    years = population.frame["year"].dropna().astype(int)
+    if not population.whole or not settings.is_sound("periods"):
+        return
+    if years.empty:
+        if not population.problems:
+            population.reject("holds only aggregates", "add the countries")
+        return
+    chosen = settings.values["periods"]
+    first, last = int(years.min()), int(years.max())
+    outside = [
+        name for name in ("start", "end") if chosen[name] is not None and not first <= chosen[name] <= last
+    ]
+    for name in outside:
+        fault = f"lies outside the years of {population.label} ({first}-{last})"
+        settings.fault(f"periods.{name}", chosen[name], fault, "change it, or add those years")
+    if outside:
+        return
+    periods = study_periods(settings.values, years)
+    given = "periods.reference" in settings.lines  # a default outside the periods gives way to the middle one
+    if given and chosen["reference"] is not None and chosen["reference"] not in periods.years:
+        fault = f"lies outside the periods ({periods.start}-{periods.end})"
+        settings.fault("periods.reference", chosen["reference"], fault, "use one of those years")
+
+    frame, codes = population.frame, countries.frame["iso3"]
+    # A row whose year or country is unreadable is probably the one that seems to be missing.
+    unplaced = set(frame["year"][~frame["iso3"].isin(codes)])
+    undated = set(frame["iso3"][frame["year"].isna()])
+    held = frame.groupby("iso3")["year"].agg(set)
+    dated = (code for code in codes[countries.sound("iso3")] if code not in undated)
+    lacking = grouped((runs(set(periods.years) - held.get(code, set()) - unplaced), code) for code in dated)
+    for missing_years, areas in lacking.items():
+        fault = f"has no row for {listed(areas, 20)} in {missing_years}"
+        remedy = "add the rows, narrow periods.start and periods.end in upest.yaml, or leave the country out"
+        if missing_years == runs(periods.years):
+            remedy = (
+                "give each area its own births, women and contraceptive use, or leave it out: upest cannot "
+                "divide a country's among its counties or provinces"
+            )
+        population.reject(fault, remedy)
+
+
+def check_counts(abortions: Table, population: Table) -> None:
+    """No country has more abortions in a year than women."""
+    sound = population.frame[population.sound("births", "married_women", "unmarried_women")]
+    most = (sound["married_women"] + sound["unmarried_women"]).groupby(sound["iso3"]).max()
+    women = pd.Series(most.reindex(abortions.frame["iso3"]).to_numpy(), abortions.frame.index)
+    for column in ("count", "direct_count"):
+        abortions.fault_where(
+            abortions.frame[column] > women,
+            column,
+            "is more than the country's women",
+            f"give abortions a year, and check that {population.label} is not in thousands",
+        )
+
+
+def check_cluster_names(countries: Table, settings: SettingsFile) -> None:
+    if not countries.whole:
+        return
+    clusters = [name for name in dict.fromkeys(countries.frame["cluster"]) if name]
+    for setting, names in settings.values.items():
+        if setting.endswith("_clusters"):
+            for name in (name for name in names if name not in clusters):
+                remedy = did_you_mean(nearest(name, clusters), f"choose from {listed(clusters, 20)}")
+                settings.fault(setting, name, f"is not a cluster in {countries.label}", remedy)
+
+
+def check_covariate_names(covariates: Table, settings: SettingsFile) -> None:
+    """Each covariate in the settings is a column, which then takes the settings' spelling."""
+    if not covariates.whole:
+        return
+    columns = {key(name): name for name in covariates.frame if name not in ("iso3", "year")}
+    spelt: dict[str, str] = {}
+    for target, names in settings.values["covariates"].items():
+        setting = f"covariates.{target}"
+        for name in names:
+            if key(name) not in columns:
+                choose = f"choose from {listed(columns.values())}" if columns else "add that file and column"
+                remedy = did_you_mean(nearest(name, columns.values()), choose)
+                settings.fault(setting, name, f"is not a column of {covariates.label}", remedy)
+            elif (first := spelt.setdefault(columns[key(name)], name)) != name:
+                settings.fault(setting, name, f"is spelt {first} elsewhere", "use one spelling")
+    covariates.frame = covariates.frame.rename(columns=spelt)
+
+
+def settle_abortions(table: Table, least: pd.Series, most: pd.Series) -> None:
+    """Go by the row's own rate, which stands for `least` to `most` abortions, or by other kinds of row."""
+    frame = table.frame
+    settle_within(table, "count", least / NEAR, most * NEAR, "the row's rate")
+    product = frame["direct_count"] * frame["multiplier"]
+    settle_within(table, "count", product / NEAR, product * NEAR, "direct_count x multiplier")
+    settle_by_other_rows(table)  # again, now that each country has one spelling
+    is_complete = frame["method"].isin(["official", "census", "indirect"]) & frame["legal"]
+    is_complete &= (frame["coverage"] == "national") & ~frame[INCOMPLETE].any(axis=1)
+    known = frame["count"].fillna(product).fillna(least).where(lambda count: count > 0)
+    whole = known.where(is_complete).groupby(frame["iso3"])
+    # An incomplete row shows only the least that a complete one can be. A survey misses most at worst.
+    is_survey = (
+        (frame["method"] == "survey") & (frame["coverage"] == "national") & ~frame["special_population"]
+    )
+    floor = whole.transform("min").fillna(known.groupby(frame["iso3"]).transform("max"))
+    floor = floor.where(is_complete, floor.where(is_survey) / NEAR)
+    ceiling = whole.transform("max").fillna(math.inf)
+    settle_within(table, "count", floor / NEAR, ceiling * NEAR, "the country's other rows")
+
+
+def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, pd.Series]:
+    """By row, the least and the most abortions that its rate stands for, given its rounding."""
+    rows, people = abortions.frame, population.frame[population.sound(*population.frame)]
+    rows = rows[rows["rate"].notna() & (rows["coverage"] == "national") & ~rows["special_population"]]
+    spans = rows[["iso3", "year_start", "year_end"]].reset_index(names="row").merge(people, on="iso3")
+    spans = spans[spans["year"].between(spans["year_start"], spans["year_end"])]
+    means = (
+        spans.groupby("row")[["married_women", "unmarried_women", "women_15_44"]].mean().reindex(rows.index)
+    )
+    women = means["married_women"] + means["unmarried_women"]
+    younger = (means["women_15_44"] / women).fillna(UNDER_45)
+    base = women.where(rows["sample"] == "all", means["married_women"]) / 1000
+    base = base.where(rows["ages"] == "15-49", (base * younger).where(rows["ages"] == "15-44"))
+    rounding = np.where(rows["rate"] % 1 == 0, 0.5, 0.05)
+    least, most = (base * (rows["rate"] + side).clip(lower=0) for side in (-rounding, rounding))
+    return least.reindex(abortions.frame.index), most.reindex(abortions.frame.index)
+
+
+def check_figures(abortions: Table, least: pd.Series, most: pd.Series) -> None:
+    """`least` and `most` are those of `counts_from_rates`."""
+    frame = abortions.frame
+    product = frame["direct_count"] * frame["multiplier"]
+    for column, said, count, other, low, high in (
+        ("count", "is", frame["count"], "rate", least, most),
+        ("count", "is", frame["count"], "direct_count x multiplier", product, product),
+        ("direct_count", "x multiplier is", product.where(frame["count"].isna()), "rate", least, most),
+    ):
+        apart = np.maximum(count / high, low / count)[abortions.sound(column)]
+        for row in apart.index[apart > MISMATCH]:
+            implied = (low[row] + high[row]) / 2
+            fault = f"{said} {count[row]:,.0f} a year, but its {other} implies {implied:,.0f}"
+            slips = ["in full", "for one year", *(["per 1,000 women"] if other == "rate" else [])]
+            tell = abortions.fault if apart[row] > CONTRADICTION else abortions.warn
+            tell(row, column, fault, f"check that they are {listed(slips)}, or keep only one of the two")
+
+
+def check_standard_errors(intention: Table) -> None:
+    """A survey's design makes its error up to about three times a simple sample's, and hardly less."""
+    check_error_scale(intention, "value", "se")
+    frame = intention.frame
+    simple = np.sqrt(frame["value"] * (1 - frame["value"]) / frame["sample_size"])
+    times = frame["se"] / simple.where(simple > 0)
+    for row in frame.index[(times > CONTRADICTION) | (times < 1 / CONTRADICTION)]:
+        doubt = f"is far from the {simple[row]:.2g} that its sample_size implies"
+        intention.warn(row, "se", doubt, "check that it is a standard error, on the same scale as value")
+
+
+def check_error_scale(table: Table, share: str, se: str) -> None:
+    """A standard error in percentage points, with no % sign, would make its survey count for nothing."""
+    for row in table.frame.index[table.frame[se] > HIGH_SE]:
+        error, estimate = (table.typed.get(name, {}).get(row, "") for name in (se, share))
+        tell = table.fault if estimate.endswith("%") and error and not error.endswith("%") else table.warn
+        tell(
+            row, se, f"is a standard error above {HIGH_SE:.0%}", "if it is in percentage points, add a % sign"
+        )

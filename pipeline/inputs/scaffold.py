@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from upest.pipeline.core.study import EXAMPLE
-from upest.pipeline.inputs.schema import Column, Schema
-from upest.pipeline.inputs.schemas import COVARIATES, SCHEMAS
+from upest.pipeline.inputs.schemas import COVARIATES, SCHEMAS, Column, Schema
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import atomic_path

@@ -6,13 +6,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.inputs import cells, layout, limits, separators
-from upest.pipeline.inputs.body import data_rows
-from upest.pipeline.inputs.delimited import read_delimited
-from upest.pipeline.inputs.grid import Grid, check_size, refuse
-from upest.pipeline.inputs.header import OWN, find_header, match_headers
-from upest.pipeline.inputs.parsed import Table
-from upest.pipeline.inputs.schema import NUMERIC_KINDS, Column, Schema
+from upest.pipeline.inputs import cells, layout, limits
+from upest.pipeline.inputs.grid import (
+    OWN,
+    Grid,
+    check_size,
+    find_header,
+    match_headers,
+    read_delimited,
+    refuse,
+)
+from upest.pipeline.inputs.layout import data_rows
+from upest.pipeline.inputs.parsed import Table, settle_by_other_rows
+from upest.pipeline.inputs.schemas import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.inputs.workbook import XLS, ZIP, read_workbook
 from upest.pipeline.support.errors import InputError, condense
 
@@ -108,7 +114,7 @@ def _parse(grid: Grid, schema: Schema) -> Table:
             table.unused.append((text, typed))
     extras = [column for column in columns.values() if column not in schema.columns]
     _fill(table, [number for number, _ in rows], [*schema.columns, *extras], grid.delimiter)
-    separators.settle_by_other_rows(table)
+    settle_by_other_rows(table)
     layout.check_merged_figures(table, grid, columns)
     return table
 

@@ -1,7 +1,6 @@
 """Simulate studies from the model, keeping the truth. docs/reference/example.md shows how."""
 
-from upest.pipeline.bearak2020.forward.hyperparameters import PLAUSIBLE
-from upest.pipeline.bearak2020.forward.process import Rates, Truth, draw_truth
+from upest.pipeline.bearak2020.forward import PLAUSIBLE, Rates, Truth, draw_truth
 from upest.pipeline.simulate.example import simulate_example, write_example
 from upest.pipeline.simulate.study import Simulated, simulate_study, write_study
 

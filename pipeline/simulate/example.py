@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
-from upest.pipeline.bearak2020.forward.hyperparameters import PLAUSIBLE
-from upest.pipeline.bearak2020.forward.observer import Cells, Observer
+from upest.pipeline.bearak2020.forward import PLAUSIBLE
 from upest.pipeline.bearak2020.observations import counts, intention, married_shares
+from upest.pipeline.bearak2020.observations.observer import Cells, Observer
 from upest.pipeline.simulate.study import Simulated, simulate, write_study
 
 # Chosen for its truth, not by any fit: see docs/reference/example.md.

@@ -11,7 +11,7 @@ from support import studies
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
-from upest.pipeline.bearak2018.classify import classify
+from upest.pipeline.bearak2018.build import classify
 from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.bearak2018.world import country_table

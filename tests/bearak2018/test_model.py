@@ -6,8 +6,7 @@ import pytest
 from scipy import stats
 from support.jags_density import log_density, valid_point, with_point
 
-from upest.pipeline.bearak2018.build import build_data
-from upest.pipeline.bearak2018.classify import classify
+from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.starts import initial_values
 from upest.pipeline.bearak2018.studies import write_study

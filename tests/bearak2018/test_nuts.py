@@ -6,11 +6,9 @@ import pytest
 from scipy import stats
 from support.jags_density import log_density
 
-from upest.pipeline.bearak2018.build import build_data
-from upest.pipeline.bearak2018.classify import classify
-from upest.pipeline.bearak2018.density import UNIFORM_NODES
+from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.inputs import read_inputs
-from upest.pipeline.bearak2018.nuts import Posterior
+from upest.pipeline.bearak2018.nuts import UNIFORM_NODES, Posterior
 from upest.pipeline.bearak2018.simulate import simulate
 from upest.pipeline.bearak2018.starts import highest_rate
 from upest.pipeline.bearak2018.studies import write_study

@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 
-from upest.pipeline.bearak2018.classify import classify
+from upest.pipeline.bearak2018.build import classify
 from upest.pipeline.bearak2018.definition import MODEL
 from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.reporting import summarise

@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 from upest.pipeline.bearak2018.definition import MODEL
-from upest.pipeline.bearak2018.groups import GROUPS
 from upest.pipeline.bearak2018.reporting import summarise
+from upest.pipeline.bearak2018.tables import GROUPS
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.run.stages import ensure_classified
 

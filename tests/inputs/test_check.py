@@ -3,7 +3,7 @@ from click.testing import CliRunner
 from support.studies import COUNTRIES, population, write_study
 
 from upest.cli.main import upest
-from upest.pipeline.classify.availability import availability
+from upest.pipeline.classify import availability
 from upest.pipeline.core.study import EXAMPLE, open_study
 from upest.pipeline.run.check import check_study
 

@@ -7,7 +7,7 @@ import pycountry
 import pytest
 from support.shared import shared
 
-from upest.pipeline.inputs import iso, other_names
+from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.support.spelling import words
 
@@ -155,7 +155,7 @@ def test_every_listed_name_leads_to_its_country_alone():
     for code in EVERYWHERE.names:
         for name in iso.names_of(code):
             assert owners.setdefault(tuple(words(name)), code) == code, name
-            is_part = name in other_names.PARTS.get(code, ())
+            is_part = name in iso.PARTS.get(code, ())
             assert (EVERYWHERE.whole_of if is_part else EVERYWHERE.match)(name) == code, name
 
 

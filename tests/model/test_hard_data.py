@@ -11,7 +11,7 @@ from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.study import open_study
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.engine import open_chain
-from upest.pipeline.sample.hmc.compiling import COMPILER_OPTIONS
+from upest.pipeline.sample.hmc.sweep import COMPILER_OPTIONS
 from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import choose_sampling, make_job
 from upest.pipeline.sample.store import read_part

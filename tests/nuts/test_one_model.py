@@ -8,11 +8,15 @@ from support.jags_density import log_density
 
 from upest.pipeline.bearak2020.data_list import build_data
 from upest.pipeline.bearak2020.nuts import arguments
-from upest.pipeline.bearak2020.nuts.coordinates import country_shapes, taking
-from upest.pipeline.bearak2020.nuts.country_level import countries
+from upest.pipeline.bearak2020.nuts.coordinates import (
+    RHO_SCALE,
+    countries,
+    country_shapes,
+    taking,
+    upper_levels,
+)
 from upest.pipeline.bearak2020.nuts.model import handed_down
 from upest.pipeline.bearak2020.nuts.posterior import Posterior
-from upest.pipeline.bearak2020.nuts.upper_levels import RHO_SCALE, upper_levels
 from upest.pipeline.bearak2020.starts import stochastic_cells
 from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.hmc.sweep import STILL

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from upest.pipeline.sample.hmc.adaptation import better_basis
+from upest.pipeline.sample.hmc.chain import better_basis
 from upest.pipeline.sample.hmc.distributions import log_phi, normal_between, t3_between
-from upest.pipeline.sample.hmc.quantiles import LOGISTIC, linear, normal_quantile, slowing, t3_quantile
+from upest.pipeline.sample.hmc.transform import LOGISTIC, linear, normal_quantile, slowing, t3_quantile
 
 pytestmark = pytest.mark.slow
 

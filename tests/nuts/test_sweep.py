@@ -14,13 +14,11 @@ from support.programs import compiled_in
 from support.tasks import script_environment
 
 from upest.pipeline.bearak2020.data_list import build_data
-from upest.pipeline.bearak2020.evidence import read_evidence
-from upest.pipeline.bearak2020.forward.hyperparameters import PLAUSIBLE
+from upest.pipeline.bearak2020.forward import PLAUSIBLE
+from upest.pipeline.bearak2020.starts import read_evidence
 from upest.pipeline.classify import classify
-from upest.pipeline.sample.hmc.adaptation import StepSizes, lag_by_block, lagging
-from upest.pipeline.sample.hmc.chain import FIRST_STEP_SIZE, BlockedChain
-from upest.pipeline.sample.hmc.integrator import Evaluated
-from upest.pipeline.sample.hmc.sweep import STILL, Layout, Sweeper
+from upest.pipeline.sample.hmc.chain import FIRST_STEP_SIZE, BlockedChain, StepSizes, lag_by_block, lagging
+from upest.pipeline.sample.hmc.sweep import STILL, Evaluated, Layout, Sweeper
 from upest.pipeline.simulate import simulate_study
 
 pytestmark = pytest.mark.slow

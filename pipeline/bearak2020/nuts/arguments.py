@@ -12,14 +12,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from upest.pipeline.bearak2020.evidence import read_evidence
-from upest.pipeline.bearak2020.nuts.centring import centring, following
-from upest.pipeline.bearak2020.nuts.implied import implied_data
+from upest.pipeline.bearak2020.nuts.centring import centring, following, implied_data
 from upest.pipeline.bearak2020.nuts.likelihood import Rows
 from upest.pipeline.bearak2020.nuts.model import Names, areas
 from upest.pipeline.bearak2020.observations import FAMILIES
 from upest.pipeline.bearak2020.parameters import ABOVE
-from upest.pipeline.bearak2020.starts import rough_nodes
+from upest.pipeline.bearak2020.starts import read_evidence, rough_nodes
 from upest.pipeline.sample.engine import Arrays
 
 type Tree = dict[str, Any]  # of arrays, or of further such

@@ -16,8 +16,8 @@ from upest.pipeline.bearak2020.observations import FAMILIES, births
 from upest.pipeline.bearak2020.observations.family import Backend, Family
 from upest.pipeline.bearak2020.outcomes import births_and_abortions
 from upest.pipeline.sample.engine import Arrays
-from upest.pipeline.sample.hmc.batching import apart
 from upest.pipeline.sample.hmc.distributions import log_phi, normal, normal_between
+from upest.pipeline.sample.hmc.transform import apart
 
 BACKEND = Backend(jnp, apart)
 ERRORS = tuple(name for family in FAMILIES.values() for name in family.errors)

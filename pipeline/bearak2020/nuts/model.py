@@ -17,7 +17,6 @@ from jax.typing import ArrayLike
 
 from upest.pipeline.bearak2020.observations.family import Names
 from upest.pipeline.bearak2020.parameters import SCALES, Scale
-from upest.pipeline.sample.hmc.batching import Term
 from upest.pipeline.sample.hmc.distributions import (
     UNBOUNDED,
     normal,
@@ -25,7 +24,7 @@ from upest.pipeline.sample.hmc.distributions import (
     t3_between,
     uniform,
 )
-from upest.pipeline.sample.hmc.transform import first_step
+from upest.pipeline.sample.hmc.transform import Term, first_step
 
 # What countries read of the levels above, beside their region's rates.
 SHARED = (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.forward.process import Truth
+from upest.pipeline.bearak2020.forward import Truth
 from upest.pipeline.bearak2020.observations.family import Backend, Names
 from upest.pipeline.core.groups import by_country_and_year, sum_by_period
 from upest.pipeline.core.periods import Periods

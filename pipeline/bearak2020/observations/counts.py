@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.forward.observer import Observer, Years
 from upest.pipeline.bearak2020.observations.family import Backend, Context, Family, Names, read_columns
+from upest.pipeline.bearak2020.observations.observer import Observer, Years
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.groups import MARRIED, UNINTENDED

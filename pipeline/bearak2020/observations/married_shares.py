@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from upest.pipeline.bearak2020.forward.observer import Observer, Years
 from upest.pipeline.bearak2020.observations.family import Backend, Family, Names
+from upest.pipeline.bearak2020.observations.observer import Observer, Years
 from upest.pipeline.core.distributions import truncated
 
 

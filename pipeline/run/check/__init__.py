@@ -7,13 +7,12 @@ from math import nan
 
 import pandas as pd
 
-from upest.pipeline.classify.counts import Count, Population, annual_count
+from upest.pipeline.classify.abortions import Count, Population, annual_count
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, Doubt, Inputs, doubts_table, warnings_in
-from upest.pipeline.run.check import neighbours, observations, population
-from upest.pipeline.run.check.names import doubtful_names
+from upest.pipeline.run.check import observations, population
 from upest.pipeline.run.models import model_of
 from upest.pipeline.support.errors import Problem
 
@@ -42,7 +41,7 @@ def check_study(study: Study) -> Checked:
 
     found = [
         *inputs.warnings,
-        *doubtful_names(inputs.countries, label["countries"]),
+        *population.doubtful_names(inputs.countries, label["countries"]),
         *population.birth_rates(people, label["population"]),
         *population.shares_of_all_women(people, label["population"]),
         *population.jumps(people, label["population"]),
@@ -86,7 +85,7 @@ def _of_intention(
         level=shares["value"].fillna((shares["lower"] + shares["upper"]) / 2),
         se=shares["se"].fillna(0) + spread.fillna(0),
     )
-    yield from neighbours.odd_shares(shares, label, "unit", "instrument")
+    yield from observations.odd_shares(shares, label, "unit", "instrument")
 
 
 def _of_abortions(
@@ -100,11 +99,11 @@ def _of_abortions(
     yield from observations.minima_above_counts(used, label)
     shares = rows[rows["row"].isin(used["row"][used["measure"] == "married_share"])]
     shares = shares.assign(measure="married_share", level=shares["married_share"], se=0.0)
-    yield from neighbours.odd_shares(shares, label, "married_share_is")
+    yield from observations.odd_shares(shares, label, "married_share_is")
 
     counts = _as_reported(inputs, classified, people, periods)
     doubted = []  # one slip gives one warning, and the one that names a neighbour says more
-    for doubt, its_rows in neighbours.odd_counts(counts, label):
+    for doubt, its_rows in observations.odd_counts(counts, label):
         doubted += its_rows
         yield doubt
     yield from observations.extreme_counts(counts[~counts["row"].isin(doubted)], label)

@@ -1,14 +1,16 @@
-"""Doubts about rows of intention and abortions, each alone or in pairs."""
+"""Warnings about rows of intention and abortions: each alone, in pairs, and beside its country's others."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from math import isclose, log
+from operator import attrgetter
 
 import pandas as pd
 
-from upest.pipeline.classify.decision import repeats_among
+from upest.pipeline.classify.rules import Row, repeats_among
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.tables import Doubt
 from upest.pipeline.support.errors import Problem
-from upest.pipeline.support.spelling import likewise, rows_named
+from upest.pipeline.support.spelling import grouped, likewise, rows_named
 
 USUAL_SHARES = (0.01, 0.8)  # of births unintended, in national surveys of all women
 # Abortions a year. Romania in 1990, the most on record, had 180 per 1,000 women and three for each birth.
@@ -16,6 +18,21 @@ HIGH_RATE, HIGH_RATIO = 200, 4
 LOW_COMPLETE_RATE = 0.5  # above any real rate that is given in thousands
 
 type Found = Iterator[Problem]
+
+# A rate may be this many times another of its kind, and more by YEARLY for each year between them.
+LIKE, YEARLY = 3.0, 0.3
+# Sources of other kinds differ by more, and a minimum may lie anywhere below.
+UNLIKE = 6
+THOUSANDS = 300  # from here, even a minimum is doubted
+STEADY, SPIKE = 2, 6
+FEW_ABORTIONS = 100  # smaller counts leap about by chance
+SHARE_STEP, SHARE_YEARLY = 0.2, 0.01
+COMPLEMENT = 0.07  # how near one less a share must come to its neighbour to look like the opposite share
+USUAL_RATE, USUAL_SHARE = 25.0, 0.3  # of two rows that disagree, the one further from this is doubted
+OPPOSITES = {
+    "married_share": "unmarried women's share",
+    "married_among_unintended": "unmarried women's share",
+}
 
 
 def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str) -> Found:
@@ -125,3 +142,131 @@ def extreme_counts(counts: pd.DataFrame, label: str) -> Found:
         found.setdefault((row.iso3, remedy), []).append((row.row, finding))
     for (_, remedy), ((first, finding), *others) in found.items():
         yield Problem(label, finding, remedy + likewise([number for number, _ in others]), first)
+
+
+def _outliers(
+    series: list[Row], usual: Callable[[Row], float], apart: Callable[[Row, Row], bool]
+) -> list[tuple[list[Row], Row]]:
+    """Runs of rows that are `apart` from the nearest trusted row, each with that row.
+
+    Trust starts at the median and passes from year to year, so that a steady trend is never doubted.
+    """
+    by_level = sorted(range(len(series)), key=lambda at: series[at].level)
+    middle = by_level[(len(series) - 1) // 2 : len(series) // 2 + 1]
+    start = min(middle, key=lambda at: usual(series[at]))
+    runs: list[tuple[list[Row], Row]] = []
+    for onward in (series[start + 1 :], series[:start][::-1]):
+        trusted, run = series[start], list[Row]()
+        for row in onward:
+            if not apart(row, trusted):
+                trusted, run = row, []
+            elif run and not apart(row, run[-1]):
+                run.append(row)
+            else:
+                runs.append((run := [row], trusted))
+    return runs
+
+
+def _series(rows: pd.DataFrame, *alike: str) -> Iterable[list[Row]]:
+    dated = rows.assign(year=(rows["year_start"] + rows["year_end"]) / 2).sort_values(["year", "row"])
+    return grouped((attrgetter("iso3", *alike)(row), row) for row in dated.itertuples()).values()
+
+
+def _run_doubt(label: str, run: list[Row], finding: str, remedy: str) -> Problem:
+    return Problem(label, finding, remedy + likewise([row.row for row in run[1:]]), run[0].row)
+
+
+def odd_counts(counts: pd.DataFrame, label: str) -> Iterator[tuple[Problem, list[int]]]:
+    """Each warning, with all its rows. `counts` has `number`, the abortions a year, and `women`."""
+    counts = counts[counts["coverage"] == "national"]
+    counts = counts.assign(level=1000 * counts["number"].clip(lower=1) / counts["women"])
+    doubted: list[int] = []
+    kind = ("sample", "method", "legal", "includes_spontaneous", "is_minimum")
+    for alike, apart in ((kind, _apart), ((), _apart_across_kinds)):
+        for series in _series(counts[~counts["row"].isin(doubted)], *alike):
+            for run, near in _outliers(series, lambda row: abs(log(row.level / USUAL_RATE)), apart):
+                row = run[0]
+                # Incomplete registers do leap, as laws and reporting change.
+                if alike and row.is_minimum and _times(row, near) < THOUSANDS and not _is_spike(row, series):
+                    continue
+                rows = [each.row for each in run]
+                doubted += rows
+                finding = f"gives {row.number:,.0f} abortions a year, far from the {near.number:,.0f}"
+                yield _run_doubt(label, run, f"{finding} in row {near.row}", _count_slip(row, near)), rows
+
+
+def _times(row: Row, other: Row) -> float:
+    return max(row.level / other.level, other.level / row.level)
+
+
+def _apart(row: Row, other: Row) -> bool:
+    limit = LIKE + YEARLY * abs(row.year - other.year)
+    is_far = _times(row, other) > limit or _is_total(row, other) or _is_total(other, row)
+    return is_far and max(row.number, other.number) >= FEW_ABORTIONS
+
+
+def _is_total(row: Row, other: Row) -> bool:
+    """The sum of two or three years is within what a rate may otherwise move."""
+    years = row.year_end - row.year_start + 1
+    is_next = other.year_start == other.year_end and abs(row.year - other.year) <= years + 1
+    return years > 1 and is_next and isclose(row.level / other.level, years, rel_tol=0.15)
+
+
+def _apart_across_kinds(row: Row, other: Row) -> bool:
+    lower = min(row, other, key=lambda each: each.level)
+    if not lower.legal:  # the few that a ban allows say nothing of the rest
+        return False
+    return _apart(row, other) and _times(row, other) > (THOUSANDS if lower.is_minimum else UNLIKE)
+
+
+def _is_spike(row: Row, series: list[Row]) -> bool:
+    """Whether the rows nearest in time agree with each other, and not with this one."""
+    at = [each.row for each in series].index(row.row)
+    others = series[:at] + series[at + 1 :]
+    start = max(min(at - 1, len(others) - 2), 0)
+    near = others[start : start + 2]
+    return _times(near[0], near[-1]) < STEADY and all(_times(row, each) > SPIKE for each in near)
+
+
+def _count_slip(row: Row, near: Row) -> str:
+    ratio, years = row.level / near.level, row.year_end - row.year_start + 1
+    if row.number == 0:
+        return "if the number is not known, delete the row"
+    if isclose(row.number, near.level, rel_tol=0.3):
+        return "check that it is not in thousands, or a rate"
+    if ratio < 1 / THOUSANDS:
+        return "check that it is not in thousands, or per woman"
+    if ratio > THOUSANDS:
+        return f"check its separators, and that row {near.row} is not in thousands"
+    if isclose(ratio, years, rel_tol=0.4):
+        return f"if it is the total of its {years} years, give the yearly mean"
+    if ratio < 1:
+        return "look for a lost digit, part of a year or of the country, or a change of source"
+    return "look for an extra digit, a total of several years, or a change of source"
+
+
+def odd_shares(shares: pd.DataFrame, label: str, *alike: str) -> Iterator[Problem]:
+    """`shares` has `measure`, the share as `level`, and its `se`. Rows compare if equal in `alike` too."""
+
+    def is_complement(row: Row, other: Row) -> bool:
+        return abs(1 - row.level - other.level) < COMPLEMENT
+
+    def apart(row: Row, other: Row) -> bool:
+        limit = SHARE_STEP + SHARE_YEARLY * abs(row.year - other.year)
+        if is_complement(row, other):
+            limit *= 0.6
+        is_fraction = min(row.level, other.level) < max(row.level, other.level) / 8
+        return abs(row.level - other.level) > max(0.05 if is_fraction else limit, 2 * max(row.se, other.se))
+
+    for series in _series(shares, "measure", *alike):
+        for run, near in _outliers(series, lambda row: abs(row.level - USUAL_SHARE), apart):
+            row = run[0]
+            if is_complement(row, near):
+                opposite = OPPOSITES.get(row.measure, "the share that was wanted then")
+                remedy = f"if it is {opposite}, write {1 - row.level:.3g}"
+            elif row.level < near.level / 8:
+                remedy = "look for a misplaced decimal point or % sign"
+            else:
+                remedy = "check that both are of the same country, women and measure"
+            finding = f"gives a share of {row.level:.3g}, far from the {near.level:.3g} in row {near.row}"
+            yield _run_doubt(label, run, finding, remedy)

@@ -3,6 +3,8 @@
 They are fresh interpreters that never import the caller's script, so it needs no `__main__` guard.
 """
 
+import ctypes
+import inspect
 import json
 import math
 import os
@@ -11,15 +13,19 @@ import signal
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, BinaryIO
 
 from upest.pipeline.sample.executors.base import Event, Executor, lost
-from upest.pipeline.sample.executors.worker import READY
 from upest.pipeline.support.errors import UpestError
+
+PR_SET_PDEATHSIG = 1
+READY = b"upest worker ready\n"  # anything before it was printed while Python started
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
@@ -32,8 +38,70 @@ GRACE_SECONDS = 2
 BOOTSTRAP = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from upest.pipeline.sample.executors.worker import serve; serve()"
+    "from upest.pipeline.sample.executors.local import serve; serve()"
 )
+
+
+def serve() -> None:
+    if sys.platform == "linux":  # works even while compiled code keeps the listening thread waiting
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    incoming, outgoing = take_pipes()
+    tasks: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                tasks.put(pickle.load(incoming))
+        finally:
+            os._exit(0)  # the pipe closes when the parent ends, however it ends
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        outgoing.write(READY)
+        while True:
+            run(tasks.get(), outgoing)
+    except OSError:
+        os._exit(0)
+
+
+def take_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Put both pipes out of reach of what a task prints, and of any process that it starts."""
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "r+b") as nowhere:
+        os.dup2(nowhere.fileno(), 0)
+        os.dup2((sys.stderr or nowhere).fileno(), 1)
+    return pipes
+
+
+def run(task: bytes, outgoing: BinaryIO) -> None:
+    def send(kind: str, content: Any) -> None:
+        pickle.dump((kind, pickle.dumps(content)), outgoing)
+        outgoing.flush()
+
+    try:
+        function, item = pickle.loads(task)
+        result = function(item)
+        if inspect.isgenerator(result):
+            messages = result
+            try:
+                while True:
+                    send("message", next(messages))
+            except StopIteration as end:
+                result = end.value
+        send("result", result)
+    except Exception as error:
+        send("error", portable(error))
+
+
+def portable(error: Exception) -> Exception:
+    """Return an exception that survives pickling, with its traceback as a note."""
+    note = "In the worker:\n" + "".join(traceback.format_exception(error)).rstrip()
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    error.add_note(note)
+    return error
 
 
 def usable_cores() -> int:

@@ -3,23 +3,132 @@
 That is exact as long as no group's terms of the density depend on another group's coordinates.
 """
 
+import hashlib
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from filelock import FileLock
+from jax import Array
 
 from upest.pipeline.sample.engine import NodeError
-from upest.pipeline.sample.hmc.compiling import compiled_trajectory
-from upest.pipeline.sample.hmc.integrator import End, Evaluated
+from upest.pipeline.sample.memory import release_freed_memory
+from upest.pipeline.support.files import cache_folder
+
+COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",  # library kernels take longer to start than our sums to run
+    "xla_cpu_multi_thread_eigen": False,  # chains already have a core each
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has them; the default is 256
+}
+CACHE_BYTES = 300_000_000  # past this, the programs that were used longest ago go
+MOST_PROGRAMS = 4  # kept in memory; leaving out a row can change a study's shape and back
+
 
 STILL = -1  # the group of a block that does not move, and the block of a spare column
 START_SPREAD = 0.3  # of every coordinate
 DIVERGENT = 1000  # an error in the energy, as in Stan
 # Varied step sizes can enter and leave narrow places, and varied lengths never keep time with an orbit.
 STEP_RANGE, LENGTH_RANGE = (0.5, 1.3), (0.5, 1.5)
+
+
+class Evaluated(NamedTuple):
+    terms: Any  # of the log density, by (tile, column)
+    gradient: Any
+    nodes: Any
+
+
+class End(NamedTuple):
+    position: Any
+    first_energy: Any  # by (tile, column)
+    last_energy: Any
+    evaluated: Evaluated
+
+
+def trajectory(
+    density: Callable[[Array, Array, Any], Evaluated],
+    position: Array,
+    momentum: Array,
+    step_size: Array,
+    steps: Array,
+    inverse_mass: Array,
+    tiles: Array,
+    data: Any,
+) -> End:
+    """No cell moves whose step size is 0, and only the first `tiles` are read. With no `steps`, evaluate."""
+    density = jax.jit(density)  # so that it is traced once
+
+    def velocity(momentum: Array) -> Array:
+        def of_tile(index: Array, found: Array) -> Array:
+            # A sum of products, which the compiler vectorises where it does not a dot product.
+            pairs = zip(jnp.unstack(inverse_mass[index]), jnp.unstack(momentum[index]), strict=True)
+            return found.at[index].set(sum(column * weight for column, weight in pairs))
+
+        return jax.lax.fori_loop(0, tiles, of_tile, jnp.zeros_like(momentum))
+
+    def moved(x: Array, size: Array, rate: Array) -> Array:
+        return jnp.where(size == 0, x, x + size * rate)  # another block's NaN must not reach a still one
+
+    def step(index: Array, state: tuple[Array, Array, Array, End]) -> tuple[Array, Array, Array, End]:
+        """Evaluate at `position`, and then move on. The density appears once, which halves compiling."""
+        position, momentum, _, end = state
+        found = density(position, tiles, data)
+        kick = jnp.where(index == 0, 0.5, 1) - jnp.where(index == steps, 0.5, 0)
+        momentum = moved(momentum, kick * step_size, found.gradient)
+        speed = velocity(momentum)
+        end = End(position, jnp.where(index == 0, -found.terms, end.first_energy), -found.terms, found)
+        return moved(position, step_size, speed), momentum, speed, end
+
+    found = jax.tree.map(jnp.zeros_like, jax.eval_shape(density, position, tiles, data))
+    start = position, momentum, momentum, End(position, found.terms, found.terms, found)
+    _, momentum, speed, end = jax.lax.fori_loop(0, steps + 1, step, start)
+    return end._replace(last_energy=end.last_energy + (momentum * speed).sum(axis=1) / 2)
+
+
+_programs: dict[Any, Callable[..., End]] = {}
+
+
+def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callable[..., End]:
+    """`trajectory` on a hashable `density`, for arguments shaped like these."""
+    leaves, layout = jax.tree.flatten(arguments)
+    key = (density, layout, *map(jax.typeof, leaves))
+    if key not in _programs:
+        if len(_programs) == MOST_PROGRAMS:
+            del _programs[next(iter(_programs))]
+        jax.clear_caches()
+        lowered = jax.jit(partial(trajectory, density)).lower(*arguments)
+        with ExitStack() as stack:
+            with suppress(OSError):  # with nowhere to keep it, each process compiles its own
+                stack.enter_context(_turn_at_cache(hashlib.sha256(lowered.as_text().encode()).hexdigest()))
+            _programs[key] = lowered.compile(known_options(COMPILER_OPTIONS))
+            release_freed_memory()
+    _programs[key] = _programs.pop(key)  # the one used longest ago stays first
+    return _programs[key]
+
+
+def _turn_at_cache(digest: str) -> FileLock:
+    """Other processes wait for the one that is compiling, and then find its program."""
+    (locks := cache_folder() / "locks").mkdir(parents=True, exist_ok=True)
+    if not jax.config.jax_compilation_cache_dir:  # a user's own folder keeps its place and its size
+        jax.config.update("jax_compilation_cache_dir", str(cache_folder() / "programs"))
+        jax.config.update("jax_compilation_cache_max_size", CACHE_BYTES)
+    return FileLock(locks / digest[:2])
+
+
+def known_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Those options that the installed compiler accepts. They only save time."""
+    known = {}
+    for name, value in options.items():
+        try:
+            jax.jit(jnp.negative, compiler_options={name: value})(1.0)
+            known[name] = value
+        except jax.errors.JaxRuntimeError:
+            continue
+    return known
 
 
 class Kind(NamedTuple):

@@ -1,14 +1,12 @@
-"""What a row says twice must agree: its code and its name, its count and its rate."""
+"""Putting the study's codes in place of a table's country labels, which must be clear and agree."""
 
 import re
-
-import numpy as np
-import pandas as pd
 
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.parsed import Table
-from upest.pipeline.support.spelling import key, likewise, listed, words
+from upest.pipeline.inputs.rules import skip_rows
+from upest.pipeline.support.spelling import did_you_mean, grouped, key, likewise, words
 
 # A header of these words alone labels the row's own area. `donor_country` and `source_name` do not.
 LABEL = re.compile(
@@ -16,10 +14,13 @@ LABEL = re.compile(
     r"|economy|m49|numeric|dhs|wb|un|short|full|ref(erence)?|or|of|d[eou]l?|e[ns]|fr|pt|[23]|31661?)+"
 )
 PROVINCE = re.compile(r"provinc(e|ia)|state|estado|district|county|department|governorate|oblast")
-# Two figures this far apart cannot both be right. Nearer, their denominators may differ.
-MISMATCH, CONTRADICTION = 1.25, 5
-HIGH_SE = 0.15  # what about a dozen births would give
-UNDER_45 = 0.88  # of women aged 15-49, to within a tenth
+MOST_SUGGESTIONS = 200  # each takes a few milliseconds
+UNMATCHED = "add it there, or correct or delete the row"
+AS_WHOLE = "give the whole country's figures as {}"
+AS_PART = {
+    "intention": "write {} and set national to no, or make it an area of its own",
+    "abortions": "write {} and set coverage to subnational, or make it an area of its own",
+}
 
 
 def check_labels(table: Table, matcher: CountryMatcher, column: str = "iso3") -> None:
@@ -124,58 +125,54 @@ def _dhs_codes(table: Table, column: str, given: dict[int, str], matcher: Countr
             table.fault(row, column, fault, "use three-letter codes or names, or head the column iso2")
 
 
-def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, pd.Series]:
-    """By row, the least and the most abortions that its rate stands for, given its rounding."""
-    rows, people = abortions.frame, population.frame[population.sound(*population.frame)]
-    rows = rows[rows["rate"].notna() & (rows["coverage"] == "national") & ~rows["special_population"]]
-    spans = rows[["iso3", "year_start", "year_end"]].reset_index(names="row").merge(people, on="iso3")
-    spans = spans[spans["year"].between(spans["year_start"], spans["year_end"])]
-    means = (
-        spans.groupby("row")[["married_women", "unmarried_women", "women_15_44"]].mean().reindex(rows.index)
-    )
-    women = means["married_women"] + means["unmarried_women"]
-    younger = (means["women_15_44"] / women).fillna(UNDER_45)
-    base = women.where(rows["sample"] == "all", means["married_women"]) / 1000
-    base = base.where(rows["ages"] == "15-49", (base * younger).where(rows["ages"] == "15-44"))
-    rounding = np.where(rows["rate"] % 1 == 0, 0.5, 0.05)
-    least, most = (base * (rows["rate"] + side).clip(lower=0) for side in (-rounding, rounding))
-    return least.reindex(abortions.frame.index), most.reindex(abortions.frame.index)
+def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, spare: bool = False) -> None:
+    """Put the study's codes in `iso3`. With `spare`, real countries outside the study are skipped."""
+    check_labels(table, matcher)
+    check_namesakes(table, matcher)
+    rows_of = _rows_by_label(table)
+    codes = {text: matcher.match(text) for text in rows_of}
+    aggregates, outside = [], []
+    for text in (text for text, code in codes.items() if code is None):
+        rows = rows_of[text]
+        if matcher.is_aggregate(text):
+            aggregates += rows
+        elif spare and matcher.is_real(text) and not matcher.suggest(text):
+            outside += rows
+        elif countries.whole and countries.sound("iso3").all():
+            fault, remedy = f"does not match a country in {countries.label}", UNMATCHED
+            may_suggest = len(table.problems) < MOST_SUGGESTIONS
+            if may_suggest and (whole := matcher.whole_of(text)):
+                fault = f"is only part of {matcher.label(whole)}"
+                remedy = AS_PART.get(table.schema.name, AS_WHOLE).format(whole)
+            elif may_suggest:
+                remedy = did_you_mean(matcher.suggest(text), UNMATCHED)
+            table.fault(rows[0], "iso3", fault, remedy + likewise(rows[1:]))
+    skip_rows(table, aggregates, "aggregates")
+    skip_rows(table, outside, "countries outside the study")
+    table.frame["iso3"] = table.frame["iso3"].map(lambda text: codes.get(text) or text).astype(str)
 
 
-def check_figures(abortions: Table, least: pd.Series, most: pd.Series) -> None:
-    """`least` and `most` are those of `counts_from_rates`."""
-    frame = abortions.frame
-    product = frame["direct_count"] * frame["multiplier"]
-    for column, said, count, other, low, high in (
-        ("count", "is", frame["count"], "rate", least, most),
-        ("count", "is", frame["count"], "direct_count x multiplier", product, product),
-        ("direct_count", "x multiplier is", product.where(frame["count"].isna()), "rate", least, most),
-    ):
-        apart = np.maximum(count / high, low / count)[abortions.sound(column)]
-        for row in apart.index[apart > MISMATCH]:
-            implied = (low[row] + high[row]) / 2
-            fault = f"{said} {count[row]:,.0f} a year, but its {other} implies {implied:,.0f}"
-            slips = ["in full", "for one year", *(["per 1,000 women"] if other == "rate" else [])]
-            tell = abortions.fault if apart[row] > CONTRADICTION else abortions.warn
-            tell(row, column, fault, f"check that they are {listed(slips)}, or keep only one of the two")
+def _rows_by_label(table: Table) -> dict[str, list[int]]:
+    return grouped((text, row) for row, text in table.frame["iso3"][table.sound("iso3")].items())
 
 
-def check_standard_errors(intention: Table) -> None:
-    """A survey's design makes its error up to about three times a simple sample's, and hardly less."""
-    check_error_scale(intention, "value", "se")
-    frame = intention.frame
-    simple = np.sqrt(frame["value"] * (1 - frame["value"]) / frame["sample_size"])
-    times = frame["se"] / simple.where(simple > 0)
-    for row in frame.index[(times > CONTRADICTION) | (times < 1 / CONTRADICTION)]:
-        doubt = f"is far from the {simple[row]:.2g} that its sample_size implies"
-        intention.warn(row, "se", doubt, "check that it is a standard error, on the same scale as value")
-
-
-def check_error_scale(table: Table, share: str, se: str) -> None:
-    """A standard error in percentage points, with no % sign, would make its survey count for nothing."""
-    for row in table.frame.index[table.frame[se] > HIGH_SE]:
-        error, estimate = (table.typed.get(name, {}).get(row, "") for name in (se, share))
-        tell = table.fault if estimate.endswith("%") and error and not error.endswith("%") else table.warn
-        tell(
-            row, se, f"is a standard error above {HIGH_SE:.0%}", "if it is in percentage points, add a % sign"
-        )
+def check_namesakes(table: Table, matcher: CountryMatcher) -> None:
+    """Refuse a label that may be one area or a group, unless the table's other rows show which."""
+    rows_of, dates = _rows_by_label(table), table.frame.filter(["year", "year_start", "year_end"])
+    for text, rows in rows_of.items():
+        if not (areas := matcher.namesakes(text)):
+            continue
+        if matcher.match(text):
+            # The area must have each year once there, so a total beside it is found as a repeat.
+            is_clear = table.schema.name == "population"
+        else:
+            years = set(map(tuple, dates.loc[rows].to_numpy()))
+            own = [
+                [r for other in rows_of if matcher.match(other) == x for r in rows_of[other]] for x in areas
+            ]
+            is_clear = all(years <= set(map(tuple, dates.loc[each].to_numpy())) for each in own)
+        if not is_clear:
+            fault = f"may be {' or '.join(map(matcher.label, areas))}, or the whole group of that name"
+            remedy = f"write the code {' or '.join(areas)}, or delete the row if it is the group's total"
+            for row in rows:
+                table.fault(row, "iso3", fault, remedy)

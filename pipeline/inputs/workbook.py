@@ -8,11 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from upest.pipeline.inputs import limits
-from upest.pipeline.inputs.grid import Grid, Marked, Stored, check_size, refuse, tidy
-from upest.pipeline.inputs.header import find_header
-from upest.pipeline.inputs.schema import Schema
-from upest.pipeline.inputs.workbook import ods, xlsx
-from upest.pipeline.inputs.workbook.markup import COPY, Markup, Place
+from upest.pipeline.inputs.grid import Grid, Marked, Stored, check_size, find_header, refuse, tidy
+from upest.pipeline.inputs.markup import (
+    COPY,
+    ODS_CONTENT,
+    Markup,
+    Place,
+    ods_markups,
+    xls_markups,
+    xlsx_markup,
+)
+from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import InputError
 from upest.pipeline.support.spelling import key, listed, rows_named
 
@@ -32,7 +38,7 @@ def workbook_format(path: Path) -> str | None:
     if start != ZIP:
         return "xls" if start == XLS else None
     with zipfile.ZipFile(path) as archive:
-        return "ods" if ods.CONTENT in archive.namelist() else "xlsx"
+        return "ods" if ODS_CONTENT in archive.namelist() else "xlsx"
 
 
 def sheet_names(path: Path, label: str) -> list[str]:
@@ -71,11 +77,9 @@ class _Workbook:
             with zipfile.ZipFile(path) as archive:
                 _check_archive(archive, label)
                 if self.format == "ods":
-                    self.markups = ods.read_markups(archive, label)
+                    self.markups = ods_markups(archive, label)
         elif self.format == "xls":
-            from upest.pipeline.inputs.workbook import xls  # late: few studies need xlrd
-
-            self.markups = xls.read_markups(path, label)
+            self.markups = xls_markups(path, label)
         with path.open("rb") as stream:  # a path would be judged by its ending
             self.book = CalamineWorkbook.from_filelike(stream)
         sheets = self.book.sheets_metadata
@@ -87,7 +91,7 @@ class _Workbook:
         markup = self.markups.get(title, Markup(self.label))
         if self.format == "xlsx":
             with zipfile.ZipFile(self.path) as archive:
-                markup = xlsx.read_markup(archive, title, self.label)
+                markup = xlsx_markup(archive, title, self.label)
         sheet = self.book.get_sheet_by_name(title)
         markup.merged += sheet.merged_cell_ranges or []  # it has none for .ods
         label = self.label if len(self.titles) == 1 else f"{self.label} sheet {title}"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.forward.process import Truth
+from upest.pipeline.bearak2020.forward import Truth
 from upest.pipeline.bearak2020.outcomes import ALL, SHARES
 from upest.pipeline.core.groups import MARRIED
 from upest.pipeline.core.settings import Settings
