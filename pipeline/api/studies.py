@@ -8,8 +8,8 @@ import pandas as pd
 
 from upest.pipeline.api.arguments import Existing, Folder, Selection, command, find_study
 from upest.pipeline.api.errors import StrictError, UsageError
+from upest.pipeline.classify import availability
 from upest.pipeline.classify import tally as tally
-from upest.pipeline.classify.availability import availability
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.tables import log_doubts
 from upest.pipeline.inputs.scaffold import create_study

@@ -7,8 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.inputs import Column, Schema, Table, load_table
-from upest.pipeline.inputs.grid import unmarked
-from upest.pipeline.inputs.header import find_header
+from upest.pipeline.inputs.grid import find_header, unmarked
 from upest.pipeline.inputs.table import read_grid
 from upest.pipeline.support.errors import InputError
 from upest.pipeline.support.spelling import key

@@ -15,7 +15,7 @@ import pandas as pd
 from upest.pipeline.core.study import EXAMPLE, Study
 from upest.pipeline.importers.insert import CannotInsert, insert_rows
 from upest.pipeline.importers.own import find_table, load_own, study_matcher, with_study_codes
-from upest.pipeline.inputs.locate import Location
+from upest.pipeline.inputs.read import Location
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.surveys import interview_years, is_dhs, is_report
 from upest.pipeline.inputs.table import Table, load_table, read_table

@@ -19,13 +19,12 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.inputs.cells import marks_shown, read_number
-from upest.pipeline.inputs.grid import Grid
-from upest.pipeline.inputs.header import find_header, match_headers
-from upest.pipeline.inputs.locate import Location
-from upest.pipeline.inputs.schema import NUMERIC_KINDS
+from upest.pipeline.inputs.grid import Grid, find_header, match_headers
+from upest.pipeline.inputs.markup import place_of, sheet_parts
+from upest.pipeline.inputs.read import Location
+from upest.pipeline.inputs.schemas import NUMERIC_KINDS
 from upest.pipeline.inputs.table import Table, read_grid
 from upest.pipeline.inputs.workbook import workbook_format
-from upest.pipeline.inputs.workbook.xlsx import place_of, sheet_parts
 from upest.pipeline.support.files import as_plain_text
 
 type Cell = str | float

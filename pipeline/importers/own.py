@@ -5,7 +5,7 @@ import pandas as pd
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.locate import Location, locate_tables
+from upest.pipeline.inputs.read import Location, locate_tables
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.table import Table, empty_table, load_table, raise_faults
 from upest.pipeline.support.errors import InputError

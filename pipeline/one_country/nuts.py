@@ -10,19 +10,21 @@ import numpy as np
 from jax import Array
 
 from upest.pipeline.bearak2020.nuts.arguments import Arguments, Sizes, Tree
-from upest.pipeline.bearak2020.nuts.coordinates import Shapes, country_shapes, shapes_taken, taking
-from upest.pipeline.bearak2020.nuts.density import country_density
+from upest.pipeline.bearak2020.nuts.coordinates import (
+    Shapes,
+    country_shapes,
+    later_steps,
+    shapes_taken,
+    taking,
+)
 from upest.pipeline.bearak2020.nuts.model import area_step_terms, handed_down, survey_bias_term
-from upest.pipeline.bearak2020.nuts.upper_levels import later_steps
+from upest.pipeline.bearak2020.nuts.posterior import country_density
 from upest.pipeline.bearak2020.parameters import PERSISTING
 from upest.pipeline.one_country.task import Task
 from upest.pipeline.sample.engine import Arrays
-from upest.pipeline.sample.hmc.adaptation import StepSizes, better_basis
-from upest.pipeline.sample.hmc.batching import evaluated
-from upest.pipeline.sample.hmc.integrator import Evaluated
-from upest.pipeline.sample.hmc.quantiles import linear
-from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, Layout, Sweeper
-from upest.pipeline.sample.hmc.transform import Transform
+from upest.pipeline.sample.hmc.chain import StepSizes, better_basis
+from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, Evaluated, Layout, Sweeper
+from upest.pipeline.sample.hmc.transform import Transform, evaluated, linear
 
 FIRST_STEP_SIZE = 0.1
 MOST_STEPS = 32  # every chain waits for the others

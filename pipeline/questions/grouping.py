@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.inputs import Column, Schema, Table, load_table, raise_faults
-from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.cells import NO, YES
 from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.labels import check_labels
 from upest.pipeline.inputs.rules import skip_rows, spell_alike
 from upest.pipeline.inputs.schemas import COUNTRY
 from upest.pipeline.summarise.areas import Area, grouped_areas, study_areas

@@ -9,9 +9,9 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import Column, Schema, Table, iso, load_table, raise_faults
-from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import all_countries
-from upest.pipeline.inputs.header import UNUSED
+from upest.pipeline.inputs.grid import UNUSED
+from upest.pipeline.inputs.labels import check_labels
 from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.report.atlas import real_countries
 from upest.pipeline.summarise.areas import Area, select_areas

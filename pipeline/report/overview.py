@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from upest.pipeline.classify.availability import availability
+from upest.pipeline.classify import availability
 from upest.pipeline.inputs import iso
 from upest.pipeline.report import formats, groups, style
 from upest.pipeline.report.atlas import atlas, real_countries

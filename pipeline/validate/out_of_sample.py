@@ -12,7 +12,7 @@ from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import log_doubts
-from upest.pipeline.inputs.planning import WANTED
+from upest.pipeline.inputs.surveys import WANTED
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.sampling import Request

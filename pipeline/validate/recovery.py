@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.forward.hyperparameters import ERRORS, REGIONAL_SPREADS, RHO, SPREADS
-from upest.pipeline.bearak2020.forward.process import Truth
+from upest.pipeline.bearak2020.forward import ERRORS, REGIONAL_SPREADS, RHO, SPREADS, Truth
 from upest.pipeline.classify import classify
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import Settings, saved_trends

@@ -7,8 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
-from upest.pipeline.bearak2020.forward.hyperparameters import RHO, SPREADS
-from upest.pipeline.bearak2020.forward.process import Level, draw_level
+from upest.pipeline.bearak2020.forward import RHO, SPREADS, Level, draw_level
 from upest.pipeline.build import prepare_covariate
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUPS

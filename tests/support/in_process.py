@@ -3,7 +3,7 @@
 import io
 import pickle
 
-from upest.pipeline.sample.executors import Executor, worker
+from upest.pipeline.sample.executors import Executor, local
 from upest.pipeline.sample.executors.base import Event
 
 
@@ -19,7 +19,7 @@ class InProcess(Executor):
         return not self.unheard
 
     def start(self, key, task):
-        worker.run(task, pipe := io.BytesIO())
+        local.run(task, pipe := io.BytesIO())
         end = pipe.tell()
         pipe.seek(0)
         while pipe.tell() < end:

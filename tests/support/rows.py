@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from upest.pipeline.bearak2020.forward.observer import ABORTION_DEFAULTS, INTENTION_DEFAULTS
+from upest.pipeline.bearak2020.observations.observer import ABORTION_DEFAULTS, INTENTION_DEFAULTS
 from upest.pipeline.classify import classify
 from upest.pipeline.core.settings import default_settings, merge_settings
 from upest.pipeline.core.tables import Inputs

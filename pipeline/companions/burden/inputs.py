@@ -28,8 +28,8 @@ from upest.pipeline.companions.burden.indicators import as_countries, assumption
 from upest.pipeline.companions.tables import columns_in, load
 from upest.pipeline.companions.totals import totals_among
 from upest.pipeline.inputs import Column, Schema, Table, iso, raise_faults
-from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import all_countries
+from upest.pipeline.inputs.labels import check_labels
 from upest.pipeline.inputs.rules import skip_rows, spell_alike
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, nearest

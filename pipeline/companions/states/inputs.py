@@ -8,8 +8,7 @@ from upest.pipeline.companions.states.choices import age_span
 from upest.pipeline.companions.states.places import check_names, national_rows
 from upest.pipeline.companions.tables import allow_gaps, columns_in, load
 from upest.pipeline.inputs import Column, Schema, Table, iso
-from upest.pipeline.inputs.agreement import check_error_scale
-from upest.pipeline.inputs.rules import spell_alike
+from upest.pipeline.inputs.rules import check_error_scale, spell_alike
 from upest.pipeline.support.spelling import listed
 
 MIN_SE = 1e-5  # draws are single precision, so a narrower spread would look like a stuck chain

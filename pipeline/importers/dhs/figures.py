@@ -8,7 +8,7 @@ from upest.pipeline.importers.dhs import indicators
 from upest.pipeline.importers.dhs.indicators import COUNTS, LABELS, indicator_of, period_of, subgroup_of
 from upest.pipeline.importers.dhs.layouts import NUMBER, Record, Records
 from upest.pipeline.inputs import cells
-from upest.pipeline.inputs.planning import MOST_MISSING, ROUNDING
+from upest.pipeline.inputs.surveys import MOST_MISSING, ROUNDING
 from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import grouped
 

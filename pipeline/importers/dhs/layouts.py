@@ -9,9 +9,8 @@ from upest.pipeline.importers.dhs.indicators import WHAT_TO_EXPORT, indicator_of
 from upest.pipeline.importers.dhs.recode import LONGEST_HEADER
 from upest.pipeline.importers.dhs.service import Page, as_grid, saved_pages
 from upest.pipeline.inputs import cells
-from upest.pipeline.inputs.grid import Grid, refuse
-from upest.pipeline.inputs.header import find_header
-from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.inputs.grid import Grid, find_header, refuse
+from upest.pipeline.inputs.schemas import Column, Schema
 from upest.pipeline.inputs.table import check_file, read_grid
 from upest.pipeline.inputs.workbook import XLS, ZIP
 from upest.pipeline.support.encoding import decode

@@ -11,10 +11,8 @@ from math import prod
 from pathlib import Path
 
 from upest.pipeline.inputs import limits
-from upest.pipeline.inputs.delimited import read_delimited
-from upest.pipeline.inputs.grid import Grid, check_size, refuse
-from upest.pipeline.inputs.header import find_header
-from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.inputs.grid import Grid, check_size, find_header, read_delimited, refuse
+from upest.pipeline.inputs.schemas import Column, Schema
 from upest.pipeline.inputs.table import ZIP, check_file
 from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import key

@@ -13,8 +13,8 @@ import yaml
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import Study, is_study
 from upest.pipeline.importers.world.assemble import World, WorldOptions
-from upest.pipeline.inputs.locate import locate_tables
-from upest.pipeline.inputs.planning import WANTED
+from upest.pipeline.inputs.read import locate_tables
+from upest.pipeline.inputs.surveys import WANTED
 from upest.pipeline.sample.engine import is_installed
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import csv_bytes, file_hash, read_json, write_csv, write_json, write_text
