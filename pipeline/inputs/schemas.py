@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from upest.pipeline.core.settings import ABORTION_METHODS
 from upest.pipeline.support.spelling import key
 
 type Kind = Literal["text", "code", "choice", "flag", "ages", "year", "number", "count", "share"]
@@ -262,7 +263,7 @@ ABORTIONS = Schema(
             "choice",
             "census is of providers, survey of women",
             required=True,
-            choices=("official", "census", "survey", "indirect", "modified_indirect"),
+            choices=ABORTION_METHODS,
         ),
         Column("count", "count", "Abortions a year"),
         Column(

@@ -7,8 +7,7 @@ from click.testing import CliRunner
 from support.studies import faults_of
 
 from upest.cli.main import upest
-from upest.pipeline.core.settings import default_settings, load_settings
-from upest.pipeline.core.settings.reader import flatten
+from upest.pipeline.core.settings import default_settings, flatten, load_settings
 from upest.pipeline.core.study import open_study
 from upest.pipeline.inputs import limits, read_inputs
 from upest.pipeline.inputs.scaffold import column_guide

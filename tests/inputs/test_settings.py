@@ -1,8 +1,7 @@
 import pytest
 import yaml
 
-from upest.pipeline.core.settings import default_settings, load_settings
-from upest.pipeline.core.settings.reader import check_settings, flatten
+from upest.pipeline.core.settings import check_settings, default_settings, flatten, load_settings
 from upest.pipeline.support.errors import InputError
 
 
@@ -84,9 +83,9 @@ def test_every_fault_comes_at_once(load):
 
 def test_a_new_default_brings_its_own_type(tmp_path):
     path = tmp_path / "upest.yaml"
-    path.write_text("new: {size: 3, weights: [1, 2], free: 1e-3, on: maybe}")
+    path.write_text("new: {size: 3, weights: [1, 2], free: 010, on: maybe}")
     settings = check_settings(path, {"new": {"size": 0.5, "weights": [0.1], "free": None, "on": False}})
-    assert settings.values == {"new": {"size": 3.0, "weights": [1.0, 2.0], "free": 0.001, "on": False}}
+    assert settings.values == {"new": {"size": 3.0, "weights": [1.0, 2.0], "free": "010", "on": False}}
     assert [problem.column for problem in settings.problems] == ["new.on"]
 
 

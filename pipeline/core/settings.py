@@ -1,23 +1,161 @@
-"""Reading upest.yaml, and checking it against the defaults, whose keys and types it must share."""
+"""A study's settings: config/defaults.yaml, overridden by its upest.yaml.
 
+A setting's type comes from its default and not from YAML's own guess, which reads a cluster called NO as
+false, 1e-6 as text and 010 as eight.
+"""
+
+import math
 import re
+import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
+from decimal import Decimal
+from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import yaml
+from pydantic import Field, TypeAdapter, ValidationError
 
-from upest.pipeline.core.settings.values import ORDERED, BadValue, is_null, read_value
+from upest.pipeline.support.bundled import bundled, bundled_yaml
 from upest.pipeline.support.encoding import decode, text_encoding
 from upest.pipeline.support.errors import InputError, Problem
 from upest.pipeline.support.spelling import did_you_mean, key, listed, nearest
+
+type Settings = dict[str, Any]
+
+MODELS = ("bearak2020", "bearak2018")  # the main model comes first
+PERSISTENT, RANDOM_WALK = "persistent", "random_walk"
+ABORTION_METHODS = ("official", "census", "survey", "indirect", "modified_indirect")
+CHOICES = {
+    "model": MODELS,
+    "trends": (PERSISTENT, RANDOM_WALK),
+    "sampling.engine": ("jags", "nuts"),
+    "leave_out": ("intention", *ABORTION_METHODS, "married_share"),
+}
+
+NUMBER = re.compile(r"[-+]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][-+]?\d{1,3})?")
+POSITIVE, FRACTION, SHARE = Field(gt=0), Field(gt=0, lt=1), Field(ge=0, le=1)
+ENDS = {"minimum": "at least", "exclusiveMinimum": "above", "maximum": "at most", "exclusiveMaximum": "below"}
+# The first pattern that fits applies.
+RANGES = {
+    "interval": FRACTION,
+    "periods.length": Field(ge=1, le=100),
+    "periods.*": Field(ge=1800, le=2200),
+    "sampling.chains": Field(ge=1, le=1024),
+    "sampling.seed": Field(ge=0, le=2**32 - 1),
+    "sampling.jobs": Field(ge=1, le=1024),
+    "sampling.*.warmup": Field(ge=0, le=10**8),
+    "sampling.*.draws": Field(ge=1, le=10**8),
+    "sampling.*.thin": Field(ge=1, le=10**6),
+    "sampling.*.target_accept": FRACTION,
+    "sampling.*.max_tree_depth": Field(ge=1, le=15),
+    "convergence.max_rhat": Field(ge=1),
+    "convergence.min_ess": Field(ge=0),
+    "*_failure_rate": SHARE,
+    "*.losses_per_*": SHARE,
+    "*.design_effect": POSITIVE,
+    "*.default_se": Field(gt=0, le=0.5),
+    "*.share_floor": Field(gt=0, lt=0.5),
+    "*.zero_count": POSITIVE,
+    "*.propensity_margin": Field(gt=0, lt=0.5),
+    "*.survey_bias_mean": Field(gt=0, le=1),
+    "*.survey_bias_min": FRACTION,
+    "persistence.*": FRACTION,
+    "*.trad_mean": POSITIVE,
+    "*_sd": POSITIVE,
+    "*_sd_*": POSITIVE,
+    "*.sd_scale": POSITIVE,
+    "*priors.*_min": POSITIVE,
+    "*priors.*_max": POSITIVE,
+    "*.abortion_draws": Field(ge=1, le=10_000),
+    "*.birth_ceilings.*": Field(gt=0, le=1),
+}
 
 MAX_BYTES = 200_000
 MAX_DEPTH = 20
 MAX_VALUES = 20_000  # with every alias expanded
 
 SYNTAX = "write `key: value`, indent with spaces, and put quotation marks round text that holds : or #"
+
+
+# The first must lie below the second. So must any `x_min` below its `x_max`.
+ORDERED = (
+    ("priors.rate_max", "priors.failure_rate_max"),
+    ("priors.trad_min", "priors.rate_max"),
+    ("priors.iota_official_min", "priors.iota_max"),
+    ("priors.iota_survey_min", "priors.iota_max"),
+    ("priors.eta_direct_min", "priors.eta_indirect_min"),
+)
+
+
+@dataclass
+class BadValue(Exception):
+    fault: str
+    remedy: str
+
+
+def is_null(node: yaml.Node) -> bool:
+    return node.tag.endswith(":null")
+
+
+def read_value(node: yaml.Node, setting: str, default: Any) -> Any:
+    if not isinstance(node, yaml.ScalarNode):
+        raise BadValue("holds several values", "give one")
+    if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+        raise BadValue("has a YAML tag", "remove the word that starts with !, or quote the text")
+    text = unicodedata.normalize("NFC", " ".join(node.value.split()))
+    if len(text) > 1 and text[0] in "“‘" and text[-1] in "”’":  # a word processor's quotation marks
+        text = text[1:-1]
+    limits = next((limits for pattern, limits in RANGES.items() if fnmatchcase(setting, pattern)), None)
+    kind = int if default is None and limits else type(default)  # other defaults of null stand for text
+    if kind is bool:
+        try:
+            return TypeAdapter(bool).validate_python(text)
+        except ValidationError:
+            raise BadValue("is neither true nor false", "use true or false") from None
+    if kind in (int, float):
+        return _number(text, TypeAdapter(Annotated[kind, limits]))
+    if setting == "encoding" and text and not text_encoding(text):
+        remedy = "use a name such as cp1250, cp1251, cp1256 or gbk; UTF-8 and UTF-16 need no setting"
+        raise BadValue("is not a code page", remedy)
+    return _choice(text, CHOICES[setting]) if setting in CHOICES else text
+
+
+def _choice(text: str, choices: tuple[str, ...]) -> str:
+    for choice in choices:
+        if key(choice) == key(text):
+            return choice
+    remedy = did_you_mean(nearest(text, choices), f"use one of {', '.join(choices)}")
+    raise BadValue("is not a choice here", remedy)
+
+
+def _number(text: str, allowed: TypeAdapter[float]) -> float:
+    """Read a number as people write it, such as `0,9` or `90%`, and have pydantic check it."""
+    schema = allowed.json_schema()
+    whole = schema["type"] == "integer"
+    noun = "a whole number" if whole else "a number"
+    ends = " and ".join(f"{words} {schema[end]:.12g}" for end, words in ENDS.items() if end in schema)
+    remedy = f"use {noun} that is {ends}" if ends else f"use {noun}"
+    is_share = schema.get("maximum", schema.get("exclusiveMaximum", math.inf)) <= 1
+    percent = text.endswith("%") and is_share
+    plain = text[:-1].rstrip() if percent else text
+    if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[,{'.' if whole else ''}]\d{{3}}", plain):
+        raise BadValue("is ambiguous", "write thousands with no separator, and decimals with a point")
+    plain = re.sub(r"(?<=\d)[_ ](?=\d{3}(\D|$))", "", plain).replace(",", ".").replace("−", "-")
+    number = float(Decimal(plain).scaleb(-2 if percent else 0)) if NUMBER.fullmatch(plain) else math.nan
+    if not math.isfinite(number):
+        raise BadValue(f"is not {noun}", remedy)
+    try:
+        return allowed.validate_python(number)
+    except ValidationError as error:
+        fault = f"is not {noun}" if error.errors()[0]["type"] == "int_from_float" else "is out of range"
+    if is_share and not percent and number > 1:
+        with suppress(ValidationError):
+            remedy = f"if it is a percentage, write {number:g}% or {allowed.validate_python(number / 100):g}"
+    raise BadValue(fault, remedy)
 
 
 def place(path: Path, line: int | None) -> str:
@@ -93,7 +231,7 @@ class SettingsFile:
     """Settings being checked. A faulty one keeps its default in `values`, so that checking can go on."""
 
     path: Path
-    values: dict[str, Any]
+    values: Settings
     lines: dict[str, int] = field(default_factory=dict)  # by dotted name, for the settings given
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -112,7 +250,7 @@ class SettingsFile:
         )
 
 
-def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(values: Settings, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in values.items():
         if isinstance(value, dict):
             yield from flatten(value, f"{prefix}{name}.")
@@ -120,7 +258,7 @@ def flatten(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield f"{prefix}{name}", value
 
 
-def check_settings(path: Path, defaults: dict[str, Any]) -> SettingsFile:
+def check_settings(path: Path, defaults: Settings) -> SettingsFile:
     """Lay the file over `defaults`, in place."""
     settings = SettingsFile(path, defaults)
     if not path.exists():
@@ -150,9 +288,9 @@ def _check_model_file(settings: SettingsFile, name: str) -> None:
         decode(path.read_bytes(), name, settings.values["encoding"])
     except InputError as error:
         settings.problems += error.problems
-    if "trends" in settings.lines and settings.values["trends"] == "persistent" and not has_persistence(path):
+    if "trends" in settings.lines and settings.values["trends"] == PERSISTENT and not has_persistence(path):
         remedy = "use random_walk, or start your model again from the bundled bearak2020_paper.bug"
-        settings.fault("trends", "persistent", f"needs rho_t, which {name} lacks", remedy)
+        settings.fault("trends", PERSISTENT, f"needs rho_t, which {name} lacks", remedy)
 
 
 def has_persistence(model_file: Path) -> bool:
@@ -180,9 +318,7 @@ def _entries(node: yaml.MappingNode) -> list[tuple[yaml.Node, yaml.Node]]:
     return entries
 
 
-def _read_section(
-    node: yaml.MappingNode, section: dict[str, Any], prefix: str, settings: SettingsFile
-) -> None:
+def _read_section(node: yaml.MappingNode, section: Settings, prefix: str, settings: SettingsFile) -> None:
     names = {key(name): name for name in section}
     for name_node, value in _entries(node):
         typed = name_node.value if isinstance(name_node, yaml.ScalarNode) else "?"
@@ -226,7 +362,7 @@ def _read_setting(node: yaml.Node, setting: str, default: Any, settings: Setting
     return values if is_list else values[0] if values and values[0] != "" else default
 
 
-def _meant(typed: str, section: dict[str, Any], everything: dict[str, Any]) -> str | None:
+def _meant(typed: str, section: Settings, everything: Settings) -> str | None:
     """A near key of this section, or the key's right place if it is wrongly indented."""
     paths = [*everything, *dict(flatten(everything))]
     homes = dict.fromkeys(path for path in paths if key(typed) in (key(path), key(path.rpartition(".")[2])))
@@ -248,3 +384,42 @@ def _check_order(settings: SettingsFile) -> None:
             settings.fault(
                 given, flat[given], f"is not {side} {other} ({flat[other]:g})", "change one of the two"
             )
+
+
+def default_settings() -> Settings:
+    return deepcopy(bundled_yaml("defaults.yaml"))
+
+
+def merge_settings(base: Settings, overrides: Settings) -> Settings:
+    merged = dict(base)
+    for key, value in overrides.items():
+        merged[key] = merge_settings(base[key], value) if isinstance(base.get(key), dict) else value
+    return merged
+
+
+def saved_trends(saved: dict[str, Any]) -> str:
+    """Of saved settings or a run's record. What was saved before there was a choice is a random walk."""
+    return saved.get("trends", RANDOM_WALK)
+
+
+def saved_settings(saved: Settings) -> Settings:
+    """Settings that were added since these were saved take their defaults, but the model stays as it was."""
+    return merge_settings(default_settings(), saved) | {"trends": saved_trends(saved)}
+
+
+def read_settings(path: Path) -> SettingsFile:
+    """The settings together with their faults, for a caller that has more faults to add."""
+    settings = check_settings(path, default_settings())
+    own = settings.values["model"], "defaults.yaml"
+    if not bundled(*own).is_file():
+        return settings
+    # The chosen model has defaults of its own, which lie between ours and the file.
+    return check_settings(path, merge_settings(default_settings(), bundled_yaml(*own)))
+
+
+def load_settings(path: Path) -> Settings:
+    """The settings, or an InputError with every fault. No file means the defaults."""
+    settings = read_settings(path)
+    if settings.problems:
+        raise InputError(settings.problems)
+    return settings.values
