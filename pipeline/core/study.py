@@ -9,11 +9,11 @@ from upest.pipeline.core.settings import (
     RANDOM_WALK,
     Settings,
     default_settings,
+    has_persistence,
     load_settings,
     read_settings,
     saved_trends,
 )
-from upest.pipeline.core.settings.reader import has_persistence
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.lock import sweep
 from upest.pipeline.support.records import read_record
