@@ -392,8 +392,8 @@ def default_settings() -> Settings:
 
 def merge_settings(base: Settings, overrides: Settings) -> Settings:
     merged = dict(base)
-    for key, value in overrides.items():
-        merged[key] = merge_settings(base[key], value) if isinstance(base.get(key), dict) else value
+    for name, value in overrides.items():
+        merged[name] = merge_settings(base[name], value) if isinstance(base.get(name), dict) else value
     return merged
 
 
