@@ -10,8 +10,6 @@ from typing import NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.adaptation.staged_adaptation import build_schedule
-from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 
 from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, STILL, Evaluated, Layout, Sweeper
@@ -19,8 +17,8 @@ from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, STILL, Evaluate
 PRIOR_DRAWS = 5  # the weight that pulls each covariance towards its diagonal
 LAGS = 3  # iterations. One alone would miss a slow drift beneath quick noise
 
-# Stan's 0.05 suits a mean acceptance over a tree. That of one end point is noisier.
-_start, _update, _ = dual_averaging_adaptation(0.0, gamma=0.2)
+# Dual averaging. Stan's gamma of 0.05 suits a mean acceptance over a tree; that of one end point is noisier.
+T0, GAMMA, KAPPA = 10, 0.2, 0.75
 
 # An iteration's sweeps. One with a number of steps is a creep, whose steps are a random share of their tuned
 # size. Creeps free a place from a spot too narrow for its tuned steps, where it would halt every world sweep.
@@ -50,17 +48,22 @@ COUNTS = ("moves", "accepted", "diverging")
 @jax.jit
 @jax.vmap
 def _updated(state: jax.Array, excess: jax.Array) -> jax.Array:
-    return jnp.stack(_update(DualAveragingAdaptationState(*state), excess))
+    """Take a step of dual averaging (Hoffman and Gelman 2014). Saved chains rely on the state's order."""
+    log_size, log_mean, count, shortfall, log_first = state
+    weight = count**-KAPPA
+    shortfall = (1 - 1 / (count + T0)) * shortfall - excess / (count + T0)
+    log_next = log_first - jnp.sqrt(count) / GAMMA * shortfall
+    return jnp.stack([log_next, weight * log_size + (1 - weight) * log_mean, count + 1, shortfall, log_first])
 
 
 class StepSizes:
-    """A step size for each place, tuned by BlackJAX's dual averaging. Every array is (place,)."""
+    """A step size for each place, tuned by dual averaging. Every array is (place,)."""
 
     def __init__(self, first: np.ndarray) -> None:
         self.restart(first)
 
     def restart(self, sizes: np.ndarray) -> None:
-        fields = _start(sizes)._replace(log_step_size_avg=np.log(sizes), mu=np.log(sizes))
+        fields = jnp.log(sizes), np.log(sizes), 1, 0, np.log(sizes)
         self.state = np.stack(np.broadcast_arrays(*fields), axis=1).astype(np.float32)
 
     def update(self, excess: np.ndarray) -> None:
@@ -74,6 +77,19 @@ class StepSizes:
     @property
     def tuned(self) -> np.ndarray:
         return np.exp(self.state[:, 1])
+
+
+def warm_up_windows(warmup: int) -> list[range]:
+    """Return the iterations that each new mass matrix is learnt from. The windows double, as in Stan."""
+    start, size, end = 20, 15, warmup - max(warmup // 5, 20)
+    if start + size > end:
+        start, end = int(0.15 * warmup), warmup - int(0.1 * warmup)
+        size = end - start
+    windows = []
+    while start < end and warmup >= 20:
+        windows.append(range(start, start + size if start + 3 * size <= end else end))
+        start, size = windows[-1].stop, 2 * size
+    return windows
 
 
 def better_basis(basis: np.ndarray, window: np.ndarray) -> np.ndarray:
@@ -153,7 +169,6 @@ class BlockedChain:
         self.kinds = SMALL_KINDS if posterior.layout.tiles <= SMALL else KINDS
         start = np.random.default_rng(seed).normal(0, START_SPREAD, posterior.real.shape)
         self.sweeper = Sweeper(posterior.density, posterior.layout, start, posterior.real)
-        self.schedule = np.asarray(build_schedule(job.warmup, 20, max(job.warmup // 5, 20), 15))
         places = max(each.max() for each in posterior.places.values()) + 1
         self.step_sizes = StepSizes(np.full(places, FIRST_STEP_SIZE))
         self.iteration = 0
@@ -239,8 +254,9 @@ class BlockedChain:
         The last window also shows which places lag. The sweeps are fixed from then on.
         """
         warmup = self.job.warmup
+        windows = warm_up_windows(warmup)
         for _ in range(iterations):
-            in_window, window_ends = self.schedule[self.iteration]
+            in_window = any(self.iteration in each for each in windows)
             sums, _ = self._advance(
                 self.step_sizes.trial, EARLY_STEPS if self.iteration < warmup // 4 else math.inf
             )
@@ -249,13 +265,13 @@ class BlockedChain:
             self._free_trapped()
             if in_window:
                 self.window.append(np.stack([self.sweeper.position, self.sweeper.evaluate().gradient]))
-            if window_ends:
+            if any(self.iteration == each.stop for each in windows):
                 window, self.window = np.stack(self.window, axis=1), []
                 self.sweeper.set_basis(
                     better_basis(self.sweeper.basis, window - window.mean(1, keepdims=True))
                 )
                 self.step_sizes.restart(self.step_sizes.tuned)
-                if not self.schedule[self.iteration :, 1].any():
+                if self.iteration == windows[-1].stop:
                     self.lag = lag_by_block(window[0])
                     self.sweeps = self._plan()
 
