@@ -13,7 +13,7 @@ from upest.pipeline.support.errors import UpestError
 type Arrays = dict[str, np.ndarray]  # as in core.data_list, which would make every worker load pandas
 
 JAGS = "upest.pipeline.sample.jags"
-PACKAGES = {"jags": ("pyjags",), "nuts": ("jax", "blackjax")}
+PACKAGES = {"jags": ("pyjags",), "nuts": ("jax",)}
 ADD_NUTS = 'in upest\'s folder, run pip install ".[nuts]"'
 NO_ENGINE = "Intel Macs and Arm Windows have neither engine; the README's Install section gives the options"
 
@@ -69,7 +69,7 @@ def require_engine(engine: str) -> None:
     if is_installed(engine):
         return
     if engine == "nuts":
-        raise UpestError(f"--engine nuts needs JAX and BlackJAX; {ADD_NUTS}. {NO_ENGINE}")
+        raise UpestError(f"--engine nuts needs JAX; {ADD_NUTS}. {NO_ENGINE}")
     remedy = (
         "add --engine nuts to the command, or set sampling.engine to nuts in upest.yaml. A model_file "
         "runs on JAGS only, for which Windows needs upest installed under WSL"

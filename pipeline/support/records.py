@@ -16,7 +16,7 @@ from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.files import content_hash, file_hash, read_json, write_json
 
 FORMAT_VERSION = 2
-LIBRARIES = ("upest", "numpy", "pandas", "pyjags", "arviz-stats", "jax", "blackjax")
+LIBRARIES = ("upest", "numpy", "pandas", "pyjags", "arviz-stats", "jax")
 
 type Record = dict[str, Any]
 

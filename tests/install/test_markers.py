@@ -8,7 +8,7 @@ from packaging.requirements import Requirement
 
 PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
 VENTURA, SONOMA = (f"Darwin Kernel Version {release}.6.0: Mon Jul 29 2024" for release in (22, 23))
-NUTS = {"jax", "blackjax"}
+NUTS = {"jax"}
 
 
 @pytest.mark.parametrize(

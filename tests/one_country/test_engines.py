@@ -55,7 +55,7 @@ def test_with_no_data_the_propensity_is_normal_around_its_region_and_covariate(f
 @pytest.mark.parametrize(("engine", "lengths"), [("jags", (60, 30, 10, 4)), ("nuts", (300, 60, 5, 1))])
 def test_unchanged_data_give_back_the_global_fit(fitted, engine, lengths):
     if engine == "nuts":
-        pytest.importorskip("blackjax")
+        pytest.importorskip("jax")
     draws = finish(engine, task_for(fitted, "KEN", *lengths))
     posterior = read_fit(fitted.output / "draws", model_of).posterior.sel(country="KEN")
     assert_alike(

@@ -25,7 +25,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.6])
 def test_with_no_data_a_later_step_has_the_variance_of_every_level(tmp_path, engine, lengths, rho):
     if engine == "nuts":
-        pytest.importorskip("blackjax")
+        pytest.importorskip("jax")
     study, whole = alone(tmp_path, years=range(1990, 2030)), shipped()
     settings = study.settings | {"trends": "persistent" if rho else "random_walk"}
     if rho:  # in lambda, and next to none in m_nn
