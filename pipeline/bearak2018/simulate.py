@@ -28,28 +28,26 @@ SE, HALF_RANGE = 0.012, 0.03
 WITH_DATA = 0.8
 
 
-type Simulated = tuple[Settings, dict[str, pd.DataFrame]]  # as `write_study` takes them
-
-
-def simulate(seed: int = 1, countries: int = 12, regions: int = 3, effect: float = 0.0) -> Simulated:
+def simulate(
+    seed: int = 1, countries: int = 12, regions: int = 3, effect: float = 0.0
+) -> tuple[Settings, dict[str, pd.DataFrame]]:
     """`effect` is that of one standard deviation of a covariate, `x`, on every group's log rate."""
     rng = np.random.default_rng(seed)
     own: Settings = {"title": "The 2018 model, on simulated data", "simulated": True, "model": "bearak2018"}
     settings = merge_settings(default_settings(), own | {"periods": {"reference": 2005}})
-    places = random_countries(countries, regions, 1)[0].drop(columns="vital_registration")
-    table = draw_population(rng, places, PERIODS, settings)
+    names = random_countries(countries, regions, 1)[0].drop(columns="vital_registration")
+    table = draw_population(rng, names, PERIODS, settings)
     fertility = np.repeat(rng.uniform(0.13, 0.19, countries), len(PERIODS.years))
     table.insert(2, "births", (fertility * (table["married_women"] + table["unmarried_women"])).round())
-    population = Population(places, table, settings)
+    population = Population(names, table, settings)
 
-    drift = rng.normal(0, 0.06, (countries, len(PERIODS), 3)).cumsum(1) + rng.normal(
-        0, 0.2, (countries, 1, 3)
-    )
+    drift = rng.normal(0, 0.06, (countries, len(PERIODS), 3)).cumsum(1)
+    drift += rng.normal(0, 0.2, (countries, 1, 3))
     abortion_rates = (ABORTION_RATES * np.exp(drift)).round(4)
     x = rng.normal(size=(countries, 1)) + rng.normal(0, 0.3, (countries, len(PERIODS))).cumsum(1)
     x = ((x - x.mean()) / x.std()).round(4)
     bounds = bounds_data(population, abortion_rates, settings)
-    psi = _draw_rates(rng, pd.factorize(places["region"])[0], bounds, effect * x, settings)
+    psi = _draw_rates(rng, pd.factorize(names["region"])[0], bounds, effect * x, settings)
     omega = (psi - bounds["aborted_cpf"]) / (1 + bounds["losses_per_birth"])
 
     index = pd.MultiIndex.from_product([population.codes, PERIODS.labels], names=["iso3", "period"])
@@ -61,7 +59,7 @@ def simulate(seed: int = 1, countries: int = 12, regions: int = 3, effect: float
         "pct_births_unintended": 100 * births / population.mean_births,
     }
     tables = {
-        "inputs/countries.csv": places,
+        "inputs/countries.csv": names,
         "inputs/population.csv": table,
         "inputs/intention.csv": _observe(rng, population, abortion_rates, omega),
         "abortion_rates.csv": rates.reset_index(),
@@ -86,10 +84,8 @@ def _draw_rates(
 ) -> np.ndarray:
     """Unintended pregnancies per woman, as (country, period, group), outwards from the reference period."""
     limits = np.log([settings["bearak2018"]["priors"][name] for name in ("rate_min", "rate_max")])
-    regions, countries = (
-        np.empty((region.max() + 1, len(PERIODS), 3)),
-        np.empty((len(region), len(PERIODS), 3)),
-    )
+    regions = np.empty((region.max() + 1, len(PERIODS), 3))
+    countries = np.empty((len(region), len(PERIODS), 3))
     for p in sorted(range(len(PERIODS)), key=lambda p: abs(p - PERIODS.reference)):
         before = PERIODS.neighbours[p]
         if p == PERIODS.reference:

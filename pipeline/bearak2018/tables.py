@@ -76,9 +76,8 @@ class Population:
         """The births or pregnancies, intended or not, of each of an observation's years. Both are known."""
         c, years = self.codes.index(row.iso3), self.years(row.year_start, row.year_end)
         abortions = (abortion_rates[c, self.period_of_year] * self.women[c]).sum(-1)
-        return (self.births[c] if row.unit == "births" else self.pregnancies(self.births[c], abortions))[
-            years
-        ]
+        events = self.births[c] if row.unit == "births" else self.pregnancies(self.births[c], abortions)
+        return events[years]
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.bearak2018.inputs import SCHEMAS
-from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.core.study import EXAMPLE, open_study
 from upest.pipeline.inputs import read_inputs
+from upest.pipeline.inputs.scaffold import write_tables
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import read_csv
 from upest.pipeline.support.spelling import listed
@@ -81,5 +81,5 @@ def write_world(folder: Path, source: Path) -> dict[str, pd.DataFrame]:
             "abortion_rates": Path(os.path.relpath(source.resolve(), folder.resolve())).as_posix()
         },
     }
-    write_study(folder, settings, {f"inputs/{name}.csv": table for name, table in tables.items()})
+    write_tables(folder, settings, {f"inputs/{name}.csv": table for name, table in tables.items()})
     return tables

@@ -14,6 +14,8 @@ from upest.pipeline.bearak2020.parameters import SCALES
 from upest.pipeline.core.groups import UNINTENDED
 from upest.pipeline.sample.engine import Arrays
 
+type Number = np.ndarray | float
+
 LOOSE = 0.15  # a scatter of log counts past which they hold lambda less tightly than its usual steps do
 STEADY_COUNTS = 6  # with fewer, loose counts can lie close together by chance
 
@@ -64,9 +66,7 @@ def read_evidence(data: Arrays) -> Evidence:
         if len(known):
             row[:] = np.interp(np.arange(len(row)), known, row[known])
 
-    country_i = np.array(
-        [data["country_s"][data["first_k"][k - 1] - 1] - 1 for k in data["top_i"]], dtype=int
-    )
+    country_i = (data["country_s"][data["first_k"][data["top_i"].astype(int) - 1] - 1] - 1).astype(int)
     overall = data["subgroup_i"] == 1
     rows = np.bincount(country_i[overall], minlength=len(exposed))
     shares = np.bincount(country_i[overall], data["y_i"][overall], minlength=len(exposed))
@@ -102,7 +102,7 @@ def _scattered(series: dict[tuple[int, int], list[float]]) -> list[int]:
     return [country for error, country in series if jumps[error] and np.median(jumps[error]) > LOOSE]
 
 
-def inside(value: np.ndarray | float, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
+def inside(value: Number, lower: Number, upper: Number) -> np.ndarray:
     """Move `value` strictly between the bounds."""
     margin = np.minimum(0.1 * (upper - lower), 0.1 * np.maximum(np.abs(value), 0.1))
     return np.clip(value, lower + margin, upper - margin)
@@ -125,7 +125,7 @@ def rough_nodes(data: Arrays, rng: np.random.Generator | None = None) -> Arrays:
     def noise(spread: float, *shape: int) -> np.ndarray:
         return np.zeros(shape) if rng is None else rng.normal(0, spread, shape).clip(-2 * spread, 2 * spread)
 
-    def deviation(typical: float, lower: np.ndarray, upper: np.ndarray, *shape: int) -> np.ndarray:
+    def deviation(typical: Number, lower: Number, upper: Number, *shape: int) -> np.ndarray:
         return inside(typical * np.exp(noise(CHAIN_SPREAD, *shape)), lower, upper)
 
     d, (n_c, n_p, _) = data, data["women_cpf"].shape
@@ -144,13 +144,9 @@ def rough_nodes(data: Arrays, rng: np.random.Generator | None = None) -> Arrays:
         scipy.special.expit(nodes["lambda_m_ap"][0, d["p0"] - 1]), margin, 1 - margin
     )
     nodes["coefficient_g"] = noise(STEP_SPREAD, int(d["n_g"]))
-    nodes["log_recall_5_q"] = deviation(
-        float(d["recall_5_mean"]), np.array(0), np.array(np.inf), int(d["n_q"])
-    )
+    nodes["log_recall_5_q"] = deviation(d["recall_5_mean"], 0, np.inf, int(d["n_q"]))
     nodes["log_recall_3_q"] = inside(d["recall_3_mean"], 0, nodes["log_recall_5_q"])
-    nodes["beta_v"] = deviation(
-        float(d["survey_bias_mean"]), d["survey_bias_min"], np.array(1), int(d["n_v"])
-    )
+    nodes["beta_v"] = deviation(d["survey_bias_mean"], d["survey_bias_min"], 1, int(d["n_v"]))
     known = d | nodes
     sizes = {"subgroup": 2, "official": int(d["n_official"])}
     for scale in SCALES:
@@ -209,9 +205,7 @@ def _areas(d: Arrays, countries: Arrays) -> Arrays:
 
     p0 = d["p0"] - 1
     unmet = inside(areas["m_unmet_ap"][0, p0], np.log(d["trad_min"]), np.log(d["rate_max"]))
-    areas["m_unmet_ap"][0, p0] = max(
-        unmet, areas["m_unmet_ap"][0, p0]
-    )  # room for the world's m_trad below it
+    areas["m_unmet_ap"][0, p0] = max(unmet, areas["m_unmet_ap"][0, p0])  # room for m_trad below it
     areas["m_modfail_ap"][0, p0] = max(areas["m_modfail_ap"][0, p0], unmet + 0.01)
     for name in ("m_unmet_ap", "u_unmod_ap", "m_modfail_ap", "lambda_m_ap"):
         areas[name][0] = areas[name][0, p0]  # of the world's rates, only m_nn has a trend

@@ -10,8 +10,6 @@ from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified, Inputs
 from upest.pipeline.support.errors import UpestError
 
-__all__ = ["RULES", "TREATMENTS", "availability", "classify", "tally"]
-
 
 def classify(inputs: Inputs, settings: Settings) -> Classified:
     """Give every row its treatment, rule and reason. The order of the rows plays no part."""

@@ -4,11 +4,15 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import pandas as pd
+import yaml
+
+from upest.pipeline.core.settings import MODELS, Settings
 from upest.pipeline.core.study import EXAMPLE
 from upest.pipeline.inputs.schemas import COVARIATES, SCHEMAS, Column, Schema
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.files import atomic_path
+from upest.pipeline.support.files import csv_bytes, write_bytes
 from upest.pipeline.support.spelling import listed
 
 GUIDE = "columns.md"
@@ -47,8 +51,8 @@ def _if_blank(column: Column) -> str:
     return "" if column.default is None else str(column.default)
 
 
-def create_study(folder: Path, blank: bool = False, model: str = "bearak2020") -> list[Path]:
-    if model == "bearak2018":  # its tables have other columns than the guide describes
+def create_study(folder: Path, blank: bool = False, model: str = MODELS[0]) -> list[Path]:
+    if model != MODELS[0]:  # its tables have other columns than the guide describes
         return _write(folder, _example(bundled(model) / "example"))
     return write_study(folder, _blank() if blank else _example(EXAMPLE))
 
@@ -58,13 +62,18 @@ def write_study(folder: Path, contents: dict[str, bytes]) -> list[Path]:
     return _write(folder, contents | {GUIDE: (GUIDE_HEADING + column_guide(SCHEMAS.values())).encode()})
 
 
+def write_tables(folder: Path, settings: Settings, tables: dict[str, pd.DataFrame]) -> list[Path]:
+    """Write a new study from its settings, and its tables by their paths in the folder."""
+    text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    return _write(folder, {"upest.yaml": text.encode()} | {name: csv_bytes(x) for name, x in tables.items()})
+
+
 def _write(folder: Path, contents: dict[str, bytes]) -> list[Path]:
     check_free(folder, list(contents))
     written: list[Path] = []
     try:
         for name, content in contents.items():
-            with atomic_path(folder / name) as partial:
-                partial.write_bytes(content)
+            write_bytes(folder / name, content)
             written.append(folder / name)
     except BaseException:  # half a study would block the next attempt
         for path in written:

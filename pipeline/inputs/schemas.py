@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import nan
 from typing import Literal
 
 from upest.pipeline.core.settings import ABORTION_METHODS
@@ -63,6 +64,11 @@ class Column:
         if self.kind == "flag" and (self.required or self.default is not None):
             return bool
         return float if self.kind in (*NUMERIC_KINDS, "year") else str
+
+    @property
+    def blank(self) -> str | float | bool:
+        blanks: dict[type, str | float | bool] = {bool: False, float: nan, str: ""}
+        return blanks[self.dtype] if self.default is None else self.default
 
     def allows(self, number: float) -> bool:
         low, high = self.bounds

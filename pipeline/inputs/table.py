@@ -1,6 +1,5 @@
 """The one reader: a file and a schema in, typed columns and every fault out."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -129,10 +128,7 @@ def _fill(table: Table, rows: list[int], columns: list[Column], delimiter: str |
 
 
 def _column(table: Table, column: Column, rows: list[int], marks: cells.DecimalMarks) -> pd.Series:
-    blank = (
-        {bool: False, float: math.nan, str: ""}[column.dtype] if column.default is None else column.default
-    )
-    values = dict.fromkeys(rows, blank)
+    values = dict.fromkeys(rows, column.blank)
     for row, cell in table.typed.get(column.name, {}).items():
         try:
             if not cells.is_blank(cell, column):

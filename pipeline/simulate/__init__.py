@@ -4,7 +4,4 @@ from upest.pipeline.bearak2020.forward import PLAUSIBLE, Rates, Truth, draw_trut
 from upest.pipeline.simulate.example import simulate_example, write_example
 from upest.pipeline.simulate.study import Simulated, simulate_study, write_study
 
-__all__ = [
-    "PLAUSIBLE", "Rates", "Simulated", "Truth",
-    "draw_truth", "simulate_example", "simulate_study", "write_example", "write_study",
-]  # fmt: skip
+__all__ = ["simulate_example", "simulate_study", "write_example", "write_study"]

@@ -266,8 +266,8 @@ def write_study(simulated: Simulated, folder: Path, settings_text: str | None = 
 def as_typed(rows: pd.DataFrame, defaults: dict[str, object]) -> pd.DataFrame:
     """As a person would type them: defaults left blank, and the long source column last."""
     table = rows[["iso3", "year_start", "year_end"]].copy()
-    for name in [*(name for name in defaults if name not in ("source", "special_population", "sample")),
-                 "sample", "special_population", "source"]:  # fmt: skip
+    last = ("sample", "special_population", "source")
+    for name in [*(name for name in defaults if name not in last), *last]:
         column = rows[name].map({True: "yes", False: "no"}) if rows[name].dtype == bool else rows[name]
         table[name] = column.mask(rows[name] == defaults[name], nan)
     return table

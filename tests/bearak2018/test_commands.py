@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 
 from upest.cli.main import upest
 from upest.pipeline.bearak2018.simulate import simulate
-from upest.pipeline.bearak2018.studies import write_study
+from upest.pipeline.inputs.scaffold import write_tables
 
 
 def run(*words, status=0):
@@ -20,7 +20,7 @@ def run(*words, status=0):
 
 def test_init_writes_the_example_and_overwrites_nothing(tmp_path):
     run("init", tmp_path / "try", "--model", "bearak2018")
-    write_study(tmp_path / "simulated", *simulate())
+    write_tables(tmp_path / "simulated", *simulate())
     made, expected = (
         {x.relative_to(folder): x.read_text() for x in folder.rglob("*.*")}
         for folder in (tmp_path / "try", tmp_path / "simulated")
@@ -35,7 +35,7 @@ def test_init_writes_the_example_and_overwrites_nothing(tmp_path):
 @pytest.mark.slow
 def test_from_inputs_to_a_report_and_then_stale(tmp_path):
     folder, output = tmp_path / "study", tmp_path / "study" / "output"
-    write_study(folder, *simulate(countries=3, regions=2))
+    write_tables(folder, *simulate(countries=3, regions=2))
     assert "The inputs are valid" in run("check", folder)
     printed = run("fit", folder, "--warmup", 20, "--draws", 25, "--jobs", 1)
     assert "90% intervals" in printed and "simulated" in printed and "--engine nuts" in printed

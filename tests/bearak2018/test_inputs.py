@@ -13,11 +13,11 @@ from support.tiny_fit import tiny_fit
 from upest.pipeline import api
 from upest.pipeline.bearak2018.build import classify
 from upest.pipeline.bearak2018.inputs import read_inputs
-from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.bearak2018.world import country_table
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.study import open_study
 from upest.pipeline.core.tables import write_classified
+from upest.pipeline.inputs.scaffold import write_tables
 from upest.pipeline.run.stages import ensure_built, ensure_classified
 from upest.pipeline.sample.draws_folder import record_draws, record_sources
 from upest.pipeline.sample.request import posterior_key
@@ -122,7 +122,9 @@ def from_fit(tmp_path):
     tables = {"countries": fit.tables.countries, "population": fit.tables.population.assign(births=200)}
     own = {"abortion_rates": "../main", "traditional_failure_rate": 0.5}
     settings = {"model": "bearak2018", "simulated": True, "bearak2018": own}
-    write_study(tmp_path / "study", settings, {f"inputs/{name}.csv": table for name, table in tables.items()})
+    write_tables(
+        tmp_path / "study", settings, {f"inputs/{name}.csv": table for name, table in tables.items()}
+    )
     return fit, open_study(tmp_path / "study")
 
 

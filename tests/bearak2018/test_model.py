@@ -9,8 +9,8 @@ from support.jags_density import log_density, valid_point, with_point
 from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.starts import initial_values
-from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.core.study import open_study
+from upest.pipeline.inputs.scaffold import write_tables
 from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.jags import Compiled, seeded
 from upest.pipeline.support.errors import InputError
@@ -41,7 +41,7 @@ def data_of(folder, rows=(), early=(200, 50, 10), late=(200, 50, 10), years=rang
             [{"iso3": "AAA", "year_start": 2007} | row for row in rows]
         )
     own = {"traditional_failure_rate": 0.2} | own
-    write_study(folder / "s", {"model": "bearak2018", "bearak2018": own}, tables)
+    write_tables(folder / "s", {"model": "bearak2018", "bearak2018": own}, tables)
     study = open_study(folder / "s")
     return build_data(classify(read_inputs(study), study.settings), study.settings).data
 

@@ -11,8 +11,8 @@ from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.nuts import UNIFORM_NODES, Posterior
 from upest.pipeline.bearak2018.simulate import simulate
 from upest.pipeline.bearak2018.starts import highest_rate
-from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.core.study import open_study
+from upest.pipeline.inputs.scaffold import write_tables
 from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.hmc.sweep import STILL
 
@@ -34,7 +34,7 @@ def double_precision():
 def data(tmp_path_factory, request):
     """With a covariate, and ranges that are open on either side or on neither."""
     folder = tmp_path_factory.mktemp("simulated") / "study"
-    write_study(folder, *simulate(countries=6, regions=2, effect=0.2))
+    write_tables(folder, *simulate(countries=6, regions=2, effect=0.2))
     study = open_study(folder)
     data = build_data(classify(read_inputs(study), study.settings), study.settings).data
     data, first = {name: x.copy() for name, x in data.items()}, int(data["n_points"])

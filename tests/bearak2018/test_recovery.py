@@ -11,8 +11,8 @@ from upest.pipeline.bearak2018.definition import MODEL
 from upest.pipeline.bearak2018.inputs import read_inputs
 from upest.pipeline.bearak2018.reporting import summarise
 from upest.pipeline.bearak2018.simulate import simulate
-from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.core.study import open_study
+from upest.pipeline.inputs.scaffold import write_tables
 from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import choose_sampling
 
@@ -23,7 +23,7 @@ STUDIES = int(os.environ.get("UPEST_RECOVERY_STUDIES", "1"))
 
 def test_the_example_is_what_the_simulator_gives(study, tmp_path):
     settings, files = simulate()
-    write_study(tmp_path / "again", settings, files)
+    write_tables(tmp_path / "again", settings, files)
     names = ["upest.yaml", *files]
     assert filecmp.cmpfiles(study.folder, tmp_path / "again", names, shallow=False)[0] == names
     assert study.settings["simulated"]
@@ -40,7 +40,7 @@ def test_the_truth_is_recovered(tmp_path, engine):
 def recover(folder, seed, engine):
     """Check one study's errors and coefficient, and return the coverage of its 90% intervals."""
     settings, files = simulate(seed, countries=21, effect=EFFECT)
-    write_study(folder, settings, files)
+    write_tables(folder, settings, files)
     study = open_study(folder)
     tables = classify(read_inputs(study), study.settings)
     sampling = choose_sampling(

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from support.rows import classified
 
-from upest.pipeline.classify import RULES
+from upest.pipeline.classify.rules import RULES
 from upest.pipeline.core.tables import ABORTION_COLUMNS, INTENTION_COLUMNS, read_classified, write_classified
 
 pytestmark = pytest.mark.slow

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from upest.pipeline.bearak2020.forward import draw_hyperparameters
+from upest.pipeline.bearak2020.forward import PLAUSIBLE, draw_hyperparameters, draw_truth
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import default_settings
-from upest.pipeline.simulate import PLAUSIBLE, draw_truth
 from upest.pipeline.simulate.study import random_countries
 
 SETTINGS, PERIODS, P0 = default_settings(), Periods(1990, 2019, 5, 2), 2

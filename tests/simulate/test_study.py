@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from upest.pipeline.classify import RULES, classify
+from upest.pipeline.bearak2020.forward import PLAUSIBLE
+from upest.pipeline.classify import classify
+from upest.pipeline.classify.rules import RULES
 from upest.pipeline.core.study import EXAMPLE, open_study
 from upest.pipeline.inputs import read_inputs
-from upest.pipeline.simulate import PLAUSIBLE, simulate_example, simulate_study, write_example, write_study
+from upest.pipeline.simulate import simulate_example, simulate_study, write_example, write_study
 
 pytestmark = pytest.mark.slow
 

@@ -17,7 +17,16 @@ from jax import Array
 
 from upest.pipeline.bearak2020.nuts.arguments import Arguments
 from upest.pipeline.bearak2020.nuts.centring import LEVEL_NOISE, STEP_NOISE, Implied, above_noise, area_m_nn
-from upest.pipeline.bearak2020.nuts.model import Names, bounds, effect, highest_of, step, stepped, widening
+from upest.pipeline.bearak2020.nuts.model import (
+    SPREAD_OF,
+    Names,
+    effect,
+    highest_of,
+    scale_bounds,
+    step,
+    stepped,
+    widening,
+)
 from upest.pipeline.bearak2020.parameters import PERSISTING, SCALES, TRENDS
 from upest.pipeline.sample.hmc.distributions import UNBOUNDED
 from upest.pipeline.sample.hmc.transform import (
@@ -66,7 +75,12 @@ def deviations(transform: Transform, start: Names) -> None:
         for scale in ready:
             centre = getattr(start, scale.node)
             rows.append(
-                (transform.take(scale.node, *centre.shape), centre, LOG_SIGMA_SCALE, *bounds(d, n, scale))
+                (
+                    transform.take(scale.node, *centre.shape),
+                    centre,
+                    LOG_SIGMA_SCALE,
+                    *scale_bounds(d, n, scale),
+                )
             )
         values = transform.bounded(_on_log_scale, *rows)
         vars(n).update(zip((scale.node for scale in ready), values, strict=True))
@@ -108,13 +122,7 @@ def areas(transform: Transform, centre: Names) -> None:
         return w, jnp.exp((1 - w) * jnp.log(sigma) + w * jnp.log(own**2 * share) / 2)
 
     u = take("area levels", len(LEVELS), d.n_a)
-    sigmas = [n.sigma_m_nn_region, n.sigma_u_nn_region, n.sigma_m_unmet_region, n.sigma_u_unmod_region]
-    sigmas += [
-        n.sigma_u_unmod_region,
-        n.sigma_m_unmet_region,
-        n.sigma_lambda_m_region,
-        n.sigma_lambda_u_region,
-    ]
+    sigmas = [getattr(n, SPREAD_OF[name][0]) for name in LEVELS]
     w, scale = centred(LEVELS, sigmas, LEVEL_SCALE, LEVEL_NOISE)
     free = inherit(w * reference_levels(d, centre) + scale * u, w)
     level = dict(zip(LEVELS, zip(*map(jnp.unstack, (u, free - scale * u, scale)), strict=True), strict=True))
@@ -263,7 +271,7 @@ def countries(transform: Transform) -> None:
 
 def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -> Names:
     """The countries' levels, with lambda_u less lambda_m as `gap`."""
-    d, n, up, p0 = transform.d, transform.n, transform.n, transform.d.p0
+    d, n, parent, p0 = transform.d, transform.n, transform.n, transform.d.p0
     centre, typical = SimpleNamespace(**d.centre), SimpleNamespace(**d.region_centre)
     u = {name: transform.take(f"country {name}", d.n_c) for name in LEVELS}
     x, bounds = SimpleNamespace(trad_ratio=n.trad_ratio), (d.lowest, d.highest)
@@ -272,9 +280,9 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     def level(name: str, index: int, sigma: Array) -> tuple[Array, Array, Array]:
         """The coordinate, its location, and a scale that follows `sigma` only while that is small."""
         own, region, usual = (
-            (getattr(centre, f"{name}_cp")[p0], getattr(up, name)[p0], getattr(typical, name)[p0])
+            (getattr(centre, f"{name}_cp")[p0], getattr(parent, name)[p0], getattr(typical, name)[p0])
             if name in TRENDS
-            else (getattr(centre, f"{name}_c"), getattr(up, name), getattr(typical, name))
+            else (getattr(centre, f"{name}_c"), getattr(parent, name), getattr(typical, name))
         )
         mean, share = region + e[index], above_noise(sigma, LOOSE_NOISE if d.few else LEVEL_NOISE)
         if d.few:
@@ -290,12 +298,12 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
         lower = softly_highest(jnp.stack([m_nn, x.m_unmet, x.u_unmod]))
         return quantile(*failures, lower, d.highest_failure)[0]
 
-    x.gap = up.lambda_u - up.lambda_m[p0] + e[8] + n.sigma_lambda_u * u["lambda_u"]
+    x.gap = parent.lambda_u - parent.lambda_m[p0] + e[8] + n.sigma_lambda_u * u["lambda_u"]
     _, location, lambda_scale = level("lambda_m", 7, n.sigma_lambda_m)
     x.lambda_m = location + lambda_scale * u["lambda_m"]
     u_nn, unmet = level("u_nn", 2, n.sigma_u_nn), level("m_unmet", 3, n.sigma_m_unmet)
     unmod, failures = level("u_unmod", 4, n.sigma_u_nn), level("m_modfail", 6, n.sigma_m_unmet)
-    gamma = (u["gamma"], up.gamma + e[5], n.sigma_u_mod)
+    gamma = (u["gamma"], parent.gamma + e[5], n.sigma_u_mod)
 
     def ceiling() -> Array:
         """Where u_nn would meet m_nn, judged from the other rates with no bounds but the widest."""
@@ -320,12 +328,12 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     # m_nn bounds m_modfail, which bears on the births, so it takes two rounds.
     x.m_modfail = failures_above(centre.m_nn_cp[p0])
     x.m_modfail = failures_above(softly_within(implied.m_nn(x)[0], LEVEL_NOISE, *bounds))
-    m_nn = _updated(up.m_nn[p0] + e[1], n.sigma_m_nn, *implied.m_nn(x))
+    m_nn = _updated(parent.m_nn[p0] + e[1], n.sigma_m_nn, *implied.m_nn(x))
     (x.m_nn,) = transform.bounded(linear, (u["m_nn"], *m_nn, *bounds))
     others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
     (x.m_modfail,) = transform.bounded(quantile, (*failures, others, d.highest_failure))
 
-    location, scale = _updated(up.lambda_m[p0] + e[7], n.sigma_lambda_m, *implied.lambda_m(x))
+    location, scale = _updated(parent.lambda_m[p0] + e[7], n.sigma_lambda_m, *implied.lambda_m(x))
     x.lambda_m = jnp.where(implied.counted, location + scale * u["lambda_m"], x.lambda_m)
     transform.slopes += [jnp.where(implied.counted, scale, lambda_scale), n.sigma_lambda_u]
     return x

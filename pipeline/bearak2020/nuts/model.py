@@ -26,6 +26,18 @@ from upest.pipeline.sample.hmc.distributions import (
 )
 from upest.pipeline.sample.hmc.transform import Term, first_step
 
+# Each rate's standard deviation between areas, and between countries.
+SPREAD_OF = {
+    "m_nn": ("sigma_m_nn_region", "sigma_m_nn"),
+    "u_nn": ("sigma_u_nn_region", "sigma_u_nn"),
+    "m_unmet": ("sigma_m_unmet_region", "sigma_m_unmet"),
+    "u_unmod": ("sigma_u_unmod_region", "sigma_u_nn"),
+    "gamma": ("sigma_u_unmod_region", "sigma_u_mod"),
+    "m_modfail": ("sigma_m_unmet_region", "sigma_m_unmet"),
+    "lambda_m": ("sigma_lambda_m_region", "sigma_lambda_m"),
+    "lambda_u": ("sigma_lambda_u_region", "sigma_lambda_u"),
+    "step_lambda": ("sigma_step_lambda_region", "sigma_step_lambda"),
+}
 # What countries read of the levels above, beside their region's rates.
 SHARED = (
     "sigma_m_nn", "sigma_u_nn", "sigma_m_unmet", "sigma_u_mod", "sigma_step_m_nn", "sigma_step_u_unmod",
@@ -76,7 +88,7 @@ def effect(d: Names, n: Names, e: int) -> Array:
     return sum((d.covariate_cpg[g] * n.coefficient_g[g] for g in terms), jnp.zeros((d.n_p, d.n_c)))
 
 
-def bounds(d: Names, n: Names, scale: Scale) -> tuple[Array, Array]:
+def scale_bounds(d: Names, n: Names, scale: Scale) -> tuple[Array, Array]:
     known = vars(d) | vars(n)
     lower, upper = (
         reduce(jnp.maximum, [known[name] for name in names]) for names in (scale.lower, scale.upper)
@@ -87,17 +99,11 @@ def bounds(d: Names, n: Names, scale: Scale) -> tuple[Array, Array]:
 def _deviations(d: Names, n: Names) -> Iterator[Term]:
     """Section 3.7.2, and the errors of section 3.8 that have the same form."""
     regional = jnp.stack([getattr(n, scale.node) for scale in SCALES if scale.prior == "regional"])
-    yield (
-        normal_between,
-        regional,
-        d.sigma_omega_region_mean,
-        d.sd_scale,
-        d.sigma_omega_min,
-        d.sigma_omega_max,
-    )
+    mean, limits = d.sigma_omega_region_mean, (d.sigma_omega_min, d.sigma_omega_max)
+    yield normal_between, regional, mean, d.sd_scale, *limits
     rows, official = [], []
     for scale in (scale for scale in SCALES if scale.prior == "half_normal"):
-        x, (lower, upper) = getattr(n, scale.node), bounds(d, n, scale)
+        x, (lower, upper) = getattr(n, scale.node), scale_bounds(d, n, scale)
         if "official" in scale.dimensions:  # there may be many, and each row costs a kernel
             official.append((normal_between, x, lower, d.sd_scale, lower, upper))
         else:
@@ -108,12 +114,8 @@ def _deviations(d: Names, n: Names) -> Iterator[Term]:
 
 
 def _world(d: Names, n: Names) -> Iterator[Term]:
-    m_nn, m_unmet, u_unmod, u_nn = (
-        n.m_nn_ap[d.p0, 0],
-        n.m_unmet_ap[d.p0, 0],
-        n.u_unmod_ap[d.p0, 0],
-        n.u_nn_a[0],
-    )
+    m_nn, m_unmet, u_unmod = (rate[d.p0, 0] for rate in (n.m_nn_ap, n.m_unmet_ap, n.u_unmod_ap))
+    u_nn = n.u_nn_a[0]
     yield uniform, d.lowest, m_nn  # u_nn; m_nn and propensity_world have constant densities
     yield uniform, u_nn, d.highest  # m_unmet
     yield uniform, u_nn, d.highest  # u_unmod
@@ -133,15 +135,12 @@ def highest_of(m_nn: ArrayLike, m_unmet: Array, u_unmod: Array) -> Array:
     return jnp.maximum(m_nn, jnp.maximum(m_unmet, u_unmod))
 
 
+def without_suffixes(n: Names, *suffixes: str) -> dict[str, Array]:
+    return {name.rsplit("_", 1)[0]: x for name, x in vars(n).items() if name.endswith(suffixes)}
+
+
 def areas(n: Names, which: np.ndarray | slice) -> Names:
-    """Some areas' rates, without their suffixes."""
-    return SimpleNamespace(
-        **{
-            name.rsplit("_", 1)[0]: x[..., which]
-            for name, x in vars(n).items()
-            if name.endswith(("_a", "_ap"))
-        }
-    )
+    return SimpleNamespace(**{name: x[..., which] for name, x in without_suffixes(n, "_a", "_ap").items()})
 
 
 def _areas(d: Names, n: Names) -> Iterator[Term]:
@@ -156,56 +155,45 @@ def area_step_terms(d: Names, n: Names) -> Iterator[Term]:
 
 
 def _areas_and_parents(d: Names, n: Names) -> tuple[Names, Names, Names, dict, Callable]:
-    sigmas = SimpleNamespace(
-        m_nn=n.sigma_m_nn_region,
-        u_nn=n.sigma_u_nn_region,
-        m_unmet=n.sigma_m_unmet_region,
-        u_unmod=n.sigma_u_unmod_region,
-        gamma=n.sigma_u_unmod_region,
-        lambda_m=n.sigma_lambda_m_region,
-        lambda_u=n.sigma_lambda_u_region,
-        step_lambda=n.sigma_step_lambda_region,
-    )
+    sigmas = SimpleNamespace(**{rate: getattr(n, node) for rate, (node, _) in SPREAD_OF.items()})
     no_effects = {e: jnp.zeros((d.n_p, 1)) for e in range(1, 9)}
     return areas(n, slice(1, None)), areas(n, d.parent_a[1:]), sigmas, no_effects, normal_between
 
 
 def country_terms(d: Names, n: Names) -> Iterator[Term]:
     """`n` holds the countries' nodes, and what is `handed_down` to each."""
-    sigmas = SimpleNamespace(
-        m_nn=n.sigma_m_nn,
-        u_nn=n.sigma_u_nn,
-        m_unmet=n.sigma_m_unmet,
-        u_unmod=n.sigma_u_nn,
-        gamma=n.sigma_u_mod,
-        lambda_m=n.sigma_lambda_m,
-        lambda_u=n.sigma_lambda_u,
-        step_lambda=n.sigma_step_lambda,
-    )
-    own = SimpleNamespace(**{k.rsplit("_", 1)[0]: x for k, x in vars(n).items() if k.endswith(("_c", "_cp"))})
+    sigmas = SimpleNamespace(**{rate: getattr(n, node) for rate, (_, node) in SPREAD_OF.items()})
+    own = SimpleNamespace(**without_suffixes(n, "_c", "_cp"))
     effects = {e: effect(d, n, e) for e in range(1, 9)}
     yield from _level(d, n, own, n, sigmas, effects, t3_between)
 
 
 def _level(
-    d: Names, n: Names, x: Names, up: Names, sigma: Names, effects: dict, between: Callable
+    d: Names, n: Names, x: Names, parent: Names, sigma: Names, effects: dict, between: Callable
 ) -> Iterator[Term]:
-    """Sections 3.5 and 3.6: the rates `x` of one level around those of the level above, `up`."""
+    """Sections 3.5 and 3.6: the rates `x` of one level around those of the level above, `parent`."""
     p0, e = d.p0, {e: effects[e][d.p0] for e in effects}
     others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
-    yield between, x.m_nn[p0], up.m_nn[p0] + e[1], sigma.m_nn, d.lowest, d.highest
-    yield between, x.u_nn, up.u_nn + e[2], sigma.u_nn, d.lowest, x.m_nn[p0]
-    yield between, x.m_unmet[p0], up.m_unmet[p0] + e[3], sigma.m_unmet, x.u_nn, d.highest
-    yield between, x.u_unmod[p0], up.u_unmod[p0] + e[4], sigma.u_unmod, x.u_nn, d.highest
-    yield between, x.gamma, up.gamma + e[5], sigma.gamma, x.u_nn - x.u_unmod[p0], 0.0
-    yield between, x.m_modfail[p0], up.m_modfail[p0] + e[6], sigma.m_unmet, others[p0], d.highest_failure
-    yield normal, x.lambda_m[p0], up.lambda_m[p0] + e[7], sigma.lambda_m
-    yield normal, x.lambda_u, x.lambda_m[p0] + up.lambda_u - up.lambda_m[p0] + e[8], sigma.lambda_u
-    yield from _steps(d, n, x, up, sigma, effects, between)
+    yield between, x.m_nn[p0], parent.m_nn[p0] + e[1], sigma.m_nn, d.lowest, d.highest
+    yield between, x.u_nn, parent.u_nn + e[2], sigma.u_nn, d.lowest, x.m_nn[p0]
+    yield between, x.m_unmet[p0], parent.m_unmet[p0] + e[3], sigma.m_unmet, x.u_nn, d.highest
+    yield between, x.u_unmod[p0], parent.u_unmod[p0] + e[4], sigma.u_unmod, x.u_nn, d.highest
+    yield between, x.gamma, parent.gamma + e[5], sigma.gamma, x.u_nn - x.u_unmod[p0], 0.0
+    yield (
+        between,
+        x.m_modfail[p0],
+        parent.m_modfail[p0] + e[6],
+        sigma.m_modfail,
+        others[p0],
+        d.highest_failure,
+    )
+    yield normal, x.lambda_m[p0], parent.lambda_m[p0] + e[7], sigma.lambda_m
+    yield normal, x.lambda_u, x.lambda_m[p0] + parent.lambda_u - parent.lambda_m[p0] + e[8], sigma.lambda_u
+    yield from _steps(d, n, x, parent, sigma, effects, between)
 
 
 def _steps(
-    d: Names, n: Names, x: Names, up: Names, sigma: Names, effects: dict, between: Callable
+    d: Names, n: Names, x: Names, parent: Names, sigma: Names, effects: dict, between: Callable
 ) -> Iterator[Term]:
     def walk(rate: Array, drift: Array, e: int) -> tuple[Array, Array]:
         return stepped(d, rate), stepped(d, rate) - step(d, rate) + drift + stepped(d, effects[e])
@@ -214,14 +202,14 @@ def _steps(
         value, mean = walk(rate, drift, e)
         return value, mean + rho * followed(d, value - mean), sd * widening(d, rho)
 
-    unmet_drift = step(d, x.m_nn) - step(d, up.m_nn) + step(d, up.m_unmet)
-    yield between, *trend(x.m_nn, step(d, up.m_nn), 1, n.sigma_step_m_nn, n.rho_t[0]), x.u_nn, d.highest
+    unmet_drift = step(d, x.m_nn) - step(d, parent.m_nn) + step(d, parent.m_unmet)
+    yield between, *trend(x.m_nn, step(d, parent.m_nn), 1, n.sigma_step_m_nn, n.rho_t[0]), x.u_nn, d.highest
     yield normal_between, *walk(x.m_unmet, unmet_drift, 3), n.sigma_step_m_nn, x.u_nn, d.highest
-    yield between, *walk(x.u_unmod, step(d, up.u_unmod), 4), n.sigma_step_u_unmod, x.u_nn, d.highest
+    yield between, *walk(x.u_unmod, step(d, parent.u_unmod), 4), n.sigma_step_u_unmod, x.u_nn, d.highest
     failures = walk(x.m_modfail, step(d, x.m_unmet), 6)
     others = stepped(d, highest_of(x.m_nn, x.m_unmet, x.u_unmod))
     yield between, *failures, n.sigma_step_m_modfail, others, d.highest_failure
-    yield normal, *trend(x.lambda_m, step(d, up.lambda_m), 7, sigma.step_lambda, n.rho_t[1])
+    yield normal, *trend(x.lambda_m, step(d, parent.lambda_m), 7, sigma.step_lambda, n.rho_t[1])
 
 
 def rates(d: Names, n: Names) -> tuple[Array, Array]:
@@ -239,7 +227,7 @@ def _biases(d: Names, n: Names) -> Iterator[Term]:
     yield normal_between, n.log_recall_3_q, d.recall_3_mean, d.recall_3_sd, 0.0, n.log_recall_5_q
     for scale in SCALES:  # between fixed bounds, a uniform density is constant
         if scale.prior == "uniform" and scale.upper[0] in vars(n):
-            yield uniform, *bounds(d, n, scale)
+            yield uniform, *scale_bounds(d, n, scale)
     yield survey_bias_term(d, n)
 
 

@@ -1,6 +1,5 @@
 """A country's true figures, and the rows that surveys and statistics offices would report of them."""
 
-from math import nan
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,15 @@ from upest.pipeline.bearak2020.forward import Truth
 from upest.pipeline.bearak2020.outcomes import ALL, SHARES
 from upest.pipeline.core.groups import MARRIED
 from upest.pipeline.core.settings import Settings
+from upest.pipeline.inputs.schemas import ABORTIONS, INTENTION
+from upest.pipeline.inputs.surveys import WANTED
 
 type Years = int | tuple[int, int]
 type Cells = dict[str, Any]
 
-SHARED: Cells = {"source": "", "special_population": False, "sample": "all"}
-INTENTION_DEFAULTS: Cells = SHARED | {
-    "value": nan, "lower": nan, "upper": nan, "measure": "unintended", "unit": "births",
-    "instrument": "standard", "national": True, "recall_years": 1.0, "se": nan, "sample_size": nan,
-}  # fmt: skip
-ABORTION_DEFAULTS: Cells = SHARED | {
-    "method": "", "count": nan, "rate": nan, "ages": "15-49", "coverage": "national", "legal": True,
-    "admitted_incomplete": False, "below_survey": "", "informal_sector": False, "implausible": False,
-    "includes_spontaneous": False, "direct_count": nan, "multiplier": nan, "married_share": nan,
-    "married_share_is": "point",
-}  # fmt: skip
+NOT_DEFAULTED = ("id", "iso3", "year_start", "year_end", *WANTED)
+INTENTION_DEFAULTS: Cells = {x.name: x.blank for x in INTENTION.columns if x.name not in NOT_DEFAULTED}
+ABORTION_DEFAULTS: Cells = {x.name: x.blank for x in ABORTIONS.columns if x.name not in NOT_DEFAULTED}
 
 SOURCES = {
     "official": "official statistics",
@@ -68,20 +61,20 @@ class Observer:
         return pregnancies - births - self.abortions(years)
 
     def per_1000(self, count: float, years: Years) -> float:
-        return whole(1000 * count / self.annual(self.truth.women, years))
+        return rounded(1000 * count / self.annual(self.truth.women, years))
 
     # Rows with the cells as given
 
     def intention_row(self, years: Years, source: str = "survey of women", **cells: Any) -> None:
         cells |= {name: round(float(cells[name]), 4) for name in ("value", "lower", "upper") if name in cells}
-        self.intention_rows.append(INTENTION_DEFAULTS | self.place(years, source) | cells)
+        self.intention_rows.append(INTENTION_DEFAULTS | self._labels(years, source) | cells)
 
     def abortion_row(self, years: Years, method: str, **cells: Any) -> None:
-        cells |= {name: whole(cells[name]) for name in ("count", "direct_count") if name in cells}
-        place = self.place(years, SOURCES[method])
-        self.abortion_rows.append(ABORTION_DEFAULTS | place | {"method": method} | cells)
+        cells |= {name: rounded(cells[name]) for name in ("count", "direct_count") if name in cells}
+        labels = self._labels(years, SOURCES[method])
+        self.abortion_rows.append(ABORTION_DEFAULTS | labels | {"method": method} | cells)
 
-    def place(self, years: Years, source: str) -> Cells:
+    def _labels(self, years: Years, source: str) -> Cells:
         first, last = span(years)
         return {
             "iso3": self.country.iso3,
@@ -95,7 +88,7 @@ def span(years: Years) -> tuple[int, int]:
     return years if isinstance(years, tuple) else (years, years)
 
 
-def whole(count: float) -> float:
+def rounded(count: float) -> float:
     """Small figures keep their decimals, or rounding would add an error that the model lacks."""
     return float(round(count)) if count >= 1000 else float(f"{count:.4g}")
 

@@ -17,7 +17,6 @@ USUAL_SHARES = (0.01, 0.8)  # of births unintended, in national surveys of all w
 HIGH_RATE, HIGH_RATIO = 200, 4
 LOW_COMPLETE_RATE = 0.5  # above any real rate that is given in thousands
 
-type Found = Iterator[Problem]
 
 # A rate may be this many times another of its kind, and more by YEARLY for each year between them.
 LIKE, YEARLY = 3.0, 0.3
@@ -35,14 +34,14 @@ OPPOSITES = {
 }
 
 
-def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str) -> Found:
+def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str) -> Iterator[Problem]:
     """One warning for all of `rows`, which are named in place of {}."""
     if len(rows):
         countries = tuple(rows["iso3"].unique())
         yield Doubt(label, finding.format(rows_named(rows["row"])), remedy, countries=countries)
 
 
-def repeats(rows: pd.DataFrame, classified: pd.DataFrame, label: str) -> Found:
+def repeats(rows: pd.DataFrame, classified: pd.DataFrame, label: str) -> Iterator[Problem]:
     """Rows that were left out so that one piece of evidence does not count twice."""
     if (classified["rule"] == "repeated").any():
         number = rows.set_index("id")["row"]
@@ -55,7 +54,7 @@ def repeats(rows: pd.DataFrame, classified: pd.DataFrame, label: str) -> Found:
             yield Problem(label, fault, remedy, int(number[own]))
 
 
-def overlaps(used: pd.DataFrame, label: str) -> Found:
+def overlaps(used: pd.DataFrame, label: str) -> Iterator[Problem]:
     # Independent studies of one year are welcome; one source or one register told twice is not.
     # Studies of parts of a country may well be of different parts.
     used = used[used["representative"]]
@@ -78,7 +77,7 @@ def overlaps(used: pd.DataFrame, label: str) -> Found:
         yield Problem(label, fault, "if both rest on the same data, keep one" + likewise(others), row)
 
 
-def outside(rows: pd.DataFrame, periods: Periods, label: str) -> Found:
+def outside(rows: pd.DataFrame, periods: Periods, label: str) -> Iterator[Problem]:
     wholly = (rows["year_end"] < periods.start) | (rows["year_start"] > periods.end)
     partly = ~wholly & ((rows["year_start"] < periods.start) | (rows["year_end"] > periods.end))
     span = f"the periods ({periods.start}-{periods.end})"
@@ -89,7 +88,7 @@ def outside(rows: pd.DataFrame, periods: Periods, label: str) -> Found:
     )
 
 
-def minima_above_counts(used: pd.DataFrame, label: str) -> Found:
+def minima_above_counts(used: pd.DataFrame, label: str) -> Iterator[Problem]:
     counts = used[(used["measure"] == "abortions") & used["representative"]]
     complete = counts[counts["method"].isin(["official", "census"]) & (counts["treatment"] != "minimum")]
     complete = complete.assign(most=complete["value"].fillna(complete["upper"]))
@@ -108,7 +107,7 @@ def minima_above_counts(used: pd.DataFrame, label: str) -> Found:
             yield Problem(label, fault, "check both; the count may be incomplete", pair.row)
 
 
-def extreme_shares(used: pd.DataFrame, label: str) -> Found:
+def extreme_shares(used: pd.DataFrame, label: str) -> Iterator[Problem]:
     low, high = USUAL_SHARES
     shares = used[(used["measure"] == "unintended") & (used["unit"] == "births") & used["representative"]]
     for row, share in zip(shares["row"], shares["value"].fillna(shares["lower"]), strict=True):
@@ -121,7 +120,7 @@ def extreme_shares(used: pd.DataFrame, label: str) -> Found:
             yield Problem(label, finding, "look for a misplaced decimal point or % sign", row)
 
 
-def extreme_counts(counts: pd.DataFrame, label: str) -> Found:
+def extreme_counts(counts: pd.DataFrame, label: str) -> Iterator[Problem]:
     """Abortions against the women and the births of the same years. A country's like rows are told once."""
     found: dict[tuple[object, str], list[tuple[int, str]]] = {}
     for row in counts.itertuples():

@@ -18,10 +18,10 @@ FEW_WOMEN = 1000
 LEAST_COUNTRIES_FOR_PATTERN = 5
 USES = ("modern", "traditional", "unmet")
 
-type Found = Iterator[Doubt]
 
-
-def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None) -> Found:
+def _doubt(
+    label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None
+) -> Iterator[Doubt]:
     """One warning for all of `rows`, if there are any."""
     if len(rows):
         places = listed((f"{code} {runs(years)}" for code, years in rows.groupby("iso3")["year"]), 6)
@@ -30,7 +30,7 @@ def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str, column: st
         yield Doubt(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
 
 
-def birth_rates(population: pd.DataFrame, label: str) -> Found:
+def birth_rates(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     low, high = USUAL_BIRTH_RATES
     rate = 1000 * population["births"] / population["women"]
     remedy = "check that births are for one year and women are all those aged 15-49"
@@ -41,7 +41,7 @@ def birth_rates(population: pd.DataFrame, label: str) -> Found:
     yield from _doubt(label, f"has fewer than {FEW_WOMEN:,} women in", few, remedy)
 
 
-def shares_of_all_women(population: pd.DataFrame, label: str) -> Found:
+def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     remedy = "each share should be of its own marital group, not of all women"
     married, unmarried = (
         population[[f"{marital}_{name}" for name in USES]].to_numpy() for marital in ("married", "unmarried")
@@ -62,7 +62,7 @@ def shares_of_all_women(population: pd.DataFrame, label: str) -> Found:
         yield Doubt(label, finding, remedy, countries=codes)
 
 
-def jumps(population: pd.DataFrame, label: str) -> Found:
+def jumps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     population = population.assign(married=population["married_women"] / population["women"])
     before = population.groupby("iso3").shift()
     for column in ("births", "women", "women_15_44"):
@@ -81,7 +81,7 @@ def jumps(population: pd.DataFrame, label: str) -> Found:
     )
 
 
-def gaps(population: pd.DataFrame, label: str) -> Found:
+def gaps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     """Inside the periods a gap is a fault, so these lie outside them."""
     missing = [
         (code, year)
@@ -92,7 +92,9 @@ def gaps(population: pd.DataFrame, label: str) -> Found:
     yield from _doubt(label, "has gaps outside the periods:", rows, "fill them before widening the periods")
 
 
-def covariate_gaps(inputs: Inputs, chosen: dict[str, list[str]], periods: Periods, label: str) -> Found:
+def covariate_gaps(
+    inputs: Inputs, chosen: dict[str, list[str]], periods: Periods, label: str
+) -> Iterator[Doubt]:
     cells = pd.MultiIndex.from_product([inputs.countries["iso3"], periods.years], names=["iso3", "year"])
     table = inputs.covariates.set_index(["iso3", "year"]).reindex(cells).reset_index()
     for name in dict.fromkeys(name for names in chosen.values() for name in names):

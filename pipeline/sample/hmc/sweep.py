@@ -197,8 +197,8 @@ class Sweeper:
 
     def set_basis(self, basis: np.ndarray) -> None:
         """`basis` is (block, member, member). Times its transpose, it is the inverse mass matrix."""
-        self.basis, self.inverse_basis = basis, np.linalg.inv(basis)
-        self._to_momentum = np.ascontiguousarray(self.inverse_basis.swapaxes(1, 2), np.float32)
+        self.basis = basis
+        self._to_momentum = np.ascontiguousarray(np.linalg.inv(basis).swapaxes(1, 2), np.float32)
         self._inverse_mass = cache(lambda layout: jax.device_put(layout.packed(basis @ basis.swapaxes(1, 2))))
 
     def _arguments(
