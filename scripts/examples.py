@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from upest.pipeline.bearak2018.simulate import simulate
-from upest.pipeline.bearak2018.studies import write_study
+from upest.pipeline.inputs.scaffold import write_tables
 from upest.pipeline.simulate import write_example
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -13,5 +13,5 @@ CONFIG = Path(__file__).parents[1] / "config"
 if __name__ == "__main__":
     write_example(CONFIG / "example")
     with TemporaryDirectory() as scratch:
-        write_study(made := Path(scratch, "example"), *simulate())
+        write_tables(made := Path(scratch, "example"), *simulate())
         shutil.copytree(made, CONFIG / "bearak2018" / "example", dirs_exist_ok=True)
