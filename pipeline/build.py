@@ -45,8 +45,8 @@ def hierarchy_of(countries: pd.DataFrame) -> Hierarchy:
     )
 
 
-class Totals:
-    """Gives each distinct total a number, and cuts it into a segment per period."""
+class TotalsIndex:
+    """The numbered totals of events that observations refer to, each cut into a segment per period."""
 
     def __init__(self, women: np.ndarray, periods: Periods) -> None:
         self._women, self._periods = women, periods  # women by (country, year, group)
@@ -55,12 +55,12 @@ class Totals:
         self._last: list[int] = []
 
     def women(self, country: int, first: int, last: int, groups: np.ndarray) -> np.ndarray:
-        """Woman-years in each of `groups`, and 0 in the others. `country` counts from 1."""
+        """Return the woman-years in each of `groups`, and 0 in the others. `country` counts from 1."""
         start = self._periods.start
         return self._women[country - 1, first - start : last - start + 1].sum(axis=0) * groups
 
     def number(self, country: int, first: int, last: int, outcome: str, groups: np.ndarray) -> int:
-        """The number, from 1, of the annual mean of `outcome` in `groups` from `first` to `last`."""
+        """Return the number, from 1, of the annual mean of `outcome` in `groups` from `first` to `last`."""
         key = (country, first, last, outcome, groups.tobytes())
         if key not in self._numbers:
             for period, (begin, end) in enumerate(self._periods.spans, 1):
@@ -129,7 +129,7 @@ def prepare_covariate(tables: Classified, name: str, periods: Periods) -> Covari
 def covariate_data(
     tables: Classified, acting_on: dict[str, list[str]], periods: Periods
 ) -> tuple[dict[str, np.ndarray], list[str], list[str]]:
-    """The data, the name of each coefficient, and notes. `acting_on` is in the .bug file's order."""
+    """Return the data, the name of each coefficient, and notes. `acting_on` is in the .bug file's order."""
     terms = [(target, name) for target, names in acting_on.items() for name in names]
     prepared = {
         name: prepare_covariate(tables, name, periods) for name in dict.fromkeys(name for _, name in terms)

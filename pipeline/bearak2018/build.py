@@ -10,11 +10,11 @@ from upest.pipeline.bearak2018.tables import (
     GROUPS,
     SHARES,
     Inputs2018,
-    Population,
+    Population2018,
     Tables2018,
     known_quantities,
 )
-from upest.pipeline.build import TERM_COLUMNS, Totals, covariate_data
+from upest.pipeline.build import TERM_COLUMNS, TotalsIndex, covariate_data
 from upest.pipeline.classify.intention import MARRIED_SHARE, how_it_was_measured, standard_error
 from upest.pipeline.classify.rules import (
     RULES,
@@ -132,8 +132,8 @@ def build_data(classified: Classified, settings: Settings) -> ModelData:
     )
 
 
-def bounds_data(population: Population, abortion_rates: np.ndarray, settings: Settings) -> dict[str, Any]:
-    """Section 1.4.1."""
+def bounds_data(population: Population2018, abortion_rates: np.ndarray, settings: Settings) -> dict[str, Any]:
+    """Return the bounds on each group's rates (section 1.4.1)."""
     losses = settings["assumptions"]
     ceilings = [settings["bearak2018"]["birth_ceilings"][group] for group in GROUPS]
     aborted = np.maximum((1 + losses["losses_per_abortion"]) * abortion_rates, TINY)
@@ -164,17 +164,17 @@ def bounds_data(population: Population, abortion_rates: np.ndarray, settings: Se
 
 
 def used_rows(intention: pd.DataFrame) -> pd.DataFrame:
-    """Points first. The classified table is sorted by content, so the order of the inputs plays no part."""
+    """Return the used rows, points first and otherwise in the classified table's own order."""
     rows = intention.reset_index(drop=True).rename_axis("position").reset_index()
     rows = rows[rows["treatment"] != "excluded"]
     return rows.sort_values("treatment", key=lambda treatment: treatment != "point", kind="stable")
 
 
 def observation_data(
-    rows: pd.DataFrame, population: Population, abortion_rates: np.ndarray, settings: Settings
+    rows: pd.DataFrame, population: Population2018, abortion_rates: np.ndarray, settings: Settings
 ) -> dict[str, Any]:
-    """Section 1.5.4."""
-    totals = Totals(population.women, population.periods)
+    """Return the observations' part of the data list (section 1.5.4)."""
+    totals = TotalsIndex(population.women, population.periods)
     tops, bottoms, fixed, problems = [], [], [], []
     for row in rows.itertuples():
         span = population.codes.index(row.iso3) + 1, int(row.year_start), int(row.year_end)

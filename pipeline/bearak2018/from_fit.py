@@ -6,7 +6,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from upest.pipeline.bearak2018.tables import GROUPS, GivenAbortions, Population, given_abortions, ratio_or_0
+from upest.pipeline.bearak2018.tables import (
+    GROUPS,
+    GivenAbortions,
+    Population2018,
+    given_abortions,
+    ratio_or_0,
+)
 from upest.pipeline.bearak2020.definition import MODEL as MAIN_MODEL
 from upest.pipeline.core.fit import Fit, Model
 from upest.pipeline.core.settings import Settings
@@ -32,13 +38,15 @@ def _inputs(folder: Path) -> list[Path]:
 
 
 def fit_files(folder: Path) -> list[Path]:
-    """All that the rates, and any doubt about them, depend on."""
+    """List the files that the rates, and any warning about them, depend on."""
     kept = (POSTERIOR, RUN, f"{SOURCES}/settings.json")
     return [*(folder / DRAWS / name for name in kept), *_inputs(folder)]
 
 
-def abortions_from_fit(folder: Path, name: str, population: Population, settings: Settings) -> GivenAbortions:
-    """The median abortion rate of each country and period, split as the groups' own medians are."""
+def abortions_from_fit(
+    folder: Path, name: str, population: Population2018, settings: Settings
+) -> GivenAbortions:
+    """Take each country's median abortion rates from a fit, split as its groups' medians are."""
     fit = _open(folder, name, population, settings)
     periods = [fit.periods.labels.index(label) for label in population.periods.labels]
     pooled = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
@@ -74,7 +82,7 @@ def refuse_source(name: str, fault: str, remedy: str) -> NoReturn:
     raise InputError([setting_fault("abortion_rates", fault, remedy, name)])
 
 
-def _open(folder: Path, name: str, population: Population, settings: Settings) -> Fit:
+def _open(folder: Path, name: str, population: Population2018, settings: Settings) -> Fit:
     source = Study(folder, folder / "output")
     if not SavedRuns(source.output).has_draws:
         refuse_source(
@@ -107,7 +115,7 @@ def _open(folder: Path, name: str, population: Population, settings: Settings) -
 
 
 def _is_stale(fit: Fit, folder: Path) -> bool:
-    """As the study's own commands judge it, so that a new title or length of run does not count."""
+    """Judge the fit as its own study's commands do, so that a new title or length of run does not count."""
     copies = {path: folder / DRAWS / SOURCES / path.relative_to(folder) for path in _inputs(folder)}
     if all(copy.is_file() and file_hash(copy) == file_hash(path) for path, copy in copies.items()):
         return False

@@ -12,7 +12,7 @@ from upest.pipeline.bearak2018.tables import (
     GROUPS,
     GivenAbortions,
     Inputs2018,
-    Population,
+    Population2018,
     given_abortions,
 )
 from upest.pipeline.core.settings import Settings, default_settings, read_settings
@@ -53,7 +53,7 @@ MAIN_MODEL_ONLY = ("covariates", "priors")
 
 
 def input_files(study: Study) -> list[Path]:
-    """With the source of abortion rates. It must not fail: reading the inputs reports every fault."""
+    """List the input files and those of the abortion rates. Faults are left for `read_inputs` to report."""
     source = study.folder / read_settings(study.settings_file).values["bearak2018"]["abortion_rates"]
     others = fit_files(source) if source.is_dir() else [source]
     return [*table_files(study), *(path for path in others if path.is_file())]
@@ -62,7 +62,7 @@ def input_files(study: Study) -> list[Path]:
 def read_inputs(study: Study) -> Inputs2018:
     inputs = read_tables(study, SCHEMAS)
     settings, notes = study.settings, list(inputs.notes)
-    population = Population(inputs.countries, inputs.population, settings)
+    population = Population2018(inputs.countries, inputs.population, settings)
     problems = [*_lacking_ages(inputs, population), *_faulty_settings(inputs, settings)]
     name = settings["bearak2018"]["abortion_rates"]
     source = study.folder / name
@@ -89,7 +89,7 @@ def read_inputs(study: Study) -> Inputs2018:
     return Inputs2018(**vars(replace(inputs, notes=notes)), given=given)
 
 
-def _lacking_ages(inputs: Inputs, population: Population) -> list[Problem]:
+def _lacking_ages(inputs: Inputs, population: Population2018) -> list[Problem]:
     rows = inputs.population[inputs.population["year"].isin(population.periods.years)]
     codes = rows["iso3"][rows["women_15_44"].isna()].unique()
     if not len(codes):
@@ -113,9 +113,9 @@ def _faulty_settings(inputs: Inputs, settings: Settings) -> list[Problem]:
 
 
 def abortions_from_table(
-    path: Path, name: str, inputs: Inputs, population: Population, notes: list[str], encoding: str | None
+    path: Path, name: str, inputs: Inputs, population: Population2018, notes: list[str], encoding: str | None
 ) -> GivenAbortions:
-    """Rates that change within a period are averaged over its women, which keeps the number of abortions."""
+    """Read a table of rates. Those within a period are averaged over its women, to keep the total."""
     table = load_table(path, ABORTION_RATES, label=name, encoding=encoding)
     matcher, periods = CountryMatcher(inputs.countries), population.periods
     check_labels(table, matcher)

@@ -43,7 +43,7 @@ INDICES = (
 
 
 def _world(d: SimpleNamespace, n: SimpleNamespace, u: Array, crossed: bool) -> Array:
-    """Section 1.4.2. Each uniform node moves on the log scale."""
+    """Return the hyperparameters' log prior (section 1.4.2). Each uniform node moves on the log scale."""
     coordinates, terms = iter(jnp.split(u, np.cumsum([1, N_F, N_F, N_F, N_F, 2, 1, d.n_g]))), []
 
     def between(first: ArrayLike, lower: Array | float, upper: Array) -> Array:
@@ -64,7 +64,7 @@ def _world(d: SimpleNamespace, n: SimpleNamespace, u: Array, crossed: bool) -> A
 
 
 def _regions(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
-    """Section 1.4. The data of many countries pin each period's rate, so each has its own coordinate."""
+    """Return the log prior by region (section 1.4). Data pin each period's rate, so each is a coordinate."""
     bounds = jnp.log(d.rate_min), jnp.log(d.rate_max)
     n.log_psi_rpf, slope = linear(u, d.centre_rf[:, None], SCALE, *bounds)
     is_level = (np.arange(d.n_p) == d.p0)[:, None]
@@ -74,7 +74,7 @@ def _regions(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
 
 
 def _countries(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
-    """Sections 1.3, 1.4 and 1.4.1. Each group is bounded by those before it."""
+    """Return the log prior by country (sections 1.3 to 1.4.1). Each group is bounded by those before it."""
     transform, others = Transform(d, lambda *_: u), np.delete(np.arange(d.n_p), d.p0)
     is_level, region = (np.arange(d.n_p) == d.p0)[:, None], n.log_psi_rpf[..., d.region_c]
     # The level in the reference period, and the step elsewhere.
@@ -104,7 +104,7 @@ def _countries(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
 
 
 def _observations(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
-    """Section 1.5.4, by country. Where the .bug file draws a minimum's quantile, this draws the minimum."""
+    """Return the log likelihood by country (section 1.5.4). A range's true minimum is a coordinate."""
     rates = jnp.stack([n.psi_cpf, n.omega_cpf])[d.outcome_s, :, d.period_s, d.country_s]
     total = jax.ops.segment_sum((rates * d.women_sf.T).sum(axis=1), d.total_s, d.n_k + 1)
     share = total[d.top_i] / (total[d.bottom_i] + d.known_i)
@@ -129,8 +129,8 @@ def _observations(d: SimpleNamespace, n: SimpleNamespace, u: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Density:
-    """What fixes the program's shape. The rest of the data list is an argument."""
+class Density2018:
+    """The log density. Its fields fix the program's shape, and the rest of the data list is an argument."""
 
     n_c: int
     n_p: int
@@ -140,7 +140,7 @@ class Density:
     crossed_sd_bounds: int
 
     def terms(self, position: Array, data: dict[str, Array]) -> tuple[Array, dict[str, Array]]:
-        """The log density by block, and the nodes."""
+        """Return the log density as (block,), and the nodes."""
         d, n, cells = SimpleNamespace(**data | vars(self)), SimpleNamespace(), N_F * self.n_p
         rates = position[:cells].reshape(N_F, d.n_p, -1)
         world = _world(d, n, position[:, d.n_c], bool(d.crossed_sd_bounds))
@@ -154,7 +154,7 @@ class Density:
 
 
 def arguments(data: Arrays) -> Arrays:
-    """The data list with its axes reversed and its indices from 0, and which rows have which terms."""
+    """Reverse the data list's axes, count its indices from 0, and list the rows that have each term."""
     d = data | {name: data[name].astype(int) - 1 for name in INDICES}
     d["women_sf"] = d["women_sf"].reshape(-1, N_F)  # with no segments it has lost an axis
     first, last = (data[name].astype(int) for name in ("first_k", "last_k"))
@@ -172,16 +172,16 @@ def arguments(data: Arrays) -> Arrays:
     return {name: np.asarray(x).T for name, x in d.items()}
 
 
-class Posterior:
+class Posterior2018:
     def __init__(self, data: Arrays) -> None:
         d = arguments(data)
-        self.density = Density(**{field.name: int(d[field.name]) for field in fields(Density)})
+        self.density = Density2018(**{field.name: int(d[field.name]) for field in fields(Density2018)})
         n_c, n_r, cells = self.density.n_c, int(d["n_r"]), N_F * self.density.n_p
         minima = np.bincount(d["country_i"][d["with_lower"]], minlength=n_c)
         members = np.hstack([cells + minima, UNIFORM_NODES + d["n_g"], np.full(n_r, cells)])
         self.real = np.arange(members.max()) < members[:, None]
         self.layout = Layout(np.arange(len(members))[None], jax.device_put(d))
-        self.places = {
+        self.groups = {
             "country": np.hstack([np.arange(n_c), np.full(n_r + 1, STILL)]),
             "region": np.hstack([n_c + 1 + d["region_c"], STILL, n_c + 1 + np.arange(n_r)]),
             "world": np.full(len(members), n_c),
@@ -198,5 +198,5 @@ class Posterior:
 
 
 def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> BlockedChain:
-    """`start` goes unread, as in the main model."""
-    return BlockedChain(Posterior(job.data), job, seed, state)
+    """Open a chain. It ignores `start`, as the main model's does."""
+    return BlockedChain(Posterior2018(job.data), job, seed, state)

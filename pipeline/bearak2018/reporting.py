@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2018.tables import PARTS, SHARES, UNINTENDED, Population, known_quantities
+from upest.pipeline.bearak2018.tables import PARTS, SHARES, UNINTENDED, Population2018, known_quantities
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import Events
 from upest.pipeline.summarise import INDICATORS, Summary
@@ -31,7 +31,7 @@ type Points = dict[Area, np.ndarray]  # as (period, indicator)
 
 
 def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
-    """Each draw of unintended births is paired with a draw of abortions, as in equations 11 to 13."""
+    """Yield each country's events, pairing draws of births with draws of abortions (equations 11 to 13)."""
     tables, population = known_quantities(fit.tables, fit.settings)
     given, multiples = population.mean_women * tables.rates(), tables.multiples()
     omega = fit.posterior["births_per_woman"].transpose("country", "group", "period", "chain", "draw")
@@ -47,8 +47,10 @@ def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
         yield Events(PARTS, UNINTENDED, population.pregnancies(births, abortions), abortions, births)
 
 
-def modelled_share(row: Any, population: Population, abortion_rates: np.ndarray, omega: np.ndarray) -> Any:
-    """What an observation measures (section 1.5.4). `omega` is (..., country, period, group)."""
+def modelled_share(
+    row: Any, population: Population2018, abortion_rates: np.ndarray, omega: np.ndarray
+) -> Any:
+    """Return the share that a row measures (section 1.5.4). `omega` is (..., country, period, group)."""
     c, years = population.codes.index(row.iso3), population.years(row.year_start, row.year_end)
     rates = omega[..., c, :, :]
     if row.unit == "pregnancies":
@@ -60,7 +62,7 @@ def modelled_share(row: Any, population: Population, abortion_rates: np.ndarray,
 
 
 def observed_and_modelled(fit: Fit) -> pd.DataFrame:
-    """As `upest.pipeline.bearak2020.predict.observed_and_modelled`."""
+    """Return each used observation with the median and interval of its modelled share."""
     tables, population = known_quantities(fit.tables, fit.settings)
     omega = fit.posterior["births_per_woman"].transpose("chain", "draw", "country", "period", "group")
     rows, rates = tables.intention[tables.intention["treatment"] != "excluded"], tables.rates()
@@ -71,7 +73,7 @@ def observed_and_modelled(fit: Fit) -> pd.DataFrame:
 
 
 def point_estimates(fit: Fit) -> Points:
-    """Every indicator, from each country's median unintended births and its given abortions (eq. 7 to 10)."""
+    """Work out every indicator from countries' median unintended births and abortions (equations 7 to 10)."""
     tables, population = known_quantities(fit.tables, fit.settings)
     women, abortions = rate_base(fit), (population.mean_women * tables.rates()).sum(-1)
     totals: dict[str, Totals] = {}
@@ -85,7 +87,7 @@ def point_estimates(fit: Fit) -> Points:
 
 
 def changes(fit: Fit, points: Points, interval: float, kind: str) -> pd.DataFrame:
-    """From the first period to the last. `probability` is that of a change in the estimated direction."""
+    """Tabulate the change from the first period to the last, and the probability of its direction."""
     described = {}
     for area, totals in area_totals(fit, list(points)):
         draws, point = stacked(totals), points[area]

@@ -12,7 +12,7 @@ import pandas as pd
 from upest.pipeline.bearak2018.build import bounds_data
 from upest.pipeline.bearak2018.reporting import modelled_share
 from upest.pipeline.bearak2018.starts import highest_rate
-from upest.pipeline.bearak2018.tables import BY_USE, GROUPS, Population
+from upest.pipeline.bearak2018.tables import BY_USE, GROUPS, Population2018
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings, default_settings, merge_settings
@@ -31,7 +31,7 @@ WITH_DATA = 0.8
 def simulate(
     seed: int = 1, countries: int = 12, regions: int = 3, effect: float = 0.0
 ) -> tuple[Settings, dict[str, pd.DataFrame]]:
-    """`effect` is that of one standard deviation of a covariate, `x`, on every group's log rate."""
+    """Return a study's settings and tables. `effect` is that of a covariate, `x`, on every log rate."""
     rng = np.random.default_rng(seed)
     own: Settings = {"title": "The 2018 model, on simulated data", "simulated": True, "model": "bearak2018"}
     settings = merge_settings(default_settings(), own | {"periods": {"reference": 2005}})
@@ -39,7 +39,7 @@ def simulate(
     table = draw_population(rng, names, PERIODS, settings)
     fertility = np.repeat(rng.uniform(0.13, 0.19, countries), len(PERIODS.years))
     table.insert(2, "births", (fertility * (table["married_women"] + table["unmarried_women"])).round())
-    population = Population(names, table, settings)
+    population = Population2018(names, table, settings)
 
     drift = rng.normal(0, 0.06, (countries, len(PERIODS), 3)).cumsum(1)
     drift += rng.normal(0, 0.2, (countries, 1, 3))
@@ -82,7 +82,7 @@ def _draw_rates(
     effect: np.ndarray,
     settings: Settings,
 ) -> np.ndarray:
-    """Unintended pregnancies per woman, as (country, period, group), outwards from the reference period."""
+    """Draw unintended pregnancies per woman, as (country, period, group)."""
     limits = np.log([settings["bearak2018"]["priors"][name] for name in ("rate_min", "rate_max")])
     regions = np.empty((region.max() + 1, len(PERIODS), 3))
     countries = np.empty((len(region), len(PERIODS), 3))
@@ -103,9 +103,9 @@ def _draw_rates(
 
 
 def _observe(
-    rng: np.random.Generator, population: Population, abortion_rates: np.ndarray, omega: np.ndarray
+    rng: np.random.Generator, population: Population2018, abortion_rates: np.ndarray, omega: np.ndarray
 ) -> pd.DataFrame:
-    """Surveys of every kind that the model takes. Which are made never depends on the truth."""
+    """Simulate surveys of every kind that the model takes. Which are made never depends on the truth."""
     rows: list[dict[str, Any]] = []
 
     def add(code: str, year: int, measure: str, unit: str, national: bool, is_range: bool = False) -> None:

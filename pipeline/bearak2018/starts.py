@@ -10,7 +10,7 @@ ROUNDS, LONGEST_STEP, NUDGE = 30, 0.3, 1e-5
 
 
 def highest_rate(data: Arrays, period: int, earlier: list[np.ndarray]) -> np.ndarray:
-    """Each country's greatest log rate for a group, given the log rates of the groups before it."""
+    """Return each country's greatest log rate for a group, given the log rates of the groups before it."""
     f, per_birth = len(earlier), 1 + data["losses_per_birth"]
     aborted, women = data["aborted_cpf"][:, period].T, data["most_women_cpf"][:, period].T
     taken = sum((np.exp(rate) - aborted[e]) / per_birth * women[e] for e, rate in enumerate(earlier))
@@ -20,7 +20,7 @@ def highest_rate(data: Arrays, period: int, earlier: list[np.ndarray]) -> np.nda
 
 
 def _shares(data: Arrays, log_omega: np.ndarray) -> np.ndarray:
-    """Each observed share, if the birth rates by (country, group) held in every period."""
+    """Return each observed share, were the log birth rates, as (country, group), to hold in every period."""
     c, p = data["country_s"] - 1, data["period_s"] - 1
     births = np.exp(log_omega[c])
     pregnancies = (1 + data["losses_per_birth"]) * births + data["aborted_cpf"][c, p]
@@ -30,7 +30,7 @@ def _shares(data: Arrays, log_omega: np.ndarray) -> np.ndarray:
 
 
 def rough_birth_rates(data: Arrays) -> np.ndarray:
-    """Log birth rates by (country, group), by Gauss-Newton steps towards the data.
+    """Fit log birth rates, as (country, group), to the data by Gauss-Newton steps.
 
     A chain that starts far from the shares by subgroup puts the misfit down to their error, whose
     prior is very wide, and can then ignore them for thousands of iterations.

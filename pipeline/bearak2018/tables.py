@@ -39,8 +39,8 @@ SHARES = {
 KEYS = ["iso3", "period"]
 
 
-class Population:
-    """What the model takes as known about women and births, as arrays that start (country, year)."""
+class Population2018:
+    """The women and births that the model takes as known, as arrays that start (country, year)."""
 
     def __init__(self, countries: pd.DataFrame, population: pd.DataFrame, settings: Settings) -> None:
         self.codes: list[str] = list(countries["iso3"])
@@ -68,12 +68,12 @@ class Population:
         return slice(int(first) - self.periods.start, int(last) - self.periods.start + 1)
 
     def pregnancies(self, births: np.ndarray, abortions: np.ndarray | float) -> np.ndarray:
-        """Births and abortions, with the miscarriages that go with them."""
+        """Add births, abortions and the miscarriages that go with them."""
         per_birth, per_abortion = self._losses["losses_per_birth"], self._losses["losses_per_abortion"]
         return (1 + per_birth) * births + (1 + per_abortion) * abortions
 
     def all_events(self, row: Any, abortion_rates: np.ndarray) -> np.ndarray:
-        """The births or pregnancies, intended or not, of each of an observation's years. Both are known."""
+        """Return all births or pregnancies, intended or not, in each of a row's years."""
         c, years = self.codes.index(row.iso3), self.years(row.year_start, row.year_end)
         abortions = (abortion_rates[c, self.period_of_year] * self.women[c]).sum(-1)
         events = self.births[c] if row.unit == "births" else self.pregnancies(self.births[c], abortions)
@@ -97,21 +97,21 @@ class Inputs2018(Inputs):
 @dataclass(frozen=True)
 class Tables2018(Classified, GivenAbortions):
     def rates(self) -> np.ndarray:
-        """Abortions per woman a year, as (country, period, group)."""
+        """Return abortions per woman a year, as (country, period, group)."""
         rates = self.abortion_rates[list(GROUPS)].to_numpy(float) / 1000
         return rates.reshape(len(self.countries), -1, len(GROUPS))
 
     def multiples(self) -> np.ndarray:
-        """As (country, period, draw). A table's rates have one draw, of 1."""
+        """Return abortions over their median, as (country, period, draw). A table has one draw, of 1."""
         draws = self.abortion_draws.drop(columns=KEYS).to_numpy(float)
         draws = draws if draws.size else np.ones((len(draws), 1))
         return draws.reshape(len(self.countries), -1, draws.shape[-1])
 
 
-def known_quantities(tables: Classified, settings: Settings) -> tuple[Tables2018, Population]:
+def known_quantities(tables: Classified, settings: Settings) -> tuple[Tables2018, Population2018]:
     if not isinstance(tables, Tables2018):
         raise TypeError("the 2018 model needs tables that were classified for it")
-    return tables, Population(tables.countries, tables.population, settings)
+    return tables, Population2018(tables.countries, tables.population, settings)
 
 
 def ratio_or_0(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -119,13 +119,13 @@ def ratio_or_0(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def given_abortions(
-    population: Population,
+    population: Population2018,
     abortions: np.ndarray,
     source: str,
     multiples: np.ndarray | None = None,
     doubt: str = "",
 ) -> GivenAbortions:
-    """`abortions` are annual, as (country, period, group), and `multiples` are (country, period, draw)."""
+    """Tabulate annual `abortions` (country, period, group) and their `multiples` (country, period, draw)."""
     rates = ratio_or_0(abortions, population.mean_women)
     index = pd.MultiIndex.from_product([population.codes, population.periods.labels], names=KEYS)
     draws = np.empty((len(index), 0)) if multiples is None else multiples.reshape(len(index), -1)

@@ -24,7 +24,7 @@ BY_USE = {
 
 
 def country_table() -> pd.DataFrame:
-    """The paper's nine clusters are the one level between countries and the world, so they are `region`."""
+    """Return the paper's countries. Its nine clusters are the one level below the world, so are `region`."""
     table = read_csv(CONFIG / "bearak2018" / "countries_2018.csv")
     combined = pd.Series("", table.index)
     developed = table["development_group"] == "developed"

@@ -1,1 +1,1 @@
-"""What sampling needs to know of the 2020 model: its nodes and its starting values."""
+"""The main model, of Bearak et al. (2020): seven groups of women, their pregnancies and abortions."""

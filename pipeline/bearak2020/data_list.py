@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.observations import FAMILIES, births
-from upest.pipeline.bearak2020.observations.family import Context, likelihood_terms
+from upest.pipeline.bearak2020.observations.family import FamilyContext, likelihood_terms
 from upest.pipeline.bearak2020.parameters import PERSISTING
-from upest.pipeline.build import TERM_COLUMNS, Totals, covariate_data, hierarchy_of
+from upest.pipeline.build import TERM_COLUMNS, TotalsIndex, covariate_data, hierarchy_of
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.groups import GROUPS, MARITAL, group_sizes, sum_by_period
 from upest.pipeline.core.periods import Periods, study_periods
@@ -23,8 +23,8 @@ TABLES = {family.table for family in FAMILIES.values()}
 FAMILY_OF = {measure: letter for letter, family in FAMILIES.items() for measure in family.measures}
 
 
-def observation_data(tables: Classified, context: Context) -> tuple[dict[str, Any], pd.DataFrame]:
-    """The part of the data list that section 3.8 reads of its rows, and the terms that name them."""
+def observation_data(tables: Classified, context: FamilyContext) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Return the observations' part of the data list (section 3.8), and a table of its likelihood terms."""
     data: dict[str, Any] = {}
     named, n_b = [], 0
     by_table = {name: likelihood_terms(getattr(tables, name), name) for name in TABLES}
@@ -49,7 +49,7 @@ def observation_data(tables: Classified, context: Context) -> tuple[dict[str, An
 
 
 def persistence_data(periods: Periods, rates: int) -> dict[str, Any]:
-    """Which period's step each one's follows, and with which sign. Steps run outwards from the reference.
+    """Say which period's step each step follows, and with which sign. Steps run outwards from the reference.
 
     A step that follows none has the reference period and the sign 0. In a random walk all do, which keeps
     JAGS's graph as small as the paper's.
@@ -69,7 +69,7 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
     iso3, periods = list(countries["iso3"]), study_periods(settings, population["year"])
     hierarchy = hierarchy_of(countries)
     women = group_sizes(population, iso3, periods)
-    context = Context(countries, hierarchy, Totals(women.to_numpy(), periods), settings)
+    context = FamilyContext(countries, hierarchy, TotalsIndex(women.to_numpy(), periods), settings)
     observations, rows = observation_data(tables, context)
     covariates, terms, notes = covariate_data(
         tables, {e: settings["covariates"][e] for e in EFFECTS}, periods

@@ -49,7 +49,7 @@ def build(tables: Classified, settings: Settings) -> ModelData:
 
 
 def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
-    """One chain's start, in the nodes of both .bug files. Each takes the names that it declares."""
+    """Return one chain's start, in the nodes of both .bug files. Each takes the names that it declares."""
     nodes = rough_nodes(data, rng)
     return stochastic_cells(data, nodes) | tuned_starts(data, nodes)
 

@@ -62,7 +62,7 @@ type Level = dict[str, np.ndarray]
 
 
 def prior_normal(rng: np.random.Generator, priors: Settings, floor: float, ceiling: float) -> float:
-    """The prior of nearly every standard deviation: a normal that starts at its own mean."""
+    """Draw from the prior of nearly every standard deviation: a normal that starts at its own mean."""
     return float(truncated(rng, floor, priors["sd_scale"], floor, ceiling))
 
 
@@ -75,7 +75,7 @@ def draw_hyperparameters(rng: np.random.Generator, settings: Settings) -> Hyperp
 
 
 def draw_world(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
-    """Section 3.7.1."""
+    """Draw the world's rates and propensities (section 3.7.1)."""
     floor, ceiling, trad_floor = (log(priors[name]) for name in ("rate_min", "rate_max", "trad_min"))
     while True:  # m.trad lies between its floor and m.unmet, so a lower m.unmet has no prior mass
         m_nn = rng.uniform(floor, ceiling)
@@ -103,14 +103,14 @@ def draw_world(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
 
 
 def draw_variances(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
-    """Section 3.7.2."""
+    """Draw the standard deviations of the rates (section 3.7.2)."""
     h: Hyperparameters = {}
     floor = priors["sigma_omega_min"]
     for group in ("m_nn", "m_unmet", "u_nn", "u_unmod"):
         mean, ceiling = priors["sigma_omega_region_mean"], priors["sigma_omega_max"]
         h[f"sigma_omega_region_{group}"] = float(truncated(rng, mean, priors["sd_scale"], floor, ceiling))
-    for group, above in {"m_nn": "m_nn", "m_unmet": "m_unmet", "u_nn": "u_nn", "u_mod": "u_unmod"}.items():
-        h[f"sigma_omega_{group}"] = prior_normal(rng, priors, floor, h[f"sigma_omega_region_{above}"])
+    for group, regional in {"m_nn": "m_nn", "m_unmet": "m_unmet", "u_nn": "u_nn", "u_mod": "u_unmod"}.items():
+        h[f"sigma_omega_{group}"] = prior_normal(rng, priors, floor, h[f"sigma_omega_region_{regional}"])
 
     floor = priors["sigma_delta_min"]
     h["sigma_delta_m_nn"] = prior_normal(rng, priors, floor, priors["sigma_delta_max"])
@@ -130,7 +130,7 @@ def draw_variances(rng: np.random.Generator, priors: Settings) -> Hyperparameter
 
 
 def draw_errors(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
-    """Section 3.8. The three `error_` entries are the square roots of its variance multipliers."""
+    """Draw the data's errors (section 3.8). Each `error_` is the square root of a variance multiplier."""
     alike = ("error_overall", "error_subgroup", "error_non_representative", "iota_married_share", "pi")
     h = {name: prior_normal(rng, priors, priors["error_min"], priors["error_max"]) for name in alike}
     h["iota_official"] = prior_normal(rng, priors, priors["iota_official_min"], priors["iota_max"])
@@ -144,7 +144,7 @@ def draw_errors(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
 def draw_area_errors(
     rng: np.random.Generator, countries: pd.DataFrame, settings: Settings, iota_official: float | None
 ) -> Hyperparameters:
-    """Each cluster's recall bias, and each high-income region's official error (drawn if None)."""
+    """Draw each cluster's recall bias, and each high-income region's official error unless it is given."""
     priors = settings["priors"]
     h: Hyperparameters = {}
     for cluster in countries["cluster"].unique():
@@ -159,7 +159,7 @@ def draw_area_errors(
 
 
 @dataclass(frozen=True)
-class Rates:
+class TrueRates:
     """One draw of the model's parameters. Areas are in the order of their first row in `countries`."""
 
     omega: np.ndarray  # country, period, group
@@ -175,7 +175,7 @@ def draw_truth(
     settings: Settings,
     hyperparameters: Hyperparameters | None = None,
     effects: Mapping[str, np.ndarray] | None = None,
-) -> Rates:
+) -> TrueRates:
     """Draw every rate. Without `hyperparameters`, those come from the priors in `settings` too.
 
     `effects` maps a term to coefficient x standardised covariate, by (country, period).
@@ -201,7 +201,7 @@ def draw_truth(
     country["m_trad"] = country["m_modfail"] + ratio[cluster_of]
 
     propensities = scipy.special.expit(np.stack([country["lambda_m"], country["lambda_u"]], axis=-1))
-    return Rates(
+    return TrueRates(
         omega=np.exp(np.stack([country[group] for group in GROUPS], axis=-1)),
         alpha=propensities / (1 + settings["assumptions"]["losses_per_abortion"]),
         levels={"world": world, "cluster": cluster, "region": region, "country": country},
@@ -214,7 +214,7 @@ def pick(level: Level, positions: np.ndarray) -> Level:
 
 
 def outwards(periods: Periods) -> list[tuple[int, int]]:
-    """Each period p but the reference, with its neighbour p* on the side of the reference."""
+    """Pair each period but the reference with its neighbour on the side of the reference."""
     later = [(p, p - 1) for p in range(periods.reference + 1, len(periods))]
     return later + [(p, p + 1) for p in reversed(range(periods.reference))]
 
@@ -222,7 +222,7 @@ def outwards(periods: Periods) -> list[tuple[int, int]]:
 def draw_world_trend(
     rng: np.random.Generator, h: Hyperparameters, periods: Periods, priors: Settings
 ) -> Level:
-    """Only intended pregnancy among married women has a trend at this level."""
+    """Draw the world's rates by period. Only married women's intended pregnancies have a trend there."""
     start = {term: log(h[f"world_{term}"]) if term in GROUPS else h[f"world_{term}"] for term in TERMS}
     world = {term: np.full((1, len(periods)), value) for term, value in start.items()}
     for p, neighbour in outwards(periods):
@@ -259,17 +259,17 @@ def draw_level(
 
     # The reference period (3.5.1, 3.6)
     p0 = periods.reference
-    above = {term: parent[term][:, p0] for term in TERMS}
-    mean = {term: above[term] + effect[term][:, p0] for term in TERMS}
+    inherited = {term: parent[term][:, p0] for term in TERMS}
+    mean = {term: inherited[term] + effect[term][:, p0] for term in TERMS}
     m_nn = draw(mean["m_nn"], sd["m_nn"], floor, ceiling)
     u_nn = draw(mean["u_nn"], sd["u_nn"], floor, m_nn)
     m_unmet = draw(mean["m_unmet"], sd["m_unmet"], u_nn, ceiling)
     u_unmod = draw(mean["u_unmod"], sd["u_unmod"], u_nn, ceiling)
-    gamma = draw(mean["u_mod"] - above["u_unmod"], sd["u_mod"], u_nn - u_unmod, 0.0)
+    gamma = draw(mean["u_mod"] - inherited["u_unmod"], sd["u_mod"], u_nn - u_unmod, 0.0)
     highest = np.max([m_nn, m_unmet, u_unmod], axis=0)
     m_modfail = draw(mean["m_modfail"], sd["m_unmet"], highest, failure_ceiling)
     lambda_m = rng.normal(mean["lambda_m"], h[f"sigma_lambda{level}_m"])
-    unmarried_gap = rng.normal(mean["lambda_u"] - above["lambda_m"], h[f"sigma_lambda{level}_u"])
+    unmarried_gap = rng.normal(mean["lambda_u"] - inherited["lambda_m"], h[f"sigma_lambda{level}_u"])
 
     walks = {
         "m_nn": m_nn,
@@ -317,7 +317,7 @@ def draw_level(
 class Truth:
     iso3: list[str]
     periods: Periods
-    rates: Rates
+    rates: TrueRates
     women: np.ndarray  # country, year
     pregnancies: np.ndarray  # country, year, group
     abortions: np.ndarray
@@ -357,9 +357,9 @@ class Truth:
 
 
 def true_events(
-    rates: Rates, population: pd.DataFrame, iso3: list[str], periods: Periods, settings: Settings
+    rates: TrueRates, population: pd.DataFrame, iso3: list[str], periods: Periods, settings: Settings
 ) -> Truth:
-    """`population` runs through each country's years in turn, in the order of `iso3`."""
+    """Turn rates into events. `population` holds each country's years in turn, in the order of `iso3`."""
     period_of = [periods.position(year) for year in periods.years]
     pregnancies = group_sizes(population, iso3, periods).to_numpy() * rates.omega[:, period_of]
     alpha = np.moveaxis(rates.alpha[:, period_of], -1, 0)

@@ -22,7 +22,7 @@ SHARES = {
 def births_and_abortions(
     xp: ModuleType, pregnancies: Any, alpha: Any, losses: Mapping[str, Any]
 ) -> tuple[Any, Any]:
-    """In NumPy or JAX. The first axis is the group in `pregnancies`, and the marital status in `alpha`."""
+    """Split `pregnancies`, as (group, ...), by the propensities `alpha`, as (marital, ...)."""
     none = xp.zeros_like(alpha[0])
     abortions = pregnancies * xp.stack([none, alpha[0], alpha[0], alpha[0], none, alpha[1], alpha[1]])
     not_aborted = pregnancies - (1 + losses["losses_per_abortion"]) * abortions

@@ -12,7 +12,7 @@ from typing import Literal
 class Parameter:
     node: str
     dimensions: tuple[str, ...] = ()
-    level: Literal["above", "country"] = "above"  # a one-country refit is given all that lies above
+    level: Literal["hyperparameter", "country"] = "hyperparameter"  # a one-country refit is given the first
     kept: bool = True
     saved_as: str = ""  # where that is not `node`
 
@@ -91,7 +91,7 @@ PARAMETERS = (
 )
 
 SCALES = tuple(each for each in PARAMETERS if isinstance(each, Scale))
-ABOVE = {each.node: each.dimensions for each in PARAMETERS if each.level == "above"}
+ABOVE = {each.node: each.dimensions for each in PARAMETERS if each.level == "hyperparameter"}
 KEPT = {
     each.node: (each.saved_as or each.node, each.dimensions)
     for dimensions in dict.fromkeys(each.dimensions for each in PARAMETERS)

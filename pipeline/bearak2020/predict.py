@@ -10,10 +10,10 @@ import scipy  # which loads a submodule only when it is used
 
 from upest.pipeline.bearak2020.data_list import observation_data
 from upest.pipeline.bearak2020.observations import FAMILIES
-from upest.pipeline.bearak2020.observations.family import Backend, Context, Family
+from upest.pipeline.bearak2020.observations.family import Backend, Family, FamilyContext
 from upest.pipeline.bearak2020.outcomes import births_and_abortions
 from upest.pipeline.bearak2020.parameters import KEPT
-from upest.pipeline.build import Totals, hierarchy_of
+from upest.pipeline.build import TotalsIndex, hierarchy_of
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.fit import Fit
@@ -22,7 +22,7 @@ from upest.pipeline.support.errors import UpestError
 
 
 def observed_and_modelled(fit: Fit) -> pd.DataFrame:
-    """Each used observation with the median and interval of its expectation, bias included."""
+    """Return each used observation with the median and interval of its expectation, bias included."""
     model = DataModel(fit, fit.tables)
     expected = np.concatenate([as_reported(family, mean) for family, mean, _ in model.moments()])
     tail = (1 - fit.settings["interval"]) / 2
@@ -33,7 +33,7 @@ def observed_and_modelled(fit: Fit) -> pd.DataFrame:
 def predictive_draws(
     fit: Fit, intention: pd.DataFrame, abortions: pd.DataFrame, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """The used ones of these classified rows, and (row, draw) of what each would report as a point.
+    """Return the used ones of these rows, and what each would report as a point, as (row, draw).
 
     The fit has not seen the rows, so each biased survey draws a bias of its own from the prior.
     """
@@ -54,7 +54,7 @@ def predictive_draws(
 
 
 def as_reported(family: Family, y: np.ndarray) -> np.ndarray:
-    """Shares on 0-1, and abortions a year."""
+    """Return `y` as a share from 0 to 1, or as abortions a year."""
     return np.exp(y) if family.is_log else y
 
 
@@ -63,8 +63,8 @@ class DataModel:
 
     def __init__(self, fit: Fit, tables: Classified) -> None:
         self._fit, self._size = fit, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
-        hierarchy, totals = hierarchy_of(tables.countries), Totals(fit.women.to_numpy(), fit.periods)
-        context = Context(tables.countries, hierarchy, totals, fit.settings)
+        hierarchy, totals = hierarchy_of(tables.countries), TotalsIndex(fit.women.to_numpy(), fit.periods)
+        context = FamilyContext(tables.countries, hierarchy, totals, fit.settings)
         data, terms = observation_data(tables, context)
         self.data = {name: np.asarray(value) for name, value in data.items()}
         self._labels = context.labels | {"cluster": hierarchy.clusters}
@@ -82,7 +82,7 @@ class DataModel:
         )
 
     def parameter(self, node: str) -> np.ndarray:
-        """NaN where the draws have no such node, as those of a study's own .bug file may not."""
+        """Return a node's draws, or NaN if the fit lacks it, as that of a study's own .bug file may."""
         name, dimensions = KEPT[node]
         if name not in self._fit.posterior:
             shape = [max(len(self._labels[dimension]), 1) for dimension in dimensions]
@@ -91,7 +91,7 @@ class DataModel:
         return draws.reshape(self._size, *draws.shape[2:]).T
 
     def log_likelihood(self) -> pd.DataFrame:
-        """A row for each observation, by its `table` and its `position` there, and a column for each draw."""
+        """Return a row for each observation, by its `table` and `position`, and a column for each draw."""
         parts = []
         for family, mean, sd in self.moments(terms=self._all_terms):
             terms = self._all_terms[self._all_terms["family"] == family.letter]
@@ -106,7 +106,7 @@ class DataModel:
     def moments(
         self, given: Arrays | None = None, terms: pd.DataFrame | None = None
     ) -> Iterator[tuple[Family, np.ndarray, np.ndarray]]:
-        """Each family with its mean and standard deviation, as (row, draw). `given` replaces parameters."""
+        """Yield each family's mean and standard deviation, as (row, draw). `given` replaces parameters."""
         totals, terms = self._totals(), self._terms if terms is None else terms
         for letter, family in FAMILIES.items():
             own = terms.loc[terms["family"] == letter, "index"].to_numpy(int) - 1
@@ -117,7 +117,7 @@ class DataModel:
             yield family, *family.moments(Backend(), n, SimpleNamespace(**row), *modelled)
 
     def _totals(self) -> np.ndarray:
-        """The .bug file's total_k, as (total, draw)."""
+        """Return the .bug file's total_k, as (total, draw)."""
         data, assumptions = self.data, self._fit.settings["assumptions"]
         posterior = [self._fit.posterior[name].to_numpy() for name in ("omega", "alpha")]
         total_s = np.repeat(np.arange(int(data["n_k"])), data["last_k"] - data["first_k"] + 1)

@@ -27,8 +27,8 @@ CHAIN_SPREAD, COUNTRY_SPREAD, STEP_SPREAD = 0.25, 0.1, 0.03
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """NaN where there is none. Abortions are summed over the period's years, like `women_cpf`."""
+class RoughReading:
+    """What the rows say, or NaN. Abortions are summed over the period's years, like `women_cpf`."""
 
     abortions_cp: np.ndarray  # from points and ranges; the nearest period's rate where one has none
     minimum_cp: np.ndarray
@@ -39,7 +39,7 @@ class Evidence:
     intention_rows_c: np.ndarray
 
 
-def read_evidence(data: Arrays) -> Evidence:
+def read_evidence(data: Arrays) -> RoughReading:
     exposed = data["women_cpf"][..., UNINTENDED].sum(axis=-1)
     sums, counts = np.zeros((3, *exposed.shape)), np.zeros((3, *exposed.shape))  # points, minima, maxima
     official = np.zeros(counts.shape, dtype=bool)
@@ -70,7 +70,7 @@ def read_evidence(data: Arrays) -> Evidence:
     overall = data["subgroup_i"] == 1
     rows = np.bincount(country_i[overall], minlength=len(exposed))
     shares = np.bincount(country_i[overall], data["y_i"][overall], minlength=len(exposed))
-    return Evidence(
+    return RoughReading(
         abortions_cp=np.exp(log_rates) * exposed,
         minimum_cp=np.exp(minimum) * exposed,
         observed_cp=observed,
@@ -82,7 +82,7 @@ def read_evidence(data: Arrays) -> Evidence:
 
 
 def within_reach(has_data_cp: np.ndarray, p0: int) -> np.ndarray:
-    """Whether each period lies on the way from the reference period, counted from 0, to one with data."""
+    """Mark the periods that lie between the reference period, counted from 0, and one with data."""
     has_data = has_data_cp.T
     earlier, later = np.maximum.accumulate(has_data), np.maximum.accumulate(has_data[::-1])[::-1]
     return np.concatenate([earlier[:p0], has_data.any(axis=0)[None], later[p0 + 1 :]]).T
@@ -94,7 +94,7 @@ def _steady(series: dict[tuple[int, int], list[float]]) -> list[int]:
 
 
 def _scattered(series: dict[tuple[int, int], list[float]]) -> list[int]:
-    """Countries whose counts, with those that share their error, jump about from one to the next."""
+    """List the countries whose counts, with those that share their error, jump about."""
     jumps: dict[int, list[float]] = {}
     for (error, _), log_rates in series.items():
         jumps.setdefault(error, []).extend(np.abs(np.diff(log_rates)))
@@ -109,7 +109,7 @@ def inside(value: Number, lower: Number, upper: Number) -> np.ndarray:
 
 
 def stochastic_cells(data: Arrays, nodes: Arrays) -> Arrays:
-    """The nodes in the shapes that JAGS gives them, with NaN where the .bug file computes a cell."""
+    """Return the nodes in the shapes that JAGS gives them, with NaN where the .bug file computes a cell."""
     nodes = {name: value.copy() for name, value in nodes.items()}
     for name in ("m_unmet_ap", "u_unmod_ap", "m_modfail_ap"):
         nodes[name][0, np.arange(int(data["n_p"])) != data["p0"] - 1] = np.nan
@@ -120,7 +120,7 @@ def stochastic_cells(data: Arrays, nodes: Arrays) -> Arrays:
 
 
 def rough_nodes(data: Arrays, rng: np.random.Generator | None = None) -> Arrays:
-    """A value for every node of bearak2020_paper.bug. Without `rng`, the centre of all chains' starts."""
+    """Return a value for every node of bearak2020_paper.bug; without `rng`, the centre of all starts."""
 
     def noise(spread: float, *shape: int) -> np.ndarray:
         return np.zeros(shape) if rng is None else rng.normal(0, spread, shape).clip(-2 * spread, 2 * spread)

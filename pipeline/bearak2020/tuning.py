@@ -37,13 +37,19 @@ def tuning_data(data: Arrays) -> Arrays:
 
 
 def tuned_starts(data: Arrays, nodes: Arrays) -> Arrays:
-    """The point that `nodes` give the paper form, in bearak2020.bug's own nodes, with no shifts."""
+    """Translate the paper form's `nodes` into bearak2020.bug's own, with no shifts."""
     shifts = {"shift": np.zeros(SHIFTS)}
-    return shifts | _areas(data, nodes) | _levels(data, nodes) | _trends(data, nodes) | _places(data, nodes)
+    return (
+        shifts
+        | _areas(data, nodes)
+        | _levels(data, nodes)
+        | _trends(data, nodes)
+        | _between_bounds(data, nodes)
+    )
 
 
 def _trend(d: Arrays, by_period: np.ndarray) -> np.ndarray:
-    """The change since the reference period, and NaN in it, where the .bug file fixes the cell."""
+    """Return the change since the reference period, with NaN in it, where the .bug file fixes the cell."""
     trend = by_period - by_period[:, [d["p0"] - 1]]
     trend[:, d["p0"] - 1] = np.nan
     return trend
@@ -135,12 +141,12 @@ def _trends(d: Arrays, n: Arrays) -> Arrays:
     }
 
 
-def _place(x: np.ndarray, mean: np.ndarray, sd: np.ndarray, *bounds: np.ndarray | float) -> np.ndarray:
+def _between(x: np.ndarray, mean: np.ndarray, sd: np.ndarray, *bounds: np.ndarray | float) -> np.ndarray:
     angle, lower, upper = (np.arctan((value - mean) / (np.sqrt(3) * sd)) for value in (x, *bounds))
     return (angle - lower) / (upper - lower)
 
 
-def _places(d: Arrays, n: Arrays) -> Arrays:
+def _between_bounds(d: Arrays, n: Arrays) -> Arrays:
     p0, before, highest = d["p0"] - 1, d["from_p"] - 1, np.log(d["rate_max"])
     u_nn, u_unmod, m_modfail = n["u_nn_c"], n["u_unmod_cp"], n["m_modfail_cp"]
 
@@ -149,12 +155,14 @@ def _places(d: Arrays, n: Arrays) -> Arrays:
 
     place = np.full((*u_unmod.shape, T3_TERMS), np.nan)
     mean = stepped(u_unmod, n["u_unmod_ap"][d["region_c"] - 1], 4)
-    place[..., 3] = _place(u_unmod, mean, n["sigma_step_u_unmod"], u_nn[:, None], highest)
+    place[..., 3] = _between(u_unmod, mean, n["sigma_step_u_unmod"], u_nn[:, None], highest)
     mean, others = stepped(m_modfail, n["m_unmet_cp"], 6), np.max([n["m_nn_cp"], n["m_unmet_cp"], u_unmod], 0)
-    place[..., 5] = _place(m_modfail, mean, n["sigma_step_m_modfail"], others, np.log(d["failure_rate_max"]))
+    place[..., 5] = _between(
+        m_modfail, mean, n["sigma_step_m_modfail"], others, np.log(d["failure_rate_max"])
+    )
     place[:, p0] = np.nan
     mean = _mean_level(d, n, n["u_unmod_ap"][:, p0], 4)
-    place[:, p0, 3] = _place(u_unmod[:, p0], mean, n["sigma_u_nn"], u_nn, highest)
+    place[:, p0, 3] = _between(u_unmod[:, p0], mean, n["sigma_u_nn"], u_nn, highest)
     mean = _mean_level(d, n, n["gamma_a"], 5)
-    place[:, p0, 4] = _place(n["gamma_c"], mean, n["sigma_u_mod"], u_nn - u_unmod[:, p0], 0)
+    place[:, p0, 4] = _between(n["gamma_c"], mean, n["sigma_u_mod"], u_nn - u_unmod[:, p0], 0)
     return {"place_cpe": place[..., : T3_TERMS if d["n_p"] > 1 else T3_TERMS - 1]}  # JAGS sizes it by use

@@ -4,7 +4,7 @@ import pandas as pd
 
 from upest.pipeline.classify.abortions import classify_abortions
 from upest.pipeline.classify.intention import classify_intention
-from upest.pipeline.classify.rules import RULES, TREATMENTS
+from upest.pipeline.classify.rules import TREATMENTS
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified, Inputs
@@ -34,7 +34,7 @@ def tally(observations: pd.DataFrame) -> dict[str, dict[str, int]]:
 
 
 def availability(tables: Classified, by: str = "region", years: range | None = None) -> pd.DataFrame:
-    """A row per area and decade (`1990s`), counting only the observations that the model uses.
+    """Return a row per area and decade (`1990s`), counting only the observations that the model uses.
 
     `by` is country, region, cluster, world or a grouping's name. An observation counts in each decade
     that it touches. `pct_women_covered` is the percentage of the area's women who live in a country
@@ -66,7 +66,7 @@ def availability(tables: Classified, by: str = "region", years: range | None = N
 
 
 def _areas(countries: pd.DataFrame, by: str) -> pd.Series:
-    """The area of each country that is in one."""
+    """Return the area of each country that is in one."""
     groupings = {name.removeprefix("group_"): name for name in countries if name.startswith("group_")}
     columns = {"country": "iso3", "region": "region", "cluster": "cluster"} | groupings
     if by == "world":
@@ -80,7 +80,7 @@ def _areas(countries: pd.DataFrame, by: str) -> pd.Series:
 
 
 def _used(observations: pd.DataFrame, decade: int, codes: pd.Index) -> pd.Series:
-    """How many of each country's used observations touch the decade."""
+    """Count each country's used observations that touch the decade."""
     touches = (observations["year_start"] < decade + 10) & (observations["year_end"] >= decade)
     used = observations["iso3"][touches & (observations["treatment"] != "excluded")]
     return used.value_counts().reindex(codes, fill_value=0)

@@ -32,8 +32,8 @@ MAX_GAP_YEARS = 3
 
 
 @dataclass(frozen=True)
-class Count:
-    """`basis` is national, or else a rule: part_of_country, wider_ages or unknown_ages."""
+class AnnualCount:
+    """Abortions a year. `basis` is national, or else a rule: part_of_country, wider_ages or unknown_ages."""
 
     number: float
     basis: str = "national"
@@ -48,7 +48,7 @@ def has_figure(row: Row) -> bool:
     return has_components(row) or not (isnan(row.count) and isnan(row.rate))
 
 
-class Population:
+class Denominators:
     """A country's women and births, averaged over a row's years."""
 
     def __init__(self, inputs: Inputs, periods: Periods, assumptions: Settings) -> None:
@@ -70,18 +70,18 @@ class Population:
         return after_births / (1 + self.assumptions["losses_per_abortion"])
 
 
-def annual_count(row: Row, population: Population) -> Count | Problem:
+def annual_count(row: Row, population: Denominators) -> AnnualCount | Problem:
     # Only a rate lets part of a country stand for the whole, so there it comes before a count.
     if row.coverage != "national" and not isnan(row.rate):
         return count_from_rate(row, population)
     basis = "national" if row.coverage == "national" else "part_of_country"
     if has_components(row):
         note = f"It is {row.direct_count:,.10g} times a multiplier of {row.multiplier:g}."
-        return Count(row.direct_count * row.multiplier, basis, note)
-    return count_from_rate(row, population) if isnan(row.count) else Count(row.count, basis)
+        return AnnualCount(row.direct_count * row.multiplier, basis, note)
+    return count_from_rate(row, population) if isnan(row.count) else AnnualCount(row.count, basis)
 
 
-def count_from_rate(row: Row, population: Population) -> Count | Problem:
+def count_from_rate(row: Row, population: Denominators) -> AnnualCount | Problem:
     youngest, oldest = (int(age) for age in row.ages.split("-"))
     married = row.sample != "all"
     women = population.mean("married_women" if married else "women", row)
@@ -100,14 +100,14 @@ def count_from_rate(row: Row, population: Population) -> Count | Problem:
         whom += " aged 15-49"
         basis = "national" if (youngest, oldest) == (15, 49) else "wider_ages"
     else:
-        return Count(nan, "unknown_ages")
+        return AnnualCount(nan, "unknown_ages")
     note = f"The rate of {row.rate:g} per 1,000 is applied to {women:,.0f} {whom}."
-    return Count(row.rate * women / 1000, basis, note)
+    return AnnualCount(row.rate * women / 1000, basis, note)
 
 
 def classify_abortions(inputs: Inputs, periods: Periods, settings: Settings) -> pd.DataFrame:
-    population = Population(inputs, periods, settings["assumptions"])
-    counted: list[tuple[Row, Count]] = []
+    population = Denominators(inputs, periods, settings["assumptions"])
+    counted: list[tuple[Row, AnnualCount]] = []
     decided: list[tuple[Row, Decision]] = []
     problems: list[Problem] = []
     repeats = repeats_among(rows := list(inputs.abortions.itertuples(index=False)))
@@ -151,7 +151,9 @@ def measure(row: Row) -> str:
     return "abortions" if row.sample == "all" else "abortions_among_married"
 
 
-def what_was_the_source(row: Row, count: Count, survey_evidence: str | None, correctable: bool) -> Decision:
+def what_was_the_source(
+    row: Row, count: AnnualCount, survey_evidence: str | None, correctable: bool
+) -> Decision:
     def point(rule: str) -> Decision:
         return Decision(measure(row), rule, count.number, count.number, (count.note,) if count.note else ())
 
@@ -181,7 +183,7 @@ def what_was_the_source(row: Row, count: Count, survey_evidence: str | None, cor
     return point("official_complete" if row.method == "official" else "census")
 
 
-def what_did_it_cover(row: Row, count: Count, decision: Decision) -> Decision:
+def what_did_it_cover(row: Row, count: AnnualCount, decision: Decision) -> Decision:
     if count.basis == "unknown_ages":
         return decision.excluded("unknown_ages")
     if count.basis == "part_of_country":
@@ -197,7 +199,7 @@ def what_did_it_cover(row: Row, count: Count, decision: Decision) -> Decision:
     return decision
 
 
-def were_miscarriages_included(row: Row, decision: Decision, population: Population) -> Decision:
+def were_miscarriages_included(row: Row, decision: Decision, population: Denominators) -> Decision:
     if not row.includes_spontaneous or isnan(decision.low):
         return decision
     induced = population.without_miscarriages(decision.low, row)
@@ -208,7 +210,7 @@ def were_miscarriages_included(row: Row, decision: Decision, population: Populat
 
 
 def is_it_zero(row: Row, decision: Decision, zero_count: float) -> Decision:
-    """The model works with the logarithms of counts."""
+    """Make a count of 0 a small maximum, or exclude it, since the model takes the logs of counts."""
     if decision.high != 0:
         return decision.without_empty_bounds()
     if row.method in ENUMERATIONS and row.coverage == "national":
@@ -223,7 +225,9 @@ def decide_married_share(row: Row) -> Decision:
     return decision.without_empty_bounds(ceiling=1)
 
 
-def countries_below_survey(counted: Iterable[tuple[Row, Count]], population: Population) -> dict[str, str]:
+def countries_below_survey(
+    counted: Iterable[tuple[Row, AnnualCount]], population: Denominators
+) -> dict[str, str]:
     """Map each country whose statistics fall short of a national survey to a sentence of evidence.
 
     Both sides are put per 1,000 of all women aged 15-49. A survey of married women takes part:

@@ -108,7 +108,7 @@ def who_was_sampled(row: Row, decision: Decision, reported: set[tuple[Hashable, 
 
 
 def survey(row: Row) -> Hashable:
-    """Rows alike in these come from one survey."""
+    """Return a key that the rows of one survey share."""
     return (row.iso3, row.year_start, row.year_end, row.sample, row.unit, row.national)
 
 

@@ -118,7 +118,7 @@ class Decision:
 def screened_out(
     row: Row, data_class: str, periods: Periods, leave_out: list[str], repeats: Container[str] = ()
 ) -> str | None:
-    """The rule that excludes a row before either tree is entered, if any does."""
+    """Return the rule that excludes a row before either tree is entered, if any does."""
     if row.special_population:
         return "special_population"
     if row.year_end < periods.start or row.year_start > periods.end:
@@ -142,7 +142,7 @@ def married_share(decision: Decision, sample: str) -> Decision:
 def observation(
     row: Row, decision: Decision, periods: Periods, representative: bool, reasons: dict[str, str] = RULES
 ) -> dict[str, Any]:
-    """The columns that both classified tables have."""
+    """Return the columns that both classified tables have."""
     first, last, treatment = row.year_start, row.year_end, decision.treatment
     if decision.used:
         years = years_within(row, periods)
@@ -171,7 +171,7 @@ def observation(
 
 
 def reported(row: Row, measure: str) -> str:
-    """The row's own figure in words, since an excluded row keeps no number."""
+    """Put the row's own figure in words, since an excluded row keeps no number."""
     if measure == "married_share":
         return f"{row.married_share:.1%}"
     if not measure.startswith("abortions"):
@@ -188,14 +188,14 @@ def reported(row: Row, measure: str) -> str:
 
 
 def as_table(observations: Iterable[dict[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:
-    """Sorted by content, so that shuffled inputs give the same data list and so the same draws."""
+    """Tabulate rows in the order of their content, so that shuffled inputs give the same draws."""
     types = {name: float if name in NUMBERS else TYPES.get(name, str) for name in columns}
     table = pd.DataFrame(list(observations), columns=list(columns)).astype(types)
     return table.sort_values([name for name in columns if name != "id"] + ["id"], ignore_index=True)
 
 
 def repeats_among(rows: Iterable[Row]) -> dict[str, str]:
-    """By id, the row that stands in each one's place: that with less recall bias, or else the first id."""
+    """Map each repeat's id to that of the row that is kept: the one with less recall bias, or the first."""
     found: dict[str, str] = {}
     contents: dict[str, str] = {}
     surveys: dict[tuple, list[dict]] = defaultdict(list)

@@ -163,7 +163,7 @@ def place(path: Path, line: int | None) -> str:
 
 
 def read_document(path: Path) -> tuple[yaml.Node | None, list[str]]:
-    """The document, and notes on how it was read."""
+    """Return the document, and notes on how it was read."""
 
     def refuse(fault: str, remedy: str, line: int | None = None) -> NoReturn:
         raise InputError([Problem(place(path, line), fault, remedy)])
@@ -243,7 +243,7 @@ class SettingsFile:
         )
 
     def is_sound(self, setting: str) -> bool:
-        """No fault so far in this setting or section, nor in the file as a whole."""
+        """Say whether this setting or section, and the file as a whole, are free of faults so far."""
         return not any(
             problem.column is None or f"{problem.column}.".startswith(f"{setting}.")
             for problem in self.problems
@@ -307,7 +307,7 @@ def _check_not_misnamed(settings: SettingsFile) -> None:
 
 
 def _entries(node: yaml.MappingNode) -> list[tuple[yaml.Node, yaml.Node]]:
-    """A mapping's own entries, and those that `<<` merges in and it does not override."""
+    """Return a mapping's own entries, and those that `<<` merges in and it does not override."""
     entries = [(name, value) for name, value in node.value if not name.tag.endswith(":merge")]
     for name, value in node.value:
         if name.tag.endswith(":merge"):
@@ -363,7 +363,7 @@ def _read_setting(node: yaml.Node, setting: str, default: Any, settings: Setting
 
 
 def _meant(typed: str, section: Settings, everything: Settings) -> str | None:
-    """A near key of this section, or the key's right place if it is wrongly indented."""
+    """Suggest a near key of this section, or the key's right place if it is wrongly indented."""
     paths = [*everything, *dict(flatten(everything))]
     homes = dict.fromkeys(path for path in paths if key(typed) in (key(path), key(path.rpartition(".")[2])))
     placed = [
@@ -398,7 +398,7 @@ def merge_settings(base: Settings, overrides: Settings) -> Settings:
 
 
 def saved_trends(saved: dict[str, Any]) -> str:
-    """Of saved settings or a run's record. What was saved before there was a choice is a random walk."""
+    """Return the trends of saved settings or a run's record. Before there was a choice, all were walks."""
     return saved.get("trends", RANDOM_WALK)
 
 
@@ -408,7 +408,7 @@ def saved_settings(saved: Settings) -> Settings:
 
 
 def read_settings(path: Path) -> SettingsFile:
-    """The settings together with their faults, for a caller that has more faults to add."""
+    """Return the settings together with their faults, for a caller that has more faults to add."""
     settings = check_settings(path, default_settings())
     own = settings.values["model"], "defaults.yaml"
     if not bundled(*own).is_file():
@@ -418,7 +418,7 @@ def read_settings(path: Path) -> SettingsFile:
 
 
 def load_settings(path: Path) -> Settings:
-    """The settings, or an InputError with every fault. No file means the defaults."""
+    """Return the settings, or raise InputError with every fault. No file means the defaults."""
     settings = read_settings(path)
     if settings.problems:
         raise InputError(settings.problems)

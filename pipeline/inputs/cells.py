@@ -40,19 +40,19 @@ PLAIN_DECIMAL = re.compile(r"0\.\d+|\d+\.(\d\d?|\d{4,})")  # most cells, so trie
 PATTERNS = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 
 
-class Written(NamedTuple):
+class ReadNumber(NamedTuple):
     """What a cell means under each decimal mark that it can be read with."""
 
     readings: dict[str, float]
     percent: bool
 
 
-def read_number(cell: str) -> Written:
+def read_number(cell: str) -> ReadNumber:
     text = cell if cell.isascii() else _ascii(cell)
     if text.isdecimal() and len(text) < 100:
-        return Written({".": float(text), ",": float(text)}, False)
+        return ReadNumber({".": float(text), ",": float(text)}, False)
     if PLAIN_DECIMAL.fullmatch(text):
-        return Written({".": float(text)}, False)
+        return ReadNumber({".": float(text)}, False)
     readings = {}
     for mark in "." if isinstance(cell, Stored) else ".,":
         if match := PATTERNS[mark].fullmatch(text):
@@ -60,16 +60,16 @@ def read_number(cell: str) -> Written:
             plain = f"{match['sign']}{whole or 0}.{match['fraction'] or 0}{match['power'] or ''}"
             # Through Decimal, so that 34.1% is the very same float as 0.341. Adding 0 turns -0 into 0.
             readings[mark] = float(Decimal(plain).scaleb(-2) if match["percent"] else plain) + 0.0
-    return Written(readings, text.endswith("%"))
+    return ReadNumber(readings, text.endswith("%"))
 
 
 def _ascii(text: str) -> str:
-    """Digits of any script. Superscripts are footnote marks, and stay as they are."""
+    """Turn digits of any script into ASCII. Superscripts are footnote marks, and stay as they are."""
     return "".join(str(unicodedata.decimal(letter, letter)) for letter in text.translate(SIGNS))
 
 
-def marks_shown(numbers: Iterable[tuple[str, Written]]) -> set[str]:
-    """The decimal marks proved by cells that can be read in one way only."""
+def marks_shown(numbers: Iterable[tuple[str, ReadNumber]]) -> set[str]:
+    """Return the decimal marks proved by cells that can be read in one way only."""
     return {
         next(iter(written.readings))
         for cell, written in numbers
@@ -119,7 +119,7 @@ def is_blank(cell: str, column: Column) -> bool:
 
 
 def parse(cell: str, column: Column, marks: DecimalMarks) -> str | float | bool:
-    """The value of a cell that is not blank."""
+    """Return the value of a cell that is not blank."""
     if isinstance(cell, Marked) and column.kind not in ("text", "code"):
         raise BadCell(f"is {cell.unmarked} with a raised footnote mark", "delete the mark")
     if isinstance(cell, Uncalculated):
@@ -167,7 +167,7 @@ def parse_ages(cell: str, column: Column) -> str:
 
 
 def parse_years(cell: str, column: Column) -> tuple[int, int | None]:
-    """A year, and the last year if the cell holds a span."""
+    """Return a year, and the last year if the cell holds a span."""
     first, last = None, None
     if span := re.fullmatch(rf"(\d{{4}}){TO}(\d{{4}}|\d\d)", cell.lower()):
         first, last = int(span[1]), int(span[2])
@@ -212,7 +212,7 @@ def parse_number(cell: str, column: Column, marks: DecimalMarks) -> float:
     return number
 
 
-def _reading(written: Written, column: Column, marks: DecimalMarks) -> float:
+def _reading(written: ReadNumber, column: Column, marks: DecimalMarks) -> float:
     """Choose between 1.234 and 1234 on the evidence of the rest of the file, or refuse."""
     small, large = min(written.readings.values(), key=abs), max(written.readings.values(), key=abs)
     if small == large:

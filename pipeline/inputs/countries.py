@@ -14,7 +14,7 @@ COMPASS = re.compile(r"((north|south|east|west)(ern)?)+|central|upper|lower")
 
 
 class CountryMatcher:
-    """Resolves a code or name to a row of a countries table. A near miss is never a match."""
+    """A study's countries by code and name. A near miss is never a match."""
 
     def __init__(self, countries: pd.DataFrame) -> None:
         codes = [str(code) for code in countries["iso3"]]
@@ -30,7 +30,7 @@ class CountryMatcher:
         )
 
     def match(self, text: str) -> str | None:
-        """The study's code for its own code or name, or for a real country's name, ISO or M49 code."""
+        """Return the study's code for its own code or name, or for a real country's name, ISO or M49 code."""
         text = tidy(str(text))
         if text in self.names:
             return text
@@ -42,14 +42,14 @@ class CountryMatcher:
         return real[0] if len(real) == 1 else None
 
     def caution(self, text: str) -> str | None:
-        """What to tell someone whose `Congo` matched, but who may have meant the study's other one."""
+        """Word a caution for someone whose `Congo` matched, but who may have meant the study's other one."""
         if not iso.either_of(text) or not (code := self.match(text)):
             return None
         others = [other for other in self._codes_of(*iso.either_of(text)) if other != code]
         return f"{text!r} is read as {code}, not {self.label(others[0])}" if others else None
 
     def is_aggregate(self, text: str) -> bool:
-        """Whether `text` names several countries: the world, a continent, or one of the study's groups."""
+        """Say whether `text` names several countries: the world, a continent, or a group of the study's."""
         text = tidy(str(text))
         if self.match(text) or self.is_real(text) or key(text) in self._by_name:
             return False
@@ -58,11 +58,11 @@ class CountryMatcher:
         return self.is_group(text) or iso.is_group(text)
 
     def is_group(self, text: str) -> bool:
-        """Whether `text` is the name of one of the study's own regions, clusters or groups."""
+        """Say whether `text` is the name of one of the study's own regions, clusters or groups."""
         return key(text) in self._groups
 
     def meanings(self, text: str) -> set[str]:
-        """Every area that `text` may stand for: the study's by their codes, and real countries by ISO's."""
+        """Return every area that `text` may stand for: the study's by its codes, and others by ISO's."""
         own = self._by_code.get(iso.code_key(text)) or self._by_name.get(key(text)) or []
         real = [] if own else [*AMBIGUOUS.get(key(text), ()), iso.identify(text)]
         real += [self._identity_of.get(code) for code in own]
@@ -77,7 +77,7 @@ class CountryMatcher:
         return iso.english_names()[real][0] if real else "a group of countries"
 
     def namesakes(self, text: str) -> list[str]:
-        """Where `text` names a group, the single areas that it may equally mean."""
+        """List the single areas that `text` may mean, where it also names a group."""
         if iso.code_key(text) in self._by_code or iso.is_whole(text):
             return []
         members = set(self._groups.get(key(text), []))
@@ -92,23 +92,23 @@ class CountryMatcher:
         ]
 
     def whole_of(self, text: str) -> str | None:
-        """The study's country that `text` names only a part of."""
+        """Return the study's country that `text` names only a part of."""
         if self.is_real(text) or self._misspelt(text, cutoff=0.85):
             return None
         codes = self._codes_of(*iso.containing(text))
         return codes[0] if len(codes) == 1 else None
 
     def real_country(self, code: str) -> str | None:
-        """The ISO code of the country that one of the study's codes stands for."""
+        """Return the ISO code of the country that one of the study's codes stands for."""
         return self._identity_of.get(code)
 
     @staticmethod
     def is_real(text: str) -> bool:
-        """Whether `text` names a real country, in the study or not."""
+        """Say whether `text` names a real country, in the study or not."""
         return bool(iso.identify(text))
 
     def suggest(self, text: str) -> str | None:
-        """What may have been meant, to show to the user: `KEN (Kenya)`."""
+        """Suggest what may have been meant, such as `KEN (Kenya)`."""
         text = tidy(str(text))
         real = iso.either_of(text) or (() if self.is_real(text) else sorted(iso.by_abbreviation(text)))
         codes = self._by_name.get(key(text)) or self._codes_of(*real)
@@ -168,7 +168,7 @@ class CountryMatcher:
 
 @cache
 def all_countries() -> CountryMatcher:
-    """For a table that belongs to no study."""
+    """Return a matcher of all real countries, for a table that belongs to no study."""
     names = {code: each[0] for code, each in iso.english_names().items()}
     return CountryMatcher(pd.DataFrame({"iso3": list(names), "name": list(names.values())}))
 

@@ -50,7 +50,7 @@ class Marked(str):
 
 
 def unmarked(cell: str) -> str:
-    """A header or a title without its footnote's mark. A digit raised after 10 is a power, and stays."""
+    """Strip a footnote's mark from a header or title. A digit raised after 10 is a power, and stays."""
     if not isinstance(cell, Marked):
         return re.sub(r"(?<=[^\W\d])[¹²³⁴-⁹]+", "", cell) if not cell.isascii() else cell
     power = re.search(r"\b10(\d)\b", cell)
@@ -101,7 +101,7 @@ def header_score(cells: list[str], schema: Schema) -> int:
 
 
 def find_header(rows: list[list[str]], schema: Schema) -> int | None:
-    """The position of the first row that names the most columns."""
+    """Return the position of the first row that names the most columns."""
     scores = [header_score(row, schema) for row in rows[: limits.MAX_TITLE_ROWS + 1]]
     best = max(scores, default=0)
     # Of two tables pasted together, the later may be the wider. The earlier is no title.
@@ -176,7 +176,7 @@ def _extra(text: str, schema: Schema) -> Column | None:
 
 
 def _meant(text: str, absent: list[Column], schema: Schema) -> str | None:
-    """The absent column that an unknown header may be a misspelt, shortened or decorated form of."""
+    """Return the absent column that an unknown header may be a misspelt, short or decorated form of."""
     names = [column.name for column in absent]
     if close := nearest(text, names):
         return close

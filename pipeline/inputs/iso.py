@@ -146,14 +146,14 @@ M49_REGIONS = (
 
 
 def name_key(text: str) -> str:
-    """The same for `Korea, Rep.` and `Republic of Korea`."""
+    """Return a key that is the same for `Korea, Rep.` and `Republic of Korea`."""
     parts = [SHORT.get(word, word) for word in words(re.sub("['’`]", "", text))]
     is_list = "and" in parts or "&" in text  # Sudan and South Sudan is not South Sudan
     return " ".join(sorted(part for part in (parts if is_list else set(parts)) if part not in FILLERS))
 
 
 def code_key(text: str) -> str:
-    """The same for `ken` and `KEN`, and for `004` and `4`, since spreadsheets drop the zeros."""
+    """Return one key for `ken` and `KEN`, and for `004` and `4`, since spreadsheets drop the zeros."""
     text = text.strip()
     number = re.fullmatch(r"0*(\d+)(\.0)?", text)
     return number[1] if number else text.upper()
@@ -164,7 +164,7 @@ def by_code(text: str) -> str | None:
 
 
 def by_name(text: str) -> str | None:
-    """Translations are slower to load, so come second. Last come `la France` and `Srilanka`."""
+    """Look a name up in English, then in the slower translations, then as `la France` or `Srilanka`."""
     name = name_key(text)
     if english := _english().get(name):
         return english
@@ -174,7 +174,7 @@ def by_name(text: str) -> str | None:
 
 
 def either_of(text: str) -> tuple[str, ...]:
-    """The two countries that go by a name such as `Korea`. Where it is one's ISO name, that one is first."""
+    """Return the two countries that go by a name such as `Korea`, the one with that ISO name first."""
     return AMBIGUOUS.get(_bare_key(text), ())
 
 
@@ -183,13 +183,13 @@ def identify(text: str) -> str | None:
 
 
 def whose_name_has(text: str) -> str | None:
-    """The one country whose name starts with `text` and a comma, as Micronesia's does."""
+    """Return the one country whose name starts with `text` and a comma, as Micronesia's does."""
     found = {code for code, names in english_names().items() if key(names[0].partition(",")[0]) == key(text)}
     return found.pop() if len(found) == 1 else None
 
 
 def names_of(iso3: str) -> list[str]:
-    """Every name by which people may look for a country, English first; none for an unknown code."""
+    """List every name by which people may look for a country, English first."""
     names = [name for language in ("en", "fr", "es") for name in names_in(language).get(iso3, ())]
     names += [*SHORT_FORMS.get(iso3, ()), *PARTS.get(iso3, ())]
     return list(dict.fromkeys(names))
@@ -200,7 +200,7 @@ def is_short_code(text: str) -> bool:
 
 
 def by_abbreviation(text: str) -> set[str]:
-    """The countries that `CAR`, `K.E.N.`, `GER` or DHS's `BU` may be short for."""
+    """Return the countries that `CAR`, `K.E.N.`, `GER` or DHS's `BU` may be short for."""
     short = key(text)
     if code := by_code(short) or DHS_CODES.get(short.upper()):
         return {code}
@@ -209,7 +209,7 @@ def by_abbreviation(text: str) -> set[str]:
 
 
 def containing(text: str) -> set[str]:
-    """The countries that have a part of this name, as `England and Wales` or `Zanzibar`."""
+    """Return the countries that have a part of this name, as `England and Wales` or `Zanzibar`."""
     whole, *each = (set(_parts().get(name_key(x), ())) for x in (text, *re.split(r"(?i) and |[&,/+]", text)))
     return whole or set.intersection(*each)
 
@@ -224,7 +224,7 @@ def is_whole(text: str) -> bool:
 
 
 def is_group(text: str) -> bool:
-    """Whether `text` is a usual name or code for several countries together."""
+    """Say whether `text` is a usual name or code for several countries together."""
     if identify(text):
         return False
     plain, code = " ".join(words(text)), code_key(text)
@@ -247,7 +247,7 @@ def english_names() -> dict[str, list[str]]:
 
 @cache
 def names_in(language: str) -> dict[str, list[str]]:
-    """Each country's names in a language: ISO's, which are formal, and CLDR's everyday one."""
+    """Return each country's names in a language: ISO's, which are formal, and CLDR's everyday one."""
     from babel import Locale
 
     into = gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [language], fallback=True).gettext
@@ -264,7 +264,7 @@ def names_in(language: str) -> dict[str, list[str]]:
 
 @cache
 def spellings() -> list[tuple[str, str]]:
-    """Each name in every language, with its country."""
+    """Pair each name, in every language, with its country."""
     found = (names_in(language).items() for language in LANGUAGES)
     return list(dict.fromkeys((name, code) for each in found for code, names in each for name in names))
 

@@ -55,7 +55,7 @@ def check_labels(table: Table, matcher: CountryMatcher, column: str = "iso3") ->
 
 
 def _agree(text: str, other: str, header: str, is_label: bool, matcher: CountryMatcher) -> bool | None:
-    """None if either is not known to be an area."""
+    """Say whether two labels name one area. Return None if either is not known to be an area."""
     # DHS, FAO and others have two-letter codes and numbers of their own, so only the header makes them ISO's.
     is_standard = "iso" in header or "m49" in header
     if iso.is_short_code(other) and not (is_label and (is_standard or other in matcher.names)):

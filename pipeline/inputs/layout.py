@@ -18,7 +18,7 @@ FOOTNOTE = re.compile(
     r"(data )?(sources?|notes?|footnotes?)\s*:|[*†‡¹²³]|```|[(\[]\w[)\]] |\w\) ", re.IGNORECASE
 )
 
-type Row = tuple[int, list[str]]
+type NumberedRow = tuple[int, list[str]]
 
 # These need no more to mean a scale. Spanish `miles` is also a distance and a name.
 PLURAL = (
@@ -70,7 +70,7 @@ REMARK = re.compile(r".* .* |\d.* ")  # three words, or a number of something
 
 def data_rows(
     table: Table, grid: Grid, header_at: int, columns: dict[int, Column]
-) -> tuple[list[Row], list[Row]]:
+) -> tuple[list[NumberedRow], list[NumberedRow]]:
     """Return the numbered rows of data, each as wide as the header, and the rows skipped."""
     header, schema = grid.rows[header_at], table.schema
     filled = [(number, cells) for number, cells in enumerate(grid.rows, start=1) if any(cells)]
@@ -83,7 +83,7 @@ def data_rows(
     while body and _is_footnote(body[-1][1], columns, schema, body[-1][0] >= apart):
         remarks.append(body.pop())
 
-    rows: list[Row] = []
+    rows: list[NumberedRow] = []
     for number, cells in body:
         is_gap = all(map(MISSING_SIGN.fullmatch, cells))
         if is_gap or _is_comment(cells, columns) or _repeats(cells, header) or _is_total(cells, columns):
@@ -121,7 +121,7 @@ def _has_required(cells: list[str], columns: dict[int, Column]) -> bool:
 
 
 def _leads_with_label(columns: dict[int, Column]) -> bool:
-    """Whether the first cell is free text, so that `#12` or `Source: DHS` may start a row of data."""
+    """Say whether the first cell is free text, so that `#12` or `Source: DHS` may start a row of data."""
     return 0 not in columns or columns[0].kind == "text"
 
 
@@ -148,7 +148,7 @@ def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema, i
 
 
 def _is_total(cells: list[str], columns: dict[int, Column]) -> bool:
-    """A total under the ids. One under the countries is left to the country matcher."""
+    """Recognise a total under the ids. One under the countries is left to the country matcher."""
     return _leads_with_label(columns) and key(cells[0]) == "total" and not _has_required(cells, columns)
 
 
@@ -186,7 +186,7 @@ def _misshapen(cells: list[str], header: list[str], grid: Grid, schema: Schema) 
     return None
 
 
-def _check_short_rows(table: Table, rows: list[Row], width: int, grid: Grid) -> None:
+def _check_short_rows(table: Table, rows: list[NumberedRow], width: int, grid: Grid) -> None:
     """People leave off trailing commas, but so does a download that broke off."""
     short = [number for number, cells in rows if len(cells) < width]
     if short == [len(grid.rows)] and grid.ends_mid_line and len(rows) > 1:
@@ -197,7 +197,7 @@ def _check_short_rows(table: Table, rows: list[Row], width: int, grid: Grid) -> 
 
 
 def _plain(text: str) -> str:
-    """Without accents or separators of thousands."""
+    """Drop accents and separators of thousands."""
     text = re.sub("(?<=10)(?=[²³⁴⁵⁶⁹])", "^", text).replace("’", "'").replace("‘", "'").replace("_", " ")
     letters = unicodedata.normalize("NFKD", text)
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
@@ -205,7 +205,7 @@ def _plain(text: str) -> str:
 
 
 def states_scale(text: str, counts_women: bool = False) -> bool:
-    """True of `in 1000s` and `(mil)`; not of `per 1,000 women`, `5 million women` or `Thousand Islands`."""
+    """Recognise `in 1000s` and `(mil)`, not `per 1,000 women`, `5 million women` or `Thousand Islands`."""
     cased = _plain(text)
     plain = cased.lower()
     for size in SIZE.finditer(plain):
@@ -226,7 +226,7 @@ def states_scale(text: str, counts_women: bool = False) -> bool:
 
 
 def other_base(text: str) -> str | None:
-    """The base of a rate that is not per 1,000 women."""
+    """Return the base of a rate that is not per 1,000 women."""
     found = OTHER_BASE.search(_plain(text).lower())
     return found[0] if found else None
 
@@ -266,7 +266,7 @@ def check_header_is_one_row(grid: Grid, header_at: int, columns: dict[int, Colum
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    """Every name that two rows may spell: `Year` over `start` and `end` gives `Year start` and `Year end`."""
+    """List every name that two rows may spell: `Year` over `start` gives `Year start`."""
     names, group = [], ""
     for top, bottom in zip_longest(upper, lower, fillvalue=""):
         group = top or group
@@ -275,7 +275,12 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
 
 
 def check_scale(
-    table: Table, grid: Grid, header_at: int, columns: dict[int, Column], rows: list[Row], remarks: list[Row]
+    table: Table,
+    grid: Grid,
+    header_at: int,
+    columns: dict[int, Column],
+    rows: list[NumberedRow],
+    remarks: list[NumberedRow],
 ) -> None:
     """Look for a scale in titles, footnotes, the sheet's name and any column of units."""
     filled = [column for at, column in columns.items() if any(cells[at] for _, cells in rows)]

@@ -16,7 +16,7 @@ from upest.pipeline.inputs.grid import Uncalculated, refuse
 
 COPY = "copy the table to a new workbook"
 
-type Place = tuple[int, int]  # row and column, from 0
+type Address = tuple[int, int]  # row and column, from 0
 
 BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 
@@ -26,11 +26,11 @@ ODS_CONTENT = "content.xml"
 @dataclass
 class Markup:
     label: str
-    merged: list[tuple[Place, Place]] = field(default_factory=list)  # opposite corners
+    merged: list[tuple[Address, Address]] = field(default_factory=list)  # opposite corners
     hidden: list[int] = field(default_factory=list)  # rows
-    errors: dict[Place, str] = field(default_factory=dict)  # error marks, and formulas with no result
-    unmarked: dict[Place, str] = field(default_factory=dict)  # cells with raised letters, without them
-    percent: dict[Place, int] = field(default_factory=dict)  # shown as its value x 10 ** this, and a %
+    errors: dict[Address, str] = field(default_factory=dict)  # error marks, and formulas with no result
+    unmarked: dict[Address, str] = field(default_factory=dict)  # cells with raised letters, without them
+    percent: dict[Address, int] = field(default_factory=dict)  # shown as its value x 10 ** this, and a %
     height: int = 0
     width: int = 0
 
@@ -50,7 +50,7 @@ def percent_power(number_format: str) -> int | None:
 
 
 def local(name: str) -> str:
-    """Programs differ in their namespaces."""
+    """Drop the namespace, in which programs differ."""
     return name.rpartition("}")[2]
 
 
@@ -59,7 +59,7 @@ def attributes(element: ElementTree.Element) -> dict[str, str]:
 
 
 def elements(archive: zipfile.ZipFile, part: str, *names: str) -> Iterator[ElementTree.Element]:
-    """Each element of these names as it ends. It is emptied afterwards, since a sheet can be large."""
+    """Yield each element of these names as it ends. It is emptied afterwards, since a sheet can be large."""
     with archive.open(part) as stream:
         for _, element in ElementTree.iterparse(stream):
             if local(element.tag) in names:
@@ -68,7 +68,7 @@ def elements(archive: zipfile.ZipFile, part: str, *names: str) -> Iterator[Eleme
 
 
 def sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The part that holds each sheet of cells, by its title."""
+    """Return the part that holds each sheet of cells, by its title."""
     parts = _parts(archive, "worksheet")
     sheets = map(attributes, elements(archive, "xl/workbook.xml", "sheet"))
     return {sheet["name"]: parts[sheet["id"]] for sheet in sheets if sheet.get("id") in parts}
@@ -85,7 +85,7 @@ def _parts(archive: zipfile.ZipFile, kind: str) -> dict[str, str]:
     return {name: stored[path] for name, path in paths.items() if path in stored}
 
 
-def place_of(reference: str) -> Place:
+def place_of(reference: str) -> Address:
     letters = reference.rstrip("0123456789")
     column = 0
     for letter in letters.replace("$", "").upper():
@@ -107,23 +107,23 @@ def xlsx_markup(archive: zipfile.ZipFile, title: str, label: str) -> Markup:
         if element.get("hidden") in ("1", "true"):
             markup.hidden.append(row)
         for cell in element:
-            place = place_of(cell.attrib["r"]) if "r" in cell.attrib else (row, column + 1)
-            column, kind = place[1], cell.get("t")
+            address = place_of(cell.attrib["r"]) if "r" in cell.attrib else (row, column + 1)
+            column, kind = address[1], cell.get("t")
             held = {local(child.tag): child for child in cell}
             if not held:
                 continue
-            markup.reach(*place)
+            markup.reach(*address)
             value = held["v"].text or "" if "v" in held else ""
             if kind == "e":
-                markup.errors[place] = value
+                markup.errors[address] = value
             elif "f" in held and not value and kind not in ("str", "inlineStr"):  # text may be ""
-                markup.errors[place] = Uncalculated(f"={held['f'].text or ''}")
+                markup.errors[address] = Uncalculated(f"={held['f'].text or ''}")
             elif kind == "s" and value in shared:
-                markup.unmarked[place] = shared[value]
+                markup.unmarked[address] = shared[value]
             elif "is" in held and (text := _unmarked(held["is"])) is not None:
-                markup.unmarked[place] = text
+                markup.unmarked[address] = text
             elif (style := cell.get("s", "0")) in percent:
-                markup.percent[place] = percent[style]
+                markup.percent[address] = percent[style]
     return markup
 
 
@@ -148,7 +148,7 @@ def _percent_styles(archive: zipfile.ZipFile) -> dict[str, int]:
 
 
 def ods_markups(archive: zipfile.ZipFile, label: str) -> dict[str, Markup]:
-    """By title. All of them, because python-calamine unpacks every sheet at once."""
+    """Return every sheet's markup by its title, because python-calamine unpacks them all at once."""
     markups, markup, row = {}, Markup(label), 0
     raised: set[str] = set()
     for element in elements(archive, ODS_CONTENT, "style", "table-row", "table"):
@@ -167,28 +167,28 @@ def ods_markups(archive: zipfile.ZipFile, label: str) -> dict[str, Markup]:
                 columns = range(column, column := column + int(held.get("number-columns-repeated", 1)))
                 if "value-type" in held or "formula" in held or cell.find("{*}p") is not None:
                     markup.reach(row - 1, column - 1)
-                    for place in product(rows, columns):
-                        _mark(markup, place, cell, held, raised)
+                    for address in product(rows, columns):
+                        _mark(markup, address, cell, held, raised)
             if own.get("visibility") in ("collapse", "filter"):
                 markup.hidden += range(rows.start, min(row, markup.height))
     return markups
 
 
-def _mark(markup: Markup, place: Place, cell: Element, held: dict[str, str], raised: set[str]) -> None:
+def _mark(markup: Markup, address: Address, cell: Element, held: dict[str, str], raised: set[str]) -> None:
     if (down := int(held.get("number-rows-spanned", 1))) > 1:
-        markup.merged.append((place, (place[0] + down - 1, place[1])))
+        markup.merged.append((address, (address[0] + down - 1, address[1])))
     lines = cell.findall("{*}p")
     shown = " ".join("".join(line.itertext()) for line in lines)
     if "formula" in held and shown.startswith(("#", "Err:")):
-        markup.errors[place] = shown
+        markup.errors[address] = shown
     elif "formula" in held and not lines and "value-type" not in held:
-        markup.errors[place] = Uncalculated(held["formula"].removeprefix("of:"))
+        markup.errors[address] = Uncalculated(held["formula"].removeprefix("of:"))
     elif held.get("value-type") == "percentage":
-        markup.percent[place] = 2
+        markup.percent[address] = 2
     elif shown.endswith("%"):
-        markup.percent[place] = 0
+        markup.percent[address] = 0
     if raised and (level := " ".join(_level_text(line, raised) for line in lines)) != shown:
-        markup.unmarked[place] = level
+        markup.unmarked[address] = level
 
 
 def _level_text(element: Element, raised: set[str]) -> str:
@@ -198,7 +198,7 @@ def _level_text(element: Element, raised: set[str]) -> str:
 
 
 def xls_markups(path: Path, label: str) -> dict[str, Markup]:
-    """By title. All of them, because python-calamine unpacks every sheet at once."""
+    """Return every sheet's markup by its title, because python-calamine unpacks them all at once."""
     import xlrd  # late: few studies need it
 
     book = xlrd.open_workbook(
@@ -223,8 +223,8 @@ def xls_markups(path: Path, label: str) -> dict[str, Markup]:
                     markup.errors[row, column] = xlrd.error_text_from_code[cell.value]
                 elif (power := percent[cell.xf_index]) is not None:
                     markup.percent[row, column] = power
-        for place, runs in sheet.rich_text_runlist_map.items():
-            text = sheet.cell_value(*place)
+        for address, runs in sheet.rich_text_runlist_map.items():
+            text = sheet.cell_value(*address)
             raised = {
                 at
                 for (start, font), (end, _) in pairwise([*runs, (len(text), 0)])
@@ -232,5 +232,7 @@ def xls_markups(path: Path, label: str) -> dict[str, Markup]:
                 for at in range(start, end)
             }
             if raised:
-                markup.unmarked[place] = "".join(letter for at, letter in enumerate(text) if at not in raised)
+                markup.unmarked[address] = "".join(
+                    letter for at, letter in enumerate(text) if at not in raised
+                )
     return markups

@@ -11,12 +11,12 @@ from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import Problem, condense
 from upest.pipeline.support.spelling import key, rows_named
 
-# The readings are 1,000 apart. One this near to a known figure leaves the other 100 times off.
+# The two readings of `793,000` are 1,000 apart. One this near to a known figure rules the other out.
 NEAR = 10
 
 
 def repeated_rows(frame: pd.DataFrame) -> Iterator[tuple[int, int]]:
-    """The index of each row that is the same as an earlier one, and that of the earliest."""
+    """Yield the index of each row that is the same as an earlier one, and that of the earliest."""
     first: dict[str, int] = {}
     for row, *values in frame.itertuples(name=None):
         if (earlier := first.setdefault(repr(values), row)) != row:  # as text, so that gaps are equal
@@ -51,7 +51,7 @@ class Table:
             self.fault(row, column, fault, remedy)
 
     def reject(self, fault: str, remedy: str, row: int | None = None, text: str | None = None) -> None:
-        """A fault of a whole row, or of the whole table."""
+        """Record a fault of a whole row, or of the whole table."""
         self.problems.append(Problem(self.label, fault, remedy, row, value=text))
         self.whole = False
 
@@ -64,16 +64,16 @@ class Table:
 
     @property
     def remarks(self) -> list[str]:
-        """For a command that prints notes and warnings alike."""
+        """The notes and the warnings, for a command that prints them alike."""
         return [*self.notes, *map(str, condense(self.warnings))]
 
     def given(self, column: str) -> list[int]:
-        """The rows in which it is filled in, and so has not taken its default."""
+        """List the rows in which a column is filled in, and so has not taken its default."""
         kind = self.schema.headers[key(column)]
         return [row for row, cell in self.typed.get(column, {}).items() if not is_blank(cell, kind)]
 
     def sound(self, *columns: str) -> pd.Series:
-        """The rows with no fault so far in these columns: one slip should give one message."""
+        """Mark the rows with no fault so far in these columns: one slip should give one message."""
         faulty = {problem.row for problem in self.problems if problem.column in columns}
         return pd.Series(~self.frame.index.isin(faulty), self.frame.index)
 
@@ -91,7 +91,7 @@ class Table:
             self.fault(row, columns[-1], fault, "delete or correct one of the two rows")
 
     def finished(self) -> pd.DataFrame:
-        """The frame with a `row` column, and years as int wherever there can be no gap."""
+        """Return the frame with a `row` column, and years as int wherever there can be no gap."""
         years = [column for column in self.schema.columns if column.kind == "year" and column.required]
         types = {name: int for column in years for name in (column.name, column.ends_in) if name}
         return self.frame.astype(types).assign(row=self.frame.index.astype(int)).reset_index(drop=True)

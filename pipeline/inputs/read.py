@@ -36,7 +36,7 @@ class Location:
 
 
 def input_files(study: Study) -> list[Path]:
-    """The files that `read_inputs` reads, upest.yaml included when present."""
+    """List the files that `read_inputs` reads, upest.yaml included when present."""
     sources, _, _ = locate_tables(study.inputs)
     settings = [study.settings_file] if study.settings_file.is_file() else []
     return settings + list(dict.fromkeys(source.path for source in sources.values()))

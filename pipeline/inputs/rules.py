@@ -172,7 +172,7 @@ def _unused(table: Table) -> str:
 
 
 def _readable(table: Table, *columns: str) -> pd.Series:
-    """Rows whose blanks are real, and not the effect of a bad cell or a misspelt header."""
+    """Mark the rows whose blanks are real, and not the effect of a bad cell or a misspelt header."""
     return table.sound(*columns) & table.header_is_sound
 
 
@@ -296,7 +296,7 @@ def settle_abortions(table: Table, least: pd.Series, most: pd.Series) -> None:
 
 
 def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, pd.Series]:
-    """By row, the least and the most abortions that its rate stands for, given its rounding."""
+    """Return the least and the most abortions that each row's rate stands for, given its rounding."""
     rows, people = abortions.frame, population.frame[population.sound(*population.frame)]
     rows = rows[rows["rate"].notna() & (rows["coverage"] == "national") & ~rows["special_population"]]
     spans = rows[["iso3", "year_start", "year_end"]].reset_index(names="row").merge(people, on="iso3")
@@ -314,7 +314,7 @@ def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, p
 
 
 def check_figures(abortions: Table, least: pd.Series, most: pd.Series) -> None:
-    """`least` and `most` are those of `counts_from_rates`."""
+    """Check that a row's figures agree. `least` and `most` are those of `counts_from_rates`."""
     frame = abortions.frame
     product = frame["direct_count"] * frame["multiplier"]
     for column, said, count, other, low, high in (

@@ -8,7 +8,7 @@ from typing import Literal
 from upest.pipeline.core.settings import ABORTION_METHODS
 from upest.pipeline.support.spelling import key
 
-type Kind = Literal["text", "code", "choice", "flag", "ages", "year", "number", "count", "share"]
+type ColumnKind = Literal["text", "code", "choice", "flag", "ages", "year", "number", "count", "share"]
 
 NUMERIC_KINDS = ("number", "count", "share")
 
@@ -37,7 +37,7 @@ class Column:
     """
 
     name: str
-    kind: Kind = "text"
+    kind: ColumnKind = "text"
     about: str = ""
     required: bool = False
     default: str | float | bool | None = None
@@ -102,7 +102,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Schema:
-    """A table."""
+    """A table's name and columns."""
 
     name: str  # also the sheet looked for in a workbook
     columns: tuple[Column, ...]
@@ -116,7 +116,7 @@ class Schema:
 
     @cached_property
     def headers(self) -> dict[str, Column]:
-        """Columns by every header that names them, whatever its case and spacing."""
+        """The columns by every header that names them, whatever its case and spacing."""
         by_alias = {key(alias): column for column in self.columns for alias in column.aliases}
         return by_alias | {key(column.name): column for column in self.columns}
 

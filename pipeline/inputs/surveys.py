@@ -32,7 +32,7 @@ DHS = re.compile(
 LONGEST_RECALL = 10  # years; a larger number is one of months
 SHORTEST_REPORT = 3  # calendar years of births. Those of the last twelve months touch two
 
-type Row = Mapping[Any, Any]
+type Survey = Mapping[Any, Any]
 
 
 def fill_values(table: Table) -> pd.Series:
@@ -65,33 +65,33 @@ def fill_values(table: Table) -> pd.Series:
 
 
 def sample_of(iso3: str | None, year: int) -> tuple[str, bool]:
-    """A DHS's sample, and whether it is only carried forward from the country's earlier surveys."""
+    """Return a DHS's sample, and whether it is only carried forward from the country's earlier surveys."""
     until, all_from = EVER_MARRIED.get(iso3 or "", (0, 0))
     return ("all", False) if year >= all_from or (iso3, year) in ALL_WOMEN else ("ever_married", year > until)
 
 
 def recall_of(year_start: float, year_end: float) -> int:
-    """Of a report. Three years of recall touch at most four calendar years."""
+    """Return a report's years of recall. Three touch at most four calendar years."""
     return 3 if year_end - year_start < 4 else 5
 
 
-def is_report(row: Row) -> bool:
+def is_report(row: Survey) -> bool:
     """A published figure looks back several years, where one from microdata looks back one."""
     return bool(row.get("recall_years", 1) > 1)
 
 
-def is_dhs(row: Row) -> bool:
+def is_dhs(row: Survey) -> bool:
     return bool(DHS.search(row["source"]) or row["id"].startswith("dhs-"))
 
 
-def interview_years(row: Row) -> range:
+def interview_years(row: Survey) -> range:
     """People date a survey by its interviews or by its births, but both end in a year of interviews."""
     first = row["year_start"] + int(row["recall_years"]) - 1 if is_report(row) else row["year_end"]
     return range(min(first, row["year_end"]), row["year_end"] + 1)
 
 
-def survey_years(row: Row) -> set[int]:
-    """Its interviews' years, narrowed to those in its name, which tell apart the rounds of an annual DHS."""
+def survey_years(row: Survey) -> set[int]:
+    """Return a survey's years of interviews, narrowed to any in its name, as an annual DHS needs."""
     years, named = set(interview_years(row)), set[int]()
     for first, goes_on in re.findall(r"((?:19|20)\d\d)([-/–]\d\d)?", row["source"]):
         named |= {int(first), int(first) + bool(goes_on)}

@@ -50,7 +50,7 @@ def load_table(
     label: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """As `read_table`, but keep the faults in the result, so that rules across columns can add theirs."""
+    """Read as `read_table` does, but keep the faults in the result, so that other rules can add theirs."""
     try:
         grid = read_grid(path, label or str(path), schema, sheet, encoding)
         return replace(_parse(grid, schema), encoding=encoding)

@@ -12,8 +12,8 @@ from upest.pipeline.inputs.grid import Grid, Marked, Stored, check_size, find_he
 from upest.pipeline.inputs.markup import (
     COPY,
     ODS_CONTENT,
+    Address,
     Markup,
-    Place,
     ods_markups,
     xls_markups,
     xlsx_markup,
@@ -32,7 +32,7 @@ def sheet_key(title: str) -> str:
 
 
 def workbook_format(path: Path) -> str | None:
-    """xlsx, ods or xls, by the content: programs give their exports any ending."""
+    """Tell xlsx, ods and xls apart by their content, since programs give their exports any ending."""
     with path.open("rb") as stream:
         start = stream.read(len(ZIP))
     if start != ZIP:
@@ -130,9 +130,9 @@ def _grid(label: str, title: str, values: list[list[Any]], markup: Markup) -> Gr
         while texts and not texts[-1]:
             texts.pop()
         grid.rows.append(texts)
-    for place, mark in markup.errors.items():  # which would otherwise pass for blank cells
-        if min(place) >= 0 and mark:
-            _put(grid, place, mark)
+    for address, mark in markup.errors.items():  # which would otherwise pass for blank cells
+        if min(address) >= 0 and mark:
+            _put(grid, address, mark)
     while grid.rows and not grid.rows[-1]:
         grid.rows.pop()
     check_size(label, len(grid.rows), max(map(len, grid.rows), default=0), sum(map(len, grid.rows)))
@@ -142,19 +142,19 @@ def _grid(label: str, title: str, values: list[list[Any]], markup: Markup) -> Gr
     return grid
 
 
-def _text(value: Any, place: Place, markup: Markup) -> str:
+def _text(value: Any, address: Address, markup: Markup) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         text = tidy(str(value).removesuffix(" 00:00:00")) if value != "" else ""
-        unmarked = tidy(markup.unmarked[place]) if place in markup.unmarked else text
+        unmarked = tidy(markup.unmarked[address]) if address in markup.unmarked else text
         return text if unmarked == text else Marked(text, unmarked)
     digits = repr(value).removesuffix(".0")
-    if place in markup.percent:
-        return Stored(f"{Decimal(digits).scaleb(markup.percent[place]):f}%")
+    if address in markup.percent:
+        return Stored(f"{Decimal(digits).scaleb(markup.percent[address]):f}%")
     return Stored(digits)
 
 
-def _put(grid: Grid, place: Place, text: str) -> None:
-    row, column = place
+def _put(grid: Grid, address: Address, text: str) -> None:
+    row, column = address
     grid.rows.extend([] for _ in range(row + 1 - len(grid.rows)))
     grid.rows[row].extend([""] * (column + 1 - len(grid.rows[row])))
     grid.rows[row][column] = text

@@ -36,7 +36,11 @@ WARMED = ".warmed"  # no node's name starts with a dot
 
 @cache
 def load_pyjags() -> ModuleType:
-    """Import pyjags without ArviZ, which it asks for at once and which takes seconds to load JAX."""
+    """Import pyjags without ArviZ, which it asks for at once and which takes seconds to load JAX.
+
+    pyjags has no option for this, and its `import arviz` sets off a lazy loader too. So a stand-in serves
+    during the import, and pyproject.toml bounds the version.
+    """
 
     def from_arviz(name: str) -> Any:
         if name.startswith("__") or sys.modules.get("arviz") is deferred:
@@ -82,7 +86,11 @@ def stochastic_names(model_text: str) -> set[str]:
 
 
 class Compiled:
-    """One chain of one model. NaN stands for JAGS's NA, going in and coming out."""
+    """One chain of one model. NaN stands for JAGS's NA, going in and coming out.
+
+    It drives `pyjags.console`, whose version pyproject.toml bounds. `pyjags.Model` compiles and initialises
+    in one call and refuses unused names, so it could not choose starting values by what the data leave free.
+    """
 
     def __init__(self, model_text: str, data: Arrays, modules: Sequence[str] = ()) -> None:
         self.pyjags, self.text = load_pyjags(), model_text

@@ -55,7 +55,7 @@ MAX_ATTEMPTS = 2000
 def draw_population(
     rng: np.random.Generator, countries: pd.DataFrame, periods: Periods, settings: Settings
 ) -> pd.DataFrame:
-    """Every column of population.csv but births."""
+    """Draw every column of population.csv but births."""
     n, elapsed = len(countries), np.linspace(0, 1, len(periods.years))
     rich = countries["cluster"].isin(settings["high_income_clusters"]).to_numpy()
     start = np.where(rich, rng.uniform(0.7, 0.85, n), rng.uniform(0.05, 0.5, n))[:, None]
@@ -81,7 +81,7 @@ def draw_population(
 
 
 def random_countries(countries: int, regions: int, clusters: int) -> tuple[pd.DataFrame, Settings]:
-    """The first cluster is high-income and the last has a survey bias. Returns those settings too."""
+    """Return countries and settings. The first cluster is high-income, and the last has a survey bias."""
     region_of = [c * regions // countries for c in range(countries)]
     cluster_of = [r * clusters // regions for r in region_of]
     table = pd.DataFrame(
@@ -239,7 +239,7 @@ def simulate(
 
 
 def draw_covariate(rng: np.random.Generator, countries: int, periods: Periods) -> np.ndarray:
-    """By (country, period), already standardised, so that the coefficient is the one a fit reports."""
+    """Draw a covariate as (country, period), standardised as a fit would standardise it."""
     x = rng.normal(size=(countries, 1)) + rng.normal(0.1, 0.25, (countries, len(periods))).cumsum(axis=1)
     return ((x - x.mean()) / (x.std() or 1)).round(6)
 
@@ -264,7 +264,7 @@ def write_study(simulated: Simulated, folder: Path, settings_text: str | None = 
 
 
 def as_typed(rows: pd.DataFrame, defaults: dict[str, object]) -> pd.DataFrame:
-    """As a person would type them: defaults left blank, and the long source column last."""
+    """Lay rows out as a person would type them: defaults left blank, and the long source column last."""
     table = rows[["iso3", "year_start", "year_end"]].copy()
     last = ("sample", "special_population", "source")
     for name in [*(name for name in defaults if name not in last), *last]:

@@ -8,7 +8,7 @@ from support.jags_density import log_density
 
 from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.inputs import read_inputs
-from upest.pipeline.bearak2018.nuts import UNIFORM_NODES, Posterior
+from upest.pipeline.bearak2018.nuts import UNIFORM_NODES, Posterior2018
 from upest.pipeline.bearak2018.simulate import simulate
 from upest.pipeline.bearak2018.starts import highest_rate
 from upest.pipeline.core.study import open_study
@@ -45,7 +45,7 @@ def data(tmp_path_factory, request):
 
 @pytest.fixture(scope="module")
 def posterior(data):
-    return Posterior(data)
+    return Posterior2018(data)
 
 
 @pytest.fixture(scope="module")
@@ -138,7 +138,7 @@ def test_a_small_change_to_one_side_is_noticed(data, points, written, changed):
 
 @pytest.mark.parametrize("sweep", ["country", "region"])
 def test_moving_one_place_changes_no_other_s_terms(posterior, evaluate, sweep):
-    position, place = scattered(posterior, 1), posterior.places[sweep]
+    position, place = scattered(posterior, 1), posterior.groups[sweep]
     terms, _ = evaluate(position)
     for one in np.unique(place[place != STILL]):
         moved, _ = evaluate(np.where((place == one)[:, None], position + 0.1, position))

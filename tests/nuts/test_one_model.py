@@ -175,7 +175,7 @@ def test_every_block_s_gradient_is_the_slope_of_the_density(posterior, evaluate)
 
 
 def test_a_region_swept_alone_has_the_terms_and_gradient_that_it_has_among_all(posterior, evaluate):
-    position, place = scattered(posterior, 0.5, 1), posterior.places["region"]
+    position, place = scattered(posterior, 0.5, 1), posterior.groups["region"]
     whole = evaluate(position)
     for one in np.unique(place[place != STILL]):
         layout = posterior.layout_of(blocks := np.flatnonzero(place == one))
@@ -187,7 +187,7 @@ def test_a_region_swept_alone_has_the_terms_and_gradient_that_it_has_among_all(p
 @pytest.mark.parametrize("sweep", ["country", "region"])
 @pytest.mark.parametrize("by", [0.1, np.nan])
 def test_moving_one_place_changes_no_other_s_terms_or_gradient(posterior, evaluate, sweep, by):
-    position, place = scattered(posterior, 0.5, 1), posterior.places[sweep]
+    position, place = scattered(posterior, 0.5, 1), posterior.groups[sweep]
     terms, gradient = evaluate(position)
     assert posterior.arguments.count > 1
     for one in np.unique(place[place != STILL]):

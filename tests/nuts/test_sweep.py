@@ -121,7 +121,7 @@ def test_a_small_study_leans_on_counts_only_where_they_show_their_error_to_be_sm
 
 def test_a_place_whose_step_size_collapses_starts_again():
     chain = SimpleNamespace(step_sizes=StepSizes(np.array([0.1, 1e-7, 0.1, 0.1, 0.1])), sweeper=sweeper())
-    chain.posterior, before = SimpleNamespace(places={"country": np.arange(5)}), chain.sweeper.position.copy()
+    chain.posterior, before = SimpleNamespace(groups={"country": np.arange(5)}), chain.sweeper.position.copy()
     BlockedChain._free_trapped(chain)
     assert (chain.sweeper.position != before).all(axis=1).tolist() == [False, True, False, False, False]
     assert chain.step_sizes.trial == pytest.approx([0.1, FIRST_STEP_SIZE, 0.1, 0.1, 0.1])

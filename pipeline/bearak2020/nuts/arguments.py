@@ -48,31 +48,31 @@ class Sizes:
     few: bool  # whether the countries are too few to pin the standard deviations between them
 
     def with_data(self, *parts: Tree) -> Names:
-        """The `d` of model.py."""
+        """Join the sizes and the arguments into the data list `d` that model.py reads."""
         return SimpleNamespace(**{k: x for part in (asdict(self), *parts) for k, x in part.items()})
 
 
 def rounded_up(count: float) -> int:
-    """To a multiple of LANES with at most three significant bits."""
+    """Round up to a multiple of LANES that has at most three significant bits."""
     unit = max(LANES, 2 ** (math.ceil(count).bit_length() - 3))
     return unit * max(math.ceil(count / unit), 1)
 
 
 def prepare(data: Arrays) -> Names:
-    """The data list with its axes reversed, and its indices from 0."""
+    """Reverse the data list's axes, and count its indices from 0."""
     shifted = {name: data[name].astype(int) - 1 for name in INDICES}
     return SimpleNamespace(**{name: x.item() if x.ndim == 0 else x.T for name, x in (data | shifted).items()})
 
 
 class Arguments:
-    """`constants`, `upper` and `tiles`.
+    """The density's arguments: `constants`, the hyperparameters' data in `upper`, and the `tiles`.
 
     A tile is a fixed number of countries with their observations. The density takes one at a time, which
     keeps its work within the processor's cache and its cost linear in the countries.
     """
 
     def __init__(self, data: Arrays, centre: Arrays | None = None, width: int | None = None) -> None:
-        """`centre` holds upper levels that are given, and takes their place at the coordinates' origin."""
+        """`centre` holds any hyperparameters that are given, which become the coordinates' origin."""
         d, evidence = prepare(data), read_evidence(data)
         nodes = {name: x.T for name, x in (rough_nodes(data) | (centre or {})).items()}
         own = {name: nodes.pop(name) for name in list(nodes) if name not in ABOVE}
@@ -119,13 +119,13 @@ class Arguments:
         self._room, self.dealt = room, dealt
 
     def dealt_alone(self, countries: np.ndarray) -> list[np.ndarray] | None:
-        """Some of the countries, in as few tiles as hold them. None if that saves no tile."""
+        """Deal some of the countries into as few tiles as hold them. Return None if that saves no tile."""
         least = math.ceil((self._load[countries].sum(axis=0) / self._room).max())
         tries = (self._deal(self._room, countries, count) for count in range(least, self.count))
         return next(filter(None, tries), None)
 
     def _deal(self, room: np.ndarray, countries: np.ndarray, count: int) -> list[np.ndarray] | None:
-        """The countries with most data first, each to the tile that it leaves least full."""
+        """Deal the countries, those with most data first, each to the tile that it leaves least full."""
         load, used = self._load[countries] / room, np.zeros((count, len(room)))
         tile = np.empty(len(load), int)
         for index in np.argsort(-load.sum(axis=1), kind="stable"):
@@ -138,7 +138,7 @@ class Arguments:
         return [countries[tile == each] for each in range(count)]
 
     def tile(self, countries: np.ndarray) -> Tree:
-        """Spare columns repeat the study's first country, with the world for their region."""
+        """Return a tile's data. Spare columns repeat the first country, with the world for their region."""
         width, room = self.sizes.n_c, self._room[1:].reshape(-1, 2)
         columns = np.pad(countries, (0, width - len(countries)))
         tile = jax.tree.map(lambda x: x[..., columns], self._countries)
@@ -147,6 +147,6 @@ class Arguments:
         return tile | {"observations": {k: rows.table(countries, width, *n) for (k, rows), n in tables}}
 
     def tiles(self, dealt: list[np.ndarray]) -> Tree:
-        """Always `count` of them, so that one program serves. The last is repeated, and goes unread."""
+        """Stack `count` tiles, so that one program serves. Spare ones repeat the last, and go unread."""
         tiles = [self.tile(countries) for countries in dealt]
         return jax.tree.map(lambda *x: np.stack(x), *tiles, *tiles[-1:] * (self.count - len(tiles)))

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from upest.pipeline.bearak2020.nuts.model import Names
-from upest.pipeline.bearak2020.starts import Evidence, within_reach
+from upest.pipeline.bearak2020.starts import RoughReading, within_reach
 from upest.pipeline.sample.engine import Arrays
 
 # The share of a country's precision that comes from: births alone, intention data, abortion
@@ -46,8 +46,8 @@ COUNT_SD = 0.03  # about the error of a period's official counts
 FEW = 0.01  # keeps a value finite where a group has no women
 
 
-def centring(d: Names, evidence: Evidence) -> dict[str, np.ndarray]:
-    """A weight by area for each level, and by step and area for each rate's steps."""
+def centring(d: Names, evidence: RoughReading) -> dict[str, np.ndarray]:
+    """Return the weights: as (area,) for each level, and as (step, area) for each rate's steps."""
     abortions = (within_reach(x, d.p0).T for x in (evidence.observed_cp, evidence.counted_cp))
     kinds = np.stack(np.broadcast_arrays(1.0, evidence.intention_rows_c > 0, *abortions))
     weights, areas = {}, np.eye(d.n_a)
@@ -63,7 +63,7 @@ def centring(d: Names, evidence: Evidence) -> dict[str, np.ndarray]:
 
 
 def following(d: Names) -> np.ndarray:
-    """How much of its region's movement each country's levels share.
+    """Return the share of its region's movement that each country's levels follow, as (country,).
 
     With none, a region moves only as fast as its countries' spread allows; with all, only as fast as
     their data allow. Those that hold it back are shares by marital status.
@@ -73,17 +73,17 @@ def following(d: Names) -> np.ndarray:
 
 
 def above_noise(sigma: Array, noise: float) -> Array:
-    """Near 1 where nodes vary by more than data could show, and falling as sigma squared below that."""
+    """Return nearly 1 where nodes vary by more than data could show, and about (sigma / noise)² below."""
     return sigma**2 / (sigma**2 + noise**2)
 
 
 def _positive(x: Array, softness: float = SOFTNESS) -> Array:
-    """Near `x` well above `softness`, and always above 0."""
+    """Return a number above 0, which is near `x` where that is well above `softness`."""
     return (x + jnp.sqrt(x * x + softness**2)) / 2
 
 
-def implied_data(d: Names, evidence: Evidence, few: bool) -> tuple[Arrays, np.ndarray]:
-    """What `Implied` reads of each country, and the women of a typical country of each area."""
+def implied_data(d: Names, evidence: RoughReading, few: bool) -> tuple[Arrays, np.ndarray]:
+    """Return what `Implied` reads of each country, and a typical country's women, as (group, area)."""
     unit = np.exp(d.log_births_cp) * (1 + d.losses_per_birth)
     abortions = np.nan_to_num(np.fmax(evidence.abortions_cp, evidence.minimum_cp).T / unit)
     women, area = d.women_cpf / unit, np.arange(d.n_a)
@@ -99,9 +99,10 @@ def implied_data(d: Names, evidence: Evidence, few: bool) -> tuple[Arrays, np.nd
 
 
 class Implied(NamedTuple):
-    """The countries' data in one period, or by period. Each method reads their rates `x` there.
+    """The m_nn and lambda_m that births and official counts imply, given the countries' other rates `x`.
 
-    An implied value comes with the precision that the data give it.
+    Arrays are (country,) or (period, country), with pregnancies in units of those that the observed births
+    account for. An implied value comes with the precision that the data give it.
     """
 
     women: list[Array]  # by group
@@ -115,7 +116,7 @@ class Implied(NamedTuple):
         return cls([*map(chosen, women)], *map(chosen, (d.scaled_aborted_cp, d.counted_cp, births_sd)))
 
     def lambda_m(self, x: Names) -> tuple[Array, Array]:
-        """Where nearly all unintended pregnancies are aborted, a count says little of how nearly."""
+        """Return lambda_m. Where nearly all unintended pregnancies are aborted, a count says little of it."""
         married, unmarried = self._unintended(x)
         total = married + unmarried + FEW**2
         share = self.aborted / total
@@ -128,38 +129,38 @@ class Implied(NamedTuple):
         return value, self.counted * (kept**2 + SOFTNESS**2) / COUNT_SD**2
 
     def equal_no_need(self, x: Names) -> Array:
-        """The rate at which u_nn would meet m_nn, having pushed up the unintended rates on its way."""
+        """Return the rate at which u_nn would meet m_nn, having pushed up the unintended rates on its way."""
         married, left = self._shares(x)
         pushed = sum(self._born(self.women[1], self.women[5] + self.women[6], x))
         return jnp.log(_positive(left - married) / (self.women[0] + self.women[4] + pushed + FEW))
 
     def m_nn(self, x: Names) -> tuple[Array, Array]:
-        """The fewer births the other rates leave to it, the less the births say of it."""
+        """Return m_nn. The fewer births the other rates leave to it, the less the births say of it."""
         married, left = self._shares(x)
         own = _positive(left - married - self.women[4] * jnp.exp(x.u_nn))
         return jnp.log(own / (self.women[0] + FEW)), (own**2 + SOFTNESS**2) / self.births_sd**2
 
     def married_step(self, x: Names) -> tuple[Array, Array]:
-        """m_nn, if all married women's rates move with it until they fit the births."""
+        """Return m_nn, were all married women's rates to move with it until they fit the births."""
         married, left = self._shares(x)
         left = _positive(left - self.women[4] * jnp.exp(x.u_nn))
         married += self.women[0] * jnp.exp(x.m_nn) + FEW
         return x.m_nn + jnp.log(left / married), left**2 / self.births_sd**2
 
     def _unintended(self, x: Names) -> tuple[Array, Array]:
-        """The unintended pregnancies of married and of unmarried women."""
+        """Return the unintended pregnancies of married and of unmarried women."""
         women = self.women
         users = (women[2] + women[3] * jnp.exp(x.trad_ratio)) * jnp.exp(x.m_modfail)
         unmarried = (women[5] + women[6] * jnp.exp(x.gamma)) * jnp.exp(x.u_unmod)
         return women[1] * jnp.exp(x.m_unmet) + users, unmarried
 
     def _shares(self, x: Names) -> tuple[Array, Array]:
-        """Married women's unintended share of the births, and what unmarried women's leaves."""
+        """Return married women's unintended share of the births, and what unmarried women's leaves."""
         married, unmarried = self._born(*self._unintended(x), x)
         return married, 1 + self.counted * self.aborted - unmarried
 
     def _born(self, married: Array, unmarried: Array, x: Names) -> tuple[Array, Array]:
-        """Less abortions, unless official counts stand for those."""
+        """Take abortions out of these pregnancies, unless official counts stand for them."""
         return (
             married * jnp.where(self.counted, 1, jax.nn.sigmoid(-x.lambda_m)),
             unmarried * jnp.where(self.counted, 1, jax.nn.sigmoid(-x.lambda_m - x.gap)),
@@ -167,7 +168,7 @@ class Implied(NamedTuple):
 
 
 def area_m_nn(women: Array, levels: Array) -> Array:
-    """For a typical country of each area, up to a constant. The levels are not yet bounded."""
+    """Return the m_nn of each area's typical country, up to a constant, from unbounded (level, area)."""
     _, u_nn, m_unmet, u_unmod, gamma, m_modfail, lambda_m, gap = jnp.unstack(levels)
     u_nn, u_unmod = jnp.exp(u_nn), jnp.exp(u_unmod)
     married = women[1] * jnp.exp(m_unmet) + (women[2] + TRAD_RATIO * women[3]) * jnp.exp(m_modfail)

@@ -2,6 +2,9 @@
 
 A position is (block, member). The blocks are the countries, then the areas below the world, and then as many
 as all other coordinates fill. A country or an area has its levels first, and then its steps.
+
+A country's weakly informed rates are deviations from its region's. Births pin m_nn and official counts pin
+lambda_m, so each of those is a residual from where its prior and its data together put it.
 """
 
 import math
@@ -58,6 +61,7 @@ type Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 
 def upper_levels(transform: Transform) -> None:
+    """Map the hyperparameters: the standard deviations, ρ, and the rates of the world and its areas."""
     centre = SimpleNamespace(**transform.d.centre)
     deviations(transform, centre)
     persistence(transform)
@@ -65,7 +69,7 @@ def upper_levels(transform: Transform) -> None:
 
 
 def deviations(transform: Transform, start: Names) -> None:
-    """On the log scale, in rounds, since some are the bounds of others."""
+    """Map the standard deviations on the log scale, in rounds, since some are the bounds of others."""
     d, n, waiting = transform.d, transform.n, list(SCALES)
     while waiting:
         ready = [scale for scale in waiting if set(scale.upper) <= {*vars(d), *vars(n)}]
@@ -88,7 +92,7 @@ def deviations(transform: Transform, start: Names) -> None:
 
 
 def persistence(transform: Transform) -> None:
-    """Under a random walk ρ is 0, and its coordinates are spare cells."""
+    """Map ρ. Under a random walk it is 0, and its coordinates are spare cells."""
     d, share = transform.d, jax.nn.sigmoid(RHO_SCALE * transform.take("rho_t", len(PERSISTING)))
     transform.n.rho_t = d.persists * (d.rho_min + (d.rho_max - d.rho_min) * share)
     transform.slopes.append(RHO_SCALE * (d.rho_max - d.rho_min) * share * (1 - share))
@@ -100,13 +104,13 @@ def _on_log_scale(u: Array, centre: Array, scale: Array, lower: Array, upper: Ar
 
 
 def reference_levels(d: Names, nodes: Names) -> Array:
-    """By LEVELS and area, with lambda_u less lambda_m."""
+    """Return the reference period's levels as (level, area), with lambda_u less lambda_m."""
     rows = [getattr(nodes, f"{k}_ap")[d.p0] if k in TRENDS else getattr(nodes, f"{k}_a") for k in LEVELS]
     return jnp.stack([*rows[:-1], rows[-1] - rows[-2]])
 
 
 def areas(transform: Transform, centre: Names) -> None:
-    """All areas at once: first where each would lie with no bounds, then each within its bounds."""
+    """Map all areas' rates at once: first with no bounds, and then each within its bounds."""
     d, n, take, weights = transform.d, transform.n, transform.take, transform.d.centring
 
     def inherit(own: Array, w: Any) -> Array:
@@ -114,7 +118,7 @@ def areas(transform: Transform, centre: Names) -> None:
         return own + (1 - w) * (own + (1 - w) * own[..., d.parent_a])[..., d.parent_a]
 
     def centred(names: Sequence[str], sigmas: list[Array], own: float, noise: float) -> tuple[Array, Array]:
-        """The areas' weights and scales. Both give way to a small sigma, which would else make a funnel."""
+        """Return the areas' weights and scales. Both give way to a small sigma, which would make a funnel."""
         w = jnp.stack([weights[name] for name in names])
         sigma = jnp.stack(sigmas).reshape(-1, *[1] * (w.ndim - 1))
         share = jnp.where(np.arange(d.n_a) == 0, 1, above_noise(sigma, noise))  # the world has no parent
@@ -217,7 +221,7 @@ def later_steps(transform: Transform, later: int) -> None:
     d, n = transform.d, transform.n
 
     def own(name: str, sd: Array, first: int = 1) -> tuple[Array, Array]:
-        """The coordinates of the areas from `first` on, and every area's own part of its steps."""
+        """Return the coordinates of the areas from `first` on, and every area's own part of its steps."""
         u = transform.take(f"later {name} steps", later, d.n_a - first)
         return u, sd * jnp.pad(u, [(0, 0), (first, 0)])
 
@@ -247,13 +251,13 @@ def later_steps(transform: Transform, later: int) -> None:
 
 
 def _updated(mean: Array, sd: Array, implied: Array, precision: Array) -> tuple[Array, Array]:
-    """The mean and standard deviation of a normal prior, after data that imply a value."""
+    """Return the mean and standard deviation of a normal prior, after data that imply a value."""
     weight = precision * (sd / SHARPER) ** 2
     return mean + weight / (1 + weight) * (implied - mean), sd * jax.lax.rsqrt(1 + weight)
 
 
 def countries(transform: Transform) -> None:
-    """`transform.n` starts with what is handed down to each country."""
+    """Map the countries' rates, given in `transform.n` what is handed down to each."""
     d, n = transform.d, transform.n
     e = {index: effect(d, n, index) for index in range(1, 9)}
     drift = SimpleNamespace(
@@ -270,7 +274,7 @@ def countries(transform: Transform) -> None:
 
 
 def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -> Names:
-    """The countries' levels, with lambda_u less lambda_m as `gap`."""
+    """Map the countries' levels, each as (country,), with lambda_u less lambda_m as `gap`."""
     d, n, parent, p0 = transform.d, transform.n, transform.n, transform.d.p0
     centre, typical = SimpleNamespace(**d.centre), SimpleNamespace(**d.region_centre)
     u = {name: transform.take(f"country {name}", d.n_c) for name in LEVELS}
@@ -278,7 +282,7 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     quantile: Quantile = t3_quantile if d.few else linear
 
     def level(name: str, index: int, sigma: Array) -> tuple[Array, Array, Array]:
-        """The coordinate, its location, and a scale that follows `sigma` only while that is small."""
+        """Return the coordinate, its location, and a scale that follows `sigma` only while that is small."""
         own, region, usual = (
             (getattr(centre, f"{name}_cp")[p0], getattr(parent, name)[p0], getattr(typical, name)[p0])
             if name in TRENDS
@@ -287,14 +291,14 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
         mean, share = region + e[index], above_noise(sigma, LOOSE_NOISE if d.few else LEVEL_NOISE)
         if d.few:
             return u[name], mean, LOOSE_NOISE * jnp.sqrt(share)
-        apart = own - usual - (1 - d.following_c) * (mean - usual)
-        return u[name], mean + share * apart, 2 * LEVEL_NOISE * jnp.sqrt(share)
+        offset = own - usual - (1 - d.following_c) * (mean - usual)
+        return u[name], mean + share * offset, 2 * LEVEL_NOISE * jnp.sqrt(share)
 
     def change(steps: Array) -> Array:
         return transform.by_period(jnp.zeros(d.n_c), transform.leading_to(steps) + steps)
 
     def failures_above(m_nn: Array) -> Array:
-        """About where m_modfail would be at this level of m_nn."""
+        """Return roughly where m_modfail would be at this level of m_nn."""
         lower = softly_highest(jnp.stack([m_nn, x.m_unmet, x.u_unmod]))
         return quantile(*failures, lower, d.highest_failure)[0]
 
@@ -306,7 +310,7 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
     gamma = (u["gamma"], parent.gamma + e[5], n.sigma_u_mod)
 
     def ceiling() -> Array:
-        """Where u_nn would meet m_nn, judged from the other rates with no bounds but the widest."""
+        """Return where u_nn would meet m_nn, judged from the other rates within only their widest bounds."""
         x.m_unmet, x.u_unmod = (
             softly_within(mean + scale * own, LEVEL_NOISE, *bounds) for own, mean, scale in (unmet, unmod)
         )
@@ -340,7 +344,7 @@ def _reference_period(transform: Transform, e: dict[int, Array], drift: Names) -
 
 
 def _other_periods(transform: Transform, first: Names, drift: Names) -> list[Array]:
-    """Each of TRENDS, stepping outwards from `first`."""
+    """Map each of TRENDS as (step, country), stepping outwards from `first`."""
     d, n = transform.d, transform.n
     bounds = (first.u_nn, d.highest)
 
@@ -387,7 +391,7 @@ def _other_periods(transform: Transform, first: Names, drift: Names) -> list[Arr
 
 
 def shapes_taken(apply: Callable[[Callable[..., Array]], object]) -> Shapes:
-    """The name and shape of each array of coordinates that `apply` takes."""
+    """Return the name and shape of each array of coordinates that `apply` takes."""
     shapes = []
 
     def record(name: str, *shape: int) -> Array:
@@ -426,7 +430,7 @@ class Coordinates:
         levels, steps = index.pop("area levels"), index.pop("area steps")
         areas = np.vstack([levels[:, 1:], steps.reshape(-1, d.n_a - 1)]).T
         order = np.concatenate([areas.ravel(), levels[:, 0], *(part.ravel() for part in index.values())])
-        # Where each of the upper levels' coordinates lies among their blocks' cells.
+        # Where each of the hyperparameters' coordinates lies among their blocks' cells.
         self.upper_cells = np.argsort(np.concatenate([order, spare, unused]))
         self.upper_blocks = math.ceil(len(self.upper_cells) / self.members)  # with room for spare cells
         cells = np.arange((d.n_c + self.upper_blocks) * self.members).reshape(-1, self.members)

@@ -17,9 +17,9 @@ from upest.pipeline.bearak2020.observations.family import Backend, Family
 from upest.pipeline.bearak2020.outcomes import births_and_abortions
 from upest.pipeline.sample.engine import Arrays
 from upest.pipeline.sample.hmc.distributions import log_phi, normal, normal_between
-from upest.pipeline.sample.hmc.transform import apart
+from upest.pipeline.sample.hmc.transform import unfused
 
-BACKEND = Backend(jnp, apart)
+BACKEND = Backend(jnp, unfused)
 ERRORS = tuple(name for family in FAMILIES.values() for name in family.errors)
 
 
@@ -30,11 +30,11 @@ def _log_density(family: Family, errors: Names, row: Names, totals: list[Array])
 
 
 def log_likelihood(d: Names, errors: Names, omega: Array, alpha: Array) -> Array:
-    """Of each country's births and other observations."""
+    """Return the log likelihood as (country,), from rates that are (group or marital, period, country)."""
     birth_rates, abortions = births_and_abortions(jnp, omega, alpha, vars(d))
     by_country = normal(d.log_births_cp, *births.moments(BACKEND, d, birth_rates)).sum(axis=0)
 
-    rate = apart(jnp.stack([omega, birth_rates, abortions])).transpose(0, 2, 3, 1).reshape(-1, len(omega))
+    rate = unfused(jnp.stack([omega, birth_rates, abortions])).transpose(0, 2, 3, 1).reshape(-1, len(omega))
     for letter, table in d.observations.items():
         row, segment = SimpleNamespace(**table["rows"]), SimpleNamespace(**table["segments"])
         rate_sf = rate.at[segment.cell].get(mode="promise_in_bounds")
@@ -43,9 +43,9 @@ def log_likelihood(d: Names, errors: Names, omega: Array, alpha: Array) -> Array
             for women in jnp.unstack(segment.women)
         ]
         terms = _log_density(
-            FAMILIES[letter], errors, row, [jnp.where(row.real, x, 1) for x in apart(totals)]
+            FAMILIES[letter], errors, row, [jnp.where(row.real, x, 1) for x in unfused(totals)]
         )
-        by_country = by_country.at[row.column].add(apart(jnp.where(row.real, terms, 0)))
+        by_country = by_country.at[row.column].add(unfused(jnp.where(row.real, terms, 0)))
     return by_country
 
 
@@ -72,7 +72,7 @@ class Rows:
         )
 
     def table(self, countries: np.ndarray, width: int, rows: int, segments: int) -> dict[str, Arrays]:
-        """For `countries` as the first of `width` columns, filled up to so many rows and segments."""
+        """Cut the table for `countries`, the first of `width` columns, and pad its rows and segments."""
         column = np.full(self.load.shape[1], -1)
         column[countries] = np.arange(len(countries))
         own = np.flatnonzero(column[self.country] >= 0)

@@ -38,7 +38,7 @@ SPREAD_OF = {
     "lambda_u": ("sigma_lambda_u_region", "sigma_lambda_u"),
     "step_lambda": ("sigma_step_lambda_region", "sigma_step_lambda"),
 }
-# What countries read of the levels above, beside their region's rates.
+# What countries read of the hyperparameters, beside their region's rates.
 SHARED = (
     "sigma_m_nn", "sigma_u_nn", "sigma_m_unmet", "sigma_u_mod", "sigma_step_m_nn", "sigma_step_u_unmod",
     "sigma_step_m_modfail", "sigma_lambda_m", "sigma_lambda_u", "sigma_step_lambda", "coefficient_g",
@@ -47,43 +47,43 @@ SHARED = (
 
 
 def upper_terms(d: Names, n: Names) -> Iterator[Term]:
-    """The priors of all that lies above the countries."""
+    """Yield the priors of the hyperparameters."""
     for part in (_deviations, _world, _areas, _biases):
         yield from part(d, n)
     yield normal, n.coefficient_g, 0, d.coefficient_sd
 
 
 def handed_down(d: Names, n: Names) -> dict[str, Array]:
-    """For each area, what a country in it reads of the levels above. `country_terms` takes these as `n`."""
+    """Return, as (..., area), the hyperparameters that a country in each area reads."""
     trad_ratio = jnp.pad(n.m_trad_q - n.m_modfail_ap[d.p0, 1 : d.n_q + 1], (1, 0))[d.parent_a]
     shared = {name: jnp.repeat(jnp.asarray(vars(n)[name])[..., None], d.n_a, -1) for name in SHARED}
     return vars(areas(n, slice(None))) | shared | {"trad_ratio": trad_ratio}
 
 
 def stepped(d: Names, x: Array) -> Array:
-    """Every period but the reference period."""
+    """Drop the reference period, which turns (period, ...) into (step, ...)."""
     return jnp.concatenate([x[: d.p0], x[d.p0 + 1 :]])
 
 
 def step(d: Names, x: Array) -> Array:
-    """The change in each of those periods from its neighbour."""
+    """Return each period's change from its neighbour nearer the reference period, as (step, ...)."""
     return (x[1:] - x[:-1]) * np.where(np.arange(d.n_p - 1) < d.p0, -1, 1).reshape(-1, *[1] * (x.ndim - 1))
 
 
 def widening(d: Names, rho: Array) -> Array:
-    """By step: the factor on its standard deviation, which makes the first step's the stationary one."""
+    """Return the factor, as (step, 1), that makes the first step's standard deviation the stationary one."""
     return jnp.where(np.arange(d.n_p - 1)[:, None] == first_step(d), jax.lax.rsqrt(1 - rho**2), 1)
 
 
 def followed(d: Names, own: Array) -> Array:
-    """For each of an area's `own` steps, the one that it follows, turned to its own direction in time."""
+    """Return the step that each of `own`, as (step, area), follows, turned to its own direction in time."""
     first, sign = max(first_step(d), 0), np.where(np.arange(d.n_p - 1) < d.p0, -1, 1)[:, None]
     forwards = sign * own
     return jnp.concatenate([forwards[1 : first + 1], jnp.zeros_like(own[:1]), forwards[first:-1]]) * sign
 
 
 def effect(d: Names, n: Names, e: int) -> Array:
-    """Covariates' effect by period and country; `e` as in the .bug file."""
+    """Return the covariates' effect as (period, country). `e` is the .bug file's index."""
     terms = range(d.first_e[e - 1] - 1, min(d.last_e[e - 1], d.n_g))
     return sum((d.covariate_cpg[g] * n.coefficient_g[g] for g in terms), jnp.zeros((d.n_p, d.n_c)))
 
@@ -97,7 +97,7 @@ def scale_bounds(d: Names, n: Names, scale: Scale) -> tuple[Array, Array]:
 
 
 def _deviations(d: Names, n: Names) -> Iterator[Term]:
-    """Section 3.7.2, and the errors of section 3.8 that have the same form."""
+    """Yield the standard deviations' priors (section 3.7.2), and the like ones of section 3.8."""
     regional = jnp.stack([getattr(n, scale.node) for scale in SCALES if scale.prior == "regional"])
     mean, limits = d.sigma_omega_region_mean, (d.sigma_omega_min, d.sigma_omega_max)
     yield normal_between, regional, mean, d.sd_scale, *limits
@@ -149,7 +149,7 @@ def _areas(d: Names, n: Names) -> Iterator[Term]:
 
 
 def area_step_terms(d: Names, n: Names) -> Iterator[Term]:
-    """Those of `_world` and `_areas` that bear on periods other than the reference period."""
+    """Yield the areas' priors that bear on periods other than the reference period."""
     yield _world_steps(d, n)
     yield from _steps(d, n, *_areas_and_parents(d, n))
 
@@ -161,7 +161,7 @@ def _areas_and_parents(d: Names, n: Names) -> tuple[Names, Names, Names, dict, C
 
 
 def country_terms(d: Names, n: Names) -> Iterator[Term]:
-    """`n` holds the countries' nodes, and what is `handed_down` to each."""
+    """Yield the countries' priors. `n` holds their nodes, and what is `handed_down` to each."""
     sigmas = SimpleNamespace(**{rate: getattr(n, node) for rate, (_, node) in SPREAD_OF.items()})
     own = SimpleNamespace(**without_suffixes(n, "_c", "_cp"))
     effects = {e: effect(d, n, e) for e in range(1, 9)}
@@ -171,7 +171,7 @@ def country_terms(d: Names, n: Names) -> Iterator[Term]:
 def _level(
     d: Names, n: Names, x: Names, parent: Names, sigma: Names, effects: dict, between: Callable
 ) -> Iterator[Term]:
-    """Sections 3.5 and 3.6: the rates `x` of one level around those of the level above, `parent`."""
+    """Yield the priors of one level's rates `x` around those of its `parent` (sections 3.5 and 3.6)."""
     p0, e = d.p0, {e: effects[e][d.p0] for e in effects}
     others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
     yield between, x.m_nn[p0], parent.m_nn[p0] + e[1], sigma.m_nn, d.lowest, d.highest
@@ -179,14 +179,8 @@ def _level(
     yield between, x.m_unmet[p0], parent.m_unmet[p0] + e[3], sigma.m_unmet, x.u_nn, d.highest
     yield between, x.u_unmod[p0], parent.u_unmod[p0] + e[4], sigma.u_unmod, x.u_nn, d.highest
     yield between, x.gamma, parent.gamma + e[5], sigma.gamma, x.u_nn - x.u_unmod[p0], 0.0
-    yield (
-        between,
-        x.m_modfail[p0],
-        parent.m_modfail[p0] + e[6],
-        sigma.m_modfail,
-        others[p0],
-        d.highest_failure,
-    )
+    failures = x.m_modfail[p0], parent.m_modfail[p0] + e[6]
+    yield between, *failures, sigma.m_modfail, others[p0], d.highest_failure
     yield normal, x.lambda_m[p0], parent.lambda_m[p0] + e[7], sigma.lambda_m
     yield normal, x.lambda_u, x.lambda_m[p0] + parent.lambda_u - parent.lambda_m[p0] + e[8], sigma.lambda_u
     yield from _steps(d, n, x, parent, sigma, effects, between)
@@ -213,7 +207,7 @@ def _steps(
 
 
 def rates(d: Names, n: Names) -> tuple[Array, Array]:
-    """Section 3.3: `omega_cpf` and `alpha_cpm`."""
+    """Return `omega_cpf` and `alpha_cpm` (section 3.3)."""
     trad = n.m_modfail_cp + n.trad_ratio
     u_nn = jnp.broadcast_to(n.u_nn_c, trad.shape)
     logs = (n.m_nn_cp, n.m_unmet_cp, n.m_modfail_cp, trad, u_nn, n.u_unmod_cp, n.u_unmod_cp + n.gamma_c)
@@ -222,7 +216,7 @@ def rates(d: Names, n: Names) -> tuple[Array, Array]:
 
 
 def _biases(d: Names, n: Names) -> Iterator[Term]:
-    """The priors of section 3.8 that `_deviations` does not hold."""
+    """Yield the priors of section 3.8 that `_deviations` does not hold."""
     yield normal_between, n.log_recall_5_q, d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED
     yield normal_between, n.log_recall_3_q, d.recall_3_mean, d.recall_3_sd, 0.0, n.log_recall_5_q
     for scale in SCALES:  # between fixed bounds, a uniform density is constant

@@ -27,18 +27,18 @@ from upest.pipeline.bearak2020.nuts.model import Names, country_terms, handed_do
 from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.hmc.chain import BlockedChain
 from upest.pipeline.sample.hmc.sweep import STILL, Evaluated, Layout
-from upest.pipeline.sample.hmc.transform import Transform, apart, evaluated
+from upest.pipeline.sample.hmc.transform import Transform, evaluated, unfused
 
 
 def country_density(d: Names, position: Array, given: dict[str, Array], errors: Names) -> tuple[Array, Names]:
-    """Each country's terms and its nodes. `position` is (member, country), and `given` is handed down."""
+    """Return the log density as (country,), and the nodes. `position` is (member, country)."""
     transform = Transform(d, taking(position, country_shapes(d.n_p, d.n_c)), **given)
     countries(transform)
     n = transform.n
     n.omega_cpf, n.alpha_cpm = rates(d, n)
     terms = evaluated([*transform.jacobian_terms(), *country_terms(d, n)])
     prior = jnp.concatenate([x.reshape(-1, d.n_c) for x in terms]).sum(axis=0)
-    return prior + log_likelihood(d, errors, *apart((n.omega_cpf, n.alpha_cpm))), n
+    return prior + log_likelihood(d, errors, *unfused((n.omega_cpf, n.alpha_cpm))), n
 
 
 def by_area(d: Names, terms: list[Array]) -> Array:
@@ -54,10 +54,10 @@ def by_area(d: Names, terms: list[Array]) -> Array:
 
 @dataclass(frozen=True)
 class Density:
-    """Its fields are all that is compiled in."""
+    """The log density. Its fields are all that is compiled in."""
 
     sizes: Sizes
-    shapes: Shapes  # of the upper levels' coordinates
+    shapes: Shapes  # of the hyperparameters' coordinates
     upper_tiles: int
 
     def upper(self, position: Array, data: Tree) -> tuple[tuple[Array, Tree, Tree], tuple[Array, Tree]]:
@@ -82,19 +82,19 @@ class Density:
         table, as_parts = jax.vjp(self._table, down)
 
         def tile_density(own: Array, table: Array, errors: Tree, tile: Tree) -> tuple[Array, tuple]:
-            take = taking(apart(table[tile["region_c"]].T), shapes)
+            take = taking(unfused(table[tile["region_c"]].T), shapes)
             d, given = self.sizes.with_data(data["constants"], tile), {name: take(name) for name in down}
             terms, n = country_density(d, own, given, SimpleNamespace(**errors))
             return terms.sum(), (terms, n.omega_cpf, n.alpha_cpm)
 
         def add_tile(index: Array, sums: Any) -> Any:
-            above, stacked = sums
+            upper_slopes, stacked = sums
             tile = jax.tree.map(lambda x: x[index - first], data["tiles"])
             slopes, found = jax.grad(tile_density, (0, 1, 2), has_aux=True)(
                 position[index], table, errors, tile
             )
             stacked = [x.at[index].set(own) for x, own in zip(stacked, (slopes[0], *found), strict=True)]
-            return jax.tree.map(jnp.add, above, slopes[1:]), stacked
+            return jax.tree.map(jnp.add, upper_slopes, slopes[1:]), stacked
 
         count, n_p = len(position), self.sizes.n_p
         stacked = [
@@ -110,13 +110,13 @@ class Density:
         return Evaluated(terms, gradient.at[:first].set(upper), {"upper": nodes, "tiles": (omega, alpha)})
 
     def _table(self, down: Tree) -> Array:
-        """A row for each area. Spare columns read the world's, and so pass no gradient up."""
+        """Tabulate what is handed down, by area. Spare columns read row 0, so it passes no gradient."""
         table = jnp.concatenate([x.reshape(math.prod(x.shape[:-1]), self.sizes.n_a) for x in down.values()]).T
         return jnp.concatenate([jax.lax.stop_gradient(table[:1]), table[1:]])
 
 
 class Posterior:
-    """A place is a country, or an area with all that lies in it. Countries come first, then the world."""
+    """The blocks and their groups, which are numbered: the countries, then the world and its areas."""
 
     def __init__(self, data: Arrays) -> None:
         self.arguments = Arguments(data)
@@ -129,8 +129,8 @@ class Posterior:
             return np.concatenate([countries, areas[1:], np.full(upper - d.n_a + 1, rest)])
 
         own, is_region = d.n_c + np.arange(d.n_a), np.arange(d.n_a) > d.n_q
-        # For each kind of sweep, the place that each block moves with.
-        self.places = {
+        # For each kind of sweep, the group that each block moves with.
+        self.groups = {
             "country": by_block(np.arange(d.n_c), np.full(d.n_a, STILL)),
             "region": by_block(own[d.region_c], np.where(is_region, own, STILL)),
             "world": np.full(d.n_c + upper, d.n_c),
@@ -160,7 +160,7 @@ class Posterior:
         return Layout(blocks, jax.device_put(data))
 
     def nodes(self, found: dict) -> Arrays:
-        """What the density gives of the whole study, with the axes of the .bug file."""
+        """Return the density's nodes with the axes of the .bug file."""
         nodes = {name: np.atleast_1d(np.asarray(x)).T for name, x in found["upper"].items()}
         nodes["beta_v"], nodes["rho_t"] = nodes["beta_v"][: self.d.n_v], nodes["rho_t"][: self.d.n_t]
         for name, x in zip(("omega_cpf", "alpha_cpm"), found["tiles"], strict=True):
@@ -169,5 +169,5 @@ class Posterior:
 
 
 def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> BlockedChain:
-    """`start` goes unread: the coordinates' origin is the starts' centre, and `seed` disperses chains."""
+    """Open a chain. It ignores `start`, and begins at random around the centre of all starts."""
     return BlockedChain(Posterior(job.data), job, seed, state)

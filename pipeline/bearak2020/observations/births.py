@@ -28,14 +28,14 @@ def data(tables: Classified, periods: Periods, settings: Settings) -> dict[str, 
 
 
 def moments(backend: Backend, d: Names, birth_rates: Any) -> tuple[Any, Any]:
-    """Of log births. The rates, like the data `d` here, have the group as their first axis."""
+    """Return the mean and standard deviation of log births. The rates are (group, period, country)."""
     return backend.xp.log(sum(backend.xp.unstack(d.women_cpf * birth_rates))), d.births_sd_c
 
 
 def simulate(
     rng: np.random.Generator, truth: Truth, countries: pd.DataFrame, settings: Settings
 ) -> np.ndarray:
-    """By (country, year), with one error for each period."""
+    """Draw births as (country, year), with one error for each period."""
     periods = truth.periods
     errors = rng.normal(0, _sd(countries, settings)[:, None], (len(countries), len(periods)))
     period_of = [periods.position(year) for year in periods.years]

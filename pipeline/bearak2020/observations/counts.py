@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.observations.family import Backend, Context, Family, Names, read_columns
-from upest.pipeline.bearak2020.observations.observer import Observer, Years
+from upest.pipeline.bearak2020.observations.family import Backend, Family, FamilyContext, Names, read_columns
+from upest.pipeline.bearak2020.observations.observer import Observer, YearSpan
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.groups import MARRIED, UNINTENDED
@@ -19,14 +19,14 @@ FIRST_OFFICIAL_IOTA = 3
 
 
 def _official_errors(countries: pd.DataFrame, settings: Settings) -> tuple[list[str], pd.Series]:
-    """The names of the errors of official statistics, and each country's position among them."""
+    """Return the names of the errors of official statistics, and each country's position among them."""
     high_income = countries["cluster"].isin(settings["high_income_clusters"])
     regions = sorted(set(countries["region"][high_income]))
     positions = countries["region"].map({region: r for r, region in enumerate(regions, 1)}).fillna(0)
     return ["other regions", *regions], pd.Series(positions.to_numpy(int), index=countries["iso3"])
 
 
-def data(terms: pd.DataFrame, context: Context) -> dict[str, Any]:
+def data(terms: pd.DataFrame, context: FamilyContext) -> dict[str, Any]:
     names, official = _official_errors(context.countries, context.settings)
     official_j = official[terms["iso3"]].to_numpy(int) + FIRST_OFFICIAL_IOTA
     # The two ends of a survey's range share one bias.
@@ -56,7 +56,7 @@ def columns(data: Arrays) -> Arrays:
 def moments(backend: Backend, n: Names, row: Names, total: Any) -> tuple[Any, Any]:
     xp = backend.xp
     iota = xp.concatenate([xp.stack([n.iota_survey, n.eta_direct]), n.iota_official])
-    beta, own, official = backend.apart((n.beta_v[row.bias], iota[row.iota], iota[row.official]))
+    beta, own, official = backend.unfused((n.beta_v[row.bias], iota[row.iota], iota[row.official]))
     log_count = xp.log(total * xp.where(row.biased, beta, 1))
     variance = own**2 * (1 + row.nonrepresentative * n.pi_nonrepresentative)
     return log_count, xp.sqrt(variance + row.indirect * n.eta_indirect**2 + row.legal * official**2)
@@ -86,12 +86,12 @@ def _official_error(o: Observer) -> float:
     return o.h.get(f"iota_official[{o.country.region}]", o.h["iota_official"])
 
 
-def complete_count(o: Observer, years: Years, method: str = "official", **cells: Any) -> None:
+def complete_count(o: Observer, years: YearSpan, method: str = "official", **cells: Any) -> None:
     o.abortion_row(years, method, count=_with_error(o, o.abortions(years), _official_error(o)), **cells)
 
 
 def undercount(
-    o: Observer, years: Years, completeness: float, method: str = "official", **cells: Any
+    o: Observer, years: YearSpan, completeness: float, method: str = "official", **cells: Any
 ) -> None:
     counted = o.abortions(years, married=cells.get("sample", "all") != "all")
     counted *= completeness * o.rng.uniform(0.95, 1)
@@ -100,13 +100,13 @@ def undercount(
     o.abortion_row(years, method, count=counted, **cells)
 
 
-def count_with_miscarriages(o: Observer, years: Years) -> None:
+def count_with_miscarriages(o: Observer, years: YearSpan) -> None:
     """Hospitals see only some miscarriages, so the truth lies inside the range that this gives."""
     count = o.abortions(years) + o.rng.uniform(0.3, 0.7) * o.miscarriages(years)
     o.abortion_row(years, "official", count=count, includes_spontaneous=True)
 
 
-def biased_survey(o: Observer, years: Years, **cells: Any) -> None:
+def biased_survey(o: Observer, years: YearSpan, **cells: Any) -> None:
     priors = o.settings["priors"]
     mean, floor = priors["survey_bias_mean"], priors["survey_bias_min"]
     reported = float(truncated(o.rng, mean, o.h["iota_survey_bias"], floor, 1))
@@ -114,21 +114,21 @@ def biased_survey(o: Observer, years: Years, **cells: Any) -> None:
     o.abortion_row(years, "survey", count=_with_error(o, count, o.h["iota_survey"]), **cells)
 
 
-def indirect_study(o: Observer, years: Years) -> None:
+def indirect_study(o: Observer, years: YearSpan) -> None:
     multiplier = round(o.rng.uniform(3, 7), 1)
     treated = _with_error(o, o.abortions(years) / multiplier, o.h["eta_indirect"])
     direct_count = _with_error(o, treated, o.h["eta_direct"])
     o.abortion_row(years, "indirect", direct_count=direct_count, multiplier=multiplier)
 
 
-def subnational_study(o: Observer, years: Years) -> None:
+def subnational_study(o: Observer, years: YearSpan) -> None:
     count = _with_error(o, o.abortions(years), o.h["eta_indirect"])
     count = _with_error(o, count, o.h["eta_direct"], national=False)
     o.abortion_row(years, "indirect", rate=o.per_1000(count, years), coverage="subnational")
 
 
-def censored(o: Observer, years: Years) -> None:
-    """A local count of which only the side is told, against a rate that depends on earlier rows alone."""
+def censored(o: Observer, years: YearSpan) -> None:
+    """Report only whether a local count lies above or below a rate that depends on earlier rows alone."""
     counts = [row["count"] for row in o.abortion_rows if row["count"] > 0]
     near, spread = (counts[-1], 0.2) if counts else (0.02 * o.annual(o.truth.women, years), 1.0)
     rate = o.per_1000(o.rng.lognormal(np.log(near), spread), years)
@@ -138,5 +138,5 @@ def censored(o: Observer, years: Years) -> None:
     o.abortion_row(years, "official", rate=rate, below_survey="no", **cells)
 
 
-def city_study(o: Observer, years: Years, excess: float, method: str = "indirect") -> None:
+def city_study(o: Observer, years: YearSpan, excess: float, method: str = "indirect") -> None:
     o.abortion_row(years, method, rate=o.per_1000(o.abortions(years) * excess, years), coverage="city")

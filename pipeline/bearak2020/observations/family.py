@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.outcomes import SHARES
-from upest.pipeline.build import Hierarchy, Totals
+from upest.pipeline.build import Hierarchy, TotalsIndex
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.support.errors import Problem
@@ -19,19 +19,19 @@ type Names = SimpleNamespace
 
 @dataclass(frozen=True)
 class Backend:
-    """So that one formula serves prediction, in NumPy, and the density, in JAX."""
+    """The array library, so that one formula serves prediction, in NumPy, and the density, in JAX."""
 
     xp: ModuleType = np
-    apart: Callable[[Any], Any] = lambda x: x  # marks lookups, which JAX must not fuse into arithmetic
+    unfused: Callable[[Any], Any] = lambda x: x  # marks lookups, which JAX must not fuse into arithmetic
 
 
 @dataclass
-class Context:
+class FamilyContext:
     """What a family builds its data from, and where it leaves the names of its indices and any faults."""
 
     countries: pd.DataFrame
     hierarchy: Hierarchy
-    totals: Totals
+    totals: TotalsIndex
     settings: Settings
     labels: dict[str, list[str]] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
@@ -69,7 +69,7 @@ class Family:
     letter: str  # its index in the .bug file
     table: str  # the classified table that holds its rows
     measures: tuple[str, ...]  # those of that table that are its own
-    data: Callable[[pd.DataFrame, Context], dict[str, Any]]  # its part of the data list, with `y_`
+    data: Callable[[pd.DataFrame, FamilyContext], dict[str, Any]]  # its part of the data list, with `y_`
     totals: tuple[str, ...]  # in that part. They share their country, years and outcome
     columns: Callable[[Arrays], Arrays]  # what `moments` reads of each row; see `read_columns`
     errors: tuple[str, ...]  # the parameters that `moments` reads
@@ -80,13 +80,13 @@ class Family:
 
 
 def read_columns(data: Arrays, letter: str, indices: tuple[str, ...], values: tuple[str, ...]) -> Arrays:
-    """Without their suffix. Only indices are integers, and they count from 0."""
+    """Return a family's columns without their suffix. Only indices are integers, and they count from 0."""
     columns = {name: data[f"{name}_{letter}"].astype(int) - 1 for name in indices}
     return columns | {name: data[f"{name}_{letter}"].astype(float) for name in values}
 
 
 def likelihood_terms(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A row per term, with its datum `y` and its `side`: 0 a point, 1 a minimum, -1 a maximum."""
+    """Return a row per term, with its datum `y` and its `side`: 0 a point, 1 a minimum, -1 a maximum."""
     table = table.reset_index(drop=True).rename_axis("position").reset_index().assign(table=name)
     parts = [
         table[table["treatment"].isin(treatments)].assign(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.observations.family import Backend, Context, Family, Names, read_columns
-from upest.pipeline.bearak2020.observations.observer import INTENTION_DEFAULTS, Cells, Observer, Years
+from upest.pipeline.bearak2020.observations.family import Backend, Family, FamilyContext, Names, read_columns
+from upest.pipeline.bearak2020.observations.observer import INTENTION_DEFAULTS, Cells, Observer, YearSpan
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.groups import UNINTENDED
@@ -15,7 +15,7 @@ from upest.pipeline.core.groups import UNINTENDED
 RECALL = {1: 1, 3: 2, 5: 3}  # the index for so many years
 
 
-def data(terms: pd.DataFrame, context: Context) -> dict[str, Any]:
+def data(terms: pd.DataFrame, context: FamilyContext) -> dict[str, Any]:
     context.labels["subgroup"] = ["all women", "by marital status"]
     floor = context.settings["assumptions"]["share_floor"]
     y = terms["y"].to_numpy(float).clip(floor, 1 - floor)
@@ -38,7 +38,7 @@ def columns(data: Arrays) -> Arrays:
 def moments(backend: Backend, n: Names, row: Names, top: Any, bottom: Any) -> tuple[Any, Any]:
     xp = backend.xp
     mu_qd = xp.exp(xp.stack([xp.zeros_like(n.log_recall_3_q), n.log_recall_3_q, n.log_recall_5_q]))
-    mu, nonsampling = backend.apart((mu_qd[row.recall, row.cluster], n.error_nonsampling[row.subgroup]))
+    mu, nonsampling = backend.unfused((mu_qd[row.recall, row.cluster], n.error_nonsampling[row.subgroup]))
     share = top / bottom / mu
     error = nonsampling**2 + row.nonrepresentative * n.error_nonrepresentative**2
     return share, xp.sqrt(row.se**2 + error * row.bernoulli)
@@ -65,8 +65,8 @@ FAMILY = Family(
 # Simulation
 
 
-def point(o: Observer, years: Years, sampling_error: float = 0.012, **cells: Any) -> None:
-    """The row states its standard error unless `cells` has `se` or `sample_size`."""
+def point(o: Observer, years: YearSpan, sampling_error: float = 0.012, **cells: Any) -> None:
+    """Report a share. The row states its standard error unless `cells` has `se` or `sample_size`."""
     row: Cells = INTENTION_DEFAULTS | cells
     measure = row["measure"]
     if row["sample"] != "all" and measure == "unintended":
@@ -86,8 +86,8 @@ def point(o: Observer, years: Years, sampling_error: float = 0.012, **cells: Any
     o.intention_row(years, value=truncated(o.rng, mean, sd, 0, 1), **cells)
 
 
-def censored(o: Observer, years: Years, se: float = 0.015) -> None:
-    """A survey of which only the side is told, against a share that does not depend on the truth."""
+def censored(o: Observer, years: YearSpan, se: float = 0.015) -> None:
+    """Report only whether a survey lies above or below a share that does not depend on the truth."""
     share = round(o.rng.uniform(0.05, 0.75), 4)
     sd = sqrt(se**2 + o.h["error_overall"] ** 2 * share * (1 - share))
     end = "lower" if o.rng.normal(o.share(years), sd) > share else "upper"
@@ -95,14 +95,14 @@ def censored(o: Observer, years: Years, se: float = 0.015) -> None:
     o.intention_row(years, **cells)
 
 
-def interval(o: Observer, years: Years, measure: str = "unintended", **cells: Any) -> None:
+def interval(o: Observer, years: YearSpan, measure: str = "unintended", **cells: Any) -> None:
     share = o.share(years, measure)
     below, above = o.rng.uniform(0.05, 0.25, 2)
     lower, upper = share * (1 - below), share + min(share, 1 - share) * above
     o.intention_row(years, measure=measure, lower=lower, upper=upper, se=0.015, **cells)
 
 
-def pregnancy_survey(o: Observer, years: Years) -> None:
+def pregnancy_survey(o: Observer, years: YearSpan) -> None:
     """Women leave some of their abortions out, from both sides of the share."""
     pregnancies = o.annual(o.truth.pregnancies, years)
     hidden = o.rng.uniform(0.2, 0.6) * o.abortions(years)

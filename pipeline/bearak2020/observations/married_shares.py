@@ -3,7 +3,7 @@
 from typing import Any
 
 from upest.pipeline.bearak2020.observations.family import Backend, Family, Names
-from upest.pipeline.bearak2020.observations.observer import Observer, Years
+from upest.pipeline.bearak2020.observations.observer import Observer, YearSpan
 from upest.pipeline.core.distributions import truncated
 
 
@@ -26,7 +26,7 @@ FAMILY = Family(
 # Simulation
 
 
-def share(o: Observer, years: Years, kind: str = "point", **cells: Any) -> None:
+def share(o: Observer, years: YearSpan, kind: str = "point", **cells: Any) -> None:
     share, gap = o.abortions(years, married=True) / o.abortions(years), o.rng.uniform(0.1, 0.3)
     if kind == "point":
         share = float(truncated(o.rng, share, o.h["iota_married_share"], 0, 1))

@@ -12,7 +12,7 @@ from upest.pipeline.core.settings import Settings
 from upest.pipeline.inputs.schemas import ABORTIONS, INTENTION
 from upest.pipeline.inputs.surveys import WANTED
 
-type Years = int | tuple[int, int]
+type YearSpan = int | tuple[int, int]
 type Cells = dict[str, Any]
 
 NOT_DEFAULTED = ("id", "iso3", "year_start", "year_end", *WANTED)
@@ -41,40 +41,40 @@ class Observer:
 
     # True values
 
-    def annual(self, events: np.ndarray, years: Years) -> Any:
+    def annual(self, events: np.ndarray, years: YearSpan) -> Any:
         first, last = (year - self.truth.periods.start for year in span(years))
         return events[self.position, first : last + 1].mean(axis=0)
 
-    def share(self, years: Years, measure: str = "unintended", unit: str = "births") -> float:
+    def share(self, years: YearSpan, measure: str = "unintended", unit: str = "births") -> float:
         events = self.annual(self.truth.pregnancies if unit == "pregnancies" else self.truth.births, years)
         numerator, denominator = SHARES[measure]
         return events[numerator].sum() / events[denominator].sum()
 
-    def abortions(self, years: Years, married: bool = False) -> float:
+    def abortions(self, years: YearSpan, married: bool = False) -> float:
         return self.annual(self.truth.abortions, years)[MARRIED if married else ALL].sum()
 
-    def miscarriages(self, years: Years) -> float:
+    def miscarriages(self, years: YearSpan) -> float:
         truth = self.truth
         pregnancies, births = (
             self.annual(events, years).sum() for events in (truth.pregnancies, truth.births)
         )
         return pregnancies - births - self.abortions(years)
 
-    def per_1000(self, count: float, years: Years) -> float:
+    def per_1000(self, count: float, years: YearSpan) -> float:
         return rounded(1000 * count / self.annual(self.truth.women, years))
 
     # Rows with the cells as given
 
-    def intention_row(self, years: Years, source: str = "survey of women", **cells: Any) -> None:
+    def intention_row(self, years: YearSpan, source: str = "survey of women", **cells: Any) -> None:
         cells |= {name: round(float(cells[name]), 4) for name in ("value", "lower", "upper") if name in cells}
         self.intention_rows.append(INTENTION_DEFAULTS | self._labels(years, source) | cells)
 
-    def abortion_row(self, years: Years, method: str, **cells: Any) -> None:
+    def abortion_row(self, years: YearSpan, method: str, **cells: Any) -> None:
         cells |= {name: rounded(cells[name]) for name in ("count", "direct_count") if name in cells}
         labels = self._labels(years, SOURCES[method])
         self.abortion_rows.append(ABORTION_DEFAULTS | labels | {"method": method} | cells)
 
-    def _labels(self, years: Years, source: str) -> Cells:
+    def _labels(self, years: YearSpan, source: str) -> Cells:
         first, last = span(years)
         return {
             "iso3": self.country.iso3,
@@ -84,17 +84,17 @@ class Observer:
         }
 
 
-def span(years: Years) -> tuple[int, int]:
+def span(years: YearSpan) -> tuple[int, int]:
     return years if isinstance(years, tuple) else (years, years)
 
 
 def rounded(count: float) -> float:
-    """Small figures keep their decimals, or rounding would add an error that the model lacks."""
+    """Round a count. Small ones keep their decimals, or rounding would add an error that the model lacks."""
     return float(round(count)) if count >= 1000 else float(f"{count:.4g}")
 
 
 def as_table(rows: list[Cells], defaults: Cells) -> pd.DataFrame:
-    """As the reader would give them: rows count from 2, below the header."""
+    """Tabulate rows as the reader would, numbered from 2."""
     types = {"iso3": str, "year_start": int, "year_end": int} | {k: type(v) for k, v in defaults.items()}
     table = pd.DataFrame(rows, columns=list(types)).astype(types)
     numbers = pd.Series(range(2, len(table) + 2), dtype=int)

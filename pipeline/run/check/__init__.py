@@ -7,7 +7,7 @@ from math import nan
 
 import pandas as pd
 
-from upest.pipeline.classify.abortions import Count, Population, annual_count
+from upest.pipeline.classify.abortions import AnnualCount, Denominators, annual_count
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
@@ -112,17 +112,17 @@ def _of_abortions(
 def _as_reported(
     inputs: Inputs, classified: pd.DataFrame, people: pd.DataFrame, periods: Periods
 ) -> pd.DataFrame:
-    """Each row's abortions a year, with no miscarriages taken out, beside its births and women."""
+    """Return each row's abortions a year, with no miscarriages taken out, beside its births and women."""
     # A slip can itself exclude a row, by leaving fewer abortions than the expected miscarriages.
     is_emptied = classified["rule"].isin(["uninformative_bound", "no_bound_left"])
     is_judged = (classified["measure"] != "married_share") & (
         is_emptied | (classified["treatment"] != "excluded")
     )
     rows = inputs.abortions.merge(classified.loc[is_judged, ["id", "treatment"]], on="id")
-    bases = Population(inputs, periods, {})
+    bases = Denominators(inputs, periods, {})
     counts = [annual_count(row, bases) for row in rows.itertuples()]
     rows = rows.assign(
-        number=[count.number if isinstance(count, Count) else nan for count in counts],
+        number=[count.number if isinstance(count, AnnualCount) else nan for count in counts],
         is_minimum=rows["treatment"].isin(["minimum", "excluded"]),
         year=((rows["year_start"] + rows["year_end"]) // 2).clip(periods.start, periods.end),
     )

@@ -35,14 +35,14 @@ OPPOSITES = {
 
 
 def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str) -> Iterator[Problem]:
-    """One warning for all of `rows`, which are named in place of {}."""
+    """Yield one warning for all of `rows`, which are named in place of {}."""
     if len(rows):
         countries = tuple(rows["iso3"].unique())
         yield Doubt(label, finding.format(rows_named(rows["row"])), remedy, countries=countries)
 
 
 def repeats(rows: pd.DataFrame, classified: pd.DataFrame, label: str) -> Iterator[Problem]:
-    """Rows that were left out so that one piece of evidence does not count twice."""
+    """Warn of rows that were left out so that one piece of evidence does not count twice."""
     if (classified["rule"] == "repeated").any():
         number = rows.set_index("id")["row"]
         found = repeats_among(rows.itertuples(index=False))
@@ -121,7 +121,7 @@ def extreme_shares(used: pd.DataFrame, label: str) -> Iterator[Problem]:
 
 
 def extreme_counts(counts: pd.DataFrame, label: str) -> Iterator[Problem]:
-    """Abortions against the women and the births of the same years. A country's like rows are told once."""
+    """Set abortions against the women and births of the same years. A country's like rows share a warning."""
     found: dict[tuple[object, str], list[tuple[int, str]]] = {}
     for row in counts.itertuples():
         rate = 1000 * row.number / row.women
@@ -146,7 +146,7 @@ def extreme_counts(counts: pd.DataFrame, label: str) -> Iterator[Problem]:
 def _outliers(
     series: list[Row], usual: Callable[[Row], float], apart: Callable[[Row, Row], bool]
 ) -> list[tuple[list[Row], Row]]:
-    """Runs of rows that are `apart` from the nearest trusted row, each with that row.
+    """Find runs of rows that are `apart` from the nearest trusted row, and return each with that row.
 
     Trust starts at the median and passes from year to year, so that a steady trend is never doubted.
     """
@@ -176,7 +176,7 @@ def _run_doubt(label: str, run: list[Row], finding: str, remedy: str) -> Problem
 
 
 def odd_counts(counts: pd.DataFrame, label: str) -> Iterator[tuple[Problem, list[int]]]:
-    """Each warning, with all its rows. `counts` has `number`, the abortions a year, and `women`."""
+    """Yield each warning with all its rows. `counts` has `number`, the abortions a year, and `women`."""
     counts = counts[counts["coverage"] == "national"]
     counts = counts.assign(level=1000 * counts["number"].clip(lower=1) / counts["women"])
     doubted: list[int] = []
@@ -219,7 +219,7 @@ def _apart_across_kinds(row: Row, other: Row) -> bool:
 
 
 def _is_spike(row: Row, series: list[Row]) -> bool:
-    """Whether the rows nearest in time agree with each other, and not with this one."""
+    """Say whether the rows nearest in time agree with each other, and not with this one."""
     at = [each.row for each in series].index(row.row)
     others = series[:at] + series[at + 1 :]
     start = max(min(at - 1, len(others) - 2), 0)
@@ -245,7 +245,7 @@ def _count_slip(row: Row, near: Row) -> str:
 
 
 def odd_shares(shares: pd.DataFrame, label: str, *alike: str) -> Iterator[Problem]:
-    """`shares` has `measure`, the share as `level`, and its `se`. Rows compare if equal in `alike` too."""
+    """Compare rows that are equal in `alike`. `shares` has `measure`, the share as `level`, and its `se`."""
 
     def is_complement(row: Row, other: Row) -> bool:
         return abs(1 - row.level - other.level) < COMPLEMENT

@@ -22,7 +22,7 @@ USES = ("modern", "traditional", "unmet")
 def _doubt(
     label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None
 ) -> Iterator[Doubt]:
-    """One warning for all of `rows`, if there are any."""
+    """Yield one warning for all of `rows`, if there are any."""
     if len(rows):
         places = listed((f"{code} {runs(years)}" for code, years in rows.groupby("iso3")["year"]), 6)
         numbers = f" ({rows_named(rows['row'])})" if "row" in rows else ""
@@ -115,7 +115,7 @@ def doubtful_names(countries: pd.DataFrame, label: str) -> Iterator[Doubt]:
 
 
 def _one_slip_apart(first: str, second: str) -> bool:
-    """Alike but for a letter left out or two swapped. A changed letter is meant: Zone A and Zone B."""
+    """Recognise a letter left out or two swapped. A changed letter is meant: Zone A and Zone B."""
     short, long = sorted((first, second), key=len)
     slips = {long[:at] + long[at + 1 :] for at in range(len(long) - 1)}
     slips |= {long[:at] + long[at + 1] + long[at] + long[at + 2 :] for at in range(len(long) - 1)}

@@ -24,7 +24,7 @@ class WorkerLostError(UpestError):
 
 
 class Event(NamedTuple):
-    """News of one attempt at a task. Every kind but `message` is the attempt's last."""
+    """A report on one attempt at a task. Every kind but `message` is the attempt's last."""
 
     key: str
     kind: Literal["message", "result", "error", "lost"]
@@ -106,11 +106,11 @@ class Executor(AbstractContextManager["Executor"]):
     @property
     @abstractmethod
     def slots(self) -> int:
-        """How many tasks can run at once just now."""
+        """The number of tasks that can run at once just now."""
 
     @abstractmethod
     def has_room(self) -> bool:
-        """Whether `start` may be called."""
+        """Say whether `start` may be called."""
 
     @abstractmethod
     def start(self, key: str, task: bytes) -> None: ...

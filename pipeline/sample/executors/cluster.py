@@ -131,7 +131,7 @@ class ClusterExecutor(Executor):
 
 
 def this_upest() -> str:
-    """Two checkouts may share a version, and yet sample differently."""
+    """Name this version and its code. Two checkouts may share a version, and yet sample differently."""
     return f"{version('upest')} (code {code_hash()[:8]})"
 
 

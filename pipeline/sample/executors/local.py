@@ -1,6 +1,10 @@
 """Worker processes on this machine.
 
 They are fresh interpreters that never import the caller's script, so it needs no `__main__` guard.
+Tasks come on standard input and replies go back on standard output, since every system can hand those on.
+
+loky would save no code: one killed worker breaks its whole pool, and it can neither end one running task nor
+stream a task's messages.
 """
 
 import ctypes
@@ -114,7 +118,7 @@ def usable_cores() -> int:
 
 
 class Worker:
-    """A thread awaits each reply, since Windows cannot wait on several pipes at once."""
+    """A worker process. A thread awaits each reply, since Windows cannot wait on several pipes at once."""
 
     def __init__(self) -> None:
         environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")

@@ -1,6 +1,9 @@
 """The `nuts` engine: Hamiltonian sweeps over blocks of coordinates. It knows no particular model.
 
-A model supplies its posterior as `chain.Blocks`, and builds that from `transform` and `distributions`.
+A block is a row of coordinates with its own mass matrix, such as a country's, and a member is one of them.
+A group is the blocks that are accepted or rejected together: a country, a region with its countries, or the
+world. A tile is the blocks that the density takes at once, a column for each. A model supplies a
+`chain.BlockedPosterior`, which it builds from `transform` and `distributions`.
 """
 
 import os

@@ -21,7 +21,7 @@ LAGS = 3  # iterations. One alone would miss a slow drift beneath quick noise
 T0, GAMMA, KAPPA = 10, 0.2, 0.75
 
 # An iteration's sweeps. One with a number of steps is a creep, whose steps are a random share of their tuned
-# size. Creeps free a place from a spot too narrow for its tuned steps, where it would halt every world sweep.
+# size. Creeps free a group from a spot too narrow for its tuned steps, where it would halt every world sweep.
 ORDER = (
     ("country", 0), ("region", 5), ("world", 0), ("region", 0), ("lagging", 0),
     ("country", 50), ("country", 0), ("world", 0), ("lagging", 0), ("lagging", 60),
@@ -30,14 +30,14 @@ ORDER = (
 SMALL_ORDER = (
     ("country", 0), ("world", 40), ("world", 0), ("region", 0), ("country", 0), ("world", 40), ("world", 0),
 )  # fmt: skip
-SMALL = 2  # tiles, with that of the upper levels
+SMALL = 2  # tiles, with that of the hyperparameters
 # A small study's world is no larger than a region of the real one, so it is tuned as carefully.
 SMALL_KINDS = KINDS | {"world": KINDS["world"]._replace(power=KINDS["region"].power)}
 LEAST_CREEP, MOST_CREEP = 0.04, 0.6
 LAGGING_TILES = 1  # the most that the lagging regions may fill
 FIRST_STEP_SIZE, LEAST_STEP_SIZE = 0.05, 1e-5
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
-# In tuning, a move that diverges counts as so many further rejections. It keeps divergences rare in a place
+# In tuning, a move that diverges counts as so many further rejections. It keeps divergences rare in a group
 # whose other moves are nearly all accepted.
 DIVERGENCE_COST = 2
 LATE_GAIN = 0.25  # on tuning, after the warm-up's first third, so that a few bad moves cannot set a step size
@@ -57,7 +57,7 @@ def _updated(state: jax.Array, excess: jax.Array) -> jax.Array:
 
 
 class StepSizes:
-    """A step size for each place, tuned by dual averaging. Every array is (place,)."""
+    """A step size for each group, tuned by dual averaging. Every array is (group,)."""
 
     def __init__(self, first: np.ndarray) -> None:
         self.restart(first)
@@ -120,31 +120,31 @@ def _power(matrices: np.ndarray, exponent: float) -> np.ndarray:
 
 
 def lag_by_block(positions: np.ndarray) -> np.ndarray:
-    """The autocorrelation of each block's slowest coordinate, from (iteration, block, member)."""
+    """Return the autocorrelation of each block's slowest coordinate, from (iteration, block, member)."""
     x = positions - positions.mean(axis=0)
     shared = sum((x[lag:] * x[:-lag]).sum(axis=0) for lag in range(1, LAGS + 1)) / LAGS
     return (shared / np.maximum((x * x).sum(axis=0), 1e-12)).max(axis=1)
 
 
-def lagging(lag: np.ndarray, place: np.ndarray, fits: Callable[[np.ndarray], bool]) -> np.ndarray:
-    """Return `place` with all but the slowest places left still. `lag` and `place` are (block,).
+def lagging(lag: np.ndarray, group: np.ndarray, fits: Callable[[np.ndarray], bool]) -> np.ndarray:
+    """Return `group` with all but the slowest groups left still. `lag` and `group` are (block,).
 
     It takes as many of the slowest as `fits` allows, which is asked about their blocks.
     """
-    chosen = np.zeros(len(place), bool)
-    slowest_first = place[np.argsort(-lag, kind="stable")]
+    chosen = np.zeros(len(group), bool)
+    slowest_first = group[np.argsort(-lag, kind="stable")]
     for each in dict.fromkeys(slowest_first[slowest_first != STILL].tolist()):
-        if fits(np.flatnonzero(more := chosen | (place == each))):
+        if fits(np.flatnonzero(more := chosen | (group == each))):
             chosen = more
-    return np.where(chosen, place, STILL)
+    return np.where(chosen, group, STILL)
 
 
-class Blocks(Protocol):
+class BlockedPosterior(Protocol):
     """A model's posterior, as the sweeps see it."""
 
     layout: Layout
     real: np.ndarray  # (block, member): the cells that are coordinates
-    places: Arrays  # for each kind of sweep, the place that each block moves with
+    groups: Arrays  # for each kind of sweep, (block,): the group that each block moves with
 
     @property
     def density(self) -> Callable[..., Evaluated]: ...
@@ -152,27 +152,27 @@ class Blocks(Protocol):
     def nodes(self, found: dict) -> Arrays: ...
 
     def tiles_for(self, blocks: np.ndarray) -> float:
-        """How many tiles a sweep of these blocks alone would fill. Infinite if it can skip none."""
+        """Count the tiles that a sweep of these blocks alone would fill, or infinity if it can skip none."""
 
     def layout_of(self, blocks: np.ndarray) -> Layout: ...
 
 
 class Sweep(NamedTuple):
     kind: str
-    place: np.ndarray  # by block
+    group: np.ndarray  # (block,)
     layout: Layout
 
 
 class BlockedChain:
-    def __init__(self, posterior: Blocks, job: Job, seed: int, saved: Arrays | None) -> None:
+    def __init__(self, posterior: BlockedPosterior, job: Job, seed: int, saved: Arrays | None) -> None:
         self.job, self.seed, self.posterior = job, seed, posterior
         self.kinds = SMALL_KINDS if posterior.layout.tiles <= SMALL else KINDS
         start = np.random.default_rng(seed).normal(0, START_SPREAD, posterior.real.shape)
         self.sweeper = Sweeper(posterior.density, posterior.layout, start, posterior.real)
-        places = max(each.max() for each in posterior.places.values()) + 1
-        self.step_sizes = StepSizes(np.full(places, FIRST_STEP_SIZE))
+        groups = max(each.max() for each in posterior.groups.values()) + 1
+        self.step_sizes = StepSizes(np.full(groups, FIRST_STEP_SIZE))
         self.iteration = 0
-        self.window: list[np.ndarray] = []  # of positions and gradients, for the next basis
+        self.window: list[np.ndarray] = []  # (2, block, member) each: positions and gradients
         self.lag = np.zeros(0)  # by block, once the warm-up has measured it
         # An earlier release's state is in other coordinates, so such a chain warms up again.
         self.restarted = saved is not None and "lag" not in saved
@@ -200,17 +200,17 @@ class BlockedChain:
         }
 
     def _plan(self) -> list[tuple[Sweep, int]]:
-        """An iteration's sweeps, each with its steps if it is a creep."""
+        """List an iteration's sweeps, each with its number of steps if it is a creep."""
         posterior = self.posterior
-        sweeps = {kind: Sweep(kind, place, posterior.layout) for kind, place in posterior.places.items()}
+        sweeps = {kind: Sweep(kind, group, posterior.layout) for kind, group in posterior.groups.items()}
         if posterior.layout.tiles <= SMALL:
             return [(sweeps[name], creep) for name, creep in SMALL_ORDER]
         if len(self.lag):
-            place = lagging(
-                self.lag, sweeps["region"].place, lambda x: posterior.tiles_for(x) <= LAGGING_TILES
+            group = lagging(
+                self.lag, sweeps["region"].group, lambda x: posterior.tiles_for(x) <= LAGGING_TILES
             )
-            if len(blocks := np.flatnonzero(place != STILL)):
-                sweeps["lagging"] = Sweep("region", place, posterior.layout_of(blocks))
+            if len(blocks := np.flatnonzero(group != STILL)):
+                sweeps["lagging"] = Sweep("region", group, posterior.layout_of(blocks))
         return [(sweeps[name], creep) for name, creep in ORDER if name in sweeps]
 
     def _relative_steps(self) -> np.ndarray:
@@ -218,40 +218,40 @@ class BlockedChain:
 
         A country that needs short steps keeps them within its area, and so does not slow it.
         """
-        own = self.posterior.places["country"]
+        own = self.posterior.groups["country"]
         sizes = self.step_sizes.tuned[own]
         return np.where(own == STILL, 1, np.clip(sizes / np.median(sizes[own != STILL]), *RELATIVE_STEP))
 
     def _advance(self, step_sizes: np.ndarray, most_steps: float = math.inf) -> tuple[Arrays, Arrays]:
-        """One iteration. Returns sums over its sweeps by place, and statistics of its last world sweep."""
+        """Run an iteration. Return its sums, as (group,), and its last world sweep's statistics."""
         rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
         sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
         relative = self._relative_steps()
-        for (name, place, layout), creep in self.sweeps:
-            sizes = step_sizes[place] * (1 if name == "country" else relative)
+        for (name, group, layout), creep in self.sweeps:
+            sizes = step_sizes[group] * (1 if name == "country" else relative)
             if creep:
                 shares = np.exp(rng.uniform(math.log(LEAST_CREEP), math.log(MOST_CREEP), len(step_sizes)))
-                self.sweeper.sweep(rng, place, shares[place] * sizes, min(creep, most_steps), layout)
+                self.sweeper.sweep(rng, group, shares[group] * sizes, min(creep, most_steps), layout)
                 continue
-            kind, moved = self.kinds[name], np.unique(place[place != STILL])
+            kind, moved = self.kinds[name], np.unique(group[group != STILL])
             steps = min(kind.steps(step_sizes[moved], options), most_steps)
-            outcome = self.sweeper.sweep(rng, place, sizes, steps, layout)
+            outcome = self.sweeper.sweep(rng, group, sizes, steps, layout)
             sums["moves"][moved] += 1
             sums["excess"][moved] += outcome.acceptance[moved] - kind.target(options)
             sums["excess"][moved] -= DIVERGENCE_COST * outcome.diverging[moved]
             sums["accepted"][moved] += outcome.accepted[moved]
             sums["diverging"][moved] += outcome.diverging[moved]
             if name == "world":
-                by_place = {"acceptance_rate": outcome.acceptance, "energy": outcome.energy}
-                world = {key: x[moved[0]] for key, x in (by_place | {"step_size": step_sizes}).items()}
+                by_group = {"acceptance_rate": outcome.acceptance, "energy": outcome.energy}
+                world = {key: x[moved[0]] for key, x in (by_group | {"step_size": step_sizes}).items()}
         self.iteration += 1
         return sums, world
 
     def warm_up(self, iterations: int) -> None:
-        """Stan's schedule: step sizes are tuned throughout, and the basis after each window.
+        """Tune the step sizes throughout, and the basis after each window.
 
-        The last window also shows which places lag. The sweeps are fixed from then on.
+        The last window also shows which groups lag. The sweeps are fixed from then on.
         """
         warmup = self.job.warmup
         windows = warm_up_windows(warmup)
@@ -276,9 +276,9 @@ class BlockedChain:
                     self.sweeps = self._plan()
 
     def _free_trapped(self) -> None:
-        """Start again any place that its first moves threw so hard against a bound that rounding holds it."""
+        """Start again any group that its first moves threw so hard against a bound that rounding holds it."""
         if (trapped := self.step_sizes.trial < LEAST_STEP_SIZE).any():
-            blocks = np.any([trapped[x] & (x != STILL) for x in self.posterior.places.values()], axis=0)
+            blocks = np.any([trapped[x] & (x != STILL) for x in self.posterior.groups.values()], axis=0)
             self.sweeper.position[blocks] = 0
             self.sweeper.draw_in()
             self.step_sizes.restart(np.where(trapped, FIRST_STEP_SIZE, self.step_sizes.tuned))

@@ -23,7 +23,7 @@ def _t3(z: Array) -> Array:
 
 @jax.custom_jvp
 def log_phi(z: Array) -> Array:
-    """The log of the standard normal distribution function."""
+    """Return the log of the standard normal distribution function."""
     far = z < -10
     r = 1 / (z * z)
     series = (1 - r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r)))) / -z

@@ -32,7 +32,7 @@ MOST_PROGRAMS = 4  # kept in memory; leaving out a row can change a study's shap
 STILL = -1  # the group of a block that does not move, and the block of a spare column
 START_SPREAD = 0.3  # of every coordinate
 DIVERGENT = 1000  # an error in the energy, as in Stan
-# Varied step sizes can enter and leave narrow places, and varied lengths never keep time with an orbit.
+# Varied step sizes can enter and leave narrow spots, and varied lengths never keep time with an orbit.
 STEP_RANGE, LENGTH_RANGE = (0.5, 1.3), (0.5, 1.5)
 
 
@@ -42,7 +42,7 @@ class Evaluated(NamedTuple):
     nodes: Any
 
 
-class End(NamedTuple):
+class TrajectoryEnd(NamedTuple):
     position: Any
     first_energy: Any  # by (tile, column)
     last_energy: Any
@@ -58,8 +58,12 @@ def trajectory(
     inverse_mass: Array,
     tiles: Array,
     data: Any,
-) -> End:
-    """No cell moves whose step size is 0, and only the first `tiles` are read. With no `steps`, evaluate."""
+) -> TrajectoryEnd:
+    """Take leapfrog steps through the first `tiles`, or with no `steps` only evaluate the density.
+
+    `position`, `momentum` and `step_size` are (tile, member, column), and `inverse_mass` is (tile, member,
+    member, column). Libraries' integrators carry one log density, where each block here needs its own.
+    """
     density = jax.jit(density)  # so that it is traced once
 
     def velocity(momentum: Array) -> Array:
@@ -73,27 +77,31 @@ def trajectory(
     def moved(x: Array, size: Array, rate: Array) -> Array:
         return jnp.where(size == 0, x, x + size * rate)  # another block's NaN must not reach a still one
 
-    def step(index: Array, state: tuple[Array, Array, Array, End]) -> tuple[Array, Array, Array, End]:
+    def step(
+        index: Array, state: tuple[Array, Array, Array, TrajectoryEnd]
+    ) -> tuple[Array, Array, Array, TrajectoryEnd]:
         """Evaluate at `position`, and then move on. The density appears once, which halves compiling."""
         position, momentum, _, end = state
         found = density(position, tiles, data)
         kick = jnp.where(index == 0, 0.5, 1) - jnp.where(index == steps, 0.5, 0)
         momentum = moved(momentum, kick * step_size, found.gradient)
         speed = velocity(momentum)
-        end = End(position, jnp.where(index == 0, -found.terms, end.first_energy), -found.terms, found)
+        end = TrajectoryEnd(
+            position, jnp.where(index == 0, -found.terms, end.first_energy), -found.terms, found
+        )
         return moved(position, step_size, speed), momentum, speed, end
 
     found = jax.tree.map(jnp.zeros_like, jax.eval_shape(density, position, tiles, data))
-    start = position, momentum, momentum, End(position, found.terms, found.terms, found)
+    start = position, momentum, momentum, TrajectoryEnd(position, found.terms, found.terms, found)
     _, momentum, speed, end = jax.lax.fori_loop(0, steps + 1, step, start)
     return end._replace(last_energy=end.last_energy + (momentum * speed).sum(axis=1) / 2)
 
 
-_programs: dict[Any, Callable[..., End]] = {}
+_programs: dict[Any, Callable[..., TrajectoryEnd]] = {}
 
 
-def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callable[..., End]:
-    """`trajectory` on a hashable `density`, for arguments shaped like these."""
+def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callable[..., TrajectoryEnd]:
+    """Compile `trajectory` on a hashable `density`, for arguments shaped like these, unless it is cached."""
     leaves, layout = jax.tree.flatten(arguments)
     key = (density, layout, *map(jax.typeof, leaves))
     if key not in _programs:
@@ -120,7 +128,7 @@ def _turn_at_cache(digest: str) -> FileLock:
 
 
 def known_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Those options that the installed compiler accepts. They only save time."""
+    """Keep the options that the installed compiler accepts. They only save time."""
     known = {}
     for name, value in options.items():
         try:
@@ -131,8 +139,8 @@ def known_options(options: dict[str, Any]) -> dict[str, Any]:
     return known
 
 
-class Kind(NamedTuple):
-    """How long and how carefully a sweep moves, which depends on the size of the places that it moves."""
+class SweepKind(NamedTuple):
+    """The length and target acceptance of a sweep, which depend on the size of the groups that it moves."""
 
     time: float  # of a trajectory, in the posterior's standard deviations
     power: int  # of target_accept: the more a step moves at once, the lower its best acceptance
@@ -144,12 +152,12 @@ class Kind(NamedTuple):
         return min(self.time / np.median(step_sizes), 2 ** options["max_tree_depth"])
 
 
-KINDS = {"country": Kind(5, 1), "region": Kind(11, 2), "world": Kind(5, 4)}
+KINDS = {"country": SweepKind(5, 1), "region": SweepKind(11, 2), "world": SweepKind(5, 4)}
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Where the compiled density finds the blocks, and the data that go with them."""
+    """The blocks' arrangement in tiles, as the compiled density takes them, and the data that go with it."""
 
     blocks: np.ndarray  # (tile, column)
     data: Any
@@ -174,8 +182,8 @@ class Layout:
         return whole[:-1]
 
 
-class Outcome(NamedTuple):
-    """What came of a sweep. Each array is (group,)."""
+class SweepResult(NamedTuple):
+    """The result of a sweep. Each array is (group,)."""
 
     acceptance: np.ndarray  # the probability
     accepted: np.ndarray
@@ -184,7 +192,7 @@ class Outcome(NamedTuple):
 
 
 class Sweeper:
-    """A `position` as (block, member), which moves in its `real` cells only."""
+    """A sampler at a `position`, as (block, member), which moves in its `real` cells only."""
 
     def __init__(
         self, density: Callable[..., Evaluated], layout: Layout, position: np.ndarray, real: np.ndarray
@@ -209,7 +217,7 @@ class Sweeper:
         return *moving, np.int32(steps), *fixed
 
     def evaluate(self, data: Any = None) -> Evaluated:
-        """The terms and gradient by block, and the density's nodes, under the layout's data or these."""
+        """Return the terms (block,), gradient (block, member) and nodes, under `data` or the layout's."""
         layout, zeros = self.layout, np.zeros_like(self.position)
         found = self._trajectory(*self._arguments(layout, zeros, zeros, 0, data)).evaluated
         terms, gradient = (layout.unpacked(x, len(zeros)) for x in found[:2])
@@ -232,15 +240,15 @@ class Sweeper:
         step_size: np.ndarray,
         steps: float,
         layout: Layout | None = None,
-    ) -> Outcome:
-        """`group` and `step_size` are by block. A `layout` of the moving blocks alone skips the rest."""
+    ) -> SweepResult:
+        """Move each group once. `group` and `step_size` are (block,), and a `layout` skips the rest."""
         layout, moves, groups = layout or self.layout, group != STILL, group.max() + 1
         steps = max(round(steps * rng.uniform(*LENGTH_RANGE)), 1)
         moving = self.real & moves[:, None]
         step_size = moving * (step_size * rng.uniform(*STEP_RANGE, groups)[group])[:, None]
         normal = moving * rng.standard_normal(moving.shape, np.float32)
         momentum = (self._to_momentum @ normal[..., None])[..., 0]
-        end: End = self._trajectory(*self._arguments(layout, momentum, step_size, steps))
+        end: TrajectoryEnd = self._trajectory(*self._arguments(layout, momentum, step_size, steps))
         self.gradients += steps + 1
 
         position, first, last = (layout.unpacked(x, len(group)) for x in end[:3])
@@ -251,6 +259,6 @@ class Sweeper:
         acceptance = np.exp(-np.maximum(error, 0))
         accepted = rng.random(groups) < acceptance
         self.position = np.where((moves & accepted[group])[:, None], position, self.position)
-        return Outcome(
+        return SweepResult(
             acceptance, accepted, error > DIVERGENT, np.bincount(group[moves], energy[moves], groups)
         )

@@ -1,4 +1,10 @@
-"""One pass from unbounded coordinates to the model's nodes, from the top of the hierarchy down."""
+"""One pass from unbounded coordinates to the model's nodes, from the top of the hierarchy down.
+
+Any smooth map onto a node's bounds leaves the posterior exact. But a step's standard deviation is tiny, so
+near a bound its density changes sharply unless the map follows the prior's own quantiles, as
+`normal_quantile` and `t3_quantile` do. Arrays are joined before a formula is applied, because on arrays this
+small a gradient's time goes with the number of kernels.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -25,7 +31,7 @@ type Quantile = Callable[..., tuple[Array, Array]]
 type Step = Callable[[list[Array], list[Array], Any], tuple]
 
 
-def apart[T](x: T) -> T:
+def unfused[T](x: T) -> T:
     """Keep the compiler from fusing a lookup or transpose into arithmetic, which stops it vectorising."""
     return jax.lax.optimization_barrier(x)
 
@@ -54,15 +60,15 @@ def unflattened(joined: Array, shapes: Sequence[tuple[int, ...]]) -> list[Array]
 
 
 def evaluated(terms: Iterable[Term]) -> list[Array]:
-    """Log densities, each given as a function followed by its arguments, in their own order and shapes."""
+    """Evaluate log densities, each given as a function and its arguments, and keep their order and shapes."""
     rows: dict[Callable[..., Array], dict[int, Sequence[ArrayLike]]] = {}
-    for place, (function, *arguments) in enumerate(terms):
-        rows.setdefault(function, {})[place] = arguments
+    for index, (function, *arguments) in enumerate(terms):
+        rows.setdefault(function, {})[index] = arguments
     values: dict[int, Array] = {}
     for function, own in rows.items():
         columns, shapes = flattened(list(own.values()))
-        values.update(zip(own, unflattened(apart(function(*apart(columns))), shapes), strict=True))
-    return [values[place] for place in sorted(values)]
+        values.update(zip(own, unflattened(unfused(function(*unfused(columns))), shapes), strict=True))
+    return [values[index] for index in sorted(values)]
 
 
 def softly_within(
@@ -78,14 +84,14 @@ def softly_within(
 
 
 def softly_highest(x: Array) -> Array:
-    """Along the first axis."""
+    """Return a smooth maximum along the first axis."""
     return SOFTNESS * jax.nn.logsumexp(x / SOFTNESS, axis=0)
 
 
 def linear(
     u: Array, location: Array | float, scale: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
-    """`location + scale * u`, bent by a softplus at each bound."""
+    """Return `location + scale * u`, bent by a softplus at each bound, and its slope."""
     # A location far past a bound would need a coordinate just as far out, moving in step with it.
     width = scale / LOGISTIC
     free = softly_within(location, width, lower, upper) + scale * u
@@ -101,7 +107,7 @@ def linear(
 def slowing(
     u: Array, location: Array, scale: Array, lower: Array, upper: Array, ceiling: Array
 ) -> tuple[Array, Array]:
-    """As `linear`, but moving slowly past `ceiling`."""
+    """Map as `linear` does, but move slowly past `ceiling`."""
     width = scale / LOGISTIC
     location = softly_within(location, width, lower, ceiling)
     past = (location + scale * u - ceiling) / width
@@ -110,7 +116,7 @@ def slowing(
 
 
 def _log_odds(u: Array, a: Array, b: Array) -> tuple[Array, Array]:
-    """Of the point that `u` picks between bounds whose odds are `a` and `1 / b`, with its slope."""
+    """Return the log odds of the point that `u` picks between odds of `a` and `1 / b`, and their slope."""
     odds = jnp.exp(LOGISTIC * u)
     below, above = a * (1 + b) + (1 + a) * odds, 1 + b + b * (1 + a) * odds
     return jnp.log(below / above), LOGISTIC * (odds * (1 + a) / below) * ((1 + b) / above) * (1 - a * b)
@@ -122,7 +128,7 @@ def _normal_log_odds(t: Array) -> tuple[Array, Array]:
 
 
 def normal_deviate(log_odds: ArrayLike) -> tuple[Array, Array]:
-    """The inverse of `_normal_log_odds`."""
+    """Invert `_normal_log_odds`."""
     root = jnp.sqrt(NORMAL_PEAK**2 + jnp.square(log_odds))
     stretch = jnp.sqrt((root + NORMAL_PEAK) / 2)
     return jnp.asarray(log_odds) / stretch, stretch / root
@@ -131,7 +137,7 @@ def normal_deviate(log_odds: ArrayLike) -> tuple[Array, Array]:
 def normal_quantile(
     u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
-    """`mean + sd * u` away from the bounds.
+    """Return a value that is `mean + sd * u` away from the bounds, and its slope.
 
     Where `mean` is only approximate, `u` can be dozens of standard deviations out. So this is `_log_odds`
     worked in logs.
@@ -159,12 +165,12 @@ def t3_quantile(
 
 
 def first_step(d: SimpleNamespace) -> int:
-    """The step that follows no other: that after the reference period, or else that before it."""
+    """Return the step that follows no other: that after the reference period, or else that before it."""
     return min(d.p0, d.n_p - 2)
 
 
 class Transform:
-    """Hands out coordinates, and collects the nodes `n` with their slopes.
+    """One pass that hands out coordinates, and collects the nodes `n` with their slopes.
 
     Each map replaces one coordinate by its node, given earlier nodes and coordinates yet to be replaced.
     So the Jacobian's determinant is the product of the maps' slopes.
@@ -177,7 +183,7 @@ class Transform:
     def bounded(self, quantile: Quantile, *rows: tuple[ArrayLike, ...]) -> list[Array]:
         """Map each row's coordinates, location, scale, lower and upper bound to values."""
         columns, shapes = flattened(rows)
-        values, slopes = apart(quantile(*apart(columns)))
+        values, slopes = unfused(quantile(*unfused(columns)))
         self.slopes += unflattened(slopes, shapes)
         return unflattened(values, shapes)
 
@@ -185,7 +191,7 @@ class Transform:
         return [(jnp.log, slope) for slope in self.slopes]
 
     def persisted(self, own: Array, rho: Array) -> Array:
-        """What persistence adds to each of some `own` steps. Both are by step and area."""
+        """Return what persistence adds to each of some `own` steps. All are (step, area)."""
         d, first = self.d, first_step(self.d)
         if d.n_p == 1:
             return own
@@ -198,7 +204,7 @@ class Transform:
         return jnp.concatenate([added[k] for k in range(len(own))])
 
     def leading_to(self, steps: Array) -> Array:
-        """For each step, the sum of the steps that lie between the reference period and it."""
+        """Sum, for each of (step, ...), the steps that lie between the reference period and it."""
         p0, zero, sums = self.d.p0, jnp.zeros_like(steps[:1]), dict[int, Array]()
         if self.d.n_p == 1:
             return steps
@@ -256,6 +262,6 @@ class Transform:
         return [*map(in_order, paths)]
 
     def by_period(self, level: Array, others: Array) -> Array:
-        """Put the reference period among the others."""
+        """Put the reference period's `level` among the (step, ...) of the others, to give (period, ...)."""
         before, after = jnp.split(others, [self.d.p0])
         return jnp.concatenate([before, level[None], after])
