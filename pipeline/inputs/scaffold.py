@@ -26,17 +26,22 @@ Fill in countries.csv and population.csv, add what you have to intention.csv and
 
 
 def column_guide(schemas: Iterable[Schema]) -> str:
-    return "\n".join(_section(schema) for schema in schemas)
-
-
-def _section(schema: Schema) -> str:
-    columns = [*schema.columns, *([schema.extra] if schema.extra else [])]
-    lines = [f"### {schema.name}.csv", "", schema.about, ""]
-    lines += ["| Column | Meaning | Holds | If blank |", "|---|---|---|---|"]
-    lines += [f"| `{each.name}` | {each.about} | {each.accepts} | {_if_blank(each)} |" for each in columns]
-    if aliases := [f"`{each.name}`: {', '.join(each.aliases)}" for each in columns if each.aliases]:
-        lines += ["", f"Other headers understood. {'. '.join(aliases)}."]
-    return "\n".join(lines) + "\n"
+    """Describe the tables in Markdown. A column that several have is described under the first."""
+    lines, described = ["A share is from 0 to 1, or a percentage with its % sign.", ""], set[Column]()
+    for schema in schemas:
+        lines += [f"### {schema.name}.csv", "", schema.about]
+        if shared := [f"`{each.name}`" for each in schema.columns if each in described]:
+            lines.append(f"It has {', '.join(shared)}, as above.")
+        own = [each for each in (*schema.columns, schema.extra) if each and each not in described]
+        described.update(own)
+        lines += ["", "| Column | Meaning | Holds | If blank |", "|---|---|---|---|"]
+        for each in own:
+            holds = "a share" if each.kind == "share" and each.maximum is None else each.accepts
+            lines.append(f"| `{each.name}` | {each.about} | {holds} | {_if_blank(each)} |")
+        if aliases := [f"`{each.name}`: {', '.join(each.aliases)}" for each in own if each.aliases]:
+            lines += ["", f"Other headers understood. {'. '.join(aliases)}."]
+        lines.append("")
+    return "\n".join(lines)
 
 
 def _if_blank(column: Column) -> str:
