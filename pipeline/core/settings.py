@@ -117,7 +117,8 @@ def read_value(node: yaml.Node, setting: str, default: Any) -> Any:
         except ValidationError:
             raise BadValue("is neither true nor false", "use true or false") from None
     if kind in (int, float):
-        return _number(text, TypeAdapter(Annotated[kind, limits]))
+        constrained: Any = Annotated[kind, limits]
+        return _number(text, TypeAdapter(constrained))
     if setting == "encoding" and text and not text_encoding(text):
         remedy = "use a name such as cp1250, cp1251, cp1256 or gbk; UTF-8 and UTF-16 need no setting"
         raise BadValue("is not a code page", remedy)

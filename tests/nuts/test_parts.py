@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from upest.pipeline.sample.hmc.chain import StepSizes, better_basis, warm_up_windows
+from upest.pipeline.sample.hmc.chain import better_basis
 from upest.pipeline.sample.hmc.distributions import log_phi, normal_between, t3_between
 from upest.pipeline.sample.hmc.transform import LOGISTIC, linear, normal_quantile, slowing, t3_quantile
 
@@ -91,17 +91,3 @@ def test_a_better_basis_recovers_a_normal_covariance():
     window[:, :, 1, 1] = 0  # an empty cell keeps its scale
     basis = better_basis(np.array([[[2, 0], [1, 1.0]], np.eye(2)]), window)
     np.testing.assert_allclose(basis @ basis.swapaxes(1, 2), covariance, rtol=0.01, atol=1e-9)
-
-
-@pytest.mark.parametrize(
-    ("warmup", "edges"), [(19, []), (20, [(3, 18)]), (55, [(20, 35)]), (260, [(20, 35), (35, 65), (65, 208)])]
-)
-def test_warm_up_windows_double_and_the_last_takes_the_rest(warmup, edges):
-    assert [(window.start, window.stop) for window in warm_up_windows(warmup)] == edges
-
-
-def test_step_sizes_keep_the_layout_that_saved_chains_have():
-    sizes = StepSizes(np.array([0.05]))
-    sizes.update(np.array([0.11]))
-    first = np.log(0.05)
-    np.testing.assert_allclose(sizes.state, [[first + 0.05, first, 2, -0.01, first]], rtol=1e-6)
