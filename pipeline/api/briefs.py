@@ -9,12 +9,13 @@ import pandas as pd
 
 from upest.pipeline.api.arguments import Existing, Fitted, InnerShare, Several, command, fit_to_read
 from upest.pipeline.api.asked import FittedStudy
-from upest.pipeline.api.errors import UpestError, UsageError
+from upest.pipeline.api.errors import UsageError
 from upest.pipeline.api.targets import require_free
 from upest.pipeline.fits import open_fit_of
 from upest.pipeline.questions.beside import Beside
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.published import read_published
+from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import write_bytes
 
 WRITERS = {".docx": "upest.pipeline.brief.word", ".pdf": "upest.pipeline.brief.pdf"}

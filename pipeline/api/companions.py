@@ -9,13 +9,14 @@ from typing import Annotated
 from pydantic import Field
 
 from upest.pipeline.api.arguments import InnerShare, Label, NonNegative, Several, Share, command
-from upest.pipeline.api.errors import UpestError, UsageError
+from upest.pipeline.api.errors import UsageError
 from upest.pipeline.api.targets import require_free
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
 from upest.pipeline.companions.burden.results import SHIFTS, Burden, Uncertainty, from_countries, from_risks
 from upest.pipeline.companions.states.estimates import States
 from upest.pipeline.companions.states.joining import read_states
 from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import require_writable, write_text
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, results_among
 

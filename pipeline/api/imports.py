@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import BeforeValidator
 
 from upest.pipeline.api.arguments import Existing, Folder, Several, command
-from upest.pipeline.api.errors import UpestError, UsageError
+from upest.pipeline.api.errors import UsageError
 from upest.pipeline.bearak2018.world import write_world
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.importers import dhs
@@ -30,6 +30,7 @@ from upest.pipeline.inputs.scaffold import check_free, write_study
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.sample.saved_runs import SavedRuns
+from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import cache_folder, csv_bytes, write_csv
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.shell import quoted

@@ -8,7 +8,6 @@ import pandas as pd
 
 from upest.pipeline.api.arguments import Fitted, SamplerOptions, Several, command, fit_to_read
 from upest.pipeline.api.asked import FittedStudy
-from upest.pipeline.api.errors import UpestError
 from upest.pipeline.api.targets import require_csv, save_answer
 from upest.pipeline.fits import open_fit, open_fit_of
 from upest.pipeline.questions.choices import choose_areas
@@ -16,6 +15,7 @@ from upest.pipeline.questions.influence import in_order, largest_moves, save_inf
 from upest.pipeline.questions.shipped_influence import shipped_influence
 from upest.pipeline.report.formats import file_stems
 from upest.pipeline.run.sampling import Request
+from upest.pipeline.support.errors import UpestError
 
 
 @command

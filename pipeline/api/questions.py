@@ -22,7 +22,7 @@ from upest.pipeline.api.arguments import (
     fit_to_read,
 )
 from upest.pipeline.api.asked import FittedStudy
-from upest.pipeline.api.errors import UpestError, UsageError
+from upest.pipeline.api.errors import UsageError
 from upest.pipeline.api.targets import require_csv, save_answer
 from upest.pipeline.core.groups import MARITAL
 from upest.pipeline.fits import open_fit, open_fit_of
@@ -35,6 +35,7 @@ from upest.pipeline.questions.grouping import read_grouping
 from upest.pipeline.questions.published import read_published
 from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted, with_total
 from upest.pipeline.summarise.summary import in_order
+from upest.pipeline.support.errors import UpestError
 
 LATEST_ROWS = 12
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.api.errors import UpestError
 from upest.pipeline.core.study import STAGES, has_tables
 from upest.pipeline.summarise.summary import ARTIFACTS, write_figures
+from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import require_writable
 from upest.pipeline.support.writing import result_file
 

@@ -21,7 +21,7 @@ from upest.pipeline.run.models import require_main_model
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.validate import forecast, recovery, typical
 from upest.pipeline.validate.out_of_sample import Refitter
-from upest.pipeline.validate.results import Validation
+from upest.pipeline.validate.wording import Validation
 
 
 @command

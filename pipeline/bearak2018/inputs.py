@@ -6,17 +6,23 @@ from pathlib import Path
 import numpy as np
 
 from upest.pipeline.bearak2018.from_fit import abortions_from_fit, fit_files, refuse_source, setting_fault
-from upest.pipeline.bearak2018.groups import BY_USE, GROUP_NAMES, GROUPS, Population
-from upest.pipeline.bearak2018.tables import GivenAbortions, Inputs2018, given_abortions
+from upest.pipeline.bearak2018.tables import (
+    BY_USE,
+    GROUP_NAMES,
+    GROUPS,
+    GivenAbortions,
+    Inputs2018,
+    Population2018,
+    given_abortions,
+)
 from upest.pipeline.core.settings import Settings, default_settings, read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Inputs
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs import input_files as table_files
 from upest.pipeline.inputs import read_inputs as read_tables
-from upest.pipeline.inputs.agreement import check_labels
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.links import check_namesakes
+from upest.pipeline.inputs.labels import check_labels, check_namesakes
 from upest.pipeline.inputs.schemas import COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.inputs.schemas import SCHEMAS as MAIN_SCHEMAS
 from upest.pipeline.support.errors import InputError, Problem, condense
@@ -47,7 +53,7 @@ MAIN_MODEL_ONLY = ("covariates", "priors")
 
 
 def input_files(study: Study) -> list[Path]:
-    """With the source of abortion rates. It must not fail: reading the inputs reports every fault."""
+    """List the input files and those of the abortion rates. Faults are left for `read_inputs` to report."""
     source = study.folder / read_settings(study.settings_file).values["bearak2018"]["abortion_rates"]
     others = fit_files(source) if source.is_dir() else [source]
     return [*table_files(study), *(path for path in others if path.is_file())]
@@ -56,7 +62,7 @@ def input_files(study: Study) -> list[Path]:
 def read_inputs(study: Study) -> Inputs2018:
     inputs = read_tables(study, SCHEMAS)
     settings, notes = study.settings, list(inputs.notes)
-    population = Population(inputs.countries, inputs.population, settings)
+    population = Population2018(inputs.countries, inputs.population, settings)
     problems = [*_lacking_ages(inputs, population), *_faulty_settings(inputs, settings)]
     name = settings["bearak2018"]["abortion_rates"]
     source = study.folder / name
@@ -83,7 +89,7 @@ def read_inputs(study: Study) -> Inputs2018:
     return Inputs2018(**vars(replace(inputs, notes=notes)), given=given)
 
 
-def _lacking_ages(inputs: Inputs, population: Population) -> list[Problem]:
+def _lacking_ages(inputs: Inputs, population: Population2018) -> list[Problem]:
     rows = inputs.population[inputs.population["year"].isin(population.periods.years)]
     codes = rows["iso3"][rows["women_15_44"].isna()].unique()
     if not len(codes):
@@ -107,9 +113,9 @@ def _faulty_settings(inputs: Inputs, settings: Settings) -> list[Problem]:
 
 
 def abortions_from_table(
-    path: Path, name: str, inputs: Inputs, population: Population, notes: list[str], encoding: str | None
+    path: Path, name: str, inputs: Inputs, population: Population2018, notes: list[str], encoding: str | None
 ) -> GivenAbortions:
-    """Rates that change within a period are averaged over its women, which keeps the number of abortions."""
+    """Read a table of rates. Those within a period are averaged over its women, to keep the total."""
     table = load_table(path, ABORTION_RATES, label=name, encoding=encoding)
     matcher, periods = CountryMatcher(inputs.countries), population.periods
     check_labels(table, matcher)

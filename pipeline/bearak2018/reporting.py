@@ -1,15 +1,17 @@
-"""The 2018 paper's way of reporting (section 1.6): sums of country medians, and change over the study."""
+"""The 2018 model's events, and its way of reporting (section 1.6): sums of country medians, and change."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2018.events import country_events
-from upest.pipeline.bearak2018.tables import known_quantities
+from upest.pipeline.bearak2018.tables import PARTS, SHARES, UNINTENDED, Population2018, known_quantities
 from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.results import Events
 from upest.pipeline.summarise import INDICATORS, Summary
 from upest.pipeline.summarise import summarise as summarise_draws
 from upest.pipeline.summarise.areas import Area, study_areas
@@ -28,8 +30,50 @@ ROUNDING = 1e-9
 type Points = dict[Area, np.ndarray]  # as (period, indicator)
 
 
+def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
+    """Yield each country's events, pairing draws of births with draws of abortions (equations 11 to 13)."""
+    tables, population = known_quantities(fit.tables, fit.settings)
+    given, multiples = population.mean_women * tables.rates(), tables.multiples()
+    omega = fit.posterior["births_per_woman"].transpose("country", "group", "period", "chain", "draw")
+    # One pairing for every country keeps their correlations, which the intervals of totals need.
+    chains, draws = omega.shape[-2:]
+    paired = np.resize(np.random.default_rng(0).permutation(multiples.shape[-1]), (chains, draws))
+    for country in countries:
+        c = population.codes.index(country)
+        births = population.mean_women[c].T[..., None, None] * omega.sel(country=country).to_numpy()
+        abortions = given[c].T[..., None, None] * multiples[c][:, paired]
+        intended = population.mean_births[c][:, None, None] - births.sum(0, keepdims=True)
+        births, abortions = np.concatenate([births, intended]), np.concatenate([abortions, 0 * intended])
+        yield Events(PARTS, UNINTENDED, population.pregnancies(births, abortions), abortions, births)
+
+
+def modelled_share(
+    row: Any, population: Population2018, abortion_rates: np.ndarray, omega: np.ndarray
+) -> Any:
+    """Return the share that a row measures (section 1.5.4). `omega` is (..., country, period, group)."""
+    c, years = population.codes.index(row.iso3), population.years(row.year_start, row.year_end)
+    rates = omega[..., c, :, :]
+    if row.unit == "pregnancies":
+        rates = population.pregnancies(rates, abortion_rates[c])
+    events = (rates[..., population.period_of_year[years], :] * population.women[c, years]).sum(-2)
+    top, bottom = SHARES[row.measure]
+    whole = population.all_events(row, abortion_rates).sum() if bottom[-1] else events @ bottom[:-1]
+    return events @ top[:-1] / whole
+
+
+def observed_and_modelled(fit: Fit) -> pd.DataFrame:
+    """Return each used observation with the median and interval of its modelled share."""
+    tables, population = known_quantities(fit.tables, fit.settings)
+    omega = fit.posterior["births_per_woman"].transpose("chain", "draw", "country", "period", "group")
+    rows, rates = tables.intention[tables.intention["treatment"] != "excluded"], tables.rates()
+    draws = [modelled_share(row, population, rates, omega.to_numpy()) for row in rows.itertuples()]
+    found = median_and_interval(np.reshape(draws, (len(rows), *omega.shape[:2])), fit.settings["interval"])
+    ends = {f"modelled_{end}": found[end] for end in ("lower", "upper")}
+    return rows.assign(table="intention", modelled=found["median"], **ends)
+
+
 def point_estimates(fit: Fit) -> Points:
-    """Every indicator, from each country's median unintended births and its given abortions (eq. 7 to 10)."""
+    """Work out every indicator from countries' median unintended births and abortions (equations 7 to 10)."""
     tables, population = known_quantities(fit.tables, fit.settings)
     women, abortions = rate_base(fit), (population.mean_women * tables.rates()).sum(-1)
     totals: dict[str, Totals] = {}
@@ -43,7 +87,7 @@ def point_estimates(fit: Fit) -> Points:
 
 
 def changes(fit: Fit, points: Points, interval: float, kind: str) -> pd.DataFrame:
-    """From the first period to the last. `probability` is that of a change in the estimated direction."""
+    """Tabulate the change from the first period to the last, and the probability of its direction."""
     described = {}
     for area, totals in area_totals(fit, list(points)):
         draws, point = stacked(totals), points[area]

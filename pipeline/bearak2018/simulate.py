@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2018.build import bounds_data
-from upest.pipeline.bearak2018.events import modelled_share
-from upest.pipeline.bearak2018.groups import BY_USE, GROUPS, Population
+from upest.pipeline.bearak2018.reporting import modelled_share
 from upest.pipeline.bearak2018.starts import highest_rate
+from upest.pipeline.bearak2018.tables import BY_USE, GROUPS, Population2018
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings, default_settings, merge_settings
-from upest.pipeline.simulate.random_design import draw_population, random_countries
+from upest.pipeline.simulate.study import draw_population, random_countries
 
 PERIODS = Periods(1990, 2014, 5, reference=3)
 # The true parameters, by group where there are three. They meet either reading of the priors' bounds.
@@ -28,28 +28,26 @@ SE, HALF_RANGE = 0.012, 0.03
 WITH_DATA = 0.8
 
 
-type Simulated = tuple[Settings, dict[str, pd.DataFrame]]  # as `write_study` takes them
-
-
-def simulate(seed: int = 1, countries: int = 12, regions: int = 3, effect: float = 0.0) -> Simulated:
-    """`effect` is that of one standard deviation of a covariate, `x`, on every group's log rate."""
+def simulate(
+    seed: int = 1, countries: int = 12, regions: int = 3, effect: float = 0.0
+) -> tuple[Settings, dict[str, pd.DataFrame]]:
+    """Return a study's settings and tables. `effect` is that of a covariate, `x`, on every log rate."""
     rng = np.random.default_rng(seed)
     own: Settings = {"title": "The 2018 model, on simulated data", "simulated": True, "model": "bearak2018"}
     settings = merge_settings(default_settings(), own | {"periods": {"reference": 2005}})
-    places = random_countries(countries, regions, 1)[0].drop(columns="vital_registration")
-    table = draw_population(rng, places, PERIODS, settings)
+    names = random_countries(countries, regions, 1)[0].drop(columns="vital_registration")
+    table = draw_population(rng, names, PERIODS, settings)
     fertility = np.repeat(rng.uniform(0.13, 0.19, countries), len(PERIODS.years))
     table.insert(2, "births", (fertility * (table["married_women"] + table["unmarried_women"])).round())
-    population = Population(places, table, settings)
+    population = Population2018(names, table, settings)
 
-    drift = rng.normal(0, 0.06, (countries, len(PERIODS), 3)).cumsum(1) + rng.normal(
-        0, 0.2, (countries, 1, 3)
-    )
+    drift = rng.normal(0, 0.06, (countries, len(PERIODS), 3)).cumsum(1)
+    drift += rng.normal(0, 0.2, (countries, 1, 3))
     abortion_rates = (ABORTION_RATES * np.exp(drift)).round(4)
     x = rng.normal(size=(countries, 1)) + rng.normal(0, 0.3, (countries, len(PERIODS))).cumsum(1)
     x = ((x - x.mean()) / x.std()).round(4)
     bounds = bounds_data(population, abortion_rates, settings)
-    psi = _draw_rates(rng, pd.factorize(places["region"])[0], bounds, effect * x, settings)
+    psi = _draw_rates(rng, pd.factorize(names["region"])[0], bounds, effect * x, settings)
     omega = (psi - bounds["aborted_cpf"]) / (1 + bounds["losses_per_birth"])
 
     index = pd.MultiIndex.from_product([population.codes, PERIODS.labels], names=["iso3", "period"])
@@ -61,7 +59,7 @@ def simulate(seed: int = 1, countries: int = 12, regions: int = 3, effect: float
         "pct_births_unintended": 100 * births / population.mean_births,
     }
     tables = {
-        "inputs/countries.csv": places,
+        "inputs/countries.csv": names,
         "inputs/population.csv": table,
         "inputs/intention.csv": _observe(rng, population, abortion_rates, omega),
         "abortion_rates.csv": rates.reset_index(),
@@ -84,12 +82,10 @@ def _draw_rates(
     effect: np.ndarray,
     settings: Settings,
 ) -> np.ndarray:
-    """Unintended pregnancies per woman, as (country, period, group), outwards from the reference period."""
+    """Draw unintended pregnancies per woman, as (country, period, group)."""
     limits = np.log([settings["bearak2018"]["priors"][name] for name in ("rate_min", "rate_max")])
-    regions, countries = (
-        np.empty((region.max() + 1, len(PERIODS), 3)),
-        np.empty((len(region), len(PERIODS), 3)),
-    )
+    regions = np.empty((region.max() + 1, len(PERIODS), 3))
+    countries = np.empty((len(region), len(PERIODS), 3))
     for p in sorted(range(len(PERIODS)), key=lambda p: abs(p - PERIODS.reference)):
         before = PERIODS.neighbours[p]
         if p == PERIODS.reference:
@@ -107,9 +103,9 @@ def _draw_rates(
 
 
 def _observe(
-    rng: np.random.Generator, population: Population, abortion_rates: np.ndarray, omega: np.ndarray
+    rng: np.random.Generator, population: Population2018, abortion_rates: np.ndarray, omega: np.ndarray
 ) -> pd.DataFrame:
-    """Surveys of every kind that the model takes. Which are made never depends on the truth."""
+    """Simulate surveys of every kind that the model takes. Which are made never depends on the truth."""
     rows: list[dict[str, Any]] = []
 
     def add(code: str, year: int, measure: str, unit: str, national: bool, is_range: bool = False) -> None:

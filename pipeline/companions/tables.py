@@ -11,8 +11,7 @@ import pandas as pd
 import pycountry
 
 from upest.pipeline.inputs import Column, Schema, Table, iso, load_table
-from upest.pipeline.inputs.grid import unmarked
-from upest.pipeline.inputs.header import find_header
+from upest.pipeline.inputs.grid import find_header, unmarked
 from upest.pipeline.inputs.table import read_grid
 from upest.pipeline.support.errors import InputError
 from upest.pipeline.support.spelling import key, words

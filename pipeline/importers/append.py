@@ -19,10 +19,11 @@ from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import EXAMPLE, Study
 from upest.pipeline.importers.insert import CannotInsert, insert_rows
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.locate import Location, locate_tables
+from upest.pipeline.inputs.parsed import Table
+from upest.pipeline.inputs.read import Location, locate_tables
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.surveys import interview_years, is_dhs, is_report
-from upest.pipeline.inputs.table import Table, empty_table, load_table, raise_faults, read_table
+from upest.pipeline.inputs.table import empty_table, load_table, raise_faults, read_table
 from upest.pipeline.support.errors import InputError, UpestError
 from upest.pipeline.support.files import atomic_path, write_csv
 from upest.pipeline.support.lock import output_lock

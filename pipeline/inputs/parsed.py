@@ -1,18 +1,22 @@
 """A table as it was read: its values, and all that is wrong or doubtful in it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from upest.pipeline.inputs.cells import is_blank
-from upest.pipeline.inputs.schema import Schema
+from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import Problem, condense
-from upest.pipeline.support.spelling import key
+from upest.pipeline.support.spelling import key, rows_named
+
+# The two readings of `793,000` are 1,000 apart. One this near to a known figure rules the other out.
+NEAR = 10
 
 
 def repeated_rows(frame: pd.DataFrame) -> Iterator[tuple[int, int]]:
-    """The index of each row that is the same as an earlier one, and that of the earliest."""
+    """Yield the index of each row that is the same as an earlier one, and that of the earliest."""
     first: dict[str, int] = {}
     for row, *values in frame.itertuples(name=None):
         if (earlier := first.setdefault(repr(values), row)) != row:  # as text, so that gaps are equal
@@ -47,7 +51,7 @@ class Table:
             self.fault(row, column, fault, remedy)
 
     def reject(self, fault: str, remedy: str, row: int | None = None, text: str | None = None) -> None:
-        """A fault of a whole row, or of the whole table."""
+        """Record a fault of a whole row, or of the whole table."""
         self.problems.append(Problem(self.label, fault, remedy, row, value=text))
         self.whole = False
 
@@ -60,16 +64,16 @@ class Table:
 
     @property
     def remarks(self) -> list[str]:
-        """For a command that prints notes and warnings alike."""
+        """The notes and the warnings, for a command that prints them alike."""
         return [*self.notes, *map(str, condense(self.warnings))]
 
     def given(self, column: str) -> list[int]:
-        """The rows in which it is filled in, and so has not taken its default."""
+        """List the rows in which a column is filled in, and so has not taken its default."""
         kind = self.schema.headers[key(column)]
         return [row for row, cell in self.typed.get(column, {}).items() if not is_blank(cell, kind)]
 
     def sound(self, *columns: str) -> pd.Series:
-        """The rows with no fault so far in these columns: one slip should give one message."""
+        """Mark the rows with no fault so far in these columns: one slip should give one message."""
         faulty = {problem.row for problem in self.problems if problem.column in columns}
         return pd.Series(~self.frame.index.isin(faulty), self.frame.index)
 
@@ -87,7 +91,40 @@ class Table:
             self.fault(row, columns[-1], fault, "delete or correct one of the two rows")
 
     def finished(self) -> pd.DataFrame:
-        """The frame with a `row` column, and years as int wherever there can be no gap."""
+        """Return the frame with a `row` column, and years as int wherever there can be no gap."""
         years = [column for column in self.schema.columns if column.kind == "year" and column.required]
         types = {name: int for column in years for name in (column.name, column.ends_in) if name}
         return self.frame.astype(types).assign(row=self.frame.index.astype(int)).reset_index(drop=True)
+
+
+def settle_by_other_rows(table: Table) -> None:
+    """Take the reading that agrees with all the country's plain figures of the same kind."""
+    frame = table.frame
+    if not table.ambiguous or "iso3" not in frame:
+        return
+    # 793 legal abortions can go with 793,000 in all.
+    labels = [column.name for column in table.schema.columns if column.kind in ("choice", "flag")]
+    kinds = frame.groupby(["iso3", *labels]).ngroup()
+    for column in {column for _, column in table.ambiguous}:
+        known = frame[column].where(frame[column] > 0).groupby(kinds)
+        least, most = known.transform("min"), known.transform("max")
+        settle_within(table, column, least / NEAR, most * NEAR, "the country's other rows")
+
+
+def settle_within(table: Table, column: str, least: pd.Series, most: pd.Series, evidence: str) -> None:
+    """Read each doubtful cell that has just one reading from `least` to `most`, which are by row."""
+    read = {}
+    for (row, name), readings in table.ambiguous.items():
+        if name == column and row in table.frame.index:
+            possible = [number for number in readings if least[row] <= number <= most[row]]
+            # A fraction of a person is more likely a wrong count than a right one.
+            if len(possible) == 1 and math.isclose(possible[0], round(possible[0])):
+                read[row] = possible[0]
+    if not read:
+        return
+    table.frame.loc[list(read), column] = list(read.values())
+    for row in read:
+        del table.ambiguous[row, column]
+    table.problems = [each for each in table.problems if each.column != column or each.row not in read]
+    example = f"{table.typed[column][min(read)]!r} as {read[min(read)]:.0f}"
+    table.note(f"read {column} in {rows_named(read)} in the only way that fits {evidence} ({example})")

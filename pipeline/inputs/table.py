@@ -1,18 +1,23 @@
 """The one reader: a file and a schema in, typed columns and every fault out."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.inputs import cells, layout, limits, separators
-from upest.pipeline.inputs.body import data_rows
-from upest.pipeline.inputs.delimited import read_delimited
-from upest.pipeline.inputs.grid import Grid, check_size, refuse
-from upest.pipeline.inputs.header import OWN, find_header, match_headers
-from upest.pipeline.inputs.parsed import Table
-from upest.pipeline.inputs.schema import NUMERIC_KINDS, Column, Schema
+from upest.pipeline.inputs import cells, layout, limits
+from upest.pipeline.inputs.grid import (
+    OWN,
+    Grid,
+    check_size,
+    find_header,
+    match_headers,
+    read_delimited,
+    refuse,
+)
+from upest.pipeline.inputs.layout import data_rows
+from upest.pipeline.inputs.parsed import Table, settle_by_other_rows
+from upest.pipeline.inputs.schemas import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.inputs.workbook import XLS, ZIP, read_workbook
 from upest.pipeline.support.errors import InputError, condense
 
@@ -45,7 +50,7 @@ def load_table(
     label: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """As `read_table`, but keep the faults in the result, so that rules across columns can add theirs."""
+    """Read as `read_table` does, but keep the faults in the result, so that other rules can add theirs."""
     try:
         grid = read_grid(path, label or str(path), schema, sheet, encoding)
         return replace(_parse(grid, schema), encoding=encoding)
@@ -108,7 +113,7 @@ def _parse(grid: Grid, schema: Schema) -> Table:
             table.unused.append((text, typed))
     extras = [column for column in columns.values() if column not in schema.columns]
     _fill(table, [number for number, _ in rows], [*schema.columns, *extras], grid.delimiter)
-    separators.settle_by_other_rows(table)
+    settle_by_other_rows(table)
     layout.check_merged_figures(table, grid, columns)
     return table
 
@@ -123,10 +128,7 @@ def _fill(table: Table, rows: list[int], columns: list[Column], delimiter: str |
 
 
 def _column(table: Table, column: Column, rows: list[int], marks: cells.DecimalMarks) -> pd.Series:
-    blank = (
-        {bool: False, float: math.nan, str: ""}[column.dtype] if column.default is None else column.default
-    )
-    values = dict.fromkeys(rows, blank)
+    values = dict.fromkeys(rows, column.blank)
     for row, cell in table.typed.get(column.name, {}).items():
         try:
             if not cells.is_blank(cell, column):

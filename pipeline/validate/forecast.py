@@ -14,9 +14,9 @@ from upest.pipeline.support.spelling import listed
 from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.measures import ALL
 from upest.pipeline.validate.out_of_sample import Refitter
-from upest.pipeline.validate.results import Validation, folder_of, save_validation
+from upest.pipeline.validate.results import folder_of, save_validation
 from upest.pipeline.validate.splits import forecast_split
-from upest.pipeline.validate.wording import CARRIED, FORECAST
+from upest.pipeline.validate.wording import CARRIED, FORECAST, Validation
 
 
 def validate_forecast(study: Study, request: Request, years: Sequence[int]) -> Validation:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.forward.hyperparameters import ERRORS, REGIONAL_SPREADS, RHO, SPREADS
-from upest.pipeline.bearak2020.forward.process import Truth
+from upest.pipeline.bearak2020.forward import ERRORS, REGIONAL_SPREADS, RHO, SPREADS, Truth
 from upest.pipeline.classify import classify
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import Settings, saved_trends
@@ -23,9 +22,9 @@ from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate.calibration import rank_of, rank_table
 from upest.pipeline.validate.comparisons import PLACE
-from upest.pipeline.validate.results import Validation, folder_of, persistence_of, prior_key, save_validation
+from upest.pipeline.validate.results import folder_of, persistence_of, prior_key, save_validation
 from upest.pipeline.validate.splits import TABLES
-from upest.pipeline.validate.wording import CONTROL
+from upest.pipeline.validate.wording import CONTROL, Validation
 
 # The model takes a share's variance from its observed value, which no simulator can copy exactly.
 # Under this ceiling on the errors, the difference is slight.

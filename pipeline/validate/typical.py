@@ -7,8 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
-from upest.pipeline.bearak2020.forward.hyperparameters import RHO, SPREADS
-from upest.pipeline.bearak2020.forward.process import Level, draw_level
+from upest.pipeline.bearak2020.forward import RHO, SPREADS, Level, draw_level
 from upest.pipeline.build import prepare_covariate
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUPS
@@ -18,8 +17,9 @@ from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.out_of_sample import about, finished_fit, require_points
-from upest.pipeline.validate.results import Validation, folder_of, save_validation
+from upest.pipeline.validate.results import folder_of, save_validation
 from upest.pipeline.validate.splits import observations
+from upest.pipeline.validate.wording import Validation
 
 MOST_DRAWS = 1000
 SHARE = "pct_births_unintended"

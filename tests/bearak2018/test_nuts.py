@@ -6,15 +6,13 @@ import pytest
 from scipy import stats
 from support.jags_density import log_density
 
-from upest.pipeline.bearak2018.build import build_data
-from upest.pipeline.bearak2018.classify import classify
-from upest.pipeline.bearak2018.density import UNIFORM_NODES
+from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.inputs import read_inputs
-from upest.pipeline.bearak2018.nuts import Posterior
+from upest.pipeline.bearak2018.nuts import UNIFORM_NODES, Posterior2018
 from upest.pipeline.bearak2018.simulate import simulate
 from upest.pipeline.bearak2018.starts import highest_rate
-from upest.pipeline.bearak2018.studies import write_study
 from upest.pipeline.core.study import open_study
+from upest.pipeline.inputs.scaffold import write_tables
 from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.hmc.sweep import STILL
 
@@ -36,7 +34,7 @@ def double_precision():
 def data(tmp_path_factory, request):
     """With a covariate, and ranges that are open on either side or on neither."""
     folder = tmp_path_factory.mktemp("simulated") / "study"
-    write_study(folder, *simulate(countries=6, regions=2, effect=0.2))
+    write_tables(folder, *simulate(countries=6, regions=2, effect=0.2))
     study = open_study(folder)
     data = build_data(classify(read_inputs(study), study.settings), study.settings).data
     data, first = {name: x.copy() for name, x in data.items()}, int(data["n_points"])
@@ -47,7 +45,7 @@ def data(tmp_path_factory, request):
 
 @pytest.fixture(scope="module")
 def posterior(data):
-    return Posterior(data)
+    return Posterior2018(data)
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +138,7 @@ def test_a_small_change_to_one_side_is_noticed(data, points, written, changed):
 
 @pytest.mark.parametrize("sweep", ["country", "region"])
 def test_moving_one_place_changes_no_other_s_terms(posterior, evaluate, sweep):
-    position, place = scattered(posterior, 1), posterior.places[sweep]
+    position, place = scattered(posterior, 1), posterior.groups[sweep]
     terms, _ = evaluate(position)
     for one in np.unique(place[place != STILL]):
         moved, _ = evaluate(np.where((place == one)[:, None], position + 0.1, position))

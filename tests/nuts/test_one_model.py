@@ -8,11 +8,15 @@ from support.jags_density import log_density
 
 from upest.pipeline.bearak2020.data_list import build_data
 from upest.pipeline.bearak2020.nuts import arguments
-from upest.pipeline.bearak2020.nuts.coordinates import country_shapes, taking
-from upest.pipeline.bearak2020.nuts.country_level import countries
+from upest.pipeline.bearak2020.nuts.coordinates import (
+    RHO_SCALE,
+    countries,
+    country_shapes,
+    taking,
+    upper_levels,
+)
 from upest.pipeline.bearak2020.nuts.model import handed_down
 from upest.pipeline.bearak2020.nuts.posterior import Posterior
-from upest.pipeline.bearak2020.nuts.upper_levels import RHO_SCALE, upper_levels
 from upest.pipeline.bearak2020.starts import stochastic_cells
 from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.hmc.sweep import STILL
@@ -171,7 +175,7 @@ def test_every_block_s_gradient_is_the_slope_of_the_density(posterior, evaluate)
 
 
 def test_a_region_swept_alone_has_the_terms_and_gradient_that_it_has_among_all(posterior, evaluate):
-    position, place = scattered(posterior, 0.5, 1), posterior.places["region"]
+    position, place = scattered(posterior, 0.5, 1), posterior.groups["region"]
     whole = evaluate(position)
     for one in np.unique(place[place != STILL]):
         layout = posterior.layout_of(blocks := np.flatnonzero(place == one))
@@ -183,7 +187,7 @@ def test_a_region_swept_alone_has_the_terms_and_gradient_that_it_has_among_all(p
 @pytest.mark.parametrize("sweep", ["country", "region"])
 @pytest.mark.parametrize("by", [0.1, np.nan])
 def test_moving_one_place_changes_no_other_s_terms_or_gradient(posterior, evaluate, sweep, by):
-    position, place = scattered(posterior, 0.5, 1), posterior.places[sweep]
+    position, place = scattered(posterior, 0.5, 1), posterior.groups[sweep]
     terms, gradient = evaluate(position)
     assert posterior.arguments.count > 1
     for one in np.unique(place[place != STILL]):

@@ -14,13 +14,11 @@ from support.programs import compiled_in
 from support.tasks import script_environment
 
 from upest.pipeline.bearak2020.data_list import build_data
-from upest.pipeline.bearak2020.evidence import read_evidence
-from upest.pipeline.bearak2020.forward.hyperparameters import PLAUSIBLE
+from upest.pipeline.bearak2020.forward import PLAUSIBLE
+from upest.pipeline.bearak2020.starts import read_evidence
 from upest.pipeline.classify import classify
-from upest.pipeline.sample.hmc.adaptation import StepSizes, lag_by_block, lagging
-from upest.pipeline.sample.hmc.chain import FIRST_STEP_SIZE, BlockedChain
-from upest.pipeline.sample.hmc.integrator import Evaluated
-from upest.pipeline.sample.hmc.sweep import STILL, Layout, Sweeper
+from upest.pipeline.sample.hmc.chain import FIRST_STEP_SIZE, BlockedChain, StepSizes, lag_by_block, lagging
+from upest.pipeline.sample.hmc.sweep import STILL, Evaluated, Layout, Sweeper
 from upest.pipeline.simulate import simulate_study
 
 pytestmark = pytest.mark.slow
@@ -123,7 +121,7 @@ def test_a_small_study_leans_on_counts_only_where_they_show_their_error_to_be_sm
 
 def test_a_place_whose_step_size_collapses_starts_again():
     chain = SimpleNamespace(step_sizes=StepSizes(np.array([0.1, 1e-7, 0.1, 0.1, 0.1])), sweeper=sweeper())
-    chain.posterior, before = SimpleNamespace(places={"country": np.arange(5)}), chain.sweeper.position.copy()
+    chain.posterior, before = SimpleNamespace(groups={"country": np.arange(5)}), chain.sweeper.position.copy()
     BlockedChain._free_trapped(chain)
     assert (chain.sweeper.position != before).all(axis=1).tolist() == [False, True, False, False, False]
     assert chain.step_sizes.trial == pytest.approx([0.1, FIRST_STEP_SIZE, 0.1, 0.1, 0.1])

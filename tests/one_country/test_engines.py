@@ -7,10 +7,11 @@ import pytest
 from scipy.special import logit
 from support.one_country import finish
 
-from upest.pipeline.one_country.conditional import build_country, given_nodes
-from upest.pipeline.one_country.global_fit import evenly, of_study
-from upest.pipeline.one_country.task import Task
+from upest.pipeline.one_country.conditional import given_nodes
+from upest.pipeline.one_country.global_fit import build_country, of_study
+from upest.pipeline.run.edition import evenly
 from upest.pipeline.run.models import model_of
+from upest.pipeline.run.refits import Task
 from upest.pipeline.sample.draws_folder import read_fit
 
 pytestmark = pytest.mark.slow
@@ -55,7 +56,7 @@ def test_with_no_data_the_propensity_is_normal_around_its_region_and_covariate(f
 @pytest.mark.parametrize(("engine", "lengths"), [("jags", (60, 30, 10, 4)), ("nuts", (300, 60, 5, 1))])
 def test_unchanged_data_give_back_the_global_fit(fitted, engine, lengths):
     if engine == "nuts":
-        pytest.importorskip("blackjax")
+        pytest.importorskip("jax")
     draws = finish(engine, task_for(fitted, "KEN", *lengths))
     posterior = read_fit(fitted.output / "draws", model_of).posterior.sel(country="KEN")
     assert_alike(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from upest.pipeline.one_country.importance import weighted_median, weights_without
+from upest.pipeline.one_country.influence import weighted_median, weights_without
 
 
 def draws_and_log_likelihood(y, sd):

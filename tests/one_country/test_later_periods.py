@@ -13,9 +13,10 @@ from support.one_country import BRIEF, alone, finish
 from upest.cli.main import upest
 from upest.pipeline.classify import classify
 from upest.pipeline.inputs import read_inputs
-from upest.pipeline.one_country.conditional import build_country, given_nodes
-from upest.pipeline.one_country.global_fit import evenly, shipped
-from upest.pipeline.one_country.task import Task
+from upest.pipeline.one_country.conditional import given_nodes
+from upest.pipeline.one_country.global_fit import build_country, shipped
+from upest.pipeline.run.edition import evenly
+from upest.pipeline.run.refits import Task
 
 pytestmark = pytest.mark.slow
 
@@ -25,7 +26,7 @@ pytestmark = pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.6])
 def test_with_no_data_a_later_step_has_the_variance_of_every_level(tmp_path, engine, lengths, rho):
     if engine == "nuts":
-        pytest.importorskip("blackjax")
+        pytest.importorskip("jax")
     study, whole = alone(tmp_path, years=range(1990, 2030)), shipped()
     settings = study.settings | {"trends": "persistent" if rho else "random_walk"}
     if rho:  # in lambda, and next to none in m_nn

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from upest.pipeline.one_country.settling import settling
+from upest.pipeline.one_country.refit import settling
 
 
 def chains(memory=0.0, shift=0.0, spread=1.0, given=120, seed=1):

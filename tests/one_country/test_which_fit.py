@@ -15,8 +15,8 @@ from support.saved import edit, run
 from upest.pipeline import api
 from upest.pipeline.one_country import saved, stage
 from upest.pipeline.one_country.global_fit import shipped
-from upest.pipeline.one_country.news import row_marks
 from upest.pipeline.run.check import check_study
+from upest.pipeline.run.edition import row_marks
 
 pytestmark = pytest.mark.slow
 FIT = "fit uganda " + " ".join(map(str, BRIEF))

@@ -6,8 +6,9 @@ from scipy import stats
 from scipy.special import logit
 from support.tiny_fit import OMEGA, tiny_fit
 
+from upest.pipeline.bearak2020.forward import SPREADS
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.validate.typical import SPREADS, typical_comparisons, typical_fit
+from upest.pipeline.validate.typical import typical_comparisons, typical_fit
 
 AREAS = ["cluster:Cluster 1", "region:Region 1"]
 

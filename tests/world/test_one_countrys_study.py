@@ -7,8 +7,7 @@ import pytest
 from support.world_sources import write_sources
 
 from upest.pipeline import api
-from upest.pipeline.one_country.conditional import own_data
-from upest.pipeline.one_country.global_fit import data_record
+from upest.pipeline.one_country.global_fit import data_record, own_data
 from upest.pipeline.one_country.news import News, find_news
 
 pytestmark = pytest.mark.slow

@@ -12,9 +12,8 @@ import pycountry
 
 from upest.pipeline.companions.tables import ROUGH, allow_gaps, columns_in, load, totals_among
 from upest.pipeline.inputs import Column, Schema, Table, iso, load_table, raise_faults
-from upest.pipeline.inputs.agreement import check_error_scale
 from upest.pipeline.inputs.cells import TO, BadCell, parse_years
-from upest.pipeline.inputs.rules import spell_alike
+from upest.pipeline.inputs.rules import check_error_scale, spell_alike
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import key, listed, runs
 

@@ -8,9 +8,8 @@ from pathlib import Path
 from upest.pipeline.importers.dhs.recode import CUT_SHORT, LONGEST_HEADER
 from upest.pipeline.importers.dhs.service import IDS, LABELS, PREFIX, Page, as_grid, saved_pages
 from upest.pipeline.inputs import cells
-from upest.pipeline.inputs.grid import Grid, refuse
-from upest.pipeline.inputs.header import find_header
-from upest.pipeline.inputs.schema import Column, Schema
+from upest.pipeline.inputs.grid import Grid, find_header, refuse
+from upest.pipeline.inputs.schemas import Column, Schema
 from upest.pipeline.inputs.table import check_file, read_grid
 from upest.pipeline.inputs.workbook import XLS, ZIP
 from upest.pipeline.support.encoding import decode

@@ -1,12 +1,14 @@
-"""Doubts about the tables that have a row for each country and year."""
+"""Warnings about the countries' names, and the tables that have a row for each country and year."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import pandas as pd
 
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.tables import Doubt, Inputs
-from upest.pipeline.support.spelling import listed, rows_named, runs
+from upest.pipeline.inputs import iso
+from upest.pipeline.support.spelling import key, listed, rows_named, runs
 
 # Per 1,000 women a year. Since 1990 national birth rates have lain from about 20 to 260.
 USUAL_BIRTH_RATES = (15, 300)
@@ -16,11 +18,11 @@ FEW_WOMEN = 1000
 LEAST_COUNTRIES_FOR_PATTERN = 5
 USES = ("modern", "traditional", "unmet")
 
-type Found = Iterator[Doubt]
 
-
-def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None) -> Found:
-    """One warning for all of `rows`, if there are any."""
+def _doubt(
+    label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None
+) -> Iterator[Doubt]:
+    """Yield one warning for all of `rows`, if there are any."""
     if len(rows):
         places = listed((f"{code} {runs(years)}" for code, years in rows.groupby("iso3")["year"]), 6)
         numbers = f" ({rows_named(rows['row'])})" if "row" in rows else ""
@@ -28,7 +30,7 @@ def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str, column: st
         yield Doubt(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
 
 
-def birth_rates(population: pd.DataFrame, label: str) -> Found:
+def birth_rates(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     low, high = USUAL_BIRTH_RATES
     rate = 1000 * population["births"] / population["women"]
     remedy = "check that births are for one year and women are all those aged 15-49"
@@ -39,7 +41,7 @@ def birth_rates(population: pd.DataFrame, label: str) -> Found:
     yield from _doubt(label, f"has fewer than {FEW_WOMEN:,} women in", few, remedy)
 
 
-def shares_of_all_women(population: pd.DataFrame, label: str) -> Found:
+def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     remedy = "each share should be of its own marital group, not of all women"
     married, unmarried = (
         population[[f"{marital}_{name}" for name in USES]].to_numpy() for marital in ("married", "unmarried")
@@ -60,7 +62,7 @@ def shares_of_all_women(population: pd.DataFrame, label: str) -> Found:
         yield Doubt(label, finding, remedy, countries=codes)
 
 
-def jumps(population: pd.DataFrame, label: str) -> Found:
+def jumps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     population = population.assign(married=population["married_women"] / population["women"])
     before = population.groupby("iso3").shift()
     for column in ("births", "women", "women_15_44"):
@@ -79,7 +81,7 @@ def jumps(population: pd.DataFrame, label: str) -> Found:
     )
 
 
-def gaps(population: pd.DataFrame, label: str) -> Found:
+def gaps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     """Inside the periods a gap is a fault, so these lie outside them."""
     missing = [
         (code, year)
@@ -90,8 +92,31 @@ def gaps(population: pd.DataFrame, label: str) -> Found:
     yield from _doubt(label, "has gaps outside the periods:", rows, "fill them before widening the periods")
 
 
-def covariate_gaps(inputs: Inputs, chosen: dict[str, list[str]], periods: Periods, label: str) -> Found:
+def covariate_gaps(
+    inputs: Inputs, chosen: dict[str, list[str]], periods: Periods, label: str
+) -> Iterator[Doubt]:
     cells = pd.MultiIndex.from_product([inputs.countries["iso3"], periods.years], names=["iso3", "year"])
     table = inputs.covariates.set_index(["iso3", "year"]).reindex(cells).reset_index()
     for name in dict.fromkeys(name for names in chosen.values() for name in names):
         yield from _doubt(label, "has gaps in", table[table[name].isna()], "fill them if you can", name)
+
+
+def doubtful_names(countries: pd.DataFrame, label: str) -> Iterator[Doubt]:
+    for code, name in zip(countries["iso3"], countries["name"], strict=True):
+        named = iso.by_name(name)
+        if named and iso.by_code(code) == code and named != code:
+            fault = f"calls {code} {name}, whose ISO code is {named}"
+            yield Doubt(label, fault, "check which country is meant", countries=(code,))
+    for level in ("region", "cluster"):
+        for first, second in combinations(list(dict.fromkeys(countries[level]))[:200], 2):
+            if _one_slip_apart(key(first), key(second)):
+                fault = f"has both {first!r} and {second!r}"
+                yield Doubt(label, fault, f"if they are one {level}, spell them alike", column=level)
+
+
+def _one_slip_apart(first: str, second: str) -> bool:
+    """Recognise a letter left out or two swapped. A changed letter is meant: Zone A and Zone B."""
+    short, long = sorted((first, second), key=len)
+    slips = {long[:at] + long[at + 1 :] for at in range(len(long) - 1)}
+    slips |= {long[:at] + long[at + 1] + long[at] + long[at + 2 :] for at in range(len(long) - 1)}
+    return short == long or (len(short) > 5 and long.isalpha() and short in slips)

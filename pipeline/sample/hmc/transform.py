@@ -1,6 +1,13 @@
-"""One pass from unbounded coordinates to the model's nodes, from the top of the hierarchy down."""
+"""One pass from unbounded coordinates to the model's nodes, from the top of the hierarchy down.
 
-from collections.abc import Callable
+Any smooth map onto a node's bounds leaves the posterior exact. But a step's standard deviation is tiny, so
+near a bound its density changes sharply unless the map follows the prior's own quantiles, as
+`normal_quantile` and `t3_quantile` do. Arrays are joined before a formula is applied, because on arrays this
+small a gradient's time goes with the number of kernels.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -11,19 +18,159 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from upest.pipeline.sample.hmc.batching import Term, apart, flattened, unflattened
+type Term = tuple  # a log density, followed by its arguments
+
+LOGISTIC = 1.7  # sigmoid(1.7 u) is within 0.01 of the normal distribution function
+T3_SCALE = 2.04  # sigmoid(3 asinh(t / 2.04)) has t3's peak and its tails
+NORMAL_PEAK = 2.55  # sigmoid(t sqrt(2.55 + t^2 / 4)) has the normal's
+REACH = 6.5  # standard deviations beyond a bound, past which a normal's log odds lose their precision
+SOFTNESS = 0.05  # of a smooth maximum: a kink in a coordinate costs as much energy as one in the model
+SLOWEST = 0.2  # the share of its slope that a map keeps past a ceiling, which is only a guess
 
 type Quantile = Callable[..., tuple[Array, Array]]
 type Step = Callable[[list[Array], list[Array], Any], tuple]
 
 
+def unfused[T](x: T) -> T:
+    """Keep the compiler from fusing a lookup or transpose into arithmetic, which stops it vectorising."""
+    return jax.lax.optimization_barrier(x)
+
+
+def flattened(rows: Sequence[Sequence[ArrayLike]]) -> tuple[list[Array], list[tuple[int, ...]]]:
+    """Join the rows' arguments end to end, each broadcast to its row's shape. Also return those shapes.
+
+    A last axis that all share is kept, since the compiler cannot vectorise a broadcast that was ravelled.
+    """
+    shapes = [jnp.broadcast_shapes(*map(np.shape, row)) for row in rows]
+    last = shapes[0][-1:] if len({shape[-1:] for shape in shapes}) == 1 and all(shapes[0]) else ()
+    columns = [
+        jnp.concatenate(
+            [jnp.broadcast_to(x, shape).reshape(-1, *last) for x, shape in zip(column, shapes, strict=True)],
+            dtype=float,
+        )
+        for column in zip(*rows, strict=True)
+    ]
+    return columns, shapes
+
+
+def unflattened(joined: Array, shapes: Sequence[tuple[int, ...]]) -> list[Array]:
+    lengths = [math.prod(shape) // math.prod(joined.shape[1:]) for shape in shapes]
+    parts = jnp.split(joined, np.cumsum(lengths)[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def evaluated(terms: Iterable[Term]) -> list[Array]:
+    """Evaluate log densities, each given as a function and its arguments, and keep their order and shapes."""
+    rows: dict[Callable[..., Array], dict[int, Sequence[ArrayLike]]] = {}
+    for index, (function, *arguments) in enumerate(terms):
+        rows.setdefault(function, {})[index] = arguments
+    values: dict[int, Array] = {}
+    for function, own in rows.items():
+        columns, shapes = flattened(list(own.values()))
+        values.update(zip(own, unflattened(unfused(function(*unfused(columns))), shapes), strict=True))
+    return [values[index] for index in sorted(values)]
+
+
+def softly_within(
+    x: Array | float, width: Array | float, lower: Array | float, upper: Array | float
+) -> Array:
+    """Clip, with the corners rounded over `width`."""
+
+    def excess(distance: Array) -> Array:
+        size = jnp.where(distance > 0, distance, -distance)
+        return jnp.where(distance > 0, distance, 0) + width**2 / (2 * (jnp.sqrt(size**2 + width**2) + size))
+
+    return x + excess(jnp.asarray(lower - x)) - excess(jnp.asarray(x - upper))
+
+
+def softly_highest(x: Array) -> Array:
+    """Return a smooth maximum along the first axis."""
+    return SOFTNESS * jax.nn.logsumexp(x / SOFTNESS, axis=0)
+
+
+def linear(
+    u: Array, location: Array | float, scale: Array | float, lower: Array | float, upper: Array | float
+) -> tuple[Array, Array]:
+    """Return `location + scale * u`, bent by a softplus at each bound, and its slope."""
+    # A location far past a bound would need a coordinate just as far out, moving in step with it.
+    width = scale / LOGISTIC
+    free = softly_within(location, width, lower, upper) + scale * u
+    above_lower, below_upper = free > lower, free < upper
+    # Selections, not abs and clip, whose gradients at a tie would not cancel.
+    a = jnp.exp(jnp.where(above_lower, lower - free, free - lower) / width)
+    b = jnp.exp(jnp.where(below_upper, free - upper, upper - free) / width)
+    clipped = jnp.where(above_lower, jnp.where(below_upper, free, upper), lower)
+    slope = jnp.where(above_lower, jnp.where(below_upper, 1 - a * b, b - a), a - b) / ((1 + a) * (1 + b))
+    return clipped + width * jnp.log((1 + a) / (1 + b)), scale * slope
+
+
+def slowing(
+    u: Array, location: Array, scale: Array, lower: Array, upper: Array, ceiling: Array
+) -> tuple[Array, Array]:
+    """Map as `linear` does, but move slowly past `ceiling`."""
+    width = scale / LOGISTIC
+    location = softly_within(location, width, lower, ceiling)
+    past = (location + scale * u - ceiling) / width
+    value, slope = linear(u - (1 - SLOWEST) * jax.nn.softplus(past) / LOGISTIC, location, scale, lower, upper)
+    return value, slope * (1 - (1 - SLOWEST) * jax.nn.sigmoid(past))
+
+
+def _log_odds(u: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """Return the log odds of the point that `u` picks between odds of `a` and `1 / b`, and their slope."""
+    odds = jnp.exp(LOGISTIC * u)
+    below, above = a * (1 + b) + (1 + a) * odds, 1 + b + b * (1 + a) * odds
+    return jnp.log(below / above), LOGISTIC * (odds * (1 + a) / below) * ((1 + b) / above) * (1 - a * b)
+
+
+def _normal_log_odds(t: Array) -> tuple[Array, Array]:
+    root = jnp.sqrt(NORMAL_PEAK + t * t / 4)
+    return t * root, root + t * t / (4 * root)
+
+
+def normal_deviate(log_odds: ArrayLike) -> tuple[Array, Array]:
+    """Invert `_normal_log_odds`."""
+    root = jnp.sqrt(NORMAL_PEAK**2 + jnp.square(log_odds))
+    stretch = jnp.sqrt((root + NORMAL_PEAK) / 2)
+    return jnp.asarray(log_odds) / stretch, stretch / root
+
+
+def normal_quantile(
+    u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
+) -> tuple[Array, Array]:
+    """Return a value that is `mean + sd * u` away from the bounds, and its slope.
+
+    Where `mean` is only approximate, `u` can be dozens of standard deviations out. So this is `_log_odds`
+    worked in logs.
+    """
+    mean = jnp.clip(mean, lower - REACH * sd, upper + REACH * sd)
+    (a, _), (b, _) = _normal_log_odds((lower - mean) / sd), _normal_log_odds((mean - upper) / sd)
+    z, z_slope = _normal_log_odds(u)
+    z += jax.nn.softplus(a) - jax.nn.softplus(b)
+    y_slope = jax.nn.sigmoid(z - a) * jax.nn.sigmoid(-z - b) * (1 - jnp.exp(a + b))
+    t, t_slope = normal_deviate(jnp.logaddexp(a, z) - jax.nn.softplus(z + b))
+    return mean + sd * t, sd * t_slope * y_slope * z_slope
+
+
+def t3_quantile(
+    u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
+) -> tuple[Array, Array]:
+    def odds(s: Array) -> Array:
+        far = jnp.sqrt(1 + s * s) + jnp.where(s > 0, s, -s)
+        return jnp.where(s > 0, far, 1 / far) ** 3
+
+    unit = T3_SCALE * sd
+    y, slope = _log_odds(u, odds((lower - mean) / unit), odds((mean - upper) / unit))
+    up, down = jnp.exp(y / 3), jnp.exp(-y / 3)
+    return mean + unit * (up - down) / 2, unit * slope * (up + down) / 6
+
+
 def first_step(d: SimpleNamespace) -> int:
-    """The step that follows no other: that after the reference period, or else that before it."""
+    """Return the step that follows no other: that after the reference period, or else that before it."""
     return min(d.p0, d.n_p - 2)
 
 
 class Transform:
-    """Hands out coordinates, and collects the nodes `n` with their slopes.
+    """One pass that hands out coordinates, and collects the nodes `n` with their slopes.
 
     Each map replaces one coordinate by its node, given earlier nodes and coordinates yet to be replaced.
     So the Jacobian's determinant is the product of the maps' slopes.
@@ -36,7 +183,7 @@ class Transform:
     def bounded(self, quantile: Quantile, *rows: tuple[ArrayLike, ...]) -> list[Array]:
         """Map each row's coordinates, location, scale, lower and upper bound to values."""
         columns, shapes = flattened(rows)
-        values, slopes = apart(quantile(*apart(columns)))
+        values, slopes = unfused(quantile(*unfused(columns)))
         self.slopes += unflattened(slopes, shapes)
         return unflattened(values, shapes)
 
@@ -44,7 +191,7 @@ class Transform:
         return [(jnp.log, slope) for slope in self.slopes]
 
     def persisted(self, own: Array, rho: Array) -> Array:
-        """What persistence adds to each of some `own` steps. Both are by step and area."""
+        """Return what persistence adds to each of some `own` steps. All are (step, area)."""
         d, first = self.d, first_step(self.d)
         if d.n_p == 1:
             return own
@@ -57,7 +204,7 @@ class Transform:
         return jnp.concatenate([added[k] for k in range(len(own))])
 
     def leading_to(self, steps: Array) -> Array:
-        """For each step, the sum of the steps that lie between the reference period and it."""
+        """Sum, for each of (step, ...), the steps that lie between the reference period and it."""
         p0, zero, sums = self.d.p0, jnp.zeros_like(steps[:1]), dict[int, Array]()
         if self.d.n_p == 1:
             return steps
@@ -115,6 +262,6 @@ class Transform:
         return [*map(in_order, paths)]
 
     def by_period(self, level: Array, others: Array) -> Array:
-        """Put the reference period among the others."""
+        """Put the reference period's `level` among the (step, ...) of the others, to give (period, ...)."""
         before, after = jnp.split(others, [self.d.p0])
         return jnp.concatenate([before, level[None], after])

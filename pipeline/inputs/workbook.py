@@ -8,11 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from upest.pipeline.inputs import limits
-from upest.pipeline.inputs.grid import Grid, Marked, Stored, check_size, refuse, tidy
-from upest.pipeline.inputs.header import find_header
-from upest.pipeline.inputs.schema import Schema
-from upest.pipeline.inputs.workbook import ods, xlsx
-from upest.pipeline.inputs.workbook.markup import COPY, Markup, Place
+from upest.pipeline.inputs.grid import Grid, Marked, Stored, check_size, find_header, refuse, tidy
+from upest.pipeline.inputs.markup import (
+    COPY,
+    ODS_CONTENT,
+    Address,
+    Markup,
+    ods_markups,
+    xls_markups,
+    xlsx_markup,
+)
+from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import InputError
 from upest.pipeline.support.spelling import key, listed, rows_named
 
@@ -26,13 +32,13 @@ def sheet_key(title: str) -> str:
 
 
 def workbook_format(path: Path) -> str | None:
-    """xlsx, ods or xls, by the content: programs give their exports any ending."""
+    """Tell xlsx, ods and xls apart by their content, since programs give their exports any ending."""
     with path.open("rb") as stream:
         start = stream.read(len(ZIP))
     if start != ZIP:
         return "xls" if start == XLS else None
     with zipfile.ZipFile(path) as archive:
-        return "ods" if ods.CONTENT in archive.namelist() else "xlsx"
+        return "ods" if ODS_CONTENT in archive.namelist() else "xlsx"
 
 
 def sheet_names(path: Path, label: str) -> list[str]:
@@ -71,11 +77,9 @@ class _Workbook:
             with zipfile.ZipFile(path) as archive:
                 _check_archive(archive, label)
                 if self.format == "ods":
-                    self.markups = ods.read_markups(archive, label)
+                    self.markups = ods_markups(archive, label)
         elif self.format == "xls":
-            from upest.pipeline.inputs.workbook import xls  # late: few studies need xlrd
-
-            self.markups = xls.read_markups(path, label)
+            self.markups = xls_markups(path, label)
         with path.open("rb") as stream:  # a path would be judged by its ending
             self.book = CalamineWorkbook.from_filelike(stream)
         sheets = self.book.sheets_metadata
@@ -87,7 +91,7 @@ class _Workbook:
         markup = self.markups.get(title, Markup(self.label))
         if self.format == "xlsx":
             with zipfile.ZipFile(self.path) as archive:
-                markup = xlsx.read_markup(archive, title, self.label)
+                markup = xlsx_markup(archive, title, self.label)
         sheet = self.book.get_sheet_by_name(title)
         markup.merged += sheet.merged_cell_ranges or []  # it has none for .ods
         label = self.label if len(self.titles) == 1 else f"{self.label} sheet {title}"
@@ -126,9 +130,9 @@ def _grid(label: str, title: str, values: list[list[Any]], markup: Markup) -> Gr
         while texts and not texts[-1]:
             texts.pop()
         grid.rows.append(texts)
-    for place, mark in markup.errors.items():  # which would otherwise pass for blank cells
-        if min(place) >= 0 and mark:
-            _put(grid, place, mark)
+    for address, mark in markup.errors.items():  # which would otherwise pass for blank cells
+        if min(address) >= 0 and mark:
+            _put(grid, address, mark)
     while grid.rows and not grid.rows[-1]:
         grid.rows.pop()
     check_size(label, len(grid.rows), max(map(len, grid.rows), default=0), sum(map(len, grid.rows)))
@@ -138,19 +142,19 @@ def _grid(label: str, title: str, values: list[list[Any]], markup: Markup) -> Gr
     return grid
 
 
-def _text(value: Any, place: Place, markup: Markup) -> str:
+def _text(value: Any, address: Address, markup: Markup) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         text = tidy(str(value).removesuffix(" 00:00:00")) if value != "" else ""
-        unmarked = tidy(markup.unmarked[place]) if place in markup.unmarked else text
+        unmarked = tidy(markup.unmarked[address]) if address in markup.unmarked else text
         return text if unmarked == text else Marked(text, unmarked)
     digits = repr(value).removesuffix(".0")
-    if place in markup.percent:
-        return Stored(f"{Decimal(digits).scaleb(markup.percent[place]):f}%")
+    if address in markup.percent:
+        return Stored(f"{Decimal(digits).scaleb(markup.percent[address]):f}%")
     return Stored(digits)
 
 
-def _put(grid: Grid, place: Place, text: str) -> None:
-    row, column = place
+def _put(grid: Grid, address: Address, text: str) -> None:
+    row, column = address
     grid.rows.extend([] for _ in range(row + 1 - len(grid.rows)))
     grid.rows[row].extend([""] * (column + 1 - len(grid.rows[row])))
     grid.rows[row][column] = text
