@@ -1,10 +1,66 @@
-"""The class of every command."""
+"""Make a command of an `api` function, whose signature declares its arguments and options."""
 
-from typing import Any
+import inspect
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import click
+from pydantic import TypeAdapter, ValidationError
 
-from upest.pipeline import api
+from upest.pipeline.api.arguments import complaint, help_of
+from upest.pipeline.support.errors import UsageError
+
+SHORT = {"area": "-a", "area_type": "-t", "indicator": "-i", "period": "-p"}
+# What stands for a value in the help, where its type would say too little.
+METAVARS = {
+    "folder": "DIR", "from_": "world", "change": "FROM TO", "years": "FIRST-LAST", "until": "YEAR",
+    "candidate": "NAME=TARGET:COLUMN,...", "measure": "NAME", "scheduler": "ADDRESS",
+}  # fmt: skip
+TYPE_NAMES = {int: "integer", float: "number", Path: "path"}
+
+
+class Declared(click.ParamType):
+    """Convert a value as the function will, so that a fault is told before any work begins."""
+
+    def __init__(self, annotation: Any, plain: type, is_multiple: bool) -> None:
+        self.annotation, self.plain, self.is_multiple = annotation, plain, is_multiple
+        self.name = TYPE_NAMES.get(plain, "text")
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            found = TypeAdapter(self.annotation).validate_python(Path(value) if self.plain is Path else value)
+        except ValidationError as error:
+            self.fail(complaint(error), param, ctx)
+        except OSError as error:
+            self.fail(f"{value}: {error.strerror}; check the path", param, ctx)
+        return found[0] if self.is_multiple else found
+
+
+def _parameter(each: inspect.Parameter) -> click.Parameter:
+    plain, is_multiple = each.annotation, False
+    while (origin := get_origin(plain)) in (Annotated, Union, UnionType, Sequence):
+        plain, is_multiple = get_args(plain)[0], is_multiple or origin is Sequence
+    kind: Any = (
+        click.Choice(get_args(plain)) if origin is Literal else Declared(each.annotation, plain, is_multiple)
+    )
+    metavar = METAVARS.get(each.name)
+    if each.kind is not each.KEYWORD_ONLY:
+        return click.Argument([each.name], required=each.default is each.empty, type=kind, metavar=metavar)
+    flags = [*filter(None, [SHORT.get(each.name)]), "--" + each.name.strip("_").replace("_", "-"), each.name]
+    how: dict[str, Any] = {"type": kind, "metavar": metavar, "multiple": is_multiple}
+    how |= {"default": each.default, "show_default": True} if each.default else {}
+    how |= {"type": str, "nargs": 2} if each.name == "change" else {}
+    text, bracket, default = help_of(each).partition(" [default")
+    text += " Repeatable." * is_multiple + bracket + default
+    return click.Option(flags, help=text, **{"is_flag": True} if plain is bool else how)
+
+
+def runs(function: Callable[..., Any]) -> Callable[[Callable[..., None]], click.Command]:
+    """The decorated function gets the options that were given or have a default, and prints the result."""
+    declared = [x for name, x in inspect.signature(function).parameters.items() if name != "progress"]
+    return click.command(cls=Command, params=[*map(_parameter, declared)])
 
 
 class Command(click.Command):
@@ -36,9 +92,8 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> Any:
         """Show the usage too, when the function behind the command refuses its arguments."""
-        # To the api, an option that was not given is None. An empty selection is a fault.
-        ctx.params = {name: None if value == () else value for name, value in ctx.params.items()}
+        ctx.params = {name: value for name, value in ctx.params.items() if value not in (None, ())}
         try:
             return super().invoke(ctx)
-        except api.UsageError as error:
+        except UsageError as error:
             ctx.fail(str(error))

@@ -1,21 +1,11 @@
 """`upest import`"""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import click
 
-from upest.cli.command import Command
-from upest.cli.options import (
-    EXISTING_FILE,
-    EXISTING_FOLDER,
-    FILE,
-    FOLDER,
-    all_of,
-    sources_option,
-    study_argument,
-)
+from upest.cli.command import runs
 from upest.cli.printing import print_paragraph, say, warn
 from upest.pipeline import api
 from upest.pipeline.support.shell import quoted
@@ -28,13 +18,6 @@ MEASURES = {
     "unintended_among_unmarried": "Unintended, of non-marital births",
     "married_among_unintended": "Marital, of unintended births",
 }
-SAMPLES = ("all", "ever_married", "currently_married")
-
-destination = all_of(
-    study_argument,
-    click.option("--dry-run", is_flag=True, help="Print the rows that would be added; change nothing."),
-    click.option("--out", type=FILE, help="Write the rows to this new CSV file, not to the study."),
-)
 
 
 @click.group("import")
@@ -47,38 +30,7 @@ def group() -> None:
     """
 
 
-def parse_years(ctx: click.Context, param: click.Parameter, text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d{4}) *[-–] *(\d{4})", text.strip())
-    if not match:
-        raise click.BadParameter(f"{text!r} is not a span of years; write it as 1990-2024")
-    return int(match[1]), int(match[2])
-
-
-@group.command(cls=Command)
-@click.argument("folder", metavar="DIR", type=FOLDER)
-@sources_option
-@click.option(
-    "--revision",
-    type=click.Choice(["2020", "2022", "2024"]),
-    default="2020",
-    show_default=True,
-    help="Revision of the UN's figures: 2020 is the paper's, and 2024 adds newer abortion counts too.",
-)
-@click.option(
-    "--years",
-    metavar="FIRST-LAST",
-    default="1990-2019",
-    show_default="1990-2019, or 1990-2029 for revision 2024",
-    callback=parse_years,
-    help="Years to cover.",
-)
-@click.option("--covariates", is_flag=True, help="Add GDP, HDI, gender inequality and female literacy.")
-@click.option(
-    "--bearak2018",
-    metavar="STUDY",
-    type=EXISTING_FOLDER,
-    help="Cut the 2018 paper's study out of STUDY, a world study whose fit will give the abortion rates.",
-)
+@runs(api.import_world)
 def world(folder: Path, **options: Any) -> None:
     """Build the real study of 195 countries.
 
@@ -91,11 +43,7 @@ def world(folder: Path, **options: Any) -> None:
       upest import world current --revision 2024
       upest import world world-2018 --bearak2018 world-study
     """
-    source_of = click.get_current_context().get_parameter_source
-    given = {
-        name: x for name, x in options.items() if source_of(name) is not click.core.ParameterSource.DEFAULT
-    }
-    made = api.import_world(folder, **given, progress=lambda at: say(at.phase))
+    made = api.import_world(folder, **options, progress=lambda at: say(at.phase))
     for name, table in made.tables.items():
         outcome = f"{len(table):>5,} rows for {table.iso3.nunique()} countries"
         click.echo(f"{name:<12}{outcome if name in made.written else 'already there; kept as it is'}")
@@ -116,46 +64,14 @@ def world(folder: Path, **options: Any) -> None:
             "any rows of your own into its inputs."
         )
     else:
-        when = f", once {options['bearak2018']} is fitted" if options["bearak2018"] else ""
+        when = f", once {options['bearak2018']} is fitted" if "bearak2018" in options else ""
         if not when:
             click.echo("\nThe whole world is slow to fit. For one country, add --country NAME.")
         flags = " --engine nuts --until-converged" if when else ""
         click.echo(f"\nNext{when}: upest fit {quoted(folder)}{flags}")
 
 
-@group.command(cls=Command)
-@click.argument("file", required=False, type=click.Path(exists=True, path_type=Path))
-@destination
-@click.option("--api", is_flag=True, help="Fetch the study's countries from the DHS API; give no FILE.")
-@click.option(
-    "--country",
-    metavar="CODE",
-    help="The study's code or name for it.  [default: those in the file]",
-)
-@click.option(
-    "--measure",
-    type=click.Choice(list(MEASURES)),
-    metavar="NAME",
-    multiple=True,
-    help=f"A share to import; repeat for several. One of {', '.join(MEASURES)}.  [default: the first three]",
-)
-@click.option("--recall", is_flag=True, help="Give the 1-, 3- and 5-year shares instead; add nothing.")
-@click.option(
-    "--recall-years",
-    type=click.Choice([3, 5]),
-    help="The period of published figures, where they give both or name none.",
-)
-@click.option(
-    "--sample", type=click.Choice(SAMPLES), help="Who was interviewed.  [default: from v020, or DHS's lists]"
-)
-@click.option("--subnational", is_flag=True, help="The survey covers only part of the country.")
-@click.option("--strata", metavar="COLUMN", multiple=True, help="Repeat to cross several.  [default: v022]")
-@click.option(
-    "--calendar",
-    type=click.Choice(["gregorian", "ethiopian", "nepali", "afghan"]),
-    help="Of the file's dates.  [default: the country's]",
-)
-@click.option("--alongside", is_flag=True, help="The study's rows for the same year are another survey.")
+@runs(api.import_dhs)
 def dhs(**options: Any) -> None:
     """Add the shares of births unintended in DHS surveys.
 
@@ -177,15 +93,7 @@ def dhs(**options: Any) -> None:
         say("To replace your rows, delete them first. If they are another survey, add --alongside.")
 
 
-@group.command(cls=Command)
-@click.argument("file", type=EXISTING_FILE)
-@destination
-@click.option(
-    "--france",
-    type=click.Choice(["metropolitan", "whole"]),
-    help="Whether France includes its overseas departments.  [default: to suit the study]",
-)
-@click.option("--any-level", is_flag=True, help="Add new years even where the shared years differ.")
+@runs(api.import_eurostat)
 def eurostat(**options: Any) -> None:
     """Add Eurostat's counts of legal abortions.
 
@@ -197,6 +105,10 @@ def eurostat(**options: Any) -> None:
       upest import eurostat estat_demo_fabort.tsv my-study
     """
     print_outcome(api.import_eurostat(**options), options)
+
+
+for source in (world, dhs, eurostat):
+    group.add_command(source)
 
 
 def print_survey(survey: "api.SurveyShares") -> None:
@@ -219,7 +131,7 @@ def print_survey(survey: "api.SurveyShares") -> None:
 
 
 def print_outcome(imported: "api.Imported", options: dict[str, Any]) -> None:
-    out, dry_run = options["out"], options["dry_run"]
+    out, dry_run = options.get("out"), options["dry_run"]
     rows, conflicts = plural(len(imported.rows), "row"), imported.conflicts
     if out:
         return say(f"Wrote {rows} to {out}.")

@@ -6,22 +6,46 @@ import io
 import logging
 import signal
 import sys
+from importlib import import_module
 from typing import Any
 
 import click
 
-from upest.cli import briefs, companions, fit, imports, influence, questions, studies, validate
-from upest.cli.printing import say
-from upest.cli.progress import Messages
-from upest.pipeline import api
+from upest.cli.printing import Messages, say
+from upest.pipeline.support.errors import UpestError, file_error
 
-# In the order of --help.
-COMMANDS = (
-    studies.init, imports.group, studies.check, studies.classify, studies.build,
-    fit.sample, fit.summarise, fit.fit, fit.report,
-    questions.show, questions.query, questions.compare, questions.scenario, briefs.brief,
-    influence.influence, validate.group, companions.states, companions.burden,
-)  # fmt: skip
+# By what a user wants to do: each command's module, which is loaded only to run it, and its purpose.
+COMMANDS = {
+    "Look up estimates": {
+        "show": ("questions", "Print a country's estimates, and how sure they are."),
+        "query": ("questions", "Ask for any area, indicator, period or change."),
+        "scenario": ("questions", "Show what a change in contraceptive use would avert."),
+        "influence": ("questions", "Show which observations make an estimate."),
+    },
+    "Write for others": {
+        "brief": ("questions", "Write two pages on a country, as Word or PDF."),
+        "report": ("fit", "Write web pages, a workbook and figures."),
+    },
+    "Use your own data": {
+        "init": ("studies", "Start a study."),
+        "import": ("imports", "Bring in data from the UN, Guttmacher, DHS or Eurostat."),
+        "check": ("studies", "Check the inputs, and show where there are data."),
+        "fit": ("fit", "Estimate a study, or one country anew."),
+        "compare": ("questions", "Show what moved between two fits."),
+        "validate": ("fit", "Check how often the intervals hold."),
+    },
+    "Run one stage of a fit": {
+        "classify": ("studies", "Decide how each row is used."),
+        "build": ("studies", "Write the JAGS data list."),
+        "sample": ("fit", "Draw from the posterior."),
+        "summarise": ("fit", "Turn draws into medians, intervals and diagnostics."),
+    },
+    "Use another method": {
+        "states": ("companions", "Estimate where births and abortions are counted."),
+        "burden": ("companions", "Estimate the deaths that contraception would avert."),
+    },
+}
+MODULES = {name: module for group in COMMANDS.values() for name, (module, _) in group.items()}
 
 
 class Commands(click.Group):
@@ -31,10 +55,18 @@ class Commands(click.Group):
         return super().main(*args, **options)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)
+        return list(MODULES)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        return super().get_command(ctx, "summarise" if name == "summarize" else name)
+        if (name := "summarise" if name == "summarize" else name) not in MODULES:
+            return None
+        found = vars(import_module(f"upest.cli.{MODULES[name]}")).values()
+        return next(each for each in found if isinstance(each, click.Command) and each.name == name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for purpose, group in COMMANDS.items():
+            with formatter.section(purpose):
+                formatter.write_dl([(f"{name:<10}", about) for name, (_, about) in group.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         log, messages = logging.getLogger("upest"), Messages()
@@ -45,24 +77,24 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise  # Click ends quietly when a pager or `head` stops reading
-        except (api.UpestError, OSError) as error:
-            say(f"Error: {api.file_error(error) if isinstance(error, OSError) else error}")
+        except (UpestError, OSError) as error:
+            say(f"Error: {file_error(error) if isinstance(error, OSError) else error}")
             ctx.exit(2)
         except KeyboardInterrupt:
             say("\nInterrupted. Finished work is saved; the same command goes on from there.")
             ctx.exit(130)
 
 
-@click.group(cls=Commands, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="upest")
 def upest() -> None:
     """Estimate unintended pregnancy and abortion, with uncertainty intervals.
 
     \b
-    Try it on simulated data:
-      upest init my-study
-      upest fit my-study
-      upest report my-study
+    Try:
+      upest show Kenya
+      upest brief Kenya --out kenya.pdf
+      upest init kenya --country Kenya
     """
 
 

@@ -1,59 +1,33 @@
-"""`upest show`, `query`, `scenario` and `compare`"""
+"""`upest show`, `query`, `scenario`, `compare`, `influence` and `brief`"""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 
-from upest.cli import answers
-from upest.cli.command import Command
-from upest.cli.options import (
-    EXISTING_FILE,
-    FILE,
-    INNER_SHARE,
-    PATH,
-    POSITIVE,
-    SHARE,
-    from_option,
-    published_option,
-    study_argument,
-)
+from upest.cli.command import runs
+from upest.cli.printing import print_heading, print_paragraph, print_table, say, warn
 from upest.pipeline import api
+from upest.pipeline.questions.background import context_table, influence_table, published_table
+from upest.pipeline.questions.query import ASKABLE
+from upest.pipeline.support.spelling import listed, plural
+from upest.pipeline.voice.blocks import Table
+from upest.pipeline.voice.language import ENGLISH
+from upest.pipeline.voice.observations import Observation, observation_table, quantity_of
+from upest.pipeline.voice.terms import GRADES, MOST_WOMEN, interval_name
 
-area_option = click.option(
-    "-a", "--area", multiple=True, metavar="NAME",
-    help="A country, region, cluster or member of a grouping, by code or name. Repeatable.",
-)  # fmt: skip
-area_type_option = click.option(
-    "-t", "--area-type", multiple=True, metavar="TYPE",
-    help="Every area of a type: country, region, cluster, world, a grouping's name, or all. "
-    "With --area, the type to look in. Repeatable.",
-)  # fmt: skip
-indicator_option = click.option(
-    "-i", "--indicator", multiple=True, metavar="NAME",
-    help="An indicator of estimates.csv, unintended_rate_wanting_to_avoid, or all. Repeatable. "
-    "[default: the three headline indicators]",
-)  # fmt: skip
-interval_option = click.option(
-    "--interval", type=INNER_SHARE, help="Width of the intervals, such as 0.95. [default: the study's]"
-)
-kind_option = click.option(
-    "--kind", type=click.Choice(["eti", "hdi"]), default="eti", show_default=True,
-    help="Equal-tailed or highest-density intervals.",
-)  # fmt: skip
-out_option = click.option("--out", type=FILE, help="Write the whole answer to this CSV file.")
+ROWS_BESIDE_FILE = 20  # printed when the whole answer goes to a file
+MOST_MOVES = 12
+
+type Columns = dict[str, Sequence[str]]
 
 
-@click.command(cls=Command)
-@click.argument("country")
-@study_argument
-@from_option
-@area_type_option
-@interval_option
-@kind_option
-@click.option("--all-rows", is_flag=True, help="List every observation, not only the latest.")
-@published_option
+@runs(api.show)
 def show(**options: Any) -> None:
-    """Print a country's estimates, its region's and neighbours', and the data behind them.
+    """Print a country's estimates, how sure they are, and its latest reported figure.
 
     COUNTRY is a code or a name. A region, a cluster, a member of a grouping or `world` works too.
     Outside a study, the answer comes from the world fit that ships with upest.
@@ -61,37 +35,65 @@ def show(**options: Any) -> None:
     \b
     Examples:
       upest show Kenya
-      upest show Kenya --published data.csv
+      upest show Kenya --full --published data.csv
       upest show "Viet Nam" my-study --interval 95%
     """
-    answers.print_profile(api.show(**options))
+    profile = api.show(**options)
+    estimates, numbers, is_full = profile.estimates, profile.numbers, options["full"]
+    (code, name), period = estimates[["area", "name"]].iloc[0], periods(numbers)[0]
+    latest, totals = estimates[estimates["period"] == numbers["period"].iloc[0]], numbers.tail(2)
+    columns: Columns = {
+        "": ["Unintended pregnancies", "Abortions"],
+        "Per 1,000 women": cells(latest)[:2],
+        "Number a year": cells(totals),
+        "Evidence": grades(latest)[:2],
+    }
+    place = name if name.casefold() == code.casefold() else f"{name} ({code})"
+    note = f"Women are those aged 15-49. Of unintended pregnancies, {cells(latest)[2]} ended in abortion."
+    print_table(Table.of(titled(f"{place}, {period}", estimates), columns), False, estimates.attrs["stamps"])
+    print_paragraph(note)
+    click.echo()
+    print_paragraph(*estimates.attrs["lead"])
+
+    rows: list[Any] = [
+        [periods(x)[0], *cells(x), grades(x)[1]] for _, x in estimates.groupby("period", sort=False)
+    ]
+    if not (change := profile.change).empty:
+        rows.append([f"Change to {period}", *cells(change, signed=True), grades(change)[1]])
+        rows.append(["Chance of a rise", *map(ENGLISH.chance, change["probability_rise"]), ""])
+    header = "Period", "Unintended", "Abortions", "Aborted", "Abortion data"
+    print_table(
+        Table("Trend: rates per 1,000 women, and the share of unintended pregnancies aborted", header, rows)
+    )
+    if is_full:
+        rows = [[label, *cells(part)] for label, part in numbers.groupby("women", sort=False)]
+        print_table(Table(f"Number a year, {period} (medians do not add up)", ["Women", *columns[""]], rows))
+        if len(profile.context):
+            print_table(context_table(profile.context, ENGLISH))
+            above = profile.context[profile.context["role"] != "country"].groupby("name", sort=False)
+            rows = [[label, *map(ENGLISH.chance, x["probability_country_above"])] for label, x in above]
+            print_table(
+                Table(f"The chance that {name}'s rate is the higher", ["Against", *columns[""]], rows)
+            )
+    if profile.published.attrs:
+        print_table(published_table(profile.published, ENGLISH))
+    if is_full or options["all_rows"]:
+        print_data(profile)
+    click.echo()
+    conclude(estimates, with_lead=False)
 
 
-@click.command(cls=Command)
-@study_argument
-@from_option
-@area_option
-@area_type_option
-@indicator_option
-@click.option(
-    "-p", "--period", multiple=True, metavar="PERIOD",
-    help="A period, or any year in it. Repeatable. [default: all]",
-)  # fmt: skip
-@click.option("--change", nargs=2, metavar="FROM TO", help="The change between two periods.")
-@click.option(
-    "--by", type=click.Choice(["marital", "group"]), help="Split by marital status or by group of women."
-)
-@click.option(
-    "--ages", type=click.Choice(["15-49", "15-44"]), default="15-49", show_default=True,
-    help="The women that rates refer to.",
-)  # fmt: skip
-@click.option(
-    "--grouping", type=EXISTING_FILE,
-    help="A table of iso3 and one column for each new grouping of countries.",
-)  # fmt: skip
-@interval_option
-@kind_option
-@out_option
+def print_data(profile: "api.Profile") -> None:
+    for subject, (used, excluded) in profile.counts.items():
+        name, rows = "intention" if subject == "intention" else "abortions", profile.observations[subject]
+        shown = [Observation(name, row, quantity_of(name, row), None) for row in rows.itertuples()]
+        title = f"{subject.capitalize()} data: {used} used, {excluded} excluded"
+        print_table(observation_table(title, shown, ENGLISH, reasons=False))
+        if len(shown) < used + excluded:
+            click.echo(f"These are the latest {len(shown)} of {used + excluded}; --all-rows lists them all.")
+
+
+@runs(api.query)
 def query(**options: Any) -> None:
     """Answer a question from the draws, with no refit.
 
@@ -104,30 +106,30 @@ def query(**options: Any) -> None:
       upest query --area Kenya --by marital --period 2019
       upest query -i unintended_rate_wanting_to_avoid --grouping donors.csv
     """
-    answers.print_query(api.query(**options), options["by"] is not None, options["out"])
+    answer = api.query(**options)
+    for place, (indicator, part) in enumerate(
+        rows_to_print(answer, options).groupby("indicator", sort=False)
+    ):
+        title = f"{ASKABLE[str(indicator)].label} ({part['unit'].iloc[0]})"
+        keys: Columns = {"Area": list(part["name"])}
+        if "probability_rise" in answer:
+            title += f", {part['period'].iloc[0]}" + " (outlook)" * bool(part["projected"].any())
+            figures: Columns = {
+                "From": medians(part, "from_median"),
+                "To": medians(part, "to_median"),
+                "Change, points" if part["unit"].iloc[0] == "%" else "Change": cells(part, signed=True),
+                "Change, %": ENGLISH.cells(part, "rate", "pct_", signed=True),
+                "Chance of a rise": [*map(ENGLISH.chance, part["probability_rise"])],
+            }
+        else:
+            keys["Period"], figures = periods(part), {"Estimate": cells(part)}
+        keys |= {"Women": list(part["women"])} if "by" in options else {}
+        table = Table.of(titled(title, part), keys | figures | {"Evidence": grades(part)}, len(keys))
+        print_table(table, place > 0, answer.attrs["stamps"])
+    conclude(answer, options.get("out"))
 
 
-@click.command(cls=Command)
-@study_argument
-@from_option
-@click.option(
-    "--unmet-met", type=SHARE, help="Share of women with an unmet need who take up a modern method."
-)
-@click.option("--traditional-to-modern", type=SHARE, help="Share of traditional users who switch to modern.")
-@click.option("--modern-lost", type=SHARE, help="Share of modern users who stop, and have an unmet need.")
-@click.option(
-    "--marital", type=click.Choice(["married", "unmarried", "both"]), default="both", show_default=True,
-    help="Whose use changes.",
-)  # fmt: skip
-@area_option
-@area_type_option
-@click.option(
-    "-p", "--period", multiple=True, metavar="PERIOD",
-    help="A period, any year in it, or all. Repeatable. [default: the latest before any outlook]",
-)  # fmt: skip
-@interval_option
-@kind_option
-@out_option
+@runs(api.scenario)
 def scenario(**options: Any) -> None:
     """Show what a change in contraceptive use would avert.
 
@@ -136,26 +138,34 @@ def scenario(**options: Any) -> None:
 
     \b
     Examples:
-      upest scenario --unmet-met 50%
+      upest scenario --need-met 50%
       upest scenario --traditional-to-modern 1 --marital married -a UGA -a KEN
     """
-    answers.print_scenario(api.scenario(**options), options["out"])
+    answer = api.scenario(**options)
+    print_heading(titled(answer.attrs["title"], answer), stamps=answer.attrs["stamps"])
+    print_paragraph(f"What if {answer['scenario'].iloc[0]}?")
+    for indicator, part in rows_to_print(answer, options).groupby("indicator", sort=False):
+        columns: Columns = {
+            "Area": list(part["name"]),
+            "Period": periods(part),
+            "Estimated": medians(part, "baseline_median"),
+            "Scenario": medians(part, "scenario_median"),
+            "Averted": cells(part),
+            "Share averted": ENGLISH.cells(part, "percent", "pct_"),
+            "Evidence": grades(part),
+        }
+        print_table(Table.of(f"{ASKABLE[str(indicator)].label} a year", columns, 2))
+    click.echo()
+    if "unmet_met" in options and "traditional_to_modern" not in options:
+        print_paragraph(
+            "This leaves out traditional users, whom the SDGs count as in need; --need-met has both."
+        )
+    more = "A negative number averted means that there would be more." * bool((answer["lower"] < 0).any())
+    print_paragraph(more, answer.attrs["caveat"])
+    conclude(answer, options.get("out"))
 
 
-@click.command(cls=Command)
-@click.argument("a", type=PATH)
-@click.argument("b", type=PATH, required=False)
-@click.option("--from", "from_", metavar="world", help="Compare one study with the world fit that ships.")
-@area_option
-@area_type_option
-@indicator_option
-@interval_option
-@click.option("--top", type=POSITIVE, default=10, show_default=True, help="Lines to print of each list.")
-@out_option
-@click.option(
-    "--rows-out", type=FILE,
-    help="Write every difference in the inputs to this CSV file.",
-)  # fmt: skip
+@runs(api.compare)
 def compare(**options: Any) -> None:
     """Show what moved between two fitted studies, in inputs and estimates.
 
@@ -165,4 +175,171 @@ def compare(**options: Any) -> None:
       upest compare my-world --from world
       upest compare last-year this-year --area UGA --out moved.csv --rows-out rows.csv
     """
-    answers.print_comparison(api.compare(**options), options)
+    found = api.compare(**options)
+    given = [f"--from {options['from_']}"] if "from_" in options else []
+    for side, name in zip("ab", [*given, *(options[x] for x in "ab" if x in options)], strict=True):
+        print_heading(f"{side.upper()}: {name}", stamps=found.stamps[side])
+    for side, only in found.unshared.items():
+        if only:
+            print_paragraph(f"Only in {side.upper()}, so not compared: {listed(only)}.")
+    title = "Settings: the same" if found.settings.empty else "Settings that differ"
+    print_table(Table(title, ("Setting", "A", "B"), found.settings.fillna("not set").to_numpy().tolist(), ()))
+    print_rows(found.rows, options["top"])
+    print_moves(found.estimates, found.largest)
+    say_written(options.get("out"), found.estimates)
+    say_written(options.get("rows_out"), found.rows)
+    warn(*found.warnings)
+
+
+def print_rows(rows: pd.DataFrame, top: int) -> None:
+    if rows.empty:
+        print_heading("Input rows: the same", spaced=True)
+    for table, part in rows.groupby("table", sort=False):
+        counts = part.drop_duplicates(["iso3", "year", "change", "row_a", "row_b"])["change"].value_counts()
+        changes = ", ".join(f"{count:,} {change}" for change, count in counts.items())
+        headers = {
+            "iso3": "Country", "year": "Year", "change": "Change", "row_a": "Row in A", "row_b": "Row in B",
+            "column": "Column", "a": "A", "b": "B",
+        }  # fmt: skip
+        texts = part[list(headers)].head(top).astype("string").fillna("")
+        columns: Columns = {headers[name]: list(texts[name]) for name in headers if any(texts[name])}
+        note = f"and {len(part) - top:,} more; --rows-out FILE writes them all" * (len(part) > top)
+        print_table(Table.of(f"Rows of {table}: {changes}", columns, len(headers), note))
+
+
+def print_moves(moved: pd.DataFrame, largest: pd.DataFrame) -> None:
+    print_heading(f"Estimates: medians and {interval_name(ENGLISH, moved['interval'].iloc[0])}", spaced=True)
+    print_paragraph(
+        f"{int(moved['beyond_noise'].sum()):,} of {len(moved):,} moved by more than sampling noise, and are "
+        "marked *. Each table leads with the areas that moved most, in the period when they did."
+    )
+    named = moved.assign(name=area_labels(moved))
+    for indicator, part in named.loc[largest.index].groupby("indicator", sort=False):
+        pairs = zip(grades(part, "a_evidence"), grades(part, "b_evidence"), strict=True)
+        columns: Columns = {
+            "Area": list(part["name"].where(part["same_countries"], part["name"] + " [countries differ]")),
+            "Period": periods(part),
+            "A": cells(part, "a_"),
+            "B": cells(part, "b_"),
+            "B - A": medians(part, "difference", signed=True),
+            "%": [ENGLISH.number(x, signed=True) for x in part["pct_difference"]],
+            "": ["*" if beyond else "" for beyond in part["beyond_noise"]],
+            "Evidence": [" to ".join(dict.fromkeys(pair)) for pair in pairs],
+        }
+        print_table(Table.of(f"{ASKABLE[str(indicator)].label} ({part['unit'].iloc[0]})", columns, 2))
+
+
+@runs(api.influence)
+def influence(**options: Any) -> None:
+    """Show a country's estimates without each of its observations.
+
+    The draws are reweighted where that is reliable. Otherwise the country is refitted, once
+    for each observation. The study's next report and briefs name those that matter most. The shipped fit
+    answers at once, and for a region or the world too.
+
+    \b
+    Examples:
+      upest influence World --from world
+      upest influence KEN kenya --out influence.csv
+    """
+    answer = api.influence(**options)
+    largest = pd.DataFrame(answer.attrs["largest"])
+    table = influence_table(shown := largest.head(MOST_MOVES), ENGLISH)
+    methods = shown["method"].where(shown["converged"], shown["method"] + ", not converged")
+    rows: list[Any] = [
+        (name, *row, how) for name, row, how in zip(shown["id"], table.rows, methods, strict=True)
+    ]
+    title, header = (
+        f"{answer.attrs['title']}: medians without each observation",
+        ("Id", *table.header, "Method"),
+    )
+    print_table(
+        replace(table, title=title, header=header, rows=rows, figures=range(3, 6)),
+        False,
+        answer.attrs["stamps"],
+    )
+    print_paragraph(
+        "Each line has whichever rate moves more. The method psis reweights the draws, and is rougher than a refit.",
+        "Only the move of the observation's own country is counted, and not its neighbours'."
+        * ("country" in answer),
+        f"These are the {MOST_MOVES} largest of {len(largest):,}; --out writes them all."
+        * (len(largest) > MOST_MOVES),
+    )
+    print_paragraph(f"From {answer.attrs['source']}; not official.")
+    say_written(options.get("out"), answer)
+    warn(*answer.attrs["warnings"])
+
+
+@runs(api.brief)
+def brief(**options: Any) -> None:
+    """Write two pages on a country, for readers who are not statisticians.
+
+    COUNTRY is a code or a name. Outside a study, the figures come from the world fit that ships with upest.
+
+    \b
+    Examples:
+      upest brief Kenya --from world --out kenya.pdf
+      upest brief KEN kenya --lang fr --out kenya.docx --published data.csv
+    """
+    click.echo(f"Wrote {api.brief(**options)}")
+
+
+def titled(subject: str, answer: pd.DataFrame) -> str:
+    return f"{subject}: medians and {interval_name(ENGLISH, *answer[['interval', 'interval_kind']].iloc[0])}"
+
+
+def cells(table: pd.DataFrame, prefix: str = "", signed: bool = False) -> Sequence[str]:
+    """A change in a share is in points, so it has no percent sign."""
+    kinds = (ASKABLE[name].kind for name in table["indicator"])
+    return ENGLISH.cells(table, ["rate" if signed and x == "percent" else x for x in kinds], prefix, signed)
+
+
+def medians(table: pd.DataFrame, column: str, signed: bool = False) -> list[str]:
+    kinds = ("count" if ASKABLE[name].kind == "count" else "rate" for name in table["indicator"])
+    return [ENGLISH.cell([value], kind, signed) for value, kind in zip(table[column], kinds, strict=True)]
+
+
+def periods(table: pd.DataFrame) -> list[str]:
+    return [*map(ENGLISH.period, table["period"], table["projected"])]
+
+
+def grades(table: pd.DataFrame, column: str = "evidence") -> list[str]:
+    return [grade and GRADES[grade].brief for grade in table[column]]
+
+
+def conclude(answer: pd.DataFrame, out: Path | None = None, with_lead: bool = True) -> None:
+    """Say how sure the figures are and whose they are, and with --full all the rest."""
+    told = answer.attrs
+    if told["full"]:
+        key = [f"{grade.brief}: {grade.label.lower()}." for grade in GRADES.values()]
+        for text in (
+            " ".join([*key, MOST_WOMEN]),
+            *(x for x in told["notes"] if with_lead or x not in told["lead"]),
+        ):
+            print_paragraph(text)
+    else:
+        print_paragraph(*told["lead"] * with_lead)
+        print_paragraph(f"From {told['source']}; not official. See --full.")
+    say_written(out, answer)
+    warn(*told["warnings"])
+
+
+def say_written(target: Path | None, table: pd.DataFrame) -> None:
+    if target:
+        say(f"Wrote {plural(len(table), 'row')} to {target}")
+
+
+def rows_to_print(answer: pd.DataFrame, options: dict[str, Any]) -> pd.DataFrame:
+    if "out" in options and len(answer) > ROWS_BESIDE_FILE:
+        say(f"Showing the first {ROWS_BESIDE_FILE} of {len(answer):,} rows.")
+        answer = answer.head(ROWS_BESIDE_FILE)
+    return answer.assign(name=area_labels(answer))
+
+
+def area_labels(answer: pd.DataFrame) -> list[str]:
+    """Names, with the type of area added where there is more than one."""
+    mixed = answer["area_type"].nunique() > 1
+    return [
+        f"{name} ({kind})" if mixed and kind not in ("country", "world", "total", name) else name
+        for name, kind in zip(answer["name"], answer["area_type"], strict=True)
+    ]

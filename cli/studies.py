@@ -6,32 +6,23 @@ from typing import Any
 
 import click
 
-from upest.cli.command import Command
-from upest.cli.options import PATH, sources_option, study_argument
-from upest.cli.printing import aligned, say, warn
+from upest.cli.command import runs
+from upest.cli.printing import print_table, say, warn
 from upest.pipeline import api
+from upest.pipeline.classify import tally
+from upest.pipeline.core.study import open_study
 from upest.pipeline.support.shell import quoted
 from upest.pipeline.support.spelling import listed, plural
+from upest.pipeline.voice.blocks import Table
 
 LEGEND = (
-    "Countries with usable data on intention, on abortions and on both; the observations used; and the\n"
+    "Countries with usable data on intention, on abortions and on both; the observations used; and the "
     "share of women who live in a country with any. An observation counts in each decade that it touches."
 )
 
 
-@click.command(cls=Command)
-@click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--blank", is_flag=True, help="Write only the headers and a column guide, for your own data.")
-@click.option("--country", metavar="NAME", multiple=True, help="Write this real country's data. Repeatable.")
-@sources_option
-@click.option(
-    "--model",
-    type=click.Choice(["bearak2020", "bearak2018"]),
-    default="bearak2020",
-    show_default=True,
-    help="The model whose example to write.",
-)
-def init(folder: Path, blank: bool, country: tuple[str, ...], **options: Any) -> None:
+@runs(api.init)
+def init(folder: Path, **options: Any) -> None:
     """Start a study: of real countries, blank, or from the simulated example.
 
     With --country it holds what the world fit that ships had of them, and `upest fit` refits them under
@@ -43,8 +34,8 @@ def init(folder: Path, blank: bool, country: tuple[str, ...], **options: Any) ->
       upest init --blank provinces
       upest init my-study
     """
-    options |= {"country": country} if country else {}
-    written = api.init(folder, blank=blank, **options, progress=lambda at: say(at.phase))
+    blank, country = options["blank"], options.get("country")
+    written = api.init(folder, **options, progress=lambda at: say(at.phase))
     click.echo(f"Started a {'blank study' if blank else 'study'} in {folder}:")
     for path in written:
         click.echo(f"  {path.relative_to(folder).as_posix()}")
@@ -61,16 +52,8 @@ def init(folder: Path, blank: bool, country: tuple[str, ...], **options: Any) ->
         click.echo(f"Next: `upest fit {name}`, then `upest report {name}`.")
 
 
-@click.command(cls=Command)
-@study_argument
-@click.option(
-    "--by",
-    default="region",
-    show_default=True,
-    help="Areas of the availability table: country, region, cluster, world or a grouping's name.",
-)
-@click.option("--strict", is_flag=True, help="Exit with status 3 if there is any warning.")
-def check(study: Path | None, by: str, strict: bool) -> None:
+@runs(api.check)
+def check(by: str, strict: bool, study: Path | None = None) -> None:
     """Check the inputs and show where there are data.
 
     Lists every fault at once, warns about what is legal but suspicious, and writes nothing.
@@ -80,7 +63,7 @@ def check(study: Path | None, by: str, strict: bool) -> None:
       upest check my-study
       upest check my-study --by country
     """
-    checked, opened = api.check(study, by=by), api.open_study(study)
+    checked, opened = api.check(study, by=by), open_study(study)
     inputs, tables, periods = checked.inputs, checked.tables, checked.periods
     click.echo(opened.title + (" (simulated data)" if opened.settings["simulated"] else ""))
     countries = plural(len(inputs.countries), "country", "countries")
@@ -96,12 +79,13 @@ def check(study: Path | None, by: str, strict: bool) -> None:
             f"Without usable data, so resting on other countries and the priors: {listed(without, 12)}"
         )
 
-    lines = [[by.capitalize(), "Decade", "Countries", "Intention", "Abortions", "Both", "Obs.", "Women"]]
-    previous = None
+    header = by.capitalize(), "Decade", "Countries", "Intention", "Abortions", "Both", "Obs.", "Women"
+    lines, previous = list[Any](), None
     for area, decade, *counts, covered in checked.availability.itertuples(index=False):
         lines.append(["" if area == previous else area, decade, *map(str, counts), f"{covered:.0f}%"])
         previous = area
-    click.echo("\n".join(["", *map("  ".join, aligned(lines)), LEGEND, ""]))
+    print_table(Table("Data availability", header, lines, note=LEGEND))
+    click.echo()
 
     for note in inputs.notes:
         say(f"Note: {note}")
@@ -111,9 +95,8 @@ def check(study: Path | None, by: str, strict: bool) -> None:
         raise SystemExit(3)
 
 
-@click.command(cls=Command)
-@study_argument
-def classify(study: Path | None) -> None:
+@runs(api.classify)
+def classify(study: Path | None = None) -> None:
     """Decide whether each row is a point, a bound or excluded, and say why.
 
     Writes output/classified/intention.csv and abortions.csv, with a rule and a reason for every row.
@@ -122,14 +105,14 @@ def classify(study: Path | None) -> None:
     Example:
       upest classify my-study
     """
-    tables, opened = api.classify(study), api.open_study(study)
+    tables, opened = api.classify(study), open_study(study)
     if opened.settings["simulated"]:
         click.echo("These data are simulated.")
     for title, table in zip(("Intention", "Abortions"), tables, strict=True):
         click.echo(
             f"{title}: {plural(len(table), 'observation')} from {plural(table['id'].nunique(), 'row')}"
         )
-        for treatment, rules in api.tally(table).items():
+        for treatment, rules in tally(table).items():
             start = f"  {treatment:<9}{sum(rules.values()):>6,}  "
             # A no-break space keeps each rule beside its count when the line wraps.
             counts = ", ".join(f"{rule}\xa0{count:,}" for rule, count in rules.items())
@@ -138,16 +121,15 @@ def classify(study: Path | None) -> None:
     click.echo(f"Each row's rule and reason: {opened.output / 'classified'}")
 
 
-@click.command(cls=Command)
-@study_argument
-def build(study: Path | None) -> None:
+@runs(api.build)
+def build(study: Path | None = None) -> None:
     """Write the JAGS data list, and the names behind its indices.
 
     \b
     Example:
       upest build my-study
     """
-    built, opened = api.build(study), api.open_study(study)
+    built, opened = api.build(study), open_study(study)
     for note in built.notes:
         click.echo(note)
     observations = len(built.terms[["table", "position"]].drop_duplicates())

@@ -7,15 +7,14 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import EXAMPLE, Study, find_study, is_study, open_study, study_around
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.report.formats import file_stems
 from upest.pipeline.run import stages
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.sample.draws_folder import POSTERIOR, RUN
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise.areas import study_areas
-from upest.pipeline.support.files import read_csv
+from upest.pipeline.support.files import file_stems, read_csv
 from upest.pipeline.support.spelling import key
-from upest.pipeline.validate.outlook import with_outlook_checks
+from upest.pipeline.validate.outlook import with_coverage
 
 type Source = Path | str | Shipped | None
 
@@ -36,7 +35,7 @@ def open_fit(source: Source, judged: bool = True) -> Fit:
     Damage is mended on the way, and what an earlier release saved is migrated.
     """
     if source is WORLD:
-        return with_outlook_checks(read_edition())
+        return with_coverage(read_edition())
     if named := source is not None and _is_refit(Path(source)):
         study, folders = open_study(study_around(Path(source))), [Path(source)]
     else:
@@ -46,8 +45,8 @@ def open_fit(source: Source, judged: bool = True) -> Fit:
     if folders and (named or not (saved.has_draws or saved.begun) or study.settings["under"]):
         from upest.pipeline.one_country.saved import read_refits
 
-        return with_outlook_checks(read_refits(study, folders, whole=not named))
-    return with_outlook_checks(stages.ensure_summarised(study)) if judged else stages.current_fit(study)
+        return with_coverage(read_refits(study, folders, whole=not named))
+    return with_coverage(stages.ensure_summarised(study)) if judged else stages.current_fit(study)
 
 
 def open_fit_of(name: str, source: Source) -> tuple[Fit, str]:

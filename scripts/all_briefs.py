@@ -10,16 +10,16 @@ from pypdf import PdfReader
 
 from upest.pipeline.brief import pdf, word
 from upest.pipeline.brief.compose import compose
-from upest.pipeline.brief.document import Document, Paragraph, Table
-from upest.pipeline.brief.facts import gather
-from upest.pipeline.brief.figure import TrendFigure
-from upest.pipeline.brief.language import LOCALES, Language
-from upest.pipeline.questions.beside import Beside
+from upest.pipeline.brief.document import Document, Table
+from upest.pipeline.brief.findings import Facts, trend_figure
+from upest.pipeline.core.edition import WORLD
+from upest.pipeline.fits import open_fit
+from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.published import read_published
-from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.support.files import write_bytes
-from upest.pipeline.validate.outlook import with_outlook_checks
+from upest.pipeline.voice.blocks import Paragraph
+from upest.pipeline.voice.language import LOCALES, Language
 
 WORDIEST = 6  # for each of the two pages
 
@@ -32,14 +32,14 @@ def letters(document: Document, page: int) -> int:
 
 
 def main(folder: Path, *published: Path) -> None:
-    fit = with_outlook_checks(read_edition())
-    beside, figure = Beside(fit, read_published(published)), TrendFigure(fit.periods, dpi=72)
+    fit = open_fit(WORLD)
+    background = Background(fit, read_published(published))
     documents, faulty = {}, []
     for area in select_areas(fit.tables.countries, "country"):
-        facts = gather(beside, fit.verdict, area)
+        facts = Facts(background, area)
         for language in map(Language, LOCALES):
             name = f"{area.code}-{language.code}"
-            documents[name] = compose(facts, language, figure.draw(facts, language))
+            documents[name] = compose(facts, language, trend_figure(facts, language, dpi=50))
             write_bytes(folder / f"{name}.pdf", pdf.render(documents[name]))
             if len(PdfReader(folder / f"{name}.pdf").pages) != 2:
                 faulty.append(name)

@@ -25,7 +25,8 @@ from upest.pipeline.validate import edition as checks
 MOVES = FOLDER.parents[2] / "docs" / "edition_moves.csv"
 THIN_AFTER = 2019  # the last year of the paper's data
 INTENTION = {
-    "publisher": "Bearak et al. (2018), Lancet Global Health 6: e380, supplement",
+    "publisher": "Bearak et al. (2018), Lancet Global Health 6: e380",
+    "title": "Data on pregnancy intention, in the supplement",
     "page": "https://doi.org/10.1016/S2214-109X(18)30029-9",
 }
 
@@ -66,7 +67,10 @@ def describe(study: Study, fit: Fit, earlier: Edition) -> Edition:
     record = read_json(study.folder / RECORD)
     if not record["edition"].startswith(f"--revision {CURRENT}"):
         raise UpestError(f"{study.folder} was made with {record['edition']}; use --revision {CURRENT}")
-    credits = {each["page"]: each["publisher"] for each in record["sources"].values()}
+    options = options_for(CURRENT, None, False)
+    credits = {
+        x.title: {"publisher": x.publisher, "title": x.title, "page": x.page} for x in options.sources()
+    }
     figures, today = checks.national_figures(fit, check_study(study).inputs), date.today()
     checks.require_near_counts(ratios := checks.beside_counts(fit, figures))
     print(f"In {len(ratios)} periods with complete counts, the furthest estimate is", end=" ")
@@ -79,17 +83,18 @@ def describe(study: Study, fit: Fit, earlier: Edition) -> Edition:
         version=successor(earlier, today),
         date=today.isoformat(),
         thin_after=THIN_AFTER,
-        notes=[thin_evidence(fit), " ".join(options_for(CURRENT, None, False).projections())],
-        sources=[*({"publisher": publisher, "page": page} for page, publisher in credits.items()), INTENTION],
+        notes=[thin_evidence(fit), " ".join(options.projections())],
+        sources=[*credits.values(), INTENTION],
         made={"commit": commit(), "seed": fit.run["seed"], "command": "make edition"},
         reported={str(code): row.dropna().to_dict() for code, row in reported.iterrows()},
-        far_from_register=checks.far_from_registers(fit, figures),
+        registers=checks.far_from_registers(fit, figures),
     )
 
 
 def main(folder: str) -> None:
     fit, earlier = ensure_summarised(study := open_study(folder)), read_edition()
-    assert (last := earlier.provenance.edition)
+    last = earlier.provenance.edition
+    assert last
     edition = describe(study, thinned(fit), last)
     if is_same := all(fit.run.get(x) == earlier.run.get(x) for x in RUN_FACTS):  # so it is no new edition
         edition = replace(edition, name=last.name, version=last.version, date=last.date, made=last.made)
@@ -103,7 +108,7 @@ def main(folder: str) -> None:
     lists = {
         f"Lines of {TABLE.name} that are left out": left_out[["area", "years", "reason"]],
         "Rates that moved by over a fifth": read_csv(MOVES),
-        "Far above an incomplete series, or against it": pd.Series(edition.far_from_register),
+        "Far above an incomplete series, or against it": pd.DataFrame(edition.registers).T,
     }
     with pd.option_context("display.max_colwidth", None):
         for heading, table in lists.items():

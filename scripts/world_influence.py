@@ -14,8 +14,7 @@ from upest.pipeline.bearak2020.nuts.arguments import LANES
 from upest.pipeline.bearak2020.predict import DataModel
 from upest.pipeline.core.study import open_study
 from upest.pipeline.one_country.influence import influence
-from upest.pipeline.questions.influence import save_influence, saved_influence
-from upest.pipeline.questions.shipped_influence import write_shipped
+from upest.pipeline.questions.influence import save_influence, saved_influence, write_shipped
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.run.sampling import Request

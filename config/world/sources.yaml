@@ -4,6 +4,7 @@
 
 use_2020:
   file: global_estimates.rda
+  title: "Family planning indicators, 2020"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://www.un.org/development/desa/pd/data/family-planning-indicators
@@ -13,6 +14,7 @@ use_2020:
 
 women_2020:
   file: population_counts.csv
+  title: "Women by union status, 2020"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://www.un.org/development/desa/pd/data/family-planning-indicators
@@ -22,6 +24,7 @@ women_2020:
 
 use_married_2022:
   file: global_estimates_married.rda
+  title: "Family planning indicators, 2022"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://www.un.org/development/desa/pd/data/family-planning-indicators
@@ -31,6 +34,7 @@ use_married_2022:
 
 use_unmarried_2022:
   file: global_estimates_unmarried.rda
+  title: "Family planning indicators, 2022"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://www.un.org/development/desa/pd/data/family-planning-indicators
@@ -40,6 +44,7 @@ use_unmarried_2022:
 
 women_2022:
   file: population_counts_2022-02-15.csv
+  title: "Women by union status, 2022"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://www.un.org/development/desa/pd/data/family-planning-indicators
@@ -49,6 +54,7 @@ women_2022:
 
 women_2024:
   file: UNPD 2024 Population through 2050.csv
+  title: "Women by union status, 2024"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://www.un.org/development/desa/pd/data/family-planning-indicators
@@ -58,6 +64,7 @@ women_2024:
 
 births:
   file: births.txt
+  title: "World Population Prospects: births"
   publisher: UN Population Division
   terms: CC BY 3.0 IGO
   page: https://population.un.org/wpp/
@@ -67,6 +74,7 @@ births:
 
 births_projected:
   file: birthsprojMed.txt
+  title: "World Population Prospects: births"
   publisher: UN Population Division
   terms: CC BY 3.0 IGO
   page: https://population.un.org/wpp/
@@ -76,6 +84,7 @@ births_projected:
 
 women_by_age:
   file: popF.txt
+  title: "World Population Prospects: women by age"
   publisher: UN Population Division
   terms: CC BY 3.0 IGO
   page: https://population.un.org/wpp/
@@ -85,6 +94,7 @@ women_by_age:
 
 women_by_age_2024:
   file: popAge5dt.rda
+  title: "World Population Prospects: women by age"
   publisher: UN Population Division
   terms: CC BY 3.0 IGO
   page: https://population.un.org/wpp/
@@ -95,6 +105,7 @@ women_by_age_2024:
 # The publisher's own reply, which changes with each update, so it has no checksum here.
 eurostat:
   file: demo_fabort.json
+  title: "Legally induced abortions (demo_fabort)"
   publisher: Eurostat
   terms: reuse with attribution
   page: https://ec.europa.eu/eurostat/databrowser/view/demo_fabort/default/table
@@ -102,6 +113,7 @@ eurostat:
 
 us_annual:
   file: NationalAndStatePregnancy_PublicUse_2020.csv
+  title: "Pregnancies, births and abortions in the United States"
   publisher: Guttmacher Institute
   terms: public-use file, no licence with this copy
   page: https://osf.io/kthnf/
@@ -111,6 +123,7 @@ us_annual:
 
 us_monthly:
   file: MonthlyAbortionProvisionMonthly_2023-2024.csv
+  title: "Monthly Abortion Provision Study"
   publisher: Guttmacher Institute
   terms: no licence with this copy
   page: https://osf.io/k4x7t/
@@ -120,6 +133,7 @@ us_monthly:
 
 abortions:
   file: Global Abortion Incidence Dataset (1).csv
+  title: "Global Abortion Incidence Dataset"
   publisher: Guttmacher Institute
   terms: © 2021, no licence
   page: https://osf.io/5k7fp/
@@ -129,6 +143,7 @@ abortions:
 
 gbd:
   file: GBD-CountryClass.csv
+  title: "Global Burden of Disease regions"
   publisher: IHME hierarchy, tabulated by a third party
   terms: no licence with this copy
   page: https://ghdx.healthdata.org/gbd-2019
@@ -138,6 +153,7 @@ gbd:
 
 sdg:
   file: aggregates_special_sdg_regions.csv
+  title: "SDG regions"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://github.com/FPcounts/FPEMglobal
@@ -147,6 +163,7 @@ sdg:
 
 income:
   file: aggregates_special_world_bank_income_groups.csv
+  title: "World Bank income groups"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://github.com/FPcounts/FPEMglobal
@@ -156,6 +173,7 @@ income:
 
 codes:
   file: country_and_area_classification.csv
+  title: "Country and area codes"
   publisher: UN Population Division
   terms: copy from an MIT-licensed R package
   page: https://github.com/FPcounts/FPEMglobal
@@ -165,6 +183,7 @@ codes:
 
 development:
   file: HDR25_Composite_indices_complete_time_series.csv
+  title: "Human Development Report indices"
   publisher: UNDP
   terms: CC BY 3.0 IGO
   page: https://hdr.undp.org/data-center/documentation-and-downloads
@@ -174,6 +193,7 @@ development:
 
 gdp:
   file: API_NY.GDP.PCAP.PP.KD_DS2_en_csv_v2_1423.csv
+  title: "GDP per capita"
   publisher: World Bank
   terms: CC BY 4.0
   page: https://data.worldbank.org/indicator/NY.GDP.PCAP.PP.KD
@@ -183,6 +203,7 @@ gdp:
 
 literacy:
   file: API_SE.ADT.LITR.FE.ZS_DS2_en_csv_v2_4635.csv
+  title: "Adult female literacy"
   publisher: World Bank
   terms: CC BY 4.0
   page: https://data.worldbank.org/indicator/SE.ADT.LITR.FE.ZS

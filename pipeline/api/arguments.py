@@ -1,23 +1,29 @@
-"""What the functions take, and the decorator that holds each call to it."""
+"""What the functions take. Each option is declared once, here or in a signature, for Python and the shell alike.
+
+The text in an `Annotated` is the option's help.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable, Sequence
-from functools import wraps
+from functools import partial, wraps
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypedDict, get_args
+from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, validate_call
 
-from upest.pipeline.api.errors import UsageError, file_error
 from upest.pipeline.core.edition import WORLD as WORLD
 from upest.pipeline.core.edition import Shipped
-from upest.pipeline.core.study import find_study as find_study
-from upest.pipeline.core.study import open_study as open_study
+from upest.pipeline.support.errors import InputError as InputError
+from upest.pipeline.support.errors import StrictError as StrictError
+from upest.pipeline.support.errors import UpestError as UpestError
+from upest.pipeline.support.errors import UsageError as UsageError
+from upest.pipeline.support.errors import file_error
 from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.progress import Progress as Progress
 
+T = TypeVar("T")
 # Where pydantic's own words would not help, by its type of error.
 REMEDIES = dict.fromkeys(("missing", "too_long", "tuple_type"), "give two") | {"path_type": "give a path"}
 
@@ -56,36 +62,74 @@ def _existing(path: Path) -> Path:
     return path
 
 
-type Several[T] = Annotated[Sequence[T], BeforeValidator(_as_tuple)]
-type Selection = Annotated[Sequence[str], BeforeValidator(_as_selection)]
-type Label = Annotated[str, BeforeValidator(_as_label)]  # of a period, which a year can name
-type Folder = Annotated[Path | str | None, BeforeValidator(_as_folder)]
-type Fitted = Annotated[Path | str | Shipped | None, BeforeValidator(_as_path)]
-type Existing = Annotated[Path, AfterValidator(_existing)]
-type Positive = Annotated[int, Field(ge=1)]
-type NonNegative = Annotated[int, Field(ge=0)]
-type Share = Annotated[float, Field(ge=0, le=1)]
-type InnerShare = Annotated[float, Field(gt=0, lt=1)]
-type Kind = Literal["eti", "hdi"]
+def _as_share(ends: bool, value: Any) -> float:
+    """Take a share as the input files do: on 0-1, or with a percent sign."""
+    text = str(value).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = -1
+    if not (0 <= share <= 1 if ends else 0 < share < 1):
+        bounds, example = ("from 0 to 1", "0.5 or 50%") if ends else ("between 0 and 1", "0.95 or 95%")
+        raise ValueError(f"it should be a share {bounds}; write it like {example}")
+    return share
+
+
+Several = Annotated[Sequence[T], BeforeValidator(_as_tuple)]
+Selection = Annotated[Sequence[str], BeforeValidator(_as_selection)]
+Label = Annotated[str, BeforeValidator(_as_label)]  # of a period, which a year can name
+Folder = Annotated[Path | str | None, BeforeValidator(_as_folder)]
+Fitted = Annotated[Path | str | Shipped | None, BeforeValidator(_as_path)]
+Source = Annotated[str | Path | Shipped | None, BeforeValidator(_as_path)]  # the shell keeps ./world as typed
+Existing = Annotated[Path, AfterValidator(_existing)]
+Positive = Annotated[int, Field(ge=1)]
+NonNegative = Annotated[int, Field(ge=0)]
+Share = Annotated[float, BeforeValidator(partial(_as_share, True))]
+InnerShare = Annotated[float, BeforeValidator(partial(_as_share, False))]
+
+From = Annotated[Source, "Read the world fit that ships with upest, and no study."]
+Strict = Annotated[bool, "Fail if the fit has not converged: status 3, or StrictError in Python."]
+Sources = Annotated[Existing | None, "Read the source files in this folder, and download nothing."]
+Published = Annotated[
+    Several[Existing], "Set WHO's figures beside ours, from a file saved from its Global Health Observatory."
+]
+Interval = Annotated[InnerShare | None, "Width of the intervals, such as 0.95. [default: the study's]"]
+Lang = Annotated[Literal["en", "fr", "es"], "English, French or Spanish."]
 
 
 class SamplerOptions(TypedDict, total=False):
-    engine: Literal["jags", "nuts"] | None
-    chains: Positive | None
-    warmup: NonNegative | None
-    draws: Positive | None
-    thin: Positive | None
-    seed: NonNegative | None
-    jobs: NonNegative | None  # 0, like None, is the default
-    scheduler: str | None
+    engine: Annotated[
+        Literal["jags", "nuts"] | None, "The sampler (default jags). nuts is far faster on many countries."
+    ]
+    chains: Annotated[Positive | None, "Independent chains."]
+    warmup: Annotated[NonNegative | None, "Iterations per chain before any is kept."]
+    draws: Annotated[Positive | None, "Kept draws per chain."]
+    thin: Annotated[Positive | None, "Iterations per kept draw."]
+    seed: Annotated[NonNegative | None, "The same seed gives the same draws."]
+    jobs: Annotated[Positive | None, "Processes at once (default: one per core)."]
+    scheduler: Annotated[str | None, "Run on the workers of the Dask scheduler at this address."]
     progress: OnProgress
 
 
 class RunOptions(SamplerOptions, total=False):
-    resume: bool
-    force: bool
-    until_converged: bool
-    max_minutes: Annotated[float, Field(ge=0)] | None
+    resume: Annotated[bool, "Go on with the saved chains as they were set up; with --draws, extend them."]
+    force: Annotated[bool, "Replace the saved draws, once the new ones are finished."]
+    until_converged: Annotated[bool, "Add draws until the diagnostics pass or time is up."]
+    max_minutes: Annotated[
+        Annotated[float, Field(gt=0)] | None,
+        "Stop sampling after this long (default: 60 with --until-converged, else no limit).",
+    ]
+
+
+def help_of(parameter: inspect.Parameter) -> str:
+    notes = get_args(parameter.annotation)[1:] if get_origin(parameter.annotation) is Annotated else ()
+    return next((note for note in reversed(notes) if isinstance(note, str)), "")
+
+
+def complaint(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    remedy = REMEDIES.get(fault["type"]) or fault["msg"].removeprefix("Value error, ")
+    return f"{fault['input']!r}; {remedy.replace('Input should', 'it should')}"
 
 
 def _spelled_out(function: Callable[..., Any]) -> inspect.Signature:
@@ -107,27 +151,24 @@ def command[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     @wraps(function)
     def call(*args: P.args, **keywords: P.kwargs) -> R:
         named = inspect.signature(call).bind(*args, **keywords).arguments
-        # As `fit` has always taken them: None for an option leaves it at its default.
-        named = {k: x for k, x in named.items() if x is not None or k not in RunOptions.__annotations__}
         try:
             return checked(**named)
         except ValidationError as error:
             if error.title != function.__name__:  # not of these arguments
                 raise
-            fault = error.errors()[0]
-            remedy = REMEDIES.get(fault["type"]) or fault["msg"].removeprefix("Value error, ")
-            remedy = remedy.replace("Input should", "it should")
-            raise UsageError(f"{fault['loc'][0]} is {fault['input']!r}; {remedy}") from None
+            raise UsageError(f"{error.errors()[0]['loc'][0]} is {complaint(error)}") from None
         except BrokenPipeError:
             raise  # from the caller's own `progress` or log handler
         except OSError as error:
             raise file_error(error) from error
 
-    vars(call)["__signature__"] = _spelled_out(function)
+    signature = vars(call)["__signature__"] = _spelled_out(function)
+    keywords = [f"\n{name}: {text}" for name, each in signature.parameters.items() if (text := help_of(each))]
+    call.__doc__ = f"{inspect.getdoc(function)}\n{''.join(keywords)}"
     return call
 
 
-def fit_to_read(study: Fitted, from_: Fitted) -> Fitted:
+def fit_to_read(study: Fitted, from_: Source) -> Fitted:
     """`from_` alone takes the word "world" for the shipped fit; a study of that name is ./world there."""
     if from_ is None:
         return study

@@ -8,19 +8,22 @@ from typing import Annotated
 
 from pydantic import Field
 
+from upest.pipeline.api.answers import require_free
 from upest.pipeline.api.arguments import InnerShare, Label, NonNegative, Several, Share, command
-from upest.pipeline.api.errors import UsageError
-from upest.pipeline.api.targets import require_free
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
 from upest.pipeline.companions.burden.results import SHIFTS, Burden, Uncertainty, from_countries, from_risks
 from upest.pipeline.companions.states.estimates import States
 from upest.pipeline.companions.states.joining import read_states
 from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import UpestError, UsageError
 from upest.pipeline.support.files import require_writable, write_text
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, results_among
 
 EXAMPLE_SHARE, EXAMPLE_SE = 0.95, 0.01  # invented, like the example's states
+
+Out = Annotated[Path, "The folder to write to."]
+Seed = Annotated[NonNegative, "The same seed gives the same draws."]
+Percent = Annotated[bool, "The tables' shares are percentages, with or without the % sign."]
 
 log = logging.getLogger(__name__)
 
@@ -29,27 +32,33 @@ log = logging.getLogger(__name__)
 def states(
     file: Path | None = None,
     *,
-    out: Path = Path("states"),
-    shares: Path | None = None,
-    year: Several[Label] = (),
-    abortions_unintended: Share | None = None,
-    abortions_unintended_se: InnerShare | None = None,
-    spread: InnerShare = 0.1,
-    period: Label = "",
-    ages: str = "",
-    interval: InnerShare = 0.95,
-    draws: Annotated[int, Field(ge=20, le=50_000)] = 10_000,
-    seed: NonNegative = 1,
-    percent: bool = False,
-    example: bool = False,
+    out: Out = Path("states"),
+    shares: Annotated[
+        Path | None,
+        "A table of state, births_unintended and births_unintended_se, where FILE has counts alone.",
+    ] = None,
+    year: Annotated[
+        Several[Label],
+        "A year of FILE, or a span such as 2010-2020 for a trend. [default: the shares' years]",
+    ] = (),
+    abortions_unintended: Annotated[
+        Share | None, "The national share of abortions that follow unintended pregnancies. Required."
+    ] = None,
+    abortions_unintended_se: Annotated[InnerShare | None, "Its standard error. Required."] = None,
+    spread: Annotated[InnerShare, "The standard deviation of that share between states."] = 0.1,
+    period: Annotated[Label, "A label for a table with no years, such as 2014."] = "",
+    ages: Annotated[
+        str, "The age group to take from FILE, such as 15-19 or 'under 20'. If it has one only, a label."
+    ] = "",
+    interval: Annotated[InnerShare, "The intervals' width."] = 0.95,
+    draws: Annotated[int, Field(ge=20, le=50_000), "Per chain."] = 10_000,
+    seed: Seed = 1,
+    percent: Percent = False,
+    example: Annotated[bool, "Run on 12 simulated states, and leave their table as a template."] = False,
 ) -> States:
-    """Estimate unintended pregnancy in areas that count births and abortions, and write it to `out`.
+    """Estimate unintended pregnancy in areas that count births and abortions.
 
-    Give a `file` with a row per area, Guttmacher's public state file, or `example`. `shares` is a table of
-    the shares of births unintended, where `file` has counts alone. `ages` and each `year`, or span of
-    years, choose among a file's; otherwise `ages`, like `period`, is only a label. `abortions_unintended`
-    is the national share of abortions that follow unintended pregnancies, and `spread` its standard
-    deviation between areas. With `percent`, the tables' shares are percentages, with or without the sign.
+    `file` has a row per area, or is Guttmacher's public state file.
     """
     from upest.pipeline.companions.states.estimates import AbortionShare, estimate_states
     from upest.pipeline.companions.states.report import OF_TREND, earlier_run, write_states
@@ -86,26 +95,30 @@ def states(
 def burden(
     file: Path | None = None,
     *,
-    out: Path = Path("burden"),
-    methods: Path | None = None,
-    future: Path | None = None,
-    shift: Several[Share] = (),
-    risks: Path | None = None,
-    example: bool = False,
-    example_countries: bool = False,
-    example_indicators: bool = False,
-    percent: bool = False,
-    intervals: bool = False,
-    rr_uncertainty: InnerShare | None = None,
-    seed: NonNegative = 1,
+    out: Out = Path("burden"),
+    methods: Annotated[
+        Path | None, "Each country's method mix and years of use, for its failure rates."
+    ] = None,
+    future: Annotated[Path | None, "Projected fertility, for the burden avoidable in future years."] = None,
+    shift: Annotated[
+        Several[Share],
+        "A share of the women with a need who take up a modern method. [default: 0.1, 0.2, 0.3 and 1]",
+    ] = (),
+    risks: Annotated[Path | None, "In place of FILE, a table of exposures and known relative risks."] = None,
+    example: Annotated[bool, "Run on the chapter's 14 subregions in 2000."] = False,
+    example_countries: Annotated[bool, "Run the whole chain on three simulated countries."] = False,
+    example_indicators: Annotated[bool, "Run on three simulated countries' indicators."] = False,
+    percent: Percent = False,
+    intervals: Annotated[bool, "Add 95% intervals, by drawing the relative risks."] = False,
+    rr_uncertainty: Annotated[
+        InnerShare | None,
+        "How far below its value a relative risk's lower limit lies; implies --intervals. [default: 0.25]",
+    ] = None,
+    seed: Seed = 1,
 ) -> Burden:
     """Attribute maternal deaths and DALYs to non-use of contraception. Write and return the `tables`.
 
-    `file` has countries' indicators (use by method, unmet need, births and maternal deaths), or else the
-    chapter's finer inputs, perhaps with tables of `methods` and `future` fertility. In its place give a table
-    of `risks`, or one example. Each `shift` is a share of women in need who take up a modern method.
-    `intervals` draws the relative risks, whose lower limit lies `rr_uncertainty` (0.25) below them. With
-    `percent`, the tables' shares are percentages, with or without the sign.
+    `file` has countries' indicators, or else the chapter's finer inputs.
     """
     from upest.pipeline.companions.burden.report import CONTENTS, earlier_run, write_burden
 

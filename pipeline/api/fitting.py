@@ -5,43 +5,45 @@ from contextlib import nullcontext
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Annotated, Any, Unpack, cast
 
 import pandas as pd
 import xarray as xr
 
+from upest.pipeline.api.answers import require_free
 from upest.pipeline.api.arguments import (
     WORLD,
-    Existing,
     Fitted,
     Folder,
+    From,
+    Lang,
+    Published,
     RunOptions,
     Selection,
     Several,
+    Source,
+    Strict,
     command,
-    find_study,
     fit_to_read,
 )
-from upest.pipeline.api.errors import StrictError, UsageError
-from upest.pipeline.api.targets import require_free
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import Summary as Summary
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.results import Summary, Verdict
+from upest.pipeline.core.study import Study, find_study
 from upest.pipeline.core.tables import log_doubts
 from upest.pipeline.fits import open_fit
 from upest.pipeline.inputs import iso
-from upest.pipeline.one_country.changes import Refitted as Refitted
-from upest.pipeline.report.notices import notices_for
 from upest.pipeline.run import stages
+from upest.pipeline.run.models import MAIN, require_main_model
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import convergence, indicator_draws
-from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.summary import summary_of
+from upest.pipeline.support.errors import StrictError, UsageError
 from upest.pipeline.support.files import files_in, is_writable
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.spelling import listed
+from upest.pipeline.voice.caveats import STAMP, at_level, caveats
 
 FEW_COUNTRIES = 50
 
@@ -49,14 +51,8 @@ log = logging.getLogger(__name__)
 
 
 @command
-def sample(study: Folder = None, *, strict: bool = False, **options: Unpack[RunOptions]) -> xr.Dataset:
-    """Draw from the posterior, saving as it goes. Return the draws, with the attribute `converged` 0 or 1.
-
-    `engine` to `seed` override the study's settings. The chains run in `jobs` processes, or on the Dask
-    `scheduler` at that address. `resume` goes on with the saved chains, to more `draws` if given; `force`
-    replaces them. `until_converged` adds draws until the diagnostics pass or `max_minutes` (60) are up.
-    With `strict`, chains that have not converged raise `StrictError`.
-    """
+def sample(study: Folder = None, *, strict: Strict = False, **options: Unpack[RunOptions]) -> xr.Dataset:
+    """Draw from the posterior, saving as it goes. Return the draws, with the attribute `converged` 0 or 1."""
     found, request = find_study(study), Request(**options)
     if found.settings["under"]:
         converged = _fit_countries(found, [], None, request)[1]["converged"]
@@ -74,21 +70,21 @@ def sample(study: Folder = None, *, strict: bool = False, **options: Unpack[RunO
 
 @command
 def fit(
-    study: Folder,
+    study: Folder = None,
     *,
-    country: Selection = (),
-    from_: Fitted = None,
-    strict: bool = False,
+    country: Annotated[Selection, "Refit this country alone, under a global fit."] = (),
+    from_: Annotated[
+        Source,
+        "With --country: the global fit to use (default: this study's, else world, which comes with upest).",
+    ] = None,
+    strict: Strict = False,
     **options: Unpack[RunOptions],
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Sample as `sample` does, with the same keywords, and return what `summarise` returns.
+    """Sample as `sample` does, and return what `summarise` returns.
 
-    With `country`, refit each alone under the global fit `from_`: a study, or "world" for the one that
-    ships (default: this study's, else "world"). The setting `under` does so for every country.
-
-    The estimates are then those countries', and the
-    diagnostics the first unconverged one's, or else the first's. Their key `refits` has each country's
-    own, with its `folder` and `before_after` rows. `progress` gets each `Refitted` as a `result`.
+    After refits, which the setting `under` makes of every country, the estimates are those countries', and the
+    diagnostics are the first unconverged one's, or else the first's. Their key `refits` has each country's own,
+    with its `folder` and `before_after` rows. `progress` gets each refit as a `result`.
     """
     found, request = find_study(study), Request(**options)
     if country or found.settings["under"]:
@@ -101,17 +97,14 @@ def fit(
 
 @command
 def summarise(
-    study: Fitted = None, *, from_: Fitted = None, strict: bool = False
+    study: Fitted = None, *, from_: From = None, strict: Strict = False
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The contents of estimates.csv and diagnostics.json. Look at `converged` and `stale` in the second.
-
-    With `strict`, a fit that has not converged raises `StrictError`.
-    """
+    """Return the contents of estimates.csv and diagnostics.json. Look at `converged` and `stale` in the second."""
     found = open_fit(fit_to_read(study, from_))
     log_doubts(found.tables.warnings)
     _warn_about_inputs(found)
     summary = summary_of(found) if found.provenance.has_regions else _summary_of_refits(found)
-    return _judged(summary.estimates, summary.diagnostics, strict)
+    return _judged(summary.estimates, dict(summary.diagnostics), strict)
 
 
 @command
@@ -125,56 +118,42 @@ def draws(study: Fitted, indicators: Several[str], area_type: str = "country") -
 def report(
     study: Fitted = None,
     *,
-    from_: Fitted = None,
-    out: Path | None = None,
-    png: bool = False,
-    published: Several[Existing] = (),
+    from_: From = None,
+    out: Annotated[Path | None, "A folder for the report: new, empty or an earlier report."] = None,
+    lang: Lang = "en",
+    png: Annotated[bool, "Save every figure of estimates as PNG as well as SVG. Slower."] = False,
+    published: Published = (),
     progress: OnProgress = None,
 ) -> Path:
-    """Write pages, a workbook and figures to output/report, and return the path of its first page.
-
-    `out` is another folder for them, which must be new, empty or an earlier report. `png` saves every figure
-    of estimates as PNG as well as SVG. `published` is as for `show`.
-    """
-    from upest.pipeline.questions.beside import Beside
-    from upest.pipeline.questions.influence_page import influence_pages
+    """Write pages, a workbook and figures to output/report, and return the path of its first page."""
     from upest.pipeline.questions.published import read_published
     from upest.pipeline.report.site import write_report
     from upest.pipeline.validate.pages import validation_pages
-    from upest.pipeline.validate.results import SHIPPED
 
     source, done = fit_to_read(study, from_), count(1)
     if out:
         _check_report_folder(out)
-    figures = read_published(published)
-
-    def advance() -> None:
-        tell(progress, "Report", next(done), len(current.tables.countries), "countries")
-
-    def set_beside(area: Area) -> dict[str, pd.DataFrame]:
-        return beside(area) | {"influential": beside.influential(area)}
-
-    if source is WORLD and not out:
+    elif source is WORLD:
         raise UsageError(
             "the shipped fit has no folder of its own; say where the report goes, as in `--out site`"
         )
-    current = open_fit(source)
-    summary, output = summary_of(current), owner.output if (owner := current.provenance.study) else None
-    log_doubts(current.tables.warnings)
+    figures, fit = read_published(published), open_fit(source)
+    if figures is not None:
+        require_main_model(fit.settings, "--published")
+
+    def advance() -> None:
+        tell(progress, "Report", next(done), len(fit.tables.countries), "countries")
+
+    log_doubts(fit.tables.warnings)
+    output, folder = (
+        fit.provenance.study and fit.provenance.study.output,
+        out or Path(fit.provenance.folder or "", "report"),
+    )
     with output_lock(output) if output and (is_writable(output) or not out) else nullcontext():
-        beside = Beside(current, figures, output=output)
-        pages = (
-            []
-            if current.provenance.under
-            else [*influence_pages(current), *validation_pages(output or SHIPPED)]
-        )
-        folder = out or Path(current.provenance.folder or "", "report")
-        index = write_report(current, summary, folder, pages, png, advance, set_beside)
-    log.info(f"From {current.provenance.name}.")
-    for notice in notices_for(summary.diagnostics):
-        log.warning(f"{notice.heading}. {notice.detail}")
-    if advice := summary.diagnostics["advice"]:
-        log.warning(advice)
+        index = write_report(fit, summary_of(fit), folder, validation_pages(fit), png, advance, figures, lang)
+    log.info(f"From {fit.provenance.name}.")
+    for stamp in at_level(caveats(fit), STAMP):
+        log.warning(f"{stamp.heading}. {stamp}")
     return index
 
 
@@ -205,15 +184,15 @@ def _fit_countries(
             )
     results = fit_countries(study, countries, source, request)
     refits = {
-        each.compared["area"].iloc[0]: each.summary.diagnostics
+        each.compared["area"].iloc[0]: dict(each.summary.diagnostics)
         | {"folder": str(each.folder), "before_after": each.compared.to_dict("records")}
         for each in results
     }
-    worst = worst_of(refits.values())
+    worst = worst_of(cast(Verdict, each) for each in refits.values())
     estimates = pd.concat([each.summary.estimates for each in results], ignore_index=True)
     if study.settings["under"] and not SavedRuns(study.output).has_draws:
         _summary_of_refits(open_fit(study.folder))
-    return estimates, worst | {"refits": refits}
+    return estimates, {**worst, "refits": refits}
 
 
 def _summary_of_refits(fit: Fit) -> Summary:
@@ -230,7 +209,7 @@ def _summary_of_refits(fit: Fit) -> Summary:
 def _sample(study: Study, request: Request) -> Study:
     study = stages.to_fit(study, request)
     settings, codes = study.settings, stages.ensure_classified(study).countries["iso3"]
-    is_usual = settings["model"] == "bearak2020" and not (settings["simulated"] or settings["model_file"])
+    is_usual = settings["model"] == MAIN and not (settings["simulated"] or settings["model_file"])
     if is_usual and len(codes) < FEW_COUNTRIES and all(iso.by_code(code) == code for code in codes):
         log.warning(
             f"fitted on their own, {listed(codes, 3)} borrow nothing from the rest of the world, and can get "

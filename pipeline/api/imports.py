@@ -11,15 +11,14 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import BeforeValidator
 
-from upest.pipeline.api.arguments import Existing, Folder, Several, command
-from upest.pipeline.api.errors import UsageError
+from upest.pipeline.api.arguments import Existing, Folder, Several, Sources, command
 from upest.pipeline.bearak2018.world import write_world
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.importers import dhs
-from upest.pipeline.importers.append import add_rows
+from upest.pipeline.importers.append import Published, add_rows
 from upest.pipeline.importers.dhs import layouts, service
 from upest.pipeline.importers.dhs.countries import codes_to_fetch, match_country, survey_country
-from upest.pipeline.importers.dhs.published import Choices, Published, published_rows
+from upest.pipeline.importers.dhs.published import Choices, published_rows
 from upest.pipeline.importers.dhs.survey import PAPER_MEASURES, year_span
 from upest.pipeline.importers.eurostat import abortion_rows
 from upest.pipeline.importers.world import save
@@ -30,7 +29,7 @@ from upest.pipeline.inputs.scaffold import check_free, write_study
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import UpestError, UsageError
 from upest.pipeline.support.files import cache_folder, csv_bytes, write_csv
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.shell import quoted
@@ -41,11 +40,17 @@ log = logging.getLogger(__name__)
 def _ends(years: Any) -> Any:
     if isinstance(years, range) and years:
         return years[0], years[-1]
-    return re.split("[-–]", years) if isinstance(years, str) else years
+    if not isinstance(years, str):
+        return years
+    if not (found := re.fullmatch(r" *(\d{4}) *[-–] *(\d{4}) *", years)):
+        raise ValueError("it is not a span of years; write it as 1990-2024")
+    return found.groups()
 
 
-type Years = Annotated[tuple[int, int], BeforeValidator(_ends)]
-type Measure = Literal[
+Out = Annotated[Path | None, "Write the rows to this new CSV file, not to the study."]
+DryRun = Annotated[bool, "Print the rows that would be added; change nothing."]
+Years = Annotated[tuple[int, int], BeforeValidator(_ends)]
+Measure = Literal[
     "unintended", "unintended_among_married", "unintended_among_unmarried", "married_among_unintended"
 ]
 
@@ -84,19 +89,22 @@ class Imported:
 def import_world(
     folder: Path,
     *,
-    sources: Existing | None = None,
-    revision: int | None = None,
-    years: Years | None = None,
-    covariates: bool = False,
-    bearak2018: Existing | None = None,
+    sources: Sources = None,
+    revision: Annotated[
+        Literal[2020, 2022, 2024] | None,
+        "Revision of the UN's figures: 2020 (the default) is the paper's, and 2024 adds newer abortion counts too.",
+    ] = None,
+    years: Annotated[
+        Years | None, "Years to cover. [default: 1990-2019, or 1990-2029 for revision 2024]"
+    ] = None,
+    covariates: Annotated[bool, "Add GDP, HDI, gender inequality and female literacy."] = False,
+    bearak2018: Annotated[
+        Existing | None,
+        "Cut the 2018 paper's study out of this world study, whose fit will give the abortion rates.",
+    ] = None,
     progress: OnProgress = None,
 ) -> WorldStudy:
-    """Build the real study of 195 countries in `folder`, or add the tables that it lacks.
-
-    The source files are downloaded once, unless `sources` is a folder of them. `revision` is the UN's, 2020
-    (the default), 2022 or 2024. `years` is "1990-2019" (the default; to 2029 for the 2024 revision), a pair
-    or a range. `bearak2018` is a world study, out of which to cut the 2018 paper's instead.
-    """
+    """Build the real study of 195 countries in `folder`, or add the tables that it lacks."""
     if bearak2018:
         others = {"sources": sources, "revision": revision, "years": years, "covariates": covariates}
         if given := [name for name, value in others.items() if value]:
@@ -144,30 +152,32 @@ def import_dhs(
     file: Existing | None = None,
     study: Folder = None,
     *,
-    api: bool = False,
-    out: Path | None = None,
-    dry_run: bool = False,
-    country: str | None = None,
-    measure: Several[Measure] = (),
-    recall: bool = False,
-    recall_years: Literal[3, 5] | None = None,
-    sample: Literal["all", "ever_married", "currently_married"] | None = None,
-    subnational: bool = False,
-    strata: Several[str] = (),
-    calendar: Literal["gregorian", "ethiopian", "nepali", "afghan"] | None = None,
-    alongside: bool = False,
+    api: Annotated[bool, "Fetch the study's countries from the DHS API; give no FILE."] = False,
+    out: Out = None,
+    dry_run: DryRun = False,
+    country: Annotated[str | None, "The study's code or name for it. [default: those in the file]"] = None,
+    measure: Annotated[Several[Measure], "A share to import. [default: the first three]"] = (),
+    recall: Annotated[bool, "Give the 1-, 3- and 5-year shares instead; add nothing."] = False,
+    recall_years: Annotated[
+        Literal[3, 5] | None, "The period of published figures, where they give both or name none."
+    ] = None,
+    sample: Annotated[
+        Literal["all", "ever_married", "currently_married"] | None,
+        "Who was interviewed. [default: from v020, or DHS's lists]",
+    ] = None,
+    subnational: Annotated[bool, "The survey covers only part of the country."] = False,
+    strata: Annotated[Several[str], "A column of strata. Several are crossed. [default: v022]"] = (),
+    calendar: Annotated[
+        Literal["gregorian", "ethiopian", "nepali", "afghan"] | None,
+        "That of the file's dates. [default: the country's]",
+    ] = None,
+    alongside: Annotated[bool, "The study's rows for the same year are another survey."] = False,
     progress: OnProgress = None,
 ) -> Imported:
     """Add the shares of births unintended in DHS surveys to the study's intention table.
 
-    `file` is a births or women's recode, a STATcompiler export or a saved reply of the DHS API. With `api`
-    there is no file, and the figures are fetched for `country`, or for the study's countries. Published
-    figures give a row for each survey; `recall_years` chooses their period, or says what it is.
-
-    With no study, `dry_run` or `out` (a new CSV), the study is left alone. So it is with `recall`, which
-    gives the 1-, 3- and 5-year shares. `country`, `sample`, `strata` and `calendar` override the file's.
-    `alongside` says that the study's rows of that year are another survey. Once a recode is read,
-    `progress` gets its `SurveyShares` as a `result`.
+    `file` is a births or women's recode, a STATcompiler export or a saved reply of the DHS API. Once a recode is
+    read, `progress` gets its `SurveyShares` as a `result`.
     """
     if api and file and file.is_dir() and study is None:  # `--api STUDY`
         file, study = None, file
@@ -231,16 +241,15 @@ def import_eurostat(
     file: Existing,
     study: Folder = None,
     *,
-    out: Path | None = None,
-    dry_run: bool = False,
-    france: Literal["metropolitan", "whole"] | None = None,
-    any_level: bool = False,
+    out: Out = None,
+    dry_run: DryRun = False,
+    france: Annotated[
+        Literal["metropolitan", "whole"] | None,
+        "Whether France includes its overseas departments. [default: to suit the study]",
+    ] = None,
+    any_level: Annotated[bool, "Add new years even where the shared years differ."] = False,
 ) -> Imported:
-    """Add the counts of legal abortions in Eurostat's table demo_fabort to the study's abortions table.
-
-    `out` and `dry_run` are as for `import_dhs`. `france` says whether its overseas departments count.
-    `any_level` adds new years even where the shared years differ from the study's.
-    """
+    """Add the counts of legal abortions in Eurostat's table demo_fabort to the study's abortions table."""
     own = _own_study(study, out, dry_run)
     found = abortion_rows(file, own, france, any_level)
     for note in found.notes:

@@ -1,43 +1,75 @@
-"""Questions that a finished fit answers with no refit."""
+"""Questions that a finished fit answers."""
 
 import logging
 from dataclasses import dataclass, replace
+from importlib import import_module
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, Literal, Unpack
 
 import pandas as pd
 
+from upest.pipeline.api.answers import (
+    areas_asked,
+    askable,
+    flags,
+    labelled,
+    require_csv,
+    require_free,
+    save_answer,
+    told,
+)
 from upest.pipeline.api.arguments import (
     WORLD,
     Existing,
     Fitted,
-    InnerShare,
-    Kind,
+    From,
+    Interval,
     Label,
+    Lang,
     Positive,
+    Published,
+    SamplerOptions,
     Selection,
     Several,
     Share,
+    Source,
     command,
     fit_to_read,
 )
-from upest.pipeline.api.asked import FittedStudy
-from upest.pipeline.api.errors import UsageError
-from upest.pipeline.api.targets import require_csv, save_answer
+from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import MARITAL
 from upest.pipeline.fits import open_fit, open_fit_of
+from upest.pipeline.questions import influence as influential
 from upest.pipeline.questions import query as ask
-from upest.pipeline.questions.beside import Beside
+from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.compare import compare_estimates, compare_settings, largest_moves, unshared
 from upest.pipeline.questions.compare_inputs import compare_inputs, fitted_inputs, outlines
 from upest.pipeline.questions.grouping import read_grouping
 from upest.pipeline.questions.published import read_published
 from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted, with_total
+from upest.pipeline.run.sampling import Request
 from upest.pipeline.summarise.summary import in_order
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import UpestError, UsageError
+from upest.pipeline.support.files import file_stems, write_bytes
+from upest.pipeline.voice.caveats import STAMP, WARNING, at_level, caveats
+from upest.pipeline.voice.language import Language
 
 LATEST_ROWS = 12
+WRITERS = {".docx": "upest.pipeline.brief.word", ".pdf": "upest.pipeline.brief.pdf"}
+
+Areas = Annotated[Selection, "A country, region, cluster or member of a grouping, by code or name."]
+AreaTypes = Annotated[
+    Several[str],
+    "Every area of a type: country, region, cluster, world, a grouping's name, or all. With an area, the type to look in.",
+]
+Indicators = Annotated[
+    Several[str],
+    "An indicator of estimates.csv, unintended_rate_wanting_to_avoid, or all. [default: the three headline indicators]",
+]
+Kind = Annotated[Literal["eti", "hdi"], "Equal-tailed or highest-density intervals."]
+Out = Annotated[Path | None, "Write the whole answer to this CSV file."]
+Full = Annotated[bool, "Print all that there is to say, and not only the answer."]
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +95,7 @@ class Comparison:
     settings: pd.DataFrame  # those that differ
     unshared: dict[str, list[str]]  # the areas and periods that only "a" has, and only "b"
     warnings: list[str]
+    stamps: dict[str, list[str]]  # the marks on "a" and on "b", in a word or two each
 
 
 @command
@@ -70,30 +103,30 @@ def show(
     country: str,
     study: Fitted = None,
     *,
-    from_: Fitted = None,
-    area_type: Several[str] = (),
-    interval: InnerShare | None = None,
+    from_: From = None,
+    area_type: AreaTypes = (),
+    interval: Interval = None,
     kind: Kind = "eti",
-    all_rows: bool = False,
-    published: Several[Existing] = (),
+    full: Full = False,
+    all_rows: Annotated[
+        bool, f"List every observation, and not only the latest {LATEST_ROWS} of each kind."
+    ] = False,
+    published: Published = (),
 ) -> Profile:
-    """A country's estimates and its latest 12 observations of each kind, or `all_rows`.
+    """Give the estimates of a country, or of any other area, and the data behind them.
 
-    `country` is a code or a name, and may be any other area. With no study named, here or of that name,
-    real ones come from the shipped fit. `published` is one or more files from WHO's Global Health
-    Observatory, whose figures are set beside ours. The other keywords are as for `query`.
+    With no study named, here or of that name, real countries come from the shipped fit.
     """
     figures = read_published(published)
-    found, country = open_fit_of(country, fit_to_read(study, from_))
-    asked = FittedStudy(found, "show", interval)
-    fit, periods = asked.fit, asked.fit.periods.labels[: asked.fit.periods.latest + 1]
+    fit, country = open_fit_of(country, fit_to_read(study, from_))
+    periods = askable(fit, "show").periods.labels[: fit.periods.latest + 1]
     [area] = choose_areas(fit.tables.countries, [country], area_type)
     question = ask.Question([area], interval=interval, kind=kind)
     counted = ["unintended_pregnancies", "abortions"]
     # Asked together, since a question costs more to set up than to answer.
     levels = ask.levels(fit, replace(question, indicators=[*question.indicators, *counted]))
     is_count = levels["indicator"].isin(counted)
-    estimates = asked.labelled(levels[~is_count].reset_index(drop=True), kind)
+    estimates = labelled(fit, levels[~is_count].reset_index(drop=True), interval, kind)
     change = ask.change(fit, question, periods[0], periods[-1]) if len(periods) > 1 else pd.DataFrame()
     by_group = ask.levels(fit, replace(question, indicators=counted, by="group"), periods[-1:])
     parts = [by_group, levels[is_count & (levels["period"] == periods[-1])]]
@@ -104,86 +137,99 @@ def show(
             used = int((rows["treatment"] != "excluded").sum())
             observations[subject] = rows if all_rows else rows.tail(LATEST_ROWS)
             counts[subject] = used, len(rows) - used
-    warnings = asked.warnings(pd.concat([estimates, change, numbers]))
-    beside = Beside(fit, figures, interval, kind, [area])(area)
-    return Profile(estimates, change, numbers, observations, counts, warnings, **beside)
+    estimates.attrs.update(told(fit, [area], pd.concat([estimates, change, numbers]), full))
+    background = Background(fit, figures, interval, kind, [area])
+    beside = background.context(area), background.published(area)
+    return Profile(estimates, change, numbers, observations, counts, estimates.attrs["warnings"], *beside)
 
 
 @command
 def query(
     study: Fitted = None,
     *,
-    from_: Fitted = None,
-    area: Selection = (),
-    area_type: Several[str] = (),
-    indicator: Several[str] = (),
-    period: Several[Label] = (),
-    change: tuple[Label, Label] | None = None,
-    by: Literal["marital", "group"] | None = None,
-    ages: Literal["15-49", "15-44"] = "15-49",
-    grouping: Existing | None = None,
-    interval: InnerShare | None = None,
+    from_: From = None,
+    area: Areas = (),
+    area_type: AreaTypes = (),
+    indicator: Indicators = (),
+    period: Annotated[Several[Label], "A period, or any year in it. [default: all]"] = (),
+    change: Annotated[tuple[Label, Label] | None, "The change between two periods."] = None,
+    by: Annotated[Literal["marital", "group"] | None, "Split by marital status or by group of women."] = None,
+    ages: Annotated[Literal["15-49", "15-44"], "The women that rates refer to."] = "15-49",
+    grouping: Annotated[
+        Existing | None, "A table of iso3 and one column for each new grouping of countries."
+    ] = None,
+    interval: Interval = None,
     kind: Kind = "eti",
-    out: Path | None = None,
+    out: Out = None,
+    full: Full = False,
 ) -> pd.DataFrame:
-    """Medians and intervals, a row per area, period and indicator. `attrs["warnings"]` has any cautions.
+    """Give medians and intervals, a row per area, period and indicator. The default area is the world.
 
-    The default is the world's three headline indicators in every period. `area_type` gives every area of a
-    type, or says where to look for `area`; `grouping` is a table that adds types. A `period` may be any
-    year in it, and `change` is a pair of them. `by` splits the women, and `ages` is the base of rates.
-    Intervals have the study's width unless given, and are equal-tailed or highest-density. `out` is a CSV.
+    `attrs["warnings"]` and `attrs["notes"]` say what a reader should know.
     """
     if change and period:
         raise UsageError("--change names its own two periods; leave out --period")
-    indicators = ask.choose_indicators(indicator)
-    asked = FittedStudy(open_fit(fit_to_read(study, from_)), "query", interval)
+    indicators, fit = ask.choose_indicators(indicator), askable(open_fit(fit_to_read(study, from_)), "query")
     require_csv(out, grouping)
-    fit, countries = asked.fit, asked.fit.tables.countries
-    added, notes = read_grouping(grouping, countries) if grouping else ([], [])
+    added, notes = read_grouping(grouping, fit.tables.countries) if grouping else ([], [])
     for note in notes:
         log.info(note)
-    question = ask.Question(asked.areas(area, area_type, added), indicators, by, ages, interval, kind)
+    question = ask.Question(areas_asked(fit, area, area_type, added), indicators, by, ages, interval, kind)
     answer = ask.change(fit, question, *change) if change else ask.levels(fit, question, period)
-    return asked.labelled(answer, kind, out)
+    table = labelled(fit, answer, interval, kind, out)
+    table.attrs.update(told(fit, question.areas, table, full))
+    return table
 
 
 @command
 def scenario(
     study: Fitted = None,
     *,
-    from_: Fitted = None,
-    unmet_met: Share | None = None,
-    traditional_to_modern: Share | None = None,
-    modern_lost: Share | None = None,
-    marital: Literal["married", "unmarried", "both"] = "both",
-    area: Selection = (),
-    area_type: Several[str] = (),
-    period: Several[Label] = (),
-    interval: InnerShare | None = None,
+    from_: From = None,
+    need_met: Annotated[
+        Share | None,
+        "Share of the women with an unmet need for a modern method who take one up: both of the next two.",
+    ] = None,
+    unmet_met: Annotated[
+        Share | None, "Share of the non-users with a need who take up a modern method."
+    ] = None,
+    traditional_to_modern: Annotated[Share | None, "Share of traditional users who switch to modern."] = None,
+    modern_lost: Annotated[Share | None, "Share of modern users who stop, and have an unmet need."] = None,
+    marital: Annotated[Literal["married", "unmarried", "both"], "Whose use changes."] = "both",
+    area: Areas = (),
+    area_type: AreaTypes = (),
+    period: Annotated[
+        Several[Label], "A period, any year in it, or all. [default: the latest before any outlook]"
+    ] = (),
+    interval: Interval = None,
     kind: Kind = "eti",
-    out: Path | None = None,
+    out: Out = None,
+    full: Full = False,
 ) -> pd.DataFrame:
-    """The events a year that a change in contraceptive use would avert. This is not a causal estimate.
+    """Give the events a year that a change in contraceptive use would avert.
 
-    Give at least one share, of the `marital` women: with an unmet need who take up a modern method, using
-    a traditional one who switch, or using a modern one who stop. The rest is as for `query`, but that the
-    default period is the latest before any outlook. `attrs["caveat"]` states the limits.
+    This is not a causal estimate, and `attrs["caveat"]` states the limits.
     """
-    shares = (unmet_met, traditional_to_modern, modern_lost)
-    if all(share is None for share in shares):
+    if need_met is not None:
+        if (unmet_met, traditional_to_modern) != (None, None):
+            raise UsageError("--need-met sets both --unmet-met and --traditional-to-modern; give it or them")
+        unmet_met = traditional_to_modern = need_met
+    if (unmet_met, traditional_to_modern, modern_lost) == (None, None, None):
         raise UsageError(
-            "say what changes, with --unmet-met, --traditional-to-modern or --modern-lost; "
-            "for example `upest scenario --unmet-met 0.5`"
+            "say what changes, with --need-met, --unmet-met, --traditional-to-modern or --modern-lost; "
+            "for example `upest scenario --need-met 0.5`"
         )
     women = MARITAL if marital == "both" else (marital,)
     what_if = Scenario(unmet_met or 0, traditional_to_modern or 0, modern_lost or 0, women)
-    asked = FittedStudy(open_fit(fit_to_read(study, from_)), "scenario", interval)
+    fit = askable(open_fit(fit_to_read(study, from_)), "scenario")
     require_csv(out)
-    areas = with_total(asked.areas(area, area_type))
-    answer = averted(asked.fit, what_if, areas, period, interval, kind)
-    note = "Group rates held fixed; not a causal estimate"
-    table = asked.labelled(answer, kind, out, scenario=str(what_if), note=note)
-    table.attrs["caveat"] = CAVEAT
+    areas = with_total(areas_asked(fit, area, area_type))
+    answer, note = (
+        averted(fit, what_if, areas, period, interval, kind),
+        "Group rates held fixed; not a causal estimate",
+    )
+    table = labelled(fit, answer, interval, kind, out, scenario=str(what_if), note=note)
+    table.attrs.update(told(fit, areas, table, full), caveat=CAVEAT)
     return table
 
 
@@ -192,67 +238,155 @@ def compare(
     a: Fitted = None,
     b: Fitted = None,
     *,
-    from_: Fitted = None,
-    area: Selection = (),
-    area_type: Several[str] = (),
-    indicator: Several[str] = (),
-    interval: InnerShare | None = None,
-    top: Positive = 10,
-    out: Path | None = None,
-    rows_out: Path | None = None,
+    from_: Annotated[
+        Source, "Compare one study with the world fit that ships, which then comes first."
+    ] = None,
+    area: Areas = (),
+    area_type: AreaTypes = (),
+    indicator: Indicators = (),
+    interval: Interval = None,
+    top: Annotated[Positive, "Lines to print of each list."] = 10,
+    out: Out = None,
+    rows_out: Annotated[Path | None, "Write every difference in the inputs to this CSV file."] = None,
 ) -> Comparison:
-    """What moved from one fitted study to another: settings, input rows and estimates.
-
-    Areas and indicators are chosen as for `query`, but the default is every area. `out` saves the
-    `estimates` as CSV, and `rows_out` the `rows`. `from_` is the first fit, beside one study.
-    """
+    """Find what moved from one fitted study to another: settings, input rows and estimates, in every area."""
     given = [each for each in (fit_to_read(None, from_), a, b) if each is not None]
     if len(given) != 2:
         raise UsageError("compare takes two fits; name two studies, or one study and `--from world`")
-    a, b = given
     if out and rows_out and out.resolve() == rows_out.resolve():
         raise UsageError("--out and --rows-out name the same file; give each its own")
     indicators = ask.choose_indicators(indicator)
     require_csv(out)
     require_csv(rows_out)
-    first, second = (FittedStudy(open_fit(each), "compare", interval) for each in given)
-    flags: dict[str, bool] = {}
-    warnings = []
-    for side, folder, asked in (("a", a, first), ("b", b, second)):
-        flags |= {f"{side}_{key}": flag for key, flag in asked.flags.items()}
-        warnings += [
-            f"{'the shipped fit' if folder is WORLD else folder}: {text}" for text in asked.warnings_of_fit()
-        ]
-    fits = first.fit, second.fit
-    areas = choose_areas(second.fit.tables.countries, area, area_type) if area or area_type else None
-    if areas is None and any(
-        fit.provenance.under for fit in fits
-    ):  # a refit's totals are of its few countries
-        in_first = set(first.fit.tables.countries["iso3"])
-        codes = [code for code in second.fit.tables.countries["iso3"] if code in in_first]
-        if not codes:
-            raise UpestError("the two fits have no country in common; compare a refit with its global fit")
-        areas = choose_areas(second.fit.tables.countries, codes, ["country"])
-    warnings += [
-        f"{side} was refitted under {fit.provenance.under.name}."
-        for side, fit in zip("AB", fits, strict=True)
-        if fit.provenance.under
-    ]
-    moved = compare_estimates(*fits, indicators, areas, interval).assign(interval=first.interval, **flags)
-    moved = in_order(moved).assign(a_fit=first.name, b_fit=second.name)
-    if first.study and second.study and not any(fit.provenance.under for fit in fits):
-        inputs = fitted_inputs(first.study), fitted_inputs(second.study)
-    else:
-        inputs = outlines(first.fit.tables, second.fit.tables)
-        warnings.append(
-            "The shipped fit holds no copy of its sources, so only the observations' ids, years and "
-            "treatments are compared, and neither their values nor the population."
-            if any(fit.provenance.edition for fit in fits)
-            else "A refit keeps its observations and not its input files, so only those are compared."
+    first, second = fits = [askable(open_fit(each), "compare") for each in given]
+    marks, stamps, warnings = dict[str, Any](), {}, []
+    for side, folder, fit in zip("ab", given, fits, strict=True):
+        marks |= {f"{side}_{key}": flag for key, flag in flags(fit).items()}
+        found, name = caveats(fit), "the shipped fit" if folder is WORLD else folder
+        stamps[side] = [each.heading for each in at_level(found, STAMP)]
+        warnings += [f"{name}: {each}" for each in at_level(found, STAMP, WARNING)]
+        warnings += (
+            [f"{side.upper()} was refitted under {under.name}."] if (under := fit.provenance.under) else []
         )
-    rows = compare_inputs(*inputs, first.fit.tables, second.fit.tables)
-    rows = rows.assign(**{key: flag for key, flag in flags.items() if "converged" not in key})
-    for target, table in ((out, moved), (rows_out, rows)):
-        save_answer(target, table)
-    largest = largest_moves(moved, top)
-    return Comparison(moved, largest, rows, compare_settings(*fits), unshared(*fits), warnings)
+    areas = choose_areas(second.tables.countries, area, area_type) if area or area_type else None
+    are_whole = all(fit.provenance.has_regions for fit in fits)
+    if areas is None and not are_whole:
+        codes = second.tables.countries["iso3"]
+        if not (shared := list(codes[codes.isin(first.tables.countries["iso3"])])):
+            raise UpestError("the two fits have no country in common; compare a refit with its global fit")
+        areas = choose_areas(second.tables.countries, shared, ["country"])
+    moved = compare_estimates(first, second, indicators, areas, interval)
+    moved = in_order(moved.assign(interval=interval or first.settings["interval"], **marks))
+    moved = moved.assign(a_fit=first.provenance.name, b_fit=second.provenance.name)
+    if first.provenance.study and second.provenance.study and are_whole:
+        inputs = fitted_inputs(first.provenance.study), fitted_inputs(second.provenance.study)
+    else:
+        inputs = outlines(first.tables, second.tables)
+        warnings.append(
+            "A refit keeps its observations and not its input files, so only those are compared."
+            if all(fit.provenance.has_source_values for fit in fits)
+            else "The shipped fit holds no copy of its sources, so only the observations' ids, years and "
+            "treatments are compared, and neither their values nor the population."
+        )
+    rows = compare_inputs(*inputs, first.tables, second.tables)
+    rows = rows.assign(**{key: flag for key, flag in marks.items() if "converged" not in key})
+    save_answer(out, moved)
+    save_answer(rows_out, rows)
+    differences = compare_settings(first, second), unshared(first, second)
+    return Comparison(moved, largest_moves(moved, top), rows, *differences, warnings, stamps)
+
+
+@command
+def influence(
+    country: str,
+    study: Fitted = None,
+    *,
+    from_: From = None,
+    area_type: AreaTypes = (),
+    out: Out = None,
+    **options: Unpack[SamplerOptions],
+) -> pd.DataFrame:
+    """Give a country's headline estimates without each of its observations, by period and indicator.
+
+    Of the shipped fit, `country` may be any area. `attrs["largest"]` has each observation's greatest effect on
+    the rates. A study's report and briefs then name the most influential.
+    """
+    require_csv(out)
+    fit, country = open_fit_of(country, fit_to_read(study, from_))
+    types = ["country"] if askable(fit, "influence").provenance.study else area_type
+    [area] = choose_areas(fit.tables.countries, [country], types)
+    if fit.provenance.study:
+        fit, table = _left_out(fit, area.code, Request(**options))
+    elif (table := influential.shipped_influence(fit, area)).empty:
+        raise UpestError(f"the shipped fit has no observation of {area.name} to leave out")
+    table = influential.in_order(table).astype({"pareto_k": float, "pct_change": float})
+    save_answer(out, table := table.assign(simulated=flags(fit)["simulated"], fit=fit.provenance.name))
+    largest = influential.largest_moves(table, fit, area)
+    table.attrs.update(told(fit, [area], largest), title=area.name, largest=largest.to_dict("records"))
+    if fit.verdict["converged"] and not table["converged"].all():
+        table.attrs["warnings"].append(
+            "Some refits did not converge. Run this again with more `--warmup` and `--thin`."
+        )
+    return table
+
+
+def _left_out(fit: Fit, code: str, request: Request) -> tuple[Fit, pd.DataFrame]:
+    """Return the table with the fit that it is of, which among refits is the country's own."""
+    from upest.pipeline.one_country.influence import influence
+
+    study, codes = fit.provenance.study, fit.tables.countries["iso3"]
+    assert study
+    if fit.provenance.stale:
+        raise UpestError(
+            f"the inputs have changed since the fit; run `{fit.provenance.command} --force` first"
+        )
+    if fit.settings["model_file"]:
+        raise UpestError("upest.yaml, model_file: influence needs the bundled model's likelihood; remove it")
+    if len(codes) > 1 and not fit.provenance.has_regions:
+        fit = open_fit(study.output / "countries" / file_stems(codes)[code])
+    request = replace(request, engine=request.engine or fit.run["engine"])
+    if (table := influential.saved_influence(study.output, fit, code, request.chosen)) is None:
+        table = influence(study, fit, code, request)
+        influential.save_influence(study.output, fit, code, table, request.chosen)
+    return fit, table
+
+
+@command
+def brief(
+    country: str,
+    study: Fitted = None,
+    *,
+    from_: From = None,
+    lang: Lang = "en",
+    out: Annotated[Path | None, "The file to write: .docx, which can be edited, or .pdf. Required."] = None,
+    interval: Interval = None,
+    published: Published = (),
+) -> Path:
+    """Write two pages on a country, and return their path. They replace only a brief that nobody has edited."""
+    if out is None or out.suffix.lower() not in WRITERS:
+        fault = "say where the brief goes" if out is None else f"--out {out} is neither .docx nor .pdf"
+        raise UsageError(f"{fault}; give a name such as `--out brief.docx` or `--out brief.pdf`")
+
+    from upest.pipeline.brief.compose import compose
+    from upest.pipeline.brief.findings import Facts, trend_figure
+    from upest.pipeline.one_country.saved import changes_of
+
+    writer = import_module(WRITERS[out.suffix.lower()])
+    if out.exists() and (earlier := out.read_bytes()) and not writer.is_untouched(earlier):
+        raise UpestError(
+            f"{out} has been edited, or is not a brief of upest's, so it is kept; choose another name, or "
+            "delete it first"
+        )
+    figures = read_published(published)
+    require_free(out, published)
+    fit, country = open_fit_of(country, fit_to_read(study, from_))
+    [area] = choose_areas(askable(fit, "brief").tables.countries, [country], ["country"])
+    background, language = Background(fit, figures, interval, areas=[area]), Language(lang)
+    facts = Facts(background, area, *changes_of(fit, area.code, background.interval))
+    write_bytes(out, writer.render(compose(facts, language, trend_figure(facts, language))))
+
+    log.info(f"From {fit.provenance.name}.")
+    quoted = pd.concat([facts.levels[facts.levels["period"] == facts.period], *facts.averted.values()])
+    for warning in told(fit, [area], quoted)["warnings"]:
+        log.warning(warning)
+    return out

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import pandas as pd
 
-from upest.pipeline.api.arguments import Existing, Folder, Selection, command, find_study
-from upest.pipeline.api.errors import StrictError, UsageError
+from upest.pipeline.api.arguments import Folder, Selection, Sources, command
 from upest.pipeline.classify import availability
-from upest.pipeline.classify import tally as tally
 from upest.pipeline.core.data_list import ModelData
+from upest.pipeline.core.study import find_study
 from upest.pipeline.core.tables import log_doubts
 from upest.pipeline.inputs.scaffold import create_study
 from upest.pipeline.run import stages
 from upest.pipeline.run.check import Checked, check_study
+from upest.pipeline.support.errors import StrictError, UsageError
 from upest.pipeline.support.files import require_writable
 from upest.pipeline.support.progress import OnProgress
 
@@ -30,17 +30,13 @@ class Check(Checked):
 def init(
     folder: Path,
     *,
-    blank: bool = False,
-    country: Selection = (),
-    sources: Existing | None = None,
-    model: Literal["bearak2020", "bearak2018"] = "bearak2020",
+    blank: Annotated[bool, "Write only the headers and a column guide, for your own data."] = False,
+    country: Annotated[Selection, "Write this real country's part of the world fit's inputs."] = (),
+    sources: Sources = None,
+    model: Annotated[Literal["bearak2020", "bearak2018"], "The model whose example to write."] = "bearak2020",
     progress: OnProgress = None,
 ) -> list[Path]:
-    """Start a study from the simulated example, or `blank` with only headers. Return the files written.
-
-    With `country`, it holds those countries' part of the world fit's inputs, and `fit` refits them under
-    it. `sources` is as for `import_world`. `model` says whose example to copy. Nothing is overwritten.
-    """
+    """Start a study, by default from the simulated example. Return the files written. Nothing is overwritten."""
     if model == "bearak2018" and (blank or country):
         raise UsageError("the 2018 model starts only from its example; leave out --blank and --country")
     if blank and country:
@@ -55,11 +51,15 @@ def init(
 
 
 @command
-def check(study: Folder = None, *, by: str = "region", strict: bool = False) -> Check:
-    """Check the inputs and count where there are data, writing nothing. `InputError` lists every fault.
-
-    `by` is country, region, cluster, world or a grouping's name. With `strict`, a warning raises.
-    """
+def check(
+    study: Folder = None,
+    *,
+    by: Annotated[
+        str, "Areas of the availability table: country, region, cluster, world or a grouping's name."
+    ] = "region",
+    strict: Annotated[bool, "Fail if there is any warning: status 3, or StrictError in Python."] = False,
+) -> Check:
+    """Check the inputs and count where there are data, writing nothing. `InputError` lists every fault."""
     found = check_study(find_study(study))
     table = availability(found.tables, by, found.periods.years)
     result = Check(found.inputs, found.tables, found.periods, table)
@@ -69,8 +69,8 @@ def check(study: Folder = None, *, by: str = "region", strict: bool = False) -> 
 
 
 @command
-def classify(study: Folder) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The intention and the abortion observations, each with its treatment, rule and reason."""
+def classify(study: Folder = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the intention and the abortion observations, each with its treatment, rule and reason."""
     tables = stages.ensure_classified(found := find_study(study))
     require_writable(found.output)
     log_doubts(tables.warnings)

@@ -13,32 +13,32 @@ from upest.pipeline.api.arguments import (
     SamplerOptions,
     Several,
     command,
-    find_study,
 )
-from upest.pipeline.api.errors import UsageError
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.study import Study, find_study
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.run.sampling import Request
+from upest.pipeline.support.errors import UsageError
 from upest.pipeline.validate import forecast, recovery, typical
 from upest.pipeline.validate.out_of_sample import Refitter
 from upest.pipeline.validate.wording import Validation
+
+TwoOrMore = Annotated[int, Field(ge=2)]
+RefitsOnly = Annotated[bool, "Save the refits and make no tables. This needs no finished fit."]
 
 
 @command
 def validate_holdout(
     study: Folder = None,
     *,
-    repeats: Positive = 5,
-    share: InnerShare = 0.2,
-    candidate: Several[str] = (),
-    refits_only: bool = False,
+    repeats: Annotated[Positive, "Refits, each of a new draw."] = 5,
+    share: Annotated[InnerShare, "The share of each class of data to leave out."] = 0.2,
+    candidate: Annotated[
+        Several[str], "Also refit with these covariates in place of the study's, on the same rows."
+    ] = (),
+    refits_only: RefitsOnly = False,
     **options: Unpack[SamplerOptions],
 ) -> Validation | None:
-    """Leave out a `share` of each class of data at random, `repeats` times, and predict it.
-
-    Each `candidate`, NAME=TARGET:COLUMN,..., is also fitted, with those covariates. `refits_only` saves the
-    refits, needs no finished fit and returns None. The other keywords are as for `sample`.
-    """
+    """Leave out some of each class of data at random, and predict it. With `refits_only`, return None."""
     return Refitter(_open(study), Request(**options), refits_only, candidate).holdout(repeats, share)
 
 
@@ -46,15 +46,14 @@ def validate_holdout(
 def validate_countries(
     study: Folder = None,
     *,
-    folds: Annotated[int, Field(ge=2)] | None = None,
-    country: Several[str] = (),
-    refits_only: bool = False,
+    folds: Annotated[
+        TwoOrMore | None, "Leave out this many groups of countries (default: one country at a time)."
+    ] = None,
+    country: Annotated[Several[str], "Leave out only this one, alone."] = (),
+    refits_only: RefitsOnly = False,
     **options: Unpack[SamplerOptions],
 ) -> Validation | None:
-    """Leave out each country's data but its births, one at a time or in `folds` groups.
-
-    `country` names the only ones to leave out, each alone. The other keywords are as for `validate_holdout`.
-    """
+    """Leave out each country's data but its births, and predict them. With `refits_only`, return None."""
     if folds and country:
         raise UsageError(
             "`--country` leaves each out alone, and `--folds` all in groups; give one of the two"
@@ -64,19 +63,23 @@ def validate_countries(
 
 @command
 def validate_forecast(
-    study: Folder = None, *, until: Several[int] = (), **options: Unpack[SamplerOptions]
+    study: Folder = None,
+    *,
+    until: Annotated[Several[int], "The last year whose data are fitted. Required."] = (),
+    **options: Unpack[SamplerOptions],
 ) -> Validation:
-    """Fit the data up to each year of `until`, and score the later ones. It needs no finished fit.
-
-    The other keywords are as for `sample`.
-    """
+    """Fit the data up to a year, and score the later ones. It needs no finished fit."""
     if not until:
         raise UsageError("say the last year whose data are to be fitted, as in `--until 2014`")
     return forecast.validate_forecast(_open(study), Request(**options), until)
 
 
 @command
-def validate_typical(study: Folder = None, *, seed: NonNegative | None = None) -> Validation:
+def validate_typical(
+    study: Folder = None,
+    *,
+    seed: Annotated[NonNegative | None, "The same seed gives the same typical countries."] = None,
+) -> Validation:
     """Set each country against a typical one of its region, drawn with `seed`. There is no refit."""
     return typical.validate_typical(_open(study), seed)
 
@@ -85,17 +88,15 @@ def validate_typical(study: Folder = None, *, seed: NonNegative | None = None) -
 def validate_recovery(
     study: Folder = None,
     *,
-    studies: Positive = 20,
-    countries: Positive = 6,
-    periods: Annotated[int, Field(ge=2)] = 6,
-    controls: NonNegative = 0,
+    studies: Annotated[Positive, "Studies to simulate and fit."] = 20,
+    countries: Annotated[Positive, "Countries in each."] = 6,
+    periods: Annotated[TwoOrMore, "Periods in each."] = 6,
+    controls: Annotated[
+        NonNegative, "Also fit this many of the studies with each bound taken as a point, which should fail."
+    ] = 0,
     **options: Unpack[SamplerOptions],
 ) -> Validation:
-    """Simulate `studies` of so many `countries` and `periods` from the study's priors, and fit each.
-
-    So many `controls` of them are also fitted with a wrong likelihood. It needs no fit. The rest is as for
-    `sample`.
-    """
+    """Simulate studies from the study's priors, and fit each. It needs no finished fit."""
     return recovery.validate_recovery(_open(study), Request(**options), studies, countries, controls, periods)
 
 

@@ -13,7 +13,7 @@ from upest.pipeline.sample.engine import JAGS
 READING_NOTES = {
     "Estimates and intervals": (
         "These come from the model of Bearak et al. (2018). Each figure is worked out from countries’ median "
-        "numbers of unintended births and of abortions, and is given with its {interval}."
+        "numbers of unintended births and of abortions, and is given with {interval}."
     ),
     "Medians do not add up": (
         "Here the main figures do: an area’s is the sum of its countries’ medians. Its interval comes from "
@@ -24,7 +24,7 @@ READING_NOTES = {
         "in other countries. Take care in quoting or ranking them."
     ),
     "Abortions": (
-        "They are not estimated here, but taken from {run[abortion_source]}. The intervals include their "
+        "They are not estimated here, but taken from {abortion_source}. The intervals include their "
         "uncertainty if they come from a fit, and treat them as exact if they come from a table."
     ),
 }

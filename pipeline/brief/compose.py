@@ -1,29 +1,136 @@
-"""Put a brief's two pages together."""
+"""Put a brief together. Its second page has the comparisons, the data, and what to cite."""
 
-from upest.pipeline.brief.basis import basis, citation
-from upest.pipeline.brief.comparisons import LONGEST_NAME, neighbours, who
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
 from upest.pipeline.brief.document import Block, Document, Picture
-from upest.pipeline.brief.facts import Facts
-from upest.pipeline.brief.findings import findings
-from upest.pipeline.brief.language import Language
-from upest.pipeline.brief.phrases import marks, paragraph
-from upest.pipeline.report import formats
-from upest.pipeline.report.style import shorten
+from upest.pipeline.brief.findings import SUBJECTS, Facts, Row, findings, need_met, row_of
+from upest.pipeline.core.tables import SPLITS
+from upest.pipeline.questions.background import LONGEST_NAME, context_table, published_table
+from upest.pipeline.questions.context import RATES
+from upest.pipeline.questions.influence import most_influential
+from upest.pipeline.run.edition import read_edition
+from upest.pipeline.summarise.areas import iso_codes
+from upest.pipeline.support.spelling import shorten
+from upest.pipeline.voice.blocks import Table, Text, paragraph
+from upest.pipeline.voice.caveats import SOURCE, STAMP, at_level
+from upest.pipeline.voice.language import MISSING, Language, direction, span
+from upest.pipeline.voice.observations import Observation
+
+SOURCES_NAMED, LONGEST_SOURCE = 2, 110
+# By `direction`.
+AGAINST_REGION = {
+    -2: "{rate} is below the region’s (probability: {chance}).",
+    -1: "{rate} is probably below the region’s (probability: {chance}).",
+    0: "{rate} may be above or below the region’s (probability that it is above: {chance}).",
+    1: "{rate} is probably above the region’s (probability: {chance}).",
+    2: "{rate} is above the region’s (probability: {chance}).",
+}
 
 
 def compose(facts: Facts, language: Language, figure: Picture) -> Document:
-    name = shorten(language.country(facts.area.name, facts.iso3), LONGEST_NAME)
-    subject = language.text(
-        "Unintended pregnancy and abortion, {period}", period=formats.period(facts.period)
-    )
-    first: list[Block] = [paragraph(name, style="title"), paragraph(subject, style="subtitle")]
-    first += findings(facts, language, figure)
+    text, told, iso3 = language.text, facts.caveats(language), iso_codes(facts.fit).get(facts.area.code)
+    name = shorten(language.country(facts.area.name, iso3), LONGEST_NAME)
+    subject = text("Unintended pregnancy and abortion, {period}", period=language.period(facts.period))
+    first = [
+        paragraph(name, style="title"),
+        paragraph(subject, style="subtitle"),
+        *findings(facts, language, figure),
+    ]
+    first += need_met(facts, language)
+    context, published = facts.background.context(facts.area), facts.background.published(facts.area)
     second: list[Block] = []
-    if facts.context:
-        second += neighbours(facts, language, facts.context)
-    if facts.published is not None:
-        second += who(facts, language, facts.published)
-    second += [*basis(facts, language), *citation(facts, language)]
-    footer = f"{name} · {language.text('Model-based estimates from upest, not official')}"
-    tag = str(language.locale).replace("_", "-")
-    return Document(f"{name} · {subject}", tag, marks(language, facts.marks)[1], footer, [first, second])
+    if len(context):
+        region = context[context["role"] == "region"]
+        said = [_against_region(language, row_of(region, each)) for each in RATES]
+        second += _section(context_table(context, language), *said)
+    if published.attrs:
+        second += _section(published_table(published.drop_duplicates("indicator", keep="last"), language))
+    second += _data(facts, language)
+    source = [
+        each.text for each in told if each.level == SOURCE or each.code.startswith(("cite", "translated"))
+    ]
+    if context.attrs.get("edition") and (edition := read_edition().provenance.edition):
+        source.append(text("For the other countries: {citation}", citation=edition.citation))
+    territories = text("“Country” includes territories, and implies no view on their status.") if iso3 else ""
+    second += [
+        paragraph(text("What to cite"), style="heading"),
+        paragraph(*source, territories, style="small"),
+    ]
+    marks = " ".join(f"{each.heading.upper()}. {each.text}" for each in at_level(told, STAMP))
+    footer = f"{name} · {text('Model-based estimates from upest, not official')}"
+    return Document(f"{name} · {subject}", language.tag, marks, footer, [first, second])
+
+
+def _section(table: Table, *sentences: Text) -> Iterator[Block]:
+    yield paragraph(table.title, style="heading")
+    yield from [paragraph(*sentences)] if any(sentences) else ()
+    yield from [table] if table.rows else ()
+    yield paragraph(table.note, style="note")
+
+
+def _against_region(language: Language, region: Row) -> Text:
+    above, below = region["probability_country_above"], region["probability_country_below"]
+    if math.isnan(above):
+        return []
+    way, rate = direction(above, below), language.text(SUBJECTS[region["indicator"]])
+    return language.say(AGAINST_REGION[way], rate=rate, chance=language.chance(below if way < 0 else above))
+
+
+def _data(facts: Facts, language: Language) -> Iterator[Block]:
+    text, levels = language.text, [each for each in facts.observations if each.row.measure not in SPLITS]
+    kinds = {
+        text("Abortions"): [each for each in levels if each.table == "abortions"],
+        text("Pregnancy intention"): [each for each in levels if each.table == "intention"],
+    }
+    if splits := [each for each in facts.observations if each.row.measure in SPLITS]:
+        kinds[text("Split by marital status")] = splits
+    header = (
+        text("Data"),
+        text("Measured figures"),
+        text("Only limits"),
+        text("Not used"),
+        text("Latest sources used"),
+    )
+    rows: list[Any] = [[name, *_counts(each), _sources(language, each)] for name, each in kinds.items()]
+    method = text(
+        "A statistical model combines these data with the country’s births, marriage and contraceptive use. "
+        "Where data are few, it leans on other countries. It counts every abortion as ending an unintended "
+        "pregnancy."
+    )
+    table = Table(text("What the estimates rest on"), header, rows, range(1, 4), method)
+    yield from _section(table, _weightiest(facts, language))
+
+
+def _weightiest(facts: Facts, language: Language) -> Text:
+    if (moves := most_influential(facts.fit, facts.area)).empty:
+        return []
+    top = moves.iloc[0]
+    if not top["matters"]:
+        return language.say("No single observation moves either rate by as much as 3%.")
+    [found] = [each for each in facts.observations if each.key == tuple(top[["table", "id", "measure"]])]
+    kind = language.text("Abortions") if found.table == "abortions" else language.text("Pregnancy intention")
+    return language.say(
+        "The observation that matters most is that of {years} ({kind}). {rate} would change by {change} without it.",
+        years=found.years,
+        kind=kind.lower(),
+        rate=language.text(SUBJECTS[top["indicator"]]),
+        change=language.number(top["pct_change"], 0, percent=True, signed=True),
+    )
+
+
+def _counts(observations: Sequence[Observation]) -> list[str]:
+    rows, cells = [each.row for each in observations if each.used], []
+    for is_point in (True, False):
+        alike = [row for row in rows if (row.treatment == "point") == is_point]
+        years = alike and span(min(row.year_start for row in alike), max(row.year_end for row in alike))
+        cells.append(f"{len(alike)} ({years})" if alike else "0")
+    return [*cells, str(len(observations) - len(rows))]
+
+
+def _sources(language: Language, observations: Sequence[Observation]) -> str:
+    named = (each.row.source for each in reversed(observations) if each.used and each.row.source)
+    sources = list(dict.fromkeys(shorten(language.name(each, "source"), LONGEST_SOURCE) for each in named))
+    shown = "; ".join(sources[:SOURCES_NAMED]) or MISSING
+    return language.text("{sources}; and others", sources=shown) if sources[SOURCES_NAMED:] else shown

@@ -1,21 +1,17 @@
-"""A brief as both formats take it. Text is never markup, so a user's words cannot become any."""
+"""A brief's pages and their look, as both formats take them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from upest.pipeline.report.style import ALERT, INK, MUTED, NAVY
+from upest.pipeline.voice.blocks import Paragraph, Strong, Table
 
 # In points. Arial and Helvetica have the same widths, so the two formats break their lines alike.
 PAGE = (595.3, 841.9)  # A4
 SIDE, TOP, BOTTOM, EDGE = 50, 56, 46, 26  # the margins; the marks and the footer are EDGE from the edge
 WIDTH = PAGE[0] - 2 * SIDE
 CELL_SIDE, CELL_END = 4, 2  # padding
-
-
-class Strong(str):
-    """Set in bold."""
-
-
-type Text = list[str]
+LONGEST_LINE = 34  # letters; a longer cell wraps
 
 
 @dataclass(frozen=True)
@@ -33,6 +29,7 @@ STYLES = {
     "subtitle": Style(12, 15, 0, 9, MUTED),
     "heading": Style(12, 15, 9, 3, NAVY, bold=True),
     "body": Style(10, 13, 0, 5),
+    "caveat": Style(10, 13, 0, 5, NAVY),
     "small": Style(9, 11.5, 0, 4),
     "note": Style(8, 10, 4, 4, MUTED),
     "cell": Style(8.5, 10.5),
@@ -41,22 +38,19 @@ STYLES = {
 }
 
 
-@dataclass(frozen=True)
-class Paragraph:
-    text: Text
-    style: str = "body"
+def column_widths(table: Table) -> list[float]:
+    """Share the page's width, in points, by each column's longest cell. A heading may take three lines."""
+    letters = [
+        2 + max(min(max(map(len, cells)), LONGEST_LINE), len(name) / 2.6, *map(len, name.split()))
+        for name, *cells in zip(table.header, *table.rows, strict=True)
+    ]
+    return [WIDTH * each / sum(letters) for each in letters]
 
 
-@dataclass(frozen=True)
-class Table:
-    header: list[str]
-    rows: list[list[str]]
-    widths: list[float]  # relative
-    figures: range  # the columns that are set to the right
-
-    @property
-    def points(self) -> list[float]:
-        return [WIDTH * width / sum(self.widths) for width in self.widths]
+def emphasised(table: Table) -> list[Sequence[str]]:
+    """Return the header and then the rows, with those in bold marked so."""
+    rows = enumerate((table.header, *table.rows), -1)
+    return [[*map(Strong, row)] if at < 0 or at in table.strong else row for at, row in rows]
 
 
 @dataclass(frozen=True)

@@ -1,61 +1,215 @@
-"""The first page: the estimates, their trend, and what contraception would avert."""
+"""A brief's first page: the estimates, how sure they are, their trend, and what contraception would avert."""
 
+import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
 
-from upest.pipeline.brief.document import Block, Picture, Strong, Text
-from upest.pipeline.brief.facts import Facts, Row, row_of
-from upest.pipeline.brief.language import Language
-from upest.pipeline.brief.phrases import direction, estimate, paragraph, rate_subjects
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
+
+from upest.pipeline.brief.document import WIDTH, Block, Picture
+from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.periods import Periods
+from upest.pipeline.questions import query
+from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.context import RATES
-from upest.pipeline.report import formats
+from upest.pipeline.questions.scenario import Scenario, averted
+from upest.pipeline.report import style
+from upest.pipeline.report.trends import Trend, TrendPanel
+from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.estimates import Columns
+from upest.pipeline.summarise.intervals import ENDS
+from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.spelling import shorten
+from upest.pipeline.voice.blocks import Strong, Table, Text, paragraph
+from upest.pipeline.voice.caveats import LEAD, STAMP, WARNING, Caveat, at_level, caveats, reported_beside
+from upest.pipeline.voice.language import PROBABLE, Language, direction, ends
+from upest.pipeline.voice.observations import QUANTITIES, Observation, marks_on, observations_by_country
+from upest.pipeline.voice.terms import interval_name
 
-NO_DATA = ("region", "world")
+SHARES = ("pct_pregnancies_unintended", "pct_unintended_aborted", "pct_births_unintended")
+COUNTS = ("unintended_pregnancies", "abortions")
+# The SDGs count both as having an unmet need for a modern method.
+NEEDS = {
+    "All with an unmet need for a modern method": Scenario(unmet_met=1, traditional_to_modern=1),
+    "Those who use no method": Scenario(unmet_met=1),
+    "Those who use a traditional method": Scenario(traditional_to_modern=1),
+}
+SUBJECTS = {
+    "unintended_pregnancy_rate": "The unintended pregnancy rate",
+    "abortion_rate": "The abortion rate",
+}
+# By `direction`.
+TRENDS = {
+    -2: "{rate} has fallen since {period}.",
+    -1: "{rate} has probably fallen since {period}.",
+    0: "{rate} may be higher or lower than in {period}.",
+    1: "{rate} has probably risen since {period}.",
+    2: "{rate} has risen since {period}.",
+}
+PANEL_WIDTH = 2.9  # inches, before three are shrunk to fit the page
+MOST_NEW_ROWS = 3
+
+type Row = Mapping[Any, Any]
+
+
+def row_of(table: pd.DataFrame, indicator: str) -> Row:
+    return table[table["indicator"] == indicator].iloc[0].to_dict()
+
+
+@dataclass(frozen=True)
+class Facts:
+    """All that a brief says of one country, in no language yet."""
+
+    background: Background
+    area: Area
+    new_rows: tuple[Observation, ...] = ()  # of a refit, those that its global fit did not have
+    compared: pd.DataFrame | None = None  # a refit's estimates before and after
+
+    def __post_init__(self) -> None:
+        if self.fit.periods.projected[self.fit.periods.latest]:
+            raise UpestError(
+                f"every period of this fit, from {self.period}, is an outlook and not an estimate, so a brief "
+                "has nothing to headline; add earlier years to the study, or use `upest show`"
+            )
+
+    @property
+    def fit(self) -> Fit:
+        return self.background.fit
+
+    @property
+    def period(self) -> str:
+        return self.fit.periods.labels[self.fit.periods.latest]
+
+    @cached_property
+    def observations(self) -> list[Observation]:
+        return observations_by_country(self.fit.tables.of_country(self.area.code))[self.area.code]
+
+    @cached_property
+    def _question(self) -> query.Question:
+        return query.Question([self.area], (*RATES, *SHARES, *COUNTS), interval=self.background.interval)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        return query.levels(self.fit, self._question)
+
+    def level(self, indicator: str, period: str | None = None) -> Row:
+        return row_of(self.levels[self.levels["period"] == (period or self.period)], indicator)
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        """The rates' changes since the first period, and since that of the previous data on abortions."""
+        periods, latest = self.fit.periods, self.fit.periods.latest
+        points = self.fit.tables.levels("abortions").query("iso3 == @self.area.code and treatment == 'point'")
+        previous = max(
+            (x for x in map(periods.position, map(int, points["year_end"])) if x < latest), default=0
+        )
+        starts = {periods.labels[start]: [start, latest] for start in (0, previous)}
+        return query.answer(self.fit, replace(self._question, indicators=RATES), starts, _describe_change)
+
+    @cached_property
+    def averted(self) -> dict[str, pd.DataFrame]:
+        interval = self.background.interval
+        return {who: averted(self.fit, met, [self.area], interval=interval) for who, met in NEEDS.items()}
+
+    @cached_property
+    def is_fewer(self) -> bool:
+        """Whether meeting all need would probably avert some unintended pregnancies and some abortions."""
+        found = averted(
+            self.fit, next(iter(NEEDS.values())), [self.area], interval=(2 * PROBABLE - 100) / 100
+        )
+        return all(row_of(found, name)["lower"] > 0 for name in COUNTS)
+
+    def caveats(self, language: Language) -> list[Caveat]:
+        found = caveats(self.fit, [self.area], language, [self.period])
+        return [each for each in found if each.code != "input"]  # those are for the analyst
+
+
+def _describe_change(draws: np.ndarray, interval: float, kind: str) -> Columns:
+    """A rate that did not rise need not have fallen: it may be 0 throughout."""
+    difference, _ = query.paired_difference(*draws)
+    return query.describe_change(draws, interval, kind) | {
+        "probability_fall": (difference < 0).mean((-2, -1))
+    }
 
 
 def findings(facts: Facts, language: Language, figure: Picture) -> Iterator[Block]:
     say = language.say
+    yield from _what_is_new(facts, language)
     yield from _headline(facts, language)
     yield paragraph(say("The trend"), style="heading")
-    if not facts.change.empty:
-        pregnancy, abortion = (_trend(facts, language, row_of(facts.change, name)) for name in RATES)
-        is_measured = row_of(facts.change, "abortion_rate")["evidence"] == "observed"
-        modelled = say(
-            "One or both periods lack a full figure on abortions, so these changes depend on the model’s "
-            "assumptions."
+    for name in RATES if facts.fit.periods.latest else ():
+        first, *previous = facts.changes[facts.changes["indicator"] == name].to_dict("records")
+        yield paragraph(
+            *_trend(facts, language, first), *(_since_previous(language, row) for row in previous)
         )
-        yield paragraph(pregnancy)
-        yield paragraph(abortion, "" if is_measured else modelled)
     yield figure
     outlook = say("The hatched years are an outlook, which carries the trends forward, and not estimates.")
-    credited = say("This edition holds no copy of the abortion counts, so only their years are marked.")
-    has_counts = any(each.used for each in facts.data("abortions"))
     yield paragraph(
         say(
-            "Lines are medians, and bands are {share} uncertainty intervals.",
-            share=language.share(facts.interval),
+            "Lines: medians. Bands: {interval}.", interval=interval_name(language, facts.background.interval)
         ),
         outlook if any(facts.fit.periods.projected) else "",
-        credited if facts.fit.provenance.edition and has_counts else "",
         style="note",
     )
-    yield paragraph(say("If the need for contraception were met"), style="heading")
-    yield from _averted(facts, language)
+
+
+def _what_is_new(facts: Facts, language: Language) -> Iterator[Block]:
+    if not facts.new_rows or facts.compared is None:
+        return
+    rows = "; ".join(shorten(each.in_words(language), 130) for each in facts.new_rows[::-1][:MOST_NEW_ROWS])
+    if facts.new_rows[MOST_NEW_ROWS:]:
+        rows = language.text("{sources}; and others", sources=rows)
+    said = [language.say("This brief adds new data. {rows}.", rows=Strong(rows))]
+    for row in (row_of(facts.compared[facts.compared["period"] == facts.period], name) for name in RATES):
+        if not math.isfinite(row["before_median"]):
+            continue
+        values = language.phrase("before", ends(row, "before_"), "rate")
+        values |= language.phrase("after", ends(row, "after_"), "rate")
+        values |= {"rate": language.text(SUBJECTS[row["indicator"]]), "before": str(values["before"])}
+        if row["beyond_noise"]:
+            said.append(
+                language.say(
+                    "{rate} moves from {before} ({before_range}) to {after} ({after_range}).", **values
+                )
+            )
+        else:
+            said.append(
+                language.say(
+                    "{rate} barely moves: it was {before} ({before_range}), and is {after} ({after_range}).",
+                    **values,
+                )
+            )
+        if row["pct_narrower"] > 0:
+            narrower = Strong(language.number(row["pct_narrower"], 0, percent=True))
+            said.append(language.say("Its interval is {share} narrower.", share=narrower))
+    yield paragraph(*said)
 
 
 def _headline(facts: Facts, language: Language) -> Iterator[Block]:
     say = language.say
 
-    def values(indicator: str, name: str) -> dict[str, str]:
-        return estimate(language, facts.level(indicator), formats.kind_of(indicator), name)
+    def values(indicator: str, name: str, period: str | None = None) -> dict[str, str]:
+        return language.phrase(name, ends(facts.level(indicator, period)), INDICATORS[indicator].kind)
 
-    share = language.share(facts.interval)
+    shares = say(
+        "Of all pregnancies, {unintended} were unintended ({unintended_range}), and {aborted} of those "
+        "ended in abortion ({aborted_range}).",
+        **values("pct_pregnancies_unintended", "unintended"),
+        **values("pct_unintended_aborted", "aborted"),
+    )
     yield paragraph(
         say(
             "In {period} there were an estimated {count} unintended pregnancies a year ({share} uncertainty "
             "interval: {count_range}), or {rate} per 1,000 women aged 15–49 ({rate_range}).",
-            period=formats.period(facts.period),
-            share=share,
+            period=language.period(facts.period),
+            share=language.share(facts.background.interval),
             **values("unintended_pregnancies", "count"),
             **values("unintended_pregnancy_rate", "rate"),
         ),
@@ -65,132 +219,135 @@ def _headline(facts: Facts, language: Language) -> Iterator[Block]:
             **values("abortions", "count"),
             **values("abortion_rate", "rate"),
         ),
-        *_gaps(facts, language),
-        *_later_data(facts, language),
-    )
-    shares = say(
-        "Of all pregnancies, {unintended} were unintended ({unintended_range}), and {aborted} of those "
-        "ended in abortion ({aborted_range}).",
-        **values("pct_pregnancies_unintended", "unintended"),
-        **values("pct_unintended_aborted", "aborted"),
-    )
-    yield paragraph(
         shares if math.isfinite(facts.level("pct_unintended_aborted")["median"]) else "",
         say("A pregnancy is unintended if it came sooner than wanted, or was not wanted at all."),
-        say(
-            "Given the model and the data, each true value lies in its interval with a probability of "
-            "{share}.",
-            share=share,
-        ),
     )
-
-
-def _later_data(facts: Facts, language: Language) -> Iterator[Text]:
-    """Data after the headline period tell most on their own, which is an outlook."""
-    periods = facts.fit.periods
+    # Data after the headline period tell most on their own, which is an outlook.
+    periods, later = facts.fit.periods, list[str]()
     last = max((each.row.year_end for each in facts.observations if each.used), default=periods.start)
-    if (position := periods.position(int(last))) > periods.latest:
-        rows = [facts.level(name, periods.labels[position]) for name in RATES]
-        yield language.say(
+    if (period := periods.labels[periods.position(int(last))]) > facts.period:
+        later = say(
             "The latest data, of {year}, fall in {period}, which is still an outlook. With them, its "
             "unintended pregnancy rate is {pregnancies} ({pregnancies_range}) and its abortion rate "
             "{abortions} ({abortions_range}).",
             year=f"{last:.0f}",
-            period=formats.period(periods.labels[position]),
-            **estimate(language, rows[0], "rate", "pregnancies"),
-            **estimate(language, rows[1], "rate", "abortions"),
-        )
-
-
-def _gaps(facts: Facts, language: Language) -> Iterator[str]:
-    """What the country's own data lack. A reader who stops after one paragraph must have this."""
-    text, grade = language.text, facts.level("abortion_rate")["evidence"]
-    if grade in NO_DATA:
-        yield Strong(
-            text(
-                "These estimates rest on no data on the number of abortions in this country: its abortion "
-                "figures are inferred by the model, not measured."
-            )
-        )
-    elif grade == "bounds":
-        yield Strong(
-            text(
-                "The abortion data used for this country give only limits, such as a minimum, and no full "
-                "figure: its abortion figures are inferred by the model."
-            )
-        )
-    elif grade == "own":
-        year = max(each.row.year_end for each in facts.data("abortions") if each.row.treatment == "point")
-        yield text(
-            "The data used hold no full figure on abortions for this period; the latest is for {year}.",
-            year=str(int(year)),
-        )
-    if facts.level("pct_births_unintended")["evidence"] in NO_DATA:
-        yield Strong(
-            text("The model used no data on the share of births in this country that are unintended.")
-        )
-
-
-def _trend(facts: Facts, language: Language, change: Row) -> Text:
-    say, first = language.say, facts.fit.periods.labels[0]
-    indicator, rise, fall = change["indicator"], change["probability_rise"], change["probability_fall"]
-    rate, way = rate_subjects(language)[indicator], direction(rise, fall)
-    known = {"rate": rate, "period": formats.period(first)}
-    verdict = {
-        -2: say("{rate} has fallen since {period}.", **known),
-        -1: say("{rate} has probably fallen since {period}.", **known),
-        0: say("{rate} may be higher or lower than in {period}.", **known),
-        1: say("{rate} has probably risen since {period}.", **known),
-        2: say("{rate} has risen since {period}.", **known),
-    }[way]
-    if not math.isfinite(change["pct_median"]):  # of a rate that was 0
-        return verdict
-    values = estimate(language, facts.level(indicator, first), "rate", "before")
-    values |= estimate(language, change, "change", "change", "pct_")
-    size = say(
-        "It was then {before} per 1,000 women ({before_range}), and the estimated change is {change} "
-        "({change_range}).",
-        **{name: str(value) for name, value in values.items()},
-    )
-    if rise > fall:
-        chance = say("The probability of an increase is {chance}.", chance=language.chance(rise))
-    else:
-        chance = say("The probability of a decrease is {chance}.", chance=language.chance(fall))
-    return paragraph(Strong("".join(verdict)), size, chance).text
-
-
-def _averted(facts: Facts, language: Language) -> Iterator[Block]:
-    say = language.say
-    pregnancies, abortions = (row_of(facts.averted, name) for name in ("unintended_pregnancies", "abortions"))
-    values = estimate(language, pregnancies, "count", "pregnancies")
-    values |= estimate(language, abortions, "count", "abortions")
-    if pregnancies["is_probable"] and abortions["is_probable"]:
-        result = say(
-            "That is associated with {pregnancies} fewer unintended pregnancies a year "
-            "({pregnancies_range}), or {share} of them ({share_range}), and with {abortions} fewer abortions "
-            "({abortions_range}).",
-            **values,
-            **estimate(language, pregnancies, "percent", "share", "pct_"),
-        )
-    else:
-        result = say(
-            "The estimates do not clearly show that both unintended pregnancies and abortions would be "
-            "fewer. The numbers averted a year would be {pregnancies} ({pregnancies_range}) and {abortions} "
-            "({abortions_range}), where a negative number means more.",
-            **values,
+            period=language.period(period),
+            **values(RATES[0], "pregnancies", period),
+            **values(RATES[1], "abortions", period),
         )
     yield paragraph(
+        *(each.text for each in at_level(facts.caveats(language), LEAD, WARNING)), later, style="caveat"
+    )
+    if reported := reported_beside(facts.fit, facts.area.code, language):
+        yield paragraph(reported)
+
+
+def _chance(language: Language, change: Row) -> Text:
+    rise, fall = change["probability_rise"], change["probability_fall"]
+    if rise > fall:
+        return language.say("The chance that it rose is {chance}.", chance=language.chance(rise))
+    return language.say("The chance that it fell is {chance}.", chance=language.chance(fall))
+
+
+def _trend(facts: Facts, language: Language, change: Row) -> Iterator[Text | str]:
+    indicator, way = change["indicator"], direction(change["probability_rise"], change["probability_fall"])
+    yield Strong(
+        language.text(
+            TRENDS[way], rate=language.text(SUBJECTS[indicator]), period=language.period(change["period"])
+        )
+    )
+    if math.isfinite(change["pct_median"]):  # it is not, for a rate that was 0
+        values = language.phrase("before", ends(facts.level(indicator, change["period"])), "rate")
+        values |= language.phrase("change", ends(change, "pct_"), "percent", signed=True)
+        yield language.text(
+            "It was then {before} per 1,000 women ({before_range}), and the estimated change is {change} "
+            "({change_range}).",
+            **values,
+        )
+        yield _chance(language, change)
+
+
+def _since_previous(language: Language, change: Row) -> str:
+    return language.text(
+        "Since {period}, when abortions were previously measured, the change is {change} ({change_range}).",
+        period=language.period(change["period"]),
+        **language.phrase("change", ends(change, "pct_"), "percent", signed=True),
+    )
+
+
+def need_met(facts: Facts, language: Language) -> Iterator[Block]:
+    say, text = language.say, language.text
+    pregnancies, abortions = (row_of(next(iter(facts.averted.values())), name) for name in COUNTS)
+    result = say(
+        "The estimates do not clearly show that both unintended pregnancies and abortions would be fewer."
+    )
+    if facts.is_fewer:
+        result = say(
+            "That is associated with {share} fewer unintended pregnancies ({share_range}) and {other} fewer "
+            "abortions ({other_range}).",
+            **language.phrase("share", ends(pregnancies, "pct_"), "percent"),
+            **language.phrase("other", ends(abortions, "pct_"), "percent"),
+        )
+    title = text("If the need for modern contraception were met")
+    yield paragraph(title, style="heading")
+    yield paragraph(
         say(
-            "Suppose that in {period} every woman who wanted to avoid pregnancy, and used no contraception, "
-            "had used a modern method.",
-            period=formats.period(facts.period),
+            "Suppose that in {period} every woman who wanted to avoid pregnancy, and used no method or a "
+            "traditional one, had used a modern method.",
+            period=language.period(facts.period),
         ),
         result,
     )
+    rows: list[Any] = []
+    for who, found in facts.averted.items():
+        each = [row_of(found, name) for name in COUNTS]
+        share = language.cell(ends(each[0], "pct_"), "percent")
+        rows.append(
+            [text(who), language.cell(ends(each[0]), "count"), share, language.cell(ends(each[1]), "count")]
+        )
+    header = (
+        text("Women who change method"),
+        text("Unintended pregnancies averted a year"),
+        text("Share of all"),
+        text("Abortions averted a year"),
+    )
+    yield Table(title, header, rows, strong=[0])
+    is_negative = any((found["lower"] < 0).any() for found in facts.averted.values())
     yield paragraph(
         say(
-            "This is an association, not a causal estimate. It assumes that these women would have the same "
-            "rates of pregnancy and abortion as the women who already use a modern method. They may differ, "
-            "and the intervals leave that out."
-        )
+            "This is not a causal estimate: it assumes that these women would be like today’s users of modern methods."
+        ),
+        say("A negative number means that there would be more.") if is_negative else "",
+        style="note",
     )
+
+
+@lru_cache(maxsize=4)
+def _panel(periods: Periods, stamps: tuple[Caveat, ...], lang: str) -> TrendPanel:
+    return TrendPanel(periods, stamps, Language(lang), PANEL_WIDTH)
+
+
+def trend_figure(facts: Facts, language: Language, dpi: int = 220) -> Picture:
+    """Set three of the site's panels side by side, each with its own data and key."""
+    quantities, images = [each.quantity for each in facts.observations if each.used], []
+    names = [*RATES, max(("pct_births_unintended", "pct_pregnancies_unintended"), key=quantities.count)]
+    with style.plot_style():
+        panel = _panel(facts.fit.periods, tuple(at_level(facts.caveats(language), STAMP)), language.code)
+        for name in names:
+            median, *band = facts.levels.loc[facts.levels["indicator"] == name, list(ENDS)].to_numpy().T
+            marks, quantity = marks_on(facts.fit, facts.area.code, facts.observations, name), QUANTITIES[name]
+            title, unit = language.text(quantity.title), language.text(quantity.unit)
+            figure = panel.draw(
+                title, unit, [Trend(median, [(band[0], band[1])])], marks, percent=quantity.percent
+            ).figure
+            figure.set_dpi(dpi)
+            (canvas := FigureCanvasAgg(figure)).draw()
+            images.append(Image.fromarray(np.array(canvas.buffer_rgba())))
+    # With no stamp, the room that is kept for it would be blank.
+    blank = 0 if at_level(facts.caveats(language), STAMP) else round(style.FOOTER * dpi)
+    whole = Image.new("RGB", (len(images) * images[0].width, max(x.height for x in images) - blank), "white")
+    for place, image in enumerate(images):
+        whole.paste(image, (place * image.width, 0))
+    whole.save(content := io.BytesIO(), "PNG")
+    description = "; ".join(language.text(QUANTITIES[name].title) for name in names)
+    return Picture(content.getvalue(), WIDTH * whole.height / whole.width, description)

@@ -18,9 +18,10 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
 from upest.pipeline.brief import document as page
-from upest.pipeline.brief.document import STYLES, Block, Document, Paragraph, Picture, Strong, Table, Text
+from upest.pipeline.brief.document import STYLES, Block, Document, Picture, Table, Text
 from upest.pipeline.report.style import GRID, NAVY
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.voice.blocks import Paragraph, Strong
 
 SEAL = re.compile(rb"(?<=/Keywords \(upest:)[0-9a-f]{64}")  # the checksum of the file with BLANK in its place
 BLANK = "0" * 64
@@ -71,7 +72,7 @@ def flowable(block: Block) -> Any:
         case Table():
             cells = [
                 [_paragraph([cell], "cell", column in block.figures) for column, cell in enumerate(row)]
-                for row in (map(Strong, block.header), *block.rows)
+                for row in page.emphasised(block)
             ]
             every, header = ((0, 0), (-1, -1)), ((0, 0), (-1, 0))
             look = [
@@ -82,7 +83,7 @@ def flowable(block: Block) -> Any:
                 ("LINEBELOW", *every, 0.5, GRID),
                 ("LINEBELOW", *header, 1, NAVY),
             ]
-            return platypus.Table(cells, block.points, style=look, repeatRows=1)
+            return platypus.Table(cells, page.column_widths(block), style=look, repeatRows=1)
 
 
 def _paragraph(text: Text, name: str, to_right: bool = False) -> Any:

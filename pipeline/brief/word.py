@@ -15,12 +15,13 @@ from docx.oxml.ns import qn
 from docx.shared import Pt, RGBColor
 
 from upest.pipeline.brief import document as page
-from upest.pipeline.brief.document import STYLES, Block, Document, Paragraph, Picture, Strong, Table, Text
+from upest.pipeline.brief.document import STYLES, Block, Document, Picture, Table, Text
 from upest.pipeline.report.style import GRID, NAVY
+from upest.pipeline.voice.blocks import Paragraph, Strong
 
 NAMES = {
     "title": "Title", "subtitle": "Subtitle", "heading": "Heading 1", "body": "Body Text", "note": "Note",
-    "small": "Small Print", "cell": "Table Text", "marks": "Header", "footer": "Footer",
+    "caveat": "Caveat", "small": "Small Print", "cell": "Table Text", "marks": "Header", "footer": "Footer",
 }  # fmt: skip
 PROPERTIES = "docProps/core.xml"  # holds the checksum of all the other parts
 
@@ -119,13 +120,13 @@ def _block(word: Any, styles: dict[str, Any], block: Block) -> Any:
 def _table(word: Any, style: Any, block: Table) -> Any:
     table = word.add_table(1 + len(block.rows), len(block.header))
     table.autofit, table.alignment = False, WD_TABLE_ALIGNMENT.CENTER
-    for column, width in zip(table.columns, block.points, strict=True):
+    for column, width in zip(table.columns, widths := page.column_widths(block), strict=True):
         column.width = Pt(width)
     _add(table.rows[0]._tr.get_or_add_trPr(), "tblHeader")
     padding = {"top": page.CELL_END, "left": page.CELL_SIDE, "bottom": page.CELL_END, "right": page.CELL_SIDE}
-    for number, (row, texts) in enumerate(zip(table.rows, (block.header, *block.rows), strict=True)):
+    for number, (row, texts) in enumerate(zip(table.rows, page.emphasised(block), strict=True)):
         for column, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
-            cell.width = Pt(block.points[column])
+            cell.width = Pt(widths[column])
             # Word requires this order. A line's width is in eighths of a point, and padding in twentieths.
             line = {"sz": 4, "color": GRID[1:]} if number else {"sz": 8, "color": NAVY[1:]}
             _add(_add(cell._tc.tcPr, "tcBorders"), "bottom", val="single", **line)
@@ -134,7 +135,7 @@ def _table(word: Any, style: Any, block: Table) -> Any:
                 _add(margins, side, w=20 * points, type="dxa")
             if not number:
                 cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
-            paragraph = _fill(cell.paragraphs[0], [text if number else Strong(text)], style)
+            paragraph = _fill(cell.paragraphs[0], [text], style)
             if column in block.figures:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     return table

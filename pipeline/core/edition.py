@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
-NOT_OFFICIAL = "These are not the official estimates of the UN, WHO or the Guttmacher Institute."
 PAPER = "Bearak et al. (2020), Lancet Global Health 8: e1152"
 
 
@@ -28,7 +27,9 @@ class Edition:
     made: dict[str, Any] = field(default_factory=dict)  # the `commit`, `seed` and `command`
     # By country: its latest reported figure, in the columns of a study's abortions, with its `kind`.
     reported: dict[str, dict[str, Any]] = field(default_factory=dict)
-    far_from_register: dict[str, str] = field(default_factory=dict)  # by country, what its readers are told
+    # By country, where its estimate is far above an incomplete series or moves against it: the series' last
+    # `year` and `rate`, and for the second case `since`, `their_change` and `our_change`, in %.
+    registers: dict[str, dict[str, Any]] = field(default_factory=dict)
     marks: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by country, its `data_marks`
 
     @property

@@ -17,7 +17,7 @@ from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.results import Events, RunRecord, Summary, Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified, Inputs
+from upest.pipeline.core.tables import TABLES, Classified, Inputs
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,14 @@ type ModelOf = Callable[[Settings], Model]
 
 
 @dataclass(frozen=True)
-class OutlookCheck:
-    """How often intervals held the observations one or two periods after the data that were fitted."""
+class Coverage:
+    """How often, in a validation, the intervals held observations that had been left out."""
 
-    indicator: str
+    table: str  # intention or abortions
+    periods_ahead: int | None  # of the country's latest point that was fitted; None if it had none
     interval: float
-    coverage: float
-    is_miscalibrated: bool
-    periods_ahead: int = 1
+    share: float
+    is_miscalibrated: bool = False
     side: str = ""  # `below` or `above`, if most of the observations that were missed lay there
 
 
@@ -109,7 +109,7 @@ class Provenance:
     validated_in: Path | None = None  # the folder whose validation speaks of it
     edition: Edition | None = None  # set if it is the fit that ships
     under: GlobalFit | None = None  # set if its countries were refitted one by one
-    outlook: tuple[OutlookCheck, ...] = ()
+    coverage: tuple[Coverage, ...] = ()
 
     @property
     def name(self) -> str:
@@ -159,6 +159,16 @@ class Fit:
     @cached_property
     def periods(self) -> Periods:
         return study_periods(self.settings, self.tables.population["year"])
+
+    @cached_property
+    def last_data(self) -> dict[tuple[str, bool], dict[str, int]]:
+        """The last year of each country's latest data, by table and by whether they are points."""
+        found: dict[tuple[str, bool], dict[str, int]] = {(x, y): {} for x in TABLES for y in (True, False)}
+        for table in TABLES:
+            rows = self.tables.levels(table).sort_values("year_end")
+            for code, treatment, year in rows[["iso3", "treatment", "year_end"]].to_numpy():
+                found[table, treatment == "point"][code] = int(year)
+        return found
 
     @cached_property
     def women(self) -> xr.DataArray:

@@ -24,6 +24,10 @@ ABORTION_COLUMNS = (
     "rule", "reason", "method", "biased", "representative", "source", "reported",
 )  # fmt: skip
 
+TABLES = ("intention", "abortions")
+# These split events by marital status, and say nothing of how many there are.
+SPLITS = ("married_share", "married_among_unintended")
+
 # A simulated client is a method of real research.
 MADE_UP = re.compile(
     r"\b(made[- ]up(?! (of|by|the|about|\d))|ficti(tious|onal|f|ve|ci[oa])|invent(ed|ée?|ad[oa])"
@@ -103,6 +107,11 @@ class Classified:
         """With the warnings that are of no one country."""
         own = {k: x[x["iso3"].isin([code, ""])].reset_index(drop=True) for k, x in vars(self).items()}
         return Classified(**own)
+
+    def levels(self, table: str) -> pd.DataFrame:
+        """Return the rows of a table that tell the model how many events there are."""
+        rows = getattr(self, table)
+        return rows[(rows["treatment"] != "excluded") & ~rows["measure"].isin(SPLITS)]
 
     @property
     def has_made_up_rows(self) -> bool:

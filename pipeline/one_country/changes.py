@@ -1,5 +1,6 @@
 """What a country's study has that the global fit had not, and how its estimates moved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE, Summary
 from upest.pipeline.core.tables import Classified
-from upest.pipeline.questions.compare import beyond_noise
+from upest.pipeline.questions.compare import NOISE_ERRORS, beyond_noise
 from upest.pipeline.run.edition import data_marks, row_marks
 from upest.pipeline.summarise import INDICATORS, indicator_draws
 from upest.pipeline.summarise.areas import select_areas
@@ -17,6 +18,11 @@ from upest.pipeline.summarise.estimates import describe
 from upest.pipeline.summarise.evidence import TABLES, Evidence
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.spelling import plural
+from upest.pipeline.voice.blocks import Table
+from upest.pipeline.voice.caveats import Caveat
+from upest.pipeline.voice.language import ENGLISH
+from upest.pipeline.voice.observations import Observation, observations_by_country
+from upest.pipeline.voice.terms import GRADES
 
 COMPARED = (*HEADLINE, "pct_births_unintended", "unintended_pregnancies", "abortions")
 DESCRIBED = [*ENDS, "ess"]
@@ -31,11 +37,7 @@ class Refitted:
     summary: Summary
     compared: pd.DataFrame  # before and after
     data_used: str
-    limit: str = (
-        "This country’s new data do not move its region or the model’s variances. Where the region has few "
-        "other data, the estimates stay closer to the region’s earlier ones than a full fit’s would, with "
-        "wider intervals."
-    )
+    told: tuple[Caveat, ...] = ()  # what applies to its latest period
     new_rows: tuple[str, ...] = ()  # in words, each observation that the global fit did not have
     cautions: tuple[str, ...] = ()  # where those are a large part of the region's evidence
 
@@ -142,6 +144,7 @@ def before_and_after(fit: Fit, world: Fit, baseline: Described | None) -> pd.Dat
             "beyond_noise": beyond_noise(before, after, interval),
             "global_median": earlier["median"],
             "pct_population": _pct(earlier, before) if baseline else np.nan,
+            "pct_narrower": _narrower(before, after),
         }
         tables.append(
             pd.DataFrame(columns | ({"simulated": True} if fit.settings["simulated"] else {}) | added)
@@ -150,6 +153,52 @@ def before_and_after(fit: Fit, world: Fit, baseline: Described | None) -> pd.Dat
     grades = Evidence(fit).columns(area, [INDICATORS[name] for name in COMPARED])
     table = pd.concat(tables, ignore_index=True)
     return table.assign(**{name: values.T.ravel() for name, values in grades.items()})
+
+
+def _narrower(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
+    """Find how much narrower the interval is, in %. It is 0 where sampling again could give as much."""
+    ratio = (after["upper"] - after["lower"]) / (before["upper"] - before["lower"]).where(lambda x: x > 0)
+    noise = np.sqrt(1 / before["ess"] + 1 / after["ess"])  # about the relative error of the widths
+    return (100 * (1 - ratio)).mask(np.abs(np.log(ratio)) <= NOISE_ERRORS * noise, 0)
+
+
+def change_table(rows: pd.DataFrame, title: str = "") -> Table:
+    """Lay out the rows of one period or, with a `title`, those of one indicator."""
+    kinds, number = [INDICATORS[name].kind for name in rows["indicator"]], ENGLISH.number
+    periods = [*map(ENGLISH.period, rows["period"], rows["projected"])]
+    columns: dict[str, Sequence[str]] = (
+        {"Period": periods}
+        if title
+        else {"Indicator": [INDICATORS[name].label for name in rows["indicator"]]}
+    )
+    after, note = ENGLISH.cells(rows, kinds, "after_"), ""
+    if rows["before_median"].isna().all():
+        columns["Estimate"] = after
+    else:
+        moves = zip(rows["pct_change"], rows["beyond_noise"], strict=True)
+        columns |= {"Before": ENGLISH.cells(rows, kinds, "before_"), "After": after}
+        columns["Change"] = [
+            number(x, 0, True, True) if moved or np.isnan(x) else "none" for x, moved in moves
+        ]
+        if rows["pct_narrower"].fillna(0).any():
+            columns["Interval"] = [
+                f"{number(abs(x), 0, True)} {'narrower' if x > 0 else 'wider'}" if abs(x) > 0 else ""
+                for x in rows["pct_narrower"]
+            ]
+        note = (
+            ""
+            if title
+            else "Rates are per 1,000 women aged 15–49, and numbers are per year. A change of none is no more than sampling again would give."
+        )
+    if rows["pct_population"].notna().any():
+        columns["Population alone"] = [number(x, 0, True, True) for x in rows["pct_population"]]
+    columns["Evidence"] = [GRADES[grade].brief for grade in rows["evidence"]]
+    return Table.of(title or periods[0], columns, note=note)
+
+
+def new_observations(fit: Fit, changes: DataChanges) -> list[Observation]:
+    (every,) = observations_by_country(fit.tables).values()
+    return [each for each in every if (each.table, each.row.Index) in changes.new_rows]
 
 
 def _pct(start: pd.DataFrame, end: pd.DataFrame) -> pd.Series:

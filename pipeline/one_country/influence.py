@@ -17,7 +17,6 @@ from upest.pipeline.core.study import Study
 from upest.pipeline.one_country.changes import data_changes, without
 from upest.pipeline.one_country.global_fit import hyperparameters, open_global_fit
 from upest.pipeline.one_country.refit import plan_refit, with_rows
-from upest.pipeline.report.observations import observations_by_country
 from upest.pipeline.run.refits import Task, headline_estimates, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.executors import Executor
@@ -26,6 +25,7 @@ from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.mixing import rhat_and_ess
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.lock import output_lock
+from upest.pipeline.voice.observations import observations_by_country
 
 MOST_K = 0.7
 FEWEST_INDEPENDENT = 100  # draws of the log likelihood

@@ -17,24 +17,26 @@ from upest.pipeline.core.results import RunRecord, Verdict
 from upest.pipeline.core.settings import default_settings, saved_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, read_classified
-from upest.pipeline.one_country.global_fit import MOVED, OURS, RUN_FACTS, own_data
+from upest.pipeline.one_country.changes import before_and_after, data_changes, new_observations
+from upest.pipeline.one_country.global_fit import MOVED, OURS, RUN_FACTS, open_global_fit, own_data
 from upest.pipeline.run.edition import evenly, read_edition
 from upest.pipeline.run.stages import despite_faults, ensure_classified
 from upest.pipeline.sample.draws_folder import RUN, read_posterior
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import evidence
 from upest.pipeline.support.errors import DamageError, UpestError
-from upest.pipeline.support.files import read_json
+from upest.pipeline.support.files import file_stems, read_json
 from upest.pipeline.support.records import Record, read_record, reading
 from upest.pipeline.support.shell import quoted
 from upest.pipeline.support.spelling import listed
+from upest.pipeline.voice.observations import Observation
 
 DIAGNOSTICS = "diagnostics.json"
 
 
 def record_of(fit: Fit) -> dict[str, Any]:
     """Return a refit's run.json."""
-    assert (under := fit.provenance.under)
+    under = cast(GlobalFit, fit.provenance.under)
     return {
         **fit.run,
         "settings": fit.settings,
@@ -88,7 +90,7 @@ def read_refits(study: Study, folders: Sequence[Path], whole: bool) -> Fit:
         fits = [by_code[code] for code in codes if code in by_code] or fits
     is_short = whole and bool(study.settings["under"]) and len(fits) < len(codes)
     fit, stale = _joined(fits, folders), is_short or any(each.provenance.stale for each in fits)
-    assert (under := fit.provenance.under)
+    under = cast(GlobalFit, fit.provenance.under)
     verdict = worst_of(each.verdict for each in fits) | {
         "stale": stale,
         "simulated": fit.settings["simulated"],
@@ -236,3 +238,18 @@ def _joined(fits: Sequence[Fit], folders: Sequence[Path]) -> Fit:
     posterior = xr.concat(posteriors, "country", coords="minimal", compat="override", join="exact")
     joined = replace(first, posterior=posterior, tables=Classified(**tables))
     return joined.with_provenance(under=replace(unders[0], is_shared=together))
+
+
+def changes_of(fit: Fit, code: str, interval: float) -> tuple[tuple[Observation, ...], pd.DataFrame | None]:
+    """Return a refitted country's new rows, and its estimates before and after, while its global fit stands."""
+    under, study = fit.provenance.under, fit.provenance.study
+    if not (under and under.source and study) or fit.provenance.stale:
+        return (), None
+    try:
+        world = open_global_fit(study, WORLD if under.source == WORLD.value else under.source)
+    except UpestError:  # it has gone, which leaves the refit as it was
+        return (), None
+    own = replace(fit, tables=fit.tables.of_country(code), settings=fit.settings | {"interval": interval})
+    run = read_record(study.output / "countries" / file_stems(fit.tables.countries["iso3"])[code] / RUN)
+    baseline = run.get("baseline") if run.get("settings", {}).get("interval") == interval else None
+    return tuple(new_observations(own, data_changes(own, world))), before_and_after(own, world, baseline)

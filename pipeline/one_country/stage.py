@@ -24,14 +24,14 @@ from upest.pipeline.one_country.changes import (
     data_changes,
     data_used,
     described,
+    new_observations,
     without,
 )
 from upest.pipeline.one_country.global_fit import name_of, open_global_fit, unconverged_regions
-from upest.pipeline.one_country.page import new_observations, write_page
+from upest.pipeline.one_country.page import write_page
 from upest.pipeline.one_country.refit import CountryRefit, plan_refit, with_rows
 from upest.pipeline.one_country.saved import DIAGNOSTICS, is_superseded, record_of, source_setting
 from upest.pipeline.questions.choices import choose_areas
-from upest.pipeline.report.formats import file_stems
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.run.sampling import Request
@@ -40,15 +40,17 @@ from upest.pipeline.sample.executors import Executor
 from upest.pipeline.sample.netcdf import write_netcdf
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import write_summary
+from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.summarise.summary import FLOAT_FORMAT, summary_of
 from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.errors import DamageError, UpestError
-from upest.pipeline.support.files import files_in, write_csv
+from upest.pipeline.support.files import file_stems, files_in, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.records import read_record, reading
 from upest.pipeline.support.spelling import listed
 from upest.pipeline.support.writing import Earlier, results_folder
+from upest.pipeline.voice.caveats import caveats
 
 PAGE_SECONDS = 60  # earlier releases drew a refit's page after they wrote its record
 
@@ -135,11 +137,13 @@ def _baseline(
 
 
 def _save(fit: Fit, world: Fit, changes: DataChanges, baseline: Described | None, folder: Path) -> Refitted:
+    latest = fit.periods.labels[fit.periods.latest]
     result = Refitted(
         folder,
         Summary(summary_of(fit).estimates.query("area_type == 'country'"), fit.verdict),
         before_and_after(fit, world, baseline),
         data_used(fit, world, changes),
+        told=tuple(caveats(fit, select_areas(fit.tables.countries, "country"), periods=[latest])),
         new_rows=tuple(map(str, new_observations(fit, changes))),
         cautions=tuple(cautions(fit, world, changes)),
     )

@@ -1,53 +1,38 @@
 """A country beside its region and its neighbours, compared within each draw."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.questions.neighbours import MOST, neighbours
 from upest.pipeline.questions.query import paired_difference
-from upest.pipeline.report.atlas import real_countries
 from upest.pipeline.run import edition as shipped
 from upest.pipeline.run.models import MAIN
-from upest.pipeline.summarise.areas import Area, study_areas
+from upest.pipeline.summarise.areas import Area, iso_codes, study_areas
 from upest.pipeline.summarise.evidence import Evidence
 from upest.pipeline.summarise.indicators import INDICATORS, ratio
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.summarise.totals import area_totals
-from upest.pipeline.support.files import read_csv
+from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import read_csv, read_json
 
 RATES = ("unintended_pregnancy_rate", "abortion_rate")
+FEWEST, MOST = 3, 5  # neighbours
 
 
-@dataclass(frozen=True)
-class Context:
-    table: pd.DataFrame  # a row per rate for the country, its region, then each neighbour
-    region: Area  # or the cluster, for a country that is a region by itself
-    real: dict[str, str]  # the ISO codes of the table's real countries
-    by_map: bool  # else the neighbours are others of the region
-    edition: Edition | None  # where all but the country's own figures are borrowed from one
-    is_paired: bool  # else the country's draws are independent of the others'
+@cache
+def _borders() -> dict[str, dict[str, list[str]]]:
+    return read_json(bundled("world", "neighbours.json"))
 
-    @property
-    def note(self) -> str:
-        kind, name = self.region.type, self.table["name"].iloc[0]
-        said = [f"The {kind} is the model's: {len(self.region.countries)} countries, {name} among them."]
-        if not self.by_map:
-            said.append(f"The neighbours are the largest others of that {kind}.")
-        if self.edition is None:
-            return " ".join([*said, "All the figures are from this fit."])
-        said.append(
-            f"The other countries' figures are from the world fit that ships with upest "
-            f"({self.edition.name}), and the {kind}'s total joins them with this fit's for {name}."
-        )
-        if not self.is_paired:
-            said.append("The probabilities take the two fits as independent.")
-        return " ".join(said)
+
+def neighbours(iso3: str, among: Container[str]) -> list[str]:
+    """Choose those with the longest shared borders. Where there are few, the nearest others make up the number."""
+    known = _borders().get(iso3, {})
+    borders, nearest = ([x for x in known.get(kind, ()) if x in among] for kind in ("borders", "nearest"))
+    return borders[:MOST] if len(borders) >= FEWEST else (borders + nearest)[:FEWEST]
 
 
 @dataclass(frozen=True)
@@ -79,9 +64,7 @@ class _Places:
 
     @cached_property
     def real(self) -> dict[str, str]:
-        if self.fit.provenance.edition:
-            return {code: code for code in self.countries}
-        return {area.code: iso3 for area, iso3 in real_countries(list(self.countries.values())).items()}
+        return iso_codes(self.fit)
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -125,15 +108,17 @@ class Contexts:
     def _source(self, code: str) -> _Places | None:
         """The fit that holds the country's whole region."""
         own, fit = self.own, self.own.fit
-        is_refit = bool(fit.provenance.under)
         if fit.provenance.edition or fit.settings["simulated"] or code not in own.real:
-            return None if is_refit else own
+            return own if fit.provenance.has_regions else None
         if (region := _region_of(own.real[code], self._edition_areas)) is None:
             return None
         is_whole = set(region.countries) <= set(own.real.values())
-        return own if is_whole and not is_refit and _region_of(code, own.areas) else self._edition
+        return (
+            own if is_whole and fit.provenance.has_regions and _region_of(code, own.areas) else self._edition
+        )
 
-    def of(self, country: Area) -> Context | None:
+    def of(self, country: Area) -> pd.DataFrame | None:
+        """Make a row per rate for the country, its region, and then each neighbour."""
         own = self.own
         if country.type != "country" or own.fit.settings["model"] != MAIN:
             return None
@@ -178,7 +163,17 @@ class Contexts:
         real = {each: source.real[each] for each in near if each in source.real}
         real |= {country.code: own.real[country.code]} if country.code in own.real else {}
         edition = None if source is own else source.fit.provenance.edition
-        return Context(table, region, real, bool(by_map), edition, is_paired)
+        table.attrs = {
+            "countries": len(
+                region.countries
+            ),  # in the region, or in the cluster if it is a region by itself
+            "real": real,  # the ISO codes of the table's real countries
+            "by_map": bool(by_map),  # else the neighbours are others of the region
+            "edition": edition
+            and edition.date,  # where all but the country's own figures are borrowed from it
+            "is_paired": is_paired,  # else the country's draws are independent of the others'
+        }
+        return table
 
     def _pairs(self, source: _Places, ours: int, theirs: int) -> tuple[np.ndarray, np.ndarray, bool]:
         """Which of the country's draws goes with which of the others', and whether they were made so."""

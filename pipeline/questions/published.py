@@ -13,8 +13,7 @@ from upest.pipeline.inputs.countries import all_countries
 from upest.pipeline.inputs.grid import UNUSED
 from upest.pipeline.inputs.labels import check_labels
 from upest.pipeline.questions.query import Question, levels
-from upest.pipeline.report.atlas import real_countries
-from upest.pipeline.summarise.areas import Area, select_areas
+from upest.pipeline.summarise.areas import Area, iso_codes
 from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import key, listed
 
@@ -127,9 +126,8 @@ def set_beside(
 
     Both have the one of WHO's intervals that is nearest to `interval`.
     """
-    countries = select_areas(fit.tables.countries, "country")
-    real = {area: area.code for area in countries} if fit.provenance.edition else real_countries(countries)
-    asked = {real[area]: area for area in areas if area in real}
+    real = iso_codes(fit)
+    asked = {real[area.code]: area for area in areas if area.code in real}
     rows = published[published["iso3"].isin(asked)]
     rows = rows.iloc[(rows["interval"] - interval).abs().argsort(kind="stable")].drop_duplicates(KEYS[:-1])
     rows = rows.assign(area=rows["iso3"].map({iso3: area.code for iso3, area in asked.items()}).astype(str))
@@ -145,21 +143,3 @@ def set_beside(
     matched = [found.get(tuple(each), lacking) for each in rows[keys].to_numpy()]
     rows = rows[[*keys, *FIGURES.values()]].join(pd.DataFrame(matched, rows.index, OURS))
     return rows.sort_values(["area", "indicator", "period"], ascending=[True, False, True])
-
-
-def why_they_differ(fit: Fit, name: str, rows: pd.DataFrame) -> str:
-    if rows.empty:
-        return f"WHO's file has no figure for {name}."
-    ours = (
-        "on public data only, with fewer surveys of pregnancy intention and the UN's later figures for "
-        "births and women"
-        if fit.provenance.edition
-        else "on this study's own data and settings"
-    )
-    said = (
-        "WHO's figures are those of the model's authors (Bearak et al. 2022). Ours differ because they come "
-        f"from an independent run of the model, {ours}."
-    )
-    if lacking := list(rows.loc[rows["median"].isna(), "period"].unique()):
-        said += f" This fit has no estimate for {listed(lacking)}."
-    return said

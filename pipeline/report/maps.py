@@ -1,6 +1,8 @@
 """World maps. The colour is the estimate, and the pattern or marker is what it rests on."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -11,22 +13,48 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 
-from upest.pipeline.report import formats, style
-from upest.pipeline.report.atlas import atlas
-from upest.pipeline.report.grades import GRADES
-from upest.pipeline.report.observations import QUANTITIES
+from upest.pipeline.report import style
 from upest.pipeline.report.results import Estimate, Results
 from upest.pipeline.summarise import HEADLINE
-from upest.pipeline.summarise.areas import Area
+from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import read_json
 from upest.pipeline.support.spelling import grouped
+from upest.pipeline.voice.language import ENGLISH
+from upest.pipeline.voice.terms import GRADES
 
 FEWEST = 10  # countries that make a world map worth drawing
 WIDTH, KEY_HEIGHT, SWATCH = 10.0, 0.92, (0.34, 0.17)  # inches
-MARKER = 6.5  # points across
+MARKER = 5.2  # points across
 # From light to dark, so that they keep their order in grey.
 COLOURS = ("#fdf1b8", "#b5dfb0", "#5cb8c4", "#2b78b5", "#1d3272")
 NO_ESTIMATE, BORDER = "#d9d9d9", "#66717c"
-BORDERS = "Borders: Natural Earth, simplified. They imply no view on the status of any territory."
+# The less an estimate rests on, the more of its colour is struck through.
+HATCHES = dict(zip(GRADES, ("", "...", "||||", "----", "/////", "xxxxx"), strict=True))
+MARKERS = dict(zip(GRADES, "osv^DX", strict=True))
+
+
+@dataclass(frozen=True)
+class Atlas:
+    """Where countries lie, by ISO code, on the grid of scripts/world_map.py. Points count right and down."""
+
+    credit: str
+    size: list[int]
+    shapes: dict[str, list[list[int]]]  # each ring's first point, then the steps from it
+    markers: dict[str, list[int]]  # for a small country: where it lies, then where its marker goes
+    regions: dict[str, list[str]]  # the names of its continent and subregion
+
+    def rings(self, code: str) -> list[np.ndarray]:
+        """Each ends where it starts."""
+        rings = [np.reshape(steps, (-1, 2)).cumsum(axis=0) for steps in self.shapes[code]]
+        return [np.vstack([ring, ring[0]]) for ring in rings]
+
+    def svg_path(self, code: str) -> str:
+        return "".join(f"M{x} {y}l{' '.join(map(str, steps))}z" for x, y, *steps in self.shapes[code])
+
+
+@cache
+def atlas() -> Atlas:
+    return Atlas(**read_json(bundled("world", "map.json")))
 
 
 def class_limits(values: Sequence[float]) -> list[float]:
@@ -41,7 +69,7 @@ def class_limits(values: Sequence[float]) -> list[float]:
 
 def class_of(estimate: Estimate, limits: Sequence[float]) -> int:
     """By the median as printed, so that a country shown as 40 is never in the class under 40."""
-    printed, _ = formats.estimate_parts(estimate.median, estimate.lower, estimate.upper)
+    printed = ENGLISH.cell(estimate[:3]).main
     return int(np.searchsorted(limits, float(printed.replace(",", "")), side="right"))
 
 
@@ -53,12 +81,12 @@ def _outline(codes: Sequence[str]) -> Outline:
 def _paint(colour: str, grade: str = "") -> dict[str, Any]:
     """A hatch takes the colour of the edge, which is itself not drawn."""
     ink = "white" if colour in COLOURS[-2:] else style.INK
-    hatch = GRADES[grade].hatch if grade else ""
+    hatch = HATCHES.get(grade, "")
     return {"fc": colour, "ec": ink, "lw": 0, "hatch": hatch, "hatch_linewidth": 0.35}
 
 
 def _markers(x: Sequence[float], y: Sequence[float], colour: str, grade: str) -> Line2D:
-    marker = GRADES[grade].marker if grade else "o"
+    marker = MARKERS.get(grade, "o")
     size = MARKER * (0.8 if marker in "sD" else 1)
     return Line2D(x, y, ls="", marker=marker, ms=size, mfc=colour, mec=style.INK, mew=0.5, clip_on=False)
 
@@ -67,9 +95,10 @@ class WorldMap:
     def __init__(self, results: Results, estimates: Mapping[str, Estimate]) -> None:
         """`estimates` are by ISO code, and all have a median."""
         across, down = atlas().size
+        self._language = results.language
         width = WIDTH - 2 * style.MARGIN
         self._key_top = style.HEADER + width * down / across
-        self.canvas = style.Canvas(WIDTH, self._key_top + KEY_HEIGHT + style.FOOTER, results.notices)
+        self.canvas = style.Canvas(WIDTH, self._key_top + KEY_HEIGHT + style.FOOTER, results.stamps)
         self.axes = self.canvas.axes(style.MARGIN, style.HEADER, width, width * down / across)
         self.axes.set(xlim=(0, across), ylim=(down, 0), autoscale_on=False)
         self.axes.set_axis_off()
@@ -97,20 +126,20 @@ class WorldMap:
             self.axes.add_artist(_markers([marker_x], [marker_y], *looks[code]))
 
     def _draw_key(self, limits: Sequence[float], is_graded: bool) -> None:
-        names = [f"{limit:g}" for limit in limits]
-        between = [f"{low} to under {high}" for low, high in pairwise(names)]
-        classes = [f"Under {names[0]}", *between, f"{names[-1]} or more"]
-        self._key_text(0, 0, "Median", weight="bold")
-        for place, (label, colour) in enumerate(
-            [*zip(classes, COLOURS, strict=False), ("No estimate", NO_ESTIMATE)]
-        ):
+        text = self._language.text
+        names = [self._language.number(x, len(f"{x:g}".partition(".")[2])) for x in limits]
+        between = [text("{a} to under {b}", a=low, b=high) for low, high in pairwise(names)]
+        classes = [text("Under {b}", b=names[0]), *between, text("{a} or more", a=names[-1])]
+        self.key = [*zip(classes, COLOURS, strict=False), (text("No estimate"), NO_ESTIMATE)]
+        self._key_text(0, 0, text("Median"), weight="bold")
+        for place, (label, colour) in enumerate(self.key):
             self._key_entry(1.5 * (place // 3), 1 + place % 3, label, _paint(colour))
         if not is_graded:
             return
-        self._key_text(3.5, 0, "Evidence (a marker is a country too small to draw)", weight="bold")
+        self._key_text(3.1, 0, text("Evidence (a marker stands for a small country)"), weight="bold")
         for place, (grade, look) in enumerate(GRADES.items()):
-            left, row = 3.5 + 2.7 * (place // 3), 1 + place % 3
-            self._key_entry(left + 0.2, row, look.label, _paint("white", grade))
+            left, row = 3.1 + 3.5 * (place // 3), 1 + place % 3
+            self._key_entry(left + 0.2, row, text(look.label), _paint("white", grade))
             x, y = self._key_place(left + 0.07, row)
             self._add(_markers([x], [y + SWATCH[1] / 2], "white", grade))
 
@@ -132,24 +161,27 @@ class WorldMap:
         self.canvas.figure.add_artist(artist)
 
 
-def _tooltip(area: Area, estimate: Estimate, unit: str) -> str:
-    middle, interval = formats.estimate_parts(estimate.median, estimate.lower, estimate.upper, estimate.kind)
-    lines = [area.name, f"{middle} ({interval}) {unit.removeprefix('% ')}"]
-    return "\n".join([*lines, GRADES[estimate.evidence].label] if estimate.evidence else lines)
-
-
-def world_maps(results: Results, real: Mapping[Area, str], site: Path) -> list[dict[str, Any]]:
-    """A map for each headline indicator, or none if few of the countries are `real` ones."""
-    maps = []
+def world_maps(results: Results, site: Path) -> list[dict[str, Any]]:
+    """Draw a map for each headline indicator, or none if few of the countries are real ones."""
+    maps, text, real = [], results.language.text, results.real
     for name in HEADLINE:
-        found = {area: results.estimate(area, name) for area in real}
+        found = {x: results.estimate(x, name) for x in results.areas["country"] if x.code in real}
         found = {area: estimate for area, estimate in found.items() if np.isfinite(estimate.median)}
         if len(found) < FEWEST:
             continue
-        title, unit = QUANTITIES[name].title, results.in_ages(QUANTITIES[name].unit)
-        drawn = WorldMap(results, {real[area]: estimate for area, estimate in found.items()})
-        drawn.canvas.label(title, f"{results.latest_name}, {unit}", BORDERS)
-        links = [(real[x], results.page_of(x.code), _tooltip(x, found[x], unit)) for x in found]
-        picture = style.save_figure(drawn.canvas, site, f"maps/{name}", True, f"Map {results.latest_name}")
-        maps.append({"title": title, "picture": picture, "view_box": drawn.view_box, "links": links})
+        title, unit = results.quantity(name)
+        drawn = WorldMap(results, {real[area.code]: estimate for area, estimate in found.items()})
+        borders = text(
+            "Borders: Natural Earth, simplified. They imply no view on the status of any territory."
+        )
+        drawn.canvas.label(title, f"{results.latest_name}, {unit}", borders)
+        links = []
+        for area, each in found.items():
+            figure = f"{results.language.cell(each[:3], each.kind)} {unit.removeprefix('% ')}"
+            reading = " · ".join(filter(None, (figure, each.evidence and text(GRADES[each.evidence].label))))
+            links.append((real[area.code], area, reading))
+        picture = style.save_figure(drawn.canvas, site, f"maps/{name}", True, results.latest_name)
+        maps.append(
+            {"title": title, "picture": picture, "view_box": drawn.view_box, "key": drawn.key, "links": links}
+        )
     return maps

@@ -1,4 +1,4 @@
-"""The first page."""
+"""The first page, and the one that lists the members of its regions and groups."""
 
 from pathlib import Path
 from typing import Any
@@ -7,23 +7,20 @@ import numpy as np
 
 from upest.pipeline.classify import availability
 from upest.pipeline.inputs import iso
-from upest.pipeline.report import formats, groups, style
-from upest.pipeline.report.atlas import atlas, real_countries
-from upest.pipeline.report.bars import OUTCOME_COLOURS, StackedBars
-from upest.pipeline.report.country import draw_trend
-from upest.pipeline.report.grades import DATA, GRADES, MOST_WOMEN
-from upest.pipeline.report.maps import world_maps
-from upest.pipeline.report.quantities import OUTCOMES, outcome_rates, pooled
-from upest.pipeline.report.results import Results, heading
-from upest.pipeline.report.trends import Trend, TrendPanel
+from upest.pipeline.report import style
+from upest.pipeline.report.country import DATA, draw_trend
+from upest.pipeline.report.maps import atlas, world_maps
+from upest.pipeline.report.pages import ExtraPage
+from upest.pipeline.report.results import OUTCOMES, Results, outcome_rates, pooled
+from upest.pipeline.report.trends import OUTCOME_COLOURS, StackedBars, Trend, TrendPanel
 from upest.pipeline.summarise import HEADLINE, INDICATORS
 from upest.pipeline.summarise.areas import Area
+from upest.pipeline.support.files import file_stems
+from upest.pipeline.voice.caveats import LEAD, WARNING, at_level, caveats
+from upest.pipeline.voice.terms import coverage_table, reading_notes
 
 OUTCOME_TITLE = "Pregnancies by intention and outcome"
-TWO_RATES: dict[str, dict[str, Any]] = {
-    "unintended_pregnancy_rate": {"label": "Unintended pregnancies", "colour": style.BLUE},
-    "abortion_rate": {"label": "Abortions", "colour": style.VERMILION, "dashed": True},
-}
+TWO_RATES = {"unintended_pregnancy_rate": (style.BLUE, False), "abortion_rate": (style.VERMILION, True)}
 
 
 def _world_trend(results: Results, name: str, panel: TrendPanel, site: Path) -> style.Picture:
@@ -32,50 +29,53 @@ def _world_trend(results: Results, name: str, panel: TrendPanel, site: Path) -> 
     return style.save_figure(canvas, site, f"world/{name}", True, results.everywhere)
 
 
-def _weaker(results: Results, area: Area) -> list[str]:
-    """By period, the weaker of the two kinds' grades, for a figure that rests on both."""
-    pairs = zip(*(results.grades(area, name) for name in DATA.values()), strict=True)
-    return [max(filter(None, pair), key=[*GRADES].index) for pair in pairs]
-
-
 def _outcomes(results: Results, site: Path) -> dict[str, Any]:
     rates = outcome_rates(results.totals[results.world])
-    projected, grades = results.fit.periods.projected, _weaker(results, results.world)
-    bars = StackedBars(results.period_names, OUTCOMES, OUTCOME_COLOURS, results.notices, projected)
-    bars.draw(OUTCOME_TITLE, f"{results.everywhere}, {results.per_1000}", np.median(rates, axis=0), grades)
+    projected, grades = results.fit.periods.projected, results.grades(results.world, "unintended_pregnancies")
+    language, parts = results.language, [*map(results.language.text, OUTCOMES)]
+    bars = StackedBars(results.period_names, parts, OUTCOME_COLOURS, results.stamps, language, projected)
+    bars.draw(
+        language.text(OUTCOME_TITLE),
+        f"{results.everywhere}, {results.per_1000}",
+        np.median(rates, axis=0),
+        grades,
+    )
     return {
         "picture": style.save_figure(bars.canvas, site, "world/outcomes", True, results.everywhere),
         "evidence": grades[results.fit.periods.latest],
-        "rows": results.breakdown(OUTCOMES, rates[:, results.fit.periods.latest], "rate"),
+        "rows": results.breakdown(parts, rates[:, results.fit.periods.latest], "rate"),
     }
 
 
 def _grouping(
     results: Results, areas: list[Area], folder: str, panel: TrendPanel, site: Path, png: bool
 ) -> dict[str, Any]:
-    """The areas of one type, on a common scale."""
+    """Draw the areas of one type on a common scale."""
+    text = results.language.text
     series = {area: {name: results.series(area, name) for name in TWO_RATES} for area in areas}
     highest = np.nanmax([0, *(value for rates in series.values() for value in np.ravel([*rates.values()]))])
-    stems, pictures = formats.file_stems(area.code for area in areas), []
+    stems, pictures = file_stems(area.code for area in areas), []
     for area, rates in series.items():
-        trends = [Trend(rate[0], [(rate[1], rate[2])], **TWO_RATES[name]) for name, rate in rates.items()]
-        note = f"Lines: medians. Bands: {results.interval_name}s."
-        grades = results.grades(area, "abortion_rate")
-        of = f"Abortions, {MOST_WOMEN.lower()}"
+        trends = [
+            Trend(x[0], [(x[1], x[2])], *TWO_RATES[k], results.quantity(k)[0]) for k, x in rates.items()
+        ]
+        note = text("Lines: medians. Bands: {interval}.", interval=results.interval_name)
+        grades, of = results.grades(area, "abortion_rate"), text("Abortions, most women")
         if not any(grades):
-            grades, of = results.grades(area, "unintended_pregnancy_rate"), MOST_WOMEN
+            grades, of = results.grades(area, "unintended_pregnancy_rate"), text("Most women")
         unit = results.per_1000.capitalize()
         panel.draw(area.name, unit, trends, highest=highest, note=note, grades=grades, of=of)
         pictures.append(style.save_figure(panel.canvas, site, f"{folder}/{stems[area.code]}", png))
 
-    latest, title = results.fit.periods.latest, heading(areas[0].type)
+    latest, title = results.fit.periods.latest, results.heading(areas[0].type)
     medians = np.median([outcome_rates(results.totals[area])[:, latest] for area in areas], axis=1)
-    grades = [_weaker(results, area)[latest] for area in areas]
-    bars = StackedBars([area.name for area in areas], OUTCOMES, OUTCOME_COLOURS, results.notices)
-    bars.draw(OUTCOME_TITLE, f"{results.latest_name}, {results.per_1000}", medians, grades)
+    grades = [results.estimate(area, "unintended_pregnancies").evidence for area in areas]
+    names, parts = [area.name for area in areas], [*map(text, OUTCOMES)]
+    bars = StackedBars(names, parts, OUTCOME_COLOURS, results.stamps, results.language)
+    bars.draw(text(OUTCOME_TITLE), f"{results.latest_name}, {results.per_1000}", medians, grades)
     return {
         "heading": title,
-        "meaning": groups.MEANINGS.get(areas[0].type),
+        "meaning": results.meaning(areas[0].type),
         "areas": areas,
         "trends": pictures,
         "outcomes": style.save_figure(bars.canvas, site, f"{folder}/outcomes_by_area", True, title),
@@ -93,25 +93,47 @@ def _availability(results: Results) -> dict[str, Any]:
 
 
 def _own_data(results: Results) -> dict[str, dict[Area, str]]:
-    """For each kind of data that the model fits, each country's grade in the latest period."""
+    """Find each country's grade in the latest period, for each kind of data that the model fits."""
+    text = results.language.text
     grades = {
         kind: {area: results.estimate(area, name).evidence for area in results.areas["country"]}
-        for kind, name in DATA.items()
+        for kind, name in zip((text("Abortion data"), text("Intention data")), DATA.values(), strict=True)
     }
     return {kind: of_each for kind, of_each in grades.items() if all(of_each.values())}
 
 
+def _search_terms(results: Results) -> dict[str, dict[str, list[str]]]:
+    """List the names by which the search finds each country: its own, and those of its groups."""
+    found: dict[str, dict[str, list[str]]] = {}
+    for area in results.areas["country"]:
+        real = results.real.get(area.code, "")
+        wider = [
+            name for each in atlas().regions.get(real, ()) for name in (each, results.language.name(each))
+        ]
+        found[area.code] = {
+            "names": [area.name, area.code, *(iso.names_of(real) if real else ())],
+            "groups": wider,
+        }
+    for area in anchors(results):
+        for code in area.countries:
+            found[code]["groups"] += dict.fromkeys((area.name, area.code))
+    return found
+
+
 def overview_context(results: Results, site: Path, png: bool) -> dict[str, Any]:
-    countries = results.fit.tables.countries
-    panel = TrendPanel(results.fit.periods, results.notices)
-    anchors, real = groups.anchors(results), real_countries(results.areas["country"])
-    types = {area.type for area in anchors}
-    folders = formats.file_stems(sorted(types))
+    fit, language, places = results.fit, results.language, anchors(results)
+    panel, types = TrendPanel(fit.periods, results.stamps, language), {area.type for area in places}
+    folders = file_stems(sorted(types))
+    of_total = at_level(caveats(fit, [results.world], language, [results.latest]), LEAD, WARNING)
     return {
         "title": results.title,
-        "maps": world_maps(results, real, site),
+        # Warnings about the inputs have a page of their own.
+        "caveats": [
+            x for x in dict.fromkeys([*of_total, *results.caveats]) if x.code not in ("input", "outlook")
+        ],
+        "coverage": fit.provenance.coverage and coverage_table(fit, language),
+        "maps": world_maps(results, site),
         "atlas": atlas(),
-        "real": real,
         "trends": [_world_trend(results, name, panel, site) for name in HEADLINE],
         "outcomes": _outcomes(results, site),
         "groupings": [
@@ -119,10 +141,64 @@ def overview_context(results: Results, site: Path, png: bool) -> dict[str, Any]:
             for kind, areas in results.areas.items()
             if kind in types
         ],
-        "regions": dict(zip(countries["iso3"], countries["region"], strict=True)),
-        "anchors": anchors,
-        "other_names": {area: iso.names_of(code) for area, code in real.items()},
+        "anchors": places,
+        "search": _search_terms(results),
         "own_data": _own_data(results),
-        "without_data": sum(not any(counts.values()) for counts in results.used.values()),
         "availability": _availability(results),
+        "reading_notes": reading_notes(fit, language, results.interval_name),
     }
+
+
+def anchors(results: Results) -> dict[Area, str]:
+    """Where on the page each area is listed, for the types that part the countries at all."""
+    every = len(results.world.countries)
+    found: dict[Area, str] = {}
+    for kind, stem in file_stems(results.areas).items():
+        areas = results.areas[kind]
+        # A region or group that holds every country would only repeat the total.
+        if kind != "country" and len(areas[0].countries) < every:
+            stems = file_stems(area.code for area in areas)
+            found |= {area: f"{stem}/{stems[area.code]}" for area in areas}
+    return found
+
+
+def _note(results: Results, area: Area) -> str:
+    """A cluster's regions, or a region's cluster."""
+    other = {"cluster": "region", "region": "cluster"}.get(area.type, "")
+    names = [each.name for each in results.areas.get(other, ()) if set(each.countries) & set(area.countries)]
+    return (
+        results.language.text("{of}: {what}", of=results.heading(other), what=" · ".join(names))
+        if names
+        else ""
+    )
+
+
+def _kind(results: Results, kind: str, places: dict[Area, str]) -> dict[str, Any]:
+    countries, areas = results.areas["country"], results.areas[kind]
+    groups = [
+        {
+            "area": area,
+            "anchor": places[area],
+            "note": _note(results, area),
+            "members": [country for country in countries if country.code in area.countries],
+        }
+        for area in areas
+    ]
+    inside = {code for area in areas for code in area.countries}
+    return {
+        "heading": results.heading(kind),
+        "anchor": places[areas[0]].partition("/")[0],
+        "meaning": results.meaning(kind),
+        "groups": groups,
+        "outside": [country.name for country in countries if country.code not in inside],
+    }
+
+
+def groups_page(results: Results) -> ExtraPage | None:
+    places = anchors(results)
+    kinds = [_kind(results, kind, places) for kind in dict.fromkeys(area.type for area in places)]
+    return (
+        ExtraPage(results.language.text("Groups"), "groups.html", "groups.html", {"kinds": kinds})
+        if kinds
+        else None
+    )

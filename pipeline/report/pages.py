@@ -1,6 +1,6 @@
 """HTML pages. Each carries its own styles and script, and escapes all text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -10,12 +10,12 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from upest.pipeline.report import formats
 from upest.pipeline.report.grades import GRADES
-from upest.pipeline.report.notices import outlook_note, refit_note, reported_note
-from upest.pipeline.summarise.evidence import MEANINGS, no_points_warning
+from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.support.files import write_text
 from upest.pipeline.support.spelling import plural
+from upest.pipeline.voice.language import ENGLISH, Language
+from upest.pipeline.voice.terms import MOST_WOMEN
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -36,6 +36,10 @@ def _with_code(text: str) -> Markup:
     return Markup("").join(Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in parts)
 
 
+def _formatter(name: str) -> Callable[..., str]:
+    return jinja2.pass_context(lambda page, *values, **how: getattr(page["language"], name)(*values, **how))
+
+
 @cache
 def _environment(*folders: Path) -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -46,27 +50,25 @@ def _environment(*folders: Path) -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    for name in ("number", "fixed", "period", "rhat", "ess"):
-        environment.filters[name] = getattr(formats, name)
+    for name in ("number", "period", "rhat", "ess", "chance"):
+        environment.filters[name] = _formatter(name)
     environment.filters.update(plural=plural, with_code=_with_code)
-    environment.globals.update(formats=formats, no_points_warning=no_points_warning, version=version("upest"))
     environment.globals.update(
-        GRADES=GRADES, MEANINGS=MEANINGS, refit_note=refit_note, outlook_note=outlook_note
+        GRADES=GRADES, MOST_WOMEN=MOST_WOMEN, indicators=INDICATORS, version=version("upest")
     )
-    environment.globals.update(reported_note=reported_note)
     return environment
 
 
-def render_page(template: str | Path, target: Path, /, **context: Any) -> None:
+def render_page(template: str | Path, target: Path, /, language: Language = ENGLISH, **context: Any) -> None:
     """Write a page from a template that extends base.html: a name in templates/, or a file's path.
 
-    base.html reads `title`, and optionally `study` (its title), `notices`, `navigation` (pairs of
-    title and file name), `citation` and `root` (the way up to the top of the site). With figures from
+    base.html reads `title`, and optionally `study` (its title), `stamps`, `navigation` (pairs of
+    title and file name), `footer` and `root` (the way up to the top of the site). With figures from
     `style.embed_figure`, the page is one self-contained file.
     """
     if isinstance(template, Path):
         page = _environment(template.parent, TEMPLATES).get_template(template.name)
     else:
         page = _environment(TEMPLATES).get_template(template)
-    defaults = {"study": "", "notices": [], "navigation": [], "root": "", "citation": "", "here": target.name}
-    write_text(target, page.render(defaults | context))
+    defaults = {"study": "", "stamps": [], "navigation": [], "root": "", "footer": "", "here": target.name}
+    write_text(target, page.render(defaults | context, language=language, _=language.text))

@@ -1,25 +1,39 @@
 """A fit and its summary, arranged for the pages and the workbook to look things up."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.groups import MARRIED
+from upest.pipeline.core.results import Events
 from upest.pipeline.core.tables import notes_in, warnings_in
-from upest.pipeline.report import formats
-from upest.pipeline.report.notices import READING_NOTES, notices_for
-from upest.pipeline.report.observations import PER_1000, observations_by_country, used_counts
 from upest.pipeline.summarise import Summary
-from upest.pipeline.summarise.areas import Area, study_areas
+from upest.pipeline.summarise.areas import Area, iso_codes, study_areas
 from upest.pipeline.summarise.estimates import poorly_mixed
-from upest.pipeline.summarise.indicators import ratio
+from upest.pipeline.summarise.indicators import INDICATORS, ratio
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.totals import area_totals
+from upest.pipeline.summarise.totals import Totals, area_totals, rate_base, sum_groups, women_by_period
+from upest.pipeline.support.files import file_stems
+from upest.pipeline.support.spelling import alphabetical, natural_order
+from upest.pipeline.voice.caveats import STAMP, caveats
+from upest.pipeline.voice.language import ENGLISH, Language
+from upest.pipeline.voice.observations import PER_1000, QUANTITIES, observations_by_country
+from upest.pipeline.voice.terms import AREA_TYPES, in_ages, interval_name
 
-HEADINGS = {"world": "All countries", "cluster": "Clusters", "region": "Regions", "country": "Countries"}
+HEADINGS = {
+    "world": "All countries", "cluster": "Clusters", "region": "Regions", "country": "Countries",
+    "sdg": "SDG regions", "income": "Income groups",
+}  # fmt: skip
 ORDER = {"world": 0, "cluster": 2, "region": 3, "country": 4}  # groupings come second
 ACRONYMS = {"sdg", "gbd", "un", "who", "unfpa", "unicef", "wb", "oecd", "eu"}
+OUTCOMES = (
+    "Intended: birth", "Intended: miscarriage",
+    "Unintended: birth", "Unintended: miscarriage", "Unintended: abortion",
+)  # fmt: skip
 
 
 class Estimate(NamedTuple):
@@ -27,54 +41,48 @@ class Estimate(NamedTuple):
     lower: float
     upper: float
     kind: str  # rate, percent or count
-    evidence: str = ""  # a key of `evidence.MEANINGS`; blank where there is no grade
+    evidence: str = ""  # a key of GRADES; blank where there is no grade
     projected: bool = False
 
 
-def heading(area_type: str) -> str:
-    words = area_type.removeprefix("group_").split("_")
-    words = [word.upper() if word in ACRONYMS else word for word in words]
-    text = " ".join(words)
-    return HEADINGS.get(area_type, f"{text[:1].upper()}{text[1:]} groups")
-
-
 class Results:
-    def __init__(self, fit: Fit, summary: Summary) -> None:
-        self.fit, self.summary = fit, summary
-        flags = {
-            "simulated": fit.settings["simulated"] or summary.diagnostics["simulated"],
-            "stale": fit.provenance.stale or summary.diagnostics["stale"],
-        }
-        self.diagnostics = summary.diagnostics | flags
-        self.notices = notices_for(self.diagnostics, fit.provenance.edition)
-        self.title = fit.provenance.title or "Unintended pregnancy and abortion"
-        self.periods = fit.periods.labels
-        self.period_names = [*map(formats.period, self.periods, fit.periods.projected)]
-        self.latest, self.latest_name = (
-            names[fit.periods.latest] for names in (self.periods, self.period_names)
+    def __init__(self, fit: Fit, summary: Summary, language: Language = ENGLISH) -> None:
+        self.fit = fit = replace(fit, verdict=summary.diagnostics)
+        self.summary, self.diagnostics, self.language, text = (
+            summary,
+            summary.diagnostics,
+            language,
+            language.text,
         )
-        self.interval: float = self.diagnostics["interval"]
-        self.interval_kind: str = self.diagnostics["interval_kind"]
-        kind = "highest-density" if self.interval_kind == "hdi" else "uncertainty"
-        self.interval_name = f"{100 * self.interval:g}% {kind} interval"
-        self.per_1000 = self.in_ages(PER_1000)
-        self.stems = formats.file_stems(fit.tables.countries["iso3"])
+        self.caveats = caveats(fit, (), language)
+        # The edition's figures say whose they are, since they travel alone.
+        self.stamps = [each for each in self.caveats if each.level == STAMP or each.code == "edition"]
+        self.title = fit.provenance.title or text("Unintended pregnancy and abortion")
+        self.periods = fit.periods.labels
+        self.period_names = [*map(language.period, self.periods, fit.periods.projected)]
+        self.latest, self.latest_name = (x[fit.periods.latest] for x in (self.periods, self.period_names))
+        self.interval, self.interval_kind = self.diagnostics["interval"], self.diagnostics["interval_kind"]
+        self.interval_name = interval_name(language, self.interval, self.interval_kind)
+        self.per_1000 = in_ages(fit, text(PER_1000))
+        self.stems, self.real = file_stems(fit.tables.countries["iso3"]), iso_codes(fit)
         self.notes = notes_in(fit.tables.warnings)
         self.observations = observations_by_country(fit.tables)
-        self.used = {code: used_counts(rows) for code, rows in self.observations.items()}
 
-        every = study_areas(fit.tables.countries)
-        if fit.provenance.under:  # a refit's regions would be of its own few countries
-            every = [area for area in every if area.type in ("world", "country")]
-        self.totals = dict(area_totals(fit, [area for area in every if area.type != "country"]))
+        every = [
+            replace(area, name=self._name(area))
+            for area in study_areas(fit.tables.countries)
+            if fit.provenance.has_regions or area.type in ("world", "country")
+        ]
         types = sorted(dict.fromkeys(area.type for area in every), key=lambda kind: ORDER.get(kind, 1))
-        every.sort(key=lambda area: formats.alphabetical(area.name))
+        every.sort(key=lambda area: alphabetical(area.name))
         self.areas = {kind: [area for area in every if area.type == kind] for kind in types}
         for kind in set(types) - set(ORDER):
-            self.areas[kind].sort(key=lambda area: formats.natural_order(area.name))
+            self.areas[kind].sort(key=lambda area: natural_order(area.code))
         [self.world], countries = self.areas["world"], self.areas["country"]
         # What to call the total: a study of ten countries is not the world.
-        self.everywhere = f"All {len(countries):,} countries" if len(countries) > 1 else countries[0].name
+        self.everywhere = (
+            text("All {count} countries", count=str(len(countries))) if countries[1:] else countries[0].name
+        )
 
         table = summary.estimates
         keys = zip(*(table[c].tolist() for c in ("area_type", "area", "indicator", "period")), strict=True)
@@ -83,25 +91,41 @@ class Results:
         judged = table[table["indicator"].isin(fit.model.reported.judged)]
         failing = judged[poorly_mixed(judged, self.diagnostics["thresholds"])]
         # The areas with a headline estimate that fails the convergence limits.
-        # An edition's table is of thinned draws, and its verdict of the whole run.
-        self.unmixed = (
-            set() if fit.provenance.edition else set(zip(failing["area_type"], failing["area"], strict=True))
+        failing = failing[
+            : 0 if self.diagnostics["converged"] else None
+        ]  # thinned draws can fall short of them
+        self.unmixed = set(zip(failing["area_type"], failing["area"], strict=True))
+
+    def _name(self, area: Area) -> str:
+        if area.type == "country":
+            return self.language.country(area.name, self.real.get(area.code))
+        return self.language.name(area.name) if self.real else area.name
+
+    @cached_property
+    def totals(self) -> dict[Area, Totals]:
+        wider = [area for kind, areas in self.areas.items() if kind != "country" for area in areas]
+        return dict(area_totals(self.fit, wider))
+
+    def quantity(self, name: str) -> tuple[str, str]:
+        """Return the title and the unit of one of QUANTITIES."""
+        text = self.language.text
+        return text(QUANTITIES[name].title), in_ages(self.fit, text(QUANTITIES[name].unit))
+
+    def heading(self, area_type: str) -> str:
+        if area_type in HEADINGS:
+            return self.language.text(HEADINGS[area_type])
+        words = " ".join(
+            x.upper() if x in ACRONYMS else x for x in area_type.removeprefix("group_").split("_")
         )
+        return self.language.text("{name} groups", name=words[:1].upper() + words[1:])
 
-    @property
-    def reading_notes(self) -> list[tuple[str, str]]:
-        """For the overview and the workbook alike."""
-        known = {"interval": self.interval_name, "percent": 100 * self.interval}
-        known |= self.fit.settings["assumptions"] | {"run": self.diagnostics}
-        notes = {**READING_NOTES, **self.fit.model.reported.reading_notes}
-        if not any(self.fit.periods.projected):
-            del notes["Outlook"]
-        return [(term, self.in_ages(text).format(**known)) for term, text in notes.items()]
+    def meaning(self, area_type: str) -> str:
+        """Say what a type of area is. Only the edition's own income groups have a known source."""
+        is_known = area_type != "income" or self.fit.provenance.edition
+        return self.language.text(AREA_TYPES.get(area_type, "")) if is_known else ""
 
-    def in_ages(self, unit: str) -> str:
-        """Name the ages of the women that this model's rates are per."""
-        ages = self.fit.model.reported.rate_ages
-        return unit.replace("15-49", ages).replace("15–49", ages.replace("-", "–"))
+    def used(self, code: str, table: str) -> int:
+        return sum(each.used and each.table == table for each in self.observations[code])
 
     @property
     def codes(self) -> dict[str, str]:
@@ -119,7 +143,7 @@ class Results:
         """For the latest period unless another is named."""
         key = (area.type, area.code, indicator, period or self.latest)
         median, lower, upper, *grades = self._values.get(key, [np.nan] * 3)
-        return Estimate(median, lower, upper, formats.kind_of(indicator), *grades)
+        return Estimate(median, lower, upper, INDICATORS[indicator].kind, *grades)
 
     def series(self, area: Area, indicator: str) -> np.ndarray:
         """Median, lower and upper, each by period."""
@@ -143,3 +167,50 @@ class Results:
 
     def page_of(self, code: str) -> str:
         return f"countries/{self.stems[code]}.html"
+
+
+def pooled(draws: np.ndarray) -> np.ndarray:
+    """Join the chains of (..., chain, draw), and reverse the axes so that draws come first."""
+    return draws.reshape(*draws.shape[:-2], -1).T
+
+
+@dataclass(frozen=True)
+class CountryDraws:
+    events: Events
+    totals: Totals
+    married_women: np.ndarray  # by period
+    shares: Mapping[str, tuple[np.ndarray, np.ndarray]]  # the model's
+
+    def by_group(self, outcome: str) -> np.ndarray:
+        """Annual numbers by (draw, period, group), in single precision like the draws."""
+        return pooled(getattr(self.events, outcome)).astype(np.float32, order="C")
+
+    def quantity(self, name: str) -> np.ndarray:
+        """Any key of `observations.QUANTITIES`, by (draw, period)."""
+        if name in INDICATORS:
+            return pooled(INDICATORS[name].draws(self.totals))
+        if name == "married_abortion_rate":
+            return ratio(self.by_group("abortions") @ MARRIED, self.married_women, per=1000)
+        if name == "married_share":
+            return ratio(self.by_group("abortions") @ MARRIED, self.by_group("abortions").sum(-1))
+        measure, unit = name.rsplit("_", 1)
+        return ratio(*(self.by_group(unit) @ groups for groups in self.shares[measure]))
+
+
+def country_draws(fit: Fit, codes: list[str]) -> Iterator[tuple[str, CountryDraws]]:
+    women, married = rate_base(fit), women_by_period(fit, fit.tables.population["married_women"])
+    for code, events in zip(codes, fit.model.events(fit, codes), strict=True):
+        totals = sum_groups(events, women[code])
+        yield code, CountryDraws(events, totals, married[code], fit.model.reported.shares)
+
+
+def outcome_rates(totals: Totals) -> np.ndarray:
+    """Pregnancies per 1,000 women by (draw, period, OUTCOMES)."""
+    outcomes = [
+        totals.intended_births,
+        totals.intended_pregnancies - totals.intended_births,
+        totals.unintended_births,
+        totals.unintended_pregnancies - totals.unintended_births - totals.abortions,
+        totals.abortions,
+    ]
+    return pooled(ratio(np.stack(outcomes), totals.women, per=1000))

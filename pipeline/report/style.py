@@ -3,6 +3,7 @@
 import base64
 import io
 import textwrap
+import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,8 +25,8 @@ from matplotlib.text import Text
 from matplotlib.transforms import offset_copy
 
 from upest.pipeline.report.fonts import fallback_fonts, substituting
-from upest.pipeline.report.formats import one_line, saved_name
-from upest.pipeline.report.notices import Notice
+from upest.pipeline.support.spelling import one_line, shorten
+from upest.pipeline.voice.caveats import STAMP, Caveat
 
 # Okabe and Ito's palette for colour-blind readers. Shape or lightness always repeats what hue says.
 BLUE, SKY, GREEN, ORANGE = "#0072b2", "#56b4e9", "#009e73", "#e69f00"
@@ -36,7 +37,7 @@ PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 MARGIN = 0.08  # inches
 HEADER = 0.6  # inches taken by the title and subtitle
 KEY_ROW = 0.175  # inches
-FOOTER = 0.36  # inches taken by the note and the notices
+FOOTER = 0.36  # inches taken by the note and the stamps
 
 RC: dict[Any, Any] = {
     "font.family": "sans-serif",
@@ -81,30 +82,25 @@ def plot_style(codes: Mapping[str, str] | None = None) -> Iterator[None]:
         yield
 
 
-def shorten(text: str, letters: int) -> str:
-    text = one_line(text)
-    return text if len(text) <= letters else text[: letters - 1].rstrip() + "…"
-
-
 def wrap(text: str, letters: int) -> str:
     """At most two lines."""
     return "\n".join(textwrap.wrap(shorten(text, 2 * letters - 4), letters, max_lines=2, placeholder="…"))
 
 
 class Canvas:
-    """A figure with a title, a subtitle, a note and the study's notices.
+    """A figure with a title, a subtitle, a note and the fit's stamps.
 
     Everything is placed in inches, because a layout engine would cost more than the drawing.
     """
 
-    def __init__(self, width: float, height: float, notices: Sequence[Notice] = ()) -> None:
+    def __init__(self, width: float, height: float, stamps: Sequence[Caveat] = ()) -> None:
         self.figure = figure = Figure(figsize=(width, height), dpi=72)  # SVG is measured in points
         self.width, self.height = width, height
         self.title = self.description = ""
         self._key: list[Artist] = []
         inches = figure.dpi_scale_trans
-        stamp = " · ".join(notice.heading.upper() for notice in notices)
-        colour = MUTED if all(notice.kind == "edition" for notice in notices) else ALERT
+        stamp = " · ".join(each.heading.upper() for each in stamps)
+        colour = ALERT if any(each.level == STAMP for each in stamps) else MUTED
         size = min(7.5, (width - 2 * MARGIN) * 72 / 0.66 / max(len(stamp), 1))
         figure.text(MARGIN, 0.06, stamp, transform=inches, size=size, weight="bold", color=colour)
         self._note = figure.text(MARGIN, 0.21 if stamp else 0.1, "", transform=inches, size=8, color=MUTED)
@@ -149,9 +145,9 @@ class Canvas:
             sample = Line2D(x, [y] * len(x))
             sample.update_from(handle)
             sample.set(transform=inches, clip_on=False)
-            label = self.figure.text(
-                MARGIN + 0.26, y - 0.04, str(handle.get_label()), transform=inches, size=8.5
-            )
+            words = str(handle.get_label())
+            size = min(8.5, round((self.width - 0.26 - MARGIN) * 72 / 0.5 / max(len(words), 1), 1))
+            label = self.figure.text(MARGIN + 0.26, y - 0.04, words, transform=inches, size=size)
             self._key += [self.figure.add_artist(sample), label]
 
 
@@ -215,6 +211,12 @@ def _svg(figure: Figure) -> bytes:
 
 def _picture(canvas: Canvas, source: str, *more: str) -> Picture:
     return Picture(source, canvas.description, round(canvas.width * 96), round(canvas.height * 96), *more)
+
+
+def saved_name(text: str) -> str:
+    """Name a file that a reader saves by its words, in any script."""
+    kept = (letter if unicodedata.category(letter)[0] in "LMN" else " " for letter in text)
+    return "-".join("".join(kept).split())[:60]
 
 
 def save_figure(canvas: Canvas, site: Path, name: str, png: bool = False, place: str = "") -> Picture:

@@ -1,4 +1,4 @@
-"""The trend panel: medians and bands over the periods, with observations on top."""
+"""The one trend figure, of medians and bands with observations on top, and the stacked bars beside it."""
 
 import math
 from collections import defaultdict
@@ -10,20 +10,39 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
-from matplotlib.patches import Polygon, Rectangle
+from matplotlib.patches import PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Affine2D
 
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.report import style
-from upest.pipeline.report.grades import GRADES
-from upest.pipeline.report.notices import Notice
+from upest.pipeline.voice.caveats import Caveat
+from upest.pipeline.voice.language import ENGLISH, Language
+from upest.pipeline.voice.observations import SOURCES, TREATMENTS, Mark
+from upest.pipeline.voice.terms import GRADES
 
 QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
-BANDS_NOTE = "Line: median. Bands: 80% and 95% uncertainty intervals."
 WIDTH, PLOT_HEIGHT, TICK_ROOM = 4.0, 1.85, 0.38  # inches
 STRIP = -0.135  # where the evidence runs below the periods' labels, as a share of the plot's height
+SHADES = dict(zip(GRADES, ("#1c2630", "#a3aeb9", "#56b4e9", "#f2b84b", "#d55e00", "#8f3a00"), strict=True))
+# Each source's shape and colour. A biased one is hollow, since the model does not expect it on the line.
+LOOKS = {
+    "official": ("s", style.INK, False),
+    "census": ("p", style.GREEN, False),
+    "survey": ("o", style.VERMILION, False),
+    "indirect": ("D", style.PURPLE, False),
+    "modified_indirect": ("d", style.PURPLE, False),
+    "biased": ("o", style.VERMILION, True),
+    "recalled": ("o", style.VERMILION, True),
+    "local": ("P", style.INK, False),
+    "local_recalled": ("P", style.INK, True),
+    "reported": ("X", style.INK, False),
+}
+BARS_WIDTH, BAR_ROW, GRADE_ROOM = 5.1, 0.32, 1.2  # inches
+# Neighbours differ in lightness, so they part in grey too.
+OUTCOME_COLOURS = (style.NAVY, "#a9d3ee", style.VERMILION, "#fbe0b0", "#8f3a00")
+GROUP_COLOURS = (style.NAVY, "#3f93cc", "#d3e8f6", "#8f3a00", "#f2b84b")
 
 
 @dataclass(frozen=True)
@@ -40,26 +59,6 @@ class Trend:
         return cls(quantiles[2], [(quantiles[0], quantiles[4]), (quantiles[1], quantiles[3])], **look)
 
 
-@dataclass(frozen=True)
-class SourceStyle:
-    label: str
-    shape: str
-    colour: str
-    biased: bool = False  # drawn hollow: the model does not expect it to lie on the line
-
-
-@dataclass(frozen=True)
-class Mark:
-    """An observation in the panel's unit. Only a range has `low` and `high` apart."""
-
-    source: SourceStyle
-    treatment: str
-    year_start: int
-    year_end: int
-    low: float
-    high: float
-
-
 def period_ticks(periods: Periods, most: int = 6) -> tuple[list[float], list[str]]:
     """Mid-years and short labels, thinned so that the period to headline keeps its label."""
     step = math.ceil(len(periods) / most)
@@ -68,11 +67,14 @@ def period_ticks(periods: Periods, most: int = 6) -> tuple[list[float], list[str
     return [(first + last) / 2 for first, last in spans], labels
 
 
-def value_ticks(highest: float, percent: bool = False) -> tuple[list[float], list[str]]:
+def value_ticks(
+    highest: float, percent: bool = False, language: Language = ENGLISH
+) -> tuple[list[float], list[str]]:
     """Round steps from 0 to just past `highest`."""
     highest = highest * 1.04 if highest > 0 else 1
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, min(highest, 100) if percent else highest)
-    return list(ticks), [f"{tick:,.10g}{'%' if percent else ''}" for tick in ticks]
+    decimals = max(len(f"{tick:.10g}".partition(".")[2]) for tick in ticks)
+    return list(ticks), [language.number(tick, decimals, percent) for tick in ticks]
 
 
 @cache
@@ -98,14 +100,21 @@ def _symbol(shape: str, treatment: str, in_key: bool = False) -> dict[str, Any]:
 class TrendPanel:
     """One figure, drawn on again and again: making a new one for each country would double the time."""
 
-    def __init__(self, periods: Periods, notices: Sequence[Notice] = ()) -> None:
-        self.canvas = style.Canvas(WIDTH, 3, notices)
+    def __init__(
+        self,
+        periods: Periods,
+        stamps: Sequence[Caveat] = (),
+        language: Language = ENGLISH,
+        width: float = WIDTH,
+    ) -> None:
+        self.canvas, self.language = style.Canvas(width, 3, stamps), language
+        self._height = PLOT_HEIGHT * width / WIDTH
         self.axes = axes = self.canvas.axes(0, 0, 1, 1)
         ends = (periods.start - 0.5, periods.end + 0.5)
         self.years = np.array([ends[0], *(sum(span) / 2 for span in periods.spans), ends[1]])
         axes.set(xlim=ends, autoscale_on=False)
         axes.set_axis_off()
-        style.Ticks(axes, "bottom", grid=False).set(*period_ticks(periods))
+        style.Ticks(axes, "bottom", grid=False).set(*period_ticks(periods, round(1.5 * width)))
         self._scale = style.Ticks(axes, "left")
         axes.axhline(0, color=style.MUTED, linewidth=0.8, clip_on=False)
         self._spans = periods.spans
@@ -118,7 +127,9 @@ class TrendPanel:
         along = self.axes.get_xaxis_transform()
         look: dict[str, Any] = {"fc": (1, 1, 1, 0.55), "ec": style.GRID, "hatch": "/////", "lw": 0}
         self.axes.add_artist(Rectangle((start, 0), end - start, 1, transform=along, zorder=2.5, **look))
-        self.axes.text(end, 1.02, "Outlook", transform=along, ha="right", size=7.5, color=style.MUTED)
+        self.axes.text(
+            end, 1.02, self.language.text("Outlook"), transform=along, ha="right", size=7.5, color=style.MUTED
+        )
 
     def draw(
         self,
@@ -129,7 +140,7 @@ class TrendPanel:
         *,
         percent: bool = False,
         highest: float = 0,
-        note: str = BANDS_NOTE,
+        note: str = "",
         grades: Sequence[str] = (),
         of: str = "",
     ) -> style.Canvas:
@@ -150,13 +161,15 @@ class TrendPanel:
         return self.canvas
 
     def _finish(self, handles: list[Any], highest: float, percent: bool) -> None:
-        ticks, labels = value_ticks(highest, percent)
+        ticks, labels = value_ticks(highest, percent, self.language)
         self._scale.set(ticks, labels)
         self.axes.set_ylim(0, ticks[-1])
-        key_top = style.HEADER + PLOT_HEIGHT + TICK_ROOM
+        key_top = style.HEADER + self._height + TICK_ROOM
         self.canvas.resize(key_top + style.KEY_ROW * len(handles) + style.FOOTER)
         left = max(0.45, 0.16 + 0.068 * len(labels[-1]))
-        self.axes.set_position(self.canvas.box(left, style.HEADER, WIDTH - left - 0.15, PLOT_HEIGHT))
+        self.axes.set_position(
+            self.canvas.box(left, style.HEADER, self.canvas.width - left - 0.15, self._height)
+        )
         self.canvas.key(handles, key_top)
 
     def _line(self, x: Any, y: Any, **look: Any) -> Line2D:
@@ -182,8 +195,11 @@ class TrendPanel:
         for name in filter(grades.__contains__, GRADES):
             spans = [span for span, grade in zip(self._spans, grades, strict=True) if grade == name]
             x = [end for first, last in spans for end in (first - 0.4, last + 0.4, np.nan)]
-            label = f"{of}: {GRADES[name].label.lower()}" if of else GRADES[name].label
-            look: dict[str, Any] = {"color": GRADES[name].shade, "lw": 4, "solid_capstyle": "butt"}
+            label = self.language.text(GRADES[name].label)
+            label = (
+                self.language.text("{of}: {what}", of=of, what=label[0].lower() + label[1:]) if of else label
+            )
+            look: dict[str, Any] = {"color": SHADES[name], "lw": 4, "solid_capstyle": "butt"}
             handles.append(self._line(x, [STRIP] * len(x), transform=along, label=label, **look))
         return handles
 
@@ -193,8 +209,9 @@ class TrendPanel:
             kinds[mark.source, mark.treatment].append(mark)
         handles = []
         for (source, treatment), alike in kinds.items():
-            look: dict[str, Any] = {"color": source.colour, "markeredgewidth": 0.9, "zorder": 3}
-            look["markerfacecolor"] = "white" if source.biased else source.colour
+            (shape, colour, is_hollow), text = LOOKS[source], self.language.text
+            look: dict[str, Any] = {"color": colour, "markeredgewidth": 0.9, "zorder": 3}
+            look["markerfacecolor"] = "white" if is_hollow else colour
             middles = [(mark.year_start + mark.year_end) / 2 for mark in alike]
             strokes: list[tuple[float, float]] = []
             for middle, mark in zip(middles, alike, strict=True):
@@ -205,13 +222,73 @@ class TrendPanel:
                     strokes += [(middle, mark.low), (middle, mark.high), (np.nan, np.nan)]
             if strokes:
                 self._line(*np.array(strokes).T, linewidth=1.1 if treatment == "range" else 0.7, **look)
-            symbol = _symbol(source.shape, treatment)
+            symbol = _symbol(shape, treatment)
             lows, highs = [mark.low for mark in alike], [mark.high for mark in alike]
             if treatment == "range":
                 self._line(middles * 2, lows + highs, linestyle="", marker="_", markersize=5, **look)
             else:
                 self._line(middles, lows, linestyle="", **symbol, **look)
-            label = source.label if treatment == "point" else f"{source.label}: {treatment}"
-            symbol = _symbol(source.shape, treatment, in_key=True)
+            label = text(SOURCES[source])
+            if treatment != "point":
+                label = text("{of}: {what}", of=label, what=text(TREATMENTS[treatment][0]).lower())
+            symbol = _symbol(shape, treatment, in_key=True)
             handles.append(Line2D([], [], linestyle="", label=label, **symbol, **look))
         return handles
+
+
+class StackedBars:
+    """The parts of a rate, with a bar for each period or area. It is drawn on again, as a TrendPanel is."""
+
+    def __init__(
+        self,
+        rows: Sequence[str],
+        parts: Sequence[str],
+        colours: Sequence[str],
+        stamps: Sequence[Caveat] = (),
+        language: Language = ENGLISH,
+        projected: Sequence[bool] = (),
+    ) -> None:
+        self.language = language
+        labels = [row.replace(" (", "\n(") if any(projected) else style.wrap(row, 27) for row in rows]
+        left = 0.2 + 0.062 * max(len(line) for label in labels for line in label.split("\n"))
+        key_top = style.HEADER + BAR_ROW * len(rows) + TICK_ROOM
+        self.canvas = style.Canvas(BARS_WIDTH, key_top + style.KEY_ROW * len(parts) + style.FOOTER, stamps)
+        self.axes = axes = self.canvas.axes(
+            left, style.HEADER, BARS_WIDTH - left - GRADE_ROOM, BAR_ROW * len(rows)
+        )
+        axes.set(ylim=(len(rows) - 0.5, -0.5), autoscale_on=False)
+        axes.set_axis_off()
+        style.Ticks(axes, "left", grid=False, colour=style.INK).set(range(len(rows)), labels)
+        self._scale = style.Ticks(axes, "bottom")
+        self._parts = [PathPatch(Path(np.zeros((1, 2))), fc=colour, ec="white", lw=0.6) for colour in colours]
+        for part in self._parts:
+            axes.add_artist(part)
+        along = axes.get_yaxis_transform()
+        for row in np.flatnonzero(projected):
+            veil: dict[str, Any] = {"fc": (1, 1, 1, 0.5), "ec": "white", "hatch": "/////", "lw": 0}
+            axes.add_artist(Rectangle((0, row - 0.4), 1, 0.8, transform=along, **veil))
+        look: dict[str, Any] = {"transform": along, "size": 7.5, "color": style.MUTED, "va": "center"}
+        self._heading = axes.text(1.02, -0.7, "", weight="bold", **look)
+        self._grades = [axes.text(1.02, row, "", **look) for row in range(len(rows))]
+        squares = [
+            Line2D([], [], linestyle="", marker="s", markersize=8, color=colour, label=part)
+            for part, colour in zip(parts, colours, strict=True)
+        ]
+        self.canvas.key(squares, key_top)
+
+    def draw(self, title: str, subtitle: str, values: np.ndarray, grades: Sequence[str]) -> style.Canvas:
+        """`values` is by (row, part), and `grades` is each row's evidence."""
+        self._heading.set_text(self.language.text("Evidence") if any(grades) else "")
+        for text, grade in zip(self._grades, grades, strict=True):
+            text.set_text(grade and self.language.text(GRADES[grade].brief))
+        edges = np.cumsum(np.pad(np.nan_to_num(values), ((0, 0), (1, 0))), axis=1)
+        y = np.arange(len(edges))[:, None] + [-0.36, -0.36, 0.36, 0.36]
+        for place, part in enumerate(self._parts):
+            x = edges[:, [place, place + 1, place + 1, place]]
+            part.set_path(Path.make_compound_path_from_polys(np.stack([x, y], axis=-1)))
+        ticks, labels = value_ticks(edges.max(), language=self.language)
+        self._scale.set(ticks, labels)
+        self.axes.set_xlim(0, ticks[-1])
+        note = self.language.text("Each part is a median, so the parts need not add up to the median total.")
+        self.canvas.label(title, subtitle, note)
+        return self.canvas

@@ -3,10 +3,10 @@
 from importlib import import_module
 
 from upest.pipeline.core.fit import Model
-from upest.pipeline.core.settings import Settings
+from upest.pipeline.core.settings import MODELS, Settings
 from upest.pipeline.support.errors import UpestError
 
-MAIN = "bearak2020"
+MAIN = MODELS[0]
 
 
 def model_of(settings: Settings) -> Model:

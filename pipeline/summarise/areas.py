@@ -1,10 +1,12 @@
 """The areas that are reported: countries, and the sets of them that are summed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
+from upest.pipeline.core.fit import Fit
+from upest.pipeline.inputs import iso
 from upest.pipeline.support.errors import UpestError
 
 LEVELS = ("country", "region", "cluster", "world")
@@ -58,3 +60,21 @@ def select_areas(countries: pd.DataFrame, area_type: str, codes: Iterable[str] |
         if code not in known:
             raise UpestError(f"this study has no {area_type} {code!r}; choose from {', '.join(known)}")
     return [known[code] for code in codes]
+
+
+def real_countries(countries: Sequence[Area]) -> dict[Area, str]:
+    """The ISO code of each whose code and name agree on one. A province coded NOR is not Norway."""
+    are_all_iso = all(iso.by_code(area.code) == area.code for area in countries)
+    return {
+        area: real
+        for area in countries
+        if (real := iso.by_code(area.code))
+        and (are_all_iso if area.name == area.code else iso.by_name(area.name) == real)
+    }
+
+
+def iso_codes(fit: Fit) -> dict[str, str]:
+    """Map the codes of a fit's real countries to their ISO codes."""
+    if fit.provenance.edition:  # which spares loading the ISO tables
+        return {code: code for code in fit.tables.countries["iso3"]}
+    return {x.code: iso3 for x, iso3 in real_countries(select_areas(fit.tables.countries, "country")).items()}

@@ -28,6 +28,11 @@ class Indicator:
     numerator: str
     denominator: str | None = None
 
+    @property
+    def kind(self) -> str:
+        """How its figures are written: as a rate, a percent or a count."""
+        return {PERCENT: "percent", NUMBER: "count"}.get(self.unit, "rate")
+
     def draws(self, totals: Totals) -> np.ndarray:
         """Return (period, chain, draw), with NaN where the denominator is 0."""
         counts = getattr(totals, self.numerator)

@@ -21,7 +21,7 @@ FLOAT_FORMAT = "%.10g"
 OPTIONAL = ("coefficients.csv", "period_changes.csv")
 ARTIFACTS = ("estimates.csv", "diagnostics.json", *OPTIONAL)
 RUN_KEYS = ("engine", "warmup", "thin", "seed", "divergences", "seconds", "cpu_seconds")
-ADDED = ("ess_tail", "evidence", "projected", "fit")
+ADDED = ("ess_tail", "evidence", "projected", *evidence.LAST_DATA, "fit")
 CHANGE_NUMBERS = ("change", "pct_change", "pct_lower", "pct_upper", "probability")
 
 
@@ -33,7 +33,11 @@ def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Sum
     tables = [estimates.drop(columns="sampled"), coefficients(fit, interval, kind)]
     if diagnostics["simulated"]:
         tables = [table.assign(simulated=True) for table in tables]
-    return Summary(in_order(tables[0]), diagnostics, in_order(tables[1]))
+    marks = {
+        "converged": diagnostics["converged"],
+        "stale": diagnostics["stale"],
+    }  # so that a copy keeps them
+    return Summary(in_order(tables[0]).assign(**marks), diagnostics, in_order(tables[1]))
 
 
 def verdict_on(fit: Fit, estimates: pd.DataFrame, interval: float, kind: str = "eti") -> Verdict:
@@ -57,8 +61,8 @@ def summary_of(fit: Fit) -> Summary:
     if fit.provenance.summarised_in:
         return read_summary(fit.provenance.summarised_in)
     made = fit.model.summarise(fit)
-    interval = made.diagnostics["interval"]
-    return replace(made, diagnostics=made.diagnostics | fit.verdict | {"interval": interval})
+    verdict = made.diagnostics | fit.verdict | {"interval": made.diagnostics["interval"]}
+    return replace(made, estimates=made.estimates.assign(converged=verdict["converged"]), diagnostics=verdict)
 
 
 def in_order(table: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +75,7 @@ def write_figures(path: Path, table: pd.DataFrame) -> None:
 
 
 def write_summary(summary: Summary, folder: Path) -> None:
-    write_figures(folder / "estimates.csv", summary.estimates)
+    write_csv(folder / "estimates.csv", summary.estimates, FLOAT_FORMAT)
     for name, table in zip(OPTIONAL, (summary.coefficients, summary.changes), strict=True):
         if not table.empty:
             write_figures(folder / name, table)
@@ -80,8 +84,8 @@ def write_summary(summary: Summary, folder: Path) -> None:
 
 def read_summary(folder: Path) -> Summary:
     def table(name: str) -> pd.DataFrame:
-        numbers = (*COEFFICIENT_NUMBERS, *CHANGE_NUMBERS)
-        rows = read_csv(folder / name, numbers, ("simulated", "projected"))
+        numbers = (*COEFFICIENT_NUMBERS, *CHANGE_NUMBERS, *evidence.LAST_DATA)
+        rows = read_csv(folder / name, numbers, ("simulated", "projected", "converged", "stale"))
         return rows.astype({column: float for column in rows if column in numbers})
 
     optional = (table(name) if folder / name in own_files(folder) else pd.DataFrame() for name in OPTIONAL)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from upest.pipeline.support.spelling import rows_named
 
@@ -88,3 +89,21 @@ def condense(problems: list[Problem]) -> list[Problem]:
 def _shortened(problem: Problem) -> Problem:
     value = None if problem.value is None else str(problem.value)
     return replace(problem, value=value[:LONGEST_VALUE] + "…" if value and value[LONGEST_VALUE:] else value)
+
+
+class UsageError(UpestError):
+    """An argument is out of range or missing, or does not go with another."""
+
+
+class StrictError(UpestError):
+    """Under `strict`, where the command exits 3. The work is saved, and `result` is what it gave."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def file_error(error: OSError) -> UpestError:
+    place = f"{error.filename}: " if error.filename else ""
+    remedy = "check the path, its permissions and the free space, then run the same command again"
+    return UpestError(f"{place}{error.strerror or error}; {remedy}")

@@ -8,7 +8,8 @@ import shutil
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 LEFTOVER = re.compile(r"\.(partial|old)-[0-9a-f]{8}-(.+)")  # as `_beside` names them
 ABANDONED_SECONDS = 60  # a partial file that nothing has written to for so long has lost its writer
+WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 RENAME_WAITS = (0.05, 0.2, 0.5, 1.0)  # seconds
 
 
@@ -221,3 +223,17 @@ def file_hash(source: Path) -> str:
 def content_hash(content: Any) -> str:
     """Hash anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def file_stems(codes: Iterable[str]) -> dict[str, str]:
+    """A distinct file name for each code, safe on any system and in a URL. Plain codes keep their own."""
+    codes = list(codes)
+    uses = Counter(code.casefold() for code in codes)  # some file systems ignore case
+
+    def stem(code: str) -> str:
+        plain = re.sub(r"[^A-Za-z0-9]+", "-", code).strip("-")[:40]
+        if plain and plain == code and uses[code.casefold()] == 1 and not WINDOWS_DEVICES.fullmatch(code):
+            return code
+        return f"{plain}_{content_hash(code)[:8]}"
+
+    return {code: stem(code) for code in codes}

@@ -6,6 +6,14 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
+# XML cannot hold these, so they would break an SVG file or a workbook.
+CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f\ufffe\uffff]")
+LEVELS = (
+    "very low", "low", "l", "lic", "low and middle", "low middle", "lower middle", "lm", "lmc", "lmic",
+    "middle", "medium", "high middle", "upper middle", "um", "umc", "umic", "high", "h", "hic", "very high",
+)  # fmt: skip
+LEVEL_OF = ("income", "countries", "economies", "sdi", "hdi", "human", "development")
+
 
 def words(text: str) -> list[str]:
     """Lower-case words without accents. A percent sign counts as one, since it changes the meaning."""
@@ -72,3 +80,25 @@ def likewise(rows: list[int]) -> str:
 
 def plural(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def one_line(text: str) -> str:
+    return CONTROL_CHARACTERS.sub(" ", text)
+
+
+def shorten(text: str, letters: int) -> str:
+    text = one_line(text)
+    return text if len(text) <= letters else text[: letters - 1].rstrip() + "…"
+
+
+def alphabetical(name: str) -> str:
+    """A sort key that ignores case and accents."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def natural_order(name: str) -> tuple[int, str]:
+    """A sort key for groups: levels such as incomes from low to high, and then the rest alphabetically."""
+    words = re.findall(r"[^\W_]+", name.casefold())
+    level = " ".join(word for word in words if word not in LEVEL_OF)
+    return LEVELS.index(level) if level in LEVELS else len(LEVELS), alphabetical(name)

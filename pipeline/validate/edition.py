@@ -1,5 +1,7 @@
 """What an expert checks before an edition ships: its estimates beside the counts and the last edition."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,11 +12,10 @@ from upest.pipeline.run.edition import credit
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.evidence import TABLES
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.voice.observations import COMPLETE, INCOMPLETE, SCALED, STUDIES
 
 TENTH, FIFTH = 0.1, 0.2
 FAR = 1.5  # times the registered rate
-STUDIES = {"indirect": "study", "modified_indirect": "study", "survey": "survey of women"}
-COMPLETE, INCOMPLETE, SCALED = "complete count", "incomplete count", "count, scaled up"
 REPORTED = ["year_start", "year_end", "kind", "count", "rate", "ages", "includes_spontaneous", "source"]
 
 
@@ -84,10 +85,9 @@ def _used(fit: Fit, name: str) -> list[tuple]:
     return list(rows[["iso3", "id", "measure", "treatment"]].itertuples(index=False, name=None))
 
 
-def far_from_registers(fit: Fit, figures: pd.DataFrame) -> dict[str, str]:
-    """What readers are told where an estimate is far above an incomplete series, or moves against it."""
-    estimates, said = medians(fit)["abortion_rate"], {}
-    points = fit.tables.abortions.query("treatment in ('point', 'range')").groupby("iso3")["year_end"].max()
+def far_from_registers(fit: Fit, figures: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Find where an estimate is far above an incomplete series, or moves against it."""
+    estimates, found = medians(fit)["abortion_rate"], {}
     counts = figures[figures["kind"].isin([COMPLETE, INCOMPLETE]) & (figures["per_1000"] > 0)]
     for code, rows in counts.groupby("iso3"):
         last, own = rows.iloc[-1], estimates[code]
@@ -100,22 +100,15 @@ def far_from_registers(fit: Fit, figures: pd.DataFrame) -> dict[str, str]:
         is_against = abs(theirs) > TENTH and theirs * ours < 0
         if own[last["period"]] < FAR * last["per_1000"] and not is_against:
             continue
-        rate = f"{last['per_1000']:.1f} per 1,000 women"
-        rate += ", with miscarriages" if last["includes_spontaneous"] else ""
-        text = (
-            f"In {last['year_end']} the registered rate was {rate}, which the model takes as incomplete. "
-            f"Ours for {last['period']} is {own[last['period']]:.0f}."
-        )
-        if is_against:
-            text += f" Since {series.index[0]} the register moved by {theirs:+.0%}, and ours by {ours:+.0%}."
-        said[str(code)] = f"{text} {_rests_on(fit, points.get(code))}"
-    return said
-
-
-def _rests_on(fit: Fit, year: int | None) -> str:
-    if year is None:
-        return (
-            "No full count or study measures its abortions, so ours rests on minima and on other countries."
-        )
-    age = "old data: " * (fit.periods.position(int(year)) < fit.periods.latest)
-    return f"Ours rests on {age}a count, study or survey that ended in {year:.0f}."
+        facts = {
+            "year": int(last["year_end"]),
+            "rate": round(last["per_1000"], 1),
+            "ours": round(own[last["period"]], 1),
+        }
+        moves = {
+            "since": series.index[0],
+            "their_change": round(100 * theirs),
+            "our_change": round(100 * ours),
+        }
+        found[str(code)] = facts | {"period": last["period"]} | (moves if is_against else {})
+    return found

@@ -1,9 +1,15 @@
 """The report's page of validation results."""
 
+import math
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
-from upest.pipeline.core.settings import RANDOM_WALK, saved_settings, saved_trends
-from upest.pipeline.report.notices import notices_for
+import pandas as pd
+
+from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.settings import saved_settings
+from upest.pipeline.report import style
 from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.style import Picture, embed_figure, plot_style
 from upest.pipeline.sample.draws_folder import SOURCES
@@ -11,16 +17,22 @@ from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.support.files import read_csv, read_json
 from upest.pipeline.validate import wording
-from upest.pipeline.validate.figure import rank_plots
+from upest.pipeline.validate.calibration import BAND, BINS
 from upest.pipeline.validate.results import CHOICES, SHIPPED, prior_key, read_validation
+from upest.pipeline.voice.blocks import Table
+from upest.pipeline.voice.caveats import Caveat, stamps
+from upest.pipeline.voice.language import ENGLISH
+from upest.pipeline.voice.terms import coverage_table
 
 DASH = "–\u2060"  # after which no line breaks
+WIDTH, ROW, ACROSS = 8.4, 1.75, 5  # inches, and panels
 
 
-def validation_pages(output: Path) -> list[ExtraPage]:
+def validation_pages(fit: Fit) -> list[ExtraPage]:
     """No page if nothing was validated. Results of other inputs than the fit's are named, not shown."""
-    found = [each for exercise in wording.TITLES if (each := read_validation(output, exercise))]
-    if not found:
+    output = fit.provenance.validated_in if fit.provenance.has_regions else None
+    found = [each for exercise in wording.TITLES if output and (each := read_validation(output, exercise))]
+    if not (output and found):
         return []
     current = {each.run["basis"] for each in found} if output == SHIPPED else bases(output)
     sections = [
@@ -37,31 +49,25 @@ def validation_pages(output: Path) -> list[ExtraPage]:
         }
         for each in found
     ]
-    # What ships may be of another model than the edition's, until `make validation` has been run again.
-    walks = [wording.TITLES[each.exercise] for each in found if output == SHIPPED and _is_of_walk(each)]
     context = {
         "sections": sections,
         "key": wording.KEY,
-        "of_random_walk": walks,
+        "coverage": coverage_table(fit, ENGLISH),
         "choices": choices() if output == SHIPPED else None,
     }
     return [ExtraPage("Validation", "validation.html", "validation.html", context)]
 
 
-def _is_of_walk(validation: wording.Validation) -> bool:
-    return saved_trends(read_csv(validation.folder / "refits.csv", rows=1).iloc[0].to_dict()) == RANDOM_WALK
-
-
-def choices() -> wording.Table:
+def choices() -> Table:
     """The world's headline, and then its moves under each of our open choices."""
     table = read_csv(CHOICES, ("median", "move"))
-    rows: list[tuple[str, ...]] = []
+    rows: list[Sequence[str]] = []
     for choice, part in table.groupby("choice", sort=False):
-        cells = [f"{x:+z.1f}" for x in part["move"]] if rows else [f"{x:.1f}" for x in part["median"]]
-        rows.append((str(choice), *(cell.replace("-", "−") for cell in cells)))
+        cells = [ENGLISH.number(x, 1, signed=bool(rows)) for x in part["move" if rows else "median"]]
+        rows.append((str(choice), *cells))
     shown = table[["indicator", "period"]].drop_duplicates().to_numpy()
     header = [f"{INDICATORS[name].label}, {period.replace('-', DASH)}" for name, period in shown]
-    return wording.Table("Our own choices", ("Choice", *header), rows)
+    return Table("Our own choices", ("Choice", *header), rows)
 
 
 def pictures(validation: wording.Validation) -> list[Picture]:
@@ -69,11 +75,11 @@ def pictures(validation: wording.Validation) -> list[Picture]:
         return []
     # Recovery ranks only the studies that converged.
     converged = validation.exercise == "recovery" or not validation.run["unconverged"]
-    notices = notices_for({"simulated": validation.run["simulated"], "converged": converged})
+    marks = stamps({"simulated": validation.run["simulated"], "converged": converged})
     parts, title = validation.tables["calibration"].groupby("candidate", sort=False), "Calibration"
     with plot_style():
         return [
-            embed_figure(rank_plots(part, f"{title}: {name}" if name and len(parts) > 1 else title, notices))
+            embed_figure(rank_plots(part, f"{title}: {name}" if name and len(parts) > 1 else title, marks))
             for name, part in parts
         ]
 
@@ -84,3 +90,36 @@ def bases(output: Path) -> set[str]:
         return set()
     settings = saved_settings(read_json(saved.draws / SOURCES / "settings.json"))
     return {saved.finished.key, prior_key(settings)}
+
+
+def rank_plots(table: pd.DataFrame, title: str, marks: Sequence[Caveat] = ()) -> style.Canvas:
+    """`table` is one candidate's part of a `rank_table`. Draw inside `style.plot_style()`."""
+    panels = table.groupby("quantity", sort=False)
+    across = min(panels.ngroups, ACROSS)
+    rows, width = math.ceil(panels.ngroups / across), WIDTH / across
+    canvas = style.Canvas(WIDTH, style.HEADER + rows * ROW + style.FOOTER, marks)
+    canvas.label(
+        title,
+        "Cases, %, by the share of their draws that lie below the target",
+        f"Orange bars end outside the grey band, as {1 - BAND:.0%} do by chance. The middle eight bars "
+        "make up the 80% interval.",
+    )
+    for index, (quantity, bins) in enumerate(panels):
+        row, column = divmod(index, across)
+        axes = canvas.axes(column * width + 0.32, style.HEADER + row * ROW + 0.4, width - 0.5, ROW - 0.72)
+        count, lower, upper = bins[["n", "lower_pct", "upper_pct"]].iloc[0]
+        outside = ~bins["share_pct"].between(lower - 1e-3, upper + 1e-3)
+        axes.axhspan(lower, upper, color=style.GRID, lw=0)
+        colours = [style.VERMILION if each else style.BLUE for each in outside]
+        axes.bar((bins["bin"] - 0.5) / BINS, bins["share_pct"], 0.8 / BINS, color=colours)
+        axes.axhline(100 / BINS, color=style.INK, lw=0.6)
+        top = 10 * math.ceil(max(upper, bins["share_pct"].max()) / 10)
+        axes.set(xlim=(0, 1), ylim=(0, top))
+        axes.set_axis_off()
+        style.Ticks(axes, "bottom", grid=False).set([0, 0.5, 1], ["0", "0.5", "1"])
+        style.Ticks(axes, "left", grid=False).set([0, top], ["0", str(top)])
+        axes.set_title(
+            textwrap.fill(f"{wording.plain_name(str(quantity))} (n\xa0=\xa0{count:,.0f})", int(15 * width)),
+            size=7.5,
+        )
+    return canvas

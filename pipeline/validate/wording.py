@@ -1,6 +1,6 @@
 """A finished validation, with its titles, cells and warnings, for the terminal and the report alike."""
 
-import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.spelling import listed, plural
 from upest.pipeline.validate.calibration import uneven
 from upest.pipeline.validate.measures import ALL, MEDIANS, SHARES
+from upest.pipeline.voice.blocks import Table
+from upest.pipeline.voice.language import ENGLISH
 
 TITLES = {
     "holdout": "Leaving out data at random",
@@ -52,14 +54,29 @@ FORECAST, CARRIED = "model", "carried forward"  # a forecast's candidates
 CONTROL = "bounds as points"  # recovery's wrong likelihood
 PUBLISHED = {"published_mare_pct": "Paper’s MARE %", "published_within_pct": "Paper’s within %"}
 SCORE = {"interval_score": "Score"}
+RATES = {
+    "m_nn": "married women’s intended pregnancies",
+    "u_nn": "unmarried women’s intended pregnancies",
+    "m_unmet": "pregnancies from married women’s unmet need",
+    "u_unmod": "pregnancies from unmarried women’s unmet need",
+    "m_modfail": "married users’ pregnancies",
+    "u_mod": "unmarried users’ pregnancies",
+    "lambda": "the propensity to abort",
+    "lambda_m": "married women’s propensity to abort",
+    "lambda_u": "unmarried women’s propensity to abort",
+}
+ERRORS = {
+    "error_nonsampling": "intention surveys",
+    "error_nonrepresentative": "local intention surveys",
+    "iota_survey": "abortion surveys",
+    "iota_official": "official counts",
+    "iota_married": "married women’s shares",
+    "iota_survey_bias": "surveys’ bias",
+    "eta_direct": "studies’ counts",
+    "eta_indirect": "studies’ multipliers",
+    "pi_nonrepresentative": "local abortion data",
+}
 OBSERVED = {"abortion_rate": "Abortions", "pct_births_unintended": "Births unintended"}
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -94,7 +111,7 @@ class Validation:
                 first, name = ("Areas", AREAS[row["subset"]]) if recovery else ("Cluster", row["cluster"])
             header = (first, *HEADER, *extra.values())
             table = tables.setdefault(title, Table(title, header, []))
-            table.rows.append((name, *cells(row), *(fixed(row[column]) for column in extra)))
+            table.rows.append((name, *cells(row), *(ENGLISH.number(row[column], 1) for column in extra)))
         shown = list(tables.values())
         if "candidates" in self.tables:
             shown.append(candidate_table(self.tables["candidates"]))
@@ -126,7 +143,11 @@ class Validation:
             failing, count = uneven(table), table["quantity"].nunique()
             studies = f"{table['n'].max():,.0f} converged {'study' if table['n'].max() == 1 else 'studies'}"
             start = "With each bound wrongly fitted as a point, in" if candidate == CONTROL else "In"
-            result = f"are uneven for {listed(failing, MOST_NAMED)}" if failing else "pass for all"
+            result = (
+                f"are uneven for {listed(map(plain_name, failing), MOST_NAMED)}"
+                if failing
+                else "pass for all"
+            )
             said.append(
                 f"{start} {studies}, the truth’s ranks were tested for {count} quantities, and {result}."
             )
@@ -178,8 +199,14 @@ def ranks_among(comparisons: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(quantity=rows["quantity"] + ", " + rows["periods_ahead"].map(ahead))
 
 
-def fixed(value: float, places: int = 1) -> str:
-    return f"{round(value, places) + 0:,.{places}f}" if math.isfinite(value) else "n/a"
+def plain_name(quantity: str) -> str:
+    """Name a node of the .bug file for readers. Any other quantity keeps its name."""
+    if found := re.fullmatch(r"(sigma_step|sigma|rho)_(\w+?)(_region)?", quantity):
+        spread = {"sigma": "Spread of", "sigma_step": "Spread of changes in", "rho": "Persistence of"}[
+            found[1]
+        ]
+        return f"{spread} {RATES.get(found[2], found[2])}{', between regions' * bool(found[3])}"
+    return f"Error of {ERRORS[quantity]}" if quantity in ERRORS else quantity
 
 
 def label(indicator: str) -> str:
@@ -191,17 +218,20 @@ def cells(row: dict[Any, Any]) -> tuple[str, ...]:
     unconverged = f"{row['unconverged_refits']} of {row['refits']}" if row["refits"] else "n/a"
     return (
         f"{row['n']:,}",
-        *(fixed(row[name]) for name in (*MEDIANS, *SHARES, "within_se_pct")),
+        *(ENGLISH.number(row[name], 1) for name in (*MEDIANS, *SHARES, "within_se_pct")),
         unconverged,
     )
 
 
 def candidate_table(differences: pd.DataFrame) -> Table:
-    rows = [
+    rows: list[Any] = [
         (
             f"{row['candidate']}: {label(row['indicator'])}",
             f"{row['n']:,}",
-            *(fixed(row[name], 2) for name in ("mean_absolute_error", "difference", "difference_se")),
+            *(
+                ENGLISH.number(row[name], 2)
+                for name in ("mean_absolute_error", "difference", "difference_se")
+            ),
             str(row["unconverged_refits"]),
         )
         for row in differences.to_dict("records")

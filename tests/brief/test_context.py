@@ -9,9 +9,8 @@ from support.saved import run
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
-from upest.pipeline.questions.context import Contexts
-from upest.pipeline.questions.neighbours import neighbours
-from upest.pipeline.report.atlas import atlas
+from upest.pipeline.questions.context import Contexts, neighbours
+from upest.pipeline.report.maps import atlas
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.areas import select_areas
 

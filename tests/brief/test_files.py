@@ -14,13 +14,13 @@ from support.who_file import UNINTENDED, who_file
 from upest.pipeline import api
 from upest.pipeline.brief import pdf, word
 from upest.pipeline.brief.compose import compose
-from upest.pipeline.brief.facts import gather
 from upest.pipeline.brief.figure import TrendFigure
-from upest.pipeline.brief.language import Language
 from upest.pipeline.core.results import Summary
 from upest.pipeline.questions.beside import Beside
 from upest.pipeline.questions.published import read_published
+from upest.pipeline.run.refits import gather
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.voice.language import Language
 
 pytestmark = pytest.mark.slow
 

@@ -12,15 +12,17 @@ from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
 from upest.pipeline.brief.compose import compose
-from upest.pipeline.brief.document import Paragraph, Picture, Table
-from upest.pipeline.brief.facts import gather
-from upest.pipeline.brief.language import Language, catalogue
+from upest.pipeline.brief.document import Picture, Table
+from upest.pipeline.brief.language import catalogue
 from upest.pipeline.core.fit import OutlookCheck
 from upest.pipeline.questions.beside import Beside
 from upest.pipeline.report.notices import outlook_note
 from upest.pipeline.run.edition import FOLDER
+from upest.pipeline.run.refits import gather
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.support.files import read_csv
+from upest.pipeline.voice.blocks import Paragraph
+from upest.pipeline.voice.language import Language
 
 SOURCE = Path(__file__).parents[2] / "pipeline" / "brief"
 

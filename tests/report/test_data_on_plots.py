@@ -8,11 +8,11 @@ import pytest
 from support.fake_fit import fake_fit
 
 from upest.pipeline.report.diagnostics import rank_counts
-from upest.pipeline.report.evidence import evidence
-from upest.pipeline.report.observations import QUANTITIES, observations_by_country
-from upest.pipeline.report.quantities import country_draws, outcome_rates
+from upest.pipeline.report.results import country_draws, outcome_rates
 from upest.pipeline.report.style import embed_figure, plot_style
 from upest.pipeline.report.trends import Trend, TrendPanel
+from upest.pipeline.summarise import evidence
+from upest.pipeline.voice.observations import QUANTITIES, observations_by_country
 
 FIT = fake_fit(countries=1, draws=4)
 

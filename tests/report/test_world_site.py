@@ -8,10 +8,9 @@ import pytest
 from support.pages import text_of
 
 from upest.pipeline.one_country.global_fit import shipped
-from upest.pipeline.report.atlas import atlas, real_countries
-from upest.pipeline.report.maps import class_limits, class_of
+from upest.pipeline.report.maps import atlas, class_limits, class_of
 from upest.pipeline.report.results import Estimate
-from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.areas import Area, real_countries
 
 
 def words_in(figure):

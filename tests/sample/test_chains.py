@@ -14,7 +14,7 @@ import pytest
 from support.tasks import has_ended, script_environment, wait_until
 from support.toy_models import MEAN, NORMAL, SD, SLICED, STARTS, toy_job
 
-from upest.cli.progress import SamplingBar
+from upest.cli.printing import SamplingBar
 from upest.pipeline.sample import progress
 from upest.pipeline.sample.advance import Position, next_step
 from upest.pipeline.sample.chains import (

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support.fake_fit import fake_fit
 
-from upest.cli.printing import figure, print_summary
+from upest.cli.fit import print_summary
+from upest.cli.printing import figure
 from upest.pipeline.summarise import HEADLINE, convergence, summarise, write_summary
 from upest.pipeline.summarise.verdict import in_words
 

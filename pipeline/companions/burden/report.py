@@ -11,10 +11,11 @@ from matplotlib.lines import Line2D
 from upest.pipeline.companions.burden.model import AGES, ALL_AGES
 from upest.pipeline.companions.burden.results import Burden
 from upest.pipeline.report import style
-from upest.pipeline.report.notices import Notice, notices_for
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.support.files import read_json, write_csv, write_json
+from upest.pipeline.support.spelling import shorten
 from upest.pipeline.support.writing import Earlier
+from upest.pipeline.voice.caveats import Caveat, stamps
 
 CONTENTS = {
     "averted": "deaths and DALYs averted in all areas together",
@@ -46,14 +47,14 @@ def write_burden(burden: Burden, folder: Path, simulated: bool = False, chapter:
         marked = table.assign(simulated=True) if simulated else table
         write_csv(folder / f"{name}.csv", marked.round(4))
 
-    notices = notices_for({"simulated": simulated})
+    marks = stamps({"simulated": simulated})
     with style.plot_style():
-        figures = [style.embed_figure(plot_fractions(burden, column, notices)) for column in FRACTIONS]
+        figures = [style.embed_figure(plot_fractions(burden, column, marks)) for column in FRACTIONS]
     render_page(
         Path(__file__).with_name("burden.html"),
         folder / "index.html",
         title="The burden of non-use of contraception",
-        notices=notices,
+        stamps=marks,
         burden=burden,
         chapter=chapter,
         figures=figures,
@@ -66,15 +67,15 @@ def write_burden(burden: Burden, folder: Path, simulated: bool = False, chapter:
     )
 
 
-def plot_fractions(burden: Burden, column: str, notices: list[Notice]) -> style.Canvas:
+def plot_fractions(burden: Burden, column: str, marks: list[Caveat]) -> style.Canvas:
     table = burden.tables["attributable"]
     places, areas = pd.factorize(table[burden.area])
-    labels = [style.shorten(area, 24) for area in areas]
+    labels = [shorten(area, 24) for area in areas]
     left, height = 0.25 + 0.075 * max(map(len, labels)), ROW * len(areas)
     looks = zip((*AGES, *ALL_AGES), (-0.16, 0.16, 0, 0), style.PALETTE, "osD^", strict=False)
     shown = [look for look in looks if look[0] in set(table["age"])]
     canvas = style.Canvas(
-        WIDTH, style.HEADER + height + TICK_ROOM + len(shown) * style.KEY_ROW + style.FOOTER, notices
+        WIDTH, style.HEADER + height + TICK_ROOM + len(shown) * style.KEY_ROW + style.FOOTER, marks
     )
     axes = canvas.axes(left, style.HEADER, WIDTH - left - 0.25, height)
     handles = []

@@ -2,18 +2,21 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from matplotlib.ticker import MaxNLocator
 
 from upest.pipeline.companions.states.estimates import RATE, States, side_by_side
+from upest.pipeline.core.results import Verdict
 from upest.pipeline.report import style
-from upest.pipeline.report.notices import notices_for
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.trends import value_ticks
 from upest.pipeline.summarise import INDICATORS, Summary, write_summary
 from upest.pipeline.summarise.summary import write_figures
 from upest.pipeline.support.files import read_json
+from upest.pipeline.support.spelling import shorten
 from upest.pipeline.support.writing import Earlier
+from upest.pipeline.voice.caveats import stamps
 
 ALWAYS = ("estimates.csv", "diagnostics.json", "totals.csv", "ranked.svg", "ranked.png", "index.html")
 OF_TREND = ("changes.csv", "trend.svg", "trend.png")
@@ -32,7 +35,7 @@ def earlier_run(folder: Path) -> Earlier | None:
 
 
 def write_states(found: States, folder: Path) -> None:
-    write_summary(Summary(found.estimates, found.diagnostics), folder)
+    write_summary(Summary(found.estimates, cast(Verdict, found.diagnostics)), folder)
     write_figures(folder / "totals.csv", found.totals)
     plots = {"ranked": plot_ranked}
     if len(found.changes):
@@ -49,7 +52,7 @@ def write_states(found: States, folder: Path) -> None:
         Path(__file__).with_name("states.html"),
         folder / "index.html",
         title="Unintended pregnancy by area",
-        notices=notices_for(found.diagnostics),
+        stamps=stamps(found.diagnostics),
         found=found,
         diagnostics=found.diagnostics,
         unit=rate_unit(found),
@@ -66,10 +69,10 @@ def rate_unit(found: States, period: str = "") -> str:
 
 def plot_ranked(found: States) -> style.Canvas:
     rates = found.ranked
-    labels, rows = [style.shorten(name, 28) for name in rates["name"]], range(len(rates))
+    labels, rows = [shorten(name, 28) for name in rates["name"]], range(len(rates))
     left, height = 0.25 + 0.07 * max(map(len, labels)), ROW * len(rates)
     top = style.HEADER + 0.15  # a long list needs its scale at both ends
-    canvas = style.Canvas(WIDTH, top + height + TICK_ROOM + style.FOOTER, notices_for(found.diagnostics))
+    canvas = style.Canvas(WIDTH, top + height + TICK_ROOM + style.FOOTER, stamps(found.diagnostics))
     axes = canvas.axes(left, top, WIDTH - left - 0.25, height)
     axes.hlines(rows, rates["lower"], rates["upper"], color=style.SKY, linewidth=2.5)
     axes.plot(rates["median"], rows, "o", color=style.NAVY, markersize=4, clip_on=False)
@@ -88,7 +91,7 @@ def plot_ranked(found: States) -> style.Canvas:
 def plot_trend(found: States) -> style.Canvas:
     rates, trend = side_by_side(found.estimates), found.trend
     height = style.HEADER + TREND_HEIGHT + TICK_ROOM + style.FOOTER
-    canvas = style.Canvas(WIDTH, height, notices_for(found.diagnostics))
+    canvas = style.Canvas(WIDTH, height, stamps(found.diagnostics))
     axes = canvas.axes(0.45, style.HEADER, WIDTH - 0.7, TREND_HEIGHT)
     for _, own in rates.groupby("area"):
         axes.plot(own["period"].astype(int), own["median"], ".-", color=style.MUTED, lw=0.6, ms=2, alpha=0.4)

@@ -23,8 +23,7 @@ from upest.pipeline.importers.dhs.layouts import (
 from upest.pipeline.importers.dhs.service import COUNTS, LABELS
 from upest.pipeline.importers.dhs.survey import DECIMALS, year_span
 from upest.pipeline.inputs import cells, iso
-from upest.pipeline.inputs.planning import ROUNDING
-from upest.pipeline.inputs.surveys import MOST_MISSING, sample_of
+from upest.pipeline.inputs.surveys import MOST_MISSING, ROUNDING, sample_of
 from upest.pipeline.support.errors import InputError, Problem, UpestError, condense
 from upest.pipeline.support.spelling import grouped, listed
 

@@ -27,6 +27,7 @@ REMEDY = "use the pinned copy, which `upest import world` downloads when it is n
 class SourceFile:
     key: str
     file: str
+    title: str
     publisher: str
     terms: str
     page: str

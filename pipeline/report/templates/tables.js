@@ -48,30 +48,33 @@
   function searchWith(input) {
     const table = document.getElementById(input.dataset.table);
     const count = input.parentNode.querySelector("output");
-    const entries = [...table.tBodies[0].rows].map((row) => ({
-      row,
-      link: row.querySelector("a"),
-      names: JSON.parse(row.dataset.names).map(plain),
-      region: plain(row.dataset.region),
-    }));
+    const entries = [...table.tBodies[0].rows].map((row) => {
+      const { names, groups } = JSON.parse(row.dataset.search);
+      return { row, link: row.querySelector("a"), names: names.map(plain), groups: groups.map(plain) };
+    });
     let meant; // the one country that the search names, if it does
 
     function filter() {
       const typed = plain(input.value);
-      const having = (gap) =>
-        entries.filter(({ names, region }) =>
-          names.some((name) => typed.split(" ").every((word) => ` ${name} ${region}`.includes(gap + word))),
-        );
-      // Beginnings of words come first: Oman is not Romania.
-      const found = having(" ").length ? having(" ") : having("");
-      const named = found.filter(({ names }) => names.includes(typed));
+      const words = typed.split(" ");
+      const having = (test) => entries.filter(test);
+      const starts = (name) => words.every((word) => ` ${name}`.includes(` ${word}`));
+      // In order, so that East Africa is not North Africa and the Middle East.
+      const inOrder = new RegExp(`(^| )${words.join(".* ")}`);
+      const named = having(({ names }) => names.includes(typed));
+      // A group's name gives its members, and beginnings of words come before middles: Oman is not Romania.
+      const found = [
+        having(({ names, groups }) => groups.includes(typed) || (named.length && names.some(starts))),
+        having(({ names, groups }) => names.some(starts) || groups.some((group) => inOrder.test(group))),
+        having(({ names }) => names.some((name) => words.every((word) => name.includes(word)))),
+      ].find((some) => some.length) ?? [];
       meant = typed && [named, found].find((some) => some.length === 1)?.[0];
       for (const entry of entries) {
         entry.row.hidden = !found.includes(entry);
         entry.row.classList.toggle("meant", entry === meant);
       }
-      const opens = meant ? `. Enter opens ${meant.link.textContent}` : "";
-      count.textContent = found.length ? `${found.length} of ${entries.length}${opens}` : "No match";
+      const opens = meant ? `. ${count.dataset.opens} ${meant.link.textContent}` : "";
+      count.textContent = found.length ? `${found.length} / ${entries.length}${opens}` : count.dataset.none;
       table.parentNode.scrollTop = 0;
     }
 
@@ -109,6 +112,28 @@
   for (const type of ["click", "input", "hashchange"]) addEventListener(type, remember);
 })();
 
+// A map's readout, which follows its picker, a touch or the mouse. Only a mouse's click leaves the page.
+for (const section of document.querySelectorAll(".map-section")) {
+  const [picker, readout] = ["select", "output"].map((tag) => section.querySelector(tag));
+  const shapes = [...section.querySelectorAll(".map svg a")];
+  const read = (page) => {
+    const shape = shapes.find((each) => each.getAttribute("href") === page);
+    picker.value = page;
+    for (const each of shapes) each.classList.toggle("chosen", each === shape);
+    const link = Object.assign(document.createElement("a"), { href: page, text: picker.selectedOptions[0].text });
+    readout.replaceChildren(...(shape ? [link, ` · ${shape.dataset.reading}`] : []));
+  };
+  let pointer;
+  picker.addEventListener("change", () => read(picker.value));
+  for (const shape of shapes) {
+    const choose = () => read(shape.getAttribute("href"));
+    shape.addEventListener("pointerdown", (event) => (pointer = event.pointerType));
+    shape.addEventListener("pointerenter", (event) => event.pointerType === "mouse" && choose());
+    shape.addEventListener("click", (event) => pointer !== "mouse" && (event.preventDefault(), choose()));
+  }
+  picker.parentNode.hidden = false;
+}
+
 // The links for slides, on a page opened from disk.
 (() => {
   "use strict";
@@ -120,7 +145,7 @@
       document.head.append(script);
     });
 
-  // See copies.py.
+  // See write_copies in site.py.
   async function saveCopy(link) {
     const file = link.pathname.split("/").pop();
     const copies = await load(new URL("copies.js", link.href));

@@ -1,0 +1,129 @@
+"""What the questions share: the fit that they ask, the caveats that go with an answer, and its CSV file."""
+
+from collections.abc import Iterable, Sequence
+from glob import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.study import STAGES, has_tables
+from upest.pipeline.fits import refit_folders
+from upest.pipeline.questions.choices import choose_areas
+from upest.pipeline.run.models import require_main_model
+from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.summary import ARTIFACTS, in_order, write_figures
+from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.files import require_writable
+from upest.pipeline.support.writing import result_file
+from upest.pipeline.voice.caveats import (
+    LEAD,
+    NOTE,
+    SOURCE,
+    STAMP,
+    WARNING,
+    at_level,
+    caveats,
+    on_mixing,
+    reported_beside,
+)
+
+
+def askable(fit: Fit, command: str) -> Fit:
+    require_main_model(fit.settings, f"`upest {command}`")
+    return fit
+
+
+def areas_asked(
+    fit: Fit, names: Sequence[str], types: Sequence[str], added: Sequence[Area] = ()
+) -> list[Area]:
+    """A refit holds too little of the world for that to be the default."""
+    default = () if fit.provenance.has_regions or names or added else ["country"]
+    return choose_areas(fit.tables.countries, names, types or default, added)
+
+
+def flags(fit: Fit) -> dict[str, bool]:
+    simulated, stale = bool(fit.settings["simulated"]), fit.provenance.stale
+    return {"converged": fit.verdict["converged"], "stale": stale, "simulated": simulated}
+
+
+def _other_fits(fit: Fit, areas: Sequence[Area]) -> list[str]:
+    """Point to a refit that the user may have meant."""
+    codes, study = {area.code for area in areas}, fit.provenance.study
+    if study and fit.provenance.has_regions:
+        refits = [path for path in refit_folders(study) if path.name in codes]
+        return [f"This is the global fit. To read the refit, name {path} as the study." for path in refits]
+    refits = (
+        [*Path().glob(f"*/output/countries/{escape(areas[0].code)}")] if len(codes) == 1 and not study else []
+    )
+    return [
+        f"This is the edition. To read the refit in {x.parents[2]}, name that folder as the study."
+        for x in refits
+    ]
+
+
+def told(fit: Fit, areas: Sequence[Area], answer: pd.DataFrame, full: bool = False) -> dict[Any, Any]:
+    """Make an answer's `attrs`. They hold only text, so that any format can save them.
+
+    `lead` always follows the figures on the terminal, and `notes` has that and all else.
+    """
+    periods = [label for label in fit.periods.labels if answer["period"].str.endswith(label).any()]
+    found = caveats(fit, areas, periods=periods) + (on_mixing(fit, answer) if "rhat" in answer else [])
+    has_abortions = (
+        len(areas) == 1
+        and areas[0].type == "country"
+        and answer["indicator"].str.startswith("abortion").any()
+    )
+    short, whole = (
+        reported_beside(fit, areas[0].code, in_short=x) if has_abortions else "" for x in (True, False)
+    )
+    lead = [each.text for each in at_level(found, LEAD)]
+    return {
+        "title": fit.provenance.title,
+        "caveats": [each.code for each in found],
+        "stamps": [each.heading for each in at_level(found, STAMP)],
+        "warnings": [*map(str, at_level(found, STAMP, WARNING)), *_other_fits(fit, areas)],
+        "lead": [*filter(None, (*lead, short))],
+        "notes": [*filter(None, (*lead, whole)), *(each.text for each in at_level(found, NOTE, SOURCE))],
+        "source": fit.provenance.name,
+        "full": full,
+    }
+
+
+def labelled(
+    fit: Fit, answer: pd.DataFrame, interval: float | None, kind: str, out: Path | None = None, **more: str
+) -> pd.DataFrame:
+    """Add the columns that say what a table is once it has left its study, and save it."""
+    marks = {"interval": interval or fit.settings["interval"], "interval_kind": kind, **flags(fit), **more}
+    save_answer(out, table := in_order(answer.assign(**marks, fit=fit.provenance.name)))
+    return table
+
+
+def require_free(target: Path, read: Iterable[Path | None] = ()) -> None:
+    """Refuse a place that the command `read`, or that any study's inputs or stages have."""
+    place = target.resolve()
+    if any(path and place == path.resolve() for path in read):
+        raise UpestError(f"a result would overwrite the input {target}; rename it, or choose another --out")
+    for part in (place, *place.parents):
+        is_input = part.name == "inputs" and has_tables(part.parent)
+        is_output = (part.parent / "manifest.json").is_file() and part.parent.name == "output"
+        if is_input or (is_output and part.name in (*STAGES, *ARTIFACTS)):
+            raise UpestError(
+                f"{target} is among the inputs of a study, or the fit's own files; choose another place"
+            )
+
+
+def require_csv(target: Path | None, *read: Path | None) -> None:
+    if target is None:
+        return
+    if target.suffix.lower() != ".csv":
+        raise UpestError(f"{target}: the answer is written as CSV; give a name that ends in .csv")
+    require_free(target, read)
+    require_writable(target.parent)
+
+
+def save_answer(target: Path | None, table: pd.DataFrame) -> None:
+    if target:
+        with result_file(target) as path:
+            write_figures(path, table)

@@ -1,0 +1,397 @@
+"""What a reader must be told of a fit's figures. Each caveat is a code, and is worded here alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from upest.pipeline.core.edition import Edition
+from upest.pipeline.core.fit import Coverage, Fit
+from upest.pipeline.core.settings import PERSISTENT
+from upest.pipeline.core.tables import notes_in, warnings_in
+from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.estimates import poorly_mixed
+from upest.pipeline.summarise.evidence import KEY
+from upest.pipeline.summarise.totals import rate_base
+from upest.pipeline.support.spelling import listed, shorten
+from upest.pipeline.voice.language import ENGLISH, Language, span
+from upest.pipeline.voice.observations import COMPLETE, INCOMPLETE, SCALED, latest_reported
+
+STAMP = "stamp"  # marks every page, figure and sheet
+WARNING = "warning"  # shows wherever it applies
+LEAD = "lead"  # follows the figures
+NOTE = "note"  # lies one click, or `--full`, away
+SOURCE = "source"  # says whose figures these are
+MOST_DOUBTS, LONGEST_TITLE, SHORT_SOURCE = 8, 100, 36
+
+
+class Wording(NamedTuple):
+    level: str
+    heading: str
+    text: str = "{text}"
+
+
+CATALOGUE = {
+    "simulated": Wording(
+        STAMP,
+        "Simulated data",
+        "These figures come from simulated data and describe no real place. Do not cite them.",
+    ),
+    "unconverged": Wording(
+        STAMP, "Not converged", "Another run could give different figures, so do not publish these."
+    ),
+    "divergent": Wording(
+        STAMP,
+        "May be biased",
+        "The computation had trouble reaching some of the values that fit the data, so the figures may be "
+        "somewhat off, or their intervals too narrow.",
+    ),
+    "doubtful_inputs": Wording(STAMP, "Doubtful inputs"),
+    "stale": Wording(
+        STAMP,
+        "Out of date",
+        "The inputs, settings or model have changed since this fit, and these figures do not reflect that.",
+    ),
+    "superseded": Wording(
+        STAMP, "Earlier edition", "These figures were made under {under}. That has given way to {edition}."
+    ),
+    "no_points": Wording(
+        WARNING,
+        "No abortion counts",
+        "No country in {clusters} has a full count or a study of abortions, so take particular care in "
+        "quoting the abortion figures there.",
+    ),
+    "partial_total": Wording(WARNING, "Totals", "Totals here are of {countries} alone."),
+    "refitted_apart": Wording(
+        WARNING, "Totals", "These countries were refitted apart, so the interval of a total is rough."
+    ),
+    "poorly_mixed": Wording(
+        WARNING,
+        "Rough figures",
+        "The fit converged, but for {count} of these {total} figures R-hat is above {rhat} or ESS below {ess}.",
+    ),
+    "input": Wording(WARNING, "Warning about the inputs"),
+    "how_sure": Wording(LEAD, "How sure", "{abortions}, and {intention}; {tested}."),
+    "how_sure_of_intention": Wording(LEAD, "How sure", "{intention}; {tested}."),
+    "outlook": Wording(
+        LEAD, "Outlook", "An outlook carries the model’s trends forward, and is not an estimate."
+    ),
+    "later_periods": Wording(
+        LEAD, "Later periods", "From {year} on, no other country’s data inform the trend."
+    ),
+    "miscalibrated": Wording(
+        NOTE, "Intervals", "For {data}, that is too far from {share} to be put down to chance."
+    ),
+    "missed_below": Wording(
+        NOTE, "Intervals", "Most of the {data} that the intervals missed lay below them."
+    ),
+    "missed_above": Wording(
+        NOTE, "Intervals", "Most of the {data} that the intervals missed lay above them."
+    ),
+    "thin": Wording(
+        NOTE,
+        "The latest periods",
+        "Few countries have data after {year}, and the UN’s figures on births, women and contraceptive use "
+        "are projections for the latest years.",
+    ),
+    "edition_note": Wording(NOTE, "The latest periods"),
+    "refit": Wording(
+        NOTE,
+        "Refit",
+        "A refitted country’s new data do not move its region. Where the region has few other data, the "
+        "estimates stay closer to its earlier ones than a full fit’s would, with wider intervals.",
+    ),
+    "cite_edition": Wording(NOTE, "What to cite", "Cite as: {citation}"),
+    "cite_study": Wording(NOTE, "What to cite", "For the method, cite upest {version} and {paper}."),
+    "cite_persistent": Wording(
+        NOTE,
+        "What to cite",
+        "For the method, cite upest {version} and {paper}, to which it adds trends that persist.",
+    ),
+    "translated": Wording(
+        NOTE,
+        "Translation",
+        "This translation is model-labelled: a language model wrote it, and no translator has checked it.",
+    ),
+    "edition": Wording(
+        SOURCE,
+        "upest, {edition}: not official",
+        "From upest’s {edition} (version {version}). These are not the official estimates of the UN, WHO or "
+        "the Guttmacher Institute.",
+    ),
+    "study": Wording(
+        SOURCE,
+        "Source",
+        "From the study “{title}”. These are not the official estimates of the UN, WHO or the Guttmacher Institute.",
+    ),
+    "refitted_study": Wording(
+        SOURCE,
+        "Source",
+        "From the study “{title}”, refitted under {under}. These are not the official estimates of the UN, "
+        "WHO or the Guttmacher Institute.",
+    ),
+}
+# By table and by whether an area is a country: the clauses for points, for limits alone, and for no data.
+DATA_CLAUSES = {
+    ("abortions", True): (
+        "the latest abortion data are from {year}",
+        "the abortion data (to {year}) give only limits",
+        "we have no abortion data for this country",
+    ),
+    ("intention", True): (
+        "the latest data on pregnancy intention are from {year}",
+        "the data on pregnancy intention (to {year}) give only limits",
+        "we have no data on pregnancy intention there",
+    ),
+    ("abortions", False): (
+        "half or more of these women live in countries with abortion data from {year} or later",
+        "",
+        "most of these women live in countries with no full abortion data",
+    ),
+    ("intention", False): (
+        "half or more live in countries with data on pregnancy intention from {year} or later",
+        "",
+        "most live in countries with no full data on pregnancy intention",
+    ),
+}
+TESTED_DATA = {"abortions": "abortion figures", "intention": "intention surveys"}
+# Each kind of reported figure: its name, and why our estimate differs from it.
+REPORTED = {
+    COMPLETE: ("a complete count", "Ours differs because it is a mean over {period}."),
+    SCALED: (
+        "a count for most of the country, scaled up",
+        "Ours differs because it is a mean over {period}.",
+    ),
+    INCOMPLETE: (
+        "an incomplete count",
+        "Ours differs because that count misses abortions, so the model takes it only as a minimum.",
+    ),
+    "study": (
+        "a study",
+        "Ours differs because a study has an error of its own, and ours is a mean over {period}.",
+    ),
+    "survey of women": (
+        "a survey of women",
+        "Ours differs because women do not report all abortions in a survey.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Caveat:
+    code: str
+    level: str
+    heading: str
+    text: str
+    advice: str = ""  # in English, for whoever ran the fit
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.text, self.advice)))
+
+
+def worded(code: str, language: Language = ENGLISH, advice: str = "", **values: str) -> Caveat:
+    level, heading, message = CATALOGUE[code]
+    text = language.text(message, **values)
+    if code.startswith("how_sure"):  # it starts with a clause
+        text = text[0].upper() + text[1:]
+    return Caveat(code, level, language.text(heading, **values), text, advice)
+
+
+def at_level(found: Sequence[Caveat], *levels: str) -> list[Caveat]:
+    return [each for each in found if each.level in levels]
+
+
+def stamps(verdict: Mapping[str, Any], language: Language = ENGLISH, command: str = "") -> list[Caveat]:
+    """Find those of a fit's verdict, or of any mapping with some of its keys."""
+    found = [worded("simulated", language)] * bool(verdict.get("simulated"))
+    if not verdict.get("converged", True):
+        found.append(worded("unconverged", language, f"{verdict.get('verdict')} {verdict.get('advice')}"))
+    if warning := verdict.get("divergence_warning"):
+        found.append(worded("divergent", language, warning))
+    if warning := verdict.get("input_warning"):
+        found.append(worded("doubtful_inputs", language, text=warning))
+    if verdict.get("stale"):
+        found.append(worded("stale", language, f"`{command} --force` fits again." * bool(command)))
+    return found
+
+
+def caveats(
+    fit: Fit, areas: Sequence[Area] = (), language: Language = ENGLISH, periods: Sequence[str] = ()
+) -> list[Caveat]:
+    """Find all that applies to these areas and periods, or with none given, to the fit as a whole."""
+    origin, shown = fit.provenance, [*periods] or fit.periods.labels
+    under, projected = origin.under, dict(zip(fit.periods.labels, fit.periods.projected, strict=True))
+    newer = under.superseded_by if under else ""
+    flags = {"simulated": fit.settings["simulated"], "stale": origin.stale and not newer}
+    found = stamps({**fit.verdict, **flags}, language, origin.command)
+    if under and newer:
+        advice = f"`{origin.command}` brings them up to date."
+        found.append(worded("superseded", language, advice, under=under.name, edition=newer))
+    found += _on_areas(fit, areas, language)
+    if len(areas) == 1:
+        found += _how_sure(fit, areas[0], language, [x for x in shown if not projected[x]][-1:] or shown[:1])
+    if any(projected[label] for label in shown):
+        found.append(worded("outlook", language))
+    if under and (later := [label for label in under.later_periods if label in shown]):
+        found.append(worded("later_periods", language, year=later[0][:4]))
+    if origin.thin_after and int(shown[-1][-4:]) > origin.thin_after:
+        notes = origin.edition.notes if origin.edition and language.code == "en" else []
+        found += [worded("edition_note", text=note) for note in notes] or [
+            worded("thin", language, year=str(origin.thin_after))
+        ]
+    found += [worded("refit", language)] if under else []
+    return found + _source(fit, language)
+
+
+def _on_areas(fit: Fit, areas: Sequence[Area], language: Language) -> Iterator[Caveat]:
+    countries, has_total = fit.tables.countries, any(area.type != "country" for area in areas)
+    if (under := fit.provenance.under) and has_total:
+        advice = "`--from world` has whole regions."
+        yield worded("partial_total", language, advice, countries=listed(countries["name"]))
+        if len(countries) > 1 and not under.is_shared:
+            yield worded("refitted_apart", language, "Set `under` in upest.yaml, and fit again with --force.")
+    # An area is taken to be in the cluster that holds most of its countries.
+    cluster_of = dict(countries[["iso3", "cluster"]].to_numpy())
+    members = [[cluster_of[code] for code in area.countries] for area in areas]
+    lacking = [
+        language.name(cluster)
+        for cluster in fit.verdict.get(KEY, ())
+        if not areas or any(2 * each.count(cluster) > len(each) for each in members)
+    ]
+    if lacking:
+        yield worded("no_points", language, clusters="; ".join(lacking))
+    if len(doubts := fit.tables.warnings):
+        if areas and not has_total:
+            doubts = doubts[doubts["iso3"].isin(["", *(area.code for area in areas)])]
+        said = [*(note for note in notes_in(doubts) if "not read" in note), *map(str, warnings_in(doubts))]
+        if (study := fit.provenance.study) and (more := len(said[MOST_DOUBTS:])):
+            said[MOST_DOUBTS:] = [f"`{study.command('check')}` lists {more:,} more on the inputs."]
+        yield from (worded("input", language, text=text) for text in said)
+
+
+def _latest_data(fit: Fit, area: Area, table: str) -> int | None:
+    """Find the year of a country's latest point, or the latest that half of an area's women have."""
+    years = np.array([fit.last_data[table, True].get(code, 0) for code in area.countries])
+    if len(years) == 1:
+        return int(years[0]) or None
+    women = rate_base(fit)
+    weights = [women[code][fit.periods.latest] for code in area.countries]
+    return int(-np.quantile(-years, 0.5, weights=weights, method="inverted_cdf")) or None
+
+
+def _how_sure(fit: Fit, area: Area, language: Language, period: list[str]) -> Iterator[Caveat]:
+    """Say how old the area's data are, and how well the intervals did in tests at that distance."""
+    text, position = language.text, fit.periods.labels.index(period[0])
+    tests = {(each.table, each.periods_ahead): each for each in fit.provenance.coverage}
+    clauses, tested = {}, list[Coverage]()
+    for table in list(TESTED_DATA)[not fit.model.reported.fits_abortions :]:
+        points, limits, nothing = DATA_CLAUSES[table, area.type == "country"]
+        year, bound = _latest_data(fit, area, table), limits and fit.last_data[table, False].get(area.code)
+        clauses[table] = text(points if year else limits if bound else nothing, year=str(year or bound))
+        ahead = None if year is None else max(position - fit.periods.position(year), 0)
+        tested += [tests[table, ahead]] if (table, ahead) in tests else []
+    result = text("how often our intervals hold in such a case has not been tested")
+    if tested:
+        held = [
+            text("{share} of {data}", share=language.chance(each.share), data=text(TESTED_DATA[each.table]))
+            for each in tested
+        ]
+        known = {"interval": language.share(tested[0].interval), "first": held[0], "second": held[-1]}
+        if len(tested) == 2:
+            result = text(
+                "in tests on such countries, our {interval} intervals held {first} and {second}", **known
+            )
+        else:
+            result = text(
+                "in tests on such countries, our {interval} intervals held {first} (the rest is untested)",
+                **known,
+            )
+    yield worded(
+        "how_sure" if "abortions" in clauses else "how_sure_of_intention", language, **clauses, tested=result
+    )
+    for each in filter(lambda each: each.is_miscalibrated, tested):
+        data = text(TESTED_DATA[each.table])
+        yield worded("miscalibrated", language, data=data, share=language.share(each.interval))
+        yield from [worded(f"missed_{each.side}", language, data=data)] if each.side else ()
+
+
+def edition_name(edition: Edition, language: Language) -> str:
+    if language.code == "en":
+        return edition.name
+    return language.text("{month} edition", month=language.month(date.fromisoformat(edition.date)))
+
+
+def _source(fit: Fit, language: Language) -> list[Caveat]:
+    origin, found = fit.provenance, [worded("translated", language)] * (language.code != "en")
+    if edition := origin.edition:
+        found.append(
+            worded("edition", language, edition=edition_name(edition, language), version=edition.version)
+        )
+        return [*found, worded("cite_edition", language, citation=edition.citation)]
+    title = shorten(origin.title, LONGEST_TITLE)
+    if origin.under:
+        under = (
+            origin.under.name if language.code == "en" else language.text("an earlier fit of other countries")
+        )
+        found.append(worded("refitted_study", language, title=title, under=under))
+    else:
+        found.append(worded("study", language, title=title))
+    code = "cite_persistent" if fit.settings["trends"] == PERSISTENT else "cite_study"
+    cite = worded(code, language, version=version("upest"), paper=fit.model.reported.paper)
+    return found + [cite] * (not fit.settings["simulated"])
+
+
+def on_mixing(fit: Fit, answer: pd.DataFrame) -> list[Caveat]:
+    """A change or a small group can mix more slowly than the headline indicators."""
+    limits, origin = fit.settings["convergence"], fit.provenance
+    if not (fit.verdict["converged"] and (poor := poorly_mixed(answer, limits).sum())):
+        return []
+    longer = f"`{origin.command} {'--resume' if origin.has_regions else '--force'} --draws N` extends it."
+    advice = f"--out gives both. {longer if origin.command else 'Take those as rough.'}"
+    known = {"rhat": f"{limits['max_rhat']:g}", "ess": f"{limits['min_ess']:g}"}
+    return [worded("poorly_mixed", ENGLISH, advice, count=f"{poor:,}", total=f"{len(answer):,}", **known)]
+
+
+def reported_beside(fit: Fit, code: str, language: Language = ENGLISH, in_short: bool = False) -> str:
+    """Give a country's latest reported abortions, and say why our estimate differs."""
+    if not (row := latest_reported(fit, code)):
+        return ""
+    text, number, (kind, why) = language.text, language.number, REPORTED[row["kind"]]
+    if "count" not in row:
+        rate, ages = number(row["rate"], 1), row["ages"].replace("-", "–")
+        figure = text("{rate} abortions per 1,000 women aged {ages}", rate=rate, ages=ages)
+    elif row["includes_spontaneous"]:
+        figure = text("{count} abortions and miscarriages a year", count=number(row["count"], 0))
+    else:
+        figure = text("{count} abortions a year", count=number(row["count"], 0))
+    years, source = span(row["year_start"], row["year_end"]), language.name(row["source"], "source")
+    said = [
+        text("Latest reported: {figure} in {years}, from {kind}", figure=figure, years=years, kind=text(kind))
+    ]
+    said[0] += f" ({shorten(source, SHORT_SOURCE) if in_short else source})." if source else "."
+    said.append(text(why, period=language.period(fit.periods.labels[fit.periods.latest])))
+    if not in_short and (register := fit.provenance.edition and fit.provenance.edition.registers.get(code)):
+        said += _beside_register(fit, code, register, language)
+    return " ".join(said)
+
+
+def _beside_register(fit: Fit, code: str, register: dict[str, Any], language: Language) -> Iterator[str]:
+    text, number = language.text, language.number
+    yield text(
+        "In {year} the registered rate was {rate} per 1,000 women, and ours for {period} is {ours}.",
+        year=str(register["year"]),
+        period=language.period(register["period"]),
+        **{name: number(register[name]) for name in ("rate", "ours")},
+    )
+    if "since" in register:
+        theirs, ours = (number(register[f"{x}_change"], 0, True, True) for x in ("their", "our"))
+        known = {"period": language.period(register["since"]), "theirs": theirs, "ours": ours}
+        yield text("Since {period} the register moved by {theirs}, and ours by {ours}.", **known)
+    if (year := fit.last_data["abortions", True].get(code)) is None:
+        yield text("Ours rests on minima and on other countries.")
+    elif fit.periods.position(year) < fit.periods.latest:
+        yield text("Ours rests on old data, which end in {year}.", year=str(year))
