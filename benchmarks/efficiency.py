@@ -1,6 +1,7 @@
 """Bulk ESS per CPU-minute of the headline indicators, with compiling and warm-up on the clock."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +36,7 @@ class Efficiency:
     warmup: int  # iterations per chain
     draws: int
     cpu_minutes: float  # over all chains
-    diagnostics: dict[str, Any]
+    diagnostics: Mapping[str, Any]
     world: dict[str, list[float]]  # each headline indicator's median and 80% interval, in the last period
 
     def per_minute(self, figure: str) -> float:

@@ -25,12 +25,12 @@ class Declared(click.ParamType):
     """Convert a value as the function will, so that a fault is told before any work begins."""
 
     def __init__(self, annotation: Any, plain: type, is_multiple: bool) -> None:
-        self.annotation, self.plain, self.is_multiple = annotation, plain, is_multiple
+        self.annotation, self.is_multiple = annotation, is_multiple
         self.name = TYPE_NAMES.get(plain, "text")
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
-            found = TypeAdapter(self.annotation).validate_python(Path(value) if self.plain is Path else value)
+            found = TypeAdapter(self.annotation).validate_python(value)
         except ValidationError as error:
             self.fail(complaint(error), param, ctx)
         except OSError as error:

@@ -142,7 +142,7 @@ def scenario(**options: Any) -> None:
       upest scenario --traditional-to-modern 1 --marital married -a UGA -a KEN
     """
     answer = api.scenario(**options)
-    print_heading(titled(answer.attrs["title"], answer), stamps=answer.attrs["stamps"])
+    print_heading(titled("Scenario", answer), stamps=answer.attrs["stamps"])
     print_paragraph(f"What if {answer['scenario'].iloc[0]}?")
     for indicator, part in rows_to_print(answer, options).groupby("indicator", sort=False):
         columns: Columns = {
@@ -259,7 +259,7 @@ def influence(**options: Any) -> None:
         answer.attrs["stamps"],
     )
     print_paragraph(
-        "Each line has whichever rate moves more. The method psis reweights the draws, and is rougher than a refit.",
+        "Each line has whichever rate moves more. Reweighting (psis) is rougher than a refit.",
         "Only the move of the observation's own country is counted, and not its neighbours'."
         * ("country" in answer),
         f"These are the {MOST_MOVES} largest of {len(largest):,}; --out writes them all."

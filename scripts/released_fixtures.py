@@ -86,7 +86,7 @@ def forget_folder() -> None:
         if "source" in json.loads(path.read_bytes()):
             from upest.pipeline.support.records import read_record, write_record  # the first release had none
 
-            write_record(path, read_record(path) | {"source": path.parts[0]}, spare=True)
+            write_record(path, {**read_record(path), "source": path.parts[0]}, spare=True)
 
 
 def pack(archive: Path) -> None:

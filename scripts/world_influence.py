@@ -13,13 +13,13 @@ from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.nuts.arguments import LANES
 from upest.pipeline.bearak2020.predict import DataModel
 from upest.pipeline.core.study import open_study
+from upest.pipeline.core.tables import TABLES
 from upest.pipeline.one_country.influence import influence
 from upest.pipeline.questions.influence import save_influence, saved_influence, write_shipped
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import posterior_key
-from upest.pipeline.summarise.evidence import TABLES
 
 
 def main(folder: str) -> None:

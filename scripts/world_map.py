@@ -27,13 +27,8 @@ EDGE = 191  # the longitude of the right edge, which keeps Samoa and Tonga besid
 # Estimates are for the people whom the UN counts in a country, so these follow the UN's figures.
 WHOLE_SHAPES = {"SOL": "SOM", "CYN": "CYP", "KOS": "XKX"}
 PARTS = [("RUS", (34, 45), "UKR"), ("FRA", (-53, 4), "GUF")]  # Crimea and French Guiana, by a point in each
-# Where to draw a marker that would hide another, or a neighbour. A line joins it to its place.
-MOVED = {
-    "VIR": (-67, 25), "AIA": (-62.5, 26.5), "KNA": (-57.5, 26), "ATG": (-53, 24.5), "MSR": (-49, 22),
-    "GLP": (-45.5, 19), "DMA": (-43.5, 15.5), "MTQ": (-48, 14.5), "LCA": (-44, 11), "BRB": (-49, 9.5),
-    "VCT": (-54, 10.5), "GRD": (-66.5, 14), "BHR": (62, 19.5), "HKG": (117, 18.5), "SGP": (107, 4.5),
-    "MLT": (18, 35), "REU": (54.5, -23.5), "MUS": (59.5, -19.5), "STP": (4.5, -0.5),
-}  # fmt: skip
+MARKER = 11  # steps across, with its edge
+SMALLEST = 88  # square steps; a country with no larger piece cannot show its hatching, so it gets a marker
 
 
 def equal_earth(degrees: np.ndarray) -> np.ndarray:
@@ -99,6 +94,29 @@ def read_towns(zone_tab: Path) -> dict[str, tuple[float, float]]:
     return dict(sorted(found.items()))
 
 
+def area(ring: np.ndarray) -> float:
+    x, y = on_grid(ring).T
+    return abs(x[:-1] @ y[1:] - y[:-1] @ x[1:]) / 2
+
+
+def spread(places: dict[str, np.ndarray]) -> dict[str, list[int]]:
+    """Give each place, and then the nearest spot at which its marker hides no other."""
+    steps = np.mgrid[-60:61, -60:61].reshape(2, -1).T
+    steps = steps[np.argsort(np.hypot(*steps.T), kind="stable")]
+    taken: list[np.ndarray] = []
+    for place in places.values():
+        spots = (place + step for step in steps if place[0] + step[0] < WIDTH)
+        taken.append(next(x for x in spots if all(math.dist(x, other) >= MARKER for other in taken)))
+    return {
+        code: np.r_[place, spot].tolist() for (code, place), spot in zip(places.items(), taken, strict=True)
+    }
+
+
+def read_regions(geojson: Path) -> dict[str, list[str]]:
+    features = (each["properties"] for each in json.loads(geojson.read_text(encoding="utf-8"))["features"])
+    return {owner(x, np.zeros((1, 2))): [x["REGION_UN"], x["SUBREGION"]] for x in features}
+
+
 def on_sphere(degrees: np.ndarray) -> np.ndarray:
     longitude, latitude = np.radians(degrees).T
     across = np.cos(latitude)
@@ -136,12 +154,21 @@ def main(geojson: Path, zone_tab: Path) -> None:
     bundled("world", "neighbours.json").write_text(text + "\n", encoding="utf-8")
 
     drawn = {code: list(filter(None, map(outline, each))) for code, each in rings.items()}
-    small = {
-        code: on_grid(np.array([town, MOVED.get(code, town)])).ravel().tolist()
-        for code, town in towns.items()
-    }
+    largest = {code: max(each, key=area) for code, each in rings.items()}
+    small = {code: ring.mean(axis=0) for code, ring in largest.items() if area(ring) < SMALLEST}
+    small |= {code: np.array(town) for code, town in towns.items()}
+    markers = spread({code: on_grid(np.array([place]))[0] for code, place in small.items()})
+    # A country with no shape takes the regions of the nearest that has one, but the Pacific is too wide.
+    regions = read_regions(geojson)
+    points = {code: on_sphere(largest[code]) for code in largest if code in regions}
+    for code, place in small.items():
+        closeness = {other: (each @ on_sphere(np.array([place])).T).max() for other, each in points.items()}
+        is_pacific = abs(place[0]) > 130 and code in towns
+        regions.setdefault(
+            code, ["Oceania"] if is_pacific else regions[max(points, key=closeness.__getitem__)]
+        )
     size = [WIDTH, int(on_grid(np.array([(0, SOUTH)]))[0, 1])]
-    content = {"credit": CREDIT, "size": size, "shapes": drawn, "markers": small}
+    content = {"credit": CREDIT, "size": size, "shapes": drawn, "markers": markers, "regions": regions}
     text = re.sub(r'("[A-Z]{3}")', r"\n\1", json.dumps(content, separators=(",", ":")))
     bundled("world", "map.json").write_text(text + "\n", encoding="utf-8")
 

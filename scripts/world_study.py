@@ -28,7 +28,7 @@ EDITION = {
     "sampling": {"nuts": {"warmup": 600, "draws": 1000, "thin": 2, "target_accept": 0.95}},
 }
 # Each one's revision, and the settings in which it differs from a user's import.
-PURPOSES: dict[str, tuple[int, dict[str, Any]]] = {
+PURPOSES: dict[str, tuple[Any, dict[str, Any]]] = {
     "paper": (WorldOptions.revision, {}),
     "edition": (CURRENT, EDITION),
     "validation": (WorldOptions.revision, VALIDATION),

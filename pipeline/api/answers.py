@@ -78,14 +78,17 @@ def told(fit: Fit, areas: Sequence[Area], answer: pd.DataFrame, full: bool = Fal
     short, whole = (
         reported_beside(fit, areas[0].code, in_short=x) if has_abortions else "" for x in (True, False)
     )
-    lead = [each.text for each in at_level(found, LEAD)]
+    sure, *others = [each.text for each in at_level(found, LEAD)] or [""]
     return {
         "title": fit.provenance.title,
         "caveats": [each.code for each in found],
         "stamps": [each.heading for each in at_level(found, STAMP)],
         "warnings": [*map(str, at_level(found, STAMP, WARNING)), *_other_fits(fit, areas)],
-        "lead": [*filter(None, (*lead, short))],
-        "notes": [*filter(None, (*lead, whole)), *(each.text for each in at_level(found, NOTE, SOURCE))],
+        "lead": [*filter(None, (sure, short, *others))],
+        "notes": [
+            *filter(None, (sure, whole, *others)),
+            *(each.text for each in at_level(found, NOTE, SOURCE)),
+        ],
         "source": fit.provenance.name,
         "full": full,
     }

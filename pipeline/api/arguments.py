@@ -1,4 +1,4 @@
-"""What the functions take. Each option is declared once, here or in a signature, for Python and the shell alike.
+"""Options, each declared once for Python and the shell alike, here or in a function's signature.
 
 The text in an `Annotated` is the option's help.
 """
@@ -80,14 +80,13 @@ Selection = Annotated[Sequence[str], BeforeValidator(_as_selection)]
 Label = Annotated[str, BeforeValidator(_as_label)]  # of a period, which a year can name
 Folder = Annotated[Path | str | None, BeforeValidator(_as_folder)]
 Fitted = Annotated[Path | str | Shipped | None, BeforeValidator(_as_path)]
-Source = Annotated[str | Path | Shipped | None, BeforeValidator(_as_path)]  # the shell keeps ./world as typed
 Existing = Annotated[Path, AfterValidator(_existing)]
 Positive = Annotated[int, Field(ge=1)]
 NonNegative = Annotated[int, Field(ge=0)]
 Share = Annotated[float, BeforeValidator(partial(_as_share, True))]
 InnerShare = Annotated[float, BeforeValidator(partial(_as_share, False))]
 
-From = Annotated[Source, "Read the world fit that ships with upest, and no study."]
+From = Annotated[Fitted, "Read the world fit that ships with upest, and no study."]
 Strict = Annotated[bool, "Fail if the fit has not converged: status 3, or StrictError in Python."]
 Sources = Annotated[Existing | None, "Read the source files in this folder, and download nothing."]
 Published = Annotated[
@@ -168,7 +167,7 @@ def command[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     return call
 
 
-def fit_to_read(study: Fitted, from_: Source) -> Fitted:
+def fit_to_read(study: Fitted, from_: Fitted) -> Fitted:
     """`from_` alone takes the word "world" for the shipped fit; a study of that name is ./world there."""
     if from_ is None:
         return study

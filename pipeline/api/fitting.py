@@ -21,7 +21,6 @@ from upest.pipeline.api.arguments import (
     RunOptions,
     Selection,
     Several,
-    Source,
     Strict,
     command,
     fit_to_read,
@@ -74,7 +73,7 @@ def fit(
     *,
     country: Annotated[Selection, "Refit this country alone, under a global fit."] = (),
     from_: Annotated[
-        Source,
+        Fitted,
         "With --country: the global fit to use (default: this study's, else world, which comes with upest).",
     ] = None,
     strict: Strict = False,
@@ -82,9 +81,9 @@ def fit(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Sample as `sample` does, and return what `summarise` returns.
 
-    After refits, which the setting `under` makes of every country, the estimates are those countries', and the
-    diagnostics are the first unconverged one's, or else the first's. Their key `refits` has each country's own,
-    with its `folder` and `before_after` rows. `progress` gets each refit as a `result`.
+    After refits, which the setting `under` makes of every country, the estimates are those countries', and
+    the diagnostics are the first unconverged one's, or else the first's. Their key `refits` has each
+    country's own, with its `folder` and `before_after` rows. `progress` gets each refit as a `result`.
     """
     found, request = find_study(study), Request(**options)
     if country or found.settings["under"]:
@@ -99,7 +98,7 @@ def fit(
 def summarise(
     study: Fitted = None, *, from_: From = None, strict: Strict = False
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return the contents of estimates.csv and diagnostics.json. Look at `converged` and `stale` in the second."""
+    """Return estimates.csv and diagnostics.json. Look at `converged` and `stale` in the second."""
     found = open_fit(fit_to_read(study, from_))
     log_doubts(found.tables.warnings)
     _warn_about_inputs(found)

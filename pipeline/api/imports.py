@@ -92,7 +92,7 @@ def import_world(
     sources: Sources = None,
     revision: Annotated[
         Literal[2020, 2022, 2024] | None,
-        "Revision of the UN's figures: 2020 (the default) is the paper's, and 2024 adds newer abortion counts too.",
+        "Revision of the UN's figures. The default, 2020, is the paper's; 2024 adds newer counts too.",
     ] = None,
     years: Annotated[
         Years | None, "Years to cover. [default: 1990-2019, or 1990-2029 for revision 2024]"
@@ -176,8 +176,8 @@ def import_dhs(
 ) -> Imported:
     """Add the shares of births unintended in DHS surveys to the study's intention table.
 
-    `file` is a births or women's recode, a STATcompiler export or a saved reply of the DHS API. Once a recode is
-    read, `progress` gets its `SurveyShares` as a `result`.
+    `file` is a births or women's recode, a STATcompiler export or a saved reply of the DHS API. Once a
+    recode is read, `progress` gets its `SurveyShares` as a `result`.
     """
     if api and file and file.is_dir() and study is None:  # `--api STUDY`
         file, study = None, file

@@ -32,7 +32,6 @@ from upest.pipeline.api.arguments import (
     Selection,
     Several,
     Share,
-    Source,
     command,
     fit_to_read,
 )
@@ -61,11 +60,12 @@ WRITERS = {".docx": "upest.pipeline.brief.word", ".pdf": "upest.pipeline.brief.p
 Areas = Annotated[Selection, "A country, region, cluster or member of a grouping, by code or name."]
 AreaTypes = Annotated[
     Several[str],
-    "Every area of a type: country, region, cluster, world, a grouping's name, or all. With an area, the type to look in.",
+    "Every area of a type: country, region, cluster, world, a grouping's name, or all. With an area, "
+    "the type to look in.",
 ]
 Indicators = Annotated[
     Several[str],
-    "An indicator of estimates.csv, unintended_rate_wanting_to_avoid, or all. [default: the three headline indicators]",
+    "An indicator of estimates.csv, unintended_rate_wanting_to_avoid, or all. [default: the headline three]",
 ]
 Kind = Annotated[Literal["eti", "hdi"], "Equal-tailed or highest-density intervals."]
 Out = Annotated[Path | None, "Write the whole answer to this CSV file."]
@@ -239,7 +239,7 @@ def compare(
     b: Fitted = None,
     *,
     from_: Annotated[
-        Source, "Compare one study with the world fit that ships, which then comes first."
+        Fitted, "Compare one study with the world fit that ships, which then comes first."
     ] = None,
     area: Areas = (),
     area_type: AreaTypes = (),
@@ -308,8 +308,8 @@ def influence(
 ) -> pd.DataFrame:
     """Give a country's headline estimates without each of its observations, by period and indicator.
 
-    Of the shipped fit, `country` may be any area. `attrs["largest"]` has each observation's greatest effect on
-    the rates. A study's report and briefs then name the most influential.
+    Of the shipped fit, `country` may be any area. `attrs["largest"]` has each observation's greatest effect
+    on the rates. A study's report and briefs then name the most influential.
     """
     require_csv(out)
     fit, country = open_fit_of(country, fit_to_read(study, from_))
@@ -362,7 +362,7 @@ def brief(
     interval: Interval = None,
     published: Published = (),
 ) -> Path:
-    """Write two pages on a country, and return their path. They replace only a brief that nobody has edited."""
+    """Write two pages on a country, and return their path. A brief that was edited is never replaced."""
     if out is None or out.suffix.lower() not in WRITERS:
         fault = "say where the brief goes" if out is None else f"--out {out} is neither .docx nor .pdf"
         raise UsageError(f"{fault}; give a name such as `--out brief.docx` or `--out brief.pdf`")

@@ -36,7 +36,7 @@ def init(
     model: Annotated[Literal["bearak2020", "bearak2018"], "The model whose example to write."] = "bearak2020",
     progress: OnProgress = None,
 ) -> list[Path]:
-    """Start a study, by default from the simulated example. Return the files written. Nothing is overwritten."""
+    """Start a study, by default the simulated example, and return its files. Nothing is overwritten."""
     if model == "bearak2018" and (blank or country):
         raise UsageError("the 2018 model starts only from its example; leave out --blank and --country")
     if blank and country:

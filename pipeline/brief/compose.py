@@ -14,7 +14,7 @@ from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import iso_codes
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.blocks import Table, Text, paragraph
-from upest.pipeline.voice.caveats import SOURCE, STAMP, at_level
+from upest.pipeline.voice.caveats import STAMP, at_level, attribution
 from upest.pipeline.voice.language import MISSING, Language, direction, span
 from upest.pipeline.voice.observations import Observation
 
@@ -48,9 +48,7 @@ def compose(facts: Facts, language: Language, figure: Picture) -> Document:
     if published.attrs:
         second += _section(published_table(published.drop_duplicates("indicator", keep="last"), language))
     second += _data(facts, language)
-    source = [
-        each.text for each in told if each.level == SOURCE or each.code.startswith(("cite", "translated"))
-    ]
+    source = attribution(told)
     if context.attrs.get("edition") and (edition := read_edition().provenance.edition):
         source.append(text("For the other countries: {citation}", citation=edition.citation))
     territories = text("“Country” includes territories, and implies no view on their status.") if iso3 else ""
@@ -112,7 +110,8 @@ def _weightiest(facts: Facts, language: Language) -> Text:
     [found] = [each for each in facts.observations if each.key == tuple(top[["table", "id", "measure"]])]
     kind = language.text("Abortions") if found.table == "abortions" else language.text("Pregnancy intention")
     return language.say(
-        "The observation that matters most is that of {years} ({kind}). {rate} would change by {change} without it.",
+        "The observation that matters most is that of {years} ({kind}). "
+        "{rate} would change by {change} without it.",
         years=found.years,
         kind=kind.lower(),
         rate=language.text(SUBJECTS[top["indicator"]]),

@@ -75,8 +75,8 @@ class Facts:
     def __post_init__(self) -> None:
         if self.fit.periods.projected[self.fit.periods.latest]:
             raise UpestError(
-                f"every period of this fit, from {self.period}, is an outlook and not an estimate, so a brief "
-                "has nothing to headline; add earlier years to the study, or use `upest show`"
+                f"every period of this fit, from {self.period}, is an outlook and not an estimate, so a "
+                "brief has nothing to headline; add earlier years to the study, or use `upest show`"
             )
 
     @property
@@ -133,7 +133,7 @@ class Facts:
 
 def _describe_change(draws: np.ndarray, interval: float, kind: str) -> Columns:
     """A rate that did not rise need not have fallen: it may be 0 throughout."""
-    difference, _ = query.paired_difference(*draws)
+    difference, _ = query.paired_difference(draws[::2], draws[1::2])
     return query.describe_change(draws, interval, kind) | {
         "probability_fall": (difference < 0).mean((-2, -1))
     }
@@ -315,7 +315,8 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
     is_negative = any((found["lower"] < 0).any() for found in facts.averted.values())
     yield paragraph(
         say(
-            "This is not a causal estimate: it assumes that these women would be like today’s users of modern methods."
+            "This is not a causal estimate: it assumes that these women would be like "
+            "today’s users of modern methods."
         ),
         say("A negative number means that there would be more.") if is_negative else "",
         style="note",

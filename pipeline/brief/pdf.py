@@ -18,10 +18,10 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
 from upest.pipeline.brief import document as page
-from upest.pipeline.brief.document import STYLES, Block, Document, Picture, Table, Text
+from upest.pipeline.brief.document import STYLES, Block, Document, Picture
 from upest.pipeline.report.style import GRID, NAVY
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.voice.blocks import Paragraph, Strong
+from upest.pipeline.voice.blocks import Paragraph, Strong, Table, Text
 
 SEAL = re.compile(rb"(?<=/Keywords \(upest:)[0-9a-f]{64}")  # the checksum of the file with BLANK in its place
 BLANK = "0" * 64

@@ -15,9 +15,9 @@ from docx.oxml.ns import qn
 from docx.shared import Pt, RGBColor
 
 from upest.pipeline.brief import document as page
-from upest.pipeline.brief.document import STYLES, Block, Document, Picture, Table, Text
+from upest.pipeline.brief.document import STYLES, Block, Document, Picture
 from upest.pipeline.report.style import GRID, NAVY
-from upest.pipeline.voice.blocks import Paragraph, Strong
+from upest.pipeline.voice.blocks import Paragraph, Strong, Table, Text
 
 NAMES = {
     "title": "Title", "subtitle": "Subtitle", "heading": "Heading 1", "body": "Body Text", "note": "Note",

@@ -20,8 +20,8 @@ RULES = {
     "left_out": "The study's settings leave out this kind of data.",
     "repeated": "Another row has the same figures, or is of the same DHS, and would be counted twice.",
     "uninformative_bound": (
-        "The row rules nothing out: it leaves a minimum of 0, as when miscarriages could make up the whole "
-        "count, or a maximum share of 1."
+        "The figure sets no useful limit. For example, a count that includes miscarriages may be so low that "
+        "it could hold no abortions at all."
     ),
     "unmarried_not_sampled": "The sample leaves out the unmarried women whom this share is about.",
     "never_married_missing": "The sample has no never-married women, so it overstates the married share.",
@@ -49,7 +49,9 @@ RULES = {
     "survey_biased": "In this part of the world the model corrects a survey of women for under-reporting.",
     "survey_minimum": "Women under-report abortions, and it is not known by how much in this area.",
     "indirect": "The study scales a partial count up to all abortions, and both steps carry error.",
-    "modified_indirect": "The study estimates legal abortions only, and misses some.",
+    "modified_indirect": (
+        "We infer from Bearak et al. (2020) that such a study misses abortions, and so is a minimum."
+    ),
     "city_maximum": "Abortion rates are higher in major cities than nationally.",
     "city_undercount": "A city overstates the rate and this source understates it, so it bounds nothing.",
     "part_of_country": "A count for part of a country is at most the national count.",

@@ -7,7 +7,7 @@ false, 1e-6 as text and 010 as eight.
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -398,7 +398,7 @@ def merge_settings(base: Settings, overrides: Settings) -> Settings:
     return merged
 
 
-def saved_trends(saved: dict[str, Any]) -> str:
+def saved_trends(saved: Mapping[str, Any]) -> str:
     """Return the trends of saved settings or a run's record. Before there was a choice, all were walks."""
     return saved.get("trends", RANDOM_WALK)
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE, Summary
-from upest.pipeline.core.tables import Classified
+from upest.pipeline.core.tables import TABLES, Classified
 from upest.pipeline.questions.compare import NOISE_ERRORS, beyond_noise
 from upest.pipeline.run.edition import data_marks, row_marks
 from upest.pipeline.summarise import INDICATORS, indicator_draws
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.summarise.estimates import describe
-from upest.pipeline.summarise.evidence import TABLES, Evidence
+from upest.pipeline.summarise.evidence import Evidence
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.spelling import plural
 from upest.pipeline.voice.blocks import Table
@@ -188,7 +188,8 @@ def change_table(rows: pd.DataFrame, title: str = "") -> Table:
         note = (
             ""
             if title
-            else "Rates are per 1,000 women aged 15–49, and numbers are per year. A change of none is no more than sampling again would give."
+            else "Rates are per 1,000 women aged 15–49, and numbers are per year. "
+            "A change of none is no more than sampling again would give."
         )
     if rows["pct_population"].notna().any():
         columns["Population alone"] = [number(x, 0, True, True) for x in rows["pct_population"]]
@@ -221,9 +222,7 @@ def data_used(fit: Fit, world: Fit, changes: DataChanges) -> str:
             "includes that. To show it apart, the study needs every earlier observation as it was."
         )
     if later := fit.verdict["later_periods"]:
-        said.append(
-            f"The global fit has no period {later[0]}. From then on, no other country’s data inform the trend."
-        )
+        said.append(f"The global fit has no period {later[0]}. From then on, only own data inform the trend.")
     return " ".join(said)
 
 

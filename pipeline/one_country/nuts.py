@@ -69,7 +69,7 @@ class Conditional:
 
 
 class CountryChain:
-    """A short chain for each global draw, side by side. They share a basis, and each has its own step size."""
+    """A short chain for each global draw, side by side. They share a basis, but not a step size."""
 
     def __init__(self, job: Job, given: Arrays, seed: int, state: Arrays | None = None) -> None:
         arguments = Arguments(job.data, {name: x.mean(axis=0) for name, x in given.items()}, width=1)

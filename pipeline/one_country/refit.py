@@ -17,7 +17,7 @@ from upest.pipeline.core.fit import Fit, GlobalFit, Provenance
 from upest.pipeline.core.results import HEADLINE, Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified
+from upest.pipeline.core.tables import TABLES, Classified
 from upest.pipeline.one_country import global_fit
 from upest.pipeline.run.edition import evenly
 from upest.pipeline.run.refits import Refit, own_stream
@@ -26,7 +26,7 @@ from upest.pipeline.sample.netcdf import label_draws, run_record
 from upest.pipeline.sample.request import LENGTHS, Sampling, choose_sampling, make_job
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.estimates import estimate
-from upest.pipeline.summarise.evidence import TABLES, clusters_with_points
+from upest.pipeline.summarise.evidence import clusters_with_points
 from upest.pipeline.summarise.mixing import normal_scores
 from upest.pipeline.summarise.summary import verdict_on
 from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
@@ -36,7 +36,7 @@ from upest.pipeline.support.records import versions
 
 MONITORS = tuple(node for node in KEPT if node not in ABOVE)
 DRAWS_EACH = 10  # kept under each global draw, or more if those run out
-# JAGS compiles anew for each global draw, which costs 250 iterations. So past this many, it keeps more of each.
+# Compiling for a global draw costs JAGS 250 iterations, so past this many it keeps more of each.
 JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 40, 25
 FIRST_WARMUP = 10  # times the usual one, for JAGS to leave its rough start behind
 LONGER, MOST_LONGER = 3, 9  # times the warm-up and the thinning, where a refit has not converged
@@ -65,7 +65,7 @@ class CountryRefit(Refit):
     stream: tuple[int, ...] = ()
 
     @property
-    def built(self) -> ModelData:  # type: ignore[override]
+    def built(self) -> ModelData:
         return self.data_list
 
     @property
@@ -118,7 +118,7 @@ class CountryRefit(Refit):
         return self.with_verdict(fit, settling(headline.to_numpy().reshape(-1, chains, count, each + 1)))
 
     def with_verdict(self, fit: Fit, settled: dict[str, Any]) -> Fit:
-        """As for a study, but the chains must also have settled, and the global fit converged in this region."""
+        """The chains must also have settled, and the global fit must have converged in this region."""
         interval, used = fit.settings["interval"], len(np.unique(fit.posterior["global_draw"]))
         estimates = estimate(fit, HEADLINE, interval, "eti").query("area_type == 'country'")
         verdict = verdict_on(fit, estimates, interval) | {

@@ -241,7 +241,7 @@ def _joined(fits: Sequence[Fit], folders: Sequence[Path]) -> Fit:
 
 
 def changes_of(fit: Fit, code: str, interval: float) -> tuple[tuple[Observation, ...], pd.DataFrame | None]:
-    """Return a refitted country's new rows, and its estimates before and after, while its global fit stands."""
+    """Return a refit's new rows, and its estimates before and after, while its global fit stands."""
     under, study = fit.provenance.under, fit.provenance.study
     if not (under and under.source and study) or fit.provenance.stale:
         return (), None

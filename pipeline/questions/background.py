@@ -128,7 +128,8 @@ def _published_note(published: pd.DataFrame, language: Language) -> str:
     if published.empty:
         return text("WHO’s file has no figure for this country.")
     why = text(
-        "Ours differ because they come from an independent run of the model, on this study’s own data and settings."
+        "Ours differ because they come from an independent run of the model, "
+        "on this study’s own data and settings."
     )
     if published.attrs["is_public"]:
         why = text(
@@ -154,7 +155,8 @@ def influence_table(
         for row in moves.to_dict("records")
     ]
     note = text(
-        "These are medians per 1,000 women, with one observation left out at a time. Rows that agree stand in "
+        "These are medians per 1,000 women, with one observation left out at a time. "
+        "Rows that agree stand in "
         "for each other, so each alone may matter little, and a change of under 3% in a country can be noise."
     )
     header = text("Observation"), text("Estimate"), text("With it"), text("Without it"), text("Change")

@@ -29,7 +29,7 @@ def _borders() -> dict[str, dict[str, list[str]]]:
 
 
 def neighbours(iso3: str, among: Container[str]) -> list[str]:
-    """Choose those with the longest shared borders. Where there are few, the nearest others make up the number."""
+    """Choose those with the longest shared borders, and the nearest others where those are few."""
     known = _borders().get(iso3, {})
     borders, nearest = ([x for x in known.get(kind, ()) if x in among] for kind in ("borders", "nearest"))
     return borders[:MOST] if len(borders) >= FEWEST else (borders + nearest)[:FEWEST]

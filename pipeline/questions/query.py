@@ -71,7 +71,8 @@ def change(fit: Fit, question: Question, start: str, end: str) -> pd.DataFrame:
 
 
 def describe_change(draws: np.ndarray, interval: float, kind: str) -> Columns:
-    before, after = draws
+    """The draws have each row's two periods in turn."""
+    before, after = draws[::2], draws[1::2]
     difference, percent = paired_difference(before, after)
     columns = {
         "from_median": median_and_interval(before, interval)["median"],

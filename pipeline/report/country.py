@@ -59,12 +59,8 @@ def draw_trend(
 def country_contexts(
     results: Results, background: Background, codes: list[str], site: Path, png: bool
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    fit, language, latest, text = (
-        results.fit,
-        results.language,
-        results.fit.periods.latest,
-        results.language.text,
-    )
+    fit, language = results.fit, results.language
+    latest, text = fit.periods.latest, language.text
     panel = TrendPanel(fit.periods, results.stamps, language)
     labels = [*map(text, fit.model.reported.group_names.values())]
     colours = [GROUP_COLOURS[round(place)] for place in np.linspace(0, len(GROUP_COLOURS) - 1, len(labels))]

@@ -10,12 +10,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from upest.pipeline.report.grades import GRADES
 from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.support.files import write_text
 from upest.pipeline.support.spelling import plural
 from upest.pipeline.voice.language import ENGLISH, Language
-from upest.pipeline.voice.terms import MOST_WOMEN
+from upest.pipeline.voice.terms import GRADES, MOST_WOMEN
 
 TEMPLATES = Path(__file__).parent / "templates"
 

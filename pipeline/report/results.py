@@ -48,12 +48,8 @@ class Estimate(NamedTuple):
 class Results:
     def __init__(self, fit: Fit, summary: Summary, language: Language = ENGLISH) -> None:
         self.fit = fit = replace(fit, verdict=summary.diagnostics)
-        self.summary, self.diagnostics, self.language, text = (
-            summary,
-            summary.diagnostics,
-            language,
-            language.text,
-        )
+        self.summary, self.diagnostics = summary, summary.diagnostics
+        self.language, text = language, language.text
         self.caveats = caveats(fit, (), language)
         # The edition's figures say whose they are, since they travel alone.
         self.stamps = [each for each in self.caveats if each.level == STAMP or each.code == "edition"]
@@ -91,9 +87,8 @@ class Results:
         judged = table[table["indicator"].isin(fit.model.reported.judged)]
         failing = judged[poorly_mixed(judged, self.diagnostics["thresholds"])]
         # The areas with a headline estimate that fails the convergence limits.
-        failing = failing[
-            : 0 if self.diagnostics["converged"] else None
-        ]  # thinned draws can fall short of them
+        if self.diagnostics["converged"]:  # thinned draws can still fall short of them
+            failing = failing[:0]
         self.unmixed = set(zip(failing["area_type"], failing["area"], strict=True))
 
     def _name(self, area: Area) -> str:

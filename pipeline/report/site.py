@@ -3,9 +3,12 @@
 import base64
 import gzip
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -21,16 +24,21 @@ from upest.pipeline.report.pages import ExtraPage, render_page
 from upest.pipeline.report.results import Results
 from upest.pipeline.report.style import plot_style
 from upest.pipeline.report.workbook import write_workbook
+from upest.pipeline.sample.executors import open_executor, usable_cores
 from upest.pipeline.summarise import INDICATORS, Summary
 from upest.pipeline.support.files import files_in, read_json, write_json, write_text
 from upest.pipeline.support.spelling import grouped
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, require_unedited, results_folder
-from upest.pipeline.voice.caveats import SOURCE, STAMP, at_level
+from upest.pipeline.voice.blocks import Table
+from upest.pipeline.voice.caveats import STAMP, at_level, attribution
 from upest.pipeline.voice.language import ENGLISH, Language
 from upest.pipeline.voice.observations import anchor_of
 
 CONTENTS = "contents.json"
 COPIES = "copies.js"  # tables.js loads it when a reader asks for a figure in its folder
+COUNTRIES_PER_PROCESS = 30  # fewer would not repay its start
+INPUTS = ExtraPage("Input warnings", "inputs.html", "inputs.html")
+INFLUENCE = ExtraPage("Influence", "influence.html", "influence.html")
 CHANGES_SHOWN = (
     "unintended_pregnancy_rate",
     "unintended_birth_rate",
@@ -62,60 +70,91 @@ def is_report(folder: Path) -> bool:
     return folder / CONTENTS in own_files(folder) if has_ledger(folder) else bool(_listed_earlier(folder))
 
 
-def _influence_page(results: Results) -> ExtraPage | None:
-    """Only the edition has every country's results."""
-    areas = [results.world, *results.areas.get("region", ())] if results.fit.provenance.edition else []
-    found, tables = {area.name: most_influential(results.fit, area) for area in areas}, []
-    for name, moves in found.items():
-        if len(moves):
-            table = influence_table(moves, ENGLISH)
+def _influence_tables(results: Results) -> Iterator[tuple[Table, list[str]]]:
+    for area in (results.world, *results.areas.get("region", ())):
+        if len(moves := most_influential(results.fit, area)):
             links = [
                 f"{results.page_of(x['country'])}#{anchor_of(x['table'], x['id'], x['measure'])}"
                 for x in moves.to_dict("records")
             ]
-            tables.append((replace(table, title=name, note=""), links))
-    return ExtraPage("Influence", "influence.html", "influence.html", {"tables": tables}) if tables else None
+            yield replace(influence_table(moves, ENGLISH), title=area.name, note=""), links
 
 
-def write_copies(site: Path, pattern: str) -> None:
+def write_copies(files: Iterable[Path]) -> None:
     """Pack figures into scripts, since a page opened from disk can read no other file, and so save none."""
-    figures = (path for path in sorted(site.glob(f"figures/{pattern}")) if path.suffix in (".svg", ".png"))
+    figures = (path for path in sorted(files) if path.suffix in (".svg", ".png"))
     for folder, paths in grouped((path.parent, path) for path in figures).items():
         packed = {x.name: base64.b64encode(gzip.compress(x.read_bytes(), 3, mtime=0)).decode() for x in paths}
         write_text(folder / COPIES, f"document.currentScript.copies = {json.dumps(packed)};\n")
 
 
 @dataclass(frozen=True)
-class CountryPages:
-    """Some of a site's countries, for any process to write."""
+class Site:
+    """What a process needs to write a part of the report. A part yields each country that it finishes."""
 
     fit: Fit
     summary: Summary
     published: pd.DataFrame | None
     lang: str
-    site: Path
+    folder: Path
     png: bool
-    shared: dict[str, Any]  # what every page's frame shows
-    codes: list[str]
+    pages: list[ExtraPage]  # those in English
+    navigation: list[tuple[str, str]]
 
-    def write(self, results: Results | None = None) -> Iterator[str]:
-        """Yield each code as its page is done."""
-        results = results or Results(self.fit, self.summary, Language(self.lang))
-        background = Background(self.fit, self.published)
-        with plot_style(results.codes):
-            for code, context in country_contexts(results, background, self.codes, self.site, self.png):
-                target = self.site / results.page_of(code)
-                render_page(
-                    "country.html",
-                    target,
-                    results.language,
-                    results=results,
-                    root="../",
-                    **self.shared,
-                    **context,
-                )
-                write_copies(self.site, f"countries/{results.stems[code]}/*")
+    def overview(self) -> Iterator[str]:
+        with self._writing(self.lang) as (results, render):
+            render("overview.html", "index.html", **overview_context(results, self.folder, self.png))
+            if page := groups_page(results):
+                render(page.template, page.file_name, title=page.title, **page.context)
+        yield from ()
+
+    def in_english(self) -> Iterator[str]:
+        with self._writing("en") as (results, render):
+            render("diagnostics.html", "diagnostics.html", **diagnostics_context(results, self.folder))
+            for page in self.pages:
+                context = {"tables": _influence_tables(results)} if page == INFLUENCE else page.context
+                render(page.template, page.file_name, title=page.title, **context)
+            write_workbook(results, self.folder / "estimates.xlsx")
+        yield from ()
+
+    def countries(self, codes: list[str]) -> Iterator[str]:
+        with self._writing(self.lang) as (results, render):
+            background = Background(self.fit, self.published)
+            for code, context in country_contexts(results, background, codes, self.folder, self.png):
+                render("country.html", results.page_of(code), root="../", **context)
+                write_copies(self.folder.glob(f"figures/countries/{results.stems[code]}/*"))
                 yield code
+
+    @contextmanager
+    def _writing(self, lang: str) -> Iterator[tuple[Results, Callable[..., None]]]:
+        results = Results(self.fit, self.summary, Language(lang))
+        frame = {
+            "study": results.title,
+            "stamps": at_level(results.caveats, STAMP),
+            "navigation": self.navigation,
+            "footer": " ".join(attribution(results.caveats)),
+        }
+
+        def render(template: str | Path, name: str, **context: Any) -> None:
+            render_page(template, self.folder / name, results.language, results=results, **frame, **context)
+
+        with plot_style(results.codes):
+            yield results, render
+
+    def write(self, advance: Callable[[], None]) -> None:
+        codes = list(self.fit.tables.countries["iso3"])
+        jobs = min(usable_cores(), len(codes) // COUNTRIES_PER_PROCESS)
+        shares = max(2 * jobs, 1)
+        parts = [self.overview, self.in_english]
+        parts += [partial(self.countries, codes[first::shares]) for first in range(shares)]
+        if jobs < 2:
+            for _ in chain.from_iterable(map(call, parts)):
+                advance()
+        else:
+            with open_executor(jobs) as workers:
+                list(workers.map(call, parts, on_message=lambda *_: advance()))
+        shared = (x for x in self.folder.glob("figures/**/*") if x.parent.parent.name != "countries")
+        write_copies(shared)
 
 
 def write_report(
@@ -124,7 +163,7 @@ def write_report(
     folder: Path,
     extra_pages: Iterable[ExtraPage] = (),
     png: bool = False,
-    advance: Callable[[], object] = lambda: None,
+    advance: Callable[[], None] = lambda: None,
     published: pd.DataFrame | None = None,
     lang: str = "en",
 ) -> Path:
@@ -134,53 +173,22 @@ def write_report(
     groups and the countries are in `lang`.
     """
     results = Results(fit, summary, Language(lang))
-    english, text = results if lang == "en" else Results(fit, summary), results.language.text
-    inputs = ExtraPage("Input warnings", "inputs.html", "inputs.html") if len(fit.tables.warnings) else None
-    members, change = groups_page(results), None if summary.changes.empty else _change_page(summary.changes)
-    pages = [*filter(None, (members, inputs, change, _influence_page(english), *extra_pages))]
+    text, pages = results.language.text, [INPUTS] * bool(len(fit.tables.warnings))
+    pages += [] if summary.changes.empty else [_change_page(summary.changes)]
+    pages += [INFLUENCE] * bool(fit.provenance.edition) + [*extra_pages]  # only it has every country's
     navigation = [
         (text("Overview"), "index.html"),
         (text("Countries"), "index.html#countries"),
         (text("Diagnostics"), "diagnostics.html"),
-        *((text(page.title), page.file_name) for page in pages),
+        *((text(page.title), page.file_name) for page in filter(None, (groups_page(results), *pages))),
         (text("Workbook"), "estimates.xlsx"),
     ]
-
-    def shared(of: Results) -> dict[str, Any]:
-        footer = [
-            x.text for x in of.caveats if x.level == SOURCE or x.code.startswith(("cite", "translated"))
-        ]
-        return {
-            "study": of.title,
-            "stamps": at_level(of.caveats, STAMP),
-            "navigation": navigation,
-            "footer": " ".join(footer),
-        }
-
-    def render(template: str | Path, name: str, of: Results, context: Mapping[str, Any]) -> None:
-        render_page(template, site / name, of.language, results=of, **shared(of), **context)
-
     earlier = (
         Earlier(folder / CONTENTS, names=[*names, CONTENTS]) if (names := _listed_earlier(folder)) else None
     )
     if has_ledger(folder):
         require_unedited(folder, ["index.html", "estimates.xlsx"])  # the likeliest, before the long work
-    with results_folder(folder, earlier, is_stage=False) as site, plot_style(results.codes):
-        render("overview.html", "index.html", results, overview_context(results, site, png))
-        render("diagnostics.html", "diagnostics.html", english, diagnostics_context(english, site))
-        for page in pages:
-            render(
-                page.template,
-                page.file_name,
-                results if page is members else english,
-                {"title": page.title, **page.context},
-            )
-        write_copies(site, "**/*")
-        codes = list(fit.tables.countries["iso3"])
-        for _ in CountryPages(fit, summary, published, lang, site, png, shared(results), codes).write(
-            results
-        ):
-            advance()
-        write_workbook(english, site / "estimates.xlsx")
+    with results_folder(folder, earlier, is_stage=False) as site:
+        Site(fit, summary, published, lang, site, png, pages, navigation).write(advance)
         write_json(site / CONTENTS, sorted(x.relative_to(site).as_posix() for x in files_in(site)))
     return folder / "index.html"

@@ -18,9 +18,8 @@ from upest.pipeline.core.groups import GROUPS, MARITAL
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.results import Verdict
 from upest.pipeline.core.settings import default_settings, saved_settings
-from upest.pipeline.core.tables import Classified, read_observations
+from upest.pipeline.core.tables import TABLES, Classified, read_observations
 from upest.pipeline.summarise import convergence
-from upest.pipeline.summarise.evidence import TABLES
 from upest.pipeline.summarise.totals import women_by_period
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError

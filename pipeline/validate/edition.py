@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.tables import Inputs
+from upest.pipeline.core.tables import TABLES, Inputs
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.run.edition import credit
 from upest.pipeline.summarise import indicator_draws
-from upest.pipeline.summarise.evidence import TABLES
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.voice.observations import COMPLETE, INCOMPLETE, SCALED, STUDIES
 

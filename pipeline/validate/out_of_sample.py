@@ -12,7 +12,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import log_doubts
+from upest.pipeline.core.tables import TABLES, log_doubts
 from upest.pipeline.inputs.surveys import WANTED
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
@@ -30,7 +30,7 @@ from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.candidates import candidate_settings, differences
 from upest.pipeline.validate.refit import fit_without
 from upest.pipeline.validate.results import folder_of, save_validation
-from upest.pipeline.validate.splits import TABLES, Split, country_splits, holdout_split, observations
+from upest.pipeline.validate.splits import Split, country_splits, holdout_split, observations
 from upest.pipeline.validate.wording import Validation
 
 # What classification and a refit's tables read, beyond what the data list holds.

@@ -12,7 +12,7 @@ from upest.pipeline.classify import classify
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import Settings, saved_trends
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified
+from upest.pipeline.core.tables import TABLES, Classified
 from upest.pipeline.run.refits import COMPARED, Outcome, Refit, Task, estimates, own_stream, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import Sampling, choose_sampling, own_model_text, until_converged
@@ -23,7 +23,6 @@ from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate.calibration import rank_of, rank_table
 from upest.pipeline.validate.comparisons import PLACE
 from upest.pipeline.validate.results import folder_of, persistence_of, prior_key, save_validation
-from upest.pipeline.validate.splits import TABLES
 from upest.pipeline.validate.wording import CONTROL, Validation
 
 # The model takes a share's variance from its observed value, which no simulator can copy exactly.

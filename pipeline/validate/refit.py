@@ -8,12 +8,12 @@ import pandas as pd
 from upest.pipeline.bearak2020.predict import predictive_draws
 from upest.pipeline.classify import classify
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.tables import Inputs
+from upest.pipeline.core.tables import TABLES, Inputs
 from upest.pipeline.run.refits import Outcome, Refit, estimates
 from upest.pipeline.summarise import coefficients
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.validate.calibration import rank_of
-from upest.pipeline.validate.splits import TABLES, Split, without
+from upest.pipeline.validate.splits import Split, without
 
 ROW = ["table", "id", "measure"]
 

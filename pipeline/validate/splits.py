@@ -8,9 +8,8 @@ import pandas as pd
 
 from upest.pipeline.classify.abortions import ENUMERATIONS
 from upest.pipeline.core.periods import Periods
-from upest.pipeline.core.tables import Classified, Inputs
+from upest.pipeline.core.tables import TABLES, Classified, Inputs
 
-TABLES = ("intention", "abortions")
 # The measures whose points the paper scores, and the indicator that each observes.
 SCORED = {"abortions": "abortion_rate", "unintended": "pct_births_unintended"}
 

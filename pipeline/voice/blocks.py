@@ -1,4 +1,4 @@
-"""Sentences and tables as every surface takes them. Text is never markup, so a user's words cannot become any."""
+"""Sentences and tables as every surface takes them. They hold no markup, so a user's words stay text."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field

@@ -1,5 +1,6 @@
 """What a reader must be told of a fit's figures. Each caveat is a code, and is worded here alone."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -26,7 +27,7 @@ WARNING = "warning"  # shows wherever it applies
 LEAD = "lead"  # follows the figures
 NOTE = "note"  # lies one click, or `--full`, away
 SOURCE = "source"  # says whose figures these are
-MOST_DOUBTS, LONGEST_TITLE, SHORT_SOURCE = 8, 100, 36
+MOST_DOUBTS, LONGEST_TITLE, SHORT_SOURCE = 8, 100, 44
 
 
 class Wording(NamedTuple):
@@ -72,7 +73,8 @@ CATALOGUE = {
     "poorly_mixed": Wording(
         WARNING,
         "Rough figures",
-        "The fit converged, but for {count} of these {total} figures R-hat is above {rhat} or ESS below {ess}.",
+        "The fit converged, but for {count} of these {total} figures R-hat is above {rhat} "
+        "or ESS below {ess}.",
     ),
     "input": Wording(WARNING, "Warning about the inputs"),
     "how_sure": Wording(LEAD, "How sure", "{abortions}, and {intention}; {tested}."),
@@ -126,7 +128,8 @@ CATALOGUE = {
     "study": Wording(
         SOURCE,
         "Source",
-        "From the study “{title}”. These are not the official estimates of the UN, WHO or the Guttmacher Institute.",
+        "From the study “{title}”. These are not the official estimates of the UN, WHO or "
+        "the Guttmacher Institute.",
     ),
     "refitted_study": Wording(
         SOURCE,
@@ -203,6 +206,11 @@ def worded(code: str, language: Language = ENGLISH, advice: str = "", **values: 
 
 def at_level(found: Sequence[Caveat], *levels: str) -> list[Caveat]:
     return [each for each in found if each.level in levels]
+
+
+def attribution(found: Sequence[Caveat]) -> list[str]:
+    """Pick out whose figures these are, and what to cite."""
+    return [x.text for x in found if x.level == SOURCE or x.code.startswith(("cite", "translated"))]
 
 
 def stamps(verdict: Mapping[str, Any], language: Language = ENGLISH, command: str = "") -> list[Caveat]:
@@ -372,7 +380,9 @@ def reported_beside(fit: Fit, code: str, language: Language = ENGLISH, in_short:
     said = [
         text("Latest reported: {figure} in {years}, from {kind}", figure=figure, years=years, kind=text(kind))
     ]
-    said[0] += f" ({shorten(source, SHORT_SOURCE) if in_short else source})." if source else "."
+    if in_short:  # its authors, without its title
+        source = shorten(re.split(r"(?<!et al)\. ", source)[0], SHORT_SOURCE)
+    said[0] += f" ({source})." if source else "."
     said.append(text(why, period=language.period(fit.periods.labels[fit.periods.latest])))
     if not in_short and (register := fit.provenance.edition and fit.provenance.edition.registers.get(code)):
         said += _beside_register(fit, code, register, language)

@@ -170,7 +170,7 @@ class Observation:
         )
 
     def value(self, language: Language = ENGLISH) -> str:
-        """Give it as the model takes it, with the sign of its bound; or, if it is excluded, as it was given."""
+        """Give it as the model takes it, with the sign of its bound. An excluded one is as it was given."""
         if not self.used:
             return str(self.row.reported)
         if np.isnan(limits := ends_of(self.row)).any():
@@ -246,7 +246,9 @@ def latest_reported(fit: Fit, code: str) -> dict[str, Any] | None:
     for row in rows.sort_values(["year_end", "is_full"], kind="stable")[::-1].to_dict("records"):
         if given := AS_GIVEN.match(row["reported"]):
             figure = float(given[1].replace(",", "")) * float(given[2] or 1)
-            found = {"rate": figure, "ages": given[4] or "15-49"} if given[3] else {"count": figure}
+            found: dict[str, Any] = (
+                {"rate": figure, "ages": given[4] or "15-49"} if given[3] else {"count": figure}
+            )
             found["kind"] = STUDIES.get(row["method"], COMPLETE if row["is_full"] else INCOMPLETE)
             found["includes_spontaneous"] = row["reported"].endswith("miscarriages")
             return {name: row[name] for name in ("year_start", "year_end", "source")} | found

@@ -119,8 +119,8 @@ def coverage_table(fit: Fit, language: Language) -> Table:
         period=language.period(fit.periods.labels[fit.periods.latest]),
     )
     note = text(
-        "In each test we left figures out, predicted them from data that were as old, and counted how often the "
-        "{share} intervals held them.",
+        "In each test we left figures out, predicted them from data that were as old, and counted how "
+        "often the {share} intervals held them.",
         share=language.share(next(iter(tests.values())).interval if tests else 0),
     )
     return Table(title, header, rows, note=note)
