@@ -141,7 +141,7 @@ CATALOGUE = {
 # By table and by whether an area is a country: the clauses for points, for limits alone, and for no data.
 DATA_CLAUSES = {
     ("abortions", True): (
-        "the latest abortion data are from {year}",
+        "the latest full abortion data are from {year}",
         "the abortion data (to {year}) give only limits",
         "we have no abortion data for this country",
     ),
@@ -171,7 +171,7 @@ REPORTED = {
     ),
     INCOMPLETE: (
         "an incomplete count",
-        "Ours differs because that count misses abortions, so the model takes it only as a minimum.",
+        "Ours differs because that count misses abortions.",
     ),
     "study": (
         "a study",
