@@ -4,13 +4,14 @@ Writes each as PDF, with a coarse figure, and the wordiest as .docx too, for a w
 """
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from pypdf import PdfReader
 
 from upest.pipeline.brief import pdf, word
 from upest.pipeline.brief.compose import compose
-from upest.pipeline.brief.document import Document, Table
+from upest.pipeline.brief.document import Document
 from upest.pipeline.brief.findings import Facts, trend_figure
 from upest.pipeline.core.edition import WORLD
 from upest.pipeline.fits import open_fit
@@ -18,7 +19,7 @@ from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.published import read_published
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.support.files import write_bytes
-from upest.pipeline.voice.blocks import Paragraph
+from upest.pipeline.voice.blocks import Paragraph, Table
 from upest.pipeline.voice.language import LOCALES, Language
 
 WORDIEST = 6  # for each of the two pages
@@ -26,7 +27,7 @@ WORDIEST = 6  # for each of the two pages
 
 def letters(document: Document, page: int) -> int:
     blocks = document.pages[page]
-    texts = [block.text for block in blocks if isinstance(block, Paragraph)]
+    texts: list[Sequence[str]] = [block.text for block in blocks if isinstance(block, Paragraph)]
     texts += [row for block in blocks if isinstance(block, Table) for row in block.rows]
     return sum(len(piece) for text in texts for piece in text)
 

@@ -4,6 +4,7 @@ New messages are added with no translation, for you to fill in, and those no lon
 """
 
 import ast
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -71,15 +72,13 @@ def messages() -> list[str]:
 
 if __name__ == "__main__":
     for path in bundled("languages").glob("*.po"):
-        with path.open("rb") as file:
-            catalogue = read_po(file)
-        for each in [x for x in catalogue if x.id and not x.context]:
-            catalogue.delete(each.id)
-            catalogue.obsolete[each.id] = each
+        catalogue = read_po(io.BytesIO(path.read_bytes()))
+        earlier = {str(each.id): each.string for each in catalogue if each.id and not each.context}
+        for english in earlier:
+            catalogue.delete(english)
         for english in messages():
-            earlier = catalogue.obsolete.get(english)
-            catalogue.add(english, earlier.string if earlier else "").flags.clear()
+            catalogue.add(english, earlier.get(english, "")).flags.clear()
         with path.open("wb") as file:
             file.write(HEADER)
-            write_po(file, catalogue, width=110, omit_header=True, ignore_obsolete=True)
+            write_po(file, catalogue, width=110, omit_header=True)
         print(f"{path.name}: {sum(not each.string for each in catalogue if each.id):,} to translate")

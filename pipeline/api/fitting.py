@@ -28,7 +28,7 @@ from upest.pipeline.api.arguments import (
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import Summary, Verdict
 from upest.pipeline.core.study import Study, find_study
-from upest.pipeline.core.tables import log_doubts
+from upest.pipeline.core.tables import log_warnings
 from upest.pipeline.fits import open_fit
 from upest.pipeline.inputs import iso
 from upest.pipeline.run import stages
@@ -100,7 +100,7 @@ def summarise(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return estimates.csv and diagnostics.json. Look at `converged` and `stale` in the second."""
     found = open_fit(fit_to_read(study, from_))
-    log_doubts(found.tables.warnings)
+    log_warnings(found.tables.warnings)
     _warn_about_inputs(found)
     summary = summary_of(found) if found.provenance.has_regions else _summary_of_refits(found)
     return _judged(summary.estimates, dict(summary.diagnostics), strict)
@@ -143,7 +143,7 @@ def report(
     def advance() -> None:
         tell(progress, "Report", next(done), len(fit.tables.countries), "countries")
 
-    log_doubts(fit.tables.warnings)
+    log_warnings(fit.tables.warnings)
     output, folder = (
         fit.provenance.study and fit.provenance.study.output,
         out or Path(fit.provenance.folder or "", "report"),

@@ -10,7 +10,7 @@ from upest.pipeline.api.arguments import Folder, Selection, Sources, command
 from upest.pipeline.classify import availability
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.study import find_study
-from upest.pipeline.core.tables import log_doubts
+from upest.pipeline.core.tables import log_warnings
 from upest.pipeline.inputs.scaffold import create_study
 from upest.pipeline.run import stages
 from upest.pipeline.run.check import Checked, check_study
@@ -73,7 +73,7 @@ def classify(study: Folder = None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the intention and the abortion observations, each with its treatment, rule and reason."""
     tables = stages.ensure_classified(found := find_study(study))
     require_writable(found.output)
-    log_doubts(tables.warnings)
+    log_warnings(tables.warnings)
     return tables.intention, tables.abortions
 
 
@@ -82,5 +82,5 @@ def build(study: Folder = None) -> ModelData:
     """Write output/build. Return the JAGS `data` list, the `labels` behind its indices, and its `terms`."""
     built = stages.ensure_built(found := find_study(study))
     require_writable(found.output)
-    log_doubts(stages.ensure_classified(found).warnings)
+    log_warnings(stages.ensure_classified(found).warnings)
     return built

@@ -91,7 +91,7 @@ PARAMETERS = (
 )
 
 SCALES = tuple(each for each in PARAMETERS if isinstance(each, Scale))
-ABOVE = {each.node: each.dimensions for each in PARAMETERS if each.level == "hyperparameter"}
+HYPERPARAMETERS = {each.node: each.dimensions for each in PARAMETERS if each.level == "hyperparameter"}
 KEPT = {
     each.node: (each.saved_as or each.node, each.dimensions)
     for dimensions in dict.fromkeys(each.dimensions for each in PARAMETERS)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from upest.pipeline.brief.document import Block, Document, Picture
+from upest.pipeline.brief.document import Block, Document, Figure
 from upest.pipeline.brief.findings import SUBJECTS, Facts, Row, findings, need_met, row_of
 from upest.pipeline.core.tables import SPLITS
 from upest.pipeline.questions.background import LONGEST_NAME, context_table, published_table
@@ -29,7 +29,7 @@ AGAINST_REGION = {
 }
 
 
-def compose(facts: Facts, language: Language, figure: Picture) -> Document:
+def compose(facts: Facts, language: Language, figure: Figure) -> Document:
     text, told, iso3 = language.text, facts.caveats(language), iso_codes(facts.fit).get(facts.area.code)
     name = shorten(language.country(facts.area.name, iso3), LONGEST_NAME)
     subject = text("Unintended pregnancy and abortion, {period}", period=language.period(facts.period))

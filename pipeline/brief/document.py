@@ -54,13 +54,13 @@ def emphasised(table: Table) -> list[Sequence[str]]:
 
 
 @dataclass(frozen=True)
-class Picture:
+class Figure:
     png: bytes
     height: float  # when it is WIDTH wide
     description: str
 
 
-type Block = Paragraph | Table | Picture
+type Block = Paragraph | Table | Figure
 
 
 @dataclass(frozen=True)

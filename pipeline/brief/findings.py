@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from upest.pipeline.brief.document import WIDTH, Block, Picture
+from upest.pipeline.brief.document import WIDTH, Block, Figure
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.questions import query
@@ -139,7 +139,7 @@ def _describe_change(draws: np.ndarray, interval: float, kind: str) -> Columns:
     }
 
 
-def findings(facts: Facts, language: Language, figure: Picture) -> Iterator[Block]:
+def findings(facts: Facts, language: Language, figure: Figure) -> Iterator[Block]:
     say = language.say
     yield from _what_is_new(facts, language)
     yield from _headline(facts, language)
@@ -328,7 +328,7 @@ def _panel(periods: Periods, stamps: tuple[Caveat, ...], lang: str) -> TrendPane
     return TrendPanel(periods, stamps, Language(lang), PANEL_WIDTH)
 
 
-def trend_figure(facts: Facts, language: Language, dpi: int = 220) -> Picture:
+def trend_figure(facts: Facts, language: Language, dpi: int = 220) -> Figure:
     """Set three of the site's panels side by side, each with its own data and key."""
     quantities, images = [each.quantity for each in facts.observations if each.used], []
     names = [*RATES, max(("pct_births_unintended", "pct_pregnancies_unintended"), key=quantities.count)]
@@ -351,4 +351,4 @@ def trend_figure(facts: Facts, language: Language, dpi: int = 220) -> Picture:
         whole.paste(image, (place * image.width, 0))
     whole.save(content := io.BytesIO(), "PNG")
     description = "; ".join(language.text(QUANTITIES[name].title) for name in names)
-    return Picture(content.getvalue(), WIDTH * whole.height / whole.width, description)
+    return Figure(content.getvalue(), WIDTH * whole.height / whole.width, description)

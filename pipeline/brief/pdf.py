@@ -18,7 +18,7 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
 from upest.pipeline.brief import document as page
-from upest.pipeline.brief.document import STYLES, Block, Document, Picture
+from upest.pipeline.brief.document import STYLES, Block, Document, Figure
 from upest.pipeline.report.style import GRID, NAVY
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.voice.blocks import Paragraph, Strong, Table, Text
@@ -67,7 +67,7 @@ def flowable(block: Block) -> Any:
     match block:
         case Paragraph():
             return _paragraph(block.text, block.style)
-        case Picture():
+        case Figure():
             return platypus.Image(io.BytesIO(block.png), page.WIDTH, block.height)
         case Table():
             cells = [

@@ -15,7 +15,7 @@ from docx.oxml.ns import qn
 from docx.shared import Pt, RGBColor
 
 from upest.pipeline.brief import document as page
-from upest.pipeline.brief.document import STYLES, Block, Document, Picture
+from upest.pipeline.brief.document import STYLES, Block, Document, Figure
 from upest.pipeline.report.style import GRID, NAVY
 from upest.pipeline.voice.blocks import Paragraph, Strong, Table, Text
 
@@ -106,7 +106,7 @@ def _block(word: Any, styles: dict[str, Any], block: Block) -> Any:
     match block:
         case Paragraph():
             return _fill(word.add_paragraph(), block.text, styles[block.style])
-        case Picture():
+        case Figure():
             holder = word.add_paragraph()
             holder.paragraph_format.space_after, holder.paragraph_format.line_spacing = Pt(0), 1
             picture = holder.add_run().add_picture(io.BytesIO(block.png), Pt(page.WIDTH), Pt(block.height))

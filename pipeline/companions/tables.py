@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pycountry
 
-from upest.pipeline.inputs import Column, Schema, Table, iso, load_table
+from upest.pipeline.inputs import Column, InputTable, Schema, iso, load_table
 from upest.pipeline.inputs.grid import find_header, unmarked
 from upest.pipeline.inputs.table import read_grid
 from upest.pipeline.support.errors import InputError
@@ -34,7 +34,7 @@ def columns_in(path: Path, schema: Schema) -> set[str]:
     return {schema.headers[text].name for text in header if text in schema.headers}
 
 
-def load(path: Path, schema: Schema, percent: bool = False) -> Table:
+def load(path: Path, schema: Schema, percent: bool = False) -> InputTable:
     """Load a table. With `percent`, a share that has no % sign is a percentage too."""
     if not percent:
         table = load_table(path, schema)
@@ -72,7 +72,7 @@ def _out_of_100(column: Column) -> Column:
     return replace(column, minimum=100 * low, maximum=100 * high) if column.kind == "share" else column
 
 
-def _suggest_percent(table: Table) -> None:
+def _suggest_percent(table: InputTable) -> None:
     """A table of percentages has one fault, and not one in each cell."""
     marked = _with_percent_headers(table.schema).headers.keys() - table.schema.headers.keys()
     large = [
@@ -87,7 +87,7 @@ def _suggest_percent(table: Table) -> None:
         table.problems[table.problems.index(large[0])] = first
 
 
-def allow_gaps(table: Table, columns: Iterable[str], rows: Iterable[int] | None = None) -> None:
+def allow_gaps(table: InputTable, columns: Iterable[str], rows: Iterable[int] | None = None) -> None:
     """Let required columns have blank cells, in these rows or in all."""
     names, where = set(columns), set(table.frame.index if rows is None else rows)
     table.problems = [

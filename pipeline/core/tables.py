@@ -37,13 +37,13 @@ MADE_UP = re.compile(
 
 
 @dataclass(frozen=True)
-class Doubt(Problem):
+class InputWarning(Problem):
     """A warning, and the countries whose data it is about."""
 
     countries: tuple[str, ...] = ()
 
 
-def doubts_table(doubts: Iterable[Doubt] = (), notes: Iterable[str] = ()) -> pd.DataFrame:
+def warnings_table(doubts: Iterable[InputWarning] = (), notes: Iterable[str] = ()) -> pd.DataFrame:
     """A row for each warning and country, then one for each note. Every cell is text."""
     rows = [
         ("warning", code, x.file, str(x.row or ""), x.column or "", x.value or "", x.fault, x.remedy)
@@ -71,7 +71,7 @@ def notes_in(table: pd.DataFrame) -> list[str]:
     return table.loc[table["level"] == "note", "finding"].unique().tolist()
 
 
-def log_doubts(table: pd.DataFrame) -> None:
+def log_warnings(table: pd.DataFrame) -> None:
     for line in [*notes_in(table), *warnings_in(table)]:
         log.warning(str(line))
 
@@ -101,7 +101,7 @@ class Classified:
     abortions: pd.DataFrame
     covariates: pd.DataFrame
     # What `upest check` says of the inputs. It is kept here so that it stays with every fit of them.
-    warnings: pd.DataFrame = field(default_factory=doubts_table, kw_only=True)
+    warnings: pd.DataFrame = field(default_factory=warnings_table, kw_only=True)
 
     def of_country(self, code: str) -> "Classified":
         """With the warnings that are of no one country."""
@@ -143,5 +143,5 @@ def read_classified(folder: Path) -> Classified:
         intention=read_observations(folder / "intention.csv"),
         abortions=read_observations(folder / "abortions.csv"),
         covariates=annual("covariates"),
-        warnings=read_csv(warnings) if warnings.exists() else doubts_table(),
+        warnings=read_csv(warnings) if warnings.exists() else warnings_table(),
     )

@@ -19,7 +19,7 @@ from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import EXAMPLE, Study
 from upest.pipeline.importers.insert import CannotInsert, insert_rows
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.parsed import Table
+from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.read import Location, locate_tables
 from upest.pipeline.inputs.schemas import SCHEMAS
 from upest.pipeline.inputs.surveys import interview_years, is_dhs, is_report
@@ -52,7 +52,7 @@ def find_table(study: Study, name: str) -> Location | None:
     return sources.get(name)
 
 
-def load_own(study: Study, name: str) -> Table:
+def load_own(study: Study, name: str) -> InputTable:
     source = find_table(study, name)
     if source is None:
         return empty_table(SCHEMAS[name], f"inputs/{name}.csv")
@@ -68,14 +68,14 @@ def study_matcher(study: Study) -> CountryMatcher:
     return CountryMatcher(load_own(study, "countries").frame)
 
 
-def with_study_codes(table: Table, matcher: CountryMatcher) -> pd.DataFrame:
+def with_study_codes(table: InputTable, matcher: CountryMatcher) -> pd.DataFrame:
     rows = table.finished()
     codes = {text: matcher.match(text) or text for text in rows["iso3"].unique()}
     return rows.assign(iso3=rows["iso3"].map(codes))
 
 
 def compare_with_study(
-    rows: pd.DataFrame, own: pd.DataFrame, table: Table, alongside: bool
+    rows: pd.DataFrame, own: pd.DataFrame, table: InputTable, alongside: bool
 ) -> tuple[list[bool], list[str], list[str]]:
     """Return which `rows` are new, a sentence for each that conflicts with the study's `own`, and notes."""
     name = table.schema.name
@@ -201,7 +201,7 @@ def as_read(rows: pd.DataFrame, table_name: str) -> pd.DataFrame:
         return read_table(path, SCHEMAS[table_name])
 
 
-def extend(source: Location, table: Table, rows: pd.DataFrame) -> None:
+def extend(source: Location, table: InputTable, rows: pd.DataFrame) -> None:
     """Replace the file only once the new one is seen to read as the old rows and then the new."""
     path = source.path.resolve()  # a link stays a link
     try:

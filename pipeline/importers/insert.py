@@ -21,7 +21,7 @@ import pandas as pd
 from upest.pipeline.inputs.cells import marks_shown, read_number
 from upest.pipeline.inputs.grid import Grid, find_header, match_headers
 from upest.pipeline.inputs.markup import place_of, sheet_parts
-from upest.pipeline.inputs.parsed import Table
+from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.read import Location
 from upest.pipeline.inputs.schemas import NUMERIC_KINDS
 from upest.pipeline.inputs.table import read_grid
@@ -53,7 +53,7 @@ def in_digits(number: float) -> str:
     return np.format_float_positional(float(number), trim="-")
 
 
-def insert_in_text(content: bytes, grid: Grid, table: Table, plan: Insertion) -> bytes:
+def insert_in_text(content: bytes, grid: Grid, table: InputTable, plan: Insertion) -> bytes:
     encoding = exact_encoding(content, grid.encoding)
     delimiter = grid.delimiter or ","
     lines = [[text, end] for text, end in LINE.findall(content.decode(encoding))]
@@ -92,7 +92,7 @@ def exact_encoding(content: bytes, encoding: str) -> str:
     return "utf-8" if encoding == "ascii" else encoding
 
 
-def decimal_mark(table: Table, delimiter: str) -> str:
+def decimal_mark(table: InputTable, delimiter: str) -> str:
     numeric = [column.name for column in table.schema.columns if column.kind in NUMERIC_KINDS]
     cells = {cell for name in numeric for cell in table.typed.get(name, {}).values() if cell}
     shown = marks_shown((cell, read_number(cell)) for cell in cells)
@@ -197,7 +197,7 @@ def replace_children(parent: minidom.Element, children: list[minidom.Element]) -
         parent.appendChild(child)
 
 
-def insert_rows(source: Location, table: Table, rows: pd.DataFrame, target: Path) -> None:
+def insert_rows(source: Location, table: InputTable, rows: pd.DataFrame, target: Path) -> None:
     """Write to `target` the file that `table` was read from, with `rows` in it."""
     if (kind := workbook_format(source.path)) not in ("xlsx", None):
         raise CannotInsert(f"upest reads .{kind} workbooks but does not write them")
@@ -209,7 +209,7 @@ def insert_rows(source: Location, table: Table, rows: pd.DataFrame, target: Path
         target.write_bytes(insert_in_text(source.path.read_bytes(), grid, table, plan))
 
 
-def plan_insertion(grid: Grid, table: Table, rows: pd.DataFrame) -> Insertion:
+def plan_insertion(grid: Grid, table: InputTable, rows: pd.DataFrame) -> Insertion:
     header_at = find_header(grid.rows, table.schema) or 0
     header = grid.rows[header_at] if any(map(any, grid.rows)) else []
     columns, _, _ = match_headers(header, table.schema, grid.label, header_at + 1)

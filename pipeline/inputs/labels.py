@@ -4,7 +4,7 @@ import re
 
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.parsed import Table
+from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.rules import skip_rows
 from upest.pipeline.support.spelling import did_you_mean, grouped, key, likewise, words
 
@@ -23,7 +23,7 @@ AS_PART = {
 }
 
 
-def check_labels(table: Table, matcher: CountryMatcher, column: str = "iso3") -> None:
+def check_labels(table: InputTable, matcher: CountryMatcher, column: str = "iso3") -> None:
     """Set `column`, as typed, against any other column that names a country."""
     given = table.frame[column][table.sound(column) & (table.frame[column] != "")].to_dict()
     unconfirmed = dict(given)
@@ -84,7 +84,7 @@ def _is_dhs_code(code: str, name: str, matcher: CountryMatcher) -> bool:
 
 
 def _parts(
-    table: Table, pairs: dict[int, tuple[str, str]], column: str, header: str, matcher: CountryMatcher
+    table: InputTable, pairs: dict[int, tuple[str, str]], column: str, header: str, matcher: CountryMatcher
 ) -> None:
     """England and Wales beside GBR is no count for the United Kingdom."""
     frame = table.frame
@@ -98,7 +98,7 @@ def _parts(
 
 
 def _contradiction(
-    table: Table, row: int, column: str, header: str, other: str, matcher: CountryMatcher, otherwise: str
+    table: InputTable, row: int, column: str, header: str, other: str, matcher: CountryMatcher, otherwise: str
 ) -> None:
     text = table.frame.at[row, column]
     fault = f"means {matcher.describe(text)}, but {header} is {other!r}"
@@ -111,7 +111,7 @@ def _contradiction(
     table.fault(row, column, fault, remedy)
 
 
-def _dhs_codes(table: Table, column: str, given: dict[int, str], matcher: CountryMatcher) -> None:
+def _dhs_codes(table: InputTable, column: str, given: dict[int, str], matcher: CountryMatcher) -> None:
     """With no name beside them, codes that DHS and ISO both use could be either's."""
     if "iso" in key(table.headers.get(column, "")).replace("iso3", ""):
         return
@@ -125,7 +125,9 @@ def _dhs_codes(table: Table, column: str, given: dict[int, str], matcher: Countr
             table.fault(row, column, fault, "use three-letter codes or names, or head the column iso2")
 
 
-def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, spare: bool = False) -> None:
+def resolve_countries(
+    table: InputTable, matcher: CountryMatcher, countries: InputTable, spare: bool = False
+) -> None:
     """Put the study's codes in `iso3`. With `spare`, real countries outside the study are skipped."""
     check_labels(table, matcher)
     check_namesakes(table, matcher)
@@ -138,7 +140,7 @@ def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, s
             aggregates += rows
         elif spare and matcher.is_real(text) and not matcher.suggest(text):
             outside += rows
-        elif countries.whole and countries.sound("iso3").all():
+        elif countries.is_complete and countries.sound("iso3").all():
             fault, remedy = f"does not match a country in {countries.label}", UNMATCHED
             may_suggest = len(table.problems) < MOST_SUGGESTIONS
             if may_suggest and (whole := matcher.whole_of(text)):
@@ -152,11 +154,11 @@ def resolve_countries(table: Table, matcher: CountryMatcher, countries: Table, s
     table.frame["iso3"] = table.frame["iso3"].map(lambda text: codes.get(text) or text).astype(str)
 
 
-def _rows_by_label(table: Table) -> dict[str, list[int]]:
+def _rows_by_label(table: InputTable) -> dict[str, list[int]]:
     return grouped((text, row) for row, text in table.frame["iso3"][table.sound("iso3")].items())
 
 
-def check_namesakes(table: Table, matcher: CountryMatcher) -> None:
+def check_namesakes(table: InputTable, matcher: CountryMatcher) -> None:
     """Refuse a label that may be one area or a group, unless the table's other rows show which."""
     rows_of, dates = _rows_by_label(table), table.frame.filter(["year", "year_start", "year_end"])
     for text, rows in rows_of.items():

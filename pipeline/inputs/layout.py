@@ -9,7 +9,7 @@ from itertools import zip_longest
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.cells import MISSING_SIGN, is_blank, read_number
 from upest.pipeline.inputs.grid import Grid, header_score, refuse, unmarked
-from upest.pipeline.inputs.parsed import Table
+from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.schemas import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import key, listed, rows_named
@@ -69,7 +69,7 @@ REMARK = re.compile(r".* .* |\d.* ")  # three words, or a number of something
 
 
 def data_rows(
-    table: Table, grid: Grid, header_at: int, columns: dict[int, Column]
+    table: InputTable, grid: Grid, header_at: int, columns: dict[int, Column]
 ) -> tuple[list[NumberedRow], list[NumberedRow]]:
     """Return the numbered rows of data, each as wide as the header, and the rows skipped."""
     header, schema = grid.rows[header_at], table.schema
@@ -186,7 +186,7 @@ def _misshapen(cells: list[str], header: list[str], grid: Grid, schema: Schema) 
     return None
 
 
-def _check_short_rows(table: Table, rows: list[NumberedRow], width: int, grid: Grid) -> None:
+def _check_short_rows(table: InputTable, rows: list[NumberedRow], width: int, grid: Grid) -> None:
     """People leave off trailing commas, but so does a download that broke off."""
     short = [number for number, cells in rows if len(cells) < width]
     if short == [len(grid.rows)] and grid.ends_mid_line and len(rows) > 1:
@@ -275,7 +275,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
 
 
 def check_scale(
-    table: Table,
+    table: InputTable,
     grid: Grid,
     header_at: int,
     columns: dict[int, Column],
@@ -319,7 +319,7 @@ def check_scale(
             table.warnings.append(Problem(grid.label, fault, "convert the rates if they are not", number))
 
 
-def check_merged_figures(table: Table, grid: Grid, columns: dict[int, Column]) -> None:
+def check_merged_figures(table: InputTable, grid: Grid, columns: dict[int, Column]) -> None:
     """One figure beside several rows may be their total. A merged label is true of each row."""
     spans = defaultdict(list)
     for (number, at), first in grid.merged.items():

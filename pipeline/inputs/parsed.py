@@ -24,7 +24,7 @@ def repeated_rows(frame: pd.DataFrame) -> Iterator[tuple[int, int]]:
 
 
 @dataclass
-class Table:
+class InputTable:
     """A table being checked. `frame` is indexed by spreadsheet row, and a faulty cell is blank in it."""
 
     label: str
@@ -38,7 +38,7 @@ class Table:
     unused: list[tuple[str, dict[int, str]]] = field(default_factory=list)  # header, and cells by row
     ambiguous: dict[tuple[int, str], tuple[float, float]] = field(default_factory=dict)  # a count's readings
     encoding: str | None = None  # the setting that it was read under
-    whole: bool = True  # false if rows or columns could not be read, so that an absence proves nothing
+    is_complete: bool = True  # false if rows or columns could not be read, so that an absence proves nothing
     header_is_sound: bool = True
 
     def fault(self, row: int, column: str | None, fault: str, remedy: str) -> None:
@@ -53,7 +53,7 @@ class Table:
     def reject(self, fault: str, remedy: str, row: int | None = None, text: str | None = None) -> None:
         """Record a fault of a whole row, or of the whole table."""
         self.problems.append(Problem(self.label, fault, remedy, row, value=text))
-        self.whole = False
+        self.is_complete = False
 
     def warn(self, row: int, column: str | None, doubt: str, remedy: str) -> None:
         value = self.typed.get(column or "", {}).get(row) or None
@@ -97,7 +97,7 @@ class Table:
         return self.frame.astype(types).assign(row=self.frame.index.astype(int)).reset_index(drop=True)
 
 
-def settle_by_other_rows(table: Table) -> None:
+def settle_by_other_rows(table: InputTable) -> None:
     """Take the reading that agrees with all the country's plain figures of the same kind."""
     frame = table.frame
     if not table.ambiguous or "iso3" not in frame:
@@ -111,7 +111,7 @@ def settle_by_other_rows(table: Table) -> None:
         settle_within(table, column, least / NEAR, most * NEAR, "the country's other rows")
 
 
-def settle_within(table: Table, column: str, least: pd.Series, most: pd.Series, evidence: str) -> None:
+def settle_within(table: InputTable, column: str, least: pd.Series, most: pd.Series, evidence: str) -> None:
     """Read each doubtful cell that has just one reading from `least` to `most`, which are by row."""
     read = {}
     for (row, name), readings in table.ambiguous.items():

@@ -10,7 +10,7 @@ from upest.pipeline.core.tables import Inputs
 from upest.pipeline.inputs import rules, surveys
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.labels import resolve_countries
-from upest.pipeline.inputs.parsed import Table, settle_by_other_rows
+from upest.pipeline.inputs.parsed import InputTable, settle_by_other_rows
 from upest.pipeline.inputs.schemas import SCHEMAS, Schema
 from upest.pipeline.inputs.table import check_file, empty_table, load_table
 from upest.pipeline.inputs.workbook import sheet_key, sheet_names
@@ -152,9 +152,9 @@ def read_inputs(study: Study, schemas: Mapping[str, Schema] = SCHEMAS) -> Inputs
     )
 
 
-def _load(schema: Schema, source: Location | None, encoding: str | None) -> Table:
+def _load(schema: Schema, source: Location | None, encoding: str | None) -> InputTable:
     if source is not None:
         return load_table(source.path, schema, sheet=source.sheet, label=source.file_label, encoding=encoding)
     table = empty_table(schema, f"inputs/{schema.name}.csv")
-    table.whole = schema.may_be_empty
+    table.is_complete = schema.may_be_empty
     return table

@@ -11,7 +11,7 @@ from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import SettingsFile
 from upest.pipeline.inputs import iso, limits
 from upest.pipeline.inputs.grid import UNUSED
-from upest.pipeline.inputs.parsed import NEAR, Table, repeated_rows, settle_by_other_rows, settle_within
+from upest.pipeline.inputs.parsed import NEAR, InputTable, repeated_rows, settle_by_other_rows, settle_within
 from upest.pipeline.inputs.surveys import fill_values
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import (
@@ -36,7 +36,7 @@ UNDER_45 = 0.88  # of women aged 15-49, to within a tenth
 INCOMPLETE = ["special_population", "admitted_incomplete", "informal_sector", "implausible"]
 
 
-def check_countries(table: Table) -> None:
+def check_countries(table: InputTable) -> None:
     frame = table.frame
     if len(frame) > limits.MAX_COUNTRIES:
         table.drop(list(frame.index))
@@ -73,7 +73,7 @@ def check_countries(table: Table) -> None:
         table.fault_where(members["cluster"] != usual, "cluster", fault, "give each region one cluster")
 
 
-def spell_alike(table: Table, column: str, known: Iterable[str] = ()) -> None:
+def spell_alike(table: InputTable, column: str, known: Iterable[str] = ()) -> None:
     """`East Africa` and `east-africa` would otherwise be two regions. The `known` spellings come first."""
     usual: dict[str, str] = {}
     for name in (*known, *(name for name, _ in Counter(table.frame[column]).most_common())):
@@ -82,14 +82,14 @@ def spell_alike(table: Table, column: str, known: Iterable[str] = ()) -> None:
     table.frame[column] = table.frame[column].map(lambda name: usual[label_key(name)]).astype(str)
 
 
-def skip_rows(table: Table, rows: list[int], what: str, column: str = "iso3") -> None:
+def skip_rows(table: InputTable, rows: list[int], what: str, column: str = "iso3") -> None:
     if rows:
         names = listed(dict.fromkeys(table.frame.loc[rows, column]))
         table.note(f"skipped {what} in {rows_named(rows)}: {names}")
         table.drop(rows)
 
 
-def check_population(table: Table) -> None:
+def check_population(table: InputTable) -> None:
     frame = table.frame
     table.check_unique("iso3", "year")
     for marital in ("married", "unmarried"):
@@ -122,7 +122,7 @@ def check_population(table: Table) -> None:
     )
 
 
-def check_intention(table: Table) -> None:
+def check_intention(table: InputTable) -> None:
     _fill_ids(table)
     frame, from_report = table.frame, fill_values(table)
     value, lower, upper = (frame[name].notna() for name in ("value", "lower", "upper"))
@@ -143,7 +143,7 @@ def check_intention(table: Table) -> None:
     table.fault_where(frame["lower"] > frame["upper"], "lower", "is above upper", "swap or correct them")
 
 
-def check_abortions(table: Table) -> None:
+def check_abortions(table: InputTable) -> None:
     _fill_ids(table)
     frame = table.frame
     names = ("count", "rate", "direct_count", "multiplier", "married_share")
@@ -162,21 +162,21 @@ def check_abortions(table: Table) -> None:
     )
 
 
-def _require(table: Table, rows: pd.Series, column: str, remedy: str) -> None:
+def _require(table: InputTable, rows: pd.Series, column: str, remedy: str) -> None:
     table.fault_where(rows & table.frame[column].isna(), column, "is blank", remedy)
 
 
-def _unused(table: Table) -> str:
+def _unused(table: InputTable) -> str:
     """A figure that seems to be missing is often under a header of the user's own."""
     return "".join(f" ({note.removeprefix(f'{table.label}: ')})" for note in table.notes if UNUSED in note)
 
 
-def _readable(table: Table, *columns: str) -> pd.Series:
+def _readable(table: InputTable, *columns: str) -> pd.Series:
     """Mark the rows whose blanks are real, and not the effect of a bad cell or a misspelt header."""
     return table.sound(*columns) & table.header_is_sound
 
 
-def _fill_ids(table: Table) -> None:
+def _fill_ids(table: InputTable) -> None:
     table.check_unique("id")
     taken = set(table.frame["id"])
     ids = []
@@ -188,10 +188,10 @@ def _fill_ids(table: Table) -> None:
     table.frame["id"] = pd.Series(ids, table.frame.index, dtype=str)
 
 
-def check_years(population: Table, countries: Table, settings: SettingsFile) -> None:
+def check_years(population: InputTable, countries: InputTable, settings: SettingsFile) -> None:
     """The periods lie within the population's years, and every country has each of their years."""
     years = population.frame["year"].dropna().astype(int)
-    if not population.whole or not settings.is_sound("periods"):
+    if not population.is_complete or not settings.is_sound("periods"):
         return
     if years.empty:
         if not population.problems:
@@ -231,7 +231,7 @@ def check_years(population: Table, countries: Table, settings: SettingsFile) -> 
         population.reject(fault, remedy)
 
 
-def check_counts(abortions: Table, population: Table) -> None:
+def check_counts(abortions: InputTable, population: InputTable) -> None:
     """No country has more abortions in a year than women."""
     sound = population.frame[population.sound("births", "married_women", "unmarried_women")]
     most = (sound["married_women"] + sound["unmarried_women"]).groupby(sound["iso3"]).max()
@@ -245,8 +245,8 @@ def check_counts(abortions: Table, population: Table) -> None:
         )
 
 
-def check_cluster_names(countries: Table, settings: SettingsFile) -> None:
-    if not countries.whole:
+def check_cluster_names(countries: InputTable, settings: SettingsFile) -> None:
+    if not countries.is_complete:
         return
     clusters = [name for name in dict.fromkeys(countries.frame["cluster"]) if name]
     for setting, names in settings.values.items():
@@ -256,9 +256,9 @@ def check_cluster_names(countries: Table, settings: SettingsFile) -> None:
                 settings.fault(setting, name, f"is not a cluster in {countries.label}", remedy)
 
 
-def check_covariate_names(covariates: Table, settings: SettingsFile) -> None:
+def check_covariate_names(covariates: InputTable, settings: SettingsFile) -> None:
     """Each covariate in the settings is a column, which then takes the settings' spelling."""
-    if not covariates.whole:
+    if not covariates.is_complete:
         return
     columns = {key(name): name for name in covariates.frame if name not in ("iso3", "year")}
     spelt: dict[str, str] = {}
@@ -274,7 +274,7 @@ def check_covariate_names(covariates: Table, settings: SettingsFile) -> None:
     covariates.frame = covariates.frame.rename(columns=spelt)
 
 
-def settle_abortions(table: Table, least: pd.Series, most: pd.Series) -> None:
+def settle_abortions(table: InputTable, least: pd.Series, most: pd.Series) -> None:
     """Go by the row's own rate, which stands for `least` to `most` abortions, or by other kinds of row."""
     frame = table.frame
     settle_within(table, "count", least / NEAR, most * NEAR, "the row's rate")
@@ -295,7 +295,7 @@ def settle_abortions(table: Table, least: pd.Series, most: pd.Series) -> None:
     settle_within(table, "count", floor / NEAR, ceiling * NEAR, "the country's other rows")
 
 
-def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, pd.Series]:
+def counts_from_rates(abortions: InputTable, population: InputTable) -> tuple[pd.Series, pd.Series]:
     """Return the least and the most abortions that each row's rate stands for, given its rounding."""
     rows, people = abortions.frame, population.frame[population.sound(*population.frame)]
     rows = rows[rows["rate"].notna() & (rows["coverage"] == "national") & ~rows["special_population"]]
@@ -313,7 +313,7 @@ def counts_from_rates(abortions: Table, population: Table) -> tuple[pd.Series, p
     return least.reindex(abortions.frame.index), most.reindex(abortions.frame.index)
 
 
-def check_figures(abortions: Table, least: pd.Series, most: pd.Series) -> None:
+def check_figures(abortions: InputTable, least: pd.Series, most: pd.Series) -> None:
     """Check that a row's figures agree. `least` and `most` are those of `counts_from_rates`."""
     frame = abortions.frame
     product = frame["direct_count"] * frame["multiplier"]
@@ -331,7 +331,7 @@ def check_figures(abortions: Table, least: pd.Series, most: pd.Series) -> None:
             tell(row, column, fault, f"check that they are {listed(slips)}, or keep only one of the two")
 
 
-def check_standard_errors(intention: Table) -> None:
+def check_standard_errors(intention: InputTable) -> None:
     """A survey's design makes its error up to about three times a simple sample's, and hardly less."""
     check_error_scale(intention, "value", "se")
     frame = intention.frame
@@ -342,7 +342,7 @@ def check_standard_errors(intention: Table) -> None:
         intention.warn(row, "se", doubt, "check that it is a standard error, on the same scale as value")
 
 
-def check_error_scale(table: Table, share: str, se: str) -> None:
+def check_error_scale(table: InputTable, share: str, se: str) -> None:
     """A standard error in percentage points, with no % sign, would make its survey count for nothing."""
     for row in table.frame.index[table.frame[se] > HIGH_SE]:
         error, estimate = (table.typed.get(name, {}).get(row, "") for name in (se, share))

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.parsed import Table
+from upest.pipeline.inputs.parsed import InputTable
 
 WANTED = ["wanted_then", "wanted_later", "wanted_no_more"]
 ROUNDING = 1.0  # points by which the percentages may miss 100
@@ -35,7 +35,7 @@ SHORTEST_REPORT = 3  # calendar years of births. Those of the last twelve months
 type Survey = Mapping[Any, Any]
 
 
-def fill_values(table: Table) -> pd.Series:
+def fill_values(table: InputTable) -> pd.Series:
     """Work out `value` among the births with an answer. Return which rows use these columns."""
     frame, sound = table.frame, table.sound(*WANTED)
     given = frame[WANTED].notna()
@@ -98,12 +98,12 @@ def survey_years(row: Survey) -> set[int]:
     return years & named or years
 
 
-def _is_blank(table: Table, column: str) -> pd.Series:
+def _is_blank(table: InputTable, column: str) -> pd.Series:
     dated = table.sound("iso3", "year_start", "year_end", column) & table.frame["year_end"].notna()
     return dated & ~table.frame.index.isin(table.given(column)) & table.header_is_sound
 
 
-def fill_samples(table: Table, matcher: CountryMatcher) -> None:
+def fill_samples(table: InputTable, matcher: CountryMatcher) -> None:
     """Whom a survey interviewed decides whether it is a point or a bound."""
     frame, blank = table.frame, _is_blank(table, "sample")
     surveys = frame[frame["method"] == "survey"] if "method" in frame else frame
@@ -132,7 +132,7 @@ def fill_samples(table: Table, matcher: CountryMatcher) -> None:
             table.warn(number, "sample", doubt, "write ever_married, unless this is another survey")
 
 
-def fill_recall(table: Table) -> None:
+def fill_recall(table: InputTable) -> None:
     """How far back women were asked decides the bias that the model allows for."""
     frame, remedy = table.frame, "fill it in from the table's title, or write 1 for each year's own births"
     is_long = frame["recall_years"] > LONGEST_RECALL

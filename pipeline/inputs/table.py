@@ -16,7 +16,7 @@ from upest.pipeline.inputs.grid import (
     refuse,
 )
 from upest.pipeline.inputs.layout import data_rows
-from upest.pipeline.inputs.parsed import Table, settle_by_other_rows
+from upest.pipeline.inputs.parsed import InputTable, settle_by_other_rows
 from upest.pipeline.inputs.schemas import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.inputs.workbook import XLS, ZIP, read_workbook
 from upest.pipeline.support.errors import InputError, condense
@@ -37,7 +37,7 @@ def read_table(
     return table.finished()
 
 
-def raise_faults(*tables: Table) -> None:
+def raise_faults(*tables: InputTable) -> None:
     if problems := [problem for table in tables for problem in table.problems]:
         raise InputError(condense(problems))
 
@@ -49,17 +49,17 @@ def load_table(
     sheet: str | None = None,
     label: str | None = None,
     encoding: str | None = None,
-) -> Table:
+) -> InputTable:
     """Read as `read_table` does, but keep the faults in the result, so that other rules can add theirs."""
     try:
         grid = read_grid(path, label or str(path), schema, sheet, encoding)
         return replace(_parse(grid, schema), encoding=encoding)
     except InputError as error:
-        return replace(empty_table(schema, label or str(path)), problems=error.problems, whole=False)
+        return replace(empty_table(schema, label or str(path)), problems=error.problems, is_complete=False)
 
 
-def empty_table(schema: Schema, label: str) -> Table:
-    table = Table(label, schema)
+def empty_table(schema: Schema, label: str) -> InputTable:
+    table = InputTable(label, schema)
     _fill(table, [], list(schema.columns), None)
     return table
 
@@ -83,7 +83,7 @@ def read_grid(path: Path, label: str, schema: Schema, sheet: str | None, encodin
     return read_delimited(content, label, schema, encoding)
 
 
-def _parse(grid: Grid, schema: Schema) -> Table:
+def _parse(grid: Grid, schema: Schema) -> InputTable:
     header_at = find_header(grid.rows, schema)
     if header_at is None:
         is_empty = not any(map(any, grid.rows))
@@ -100,8 +100,8 @@ def _parse(grid: Grid, schema: Schema) -> Table:
     if faults:
         layout.check_years_down(grid, header_at, schema)
     layout.check_header_is_one_row(grid, header_at, columns, schema)
-    table = Table(grid.label, schema, problems=faults, notes=grid.notes + notes)
-    table.whole = table.header_is_sound = not faults
+    table = InputTable(grid.label, schema, problems=faults, notes=grid.notes + notes)
+    table.is_complete = table.header_is_sound = not faults
     rows, remarks = data_rows(table, grid, header_at, columns)
     layout.check_scale(table, grid, header_at, columns, rows, remarks)
     for at, text in enumerate(header):
@@ -118,7 +118,7 @@ def _parse(grid: Grid, schema: Schema) -> Table:
     return table
 
 
-def _fill(table: Table, rows: list[int], columns: list[Column], delimiter: str | None) -> None:
+def _fill(table: InputTable, rows: list[int], columns: list[Column], delimiter: str | None) -> None:
     numeric = [column.name for column in columns if column.kind in NUMERIC_KINDS]
     marks = cells.DecimalMarks({name: table.typed.get(name, {}).values() for name in numeric}, delimiter)
     table.frame = pd.DataFrame({column.name: _column(table, column, rows, marks) for column in columns})
@@ -127,7 +127,7 @@ def _fill(table: Table, rows: list[int], columns: list[Column], delimiter: str |
             _end_years(table, column, column.ends_in)
 
 
-def _column(table: Table, column: Column, rows: list[int], marks: cells.DecimalMarks) -> pd.Series:
+def _column(table: InputTable, column: Column, rows: list[int], marks: cells.DecimalMarks) -> pd.Series:
     values = dict.fromkeys(rows, column.blank)
     for row, cell in table.typed.get(column.name, {}).items():
         try:
@@ -143,7 +143,7 @@ def _column(table: Table, column: Column, rows: list[int], marks: cells.DecimalM
     return pd.Series(list(values.values()), index=pd.Index(rows, dtype=int), dtype=column.dtype)
 
 
-def _end_years(table: Table, column: Column, end: str) -> None:
+def _end_years(table: InputTable, column: Column, end: str) -> None:
     frame, start = table.frame, column.name
     ends = {row: cells.parse_years(table.typed[start][row], column)[1] for row in frame[start].dropna().index}
     spans = pd.Series(ends, frame.index, dtype=float)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.parameters import ABOVE, KEPT
+from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.core.data_list import Arrays, ModelData
 from upest.pipeline.core.edition import WORLD, Shipped
 from upest.pipeline.core.fit import Fit
@@ -129,7 +129,7 @@ def hyperparameters(world: Fit, built: ModelData, chosen: np.ndarray) -> Arrays:
     Each is (*chosen.shape, ...). Later periods repeat the last one that the global fit shares.
     """
     given, at = {}, np.divmod(chosen, world.posterior.sizes["draw"])
-    for node, dims in ABOVE.items():
+    for node, dims in HYPERPARAMETERS.items():
         if (name := KEPT[node][0]) not in world.posterior:  # as ρ is not in a random walk
             given[node] = np.empty((*chosen.shape, 0))
             continue

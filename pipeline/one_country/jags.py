@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logit
 
-from upest.pipeline.bearak2020.parameters import ABOVE
+from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS
 from upest.pipeline.bearak2020.starts import rough_nodes
 from upest.pipeline.bearak2020.tuning import tuned_starts
 from upest.pipeline.sample.engine import Arrays, Job
@@ -15,13 +15,15 @@ UPPER_BOUNDS = ("sigma_", "error_", "iota_", "eta_", "trad_", "rho_", "survey_bi
 GAP = 1e-6
 
 
-class CountryChain:
+class JagsCountryChain:
     """A draw is a visit to the next global draw: a warm-up under it, and then the draws to keep."""
 
     def __init__(self, job: Job, given: Arrays, seed: int, state: Arrays | None = None) -> None:
         self.job, self.given, self.rng = job, given, np.random.default_rng(seed)
         self.declared, self.data, self.visits = stochastic_names(job.model_text), _widened(job.data), 0
-        rough = {name: x for name, x in rough_nodes(job.data, self.rng).items() if name not in ABOVE}
+        rough = {
+            name: x for name, x in rough_nodes(job.data, self.rng).items() if name not in HYPERPARAMETERS
+        }
         self.model = self._compiled(-1, rough)
         self.last: Arrays = {}
 
@@ -67,7 +69,7 @@ class CountryChain:
         return {}
 
 
-open_chain = CountryChain
+open_chain = JagsCountryChain
 
 
 def _own_nodes(d: Arrays, draw: Arrays) -> Arrays:

@@ -68,7 +68,7 @@ class Conditional:
         return Evaluated(terms[None], gradient.T[None], monitors)
 
 
-class CountryChain:
+class NutsCountryChain:
     """A short chain for each global draw, side by side. They share a basis, but not a step size."""
 
     def __init__(self, job: Job, given: Arrays, seed: int, state: Arrays | None = None) -> None:
@@ -131,4 +131,4 @@ class CountryChain:
         return {}
 
 
-open_chain = CountryChain
+open_chain = NutsCountryChain

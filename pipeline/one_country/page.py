@@ -51,7 +51,7 @@ def write_page(fit: Fit, result: Refitted, folder: Path) -> None:
                     grades=list(rows["evidence"]),
                 )
                 pictures.append(style.save_figure(panel.canvas, folder, name, True, area.name))
-    write_copies(folder, "*")
+    write_copies(folder.glob("figures/**/*"))
     render_page(
         "one_country.html",
         folder / "index.html",

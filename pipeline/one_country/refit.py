@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.parameters import ABOVE, KEPT
+from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.core.data_list import Arrays, ModelData
 from upest.pipeline.core.edition import WORLD
 from upest.pipeline.core.fit import Fit, GlobalFit, Provenance
@@ -34,12 +34,12 @@ from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import content_hash
 from upest.pipeline.support.records import versions
 
-MONITORS = tuple(node for node in KEPT if node not in ABOVE)
+MONITORS = tuple(node for node in KEPT if node not in HYPERPARAMETERS)
 DRAWS_EACH = 10  # kept under each global draw, or more if those run out
 # Compiling for a global draw costs JAGS 250 iterations, so past this many it keeps more of each.
 JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 40, 25
 FIRST_WARMUP = 10  # times the usual one, for JAGS to leave its rough start behind
-LONGER, MOST_LONGER = 3, 9  # times the warm-up and the thinning, where a refit has not converged
+LONGER, MOST_LONGER = 2, 8  # times the warm-up and the thinning, where a refit has not converged
 # In standard errors. A fit makes about 50 comparisons, so 1 settled fit in 300 fails by chance.
 LIMIT = 4.0
 FEWEST = 20  # global draws in each chain; with fewer, even a stuck chain could pass

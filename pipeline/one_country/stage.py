@@ -14,7 +14,7 @@ from upest.pipeline.core.edition import WORLD, Shipped
 from upest.pipeline.core.fit import Fit, Provenance
 from upest.pipeline.core.results import RunRecord, Summary
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified, log_doubts, write_classified
+from upest.pipeline.core.tables import Classified, log_warnings, write_classified
 from upest.pipeline.one_country.changes import (
     DataChanges,
     Described,
@@ -73,7 +73,7 @@ def fit_countries(
             "fit the whole study, or remove the setting"
         )
     tables = check_study(study).tables
-    log_doubts(tables.warnings)
+    log_warnings(tables.warnings)
     codes = [area.code for area in choose_areas(tables.countries, countries, ["country"])]
     world, stems = _global_fit(study, source), file_stems(tables.countries["iso3"])
     plans = {

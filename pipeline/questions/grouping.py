@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.inputs import Column, Schema, Table, load_table, raise_faults
+from upest.pipeline.inputs import Column, InputTable, Schema, load_table, raise_faults
 from upest.pipeline.inputs.cells import NO, YES
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.labels import check_labels
@@ -54,7 +54,7 @@ def read_grouping(path: Path, countries: pd.DataFrame) -> tuple[list[Area], list
     return areas, table.remarks
 
 
-def _groupings(table: Table) -> list[str]:
+def _groupings(table: InputTable) -> list[str]:
     """The UN gives each of its groupings twice, by code and by name."""
     keys = {key(column): column for column in table.frame}
     return [
@@ -64,7 +64,7 @@ def _groupings(table: Table) -> list[str]:
     ]
 
 
-def _keep_countries(table: Table, matcher: CountryMatcher) -> None:
+def _keep_countries(table: InputTable, matcher: CountryMatcher) -> None:
     """Put the study's codes in `iso3`, and skip the rows that are clearly of other places."""
     frame, skipped = table.frame, {"aggregates": [], "places that are not in the study": list[int]()}
     names = [cells for header, cells in [*table.unused, *table.typed.items()] if key(header) in NOT_GROUPINGS]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.inputs import Column, Schema, Table, iso, load_table, raise_faults
+from upest.pipeline.inputs import Column, InputTable, Schema, iso, load_table, raise_faults
 from upest.pipeline.inputs.countries import all_countries
 from upest.pipeline.inputs.grid import UNUSED
 from upest.pipeline.inputs.labels import check_labels
@@ -69,7 +69,7 @@ def read_published(paths: Sequence[Path]) -> pd.DataFrame | None:
 
 def _read(path: Path) -> pd.DataFrame:
     table, indicators = load_table(path, GHO), {key(code): name for code, name in CODES.items()}
-    if not table.header_is_sound or (not table.whole and table.frame.empty):
+    if not table.header_is_sound or (not table.is_complete and table.frame.empty):
         unlike = Problem(table.label, "cannot be read as WHO's table", DOWNLOAD)
         raise InputError([unlike, *condense(table.problems)])
     _keep_rates(table, set(indicators))
@@ -89,7 +89,7 @@ def _read(path: Path) -> pd.DataFrame:
     )
 
 
-def _keep_rates(table: Table, wanted: set[str]) -> None:
+def _keep_rates(table: InputTable, wanted: set[str]) -> None:
     """Drop other indicators, and the places for which WHO has no figure."""
     codes = table.frame["IndicatorCode"]
     others = {
@@ -105,7 +105,7 @@ def _keep_rates(table: Table, wanted: set[str]) -> None:
         table.note(f"rows of {named} are not used")
 
 
-def _check_figures(table: Table) -> None:
+def _check_figures(table: InputTable) -> None:
     """Fill blanks from the text under Value, such as 42 [33-52], and hold all to one another."""
     frame, (median, low, high) = table.frame, FIGURES
     printed = frame["Value"].str.extract(PRINTED).replace(",", ".", regex=True).astype(float)

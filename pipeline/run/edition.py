@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.parameters import ABOVE, KEPT
+from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.classify.rules import RULES
 from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.fit import Fit, Provenance
@@ -94,7 +94,7 @@ def write_edition(fit: Fit, edition: Edition, folder: Path) -> None:
         steps = np.rint(np.log(draws.to_numpy()) / STEP).astype(np.int16)
         arrays[name] = np.diff(steps, axis=1, prepend=np.int16(0))  # small changes pack well
     # Half precision moves a log rate by 0.002 at most, a fifth of the least standard deviation.
-    upper = fit.posterior[[KEPT[node][0] for node in ABOVE if KEPT[node][0] in fit.posterior]]
+    upper = fit.posterior[[KEPT[node][0] for node in HYPERPARAMETERS if KEPT[node][0] in fit.posterior]]
     arrays |= {str(name): x.to_numpy().astype(np.float16) for name, x in upper.items()}
     np.savez_compressed(folder / "draws.npz", **arrays)
 
@@ -194,7 +194,7 @@ def _read(folder: Path, written: int) -> Fit:
                 (("country", "period", axis, "chain", "draw"), values),
                 list(labels),
             )
-        for name, dims in (KEPT[node] for node in ABOVE if KEPT[node][0] in saved):
+        for name, dims in (KEPT[node] for node in HYPERPARAMETERS if KEPT[node][0] in saved):
             variables[name] = ("chain", "draw", *dims), saved[name].astype(np.float32)
     coords |= facts["labels"] | {
         "chain": list(range(values.shape[-2])),

@@ -11,7 +11,7 @@ from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Fit, Provenance
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified, log_doubts, write_classified
+from upest.pipeline.core.tables import Classified, log_warnings, write_classified
 from upest.pipeline.inputs import input_files
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.manifest import Manifest
@@ -118,7 +118,7 @@ def _posterior_key(study: Study) -> str:
 
 
 def sample(study: Study, request: Request) -> None:
-    log_doubts(ensure_classified(study).warnings)
+    log_warnings(ensure_classified(study).warnings)
     ensure_built(study)  # first, so that bad input leaves no trace in the output folder
     with output_lock(study.output):
         built = ensure_built(study)

@@ -12,7 +12,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import TABLES, log_doubts
+from upest.pipeline.core.tables import TABLES, log_warnings
 from upest.pipeline.inputs.surveys import WANTED
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
@@ -84,7 +84,7 @@ class Refitter:
         checked = check_study(study)
         self.study, self.request, self.inputs, self.tables = study, request, checked.inputs, checked.tables
         self.refits_only, self.own_text = refits_only, own_model_text(study.settings, study.folder)
-        log_doubts(self.tables.warnings)
+        log_warnings(self.tables.warnings)
         self.periods = study_periods(study.settings, self.inputs.population["year"])
         self.rows = observations(self.tables, self.periods)
         require_points(self.rows)

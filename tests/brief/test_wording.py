@@ -12,7 +12,7 @@ from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
 from upest.pipeline.brief.compose import compose
-from upest.pipeline.brief.document import Picture, Table
+from upest.pipeline.brief.document import Figure, Table
 from upest.pipeline.brief.language import catalogue
 from upest.pipeline.core.fit import OutlookCheck
 from upest.pipeline.questions.beside import Beside
@@ -30,7 +30,7 @@ SOURCE = Path(__file__).parents[2] / "pipeline" / "brief"
 def blocks(fit, code="AAA", lang="en", interval=None):
     [area] = select_areas(fit.tables.countries, "country", [code])
     facts = gather(Beside(fit, interval=interval), SOUND, area)
-    return [block for page in compose(facts, Language(lang), Picture(b"", 0, "")).pages for block in page]
+    return [block for page in compose(facts, Language(lang), Figure(b"", 0, "")).pages for block in page]
 
 
 def body(*arguments, **options):

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Fit, Provenance
 from upest.pipeline.core.groups import GROUPS, MARITAL
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import default_settings, merge_settings
@@ -68,7 +68,7 @@ def fake_fit(
         "seconds": 60.0, "cpu_seconds": 110.0, "divergences": 0, **(run or {}),
     }  # fmt: skip
     tables = Classified(table, population, intention, abortions, covariates)
-    return Fit(MODEL, posterior, tables, settings, run, "Made-up draws", stale)
+    return Fit(MODEL, posterior, tables, settings, run, Provenance("Made-up draws", stale))
 
 
 def fake_countries(count):

@@ -17,7 +17,7 @@ from upest.pipeline.bearak2020.nuts.likelihood import Rows
 from upest.pipeline.bearak2020.nuts.model import areas
 from upest.pipeline.bearak2020.observations import FAMILIES
 from upest.pipeline.bearak2020.observations.family import Names
-from upest.pipeline.bearak2020.parameters import ABOVE
+from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS
 from upest.pipeline.bearak2020.starts import read_evidence, rough_nodes
 from upest.pipeline.sample.engine import Arrays
 
@@ -76,7 +76,7 @@ class Arguments:
         """`centre` holds any hyperparameters that are given, which become the coordinates' origin."""
         d, evidence = prepare(data), read_evidence(data)
         nodes = {name: x.T for name, x in (rough_nodes(data) | (centre or {})).items()}
-        own = {name: nodes.pop(name) for name in list(nodes) if name not in ABOVE}
+        own = {name: nodes.pop(name) for name in list(nodes) if name not in HYPERPARAMETERS}
         del own["beta_v"], nodes["rho_t"]
         few = centre is None and d.n_c <= FEW
         scaled, women_af = implied_data(d, evidence, few)

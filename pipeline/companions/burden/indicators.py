@@ -14,7 +14,7 @@ from upest.pipeline.companions.burden.model import (
     by_age,
     intention_columns,
 )
-from upest.pipeline.inputs import Table, iso
+from upest.pipeline.inputs import InputTable, iso
 from upest.pipeline.run.edition import women_by_country
 from upest.pipeline.support.spelling import listed
 
@@ -57,7 +57,7 @@ ABORTION_DEATHS = ASSUMED["deaths"]["abortion"] / sum(ASSUMED["deaths"].values()
 DALYS_PER_DEATH = {cause: ASSUMED["dalys"][cause] / ASSUMED["deaths"][cause] for cause in CAUSES}
 
 
-def check_indicators(table: Table) -> None:
+def check_indicators(table: InputTable) -> None:
     """Check the rules across columns, and fill in each figure that follows exactly from the others."""
     frame = table.frame
     if not table.header_is_sound or frame.empty:
@@ -88,7 +88,7 @@ def check_indicators(table: Table) -> None:
     _fill_events(table)
 
 
-def _require(table: Table, rows: pd.Series, name: str, what: str, *others: str) -> None:
+def _require(table: InputTable, rows: pd.Series, name: str, what: str, *others: str) -> None:
     rows = rows & table.sound(name, *others)
     if table.typed.keys().isdisjoint([name, *others]):
         table.reject(f"has no column {name}", f"give {what}")
@@ -98,7 +98,7 @@ def _require(table: Table, rows: pd.Series, name: str, what: str, *others: str) 
         )
 
 
-def _fill_need(table: Table) -> None:
+def _fill_need(table: InputTable) -> None:
     """Fill in `unmet_need` from its parts, and `unmet_need_limiting` wherever either part is known."""
     frame, (spacing, limiting) = table.frame, NEEDS[1:3]
     parts = frame[spacing] + frame[limiting]
@@ -116,7 +116,7 @@ def _fill_need(table: Table) -> None:
     table.fault_where(unsplit, limiting, "is blank", "fill it in, as it differs greatly between ages")
 
 
-def _fill_events(table: Table) -> None:
+def _fill_events(table: InputTable) -> None:
     frame, births = table.frame, table.frame["births"]
     for name, ratio, per in (("maternal_deaths", "mmr", 1e5), ("abortions", "abortion_ratio", 100)):
         worked_out = frame[ratio] * births / per
@@ -146,7 +146,7 @@ def _fill_events(table: Table) -> None:
     _check_thousands(table, in_full)
 
 
-def _check_thousands(table: Table, remedy: str) -> None:
+def _check_thousands(table: InputTable, remedy: str) -> None:
     """Catch women and births that are both in thousands, and so agree with each other and with `mmr`."""
     frame = table.frame
     known = frame["country"].map(iso.identify).map(women_by_country())
@@ -163,7 +163,7 @@ def _check_thousands(table: Table, remedy: str) -> None:
     )
 
 
-def as_countries(table: Table) -> pd.DataFrame:
+def as_countries(table: InputTable) -> pd.DataFrame:
     """Return the country table that the indicators imply. A row that implies none gets a fault."""
     given = table.frame
     ratio = (100 * given["abortions"] / given["births"]).fillna(ASSUMED["abortion_ratio"])

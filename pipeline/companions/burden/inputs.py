@@ -30,7 +30,7 @@ from upest.pipeline.companions.burden.model import (
     projected_categories,
 )
 from upest.pipeline.companions.tables import columns_in, load, totals_among
-from upest.pipeline.inputs import Column, Schema, Table, iso, raise_faults
+from upest.pipeline.inputs import Column, InputTable, Schema, iso, raise_faults
 from upest.pipeline.inputs.countries import all_countries
 from upest.pipeline.inputs.labels import check_labels
 from upest.pipeline.inputs.rules import skip_rows, spell_alike
@@ -221,7 +221,9 @@ def _of_rows(values: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return rows[KEYS].join(values.set_index(KEYS), on=KEYS)
 
 
-def _load(path: Path, schema: Schema, percent: bool, *keys: str, within: Table | None = None) -> Table:
+def _load(
+    path: Path, schema: Schema, percent: bool, *keys: str, within: InputTable | None = None
+) -> InputTable:
     """Load a table with a row for each area, age and `keys`. Its areas and ages must appear in `within`."""
     table, area = load(path, schema, percent), schema.columns[0].name  # country or subregion
     ages = (*AGES, *ALL_AGES) if schema is INDICATORS else AGES
@@ -235,7 +237,7 @@ def _load(path: Path, schema: Schema, percent: bool, *keys: str, within: Table |
     )
     other_ages = ~frame["age"].isin(["", *ages])
     table.fault_where(other_ages, "age", "is not an age group of this method", f"use {' or '.join(ages)}")
-    if within and within.whole and within.sound(*KEYS).all():
+    if within and within.is_complete and within.sound(*KEYS).all():
         known = set(within.frame[KEYS].itertuples(index=False, name=None))
         names = set(within.frame["country"])
         for row, country, age in frame.loc[table.sound(*KEYS), KEYS].itertuples():
@@ -246,7 +248,7 @@ def _load(path: Path, schema: Schema, percent: bool, *keys: str, within: Table |
     return table
 
 
-def _skip_totals(table: Table, area: str, within: Table | None) -> None:
+def _skip_totals(table: InputTable, area: str, within: InputTable | None) -> None:
     """Skip totals, whose burden would count twice, unless the table holds nothing else."""
     frame = table.frame
     names = set(frame.loc[frame[area].map(iso.is_whole).astype(bool), area])
@@ -259,7 +261,7 @@ def _skip_totals(table: Table, area: str, within: Table | None) -> None:
 
 
 def _check_sum(
-    table: Table, columns: Sequence[str], slack: float = ROUNDING, rows: pd.Series | bool = True
+    table: InputTable, columns: Sequence[str], slack: float = ROUNDING, rows: pd.Series | bool = True
 ) -> None:
     total = table.frame[list(columns)].sum(axis=1, skipna=False)
     for row in total.index[((total - 1).abs() > slack) & rows]:
@@ -267,7 +269,7 @@ def _check_sum(
         table.fault(row, columns[-1], fault, "make them sum to 100%")
 
 
-def _check_countries(table: Table) -> None:
+def _check_countries(table: InputTable) -> None:
     frame = table.frame
     _check_sum(table, EXPOSURES)
     _check_sum(table, NON_USERS)
@@ -296,10 +298,10 @@ def _check_countries(table: Table) -> None:
         table.fault_where(moved, "subregion", "differs from the country's other row", "give it one subregion")
 
 
-def _check_methods(table: Table) -> None:
+def _check_methods(table: InputTable) -> None:
     """A method left out would silently change the mix, so each group must be whole."""
     _check_sum(table, DURATIONS)
-    if table.whole and table.sound("users", "method", *KEYS).all():
+    if table.is_complete and table.sound("users", "method", *KEYS).all():
         group = table.frame["method"].map(METHOD_GROUPS).rename("group")
         for (country, age, name), rows in table.frame.groupby([*KEYS, group]):
             if abs(rows["users"].sum() - 1) > ROUNDING:
@@ -307,7 +309,7 @@ def _check_methods(table: Table) -> None:
                 table.fault(rows.index[-1], "users", fault, f"give shares of {name} users that sum to 100%")
 
 
-def _fill_failure(table: Table, methods: Table) -> None:
+def _fill_failure(table: InputTable, methods: InputTable) -> None:
     rates = _of_rows(group_failure(methods.frame).unstack().reset_index(), table.frame)
     for group in set(EXPOSURES) & set(rates):
         name = f"{group}_failure"
@@ -320,7 +322,7 @@ def _fill_failure(table: Table, methods: Table) -> None:
     )
 
 
-def _join_future(countries: pd.DataFrame, years: Table) -> pd.DataFrame:
+def _join_future(countries: pd.DataFrame, years: InputTable) -> pd.DataFrame:
     # Today's women and burdens say nothing of a future year's.
     today = countries.drop(columns=["row", "women", *TOTALS])
     future = years.finished().rename(columns={"tfr": "future_tfr"}).merge(today, on=KEYS, how="left")

@@ -11,7 +11,7 @@ import pandas as pd
 import pycountry
 
 from upest.pipeline.companions.tables import ROUGH, allow_gaps, columns_in, load, totals_among
-from upest.pipeline.inputs import Column, Schema, Table, iso, load_table, raise_faults
+from upest.pipeline.inputs import Column, InputTable, Schema, iso, load_table, raise_faults
 from upest.pipeline.inputs.cells import TO, BadCell, parse_years
 from upest.pipeline.inputs.rules import check_error_scale, spell_alike
 from upest.pipeline.support.errors import UpestError
@@ -90,7 +90,7 @@ def age_span(text: str) -> tuple[int, int] | None:
     return ALL_AGES if (low, high) == (15, OLDEST) else (low, high) if low <= high else None
 
 
-def keep_ages(table: Table, ages: str) -> str:
+def keep_ages(table: InputTable, ages: str) -> str:
     """Keep the rows of one age group, if the table has several, and return its label."""
     if "ages" not in table.frame or not table.sound("ages").all() or table.frame.empty:
         return ages
@@ -145,7 +145,7 @@ def names_the_nation(text: str, in_us: bool = True) -> bool:
     return iso.is_whole(text) or key(text) in NATION or (in_us and key(text) in UNITED_STATES)
 
 
-def check_names(table: Table) -> None:
+def check_names(table: InputTable) -> None:
     """A code and the name beside it must not be two American states, or two countries."""
     frame = table.frame
     pairs = frame.reindex(columns=["state", "name"], fill_value="").drop_duplicates()
@@ -158,7 +158,7 @@ def check_names(table: Table) -> None:
             table.fault(row, "state", f"is not the code of {name}", "correct the code or the name")
 
 
-def national_rows(table: Table) -> pd.Series:
+def national_rows(table: InputTable) -> pd.Series:
     """Mark the rows that are called a total, or that equal the sum of the year's other rows."""
     frame = table.frame
     others = [text for text in set(frame["state"]) if not names_the_nation(text)]
@@ -185,7 +185,7 @@ def _with_keys(path: Path, schema: Schema) -> Schema:
     return replace(schema, columns=(*schema.columns, *(x for x in (YEAR, AGES) if x.name in found)))
 
 
-def load_counts(path: Path, with_shares: bool, by_year: bool, percent: bool) -> Table:
+def load_counts(path: Path, with_shares: bool, by_year: bool, percent: bool) -> InputTable:
     """A table with one row for each state is one ranking, whatever its years, unless read `by_year`."""
     columns = tuple(x for x in STATES.columns if with_shares or x.name not in (SHARE, SE))
     schema = replace(STATES, columns=columns)
@@ -195,7 +195,7 @@ def load_counts(path: Path, with_shares: bool, by_year: bool, percent: bool) -> 
     return table
 
 
-def check_counts(table: Table, ages: str) -> None:
+def check_counts(table: InputTable, ages: str) -> None:
     """Add each row's `id`, its `year` if there is none, and whether it is `national`."""
     frame = table.frame
     check_names(table)
@@ -227,7 +227,7 @@ def check_counts(table: Table, ages: str) -> None:
         table.fault_where(is_few, name, "is too few for the women, so looks like a rate or thousands", remedy)
 
 
-def check_once(table: Table) -> None:
+def check_once(table: InputTable) -> None:
     frame = table.frame
     repeated = frame.duplicated(["id", "year"]) & (frame["id"] != "") & frame["year"].notna()
     rows = repeated.groupby(level=0).any()
@@ -238,7 +238,7 @@ def check_once(table: Table) -> None:
     table.fault_where(rows, "state", fault, remedy)
 
 
-def load_shares(path: Path, percent: bool) -> Table:
+def load_shares(path: Path, percent: bool) -> InputTable:
     schema = _with_keys(path, SHARES)
     if YEAR in schema.columns:  # a survey may pool several years
         columns = [replace(x, ends_in="year_end") if x == YEAR else x for x in schema.columns]
@@ -259,7 +259,7 @@ def load_shares(path: Path, percent: bool) -> Table:
     return table
 
 
-def check_shares(table: Table) -> None:
+def check_shares(table: InputTable) -> None:
     """A state may have no share, but a share must have an error."""
     frame = table.frame
     allow_gaps(table, [SHARE, SE])
@@ -295,7 +295,7 @@ def _bands(low: int, high: int) -> list[str]:
     return []
 
 
-def read_guttmacher(path: Path, ages: str) -> tuple[Table, str, str]:
+def read_guttmacher(path: Path, ages: str) -> tuple[InputTable, str, str]:
     """Return the counts, the ages of the women who are the denominator, and a note if the events' differ."""
     span = age_span(ages)
     if span is None or not (bands := _bands(*span)):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from upest.pipeline.companions.states import inputs
 from upest.pipeline.companions.states.inputs import COUNTS, SE, SHARE, UNDATED
-from upest.pipeline.inputs import Table, iso, raise_faults
+from upest.pipeline.inputs import InputTable, iso, raise_faults
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest, plural, runs
 
@@ -72,7 +72,7 @@ def read_states(
     )
 
 
-def _identified(survey: Table, counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _identified(survey: InputTable, counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Return the shares with their state's `id` in `counts`, and a row for each year that they cover."""
     areas = counts.drop_duplicates("id")
     ids = {

@@ -21,7 +21,7 @@ from upest.pipeline.importers.world.countries import (
 )
 from upest.pipeline.importers.world.later_observations import with_later_counts, with_later_studies
 from upest.pipeline.importers.world.observations import abortion_table, intention_table
-from upest.pipeline.importers.world.sources import Provenance, SourceFile, as_table, catalogue, span
+from upest.pipeline.importers.world.sources import SourceFile, SourceLog, as_table, catalogue, span
 from upest.pipeline.support.errors import UpestError
 
 AVAILABLE_YEARS = range(1970, 2031)
@@ -112,7 +112,7 @@ class World:
 
 def assemble_world(options: WorldOptions, paths: dict[str, Path]) -> World:
     """`paths` has a file for the key of each of `options.sources()`. Nothing is written."""
-    provenance, years = Provenance(), options.years
+    provenance, years = SourceLog(), options.years
     codes = read_codes(paths["codes"])
     planning = read_family_planning(paths, options.use_revision, years)
     complete = complete_areas(planning, codes, provenance)

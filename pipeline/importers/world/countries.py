@@ -8,7 +8,7 @@ import pandas as pd
 
 from upest.pipeline.importers.world.sources import (
     Decisions,
-    Provenance,
+    SourceLog,
     SourceRow,
     read_delimited,
     read_r_table,
@@ -53,7 +53,7 @@ def read_codes(path: Path) -> pd.DataFrame:
 
 
 def country_table(
-    numeric_codes: Iterable[int], codes: pd.DataFrame, paths: dict[str, Path], provenance: Provenance
+    numeric_codes: Iterable[int], codes: pd.DataFrame, paths: dict[str, Path], provenance: SourceLog
 ) -> pd.DataFrame:
     """Return the study's countries, with their hierarchy and groups, indexed by numeric code."""
     changes = bundled_yaml("world", "hierarchy.yaml")
@@ -153,7 +153,7 @@ def read_family_planning(paths: dict[str, Path], revision: int, years: range) ->
 
 
 def with_women_of_2024(
-    planning: pd.DataFrame, path: Path, countries: pd.DataFrame, ages: AgeStructure, provenance: Provenance
+    planning: pd.DataFrame, path: Path, countries: pd.DataFrame, ages: AgeStructure, provenance: SourceLog
 ) -> pd.DataFrame:
     """Replace the women in `planning` with the 2024 revision's, which match the births' revision."""
     planning = planning.loc[list(countries.index)]
@@ -170,7 +170,7 @@ def with_women_of_2024(
     return planning.assign(**women)
 
 
-def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: Provenance) -> list[int]:
+def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: SourceLog) -> list[int]:
     """List the areas that have every figure in every year. The others go into the provenance."""
     complete, decisions = [], Decisions("countries")
     for code, gaps in planning.isna().groupby("code").any().iterrows():

@@ -30,7 +30,7 @@ from upest.pipeline.importers.eurostat.rows import (
 )
 from upest.pipeline.importers.world.sources import (
     Decisions,
-    Provenance,
+    SourceLog,
     SourceRow,
     read_delimited,
     span,
@@ -107,7 +107,7 @@ def is_of_series(row: Row) -> bool:
 
 
 def with_later_studies(
-    tables: dict[str, pd.DataFrame], years: range, provenance: Provenance
+    tables: dict[str, pd.DataFrame], years: range, provenance: SourceLog
 ) -> dict[str, pd.DataFrame]:
     """Add the lines that stand alone: studies, surveys and married women's shares."""
     decisions = Decisions("later_studies")
@@ -139,7 +139,7 @@ def appended(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
 
 
 def with_later_counts(
-    abortions: pd.DataFrame, population: pd.DataFrame, paths: dict[str, Path], provenance: Provenance
+    abortions: pd.DataFrame, population: pd.DataFrame, paths: dict[str, Path], provenance: SourceLog
 ) -> pd.DataFrame:
     """Add the years after each series ends. Every count that is considered gets a line in the provenance."""
     sources = (
@@ -159,7 +159,7 @@ def with_later_counts(
 
 
 def _continuing(
-    series: list[Candidate], own: pd.DataFrame, population: pd.DataFrame, provenance: Provenance
+    series: list[Candidate], own: pd.DataFrame, population: pd.DataFrame, provenance: SourceLog
 ) -> Iterator[Row]:
     code, decisions = series[0][0]["iso3"], Decisions("later_abortions")
     ours = annual_counts(_rows(own, code, series[0][0]["method"]), population)

@@ -15,7 +15,7 @@ from upest.pipeline.importers.world.countries import WOMEN, AgeStructure
 from upest.pipeline.importers.world.sources import (
     REMEDY,
     Decisions,
-    Provenance,
+    SourceLog,
     SourceRow,
     read_delimited,
     span,
@@ -61,7 +61,7 @@ USUAL_AGES = "15-44"
 STATED_AGES = re.compile(r"per 1,000 women ages (\d+)-(\d+)")
 
 
-def intention_table(countries: pd.DataFrame, years: range, provenance: Provenance) -> pd.DataFrame:
+def intention_table(countries: pd.DataFrame, years: range, provenance: SourceLog) -> pd.DataFrame:
     numbers = ["year_start", "year_end", "value", "lower", "upper"]
     table = read_delimited(bundled("world", INTENTION_FILE), ["row_id"], numbers)
     decisions, rows = Decisions("intention"), []
@@ -128,7 +128,7 @@ def read_dataset(path: Path) -> pd.DataFrame:
 
 
 def abortion_table(
-    path: Path, countries: pd.DataFrame, population: pd.DataFrame, ages: AgeStructure, provenance: Provenance
+    path: Path, countries: pd.DataFrame, population: pd.DataFrame, ages: AgeStructure, provenance: SourceLog
 ) -> pd.DataFrame:
     table, decisions = read_dataset(path), Decisions("abortions")
     years = range(population.year.min(), population.year.max() + 1)

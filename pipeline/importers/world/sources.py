@@ -199,7 +199,7 @@ class SourceRow(NamedTuple):
 
 
 @dataclass
-class Provenance:
+class SourceLog:
     left_out: list[tuple[SourceRow, str]] = field(default_factory=list)
     changed: list[tuple[SourceRow, str]] = field(default_factory=list)
 
@@ -230,7 +230,7 @@ class Decisions:
         """Return why the row is left out, or continues a series with which it shares no year, if so."""
         return next((entry["why"] for entry in self.matching(row) if entry.get(decision)), "")
 
-    def columns(self, row: dict[str, Any], origin: SourceRow, provenance: Provenance) -> dict[str, Any]:
+    def columns(self, row: dict[str, Any], origin: SourceRow, provenance: SourceLog) -> dict[str, Any]:
         """Return the input columns that the entries set for this row, and record why."""
         columns: dict[str, Any] = {}
         for entry in self.matching(row):

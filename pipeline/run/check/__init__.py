@@ -11,7 +11,7 @@ from upest.pipeline.classify.abortions import AnnualCount, Denominators, annual_
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified, Doubt, Inputs, doubts_table, warnings_in
+from upest.pipeline.core.tables import Classified, Inputs, InputWarning, warnings_in, warnings_table
 from upest.pipeline.run.check import observations, population
 from upest.pipeline.run.models import model_of
 from upest.pipeline.support.errors import Problem
@@ -60,10 +60,12 @@ def check_study(study: Study) -> Checked:
         for row, code in zip(rows["row"], rows["iso3"], strict=True)
     }
     doubts = [
-        x if isinstance(x, Doubt) else Doubt(**vars(x), countries=owners.get((x.file, x.row), ()))
+        x
+        if isinstance(x, InputWarning)
+        else InputWarning(**vars(x), countries=owners.get((x.file, x.row), ()))
         for x in found
     ]
-    return Checked(inputs, replace(tables, warnings=doubts_table(doubts, inputs.notes)), periods)
+    return Checked(inputs, replace(tables, warnings=warnings_table(doubts, inputs.notes)), periods)
 
 
 def _used(rows: pd.DataFrame, classified: pd.DataFrame) -> pd.DataFrame:

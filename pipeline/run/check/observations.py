@@ -8,7 +8,7 @@ import pandas as pd
 
 from upest.pipeline.classify.rules import Row, repeats_among
 from upest.pipeline.core.periods import Periods
-from upest.pipeline.core.tables import Doubt
+from upest.pipeline.core.tables import InputWarning
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import grouped, likewise, rows_named
 
@@ -38,7 +38,7 @@ def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str) -> Iterato
     """Yield one warning for all of `rows`, which are named in place of {}."""
     if len(rows):
         countries = tuple(rows["iso3"].unique())
-        yield Doubt(label, finding.format(rows_named(rows["row"])), remedy, countries=countries)
+        yield InputWarning(label, finding.format(rows_named(rows["row"])), remedy, countries=countries)
 
 
 def repeats(rows: pd.DataFrame, classified: pd.DataFrame, label: str) -> Iterator[Problem]:

@@ -6,7 +6,7 @@ from itertools import combinations
 import pandas as pd
 
 from upest.pipeline.core.periods import Periods
-from upest.pipeline.core.tables import Doubt, Inputs
+from upest.pipeline.core.tables import Inputs, InputWarning
 from upest.pipeline.inputs import iso
 from upest.pipeline.support.spelling import key, listed, rows_named, runs
 
@@ -21,16 +21,16 @@ USES = ("modern", "traditional", "unmet")
 
 def _doubt(
     label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None
-) -> Iterator[Doubt]:
+) -> Iterator[InputWarning]:
     """Yield one warning for all of `rows`, if there are any."""
     if len(rows):
         places = listed((f"{code} {runs(years)}" for code, years in rows.groupby("iso3")["year"]), 6)
         numbers = f" ({rows_named(rows['row'])})" if "row" in rows else ""
         countries = tuple(rows["iso3"].unique())
-        yield Doubt(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
+        yield InputWarning(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
 
 
-def birth_rates(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
+def birth_rates(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
     low, high = USUAL_BIRTH_RATES
     rate = 1000 * population["births"] / population["women"]
     remedy = "check that births are for one year and women are all those aged 15-49"
@@ -41,7 +41,7 @@ def birth_rates(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     yield from _doubt(label, f"has fewer than {FEW_WOMEN:,} women in", few, remedy)
 
 
-def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
+def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
     remedy = "each share should be of its own marital group, not of all women"
     married, unmarried = (
         population[[f"{marital}_{name}" for name in USES]].to_numpy() for marital in ("married", "unmarried")
@@ -59,10 +59,10 @@ def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[Doubt]
     if doubtful.mean() > 0.5:
         codes = tuple(doubtful.index[doubtful])
         finding = f"has shares so low that they look like shares of all women in {listed(codes)}"
-        yield Doubt(label, finding, remedy, countries=codes)
+        yield InputWarning(label, finding, remedy, countries=codes)
 
 
-def jumps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
+def jumps(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
     population = population.assign(married=population["married_women"] / population["women"])
     before = population.groupby("iso3").shift()
     for column in ("births", "women", "women_15_44"):
@@ -81,7 +81,7 @@ def jumps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
     )
 
 
-def gaps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
+def gaps(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
     """Inside the periods a gap is a fault, so these lie outside them."""
     missing = [
         (code, year)
@@ -94,24 +94,24 @@ def gaps(population: pd.DataFrame, label: str) -> Iterator[Doubt]:
 
 def covariate_gaps(
     inputs: Inputs, chosen: dict[str, list[str]], periods: Periods, label: str
-) -> Iterator[Doubt]:
+) -> Iterator[InputWarning]:
     cells = pd.MultiIndex.from_product([inputs.countries["iso3"], periods.years], names=["iso3", "year"])
     table = inputs.covariates.set_index(["iso3", "year"]).reindex(cells).reset_index()
     for name in dict.fromkeys(name for names in chosen.values() for name in names):
         yield from _doubt(label, "has gaps in", table[table[name].isna()], "fill them if you can", name)
 
 
-def doubtful_names(countries: pd.DataFrame, label: str) -> Iterator[Doubt]:
+def doubtful_names(countries: pd.DataFrame, label: str) -> Iterator[InputWarning]:
     for code, name in zip(countries["iso3"], countries["name"], strict=True):
         named = iso.by_name(name)
         if named and iso.by_code(code) == code and named != code:
             fault = f"calls {code} {name}, whose ISO code is {named}"
-            yield Doubt(label, fault, "check which country is meant", countries=(code,))
+            yield InputWarning(label, fault, "check which country is meant", countries=(code,))
     for level in ("region", "cluster"):
         for first, second in combinations(list(dict.fromkeys(countries[level]))[:200], 2):
             if _one_slip_apart(key(first), key(second)):
                 fault = f"has both {first!r} and {second!r}"
-                yield Doubt(label, fault, f"if they are one {level}, spell them alike", column=level)
+                yield InputWarning(label, fault, f"if they are one {level}, spell them alike", column=level)
 
 
 def _one_slip_apart(first: str, second: str) -> bool:
