@@ -66,7 +66,7 @@ assumptions:
   births_sd_registered: 0.025    # log scale, with good vital registration
   births_sd_other: 0.05
 
-# Section 3 of Bearak et al. (2020); docs/model.md says where each one enters.
+# Section 3 of Bearak et al. (2020); docs/method/model.md says where each one enters.
 priors:
   rate_min: 0.001                # pregnancies per woman a year
   rate_max: 1.1
@@ -106,7 +106,7 @@ persistence:
   rho_min: 0.01
   rho_max: 0.97
 
-# Read only with `model: bearak2018`; docs/model-2018.md says where each one enters.
+# Read only with `model: bearak2018`; docs/method/model-2018.md says where each one enters.
 bearak2018:
   abortion_rates: abortion_rates.csv   # a table, or a study fitted with the main model; from the study folder
   abortion_draws: 1000           # of that fit's draws, how many carry its uncertainty into the intervals

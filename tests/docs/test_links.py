@@ -49,5 +49,5 @@ def test_pages_named_in_the_source_exist():
         for path in [*files, ROOT / "Makefile", ROOT / "pyproject.toml"]
         for link in re.findall(r"(?<![\w/])docs/[\w/-]+\.md(?:#[\w-]+)?", path.read_text(encoding="utf-8"))
     }
-    assert ("jags_models/bearak2020_paper.bug", "docs/model.md") in named
+    assert ("jags_models/bearak2020_paper.bug", "docs/method/model.md") in named
     assert [(name, link) for name, link in sorted(named) if not resolves(link, ROOT / "README.md")] == []
