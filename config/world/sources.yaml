@@ -210,3 +210,65 @@ literacy:
   url: https://raw.githubusercontent.com/CeHDI-Foundation/UPR_Maternal-Health_Public/952cd7e5c92d6f9d3b21c50ed8d69d5c317992d0/data/API_SE.ADT.LITR.FE.ZS_DS2_en_csv_v2_4635.csv
   sha256: 5d4569b1a75b3224853a64523fb7000fac7e88cf2dcf7b7354c842e4f215c4b6
   size: 125601
+
+# The rest are for scripts/world_supplement.py.
+fertility_by_age:
+  file: percentASFR5.txt
+  title: "World Population Prospects: fertility by age"
+  publisher: UN Population Division
+  terms: CC BY 3.0 IGO
+  page: https://population.un.org/wpp/
+  url: https://raw.githubusercontent.com/PPgp/wpp2024/2da7768ae64fc74105d3f9e98f9a74d37b62f99a/data-raw/percentASFR5.txt
+  sha256: 8c3240233b6a5d9fa86516c8207b196ac0cb57c2a94a74ee68e3c16145ef5d0d
+  size: 3764512
+
+women_by_age_projected:
+  file: popprojAge5dt.rda
+  title: "World Population Prospects: women by age"
+  publisher: UN Population Division
+  terms: CC BY 3.0 IGO
+  page: https://population.un.org/wpp/
+  url: https://raw.githubusercontent.com/PPgp/wpp2024/33717a3954eb204bbe3045fac19db275f81e5ad2/data/popprojAge5dt.rda
+  sha256: 7281d7501e193418cbdd6451648c362fe12065caf8695aa794ceb0acfb0dd6fc
+  size: 2878235
+
+law:
+  file: world_abortion_laws.xlsx
+  title: "The World's Abortion Laws"
+  publisher: Center for Reproductive Rights
+  terms: tabulated by a third party, with no licence
+  page: https://reproductiverights.org/maps/worlds-abortion-laws/
+  url: https://raw.githubusercontent.com/CeHDI-Foundation/UPR_Maternal-Health_Public/952cd7e5c92d6f9d3b21c50ed8d69d5c317992d0/data/world_abortion_laws.xlsx
+  sha256: 2bae6cdb4a8426068e75152ac1bd88b1b416f5032f3d043361be16f23ad7dee3
+  size: 16317
+
+law_2017:
+  file: Policies2017.xlsx
+  title: "World Population Policies 2017"
+  publisher: UN Population Division
+  terms: CC BY 3.0 IGO
+  page: https://www.un.org/development/desa/pd/
+  url: https://raw.githubusercontent.com/aduarte56/AbortionLaws/17f452084905a4d8d3b8388f12f3e29ef4c94660/Data/PoliciesSince2015/Policies2017.xlsx
+  sha256: 4528a111c46205efb3cbe5bc4fcdad2afce4ea628e98025e8b5a30114d7833f9
+  size: 389612
+
+# Each of these two lacks a year that the other has.
+maternal_deaths:
+  file: WHO_data_export_250917.xlsx
+  title: "Maternal mortality, 2000-2023"
+  publisher: WHO and partners
+  terms: WHO's terms
+  page: https://platform.who.int/data/maternal-newborn-child-adolescent-ageing
+  url: https://raw.githubusercontent.com/CeHDI-Foundation/UPR_Maternal-Health_Public/952cd7e5c92d6f9d3b21c50ed8d69d5c317992d0/data/WHO_data_export_250917.xlsx
+  sha256: 5c15e7ae86625eb6c1cdeef689f215fcc5df9c68025a87db9e1e0e52a674e1d0
+  size: 1080342
+
+maternal_deaths_earlier:
+  file: Data 2025-08-20 12-18.xlsx
+  title: "Maternal mortality, 2000-2023"
+  publisher: WHO and partners
+  terms: WHO's terms
+  page: https://platform.who.int/data/maternal-newborn-child-adolescent-ageing
+  url: https://raw.githubusercontent.com/CeHDI-Foundation/UPR_Maternal-Health_Public/952cd7e5c92d6f9d3b21c50ed8d69d5c317992d0/data/Data%202025-08-20%2012-18.xlsx
+  sha256: b2d762c69987a83c989ebd5ce4878e0d4f9c7056f1f5600c8c06bc44be36a3f8
+  size: 1094098

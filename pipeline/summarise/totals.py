@@ -1,6 +1,6 @@
 """Women and events, summed over groups of women and over countries within each draw."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,19 +80,23 @@ def area_totals(
     groups: Collection[str] | None = None,
     women: Mapping[str, np.ndarray] | None = None,
 ) -> Iterator[tuple[Area, Totals]]:
-    """Yield each area as soon as its last country has been added, which need not be the order given.
+    """`groups` counts the events of those groups only. `women` replaces all women as the base of rates."""
+    base = rate_base(fit) if women is None else women
+    return area_sums(fit, areas, lambda country, events: sum_groups(events, base[country], groups))
 
-    `groups` counts the events of those groups only. `women` replaces all women as the base of rates.
-    """
-    women = rate_base(fit) if women is None else women
+
+def area_sums[T: (Totals, np.ndarray)](
+    fit: Fit, areas: Sequence[Area], of_country: Callable[[str, Events], T]
+) -> Iterator[tuple[Area, T]]:
+    """Yield each area as soon as its last country has been added, which need not be the order given."""
     areas_of: dict[str, list[Area]] = {}
     for area in dict.fromkeys(areas):
         for country in area.countries:
             areas_of.setdefault(country, []).append(area)
     awaited = {area: len(area.countries) for area in areas}
-    sums: dict[Area, Totals] = {}
+    sums: dict[Area, T] = {}
     for country, events in zip(areas_of, fit.model.events(fit, areas_of), strict=True):
-        totals = sum_groups(events, women[country], groups)
+        totals = of_country(country, events)
         for area in areas_of[country]:
             sums[area] = sums[area] + totals if area in sums else totals
             awaited[area] -= 1

@@ -1,0 +1,141 @@
+"""What the model does not estimate but some answers need: laws, safety, deaths and adolescents' shares.
+
+upest has these for real countries, and a user's own table adds to them or replaces them.
+"""
+
+import logging
+import zlib
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from upest.pipeline.core.fit import Fit
+from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
+from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.labels import resolve_countries
+from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, YEAR
+from upest.pipeline.inputs.table import empty_table
+from upest.pipeline.summarise.areas import iso_codes
+from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import read_csv
+
+FOLDER = bundled("world", "supplement")
+OWN_FILE = "supplement.csv"  # in a study's folder
+NEAREST_YEARS = 2.5  # a bundled figure is a five-year mean, and stands for no year beyond those five
+# Half of unmet need is to stop having children, as in `upest burden`.
+CONSTANTS = {"unwanted_share": 0.5}
+SUPPLEMENT = Schema(
+    "supplement",
+    columns=(
+        COUNTRY,
+        replace(YEAR, required=False),
+        Column("unsafe_share", "share", "Share of abortions that are less safe or least safe"),
+        Column("abortion_share_of_deaths", "share", "Share of maternal deaths that abortion causes"),
+        Column("unwanted_share", "share", "Share of unintended pregnancies that are not wanted even later"),
+        Column("mmr", "count", "Maternal deaths per 100,000 births", maximum=10_000),
+        Column("women_15_19", "count", "Women of that age", positive=True),
+        Column("births_15_19", "count", "Their births in the year", positive=True),
+        Column("abortions_15_19", "count", "Abortions that one source counts under age 20", positive=True),
+        Column("abortions_all_ages", "count", "Those that it counts at all ages", positive=True),
+    ),
+)
+
+log = logging.getLogger(__name__)
+
+
+def read_own(path: Path, fit: Fit) -> pd.DataFrame:
+    table, countries = load_table(path, SUPPLEMENT), empty_table(COUNTRIES, "the fit")
+    resolve_countries(table, CountryMatcher(fit.tables.countries), countries, spare=True)
+    rows = table.frame
+    young, everyone = rows["abortions_15_19"], rows["abortions_all_ages"]
+    remedy = "give abortions_15_19 and abortions_all_ages together, from one source"
+    table.fault_where(young.isna() != everyone.isna(), "abortions_15_19", "is half of a pair", remedy)
+    table.fault_where(young >= everyone, "abortions_15_19", "is not below abortions_all_ages", remedy)
+    is_outside = rows["year"].notna() & ~rows["year"].isin(fit.periods.years)
+    table.fault_where(is_outside, "year", "is outside the fit's years", "correct it, or delete the row")
+    is_undated = rows["year"].isna() & rows.filter(like="15_19").notna().any(axis=1)
+    table.fault_where(is_undated, "year", "is blank beside a count", "give the year of the count")
+    is_repeat = rows.duplicated(["iso3", "year"]) & table.sound("iso3", "year")
+    table.fault_where(is_repeat, "iso3", "has a second row for that year", "join the two")
+    raise_faults(table)
+    for note in table.remarks:
+        log.info(note)
+    return rows.assign(adolescent_share=young / everyone)
+
+
+@cache
+def _bundled() -> dict[tuple[str, str], np.ndarray]:
+    """Read each figure's years and values, by name and ISO code. One that has no year holds for all."""
+    names = ("women_share", "births_share", "mmr", "mmr_log_sd")
+    dated = read_csv(FOLDER / "periods.csv", ("year", *names))
+    safety = read_csv(FOLDER / "abortion_safety.csv", ("safe", "abortion_share_of_maternal_deaths"))
+    shares = read_csv(FOLDER / "adolescent_shares.csv", ("year", "share"))
+    tables = [
+        dated,
+        safety[["iso3"]].assign(
+            year=np.nan,
+            unsafe_share=1 - safety["safe"],
+            abortion_share_of_deaths=safety["abortion_share_of_maternal_deaths"],
+        ),
+        shares[["iso3", "year"]].assign(adolescent_share=shares["share"]),
+    ]
+    found: dict[tuple[str, str], list[tuple[float, float]]] = {}
+    for table in tables:
+        for code, year, name, value in table.melt(["iso3", "year"]).dropna(subset="value").to_numpy():
+            found.setdefault((name, code), []).append((year, value))
+    return {key: np.transpose(rows) for key, rows in found.items()}
+
+
+class Supplement:
+    """Each figure by country and period of one fit, with NaN where there is none."""
+
+    def __init__(self, fit: Fit, path: Path | None = None) -> None:
+        if not path and (study := fit.provenance.study) and (study.folder / OWN_FILE).exists():
+            path = study.folder / OWN_FILE
+        self.fit, self.middles = fit, np.mean(fit.periods.spans, axis=1)
+        self.real = {} if fit.settings["simulated"] and fit.provenance.has_regions else iso_codes(fit)
+        self.own: dict[tuple[str, str], np.ndarray] = {}
+        rows = read_own(path, fit).melt(["iso3", "year"]).dropna(subset="value") if path else None
+        for (name, code), each in () if rows is None else rows.groupby(["variable", "iso3"]):
+            self.own[str(name), str(code)] = each[["year", "value"]].to_numpy(float).T
+
+    def given(self, name: str, code: str) -> np.ndarray:
+        """Return the user's figures: each period's mean, or else the one that has no year."""
+        years, values = self.own.get((name, code), np.empty((2, 0)))
+        found = np.full(len(self.middles), next(iter(values[np.isnan(years)]), np.nan))
+        for position, (first, last) in enumerate(self.fit.periods.spans if len(years) else ()):
+            if (within := (first <= years) & (years <= last)).any():
+                found[position] = values[within].mean()
+        return found
+
+    def dated(self, name: str, code: str) -> np.ndarray:
+        """Return the years and the values of the bundled figures."""
+        return _bundled().get((name, self.real.get(code, "")), np.empty((2, 0)))
+
+    def values(self, name: str, code: str) -> np.ndarray:
+        (years, values), found = self.dated(name, code), CONSTANTS.get(name, np.nan)
+        if len(years) and np.isnan(years[0]):
+            found = values[0]
+        elif len(years):
+            is_near = (years[0] - NEAREST_YEARS <= self.middles) & (self.middles <= years[-1] + NEAREST_YEARS)
+            found = np.where(is_near, np.interp(self.middles, years, values), np.nan)
+        return np.where(np.isnan(given := self.given(name, code)), found, given)
+
+    def error(self, *key: object) -> np.ndarray:
+        """Draw standard normals as (chain, draw). One key gives the same ones in every answer."""
+        shape = self.fit.posterior.sizes["chain"], self.fit.posterior.sizes["draw"]
+        drawn = np.random.default_rng(zlib.crc32(repr(key).encode())).standard_normal(shape)
+        return drawn - np.median(drawn)  # so that a figure's median is the one that was given
+
+    def share(self, name: str, code: str, spread: float) -> np.ndarray:
+        """Draw a share as (period, chain, draw), with this standard deviation in its logit.
+
+        Half of the variance is common to the countries that have one figure, as a subregion's do.
+        """
+        values = self.values(name, code)
+        error = (self.error(name, code) + self.error(name, f"{values[-1]:.2f}")) / np.sqrt(2)
+        return expit(logit(values)[:, None, None] + spread * (error - np.median(error)))
