@@ -48,8 +48,9 @@ def print_paragraph(*sentences: str) -> None:
 
 
 def print_table(table: Table, spaced: bool = True, stamps: Iterable[str] = ()) -> None:
-    from tabulate import tabulate
+    import tabulate
 
+    tabulate.MIN_PADDING = 0  # so that the usual tables fit 80 columns
     if table.title:
         print_heading(table.title, spaced, stamps)
     if table.rows:
@@ -58,7 +59,10 @@ def print_table(table: Table, spaced: bool = True, stamps: Iterable[str] = ()) -
         )
         sides = ["right" if column in table.figures else "left" for column in range(len(header))]
         widths = [None if side == "right" else WIDEST for side in sides]
-        click.echo(tabulate(rows, header, disable_numparse=True, colalign=sides, maxcolwidths=widths))
+        look = "simple" if rows[1:] else "plain"  # one row needs no rule above it
+        click.echo(
+            tabulate.tabulate(rows, header, look, disable_numparse=True, colalign=sides, maxcolwidths=widths)
+        )
     print_paragraph(table.note)
 
 

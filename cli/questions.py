@@ -44,27 +44,30 @@ def show(**options: Any) -> None:
     latest, totals = estimates[estimates["period"] == numbers["period"].iloc[0]], numbers.tail(2)
     columns: Columns = {
         "": ["Unintended pregnancies", "Abortions"],
-        "Per 1,000 women": cells(latest)[:2],
+        "Rate": cells(latest)[:2],
         "Number a year": cells(totals),
         "Evidence": grades(latest)[:2],
     }
     place = name if name.casefold() == code.casefold() else f"{name} ({code})"
-    note = f"Women are those aged 15-49. Of unintended pregnancies, {cells(latest)[2]} ended in abortion."
+    aborted = f"Of unintended pregnancies, {cells(latest)[2]} ended in abortion."
     print_table(Table.of(titled(f"{place}, {period}", estimates), columns), False, estimates.attrs["stamps"])
-    print_paragraph(note)
+    print_paragraph("Rates are per 1,000 women aged 15-49.", aborted)
     click.echo()
     print_paragraph(*estimates.attrs["lead"])
 
     rows: list[Any] = [
         [periods(x)[0], *cells(x), grades(x)[1]] for _, x in estimates.groupby("period", sort=False)
     ]
-    if not (change := profile.change).empty:
-        rows.append([f"Change to {period}", *cells(change, signed=True), grades(change)[1]])
-        rows.append(["Chance of a rise", *map(ENGLISH.chance, change["probability_rise"]), ""])
     header = "Period", "Unintended", "Abortions", "Aborted", "Abortion data"
-    print_table(
-        Table("Trend: rates per 1,000 women, and the share of unintended pregnancies aborted", header, rows)
-    )
+    title = "Trend: rates per 1,000 women, and the share of unintended pregnancies aborted"
+    print_table(Table(title, header, rows))
+    if not (change := profile.change).empty:
+        rows = [
+            [f"Change to {period}", *cells(change, signed=True)],
+            ["Chance of a rise", *map(ENGLISH.chance, change["probability_rise"])],
+        ]
+        click.echo()
+        print_table(Table("", (f"From {periods(estimates)[0]}", *header[1:3], "Aborted, points"), rows))
     if is_full:
         rows = [[label, *cells(part)] for label, part in numbers.groupby("women", sort=False)]
         print_table(Table(f"Number a year, {period} (medians do not add up)", ["Women", *columns[""]], rows))
@@ -113,7 +116,8 @@ def query(**options: Any) -> None:
         title = f"{ASKABLE[str(indicator)].label} ({part['unit'].iloc[0]})"
         keys: Columns = {"Area": list(part["name"])}
         if "probability_rise" in answer:
-            title += f", {part['period'].iloc[0]}" + " (outlook)" * bool(part["projected"].any())
+            outlook = " (outlook)" * bool(part["projected"].any())
+            title = titled(f"{title}, {part['period'].iloc[0]}{outlook}", part)
             figures: Columns = {
                 "From": medians(part, "from_median"),
                 "To": medians(part, "to_median"),
@@ -122,9 +126,9 @@ def query(**options: Any) -> None:
                 "Chance of a rise": [*map(ENGLISH.chance, part["probability_rise"])],
             }
         else:
-            keys["Period"], figures = periods(part), {"Estimate": cells(part)}
+            keys["Period"], figures = periods(part), {median_heading(part): cells(part)}
         keys |= {"Women": list(part["women"])} if "by" in options else {}
-        table = Table.of(titled(title, part), keys | figures | {"Evidence": grades(part)}, len(keys))
+        table = Table.of(title, keys | figures | {"Evidence": grades(part)}, len(keys))
         print_table(table, place > 0, answer.attrs["stamps"])
     conclude(answer, options.get("out"))
 
@@ -288,6 +292,11 @@ def titled(subject: str, answer: pd.DataFrame) -> str:
     return f"{subject}: medians and {interval_name(ENGLISH, *answer[['interval', 'interval_kind']].iloc[0])}"
 
 
+def median_heading(answer: pd.DataFrame) -> str:
+    width, kind = answer[["interval", "interval_kind"]].iloc[0]
+    return f"Median ({ENGLISH.share(width)} {'HDI' if kind == 'hdi' else 'interval'})"
+
+
 def cells(table: pd.DataFrame, prefix: str = "", signed: bool = False) -> Sequence[str]:
     """A change in a share is in points, so it has no percent sign."""
     kinds = (ASKABLE[name].kind for name in table["indicator"])
@@ -318,8 +327,7 @@ def conclude(answer: pd.DataFrame, out: Path | None = None, with_lead: bool = Tr
         ):
             print_paragraph(text)
     else:
-        print_paragraph(*told["lead"] * with_lead)
-        print_paragraph(f"From {told['source']}; not official. See --full.")
+        print_paragraph(*told["lead"] * with_lead, f"From {told['source']}; not official. See --full.")
     say_written(out, answer)
     warn(*told["warnings"])
 

@@ -33,7 +33,7 @@ PACKAGES = ("voice", "questions", "report", "brief")
 # The messages that are looked up, and so are not found in the source.
 TABLES = (
     [each[1:] for each in caveats.CATALOGUE.values()],
-    (caveats.DATA_CLAUSES, caveats.TESTED_DATA, caveats.REPORTED),
+    (caveats.DATA_CLAUSES, caveats.TESTED_DATA, caveats.REPORTED, caveats.IS_NOT_USED),
     (terms.GRADES, terms.MOST_WOMEN, terms.AREA_TYPES, [*terms.READING_NOTES.items()]),
     [(each.title, each.unit) for each in observations.QUANTITIES.values()],
     (observations.TREATMENTS, observations.SOURCES, RULES),

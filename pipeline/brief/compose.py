@@ -18,7 +18,7 @@ from upest.pipeline.voice.caveats import STAMP, at_level, attribution
 from upest.pipeline.voice.language import MISSING, Language, direction, span
 from upest.pipeline.voice.observations import Observation
 
-SOURCES_NAMED, LONGEST_SOURCE = 2, 110
+SOURCES_NAMED, LONGEST_SOURCE = 2, 200
 # By `direction`.
 AGAINST_REGION = {
     -2: "{rate} is below the region’s (probability: {chance}).",
@@ -38,9 +38,10 @@ def compose(facts: Facts, language: Language, figure: Figure) -> Document:
         paragraph(subject, style="subtitle"),
         *findings(facts, language, figure),
     ]
-    first += need_met(facts, language)
     context, published = facts.background.context(facts.area), facts.background.published(facts.area)
     second: list[Block] = []
+    # A refit's news fills the room that this would take on the first page.
+    (second if facts.new_rows else first).extend(need_met(facts, language))
     if len(context):
         region = context[context["role"] == "region"]
         said = [_against_region(language, row_of(region, each)) for each in RATES]
@@ -93,9 +94,8 @@ def _data(facts: Facts, language: Language) -> Iterator[Block]:
     )
     rows: list[Any] = [[name, *_counts(each), _sources(language, each)] for name, each in kinds.items()]
     method = text(
-        "A statistical model combines these data with the country’s births, marriage and contraceptive use. "
-        "Where data are few, it leans on other countries. It counts every abortion as ending an unintended "
-        "pregnancy."
+        "A model combines any such data with births, marriage, contraceptive use and other countries’ "
+        "patterns. It counts every abortion as ending an unintended pregnancy."
     )
     table = Table(text("What the estimates rest on"), header, rows, range(1, 4), method)
     yield from _section(table, _weightiest(facts, language))
@@ -106,11 +106,11 @@ def _weightiest(facts: Facts, language: Language) -> Text:
         return []
     top = moves.iloc[0]
     if not top["matters"]:
-        return language.say("No single observation moves either rate by as much as 3%.")
+        return language.say("Leaving out any one of these figures changes neither rate by as much as 3%.")
     [found] = [each for each in facts.observations if each.key == tuple(top[["table", "id", "measure"]])]
     kind = language.text("Abortions") if found.table == "abortions" else language.text("Pregnancy intention")
     return language.say(
-        "The observation that matters most is that of {years} ({kind}). "
+        "The figure that weighs most is that for {years} ({kind}). "
         "{rate} would change by {change} without it.",
         years=found.years,
         kind=kind.lower(),

@@ -11,7 +11,8 @@ PAGE = (595.3, 841.9)  # A4
 SIDE, TOP, BOTTOM, EDGE = 50, 56, 46, 26  # the margins; the marks and the footer are EDGE from the edge
 WIDTH = PAGE[0] - 2 * SIDE
 CELL_SIDE, CELL_END = 4, 2  # padding
-LONGEST_LINE = 34  # letters; a longer cell wraps
+LETTER = 4.8  # the mean width of a bold one in a table
+LONGEST_LINE, LONGEST_WORD = 34, 18  # letters; a longer cell wraps, and a longer word may break
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,15 @@ STYLES = {
 
 
 def column_widths(table: Table) -> list[float]:
-    """Share the page's width, in points, by each column's longest cell. A heading may take three lines."""
-    letters = [
-        2 + max(min(max(map(len, cells)), LONGEST_LINE), len(name) / 2.6, *map(len, name.split()))
-        for name, *cells in zip(table.header, *table.rows, strict=True)
+    """Give each column room for its longest word, and share the rest of the page by the longest cells."""
+    least, wanted = [], []
+    for name, *cells in zip(table.header, *table.rows, strict=True):
+        word = max(len(word) for text in (name, *cells) for word in text.split(" "))
+        least.append(2 * CELL_SIDE + LETTER * min(word, LONGEST_WORD))
+        wanted.append(max(min(max(map(len, cells)), LONGEST_LINE) - word, len(name) / 2.6 - word, 0.5))
+    return [
+        room + (WIDTH - sum(least)) * more / sum(wanted) for room, more in zip(least, wanted, strict=True)
     ]
-    return [WIDTH * each / sum(letters) for each in letters]
 
 
 def emphasised(table: Table) -> list[Sequence[str]]:

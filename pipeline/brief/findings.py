@@ -150,12 +150,10 @@ def findings(facts: Facts, language: Language, figure: Figure) -> Iterator[Block
             *_trend(facts, language, first), *(_since_previous(language, row) for row in previous)
         )
     yield figure
-    outlook = say("The hatched years are an outlook, which carries the trends forward, and not estimates.")
+    bands = interval_name(language, facts.background.interval)
     yield paragraph(
-        say(
-            "Lines: medians. Bands: {interval}.", interval=interval_name(language, facts.background.interval)
-        ),
-        outlook if any(facts.fit.periods.projected) else "",
+        say("Lines: our estimates. Bands: {interval}.", interval=bands),
+        say("Hatched years: a projection.") * any(facts.fit.periods.projected),
         style="note",
     )
 
@@ -176,7 +174,8 @@ def _what_is_new(facts: Facts, language: Language) -> Iterator[Block]:
         if row["beyond_noise"]:
             said.append(
                 language.say(
-                    "{rate} moves from {before} ({before_range}) to {after} ({after_range}).", **values
+                    "{rate} moves from {before} ({before_range}) to {after} ({after_range}) per 1,000 women.",
+                    **values,
                 )
             )
         else:
@@ -227,19 +226,18 @@ def _headline(facts: Facts, language: Language) -> Iterator[Block]:
     last = max((each.row.year_end for each in facts.observations if each.used), default=periods.start)
     if (period := periods.labels[periods.position(int(last))]) > facts.period:
         later = say(
-            "The latest data, of {year}, fall in {period}, which is still an outlook. With them, its "
-            "unintended pregnancy rate is {pregnancies} ({pregnancies_range}) and its abortion rate "
-            "{abortions} ({abortions_range}).",
+            "The latest data, of {year}, fall in {period}, which can only be projected so far. For that period we "
+            "expect {pregnancies} unintended pregnancies ({pregnancies_range}) and {abortions} abortions "
+            "({abortions_range}) per 1,000 women a year.",
             year=f"{last:.0f}",
             period=language.period(period),
             **values(RATES[0], "pregnancies", period),
             **values(RATES[1], "abortions", period),
         )
-    yield paragraph(
-        *(each.text for each in at_level(facts.caveats(language), LEAD, WARNING)), later, style="caveat"
-    )
-    if reported := reported_beside(facts.fit, facts.area.code, language):
-        yield paragraph(reported)
+    told = facts.caveats(language)
+    yield paragraph(*(each.text for each in at_level(told, LEAD) + at_level(told, WARNING)), style="caveat")
+    if (reported := reported_beside(facts.fit, facts.area.code, language)) or later:
+        yield paragraph(reported, later)
 
 
 def _chance(language: Language, change: Row) -> Text:
@@ -269,7 +267,8 @@ def _trend(facts: Facts, language: Language, change: Row) -> Iterator[Text | str
 
 def _since_previous(language: Language, change: Row) -> str:
     return language.text(
-        "Since {period}, when abortions were previously measured, the change is {change} ({change_range}).",
+        "Since {period}, the last earlier period with full abortion data, the change is {change} "
+        "({change_range}).",
         period=language.period(change["period"]),
         **language.phrase("change", ends(change, "pct_"), "percent", signed=True),
     )
@@ -308,16 +307,13 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
     header = (
         text("Women who change method"),
         text("Unintended pregnancies averted a year"),
-        text("Share of all"),
+        text("Share averted"),
         text("Abortions averted a year"),
     )
     yield Table(title, header, rows, strong=[0])
     is_negative = any((found["lower"] < 0).any() for found in facts.averted.values())
     yield paragraph(
-        say(
-            "This is not a causal estimate: it assumes that these women would be like "
-            "today’s users of modern methods."
-        ),
+        say("This is not a causal estimate: it assumes these women would resemble current users."),
         say("A negative number means that there would be more.") if is_negative else "",
         style="note",
     )

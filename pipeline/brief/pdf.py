@@ -27,7 +27,8 @@ SEAL = re.compile(rb"(?<=/Keywords \(upest:)[0-9a-f]{64}")  # the checksum of th
 BLANK = "0" * 64
 
 
-def render(document: Document) -> bytes:
+def render(document: Document, may_shrink: bool = True) -> bytes:
+    """A page that a study's new data and warnings overfill is set smaller, if it `may_shrink`."""
     content = io.BytesIO()
     template = platypus.BaseDocTemplate(
         content,
@@ -50,7 +51,13 @@ def render(document: Document) -> bytes:
     height = page.PAGE[1] - page.TOP - page.BOTTOM
     frame = platypus.Frame(page.SIDE, page.BOTTOM, page.WIDTH, height, 0, 0, 0, 0)
     template.addPageTemplates(platypus.PageTemplate(frames=[frame], onPage=margins))
-    story = [each for blocks in document.pages for each in (platypus.PageBreak(), *map(flowable, blocks))]
+    story = []
+    for blocks in document.pages:
+        parts = [*map(flowable, blocks)]
+        story += [
+            platypus.PageBreak(),
+            *([platypus.KeepInFrame(page.WIDTH, height, parts)] if may_shrink else parts),
+        ]
     template.build(story[1:])
     return _sealed(content.getvalue())
 

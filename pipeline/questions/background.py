@@ -73,7 +73,8 @@ def context_table(context: pd.DataFrame, language: Language) -> Table:
         ]
         for row in pair:
             cells += [language.cell(ends(row)), language.chance(row["probability_fall"])][: 1 + bool(since)]
-        rows.append([*cells, text(GRADES[pair[1]["evidence"]].brief)])
+        grade = pair[1]["evidence"]
+        rows.append([*cells, text("No data") if grade in ("region", "world") else text(GRADES[grade].brief)])
     title = text("Beside its region and neighbours, {period}", period=language.period(period))
     return Table(
         title,
@@ -87,14 +88,9 @@ def context_table(context: pd.DataFrame, language: Language) -> Table:
 
 def _context_note(context: pd.DataFrame, language: Language) -> str:
     text, facts = language.text, context.attrs
-    said = [
-        text(
-            "The region is the model’s, of {count} countries including this one.",
-            count=str(facts["countries"]),
-        )
-    ]
+    said = [text("The region has {count} countries, including this one.", count=str(facts["countries"]))]
     if facts["by_map"]:
-        said.append(text("The neighbours are those with the longest shared borders, or else the nearest."))
+        said.append(text("Neighbours share the longest borders, or else are nearest."))
     else:
         said.append(text("The neighbours are the region’s largest other countries."))
     if facts["edition"]:
@@ -106,7 +102,7 @@ def _context_note(context: pd.DataFrame, language: Language) -> str:
             )
         )
     if not facts["is_paired"]:
-        said.append(text("The probabilities take the two fits as independent."))
+        said.append(text("The probabilities take the two sets of estimates as independent."))
     return " ".join(said)
 
 

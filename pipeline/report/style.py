@@ -118,13 +118,13 @@ class Canvas:
         """Long text is set smaller, and cut only when it would be too small to read."""
         self.title = title
         self.description = ". ".join(one_line(part) for part in (title, subtitle) if part)
-        room = (self.width - 2 * MARGIN) * 72 / 0.54  # a letter is about 0.54 of the font size wide
-        for artist, text, size in (
-            (self._title, title, 11),
-            (self._subtitle, subtitle, 9),
-            (self._note, note, 8),
+        for artist, text, size, letter in (  # the last is a letter's width, as a share of the size
+            (self._title, title, 11, 0.62),
+            (self._subtitle, subtitle, 9, 0.54),
+            (self._note, note, 8, 0.54),
         ):
-            text = shorten(text, int(room / 6.5))
+            room = (self.width - 2 * MARGIN) * 72 / letter
+            text = shorten(text, int(room / 6))
             artist.set(text=text, fontsize=min(size, round(room / max(len(text), 1), 1)))
 
     def box(self, left: float, top: float, width: float, height: float) -> tuple[float, float, float, float]:
@@ -146,7 +146,7 @@ class Canvas:
             sample.update_from(handle)
             sample.set(transform=inches, clip_on=False)
             words = str(handle.get_label())
-            size = min(8.5, round((self.width - 0.26 - MARGIN) * 72 / 0.5 / max(len(words), 1), 1))
+            size = min(8.5, round((self.width - 0.26 - MARGIN) * 72 / 0.54 / max(len(words), 1), 1))
             label = self.figure.text(MARGIN + 0.26, y - 0.04, words, transform=inches, size=size)
             self._key += [self.figure.add_artist(sample), label]
 

@@ -114,7 +114,7 @@ class TrendPanel:
         self.years = np.array([ends[0], *(sum(span) / 2 for span in periods.spans), ends[1]])
         axes.set(xlim=ends, autoscale_on=False)
         axes.set_axis_off()
-        style.Ticks(axes, "bottom", grid=False).set(*period_ticks(periods, round(1.5 * width)))
+        style.Ticks(axes, "bottom", grid=False).set(*period_ticks(periods, 6 if width >= WIDTH else 3))
         self._scale = style.Ticks(axes, "left")
         axes.axhline(0, color=style.MUTED, linewidth=0.8, clip_on=False)
         self._spans = periods.spans

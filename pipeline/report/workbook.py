@@ -51,6 +51,8 @@ def _styles() -> Iterable[NamedStyle]:
 def _put(sheet: Worksheet, row: int, column: int, value: str | float, style: str = "text") -> Cell:
     cell = sheet.cell(row, column)
     cell.style = style
+    if value == "":
+        return cell
     if isinstance(value, str):
         cell.value = one_line(value)
         cell.data_type = "s"  # never a formula or an error code, whatever it starts with
@@ -135,7 +137,6 @@ def _table(
                 for place, look in enumerate(looks):
                     _put(sheet, row, 3 + 3 * block + place, each[place], f"{each.kind} {look}")
                 _put(sheet, row, evidence_from + block, each.evidence)
-    sheet.auto_filter.ref = f"A{HEADER_ROW + 1}:{get_column_letter(sheet.max_column)}{row}"
     return rows
 
 
@@ -244,6 +245,8 @@ def write_workbook(results: Results, target: Path) -> None:
     _summary(book, results)
     for name in INDICATORS:
         _indicator(book, results, name)
+    for sheet in book:
+        sheet.auto_filter.ref = f"A{HEADER_ROW + 1}:{get_column_letter(sheet.max_column)}{sheet.max_row}"
     if not results.summary.coefficients.empty:
         _coefficients(book, results)
     _notes(book, results)

@@ -27,7 +27,7 @@ WARNING = "warning"  # shows wherever it applies
 LEAD = "lead"  # follows the figures
 NOTE = "note"  # lies one click, or `--full`, away
 SOURCE = "source"  # says whose figures these are
-MOST_DOUBTS, LONGEST_TITLE, SHORT_SOURCE = 8, 100, 44
+MOST_DOUBTS, LONGEST_TITLE, SHORT_SOURCE = 8, 100, 40
 
 
 class Wording(NamedTuple):
@@ -63,8 +63,8 @@ CATALOGUE = {
     "no_points": Wording(
         WARNING,
         "No abortion counts",
-        "No country in {clusters} has a full count or a study of abortions, so take particular care in "
-        "quoting the abortion figures there.",
+        "No country in {clusters} has a full count or a study of abortions, so quote those figures "
+        "with care.",
     ),
     "partial_total": Wording(WARNING, "Totals", "Totals here are of {countries} alone."),
     "refitted_apart": Wording(
@@ -141,17 +141,17 @@ CATALOGUE = {
 # By table and by whether an area is a country: the clauses for points, for limits alone, and for no data.
 DATA_CLAUSES = {
     ("abortions", True): (
-        "the latest full abortion data are from {year}",
-        "the abortion data (to {year}) give only limits",
-        "we have no abortion data for this country",
+        "our latest full abortion data are from {year}",
+        "our abortion data (to {year}) give only limits",
+        "we have no usable abortion data",
     ),
     ("intention", True): (
-        "the latest data on pregnancy intention are from {year}",
-        "the data on pregnancy intention (to {year}) give only limits",
-        "we have no data on pregnancy intention there",
+        "our latest full data on pregnancy intention are from {year}",
+        "our data on pregnancy intention (to {year}) give only limits",
+        "we have no usable data on pregnancy intention",
     ),
     ("abortions", False): (
-        "half or more of these women live in countries with abortion data from {year} or later",
+        "half or more of these women live in countries with full abortion data from {year} or later",
         "",
         "most of these women live in countries with no full abortion data",
     ),
@@ -161,25 +161,22 @@ DATA_CLAUSES = {
         "most live in countries with no full data on pregnancy intention",
     ),
 }
-TESTED_DATA = {"abortions": "abortion figures", "intention": "intention surveys"}
-# Each kind of reported figure: its name, and why our estimate differs from it.
+TESTED_DATA = {"abortions": "abortion figures", "intention": "intention figures"}
+# Each kind of reported figure: its name, and why our estimate need not match it.
+IS_A_MEAN = "Ours can differ, since it is a yearly average for {period}."
+IS_TOO_LOW = "We take it to miss some abortions, so ours can be much higher."
+IS_NOT_USED = "It says too little about the number of abortions, so ours does not use it."
 REPORTED = {
-    COMPLETE: ("a complete count", "Ours differs because it is a mean over {period}."),
-    SCALED: (
-        "a count for most of the country, scaled up",
-        "Ours differs because it is a mean over {period}.",
-    ),
-    INCOMPLETE: (
-        "an incomplete count",
-        "Ours differs because that count misses abortions.",
-    ),
+    COMPLETE: ("a complete count", IS_A_MEAN),
+    SCALED: ("a partial count, scaled up", IS_A_MEAN),
+    INCOMPLETE: ("an incomplete count", IS_TOO_LOW),
     "study": (
         "a study",
-        "Ours differs because a study has an error of its own, and ours is a mean over {period}.",
+        "Ours can differ, since a study has its own error and ours is an average for {period}.",
     ),
     "survey of women": (
         "a survey of women",
-        "Ours differs because women do not report all abortions in a survey.",
+        "Women do not report every abortion, so ours can be much higher.",
     ),
 }
 
@@ -309,13 +306,17 @@ def _how_sure(fit: Fit, area: Area, language: Language, period: list[str]) -> It
             for each in tested
         ]
         known = {"interval": language.share(tested[0].interval), "first": held[0], "second": held[-1]}
+        known["cases"] = text("similar cases") if area.type == "country" else text("single countries")
         if len(tested) == 2:
             result = text(
-                "in tests on such countries, our {interval} intervals held {first} and {second}", **known
+                "in tests of {cases}, our {interval} intervals contained {first} and {second}", **known
             )
         else:
+            known["data"] = next(
+                text(data) for table, data in TESTED_DATA.items() if table != tested[0].table
+            )
             result = text(
-                "in tests on such countries, our {interval} intervals held {first} (the rest is untested)",
+                "in tests of {cases}, our {interval} intervals contained {first} (untested for {data})",
                 **known,
             )
     yield worded(
@@ -359,16 +360,24 @@ def on_mixing(fit: Fit, answer: pd.DataFrame) -> list[Caveat]:
     if not (fit.verdict["converged"] and (poor := poorly_mixed(answer, limits).sum())):
         return []
     longer = f"`{origin.command} {'--resume' if origin.has_regions else '--force'} --draws N` extends it."
-    advice = f"--out gives both. {longer if origin.command else 'Take those as rough.'}"
+    advice = f"`upest query --out` gives both. {longer if origin.command else 'Take those as rough.'}"
     known = {"rhat": f"{limits['max_rhat']:g}", "ess": f"{limits['min_ess']:g}"}
     return [worded("poorly_mixed", ENGLISH, advice, count=f"{poor:,}", total=f"{len(answer):,}", **known)]
 
 
 def reported_beside(fit: Fit, code: str, language: Language = ENGLISH, in_short: bool = False) -> str:
-    """Give a country's latest reported abortions, and say why our estimate differs."""
+    """Give a country's latest reported abortions, and say why our estimate need not match them."""
     if not (row := latest_reported(fit, code)):
         return ""
     text, number, (kind, why) = language.text, language.number, REPORTED[row["kind"]]
+    alike = fit.tables.abortions.loc[
+        lambda rows: (rows["iso3"] == code) & (rows["year_end"] == row["year_end"])
+    ]
+    treatments = set(alike.loc[alike["measure"] == "abortions", "treatment"])
+    if treatments == {"excluded"}:
+        why = IS_NOT_USED
+    elif treatments == {"minimum"} and row["kind"] == "study":
+        why = IS_TOO_LOW
     if "count" not in row:
         rate, ages = number(row["rate"], 1), row["ages"].replace("-", "–")
         figure = text("{rate} abortions per 1,000 women aged {ages}", rate=rate, ages=ages)
@@ -399,9 +408,10 @@ def _beside_register(fit: Fit, code: str, register: dict[str, Any], language: La
     )
     if "since" in register:
         theirs, ours = (number(register[f"{x}_change"], 0, True, True) for x in ("their", "our"))
-        known = {"period": language.period(register["since"]), "theirs": theirs, "ours": ours}
-        yield text("Since {period} the register moved by {theirs}, and ours by {ours}.", **known)
+        known = {name: language.period(register[name]) for name in ("since", "period")}
+        known |= {"theirs": theirs, "ours": ours}
+        yield text("From {since} to {period} the register moved by {theirs}, and ours by {ours}.", **known)
     if (year := fit.last_data["abortions", True].get(code)) is None:
-        yield text("Ours rests on minima and on other countries.")
+        yield text("With no full figure to go on, ours leans on other countries.")
     elif fit.periods.position(year) < fit.periods.latest:
-        yield text("Ours rests on old data, which end in {year}.", year=str(year))
+        yield text("Ours rests on old data: the last full figure is for {year}.", year=str(year))

@@ -27,7 +27,7 @@ def catalogue(code: str) -> dict[tuple[str | None, str], str]:
     from babel.messages.pofile import read_po
 
     with bundled("languages", f"{code}.po").open("rb") as file:
-        return {(each.context, str(each.id)): str(each.string) for each in read_po(file) if each.string}
+        return {(x.context, str(x.id)): str(x.string) for x in read_po(file) if x.id and x.string}
 
 
 def decimals_for(value: float) -> int:
