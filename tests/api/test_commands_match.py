@@ -6,13 +6,15 @@ import sys
 
 import click
 import pytest
+from support.saved import run
 
 from upest.cli.main import upest
 from upest.pipeline import api
 
 
 def commands(group, prefix=""):
-    for name, command in group.commands.items():
+    for name in group.list_commands(context := click.Context(group)):
+        command = group.get_command(context, name)
         if isinstance(command, click.Group):
             yield from commands(command, f"{name}_")
         else:
@@ -47,29 +49,25 @@ def test_a_command_is_a_documented_function_of_its_arguments_and_options(name):
 def test_a_keyword_has_its_options_default(name, option):
     ours = inspect.signature(getattr(api, name)).parameters[keyword(option)].default
     theirs = COMMANDS[name].make_context(name, [], resilient_parsing=True).params[option.name]
-    # None leaves these two to the importer, so that `bearak2018` can tell whether they were given.
-    assert (ours or None) == (theirs or None) or keyword(option) in ("revision", "years")
+    assert (ours or None) == (theirs or None)
 
 
-def refused_by_click(option):
-    kind = option.type
-    if option.name == "jobs":  # the released api.fit takes 0 for the default
-        return [-1]
-    if isinstance(kind, click.IntRange | click.FloatRange):
-        return [kind.min - 1, *([kind.max + 1] if kind.max else [])]
-    if kind.name == "share":
-        return [-0.1, 95, float("nan"), *([] if kind.ends else [0, 1])]
-    return ["unknown"] if isinstance(kind, click.Choice) or getattr(kind, "exists", False) else []
-
-
-@pytest.mark.parametrize(("name", "option"), [each for each in OPTIONS if refused_by_click(each.values[1])])
-def test_a_function_refuses_what_click_does(name, option, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "option", "value"),
+    [
+        ("fit", "chains", 0), ("fit", "seed", -1), ("fit", "engine", "unknown"), ("query", "interval", 1),
+        ("query", "interval", 95), ("scenario", "need_met", -0.1), ("scenario", "need_met", float("nan")),
+        ("report", "lang", "unknown"), ("query", "grouping", "unknown"),
+    ],
+)  # fmt: skip
+def test_a_function_and_its_command_refuse_the_same_values(name, option, value, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    arguments = [str(tmp_path) for each in COMMANDS[name].params if isinstance(each, click.Argument)]
-    for value in refused_by_click(option):
-        refusal = f"^{keyword(option)} is {value!r}; |^unknown: (No such file|File not found)"
-        with pytest.raises(api.UpestError, match=refusal):
-            getattr(api, name)(*arguments, **{keyword(option): value})
+    with pytest.raises(
+        api.UpestError, match=f"^{option} is {value!r}; |^unknown: (No such file|File not found)"
+    ):
+        getattr(api, name)(**{option: value})
+    flag = f"--{option.replace('_', '-')}"
+    assert f"Invalid value for '{flag}'" in run(f"{name} {flag} {value}", status=2).stderr
 
 
 @pytest.mark.slow

@@ -10,11 +10,10 @@ import pytest
 from support.dhs_files import births_recode, save
 from support.import_study import small_study
 from support.saved import unpack_format_1
-from support.tiny_fit import tiny_fit
+from support.tiny_fit import stand_in, tiny_fit
 from support.world_sources import write_sources
 
 from upest.pipeline import api
-from upest.pipeline.run import stages
 from upest.pipeline.support.files import write_csv
 
 pytestmark = pytest.mark.slow
@@ -37,7 +36,7 @@ def saved():
 def tiny(monkeypatch):
     """Studies a and b, in round numbers. In b, Borovia has twice the pregnancies."""
     fits = {"a": tiny_fit([1.0, 1.5]), "b": tiny_fit([[1.0, 1.5], [2.0, 3.0]])}
-    monkeypatch.setattr(stages, "current_fit", lambda study: fits[study.folder.name])
+    stand_in(monkeypatch, fits)
     for name, fit in fits.items():
         for folder in (Path(name, "inputs"), Path(name, "output/draws/made_from/inputs")):
             write_csv(folder / "countries.csv", fit.tables.countries)
@@ -73,10 +72,9 @@ def test_a_logged_warning_is_shown_where_logging_is_not_set_up():
     assert "inputs/abortions.csv row 2" in said.stderr and not said.stdout
 
 
-def test_fit_takes_the_arguments_that_the_release_took(saved):
+def test_resuming_a_finished_fit_at_any_kind_of_path_returns_its_estimates(saved):
     expected, _ = api.summarise(saved)
-    options = {"force": None, "until_converged": None, "jobs": 0, "max_minutes": 0}
-    pd.testing.assert_frame_equal(api.fit(PurePath(saved), resume=True, **options)[0], expected)
+    pd.testing.assert_frame_equal(api.fit(PurePath(saved), resume=True)[0], expected)
 
 
 @pytest.mark.parametrize("nothing", [[], (), pd.Series([], dtype=str)])
@@ -152,7 +150,7 @@ def test_show(tiny):
 def test_query_takes_one_value_or_several(tiny, period):
     answer = api.query("a", area="AAA", indicator="abortions", period=period)
     assert answer[["period", "median", "simulated"]].to_numpy().tolist() == [["2005-2009", 69.75, True]]
-    assert "simulated data" in answer.attrs["warnings"][0]
+    assert "simulated" in answer.attrs["caveats"]
 
 
 def test_scenario(tiny):

@@ -14,4 +14,4 @@ def edition(edition_folder, tmp_path, monkeypatch):
     """A made-up one stands in for the fit that ships, and is asked from an empty folder."""
     monkeypatch.setattr(shipped, "FOLDER", edition_folder)
     monkeypatch.chdir(tmp_path)
-    return shipped.read_edition()[0]
+    return shipped.read_edition()

@@ -9,7 +9,9 @@ from support.saved import run
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
-from upest.pipeline.questions.context import Contexts, neighbours
+from upest.pipeline.core.fit import GlobalFit
+from upest.pipeline.questions.background import Background
+from upest.pipeline.questions.context import neighbours
 from upest.pipeline.report.maps import atlas
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.areas import select_areas
@@ -19,11 +21,11 @@ EVERY = {*atlas().shapes, *atlas().markers}
 
 
 def context_of(fit, code):
-    return Contexts(fit).of(select_areas(fit.tables.countries, "country", [code])[0])
+    return Background(fit).context(select_areas(fit.tables.countries, "country", [code])[0])
 
 
 def rows(context, indicator="abortion_rate"):
-    return context.table[context.table["indicator"] == indicator].set_index("area")
+    return context[context["indicator"] == indicator].set_index("area")
 
 
 def test_neighbours_share_a_border_or_else_are_nearest():
@@ -57,7 +59,7 @@ def test_a_region_weighs_its_countries_by_their_women_and_a_constant_rate_has_no
 def test_the_edition_gives_the_figures_that_query_does_and_no_outlook(edition):
     context = context_of(edition, "KEN")
     found = rows(context)
-    assert list(found.index) == ["KEN", EAST, "TZA", "SOM", "UGA"] and context.edition is None
+    assert list(found.index) == ["KEN", EAST, "TZA", "SOM", "UGA"] and context.attrs["edition"] is None
     assert set(found["period"]) == {"2020-2024"} and set(found["since"]) == {"2010-2014"}
     asked = api.query(api.WORLD, area=list(found.index), indicator="abortion_rate", period=2020)
     assert found[ENDS].to_numpy() == pytest.approx(asked[ENDS].to_numpy())
@@ -65,14 +67,14 @@ def test_the_edition_gives_the_figures_that_query_does_and_no_outlook(edition):
 
 
 def test_a_country_that_is_a_region_is_set_beside_its_cluster(edition):
-    assert context_of(edition, "MNG").region.type == "cluster"
+    assert set(context_of(edition, "MNG").query("role == 'region'")["area_type"]) == {"cluster"}
 
 
 def test_a_refit_is_paired_with_the_draws_that_it_was_made_under(edition):
     under = np.random.default_rng(2).integers(200, size=(2, 30))
     omega, alpha = (edition.posterior[name].sel(country=["KEN"]).to_numpy() for name in ("omega", "alpha"))
-    refit = real_fit(["KEN"], draws=30, run={"under_edition": True})
-    refit = replace(refit, under="the edition")
+    world = GlobalFit("the edition", "world", {"abortions": ["All"], "intention": ["All"]}, is_edition=True)
+    refit = real_fit(["KEN"], draws=30).with_provenance(under=world)
     refit.posterior["omega"].values[:] = 1.1 * omega.reshape(200, *omega.shape[2:])[under]
     refit.posterior["alpha"].values[:] = alpha.reshape(200, *alpha.shape[2:])[under]
     refit = replace(refit, posterior=refit.posterior.assign_coords(global_draw=(("chain", "draw"), under)))
@@ -88,7 +90,7 @@ def test_a_refit_is_paired_with_the_draws_that_it_was_made_under(edition):
     region = rows(context).loc[EAST]
     assert region["median"] == pytest.approx(np.median(1000 * whole[0] / whole[1]))
     assert region["probability_country_above"] == np.mean(own[0] / own[1] > whole[0] / whole[1])
-    assert context.is_paired and "test edition" in context.note and "independent" not in context.note
+    assert "February 2001" in context.attrs["note"] and "independent" not in context.attrs["note"]
 
 
 def test_a_study_of_part_of_a_region_borrows_the_rest_for_the_periods_that_both_have(edition):
@@ -99,12 +101,12 @@ def test_a_study_of_part_of_a_region_borrows_the_rest_for_the_periods_that_both_
     for fit, code in ((study, "KEN"), (edition, "UGA")):
         draws = indicator_draws(fit, ["abortion_rate"])["abortion_rate"].sel(area=code, period="2015-2019")
         assert found.loc[code, "median"] == pytest.approx(draws.median().item())
-    assert "test edition" in context.note and "independent" in context.note
+    assert "February 2001" in context.attrs["note"] and "independent" in context.attrs["note"]
 
 
 def test_a_study_of_a_whole_region_is_its_own_context():
     context = context_of(real_fit(["COD", "AGO"], seed=3), "COD")
-    assert context.edition is None and list(rows(context).index)[2:] == ["AGO"]
+    assert context.attrs["edition"] is None and list(rows(context).index)[2:] == ["AGO"]
 
 
 def test_one_period_has_no_fall():
@@ -113,12 +115,12 @@ def test_one_period_has_no_fall():
 
 
 def test_there_is_none_without_a_region_or_a_shared_period():
-    assert context_of(fake_fit(1), "AAA") is None
-    assert context_of(real_fit(["KEN"], start=2011), "KEN") is None
+    assert context_of(fake_fit(1), "AAA").empty
+    assert context_of(real_fit(["KEN"], start=2011), "KEN").empty
 
 
 def test_show_has_it_for_a_country_alone():
-    shown = " ".join(run("show Kenya").stdout.split())
-    assert "Abortion rate beside its region and neighbours, 2020-2024" in shown
-    assert "P(KEN higher) P(fell since 2010-2014)" in shown and "5 countries, Kenya among them" in shown
+    shown = " ".join(run("show Kenya --full").stdout.split())
+    assert "Beside its region and neighbours, 2020-2024" in shown
+    assert "Kenya's rate is the higher" in shown and "The region has 5 countries" in shown
     assert api.show(EAST, api.WORLD).context.empty

@@ -3,23 +3,24 @@ from dataclasses import replace
 from pathlib import Path
 
 import docx
+import pandas as pd
 import pytest
-from matplotlib.text import Text
 from pypdf import PdfReader
 from support.real_places import SOUND, real_fit
 from support.saved import run
 from support.studies import write_study
+from support.tiny_fit import stand_in
 from support.who_file import UNINTENDED, who_file
 
 from upest.pipeline import api
 from upest.pipeline.brief import pdf, word
 from upest.pipeline.brief.compose import compose
-from upest.pipeline.brief.figure import TrendFigure
-from upest.pipeline.core.results import Summary
-from upest.pipeline.questions.beside import Beside
+from upest.pipeline.brief.findings import Facts, trend_figure
+from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.published import read_published
-from upest.pipeline.run.refits import gather
+from upest.pipeline.report.trends import TrendPanel
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.evidence import KEY
 from upest.pipeline.voice.language import Language
 
 pytestmark = pytest.mark.slow
@@ -28,13 +29,15 @@ MARKUP = "<b>{rate}</b> &amp; $x^$ %s Київ"
 UNSOUND = SOUND | {"converged": False, "simulated": True, "stale": True, "divergence_warning": "Many."}
 
 
-def facts_of(fit, code, diagnostics=SOUND, published=None):
-    return gather(Beside(fit, published), diagnostics, *select_areas(fit.tables.countries, "country", [code]))
+def facts_of(fit, code, verdict=SOUND, published=None):
+    fit = replace(fit, verdict=verdict, settings=fit.settings | {"simulated": verdict["simulated"]})
+    background = Background(fit.with_provenance(stale=verdict["stale"]), published)
+    return Facts(background, *select_areas(fit.tables.countries, "country", [code]))
 
 
 def document_of(facts, lang="en"):
     language = Language(lang)
-    return compose(facts, language, TrendFigure(facts.fit.periods, dpi=30).draw(facts, language))
+    return compose(facts, language, trend_figure(facts, language, dpi=30))
 
 
 def pages(content):
@@ -54,7 +57,7 @@ def test_the_command_writes_either_format_and_nothing_else():
 
     written = docx.Document(api.brief("KEN", api.WORLD, lang="fr", out="k.docx"))
     assert [(each.style.name, each.text) for each in written.paragraphs[:1]] == [("Title", "Kenya")]
-    assert len(written.inline_shapes) == 1 and written.tables[0].cell(5, 0).text == "Ouganda"
+    assert len(written.inline_shapes) == 1 and written.tables[1].cell(5, 0).text == "Ouganda"
     assert sorted(path.name for path in Path().iterdir()) == ["k.docx", "k.pdf", "who.csv"]
 
 
@@ -64,14 +67,11 @@ def test_an_unsound_fit_is_marked_on_each_page():
     first, second = pages(pdf.render(document))
     for mark in ("SIMULATED DATA", "NOT CONVERGED", "MAY BE BIASED", "OUT OF DATE"):
         assert mark in first and mark in second and mark in header
-    assert "do not cite them" in second
+    assert "Do not cite them" in second
 
 
 def test_a_studys_brief_is_marked_as_the_study_is_and_kept_out_of_its_inputs(monkeypatch, tmp_path):
-    fit, diagnostics = real_fit(["KEN"], stale=True), SOUND | {"converged": False}
-    monkeypatch.setattr(
-        "upest.pipeline.run.stages.ensure_summarised", lambda _: (fit, Summary(None, diagnostics))
-    )
+    stand_in(monkeypatch, {tmp_path.name: real_fit(["KEN"], stale=True, apart=3)})
     write_study(tmp_path)
     assert "have changed since" in run("brief KEN . --out k.pdf").stderr
     first, second = pages(Path("k.pdf").read_bytes())
@@ -80,11 +80,11 @@ def test_a_studys_brief_is_marked_as_the_study_is_and_kept_out_of_its_inputs(mon
 
 
 def test_a_users_text_stays_text():
-    fit = replace(named(real_fit(["KEN"]), MARKUP + "\x07"), title=MARKUP)
+    fit = named(real_fit(["KEN"]), MARKUP + "\x07").with_provenance(title=MARKUP)
     fit.tables.abortions["source"] = MARKUP
     document = document_of(facts_of(fit, "KEN"), "fr")
     first, second = pages(pdf.render(document))
-    assert first.count(MARKUP) == 2 and second.count(MARKUP) == 3  # with each page's footer
+    assert first.count(MARKUP) == 3 and second.count(MARKUP) == 3  # with each page's footer
     written = docx.Document(io.BytesIO(word.render(document)))
     assert written.paragraphs[0].text.strip() == written.tables[-1].cell(1, 4).text == MARKUP
 
@@ -98,38 +98,63 @@ def test_a_script_that_the_pdf_cannot_set_is_refused_and_word_takes_it(name):
 
 
 @pytest.mark.parametrize("lang", ["fr", "es"])
-def test_the_most_that_a_study_can_add_still_fits_two_pages(lang):
+def test_the_most_that_a_study_can_add_still_fits_two_pages(lang, monkeypatch):
     files = who_file(Path("a.csv"), {"COD": 30}), who_file(Path("b.csv"), {"COD": 99}, UNINTENDED)
-    fit = replace(real_fit(["COD"]), title="A long title " * 30)
+    fit = real_fit(["COD"]).with_provenance(title="A long title " * 30)
     for table in (fit.tables.abortions, fit.tables.intention):
         table["source"] = [f"{number} Ministry of Health " * 9 for number in range(len(table))]
     fit.tables.abortions.loc[0, "measure"] = "married_share"
-    facts = facts_of(fit, "COD", UNSOUND | {"simulated": False}, read_published(files))
-    table = facts.context.table
-    five = table.iloc[[0, 1, 2, 3, *[4, 5] * 5]].assign(area=[f"{n // 2}" for n in range(14)])
-    context = replace(facts.context, table=five.assign(name="United Kingdom of Great Britain " * 3))
-    assert (
-        len(pages(pdf.render(document_of(replace(facts, context=context, cluster_has_points=False), lang))))
-        == 2
+    unsound = UNSOUND | {"simulated": False, KEY: ["All"]}
+    facts = facts_of(fit, "COD", unsound, read_published(files))
+    five = facts.background.context(facts.area).iloc[[0, 1, 2, 3, *[4, 5] * 5]]
+    five = five.assign(area=[f"{n // 2}" for n in range(14)], name="United Kingdom of Great Britain " * 3)
+    monkeypatch.setattr(facts.background, "context", lambda _: five)
+    first, second = pages(pdf.render(document_of(with_new_rows(facts), lang)))
+    assert first.count("Ministry of Health") > 3 and "Lancet Global Health" in second
+
+
+def with_new_rows(facts):
+    """As if refitted, with the abortion rate moved and its interval narrowed."""
+    compared = pd.DataFrame(
+        {
+            "period": facts.period, "indicator": ["unintended_pregnancy_rate", "abortion_rate"],
+            "before_median": 49, "before_lower": 20, "before_upper": 99, "after_median": [49, 46],
+            "after_lower": [21, 39], "after_upper": [98, 55], "beyond_noise": [False, True],
+            "pct_narrower": [0, 80],
+        }
+    )  # fmt: skip
+    return replace(facts, new_rows=tuple(facts.observations), compared=compared)
+
+
+def test_a_brief_from_a_refit_leads_with_the_new_data_and_the_narrowing():
+    facts = with_new_rows(facts_of(real_fit(["KEN"]), "KEN"))
+    row = facts.observations[0]
+    opening = "".join(document_of(replace(facts, new_rows=(row,))).pages[0][2].text)
+    assert f"{row.row.value:,.0f} (Simulated)" in opening
+    assert "The unintended pregnancy rate barely moves" in opening
+    assert opening.endswith(
+        "from 49 (20 to 99) to 46 (39 to 55) per 1,000 women. Its interval is 80% narrower."
     )
 
 
-def test_the_figure_is_translated_and_has_the_data_where_they_belong(edition):
-    study = real_fit(["KEN"])
-    figure = TrendFigure(study.periods, dpi=30)
+def test_each_panel_is_translated_and_has_its_own_data(edition, monkeypatch):
+    def drawn(fit):
+        panels = {}
 
-    def drawn(fit, panel, marker):
-        figure.draw(facts_of(fit, "KEN"), Language("fr"))
-        lines = figure.panels[panel][0].lines
-        return [tuple(line.get_xydata()[0]) for line in lines if line.get_marker() == marker]
+        def draw(panel, title, unit, trends, marks, draw=TrendPanel.draw, **options):
+            panels[title] = [(mark.source, mark.year_end) for mark in marks]
+            return draw(panel, title, unit, trends, marks, **options)
 
-    women = study.tables.population.set_index("year").loc[2013, ["married_women", "unmarried_women"]].sum()
-    assert drawn(study, 1, "o") == [pytest.approx((2013, 1000 * study.tables.abortions["value"][0] / women))]
-    assert drawn(study, 2, "^") == [pytest.approx((2016, 17.5))]
-    assert [year for year, _ in drawn(edition, 1, "|")] == [2013, 2016, 2019, 2022]
-    assert drawn(edition, 1, "o") == []
-    words = {each.get_text() for each in figure.figure.findobj(Text)}
-    assert {"Avortements", "Année d’un chiffre complet"} <= words and "Abortions" not in words
+        with monkeypatch.context() as patch:
+            patch.setattr(TrendPanel, "draw", draw)
+            trend_figure(facts_of(fit, "KEN"), Language("fr"), dpi=30)
+        return panels
+
+    panels = drawn(real_fit(["KEN"]))
+    assert panels["Taux de grossesses non intentionnelles"] == []
+    assert panels["Taux d’avortement"][0] == ("official", 2013)
+    assert panels["Part des naissances non intentionnelles"][0] == ("survey", 2013)
+    assert drawn(edition)["Taux d’avortement"] == [("reported", 2017)]
 
 
 @pytest.mark.parametrize("name", ["k.docx", "k.pdf"])

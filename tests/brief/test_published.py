@@ -8,11 +8,12 @@ from support.saved import run
 from support.who_file import UNINTENDED, who_file
 
 from upest.pipeline import api
-from upest.pipeline.questions.beside import Beside
+from upest.pipeline.questions.background import Background, published_table
 from upest.pipeline.questions.published import FIGURES, read_published
 from upest.pipeline.report.site import write_report
 from upest.pipeline.summarise import summarise
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.voice.language import ENGLISH
 
 THEIRS = ["published_median", "published_lower", "published_upper"]
 ENDS = ["median", "lower", "upper"]
@@ -39,15 +40,13 @@ def test_show_takes_a_file_for_each_indicator_and_says_why_they_differ(saved):
     shown = " ".join(result.stdout.split())
     assert "Unintended pregnancy rate 2015-2019 80% 100 (95-105)" in shown and "80% 41 (36-46)" in shown
     assert "Ours differ because" in shown and "columns not used" not in result.stderr
-    assert "WHO's file has no figure for Uganda" in run("show Uganda --published data.csv").stdout
+    assert "has no figure for this country" in run("show Uganda --published data.csv").stdout
 
 
 def test_a_period_that_the_fit_lacks_is_not_matched_with_another(saved):
     fit = real_fit(["KEN"], start=2011)
-    found = Beside(fit, read_published([saved]))(select_areas(fit.tables.countries, "country")[0])[
-        "published"
-    ]
-    assert found["median"].isna().all() and "no estimate for 2015-2019" in found.attrs["note"]
+    found = Background(fit, read_published([saved])).published(*select_areas(fit.tables.countries, "country"))
+    assert found["median"].isna().all() and published_table(found, ENGLISH).rows[0][-1] == "Not estimated"
 
 
 def test_a_file_saved_again_reads_the_same(saved):
@@ -80,14 +79,14 @@ def test_a_fault_is_named_with_its_place(saved, old, new, message):
 @pytest.mark.slow
 def test_a_report_has_both_on_a_countrys_page(saved):
     fit = real_fit(["KEN", "UGA"], draws=30, start=2010, end=2019)
-    site = write_report(fit, summarise(fit), Path("site"), beside=Beside(fit, read_published([saved]))).parent
+    site = write_report(fit, summarise(fit), Path("site"), published=read_published([saved])).parent
     kenya, uganda = (
         " ".join(re.sub("<[^>]+>", " ", (site / f"countries/{code}.html").read_text("utf-8")).split())
         for code in ("KEN", "UGA")
     )
-    assert "Kenya is higher" in kenya and "Fell since 2010–2014" in kenya and "test edition" in kenya
-    assert "Eastern sub-Saharan Africa (region)" in kenya and "Somalia" in kenya
-    assert "Abortion rate 2015–2019 80% 41 (36–46)" in kenya and "no figure for Uganda" in uganda
+    assert "fell since 2010–2014" in kenya and "February 2001" in kenya
+    assert "Region: Eastern sub-Saharan Africa" in kenya and "Somalia" in kenya
+    assert "Abortion rate 2015–2019 80% 41 (36–46)" in kenya and "no figure for this country" in uganda
 
 
 SITE = f"IndicatorCode,SpatialDimValueCode,Location,Period,Dim1ValueCode,{','.join(FIGURES)},Value"

@@ -1,41 +1,50 @@
 """Each sentence against draws whose answer is known."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
+from runpy import run_path
 from string import Formatter
 
 import numpy as np
 import pytest
-from babel.messages.extract import extract_from_dir
 from support.real_places import SOUND, real_fit
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
 from upest.pipeline.brief.compose import compose
-from upest.pipeline.brief.document import Figure, Table
-from upest.pipeline.brief.language import catalogue
-from upest.pipeline.core.fit import OutlookCheck
-from upest.pipeline.questions.beside import Beside
-from upest.pipeline.report.notices import outlook_note
+from upest.pipeline.brief.document import Figure
+from upest.pipeline.brief.findings import Facts
+from upest.pipeline.core.edition import WORLD
+from upest.pipeline.core.fit import Coverage
+from upest.pipeline.fits import open_fit
+from upest.pipeline.questions.background import Background
 from upest.pipeline.run.edition import FOLDER
-from upest.pipeline.run.refits import gather
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.support.files import read_csv
-from upest.pipeline.voice.blocks import Paragraph
-from upest.pipeline.voice.language import Language
+from upest.pipeline.voice.blocks import Paragraph, Table
+from upest.pipeline.voice.caveats import DATA_CLAUSES, caveats
+from upest.pipeline.voice.language import LOCALES, Language, catalogue
 
-SOURCE = Path(__file__).parents[2] / "pipeline" / "brief"
+SCRIPTS = Path(__file__).parents[2] / "scripts"
+
+
+def facts_of(fit, code="AAA", interval=None):
+    [area] = select_areas(fit.tables.countries, "country", [code])
+    return Facts(Background(replace(fit, verdict=fit.verdict or SOUND), interval=interval), area)
+
+
+def document(facts, lang="en"):
+    return compose(facts, Language(lang), Figure(b"", 0, ""))
 
 
 def blocks(fit, code="AAA", lang="en", interval=None):
-    [area] = select_areas(fit.tables.countries, "country", [code])
-    facts = gather(Beside(fit, interval=interval), SOUND, area)
-    return [block for page in compose(facts, Language(lang), Figure(b"", 0, "")).pages for block in page]
+    return [block for page in document(facts_of(fit, code, interval), lang).pages for block in page]
 
 
 def body(*arguments, **options):
     found = (each for each in blocks(*arguments, **options) if isinstance(each, Paragraph))
-    return ["".join(each.text) for each in found if each.style == "body"]
+    return ["".join(each.text) for each in found if each.style in ("body", "caveat")]
 
 
 def with_abortions(fit, query):
@@ -43,15 +52,17 @@ def with_abortions(fit, query):
 
 
 def test_the_numbers_are_those_worked_out_on_paper():
-    first, second, *others = body(tiny_fit(sizes=(1000, 3000)))
+    fit = tiny_fit(sizes=(1000, 3000))
+    first, *others = body(fit)
     assert "In 2005–2009 there were an estimated 108,000 unintended pregnancies a year" in first
     assert "46,500 abortions a year" in first and "or 108.0 per 1,000 women" in first
-    assert "56.8% were unintended" in second and "43.1% of those ended in abortion" in second
-    # The married lose 120 x (0.3 - 0.1) and the unmarried 60 x (0.25 - 0.1). They abort 1/2 and 1/4.
-    averted = next(each for each in others if "Suppose" in each)
-    assert "associated with 33,000 fewer" in averted and "30.6% of them" in averted
-    assert "14,200 fewer abortions" in averted or "14,300 fewer abortions" in averted
-    assert any("not a causal estimate. It assumes" in each for each in others)
+    assert "56.8% were unintended" in first and "43.1% of those ended in abortion" in first
+    # Non-users lose 120 x (0.3 - 0.1) + 60 x (0.25 - 0.1), and traditional users 60 x 0.1 + 20 x 0.15.
+    averted = next(each for each in blocks(fit) if isinstance(each, Table))
+    assert [row[1].main for row in averted.rows] == ["42,000", "33,000", "9,000"]
+    assert averted.rows[0][3].main == "18,000"  # the married abort 1/2, and the unmarried 1/4
+    assert any("associated with 38.9% fewer unintended pregnancies" in each for each in others)
+    assert "not a causal estimate" in str(blocks(fit))
 
 
 @pytest.mark.parametrize(
@@ -87,30 +98,69 @@ def test_nothing_is_said_to_be_averted_unless_that_is_probable_whatever_the_inte
 
 
 @pytest.mark.parametrize(
-    ("kept", "told"),
+    ("kept", "clause", "year"), [("point", 0, 2001), ("minimum", 1, 2003), ("excluded", 2, 0)]
+)
+def test_the_answer_is_followed_by_the_age_of_its_data(kept, clause, year):
+    sure = body(with_abortions(tiny_fit(), f"treatment == '{kept}'"))[1].lower()
+    assert sure.startswith(DATA_CLAUSES["abortions", True][clause].format(year=year))
+    assert DATA_CLAUSES["intention", True][0].format(year=2001) in sure
+
+
+@pytest.mark.parametrize(
+    ("code", "held"), [("AAA", "61% of abortion figures"), ("AAB", "44% of abortion figures")]
+)
+def test_the_intervals_record_is_that_for_the_countrys_distance_from_its_data(code, held):
+    shares = {0: 0.9, 1: 0.614, None: 0.44}
+    tests = [Coverage("abortions", ahead, 0.8, share, ahead == 1) for ahead, share in shares.items()]
+    facts = facts_of(tiny_fit().with_provenance(coverage=tuple(tests)), code)
+    assert f"{held} (untested for intention figures)" in body(facts.fit, code)[1]
+    codes = [each.code for each in caveats(facts.fit, [facts.area])]
+    assert ("miscalibrated" in codes) == (code == "AAA")
+
+
+def test_the_trend_is_also_given_from_the_period_of_the_previous_data():
+    fit = tiny_fit(np.array([1, 2, 1.5]), end=2014)
+    assert "Since" not in " ".join(body(fit))  # its point is of the first period
+    fit.tables.abortions.loc[0, ["year_start", "year_end"]] = 2007
+    assert "Since 2005–2009, the last earlier period with full abortion data, the change is −25" in " ".join(
+        body(fit)
+    )
+
+
+@pytest.fixture(scope="module")
+def reader():
+    return run_path(str(SCRIPTS / "all_briefs.py"))["Reader"]
+
+
+@pytest.fixture
+def shipped(monkeypatch):
+    monkeypatch.setattr("upest.pipeline.run.edition.FOLDER", FOLDER)
+    return open_fit(WORLD)
+
+
+@pytest.mark.parametrize("code", ["PER", "IRQ", "GEO"])
+def test_real_briefs_agree_with_their_numbers_and_are_mostly_findings(shipped, reader, code):
+    facts = facts_of(shipped, code)
+    assert [fault for x in LOCALES for fault in reader(document(facts, x), Language(x)).faults()] == []
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
     [
-        ("treatment == 'excluded'", "no data on the number of abortions in this country"),
-        ("treatment == 'minimum'", "give only limits"),
-        ("treatment == 'point'", "no full figure on abortions for this period; the latest is for 2001"),
+        (r"rate has (probably )?fallen", "rate has risen"),
+        (r"\(\d+ to (\d+)\)", r"(\1 to \1)"),
+        (r"may be above or below (the region’s \(probability) that it is above", r"is above \1"),
+        (r"associated with \d+%", "associated with 60%"),
     ],
 )
-def test_the_first_paragraph_says_what_abortion_data_are_lacking(kept, told):
-    assert told in body(with_abortions(tiny_fit(), kept))[0]
-
-
-def test_a_country_with_data_for_the_period_is_told_of_no_lack():
-    assert body(tiny_fit(start=2005))[0].endswith("per 1,000 women (46.5 to 46.5).")
-
-
-@pytest.mark.parametrize("is_miscalibrated", [True, False])
-def test_a_miscalibrated_outlook_is_told_with_its_figure(is_miscalibrated):
-    fit = replace(tiny_fit(), outlook=(OutlookCheck("abortion_rate", 0.8, 0.614, is_miscalibrated),))
-    sentence = "80% intervals held 61% of the abortion counts of the next period"
-    assert (
-        sentence in " ".join("".join(x.text) for x in blocks(fit) if isinstance(x, Paragraph))
-    ) == is_miscalibrated
-    assert "held 61% of abortion counts" in outlook_note(fit)
-    assert ("not calibrated" in outlook_note(fit)) == is_miscalibrated
+def test_the_check_of_briefs_finds_a_sentence_that_is_wrong(shipped, reader, right, wrong):
+    made = document(facts_of(shipped, "PER"))
+    for page in made.pages:
+        page[:] = [
+            replace(x, text=[re.sub(right, wrong, "".join(x.text))]) if isinstance(x, Paragraph) else x
+            for x in page
+        ]
+    assert list(reader(made, Language("en")).faults())
 
 
 def test_an_outlook_is_never_the_headline(edition):
@@ -128,8 +178,8 @@ def test_an_outlook_is_never_the_headline(edition):
 )
 def test_names_are_translated_and_the_translation_is_marked_once(edition, lang, names, lack):
     found = blocks(edition, "SOM", lang)
-    assert [row[0] for row in next(each for each in found if isinstance(each, Table)).rows[:3]] == names
-    assert str(found).count("model-labelled") == 1 and lack in body(edition, "SOM", lang)[0]
+    assert [row[0] for row in [each for each in found if isinstance(each, Table)][1].rows[:3]] == names
+    assert str(found).count("model-labelled") == 1 and lack in body(edition, "SOM", lang)[1]
 
 
 @pytest.mark.parametrize(
@@ -143,7 +193,7 @@ def test_names_are_translated_and_the_translation_is_marked_once(edition, lang, 
 def test_numbers_are_written_as_the_language_does(lang, expected):
     figures = Language(lang).figures
     found = [figures([1234567, 1e6, 2e6], "count")[0], figures([4.56, 4, 5], "rate")[0]]
-    assert [*found, *figures([-12.2, -20, 3.1], "change")[::2]] == expected
+    assert [*found, *figures([-12.2, -20, 3.1], "percent", signed=True)[::2]] == expected
 
 
 @pytest.mark.parametrize("lang", ["fr", "es"])
@@ -151,7 +201,7 @@ def test_a_catalogue_has_every_message_with_its_values_and_no_other(lang):
     def names(text):
         return {name for _, name, _, _ in Formatter().parse(text) if name}
 
-    used = {each[2] for each in extract_from_dir(SOURCE, keywords={"say": None, "text": None})}
+    used = set(run_path(str(SCRIPTS / "translations.py"))["messages"]())
     messages = {english: text for (context, english), text in catalogue(lang).items() if context is None}
     assert set(messages) == used
     assert [english for english, text in messages.items() if not text or names(text) != names(english)] == []

@@ -1,5 +1,8 @@
 """What holds for every command."""
 
+import re
+from contextlib import suppress
+
 import click
 import pytest
 from click.testing import CliRunner
@@ -20,18 +23,19 @@ def single_options(group, words=()):
 
 
 def two_values(option):
+    """Find two values that the option takes."""
     if isinstance(option.type, click.Choice):
         return list(map(str, option.type.choices))[:2]
-    if option.type.name == "share":
-        return ["0.2", "0.3"]
-    return ["20", "30"] if getattr(option.type, "file_okay", True) else ["a", "b"]
+    for pair in (["20", "30"], ["0.2", "0.3"], ["2000-2009", "2000-2014"]):
+        with suppress(click.BadParameter):
+            return [value for value in pair if option.type.convert(value, option, None)]
+    raise AssertionError(option.name)
 
 
 def test_no_option_drops_a_repeat(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for file, folder in (("20", "a"), ("30", "b")):
+    for file in ("20", "30"):
         (tmp_path / file).touch()
-        (tmp_path / folder).mkdir()
     options = list(single_options(upest))
     assert len(options) > 60
     for words, option in options:
@@ -39,6 +43,12 @@ def test_no_option_drops_a_repeat(tmp_path, monkeypatch):
         given = [[flag, *[x] * option.nargs] for flag, x in zip(flags, two_values(option), strict=True)]
         result = CliRunner().invoke(upest, [*words, *given[0], *given[1]])
         assert result.exit_code == 2 and "can be given only once" in result.stderr, (words, result.output)
+
+
+def test_the_help_opens_with_a_real_country_and_groups_the_commands():
+    text = CliRunner().invoke(upest, ["--help"]).stdout
+    assert re.search(r"^ +upest .*", text, re.MULTILINE)[0].strip() == "upest show Kenya"
+    assert text.index("Look up estimates:") < text.index("  show ") < text.index("Use your own data:")
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from support.fake_fit import fake_fit
-from support.tiny_fit import tiny_fit
+from support.tiny_fit import stand_in, tiny_fit
 
 from upest.cli.main import upest
-from upest.pipeline.run import stages
 from upest.pipeline.support.files import write_csv
+from upest.pipeline.voice.caveats import CATALOGUE, worded
 
 pytestmark = pytest.mark.slow
 
@@ -20,7 +20,7 @@ def study(tmp_path, monkeypatch):
     """Return a function that saves a fit as a study, and gives its name."""
     fits = {}
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(stages, "current_fit", lambda study: fits[study.folder.name])
+    stand_in(monkeypatch, fits)
 
     def save(fit, name="a", abortions="AAA,2001,official,40\n"):
         fits[name] = fit
@@ -45,16 +45,17 @@ def words(result):
 
 def test_show_prints_estimates_and_data_and_says_when_there_are_none(study):
     study(tiny_fit())
-    shown = words(run("show aland a"))
+    shown = words(run("show aland a --full"))
     assert "Aland (AAA)" in shown and "2005-2009 108.0 (108.0-108.0) 46.5 (46.5-46.5) 43.1" in shown
-    assert "Intention data: 4 used, 1 excluded" in shown and "at least 17.5%" in shown
-    assert "No intention or abortion data from Borovia" in words(run("show AAB a"))
+    assert "Intention data: 4 used, 1 excluded" in shown and "≥ 17.5%" in shown
+    assert "Intention data" not in words(run("show aland a"))
+    assert "no usable abortion data" in words(run("show AAB a"))
 
 
 def test_query_writes_a_table_that_says_what_it_is(study):
     study(tiny_fit([1.0, 1.5]))
     result = run("query a -i abortions --change 2000 2009 --interval 95% --kind hdi --out answer.csv")
-    assert "World 186.0 279.0 +93.0 (+93.0 to +93.0) +50.0 (+50.0 to +50.0) >99%" in words(result)
+    assert "World 186 279 +93 (+93 to +93) +50.0 (+50.0 to +50.0) over 99%" in words(result)
     [row] = pd.read_csv("answer.csv").to_dict("records")
     expected = {"median": 93, "interval": 0.95, "interval_kind": "hdi", "converged": "no", "simulated": "yes"}
     assert expected.items() <= row.items()
@@ -63,9 +64,16 @@ def test_query_writes_a_table_that_says_what_it_is(study):
 def test_scenario_states_its_limits(study):
     study(tiny_fit())
     shown = words(run("scenario a --unmet-met 50% --marital married -a AAA --out averted.csv"))
-    assert "Aland 2005-2009 108.0 96.0 12.0" in shown
+    assert "Aland 2005-2009 108 96 12" in shown
     assert "held fixed" in shown and "not a causal estimate" in shown
     assert "not a causal estimate" in pd.read_csv("averted.csv")["note"][0]
+
+
+def test_the_need_for_a_modern_method_is_that_of_non_users_and_traditional_users(study):
+    study(tiny_fit())
+    # Married: 120 x (0.3 - 0.1) and 60 x (0.2 - 0.1). Unmarried: (60 + 20) x (0.25 - 0.1).
+    assert "Aland 2005-2009 108 66 42" in words(run("scenario a --need-met 1 -a AAA"))
+    assert "leaves out traditional users" in words(run("scenario a --unmet-met 1"))
 
 
 def test_compare_reads_the_inputs_that_were_fitted(study, tmp_path):
@@ -74,7 +82,7 @@ def test_compare_reads_the_inputs_that_were_fitted(study, tmp_path):
     (tmp_path / "b/inputs/abortions.csv").unlink()
     shown = words(run("compare a b -i abortion_rate --rows-out rows.csv"))
     assert "Rows of abortions: 1 added, 1 changed" in shown
-    assert "Borovia 2000-2004 46.5 (46.5-46.5) 93.0 (93.0-93.0) +46.5 +100.0 *" in shown
+    assert "Borovia 2000-2004 46.5 (46.5-46.5) 93.0 (93.0-93.0) +46 +100 *" in shown
     assert pd.read_csv("rows.csv").query("change == 'changed'")["column"].tolist() == ["count"]
 
 
@@ -82,8 +90,10 @@ def test_compare_reads_the_inputs_that_were_fitted(study, tmp_path):
 def test_every_answer_repeats_the_warnings(study, line):
     study(tiny_fit(stale=True))
     result = run(line)
-    for warning in ("simulated data", "changed since", "not converged"):
-        assert warning in result.stdout and warning in result.stderr.lower()
+    for code in ("simulated", "stale", "unconverged"):
+        assert (
+            f"[{CATALOGUE[code].heading.lower()}]" in result.stdout and CATALOGUE[code].text in result.stderr
+        )
 
 
 @pytest.mark.parametrize("line", ["show AAA a", "query a", "scenario a --unmet-met 1", "compare a a"])
@@ -92,7 +102,7 @@ def test_every_answer_says_when_its_cluster_has_no_abortion_point(study, line):
     study(
         replace(fit, tables=replace(fit.tables, abortions=fit.tables.abortions.query("treatment != 'point'")))
     )
-    assert "has an abortion count that the model takes as a point" in " ".join(run(line).output.split())
+    assert worded("no_points", clusters="Cluster 1").text in run(line).stderr
 
 
 def test_a_sound_fit_gets_no_warning(study):

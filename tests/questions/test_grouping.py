@@ -46,7 +46,7 @@ def test_a_table_with_no_groups_is_refused(tmp_path, text):
 
 def members(tmp_path, text):
     (path := tmp_path / "groups.csv").write_text(text, encoding="utf-8")
-    areas, notes = read_grouping(path, read_edition()[0].tables.countries)
+    areas, notes = read_grouping(path, read_edition().tables.countries)
     return {area.name: " ".join(area.countries) for area in areas}, " ".join(notes)
 
 
@@ -81,7 +81,7 @@ def test_the_uns_layout_gives_each_grouping_once(tmp_path):
     ],
 )
 def test_the_publishers_own_tables_go_straight_in(name, kind, group):
-    areas, _ = read_grouping(shared("sources") / name, read_edition()[0].tables.countries)
+    areas, _ = read_grouping(shared("sources") / name, read_edition().tables.countries)
     assert [area.name for area in areas if area.type == kind and "KEN" in area.countries] == [group]
 
 

@@ -19,7 +19,8 @@ def ask(fit, *indicators, area="AAA", **options):
 def test_plain_levels_are_those_of_estimates_csv():
     fit = fake_fit(3, draws=30, start=2000, end=2009, settings={"simulated": False})
     answer = levels(fit, Question(choose_areas(fit.tables.countries, types=["all"]), ["all"]))
-    pd.testing.assert_frame_equal(answer.drop(columns=["women", "unit"]), summarise(fit).estimates)
+    saved = summarise(fit).estimates.drop(columns=["converged", "stale"])
+    pd.testing.assert_frame_equal(answer.drop(columns=["women", "unit"]), saved, check_like=True)
 
 
 def test_change_is_taken_within_each_draw():

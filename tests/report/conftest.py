@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import pytest
 from support.fake_fit import fake_fit
+from support.real_places import REPORTED
 
-from upest.pipeline.api.fits import Found
 from upest.pipeline.core.edition import Edition
 from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.site import write_report
 from upest.pipeline.run.edition import read_edition, write_edition
 from upest.pipeline.summarise import summarise
+from upest.pipeline.summarise.summary import summary_of
 
 CODES = {"AAA": "../../escape", "AAB": "nul", "AAC": "CIV", "AAD": "NA"}
 NAMES = ["<img src=x onerror=boom()> $x^$ \x07", "=1+1", "Côte d’Ivoire", "Namibia" + "a" * 60]
@@ -29,7 +30,9 @@ def awkward_fit():
     tables["countries"] = countries.assign(name=NAMES, region=["a/<b>", "a/<b>", "West", "West"])
     tables["abortions"]["source"] = "<b>Ministry</b>"
     posterior = fit.posterior.assign_coords(country=list(CODES.values()))
-    return replace(fit, posterior=posterior, tables=replace(fit.tables, **tables), title="<b>Study")
+    return replace(fit, posterior=posterior, tables=replace(fit.tables, **tables)).with_provenance(
+        title="<b>Study"
+    )
 
 
 @pytest.fixture(scope="session")
@@ -60,12 +63,13 @@ def world_edition(tmp_path_factory):
     posterior = fit.posterior.assign_coords(country=list(REAL))
     fit = replace(fit, posterior=posterior, tables=replace(fit.tables, **tables))
     folder = tmp_path_factory.mktemp("edition")
-    edition = Edition("test edition", "2001.1", "2001-02-03", 2019, ["Thin evidence."], [])
+    edition = Edition(
+        "test edition", "2001.1", "2001-02-03", 2019, ["Thin evidence."], [], reported={"KEN": REPORTED}
+    )
     diagnostics = summarise(fit).diagnostics | {"converged": True, "advice": ""}
     places = {name: [1] * 40 for name in ("moves", "divergences", "standstill")}  # as `nuts` records them
-    write_edition(replace(fit, run=fit.run | {"places": places}), diagnostics, edition, folder)
-    found = Found(None, *read_edition(folder))
-    return found.fit, found.summary()
+    write_edition(replace(fit, run=fit.run | {"places": places}, verdict=diagnostics), edition, folder)
+    return read_edition(folder), summary_of(read_edition(folder))
 
 
 @pytest.fixture(scope="session")
@@ -75,4 +79,6 @@ def world_summary(world_edition):
 
 @pytest.fixture(scope="session")
 def world_site(world_edition, tmp_path_factory):
-    return write_report(*world_edition, tmp_path_factory.mktemp("world") / "report").parent
+    with pytest.MonkeyPatch.context() as patch:  # the shipped influence is not that of these rows
+        patch.setattr("upest.pipeline.questions.influence.FILE", "none.csv")
+        return write_report(*world_edition, tmp_path_factory.mktemp("world") / "report").parent

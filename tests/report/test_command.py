@@ -2,9 +2,9 @@ import pytest
 from click.testing import CliRunner
 from support.fake_fit import fake_fit
 from support.studies import write_study
+from support.tiny_fit import stand_in
 
 from upest.cli.main import upest
-from upest.pipeline.summarise import summarise
 
 
 def test_a_study_without_draws_is_told_to_fit(tmp_path, monkeypatch):
@@ -18,7 +18,7 @@ def test_a_study_without_draws_is_told_to_fit(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_command_says_where_the_report_is_and_repeats_its_notices(tmp_path, monkeypatch):
     fit = fake_fit(countries=1, draws=40, start=2015, apart=3, stale=True)
-    monkeypatch.setattr("upest.pipeline.run.stages.ensure_summarised", lambda study: (fit, summarise(fit)))
+    stand_in(monkeypatch, {tmp_path.name: fit})
     write_study(tmp_path)
     result = CliRunner().invoke(upest, ["report", str(tmp_path), "--png"])
     assert result.exit_code == 0, result.output

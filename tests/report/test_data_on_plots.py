@@ -11,8 +11,7 @@ from upest.pipeline.report.diagnostics import rank_counts
 from upest.pipeline.report.results import country_draws, outcome_rates
 from upest.pipeline.report.style import embed_figure, plot_style
 from upest.pipeline.report.trends import Trend, TrendPanel
-from upest.pipeline.summarise import evidence
-from upest.pipeline.voice.observations import QUANTITIES, observations_by_country
+from upest.pipeline.voice.observations import QUANTITIES, SOURCES, observations_by_country
 
 FIT = fake_fit(countries=1, draws=4)
 
@@ -47,7 +46,7 @@ def observed(table, **changes):
             {"treatment": "range", "lower": 0.1, "upper": 0.3},
             "pct_births_unintended",
             (10, 30),
-            "10.0–30.0%",
+            "10.0%–30.0%",
         ),
         (
             "intention",
@@ -67,15 +66,15 @@ def observed(table, **changes):
 )
 def test_a_row_is_marked_on_its_own_quantity(table, row, quantity, ends, text):
     observation = observed(table, **row)
-    assert (observation.quantity, observation.value) == (quantity, text)
+    assert (observation.quantity, observation.value()) == (quantity, text)
     assert quantity in QUANTITIES
     assert (observation.mark.low, observation.mark.high) == pytest.approx(ends)
 
 
 def test_biased_rows_say_so_and_excluded_rows_are_not_drawn():
-    assert "biased" in observed("abortions", method="survey", biased=True).mark.source.label
-    assert "biased" in observed("intention", recall_years=5).mark.source.label
-    assert not observed("abortions", method="survey").mark.source.biased
+    assert "too low" in SOURCES[observed("abortions", method="survey", biased=True).mark.source]
+    assert "too low" in SOURCES[observed("intention", recall_years=5).mark.source]
+    assert "too low" not in SOURCES[observed("abortions", method="survey").mark.source]
     assert observed("abortions", treatment="excluded").mark is None
 
 
@@ -94,7 +93,7 @@ def test_marital_bands_and_outcomes_match_the_models_equations():
         "unintended_among_unmarried_pregnancies": 100 * unmarried / (unmarried + u_nn),
         "married_among_unintended_births": 100 * m_births / (m_births + u_births),
     }
-    ((_, draws),) = country_draws(FIT)
+    ((_, draws),) = country_draws(FIT, ["AAA"])
     assert {name: draws.quantity(name)[0, 0] for name in expected} == pytest.approx(expected, rel=1e-5)
 
     planned, unplanned, abortions = (m_nn + u_nn) / 1.2, m_births + u_births, m_abortions + u_abortions
@@ -114,26 +113,6 @@ def test_a_reused_panel_holds_every_mark_and_nothing_of_the_last_country():
         fresh = embed_figure(TrendPanel(FIT.periods).draw("Second", "", [trend]))
     assert second == fresh
     assert panel.axes.get_ylim() == (0, 6)
-
-
-def test_the_page_says_what_the_estimates_rest_on():
-    def said(*observations, latest=2000):
-        return " ".join(evidence("Aland", list(observations), latest))
-
-    count, intention = observed("abortions"), observed("intention")
-    assert said(count, intention) == ""
-    assert "rest on no data" in said(observed("abortions", treatment="excluded"))
-    assert "no data on pregnancy intention" in said(count)
-    assert "no data on the number of abortions" in said(
-        intention, observed("abortions", measure="married_share")
-    )
-    assert "only a minimum" in said(observed("abortions", treatment="minimum", lower=5), intention)
-    assert "end in 2000" in said(count, intention, latest=2015)
-    recent = observed("abortions", treatment="minimum", lower=5, year_start=2018, year_end=2018)
-    assert (
-        "number of abortions is for 2000, before the latest period. Later data give only a minimum"
-        in said(count, recent, latest=2015)
-    )
 
 
 def test_rank_plots_part_chains_that_disagree():

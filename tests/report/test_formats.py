@@ -3,7 +3,9 @@ import re
 
 import pytest
 
-from upest.pipeline.report import formats
+from upest.pipeline.support.files import file_stems
+from upest.pipeline.support.spelling import natural_order
+from upest.pipeline.voice.language import ENGLISH
 
 
 @pytest.mark.parametrize(
@@ -21,17 +23,16 @@ from upest.pipeline.report import formats
     ],
 )
 def test_estimates_read_as_in_a_paper(values, text):
-    middle, interval = formats.estimate_parts(*values)
-    assert (f"{middle} ({interval})" if interval else middle) == text
+    assert ENGLISH.cell(values[:3], values[3]) == text
 
 
 def test_a_failing_diagnostic_never_prints_as_a_passing_one():
-    assert (formats.rhat(1.0501), formats.rhat(1.05), formats.ess(99.9)) == ("1.051", "1.050", "99")
+    assert (ENGLISH.rhat(1.0501), ENGLISH.rhat(1.05), ENGLISH.ess(99.9)) == ("1.051", "1.050", "99")
 
 
 def test_file_names_are_safe_and_distinct_whatever_the_code():
     codes = ["UGA", "US-NY", "../x", "..\\x", "x", "X", "CON", "a b", "a-b", "北京", "上海", "z" * 300, "."]
-    stems = formats.file_stems(codes)
+    stems = file_stems(codes)
     assert (stems["UGA"], stems["US-NY"]) == ("UGA", "US-NY")
     assert len({stem.lower() for stem in stems.values()}) == len(codes)
     assert all(re.fullmatch(r"[A-Za-z0-9_-]{1,60}", stem) for stem in stems.values())
@@ -50,4 +51,4 @@ def test_file_names_are_safe_and_distinct_whatever_the_code():
     ],
 )
 def test_levels_go_from_low_to_high_and_other_groups_by_name(names):
-    assert sorted(names[1:] + names[:1], key=formats.natural_order) == names
+    assert sorted(names[1:] + names[:1], key=natural_order) == names

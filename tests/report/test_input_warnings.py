@@ -33,7 +33,7 @@ def test_fit_prints_them_and_the_report_shows_them(tmp_path):
     def page(name):
         return html.unescape((study.output / "report" / name).read_text(encoding="utf-8"))
 
-    assert "The inputs drew 2 warnings" in page("index.html")
+    assert 'id="warnings"' in page("index.html")
     assert all(line in page("inputs.html") for line in said)
     assert (duplicate in page("countries/KEN.html"), wide in page("countries/KEN.html")) == (True, False)
     notes = openpyxl.load_workbook(study.output / "report/estimates.xlsx")["Notes"]

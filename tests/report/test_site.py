@@ -7,10 +7,13 @@ import pytest
 from support.fake_fit import fake_fit
 from support.pages import text_of
 
-from upest.pipeline.report import formats, style
+from upest.pipeline.report import style
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.site import write_report
 from upest.pipeline.summarise import INDICATORS, summarise
+from upest.pipeline.support.spelling import one_line
+from upest.pipeline.voice.caveats import CATALOGUE, worded
+from upest.pipeline.voice.language import ENGLISH
 
 pytestmark = pytest.mark.slow
 
@@ -62,18 +65,16 @@ def test_a_country_page_gives_its_estimates_and_every_row(site, awkward_summary)
     assert f"Abortions {row['median']:.0f} ({row['lower']:.0f}–{row['upper']:.0f}) per 1,000" in text
     for treatment in ("point", "minimum", "maximum", "range", "excluded"):
         assert text.count(f"treated as {treatment}.") == 2
-    assert "rest on no data" not in text
-    assert "rest on no data" in text_of(site / "countries/NA.html")
+    assert "no usable" not in text and "Latest reported: 4,234 abortions a year" in text
+    assert "no usable abortion data" in text_of(site / "countries/NA.html")
 
 
 def test_an_outlook_is_not_headlined_and_divergences_are_explained(tmp_path):
-    run = {"divergences": 50}
-    fit = fake_fit(
-        1, start=2020, end=2030, engine="nuts", run=run, settings={"periods": {"outlook_from": 2026}}
-    )
+    run, settings = {"divergences": 50}, {"simulated": False, "periods": {"outlook_from": 2026}}
+    fit = fake_fit(1, start=2020, end=2030, engine="nuts", run=run, settings=settings)
     text = text_of(write_report(fit, summarise(fit), tmp_path))
     assert "Aland, 2020–2024. Model-based" in text and "2030–2030" not in text
-    assert "May be biased. The estimates come from a random search" in text
+    assert f"May be biased. {CATALOGUE['divergent'].text}" in text
     assert "not the official estimates" in text and "cite upest" in text
 
 
@@ -82,9 +83,9 @@ def test_the_workbook_holds_every_estimate(book, awkward_summary):
     assert "Medians do not add up" in [cell.value for cell in book["Notes"]["A"]]
     for row in awkward_summary.estimates.itertuples():
         rows = list(book[row.indicator].values)
-        name = "All 4 countries" if row.area_type == "world" else formats.one_line(row.name)
+        name = "All 4 countries" if row.area_type == "world" else one_line(row.name)
         (cells,) = [cells for cells in rows if cells[0] == name]
-        first = rows[4].index(formats.period(row.period))
+        first = rows[4].index(ENGLISH.period(row.period))
         assert cells[first : first + 3] == pytest.approx((row.median, row.lower, row.upper))
 
 
@@ -115,7 +116,7 @@ def test_pages_and_the_workbook_say_where_no_abortion_count_is_a_point(tmp_path)
     fit = fake_fit(countries=2, start=2015, end=2019)
     fit.tables.countries.loc[1, ["region", "cluster"]] = ["Region 2", "Cluster 2"]  # it has no data
     write_report(fit, summarise(fit), tmp_path)
-    warning = "No country in Cluster 2 has an abortion count"
+    warning = worded("no_points", clusters="Cluster 2").text
     assert {x.name for x in tmp_path.rglob("*.html") if warning in text_of(x)} == {"index.html", "AAB.html"}
     assert warning in str(list(openpyxl.load_workbook(tmp_path / "estimates.xlsx")["Notes"].values))
 

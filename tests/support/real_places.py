@@ -18,6 +18,11 @@ SOUND = {
     "verdict": "Converged.", "advice": "", "divergence_warning": "",
 }  # fmt: skip
 
+REPORTED = {
+    "year_start": 2017, "year_end": 2017, "kind": "study", "count": 123456, "includes_spontaneous": False,
+    "source": "Simulated",
+}  # fmt: skip
+
 
 def real_fit(codes=tuple(PLACES), **options):
     """Three periods from 2010, then an outlook. The last of several countries has no data."""
@@ -33,7 +38,6 @@ def real_fit(codes=tuple(PLACES), **options):
 
 
 def made_up_edition(folder):
-    write_edition(
-        real_fit(), SOUND, Edition("test edition", "2001.1", "2001-02-03", 2019, ["Thin."], []), folder
-    )
+    edition = Edition("test edition", "2001.1", "2001-02-03", 2019, ["Thin."], [], reported={"KEN": REPORTED})
+    write_edition(replace(real_fit(), verdict=SOUND), edition, folder)
     return folder

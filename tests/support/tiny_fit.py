@@ -30,3 +30,12 @@ def tiny_fit(scale=1.0, sizes=(1, 3), draws=4, **options):
         unmarried_modern=0.25, unmarried_traditional=0.05, unmarried_unmet=0.15,
     )  # fmt: skip
     return replace(fit, posterior=posterior, tables=replace(fit.tables, population=population))
+
+
+def stand_in(monkeypatch, fits):
+    """Have each study give, in place of saved draws, the fit that `fits` holds under its folder's name."""
+
+    def current_fit(study):
+        return fits[study.folder.resolve().name].with_provenance(study=study, folder=study.output)
+
+    monkeypatch.setattr("upest.pipeline.run.stages.current_fit", current_fit)

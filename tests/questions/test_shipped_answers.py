@@ -1,0 +1,50 @@
+"""What the terminal says of real countries, from the edition that ships."""
+
+import pytest
+from support.saved import run
+
+from upest.pipeline.core.edition import WORLD
+from upest.pipeline.fits import open_fit
+from upest.pipeline.voice.caveats import IS_A_MEAN, IS_NOT_USED, IS_TOO_LOW, reported_beside
+
+
+@pytest.fixture(autouse=True)
+def terminal(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "80")
+
+
+def rows_taken(line):
+    """Count the lines on the screen, with the warnings, and with those that the terminal wraps."""
+    return sum(max(-(-len(each) // 80), 1) for each in run(line).output.splitlines())
+
+
+# Those with the longest names and sources, and with a warning.
+@pytest.mark.parametrize("code", ["KEN", "HKG", "PRK", "GBR", "MNG", "CHN", "EGY", "TUN", "IRQ"])
+def test_an_answer_fits_a_screen(code):
+    assert rows_taken(f"show {code}") <= 40
+    for indicator in ("abortions", "unintended_pregnancy_rate"):
+        assert rows_taken(f"query --from world -a {code} -i {indicator} -p 2024") <= 12
+
+
+@pytest.mark.parametrize(
+    ("code", "figure", "why"),
+    [
+        (
+            "FIN",
+            "8,626 abortions a year in 2024, from a complete count",
+            IS_A_MEAN.format(period="2020–2024"),
+        ),
+        ("CHN", "9,740,000 abortions a year in 2018, from an incomplete count", IS_TOO_LOW),
+        ("EGY", "161,975 abortions a year in 1996, from a study", IS_TOO_LOW),
+        ("PER", "42,662 abortions and miscarriages a year in 2012", IS_NOT_USED),
+    ],
+)
+def test_the_reason_beside_a_reported_figure_follows_its_treatment(code, figure, why):
+    said = reported_beside(open_fit(WORLD), code)
+    assert figure in said and why in said
+
+
+def test_a_rate_with_one_kind_of_data_is_not_graded_as_observed():
+    [unintended, abortions] = run("show Finland").stdout.splitlines()[3:5]
+    assert unintended.endswith("One kind only") and abortions.endswith("Own data")
