@@ -226,9 +226,9 @@ def _headline(facts: Facts, language: Language) -> Iterator[Block]:
     last = max((each.row.year_end for each in facts.observations if each.used), default=periods.start)
     if (period := periods.labels[periods.position(int(last))]) > facts.period:
         later = say(
-            "The latest data, of {year}, fall in {period}, which can only be projected so far. For that period we "
-            "expect {pregnancies} unintended pregnancies ({pregnancies_range}) and {abortions} abortions "
-            "({abortions_range}) per 1,000 women a year.",
+            "The latest data, of {year}, fall in {period}, which can only be projected so far. For that "
+            "period we expect {pregnancies} unintended pregnancies ({pregnancies_range}) and {abortions} "
+            "abortions ({abortions_range}) per 1,000 women a year.",
             year=f"{last:.0f}",
             period=language.period(period),
             **values(RATES[0], "pregnancies", period),
