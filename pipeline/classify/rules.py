@@ -47,7 +47,9 @@ RULES = {
     "implausible": "The level or trend is implausible, so the count is taken as incomplete.",
     "spontaneous_range": "The figure includes miscarriages, so it is the top of a range.",
     "survey_biased": "In this part of the world the model corrects a survey of women for under-reporting.",
-    "survey_minimum": "Women under-report abortions, and it is not known by how much in this area.",
+    "survey_minimum": (
+        "Women under-report abortions, by an amount not known for this area, so our choice is a minimum."
+    ),
     "indirect": "The study scales a partial count up to all abortions, and both steps carry error.",
     "modified_indirect": (
         "We infer from Bearak et al. (2020) that such a study misses abortions, and so is a minimum."
