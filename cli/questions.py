@@ -63,11 +63,11 @@ def show(**options: Any) -> None:
     print_table(Table(title, header, rows))
     if not (change := profile.change).empty:
         rows = [
-            [f"Change to {period}", *cells(change, signed=True)],
+            ["Change", *cells(change, signed=True)],
             ["Chance of a rise", *map(ENGLISH.chance, change["probability_rise"])],
         ]
-        click.echo()
-        print_table(Table("", (f"From {periods(estimates)[0]}", *header[1:3], "Aborted, points"), rows))
+        title = f"From {periods(estimates)[0]} to {period}"
+        print_table(Table(title, ("", *header[1:3], "Aborted, points"), rows))
     if is_full:
         rows = [[label, *cells(part)] for label, part in numbers.groupby("women", sort=False)]
         print_table(Table(f"Number a year, {period} (medians do not add up)", ["Women", *columns[""]], rows))

@@ -162,6 +162,11 @@ class Reader:
                 yield "there are said to be fewer, beside a number that is not positive"
 
 
+def words_in(texts: Sequence[str]) -> set[str]:
+    """A line may end at a hyphen, or anywhere in a DOI."""
+    return set(re.sub(r"doi:\S+|-", " ", " ".join(texts)).split())
+
+
 @cache
 def blank(height: float) -> Figure:
     Image.new("RGB", (1, 1), "white").save(content := io.BytesIO(), "PNG")
@@ -185,7 +190,7 @@ def main(folder: Path, codes: Sequence[str], published: Sequence[Path]) -> None:
             faults += [f"{name}: {fault}" for fault in readers[name].faults()]
             write_bytes(folder / f"{name}.pdf", pdf.render(documents[name], may_shrink=False))
             pages = [page.extract_text() for page in PdfReader(folder / f"{name}.pdf").pages]
-            if broken := set(" ".join(readers[name].cells).split()) - set(" ".join(pages).split()):
+            if broken := words_in(readers[name].cells) - words_in(pages):
                 faults.append(f"{name}: a table breaks {broken}")
             if len(pages) != 2:
                 faults.append(f"{name}: it does not take two pages")

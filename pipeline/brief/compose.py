@@ -18,7 +18,7 @@ from upest.pipeline.voice.caveats import STAMP, at_level, attribution
 from upest.pipeline.voice.language import MISSING, Language, direction, span
 from upest.pipeline.voice.observations import Observation
 
-SOURCES_NAMED, LONGEST_SOURCE = 2, 200
+SOURCES_NAMED, LONGEST_SOURCE = 2, 250
 # By `direction`.
 AGAINST_REGION = {
     -2: "{rate} is below the region’s (probability: {chance}).",

@@ -153,7 +153,7 @@ def findings(facts: Facts, language: Language, figure: Figure) -> Iterator[Block
     bands = interval_name(language, facts.background.interval)
     yield paragraph(
         say("Lines: our estimates. Bands: {interval}.", interval=bands),
-        say("Hatched years: a projection.") * any(facts.fit.periods.projected),
+        say("Hatching: projections.") * any(facts.fit.periods.projected),
         style="note",
     )
 

@@ -103,6 +103,7 @@ def _paragraph(text: Text, name: str, to_right: bool = False) -> Any:
         spaceBefore=style.before,
         spaceAfter=style.after,
         textColor=style.colour,
+        embeddedHyphenation=1,  # or a long name with hyphens would break at any letter
         alignment=TA_RIGHT if to_right else TA_LEFT,
     )
     markup = "".join(_markup(piece, style.bold or isinstance(piece, Strong)) for piece in text)

@@ -66,11 +66,14 @@ def context_table(context: pd.DataFrame, language: Language) -> Table:
     for pair in zip(records[::2], records[1::2], strict=True):
         role, code, name = (pair[0][key] for key in ("role", "area", "name"))
         if role == "region":
-            name = text("Region: {name}", name=language.name(name) if real else name)
+            name = shorten(language.name(name) if real else name, LONGEST_NAME)
+            name = text(
+                "Region: {name} ({count} countries)", name=name, count=str(context.attrs["countries"])
+            )
+        else:
+            name = shorten(language.country(name, real.get(code)), LONGEST_NAME)
         is_linked = role == "neighbour" and not context.attrs["edition"]
-        cells: list[str] = [
-            Cell(shorten(language.country(name, real.get(code)), LONGEST_NAME), country=code * is_linked)
-        ]
+        cells: list[str] = [Cell(name, country=code * is_linked)]
         for row in pair:
             cells += [language.cell(ends(row)), language.chance(row["probability_fall"])][: 1 + bool(since)]
         grade = pair[1]["evidence"]
@@ -88,11 +91,10 @@ def context_table(context: pd.DataFrame, language: Language) -> Table:
 
 def _context_note(context: pd.DataFrame, language: Language) -> str:
     text, facts = language.text, context.attrs
-    said = [text("The region has {count} countries, including this one.", count=str(facts["countries"]))]
     if facts["by_map"]:
-        said.append(text("Neighbours share the longest borders, or else are nearest."))
+        said = [text("Neighbours share the longest borders, or else are nearest.")]
     else:
-        said.append(text("The neighbours are the region’s largest other countries."))
+        said = [text("The neighbours are the region’s largest other countries.")]
     if facts["edition"]:
         said.append(
             text(

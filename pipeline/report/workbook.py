@@ -205,7 +205,7 @@ def _notes(book: Workbook, results: Results) -> None:
         *(("How a file was read", note) for note in results.notes),
         *[(coverage.title, coverage.note)] * bool(coverage.rows),
         *(
-            (f"Latest data: {x[0]}", f"Abortion figures: {x[2]}. Intention surveys: {x[4]}.")
+            (f"Latest data: {x[0]}", f"Abortion figures: {x[2]}. Intention figures: {x[4]}.")
             for x in coverage.rows
         ),
         *reading_notes(fit, ENGLISH, results.interval_name),

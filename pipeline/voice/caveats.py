@@ -63,8 +63,7 @@ CATALOGUE = {
     "no_points": Wording(
         WARNING,
         "No abortion counts",
-        "No country in {clusters} has a full count or a study of abortions, so quote those figures "
-        "with care.",
+        "No country in {clusters} has full abortion data, so quote those figures with care.",
     ),
     "partial_total": Wording(WARNING, "Totals", "Totals here are of {countries} alone."),
     "refitted_apart": Wording(
@@ -142,12 +141,12 @@ CATALOGUE = {
 DATA_CLAUSES = {
     ("abortions", True): (
         "our latest full abortion data are from {year}",
-        "our abortion data (to {year}) give only limits",
+        "our abortion data (to {year}) set only upper or lower limits",
         "we have no usable abortion data",
     ),
     ("intention", True): (
         "our latest full data on pregnancy intention are from {year}",
-        "our data on pregnancy intention (to {year}) give only limits",
+        "our data on pregnancy intention (to {year}) set only upper or lower limits",
         "we have no usable data on pregnancy intention",
     ),
     ("abortions", False): (
@@ -164,7 +163,7 @@ DATA_CLAUSES = {
 TESTED_DATA = {"abortions": "abortion figures", "intention": "intention figures"}
 # Each kind of reported figure: its name, and why our estimate need not match it.
 IS_A_MEAN = "Ours can differ, since it is a yearly average for {period}."
-IS_TOO_LOW = "We take it to miss some abortions, so ours can be much higher."
+IS_TOO_LOW = "We judge that it misses some abortions, so ours can be much higher."
 IS_NOT_USED = "It says too little about the number of abortions, so ours does not use it."
 REPORTED = {
     COMPLETE: ("a complete count", IS_A_MEAN),

@@ -219,7 +219,9 @@ def observation_table(
         if each.mark and each.quantity.endswith("_rate"):
             rates = "–".join(dict.fromkeys(map(language.number, (each.mark.low, each.mark.high))))
             rate = f"({text('{rate} per 1,000', rate=rates)})"
-        why = row.reason if language.code == "en" else text(RULES.get(row.rule, ""))
+        # A row's own reason adds to its rule's only what comes of its figure, and only in English.
+        is_own = language.code == "en" and row.reported
+        why = row.reason if is_own else text(RULES.get(row.rule, row.reason))
         method = text(SOURCES[row.method]) if each.table == "abortions" else ""
         source = " · ".join(filter(None, (method, language.name(row.source, "source"), f"id {row.id}")))
         treatment, value = text(TREATMENTS[row.treatment][0]), Cell(each.value(language), rate * reasons)

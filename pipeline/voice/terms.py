@@ -95,9 +95,7 @@ def coverage_table(fit: Fit, language: Language) -> Table:
     """Give how often the intervals held in tests, by how far the tested figures lay from a country's data."""
     text, tests = language.text, {(x.periods_ahead, x.table): x for x in fit.provenance.coverage}
     position, rows = fit.periods.position, list[Sequence[str]]()
-    for ahead in sorted({ahead for ahead, _ in tests}, key=lambda ahead: (ahead is None, ahead)):
-        if ahead is not None and ahead > fit.periods.latest:
-            continue
+    for ahead in (*range(fit.periods.latest + 1), None) if tests else ():
         period = language.period(fit.periods.labels[fit.periods.latest - (ahead or 0)])
         cells = [text("No full figure") if ahead is None else period]
         for table in ("abortions", "intention"):

@@ -122,5 +122,5 @@ def test_there_is_none_without_a_region_or_a_shared_period():
 def test_show_has_it_for_a_country_alone():
     shown = " ".join(run("show Kenya --full").stdout.split())
     assert "Beside its region and neighbours, 2020-2024" in shown
-    assert "Kenya's rate is the higher" in shown and "The region has 5 countries" in shown
+    assert "Kenya's rate is the higher" in shown and "Africa (5 countries)" in shown
     assert api.show(EAST, api.WORLD).context.empty

@@ -138,7 +138,7 @@ def shipped(monkeypatch):
     return open_fit(WORLD)
 
 
-@pytest.mark.parametrize("code", ["PER", "IRQ", "GEO"])
+@pytest.mark.parametrize("code", ["PER", "LBN", "GEO"])
 def test_real_briefs_agree_with_their_numbers_and_are_mostly_findings(shipped, reader, code):
     facts = facts_of(shipped, code)
     assert [fault for x in LOCALES for fault in reader(document(facts, x), Language(x)).faults()] == []
@@ -172,8 +172,12 @@ def test_an_outlook_is_never_the_headline(edition):
 @pytest.mark.parametrize(
     ("lang", "names", "lack"),
     [
-        ("fr", ["Somalie", "Région\xa0: Afrique subsaharienne orientale", "Kenya"], "aucune donnée"),
-        ("es", ["Somalia", "Región: África subsahariana oriental", "Kenia"], "ningún dato"),
+        (
+            "fr",
+            ["Somalie", "Région\xa0: Afrique subsaharienne orientale (5\xa0pays)", "Kenya"],
+            "aucune donnée",
+        ),
+        ("es", ["Somalia", "Región: África subsahariana oriental (5\xa0países)", "Kenia"], "ningún dato"),
     ],
 )
 def test_names_are_translated_and_the_translation_is_marked_once(edition, lang, names, lack):

@@ -6,6 +6,9 @@ from support.saved import run
 from upest.pipeline.core.edition import WORLD
 from upest.pipeline.fits import open_fit
 from upest.pipeline.voice.caveats import IS_A_MEAN, IS_NOT_USED, IS_TOO_LOW, reported_beside
+from upest.pipeline.voice.language import ENGLISH
+from upest.pipeline.voice.observations import observation_table, observations_by_country
+from upest.pipeline.voice.terms import coverage_table
 
 
 @pytest.fixture(autouse=True)
@@ -20,7 +23,7 @@ def rows_taken(line):
 
 
 # Those with the longest names and sources, and with a warning.
-@pytest.mark.parametrize("code", ["KEN", "HKG", "PRK", "GBR", "MNG", "CHN", "EGY", "TUN", "IRQ"])
+@pytest.mark.parametrize("code", ["KEN", "TWN", "GBR", "USA", "EGY", "TUN", "IRQ"])
 def test_an_answer_fits_a_screen(code):
     assert rows_taken(f"show {code}") <= 40
     for indicator in ("abortions", "unintended_pregnancy_rate"):
@@ -48,3 +51,14 @@ def test_the_reason_beside_a_reported_figure_follows_its_treatment(code, figure,
 def test_a_rate_with_one_kind_of_data_is_not_graded_as_observed():
     [unintended, abortions] = run("show Finland").stdout.splitlines()[3:5]
     assert unintended.endswith("One kind only") and abortions.endswith("Own data")
+
+
+def test_the_record_of_the_intervals_accounts_for_every_country():
+    rows = coverage_table(open_fit(WORLD), ENGLISH).rows
+    assert [sum(int(row[column]) for row in rows) for column in (1, 3)] == [195, 195]
+
+
+@pytest.mark.parametrize(("code", "words"), [("TUR", "our choice"), ("NGA", "We infer")])
+def test_a_treatment_that_we_decided_on_is_not_given_as_a_fact(code, words):
+    rows = observations_by_country(open_fit(WORLD).tables.of_country(code))[code]
+    assert words in str(observation_table("", rows, ENGLISH, reasons=True).rows)
