@@ -66,14 +66,18 @@ def context_table(context: pd.DataFrame, language: Language) -> Table:
     for pair in zip(records[::2], records[1::2], strict=True):
         role, code, name = (pair[0][key] for key in ("role", "area", "name"))
         if role == "region":
-            name = text("Region: {name}", name=language.name(name) if real else name)
+            name = shorten(language.name(name) if real else name, LONGEST_NAME)
+            name = text(
+                "Region: {name} ({count} countries)", name=name, count=str(context.attrs["countries"])
+            )
+        else:
+            name = shorten(language.country(name, real.get(code)), LONGEST_NAME)
         is_linked = role == "neighbour" and not context.attrs["edition"]
-        cells: list[str] = [
-            Cell(shorten(language.country(name, real.get(code)), LONGEST_NAME), country=code * is_linked)
-        ]
+        cells: list[str] = [Cell(name, country=code * is_linked)]
         for row in pair:
             cells += [language.cell(ends(row)), language.chance(row["probability_fall"])][: 1 + bool(since)]
-        rows.append([*cells, text(GRADES[pair[1]["evidence"]].brief)])
+        grade = pair[1]["evidence"]
+        rows.append([*cells, text("No data") if grade in ("region", "world") else text(GRADES[grade].brief)])
     title = text("Beside its region and neighbours, {period}", period=language.period(period))
     return Table(
         title,
@@ -87,16 +91,10 @@ def context_table(context: pd.DataFrame, language: Language) -> Table:
 
 def _context_note(context: pd.DataFrame, language: Language) -> str:
     text, facts = language.text, context.attrs
-    said = [
-        text(
-            "The region is the model’s, of {count} countries including this one.",
-            count=str(facts["countries"]),
-        )
-    ]
     if facts["by_map"]:
-        said.append(text("The neighbours are those with the longest shared borders, or else the nearest."))
+        said = [text("Neighbours share the longest borders, or else are nearest.")]
     else:
-        said.append(text("The neighbours are the region’s largest other countries."))
+        said = [text("The neighbours are the region’s largest other countries.")]
     if facts["edition"]:
         said.append(
             text(
@@ -106,7 +104,7 @@ def _context_note(context: pd.DataFrame, language: Language) -> str:
             )
         )
     if not facts["is_paired"]:
-        said.append(text("The probabilities take the two fits as independent."))
+        said.append(text("The probabilities take the two sets of estimates as independent."))
     return " ".join(said)
 
 
