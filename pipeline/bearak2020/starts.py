@@ -66,7 +66,9 @@ def read_evidence(data: Arrays) -> RoughReading:
         if len(known):
             row[:] = np.interp(np.arange(len(row)), known, row[known])
 
-    country_i = (data["country_s"][data["first_k"][data["top_i"].astype(int) - 1] - 1] - 1).astype(int)
+    # An empty array comes back from data.json as floats, which cannot index.
+    country_s, first_k, top_i = (data[name].astype(int) for name in ("country_s", "first_k", "top_i"))
+    country_i = country_s[first_k[top_i - 1] - 1] - 1
     overall = data["subgroup_i"] == 1
     rows = np.bincount(country_i[overall], minlength=len(exposed))
     shares = np.bincount(country_i[overall], data["y_i"][overall], minlength=len(exposed))
