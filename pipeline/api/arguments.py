@@ -138,7 +138,7 @@ def _spelled_out(function: Callable[..., Any]) -> inspect.Signature:
     if last.kind is not last.VAR_KEYWORD:
         return signature
     for name, kind in get_args(last.annotation)[0].__annotations__.items():
-        default = False if kind is bool else None
+        default = False if bool in (kind, *get_args(kind)[:1]) else None
         others.append(inspect.Parameter(name, last.KEYWORD_ONLY, default=default, annotation=kind))
     return signature.replace(parameters=others)
 
