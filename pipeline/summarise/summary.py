@@ -75,7 +75,7 @@ def write_figures(path: Path, table: pd.DataFrame) -> None:
 
 
 def write_summary(summary: Summary, folder: Path) -> None:
-    write_csv(folder / "estimates.csv", summary.estimates, FLOAT_FORMAT)
+    write_figures(folder / "estimates.csv", summary.estimates)
     for name, table in zip(OPTIONAL, (summary.coefficients, summary.changes), strict=True):
         if not table.empty:
             write_figures(folder / name, table)
