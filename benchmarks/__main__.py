@@ -6,6 +6,7 @@ import click
 
 from benchmarks.answers import REPEATS, answers_table
 from benchmarks.cold import EDITION, ColdFit, cold_table, fit_baseline, fit_from_cold
+from benchmarks.commands import STUDIES, command_rows
 from benchmarks.efficiency import efficiency_table, measure_efficiency, world_table
 from benchmarks.samplers import CHAINS, JAGS, NUTS, PAPER
 from benchmarks.scaling import scaling_table
@@ -74,19 +75,19 @@ def scaling(names: list[str], countries: int) -> None:
 @click.argument("study", default="world", type=click.Path(file_okay=False, path_type=Path))
 @click.option(
     "--part",
-    type=click.Choice(["answers", "brief", "cold", "efficiency", "scaling"]),
+    type=click.Choice(["answers", "brief", "commands", "cold", "efficiency", "scaling"]),
     help="Run this part alone.",
 )
 @click.option(
     "--sources",
-    type=click.Path(exists=True, path_type=Path),
+    type=click.Path(exists=True, resolve_path=True, path_type=Path),
     help="Local copies of the world study's sources.",
 )
 @click.option("--seed", "seeds", type=int, multiple=True, default=(1, 2, 3), help="Of the fits from cold.")
 @click.option(
     "--baseline",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="The upest command of an earlier release, whose `make world` is fitted beside them.",
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True, path_type=Path),
+    help="The upest command of an earlier release, which is timed beside ours.",
 )
 @click.option(
     "--edition",
@@ -99,6 +100,16 @@ def scaling(names: list[str], countries: int) -> None:
     type=click.Choice(list(SAMPLERS)),
     multiple=True,
     help="Run only this one; may be repeated. Scaling leaves out paper unless it is named.",
+)
+@click.option(
+    "--on",
+    type=click.Choice(STUDIES),
+    multiple=True,
+    default=STUDIES,
+    help="Time the commands on this study.",
+)
+@click.option(
+    "--command", "names", multiple=True, help="Time only this function; most need `fit` to be named too."
 )
 @click.option("--paper-minutes", type=MINUTES, default=10.0, help="CPU-minutes per chain.")
 @click.option("--jags-minutes", type=MINUTES, default=10.0, help="CPU-minutes per chain.")
@@ -113,11 +124,13 @@ def main(
     baseline: Path | None,
     edition: Path | None,
     chosen: tuple[str, ...],
+    on: tuple[str, ...],
+    names: tuple[str, ...],
     countries: int,
     jobs: int,
     **minutes: float,
 ) -> None:
-    """Time the shipped fit's answers and a fit of STUDY (default: world), and compare the samplers.
+    """Time the commands and a fit of STUDY (default: world), and compare the samplers.
 
     Example: python -m benchmarks world --part efficiency --paper-minutes 20
     """
@@ -125,8 +138,12 @@ def main(
         if part in (None, "answers"):
             show("Answers from the shipped fit", f"Medians of {REPEATS} runs, by the clock.", answers_table())
         if part in (None, "brief"):
-            note = "By the clock. The last two take the first fit's place, compiling and then not."
-            show("From a new survey to a brief", note, path_table(sources))
+            rows = path_table(sources, baseline, "nuts" in (chosen or SAMPLERS))
+            show("From a new survey to a brief", "Ratios are to the release, by the clock.", rows)
+        for each in on if part in (None, "commands") else ():
+            note = "One run each, with short chains. Ratios are to the release, by the clock."
+            if rows := list(command_rows(each, study, sources, baseline, names)):
+                show(f"Every command, on the {each} study", note, rows)
         if part in (None, "cold"):
             earlier = fit_baseline(WORK / "baseline", baseline, sources) if baseline else None
             cold(study, seeds, edition, earlier)

@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 from statistics import median
 
+from benchmarks.processes import UPEST
+
 REPEATS = 7
 GROUPING = "iso3,bloc\n" + "".join(
     f"{code},East\n" for code in ("BDI", "COD", "KEN", "RWA", "SSD", "TZA", "UGA")
@@ -21,9 +23,8 @@ LINES = (
 
 
 def answers_table() -> list[dict[str, str]]:
-    upest = str(Path(sys.executable).with_name("upest"))
     commands = {"Python, importing pandas": [sys.executable, "-c", "import pandas"]}
-    commands |= {f"`upest {line}`": [upest, *line.split()] for line in LINES}
+    commands |= {f"`upest {line}`": [str(UPEST), *line.split()] for line in LINES}
     seconds: dict[str, list[float]] = {name: [] for name in commands}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "bloc.csv").write_text(GROUPING, encoding="utf-8")

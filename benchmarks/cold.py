@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from benchmarks.processes import UPEST, children_cpu_seconds
 from upest.pipeline.summarise import HEADLINE
 from upest.pipeline.support.errors import UpestError
 
@@ -50,7 +51,7 @@ def _peak_memory(process: subprocess.Popen) -> int:
 
 
 def _timed(command: Sequence[str | Path], folder: Path) -> ColdFit:
-    before, began, first = os.times(), time.monotonic(), np.inf
+    before, began, first = children_cpu_seconds(), time.monotonic(), np.inf
     environment = os.environ | {"UPEST_CACHE": str(folder / "cache")}
     with (
         ThreadPoolExecutor(1) as watcher,
@@ -65,9 +66,7 @@ def _timed(command: Sequence[str | Path], folder: Path) -> ColdFit:
                 first = min(first, time.monotonic() - began)
     if run.returncode:
         raise UpestError(f"the fit in {folder} failed")
-    after = os.times()
-    cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return ColdFit(folder / "output", cpu / 60, peak.result(), first)
+    return ColdFit(folder / "output", (children_cpu_seconds() - before) / 60, peak.result(), first)
 
 
 def _copy(study: Path, folder: Path) -> Path:
@@ -76,8 +75,7 @@ def _copy(study: Path, folder: Path) -> Path:
 
 
 def fit_from_cold(study: Path, folder: Path, seed: int) -> ColdFit:
-    upest = Path(sys.executable).with_name("upest")
-    return _timed([upest, "fit", _copy(study, folder), "--seed", str(seed), *MINUTES], folder)
+    return _timed([UPEST, "fit", _copy(study, folder), "--seed", str(seed), *MINUTES], folder)
 
 
 def fit_baseline(folder: Path, upest: Path, sources: Path | None) -> ColdFit:
