@@ -36,6 +36,7 @@ write_study(simulate_study(2, 4, 2, 2, (2000, 2009), 2, covariate=("lambda_m", 0
 shutil.copytree(files("upest.config") / "example", "nuts")
 shutil.copytree(files("upest.config") / "bearak2018" / "example", "bearak2018")
 """
+REGION = "Eastern sub-Saharan Africa"
 LEFT_OUT = (".html", ".svg", ".png", ".xlsx", ".lock")  # large, and no command reads them back
 
 
@@ -80,6 +81,20 @@ def make_studies() -> None:
         run(*upest(command))
 
 
+def make_refits() -> None:
+    """The first release shipped no edition, so it refits later years under the paper's fit too."""
+    studies = runpy.run_path(str(TESTS / "support" / "studies.py"))
+    for study, last in COMMANDS["UNDER_SHIPPED"].items():
+        studies["write_study"](
+            Path(study),
+            "simulated: true",
+            countries=f"iso3,name,region,cluster\nUGA,Uganda,{REGION},Sub-Saharan Africa\n",
+            population=studies["population"](["UGA"], range(1990, last + 1)),
+            intention="iso3,year_start,value\nUGA,2012,0.4\n",
+        )
+        run(*upest(COMMANDS["SHIPPED_REFIT"].format(study)))
+
+
 def forget_folder() -> None:
     """A refit records where its global fit lies, which must not be a path of this machine."""
     for path in Path().glob("*/output/countries/*/run.json"):
@@ -112,6 +127,9 @@ def main(commit: str) -> None:
         make_studies()
         forget_folder()
         pack(TESTS / "released" / f"studies-{commit}.tar.xz")
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        make_refits()
+        pack(TESTS / "released" / f"refits-{commit}.tar.xz")
     (TESTS / "released" / "interface.txt").write_bytes(interface)
 
 

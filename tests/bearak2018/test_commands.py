@@ -38,7 +38,7 @@ def test_from_inputs_to_a_report_and_then_stale(tmp_path):
     write_tables(folder, *simulate(countries=3, regions=2))
     assert "The inputs are valid" in run("check", folder)
     printed = run("fit", folder, "--warmup", 20, "--draws", 25, "--jobs", 1)
-    assert "90% intervals" in printed and "simulated" in printed and "--engine nuts" in printed
+    assert "90% uncertainty intervals" in printed and "simulated" in printed and "--engine nuts" in printed
     assert pd.read_csv(output / "period_changes.csv")["simulated"].eq("yes").all()
 
     run("report", folder)

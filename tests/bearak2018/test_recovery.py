@@ -13,7 +13,7 @@ from upest.pipeline.bearak2018.reporting import summarise
 from upest.pipeline.bearak2018.simulate import simulate
 from upest.pipeline.core.study import open_study
 from upest.pipeline.inputs.scaffold import write_tables
-from upest.pipeline.sample.in_memory import fit_in_memory
+from upest.pipeline.run.refits import Refit
 from upest.pipeline.sample.request import choose_sampling
 
 EFFECT = 0.2
@@ -46,7 +46,7 @@ def recover(folder, seed, engine):
     sampling = choose_sampling(
         study.settings, engine=engine, chains=2, warmup=80, draws=LENGTH[engine], thin=1
     )
-    summary = summarise(fit_in_memory(MODEL, tables, study.settings, sampling))
+    summary = summarise(Refit(MODEL, tables, study.settings, sampling).fit())
 
     estimates = summary.estimates.query("indicator == 'pct_births_unintended'")
     both = files["truth.csv"].merge(estimates, left_on=["iso3", "period"], right_on=["area", "period"])

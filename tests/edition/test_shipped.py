@@ -5,15 +5,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from upest.cli.main import upest
-from upest.cli.printing import estimate_cells
 from upest.pipeline import api
-from upest.pipeline.one_country.global_fit import shipped
+from upest.pipeline.one_country.changes import described
+from upest.pipeline.one_country.global_fit import later_periods
 from upest.pipeline.run.edition import FOLDER, read_edition
+from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.voice.language import ENGLISH
 
 ROOT = Path(__file__).parents[2]
 PERIODS = [f"{year}-{year + 4}" for year in range(1990, 2035, 5)]
@@ -31,11 +34,12 @@ def run(*words, status=0):
 
 
 def test_it_meets_the_standard_within_its_size():
-    fit, diagnostics = read_edition()
+    fit = read_edition()
+    diagnostics, edition = fit.verdict, fit.provenance.edition
     assert diagnostics["max_rhat"] < 1.01 and min(diagnostics["min_ess"], diagnostics["min_ess_tail"]) > 400
     assert fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] >= 400 and not fit.settings["simulated"]
     assert sum(path.stat().st_size for path in FOLDER.iterdir()) <= 15_000_000
-    assert f"date-released: {fit.edition.date}" in (ROOT / "CITATION.cff").read_text()
+    assert f"date-released: {edition.date}" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.slow
@@ -54,8 +58,9 @@ def test_show_needs_no_sampler_and_writes_nothing(tmp_path):
 def test_an_estimate_has_one_value_wherever_it_shows():
     asked = api.query(api.WORLD, area="Kenya", indicator="abortion_rate")
     ends = asked[["median", "lower", "upper"]].to_numpy()
-    assert estimate_cells(asked)[-2] in run("show", "Kenya")
-    assert pytest.approx(ends, rel=1e-6) == shipped(PERIODS[:8]).before("KEN", "abortion_rate", 0.8).T
+    assert ENGLISH.cells(asked, "rate")[-2] in run("show", "Kenya")
+    before = described(read_edition(), "KEN", 0.8)["abortion_rate"]
+    assert pytest.approx(ends, rel=1e-6) == np.transpose(before[:3])
     averted = api.scenario(from_="world", area="Kenya", unmet_met=0.5).set_index("indicator")
     number = api.query(api.WORLD, area="Kenya", indicator="abortions", period=2024)["median"].item()
     assert averted["baseline_median"]["abortions"] == pytest.approx(number)
@@ -63,8 +68,9 @@ def test_an_estimate_has_one_value_wherever_it_shows():
 
 def test_the_readme_quotes_it():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    cells = estimate_cells(api.query(api.WORLD, area=["Kenya", "world"], period=2024))
-    assert all(cell in readme.replace("–", "-") for cell in cells)
+    rows = api.query(api.WORLD, area=["Kenya", "world"], period=2024)
+    cells = ENGLISH.cells(rows, [INDICATORS[name].kind for name in rows["indicator"]])
+    assert [cell for cell in cells if cell not in readme] == []
 
 
 def test_grades_tell_countries_apart():
@@ -75,11 +81,10 @@ def test_grades_tell_countries_apart():
 
 
 def test_it_has_a_version_a_record_of_its_making_and_no_warning_about_its_sampler():
-    fit, diagnostics = read_edition()
-    assert not diagnostics["divergence_warning"] and f"version {fit.edition.version}" in fit.edition.citation
-    assert re.fullmatch(
-        r"[0-9a-f]{40} 1 make edition", "{commit} {seed} {command}".format(**fit.edition.made)
-    )
+    fit = read_edition()
+    diagnostics, edition = fit.verdict, fit.provenance.edition
+    assert not diagnostics["divergence_warning"] and f"version {edition.version}" in edition.citation
+    assert re.fullmatch(r"[0-9a-f]{40} 1 make edition", "{commit} {seed} {command}".format(**edition.made))
 
 
 def test_it_agrees_with_the_official_counts_that_upest_bundles():
@@ -149,15 +154,8 @@ def test_it_cannot_be_fitted():
 
 
 @pytest.mark.parametrize(
-    ("periods", "has", "ends"),
-    [
-        (PERIODS[:6], 6, "2019"),
-        (PERIODS[:7], 7, "edition"),
-        (PERIODS, 8, "edition"),
-        ([*PERIODS[:6], "2020-2022"], 6, "2019"),
-    ],
+    ("periods", "later"),
+    [(PERIODS[:6], []), (PERIODS, ["2030-2034"]), ([*PERIODS[:6], "2020-2022"], ["2020-2022"])],
 )
-def test_a_refit_goes_under_the_fit_that_has_its_periods(periods, has, ends):
-    whole = shipped(periods)
-    assert whole.facts["labels"]["period"] == PERIODS[:has] and ends in whole.name
-    assert whole.before("KEN", "abortions", 0.8).shape == (3, has)
+def test_a_refit_takes_from_it_every_period_that_it_has(periods, later):
+    assert later_periods(read_edition(), periods) == later

@@ -7,11 +7,9 @@ import pytest
 from support.fake_fit import fake_fit
 
 from upest.pipeline.core.edition import Edition
-from upest.pipeline.one_country import shipping
 from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.questions.scenario import Scenario, averted
-from upest.pipeline.run.edition import read_edition, write_edition
-from upest.pipeline.summarise import Summary
+from upest.pipeline.run.edition import read_edition, ship, write_edition
 from upest.pipeline.summarise.areas import study_areas
 from upest.pipeline.support.errors import UpestError
 
@@ -33,8 +31,8 @@ def pair(tmp_path):
         id="guttmacher-2", rule="indirect", source="Ministry (a note of the publisher's)"
     )
     fit = replace(fit, tables=replace(fit.tables, abortions=sources))
-    write_edition(fit, SOUND, EDITION, tmp_path)
-    return fit, read_edition(tmp_path)[0]
+    write_edition(replace(fit, verdict=SOUND), EDITION, tmp_path)
+    return fit, read_edition(tmp_path)
 
 
 def test_each_draw_comes_back_within_a_fifth_of_a_percent(pair):
@@ -56,6 +54,10 @@ def test_period_means_of_women_answer_as_the_annual_table_does(pair, ask):
     expected, found = ask(replace(whole, posterior=read.posterior), areas), ask(read, areas)
     np.testing.assert_allclose(found["median"], expected["median"], rtol=1e-4)
     assert found["evidence"].equals(expected["evidence"])
+
+
+def test_the_hyperparameters_come_back_draw_by_draw(pair):
+    np.testing.assert_allclose(pair[1].posterior["iota_survey"], pair[0].posterior["iota_survey"], rtol=1e-3)
 
 
 def test_sources_are_credited_and_not_copied(pair):
@@ -82,5 +84,5 @@ def test_a_fit_that_falls_short_leaves_the_edition_as_it_is(tmp_path, changes, d
     (folder / "earlier").touch()
     fit = fake_fit(1, draws=300, **{"settings": {"simulated": False}} | changes)
     with pytest.raises(UpestError, match=message):
-        shipping.ship(fit, Summary(None, SOUND | diagnostics), None, EDITION, folder)
+        ship(replace(fit, verdict=SOUND | diagnostics), EDITION, folder)
     assert [path.name for path in tmp_path.rglob("*")] == ["edition", "earlier"]

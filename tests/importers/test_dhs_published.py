@@ -26,7 +26,7 @@ from upest.pipeline import api
 from upest.pipeline.classify import classify
 from upest.pipeline.importers.dhs.published import Inconsistent, _answered
 from upest.pipeline.importers.world.observations import intention_table
-from upest.pipeline.importers.world.sources import Provenance
+from upest.pipeline.importers.world.sources import SourceLog
 from upest.pipeline.inputs import read_inputs
 
 KENYA = {
@@ -294,7 +294,7 @@ def test_yearly_surveys_are_told_apart(tmp_path):
 
 def test_the_world_study_gains_only_the_surveys_that_it_lacks(tmp_path):
     codes = ["KEN", "UGA", "MDG", "MWI", "COD"]
-    world = intention_table(pd.DataFrame({"iso3": codes}), range(1990, 2020), Provenance())
+    world = intention_table(pd.DataFrame({"iso3": codes}), range(1990, 2020), SourceLog())
     small_study(tmp_path / "w", codes, intention=world.to_csv(index=False))
     surveys = [
         ("Kenya", "2008-09 DHS"), ("Kenya", "2014 DHS"), ("Kenya", "2022 DHS"), ("Uganda", "1995 DHS"),

@@ -9,9 +9,9 @@ from support.example import assert_every_class_of_observation, example_tables
 
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.settings import merge_settings
-from upest.pipeline.sample.in_memory import fit_in_memory
+from upest.pipeline.run.refits import Refit
 from upest.pipeline.sample.request import choose_sampling
-from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
+from upest.pipeline.summarise import HEADLINE, indicator_draws
 
 pytestmark = pytest.mark.slow
 
@@ -50,11 +50,10 @@ def study():
     return replace(tables, **kept), merge_settings(settings, SETTINGS)
 
 
-def fit(tables, settings, judge=convergence, **chosen):
+def fit(tables, settings, until_converged=True, **chosen):
     """Until it converges, since another processor's rounding is as good as another seed."""
-    return fit_in_memory(
-        MODEL, tables, settings, choose_sampling(settings, warmup=100, **chosen), judge=judge
-    )
+    sampling = choose_sampling(settings, warmup=100, **chosen)
+    return Refit(MODEL, tables, settings, sampling, until_converged=until_converged).fit()
 
 
 @pytest.fixture(scope="module")
@@ -96,12 +95,12 @@ def test_the_engines_agree_within_monte_carlo_error(jags, nuts):
 
 
 def test_nuts_converges(nuts):
-    assert convergence(nuts)["converged"]
+    assert nuts.verdict["converged"]
 
 
 def test_they_disagree_when_one_has_another_prior(study, jags):
     tables, settings = study
     changed = merge_settings(settings, {"priors": {"survey_bias_min": 0.9, "survey_bias_mean": 0.95}})
-    z = z_scores(jags, fit(tables, changed, None, engine="nuts", chains=1, draws=150))
+    z = z_scores(jags, fit(tables, changed, False, engine="nuts", chains=1, draws=150))
     assert np.abs(z).max() > MOST_Z
     assert np.sqrt((z**2).mean()) > MOST_RMS_Z

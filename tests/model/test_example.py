@@ -9,10 +9,10 @@ from support.example import example_tables
 
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.study import EXAMPLE
+from upest.pipeline.run.refits import Refit
 from upest.pipeline.sample.engine import bundled_model_text
-from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import choose_sampling
-from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
+from upest.pipeline.summarise import HEADLINE, indicator_draws
 
 pytestmark = pytest.mark.slow
 TRUTH = pd.read_csv(EXAMPLE / "truth.csv").set_index(["indicator", "area", "period"])["value"].to_xarray()
@@ -31,7 +31,7 @@ SHORT = {"jags": {"chains": 1, "warmup": 100, "draws": 80}, "nuts": {"chains": 1
 def fit(own_text=None, **chosen):
     tables, settings = example_tables()
     settings["sampling"]["nuts"]["target_accept"] = 0.95  # as docs/method/nuts.md advises for a small study
-    return fit_in_memory(MODEL, tables, settings, choose_sampling(settings, thin=1, **chosen), own_text)
+    return Refit(MODEL, tables, settings, choose_sampling(settings, thin=1, **chosen), own_text).fit()
 
 
 def missed(fit):
@@ -70,7 +70,7 @@ def test_a_fit_recovers_the_truth(engine, draws):
     z = (logs.mean(("chain", "draw")) - np.log(TRUTH)) / logs.std(("chain", "draw"))
     assert abs(z).max() < 4
     if engine == "nuts":
-        assert convergence(fitted)["converged"]
+        assert fitted.verdict["converged"]
         assert fitted.run["divergences"] < 0.005 * fitted.run["transitions"]
 
 

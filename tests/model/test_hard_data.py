@@ -10,9 +10,9 @@ from support.studies import population, write_study
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.study import open_study
 from upest.pipeline.run.models import model_of
+from upest.pipeline.run.refits import Refit
 from upest.pipeline.sample.engine import open_chain
 from upest.pipeline.sample.hmc.sweep import COMPILER_OPTIONS
-from upest.pipeline.sample.in_memory import fit_in_memory
 from upest.pipeline.sample.request import choose_sampling, make_job
 from upest.pipeline.sample.store import read_part
 from upest.pipeline.summarise import summarise
@@ -105,7 +105,7 @@ def test_a_study_with_no_observations_has_the_usual_tables(tmp_path):
     ],
 )
 def test_hard_data_fit(name, engine, tmp_path):
-    fit = fit_in_memory(MODEL, *prepared(name, engine, tmp_path))
+    fit = Refit(MODEL, *prepared(name, engine, tmp_path)).fit()
     for node, values in fit.posterior.items():
         assert (np.abs(values) < 1e3).all(), node
     assert (fit.posterior["omega"].std("draw") > 0).all()

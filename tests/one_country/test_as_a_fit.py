@@ -1,4 +1,4 @@
-"""Refits under the paper's shipped fit, read by every command. Their populations are made up."""
+"""Refits under the edition, read by every command. Their populations are made up."""
 
 import json
 import shutil
@@ -123,7 +123,7 @@ def test_the_populations_part_is_shown_apart_from_the_new_datas(study):
     assert "earlier observations are refitted" in said and "Population alone" in said
     assert "New since the global fit: 2016: Births that were unintended, 30.0%" in said
     assert "1 of the 1 intention observations in South" in said
-    assert "Refitted under" in run("show", "NAM", study.folder)  # the global fit lacks the new row
+    assert "refitted under" in run("show", "NAM", study.folder)  # the global fit lacks the new row
     assert "To read the refit, name" in run("query", study.folder, "-a", "NAM")
 
     refit = study.output / "countries" / "NAM"

@@ -10,7 +10,8 @@ from support.one_country import BRIEF, UGANDA, alone
 from support.studies import population
 
 from upest.cli.main import upest
-from upest.pipeline.one_country import compatible, global_fit
+from upest.pipeline.one_country import global_fit
+from upest.pipeline.run.edition import read_edition
 from upest.pipeline.support.files import file_hash
 
 
@@ -68,7 +69,7 @@ def test_one_countrys_rows_need_no_global_fit_and_its_text_stays_text(tmp_path):
     [
         ({"countries": UGANDA.replace("Eastern sub", "Eastrn sub")}, "use Eastern sub-Saharan Africa"),
         ({"countries": UGANDA.replace(",Sub-Saharan Africa", ",Africa")}, "use Sub-Saharan Africa"),
-        ({"years": range(2000, 2020)}, "start: 1990, end: 2019, length: 5, reference: 2000"),
+        ({"years": range(2000, 2020)}, "start: 1990, end: 2024, length: 5, reference: 2000"),
         ({"settings": "periods: {reference: 2010}"}, "(reference 2010-2014)"),
         ({"settings": "priors: {sd_scale: 1}"}, "priors.sd_scale"),
         ({"settings": "assumptions: {losses_per_birth: 0.1}"}, "set it to 0.2"),
@@ -105,8 +106,8 @@ def test_options_that_cannot_apply_are_refused(tmp_path, monkeypatch, arguments,
 
 
 def test_a_study_from_before_its_region_changed_cluster_follows_it(caplog):
-    countries = pd.DataFrame([["ARG", *compatible.MOVED[:2]]], columns=["iso3", "region", "cluster"])
-    tables = compatible.regrouped(replace(fake_fit(1).tables, countries=countries), global_fit.shipped())
+    countries = pd.DataFrame([["ARG", *global_fit.MOVED[:2]]], columns=["iso3", "region", "cluster"])
+    tables = global_fit.regrouped(replace(fake_fit(1).tables, countries=countries), read_edition())
     assert tables.countries["cluster"].tolist() == ["Latin America and Caribbean"]
     assert "takes that as its cluster" in caplog.text
 
@@ -129,18 +130,6 @@ def test_later_periods_are_refused_under_a_fit_with_covariates(study):
     (study.inputs / "population.csv").write_text(population(years=range(2010, 2025)))
     result = fit(study, "--country", "KEN", *BRIEF)
     assert result.exit_code == 2 and "start: 2010, end: 2019" in result.stderr, result.output
-
-
-@pytest.mark.slow
-def test_the_compact_file_keeps_joint_draws_and_estimates(fitted, tmp_path, monkeypatch):
-    monkeypatch.setattr(global_fit, "SHIPPED", tmp_path / "small.npz")
-    global_fit.write_global_fit(global_fit.of_study(fitted), global_fit.SHIPPED)
-    small = global_fit.shipped()
-    posterior = xr.load_dataset(fitted.output / "draws" / "posterior.nc", group="posterior")
-    for node in ("lambda_m_ap", "sigma_lambda_m"):
-        assert small.nodes[node][301] == pytest.approx(posterior[node][1, 2].to_numpy(), rel=1e-3)
-    whole = global_fit.of_study(fitted, "NAM")
-    assert (small.before("NAM", "abortions", 0.9) == whole.before("NAM", "abortions", 0.9)).all()
 
 
 @pytest.mark.slow

@@ -5,23 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import logit
-from support.one_country import finish
+from support.one_country import finish, one_chain, without_births
 
-from upest.pipeline.one_country.conditional import given_nodes
-from upest.pipeline.one_country.global_fit import build_country, of_study
-from upest.pipeline.run.edition import evenly
+from upest.pipeline.one_country.global_fit import open_global_fit
 from upest.pipeline.run.models import model_of
-from upest.pipeline.run.refits import Task
 from upest.pipeline.sample.draws_folder import read_fit
 
 pytestmark = pytest.mark.slow
 
 
-def task_for(study, code, count, warmup, draws, thin):
-    fit, whole = read_fit(study.output / "draws", model_of), of_study(study)
-    built = build_country(fit.tables.of_country(code), fit.settings, whole)
-    given = given_nodes(whole, built, evenly(count, whole.size))
-    return Task(built.data, given, warmup, draws, thin, (1,), fit.settings["sampling"]["nuts"])
+def refit_of(study, code, engine, *lengths):
+    return one_chain(study, code, open_global_fit(study, study.folder), engine, *lengths)
 
 
 def measures(omega, alpha, beta):
@@ -39,10 +33,9 @@ def assert_alike(found, expected):
 
 
 def test_with_no_data_the_propensity_is_normal_around_its_region_and_covariate(fitted):
-    task = task_for(fitted, "NAM", 25, 10, 40, 2)
-    task = replace(task, data=task.data | {"births_sd_c": np.array([1e4])})
-    given, p0 = task.given, task.data["p0"] - 1
-    lambdas = logit(1.1 * finish("jags", task)["alpha_cpm"][:, :, 0, p0, 0])
+    refit = without_births(refit_of(fitted, "NAM", "jags", 25, 10, 40, 2))
+    (given, draws), p0 = finish(refit), refit.built.data["p0"] - 1
+    lambdas = logit(1.1 * draws["alpha_cpm"][:, :, 0, p0, 0])
 
     # Schooling averages 42, 47, 62 and 67 in the two countries' periods, and NAM's first is 62.
     schooling = (62 - 54.5) / np.std([42, 47, 62, 67])
@@ -57,7 +50,7 @@ def test_with_no_data_the_propensity_is_normal_around_its_region_and_covariate(f
 def test_unchanged_data_give_back_the_global_fit(fitted, engine, lengths):
     if engine == "nuts":
         pytest.importorskip("jax")
-    draws = finish(engine, task_for(fitted, "KEN", *lengths))
+    _, draws = finish(refit_of(fitted, "KEN", engine, *lengths))
     posterior = read_fit(fitted.output / "draws", model_of).posterior.sel(country="KEN")
     assert_alike(
         measures(draws["omega_cpf"][:, :, 0], draws["alpha_cpm"][:, :, 0], draws["beta_v"]),
@@ -66,10 +59,11 @@ def test_unchanged_data_give_back_the_global_fit(fitted, engine, lengths):
 
 
 def test_jags_takes_draws_that_rounding_has_put_beyond_a_bound(fitted):
-    task = task_for(fitted, "KEN", 1, 1, 2, 1)
-    given = task.given | {
-        "sigma_step_m_modfail": np.array([0.009995]),
-        "u_nn_a": np.full((1, 3), np.log(0.001) - 0.002),
-        "m_modfail_ap": np.full((1, 3, 2), np.log(5) + 0.001),
+    refit = refit_of(fitted, "KEN", "jags", 1, 1, 2, 1)
+    given = refit.given | {
+        "sigma_step_m_modfail": np.array([[0.009995]]),
+        "u_nn_a": np.full((1, 1, 3), np.log(0.001) - 0.002),
+        "m_modfail_ap": np.full((1, 1, 3, 2), np.log(5) + 0.001),
     }
-    assert np.isfinite(finish("jags", replace(task, given=given))["omega_cpf"]).all()
+    _, draws = finish(replace(refit, given=given))
+    assert np.isfinite(draws["omega_cpf"]).all()

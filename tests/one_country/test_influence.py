@@ -12,9 +12,9 @@ from support.studies import population, write_study
 
 from upest.cli.main import upest
 from upest.pipeline import api
-from upest.pipeline.api.fits import find_fit
 from upest.pipeline.bearak2020.predict import DataModel
-from upest.pipeline.one_country import importance, stage
+from upest.pipeline.fits import open_fit
+from upest.pipeline.one_country import influence, stage
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_workers")]
 
@@ -38,7 +38,7 @@ SHORT = {"warmup": 15, "draws": 200, "thin": 2}
 
 @pytest.fixture(autouse=True)
 def short_chains_may_be_reweighted(monkeypatch):
-    monkeypatch.setattr(importance, "FEWEST_EFFECTIVE", 100)
+    monkeypatch.setattr(influence, "FEWEST_EFFECTIVE", 100)
 
 
 def make(folder, without=None, codes=CODES, settings=SETTINGS):
@@ -79,7 +79,7 @@ def test_each_method_finds_an_exact_refits_move(whole, tmp_path, code, left_out,
 
 
 def test_the_likelihood_of_a_count_is_normal_around_its_log(whole):
-    fit = find_fit(whole[0]).fit
+    fit = open_fit(whole[0])
     abortions = api.draws(whole[0], "abortions")["abortions"].sel(area="AAA").to_numpy().ravel()
     expected = stats.norm.logpdf(np.log(19_000 / abortions), 0, fit.posterior["iota_official"].values.ravel())
     found = DataModel(fit, fit.tables).log_likelihood().loc["abortions"]
@@ -98,7 +98,7 @@ def test_the_command_and_the_brief_name_the_count_until_the_fit_changes(whole, t
         paragraphs = docx.Document(api.brief("AAA", study, out=tmp_path / "a.docx")).paragraphs
         return " ".join(each.text for each in paragraphs)
 
-    assert "matters most is that of 2013 (abortions). The abortion rate would be" in brief()
+    assert "matters most is that of 2013 (abortions). The abortion rate would change by -" in brief()
     pages = api.report(study).with_name("countries")
     assert ['id="influence"' in (pages / f"{x}.html").read_text("utf-8") for x in CODES[::5]] == [True, False]
 

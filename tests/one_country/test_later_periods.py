@@ -8,17 +8,14 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from scipy.special import logit
-from support.one_country import BRIEF, alone, finish
+from support.one_country import BRIEF, alone, finish, one_chain, without_births
 
 from upest.cli.main import upest
-from upest.pipeline.classify import classify
-from upest.pipeline.inputs import read_inputs
-from upest.pipeline.one_country.conditional import given_nodes
-from upest.pipeline.one_country.global_fit import build_country, shipped
-from upest.pipeline.run.edition import evenly
-from upest.pipeline.run.refits import Task
+from upest.pipeline import api
+from upest.pipeline.fits import open_fit
+from upest.pipeline.run.edition import read_edition
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_workers")]
 
 
 @pytest.mark.long
@@ -27,16 +24,12 @@ pytestmark = pytest.mark.slow
 def test_with_no_data_a_later_step_has_the_variance_of_every_level(tmp_path, engine, lengths, rho):
     if engine == "nuts":
         pytest.importorskip("jax")
-    study, whole = alone(tmp_path, years=range(1990, 2030)), shipped()
-    settings = study.settings | {"trends": "persistent" if rho else "random_walk"}
-    if rho:  # in lambda, and next to none in m_nn
-        labels = whole.facts["labels"] | {"trend": ["m_nn", "lambda_m"]}
-        nodes = whole.nodes | {"rho_t": np.tile([0.01, rho], (whole.size, 1))}
-        whole = replace(whole, nodes=nodes, facts=whole.facts | {"labels": labels})
-    built = build_country(classify(read_inputs(study), settings), settings, whole)
-    given = given_nodes(whole, built, evenly(lengths[0], whole.size))
-    data = built.data | {"births_sd_c": np.array([1e4])}
-    draws = finish(engine, Task(data, given, *lengths[1:], (1,), study.settings["sampling"]["nuts"], later=2))
+    study, world = alone(tmp_path, years=range(1990, 2040)), read_edition()
+    posterior = world.posterior.copy(deep=True)
+    posterior["rho"].values[:] = 0.01  # next to none, but in lambda
+    posterior["rho"].loc[{"trend": "lambda_m"}] = max(rho, 0.01)
+    refit = one_chain(study, "UGA", replace(world, posterior=posterior), engine, *lengths)
+    given, draws = finish(without_births(refit))
 
     def later_steps(values, sd, rho=0):
         steps = np.diff(values[:, :, 0, -4:])
@@ -55,12 +48,11 @@ def test_with_no_data_a_later_step_has_the_variance_of_every_level(tmp_path, eng
     assert np.abs(z).mean() == pytest.approx(np.abs(expected).mean(), rel=0.1)
 
 
-def test_a_refit_refuses_other_trends_than_the_global_fit_s(tmp_path):
-    study = alone(tmp_path)
-    with study.settings_file.open("a", encoding="utf-8") as file:
-        file.write("\ntrends: persistent\n")
-    result = CliRunner().invoke(upest, ["fit", str(study.folder), "--country", "UGA"])
-    assert result.exit_code == 2 and "is persistent, but random_walk in" in " ".join(result.stderr.split())
+def test_a_refit_takes_the_global_fits_trends_and_says_so(tmp_path, caplog):
+    study = alone(tmp_path, "trends: random_walk")
+    api.fit(study.folder, country="UGA", from_="world", warmup=2, draws=10, thin=1)
+    assert "trends, which are persistent" in caplog.text
+    assert open_fit(study.folder).settings["trends"] == "persistent"
 
 
 def test_a_later_survey_is_used_and_has_no_before(tmp_path):
@@ -68,7 +60,7 @@ def test_a_later_survey_is_used_and_has_no_before(tmp_path):
     result = CliRunner().invoke(upest, ["fit", str(study.folder), "--country", "UGA", *map(str, BRIEF)])
     said = " ".join(result.stdout.split())
     assert "Uganda, 2015-2019" in said and "Uganda, 2020-2023" in said, result.output
-    assert "used 1 observation of pregnancy intention" in said and "ends before 2020-2023" in said
+    assert "used 1 observation of pregnancy intention" in said and "has no period 2020-2023" in said
     folder = study.output / "countries" / "UGA"
     table = pd.read_csv(folder / "before_after.csv")
     assert (table["before_median"].isna() == (table["period"] == "2020-2023")).all()

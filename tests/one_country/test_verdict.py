@@ -1,31 +1,35 @@
 from dataclasses import replace
-from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from support.fake_fit import fake_fit
+from support.one_country import alone
 
-from upest.pipeline.one_country.global_fit import shipped, unconverged_regions
-from upest.pipeline.one_country.results import summarise_country
+from upest.pipeline.one_country import global_fit
+from upest.pipeline.one_country.global_fit import unconverged_regions
+from upest.pipeline.one_country.refit import plan_refit
+from upest.pipeline.run.check import check_study
+from upest.pipeline.run.edition import read_edition
 
 
 @pytest.mark.parametrize(
     ("settled", "source_converged", "fault"),
     [(True, True, None), (False, True, "unsettled"), (True, False, "global_fit")],
 )
-def test_good_mixing_is_not_enough(settled, source_converged, fault):
-    fit = fake_fit(1, 2, 500)
-    run = {"settling": {"settled": settled, "memory": 1.0}, "global_draws": 100}
-    regions = ["Elsewhere", *([] if source_converged else fit.tables.countries["region"])]
-    whole = SimpleNamespace(
-        name="the fit",
-        facts={"run": {"converged": False}, "unconverged_regions": regions, "divergent_share": 0.01},
-        later=lambda _: [],
-    )
-    diagnostics = summarise_country(replace(fit, run=fit.run | run), whole).diagnostics
+def test_good_mixing_is_not_enough(settled, source_converged, fault, tmp_path, monkeypatch):
+    regions = ["Elsewhere", *([] if source_converged else ["Eastern sub-Saharan Africa"])]
+    monkeypatch.setattr(global_fit, "unconverged_regions", lambda _: regions)
+    study, world = alone(tmp_path), read_edition()
+    world = replace(world, verdict=world.verdict | {"divergent_share": 0.01})
+    refit, fit = plan_refit(study, check_study(study).tables, "UGA", world, {}), fake_fit(1, 2, 500)
+    posterior = fit.posterior.assign_coords(global_draw=(("chain", "draw"), np.arange(1000).reshape(2, -1)))
+    diagnostics = refit.with_verdict(
+        replace(fit, posterior=posterior), {"settled": settled, "memory": 1.0}
+    ).verdict
     assert (diagnostics["fault"], diagnostics["converged"]) == (fault, fault is None)
     assert diagnostics["verdict"].startswith("Not converged" if fault else "Converged")
     assert ("Do not publish" in diagnostics["advice"]) == bool(fault)
-    assert "In the fit, 1.00% of transitions diverged" in diagnostics["divergence_warning"]
+    assert "1.00% of transitions diverged" in diagnostics["divergence_warning"]
 
 
 def test_one_unmixed_country_marks_its_region_alone():
@@ -37,7 +41,6 @@ def test_one_unmixed_country_marks_its_region_alone():
 
 
 def test_the_shipped_fit_converged_with_few_divergences():
-    facts = shipped().facts
-    assert facts["run"]["converged"] and not facts["unconverged_regions"]
-    assert facts["divergent_share"] < 0.005
-    assert len(facts["countries"]) == 195 and not facts["settings"]["simulated"]
+    world = read_edition()
+    assert world.verdict["converged"] and world.verdict["divergent_share"] < 0.005
+    assert len(world.tables.countries) == 195 and not world.settings["simulated"]

@@ -13,10 +13,11 @@ from support.one_country import BRIEF, UGANDA, alone
 from support.saved import edit, run
 
 from upest.pipeline import api
-from upest.pipeline.one_country import saved, stage
-from upest.pipeline.one_country.global_fit import shipped
+from upest.pipeline.fits import open_fit
+from upest.pipeline.one_country import global_fit, saved, stage
 from upest.pipeline.run.check import check_study
-from upest.pipeline.run.edition import row_marks
+from upest.pipeline.run.edition import read_edition, row_marks
+from upest.pipeline.voice.caveats import caveats
 
 pytestmark = pytest.mark.slow
 FIT = "fit uganda " + " ".join(map(str, BRIEF))
@@ -79,18 +80,18 @@ def test_a_country_cannot_change_region():
 
 
 def test_a_refit_under_an_earlier_edition_keeps_its_figures_until_it_is_fitted_again(monkeypatch):
-    def next_edition(periods):
-        whole = shipped(periods)
-        facts = whole.facts | {"run": whole.facts["run"] | {"seed": 99}, "edition": "next edition"}
-        return replace(whole, facts=facts)
-
-    before = api.query("uganda")
-    for module in (saved, stage):
-        monkeypatch.setattr(module, "shipped", next_edition)
+    before, world = api.query("uganda"), read_edition()
+    edition = replace(world.provenance.edition, name="next edition")
+    newer = replace(world, run=world.run | {"seed": 99}).with_provenance(edition=edition)
+    for module in (saved, global_fit):
+        monkeypatch.setattr(module, "read_edition", lambda: newer)
     after = api.query("uganda")
     assert after["median"].equals(before["median"])
-    assert any("given way to the next edition, and `upest fit uganda`" in x for x in after.attrs["warnings"])
-    assert not api.fits.find_fit("uganda").fit.run["under_edition"]  # so no draw is paired with the new ones
+    fit = open_fit("uganda")
+    (told,) = [each for each in caveats(fit) if each.code == "superseded"]
+    assert "next edition" in told.text and "`upest fit uganda`" in told.advice
+    assert any(told.text in warning for warning in after.attrs["warnings"])
+    assert not fit.provenance.under.is_edition  # so no draw is paired with the new ones
 
     run(f"{FIT} --seed 2")
     assert not api.query("uganda")["stale"].any()

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.slow
 
 POSTERIOR = "output/draws/posterior.nc"
 DRAWS = 20  # in each chain of each study
+REGRADED = "evidence"  # a figure that rests on two kinds of data now takes the weaker grade
 
 
 @pytest.fixture(scope="module", params=RELEASES)
@@ -56,7 +57,7 @@ def assert_same_numbers(released, paths):
     for path in paths:
         old, new = pd.read_csv(released / path), pd.read_csv(path)
         figures = [name for name in old.select_dtypes("number") if old[name].notna().any()]
-        labels = [name for name in old if name not in figures]
+        labels = [name for name in old if name not in (*figures, REGRADED)]
         old, new = (table.astype(dict.fromkeys(labels, str)) for table in (old, new))
         old, new = (x.assign(nth=x.groupby(labels, dropna=False).cumcount()) for x in (old, new))
         found = old[[*labels, "nth"]].merge(new, how="left")
@@ -125,7 +126,9 @@ def test_a_longer_refit_under_a_released_fit_starts_from_the_same_estimates(rele
     path = Path("jags/output/countries/X0001/before_after.csv")
     run(REFITS["jags"].replace("--draws 10", "--draws 12 --force"))
     assert_same_columns(released, [path])
-    old, new = (pd.read_csv(each).filter(regex="^(?!after|.*change)") for each in (released / path, path))
+    old, new = (
+        pd.read_csv(each).filter(regex=f"^(?!after|.*change|{REGRADED})") for each in (released / path, path)
+    )
     pd.testing.assert_frame_equal(new[list(old)], old, rtol=1e-4)
 
 

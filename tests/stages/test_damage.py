@@ -117,7 +117,7 @@ def test_a_disk_that_fills_under_the_draws_costs_no_work(estimates):
 
 def test_a_refit_with_nowhere_to_write_is_refused_before_it_samples(monkeypatch):
     Path("output/countries").touch()  # permissions would not stop an administrator
-    monkeypatch.setattr(stage, "refit", lambda *_: pytest.fail("it sampled"))
+    monkeypatch.setattr(stage.CountryRefit, "fit", lambda *_: pytest.fail("it sampled"))
     assert f"cannot write to {Path('output/countries')}" in run(REFIT, status=2).stderr
 
 

@@ -182,13 +182,13 @@ def test_a_refit_holds_the_lock_while_it_samples(enter, bare_pages, monkeypatch)
         with pytest.raises(UpestError, match="in use"), output_lock(Path("output/countries"), wait=0):
             pass
 
-    def watched(*arguments, refit=stage.refit):
+    def watched(*arguments, refit=stage.CountryRefit.fit):
         with ThreadPoolExecutor() as thread:
             seen.append(thread.submit(other_command).result())
         return refit(*arguments)
 
     enter("format_2")
     seen = []
-    monkeypatch.setattr(stage, "refit", watched)
+    monkeypatch.setattr(stage.CountryRefit, "fit", watched)
     run(REFIT)
     assert seen == [None]

@@ -5,9 +5,9 @@ import pytest
 from support.fake_fit import fake_fit
 
 from upest.cli.fit import print_summary
-from upest.cli.printing import figure
 from upest.pipeline.summarise import HEADLINE, convergence, summarise, write_summary
 from upest.pipeline.summarise.verdict import in_words
+from upest.pipeline.voice.language import ENGLISH, MISSING
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -85,7 +85,7 @@ def test_degenerate_draws_never_converge_or_reach_the_files(options, damage, fau
     summary = summarise(fit)
     assert (summary.diagnostics["converged"], summary.diagnostics["fault"]) == (False, fault)
     write_summary(summary, tmp_path)
-    print_summary(summary)
+    print_summary(summary.estimates, summary.diagnostics)
     printed = capsys.readouterr()
     assert "[not converged]" in printed.out and "Do not publish" in printed.err
     for text in (*printed, *(file.read_text() for file in tmp_path.iterdir())):
@@ -128,15 +128,21 @@ def test_divergences_are_a_share_of_all_transitions(count, warned, capsys):
     summary = summarise(small(engine="nuts", run={"divergences": count, "thin": 2}))
     assert summary.diagnostics["divergent_share"] == count / 800
     assert ("diverged" in summary.diagnostics["verdict"]) == warned
-    print_summary(summary)
+    print_summary(summary.estimates, summary.diagnostics)
     printed = capsys.readouterr()
     assert ("target_accept" in printed.err) == warned
     assert f"{count / 800:.2%}" in printed.out
 
 
 @pytest.mark.parametrize(
-    ("value", "text"),
-    [(0, "0"), (0.0123, "0.012"), (39.26, "39.3"), (-5, "-5.0"), (73_349_000, "73,300,000"), (np.nan, "n/a")],
+    ("value", "kind", "text"),
+    [
+        (0.0123, "rate", "0.012"),
+        (39.26, "rate", "39"),
+        (-5, "rate", "-5.0"),
+        (73_349_000, "count", "73,300,000"),
+        (np.nan, "rate", MISSING),
+    ],
 )
-def test_figures_are_rounded_for_reading(value, text):
-    assert figure(value) == text
+def test_figures_are_rounded_for_reading(value, kind, text):
+    assert ENGLISH.figures([value], kind) == [text]

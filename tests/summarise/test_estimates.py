@@ -117,7 +117,8 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
     save_summary(summary, tmp_path)
     header, first = (tmp_path / "estimates.csv").read_text().splitlines()[:2]
     released = "area,name,area_type,period,indicator,median,lower,upper,rhat,ess,simulated"
-    assert header == f"{released},ess_tail,evidence,projected"
+    added = "last_abortion_data,last_intention_data,converged,stale"
+    assert header == f"{released},ess_tail,evidence,projected,{added}"
     assert first.startswith("AAA,'=1+1,country,1990-1994,") and first.split(",")[-4] == "yes"
     again = read_summary(tmp_path)
     for read, made in ((again.estimates, summary.estimates), (again.coefficients, summary.coefficients)):

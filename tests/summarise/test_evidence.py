@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 from support.fake_fit import fake_fit
 
+from upest.pipeline.core.fit import GlobalFit
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.questions.query import Question, change, levels
 from upest.pipeline.questions.scenario import Scenario, averted
 from upest.pipeline.summarise import summarise
 from upest.pipeline.summarise.areas import Area, study_areas
-from upest.pipeline.summarise.evidence import POOLED
 
 OUTLOOK = {"periods": {"outlook_from": 2015}}
 
@@ -49,7 +49,8 @@ def test_a_country_takes_the_best_of_its_abortion_data():
     assert grades(fit, "AAA") == "observed observed own own"
     assert grades(fit, "AAB") == grades(fit, "AAI") == "bounds bounds bounds bounds"
     assert grades(fit, "AAC") == grades(fit, "AAD") == grades(fit, "AAH") == "region region region region"
-    assert grades(fit, "AAJ") == grades(fit, "AAJ", "pct_unintended_aborted") == "world world world world"
+    assert grades(fit, "AAJ") == "world world world world"
+    assert grades(fit, "AAJ", "pct_unintended_aborted") == "partial partial partial partial"
 
 
 def test_each_indicator_goes_by_the_data_behind_it():
@@ -57,7 +58,8 @@ def test_each_indicator_goes_by_the_data_behind_it():
     assert grades(fit, "AAA", "abortions") == "observed own own own"
     assert grades(fit, "AAA", "pct_births_unintended") == "own own own observed"
     for either in ("unintended_pregnancy_rate", "pct_pregnancies_unintended", "pct_pregnancies_intended"):
-        assert grades(fit, "AAA", either) == "observed own own observed"
+        assert grades(fit, "AAA", either) == "own own own own"
+        assert grades(with_rows([("AAA", 2001, 2001, "point")]), "AAA", either).startswith("partial")
     assert grades(fit, "AAJ", "birth_rate") == "observed observed observed own"
 
 
@@ -75,7 +77,8 @@ def test_an_aggregate_takes_the_grade_that_half_of_its_women_reach(women, grade)
 
 
 def test_a_refit_counts_the_points_of_its_global_fit():
-    assert grades(with_rows(run={POOLED: {"abortions": ["Cluster 2"]}}), "AAJ").startswith("region")
+    under = GlobalFit("a fit", None, {"abortions": ["Cluster 2"], "intention": []})
+    assert grades(with_rows().with_provenance(under=under), "AAJ").startswith("region")
 
 
 def test_a_change_takes_the_weaker_of_its_periods():

@@ -5,6 +5,9 @@ REFITS = {
     "jags": "fit jags --country X0001 --warmup 2 --draws 10",
     "nuts": "fit nuts --country XAA --engine nuts --warmup 10 --draws 10",
 }
+# Made-up studies of Uganda that are refitted under a world fit which shipped, each with its last year.
+UNDER_SHIPPED = {"under-paper": 2019, "under-edition": 2029}
+SHIPPED_REFIT = "fit {} --country UGA --from world --warmup 2 --draws 10 --thin 1 --jobs 1"
 VALIDATIONS = {
     "holdout": "validate holdout jags --repeats 1 --share 0.5 --candidate none=",
     "countries": "validate countries jags --folds 2",

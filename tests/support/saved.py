@@ -25,9 +25,9 @@ def unpack_format_1(folder):
     return folder
 
 
-def unpack_released(folder, *names, release=RELEASES[0]):
+def unpack_released(folder, *names, release=RELEASES[0], kind="studies"):
     """The folders of these names, from those that scripts/released_fixtures.py had the release save."""
-    with tarfile.open(Path(__file__).parents[1] / "released" / f"studies-{release}.tar.xz") as archive:
+    with tarfile.open(Path(__file__).parents[1] / "released" / f"{kind}-{release}.tar.xz") as archive:
         wanted = [each for each in archive if each.name.partition("/")[0] in names or not names]
         archive.extractall(folder, wanted, filter="data")
     return folder

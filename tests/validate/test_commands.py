@@ -14,14 +14,14 @@ from support.tasks import wait_until
 
 from upest.cli.main import upest
 from upest.pipeline import api
-from upest.pipeline.api.fits import find_fit
+from upest.pipeline.fits import open_fit
 from upest.pipeline.report.pages import render_page
+from upest.pipeline.run import refits as runner
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.executors.cluster import ClusterExecutor
 from upest.pipeline.simulate import simulate_study, write_study
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.validate import runner
-from upest.pipeline.validate.outlook import with_outlook_checks
+from upest.pipeline.validate.outlook import with_coverage
 from upest.pipeline.validate.pages import validation_pages
 
 pytestmark = pytest.mark.slow
@@ -63,16 +63,16 @@ def study(fitted, tmp_path, parse_once):
 
 @pytest.fixture
 def here(monkeypatch):
-    """Run refits in this process, and keep them in `ran`. `before` is called ahead of each."""
+    """Run refits in this process, and keep their arguments in `ran`. `before` is called ahead of each."""
     state = SimpleNamespace(ran=[], before=lambda: None)
 
     def in_turn(function, items):
         for index, item in enumerate(items):
             state.before()
-            state.ran.append(item)
+            state.ran.append(getattr(item, "args", ()))
             yield index, function(item)
 
-    monkeypatch.setattr(runner, "open_executor", lambda *_: nullcontext(SimpleNamespace(map=in_turn)))
+    monkeypatch.setattr(Request, "workers", lambda *_: nullcontext(SimpleNamespace(map=in_turn)))
     return state
 
 
@@ -118,7 +118,7 @@ def test_saved_refits_outlast_a_new_title_but_not_other_data_priors_or_sampling(
 
 def test_candidates_are_scored_on_the_same_rows(study, here):
     output = invoke("validate", "holdout", study, "--repeats", 1, "--share", 0.5, "--candidate", "none=")
-    assert [refit.settings["covariates"]["lambda_m"] for refit in here.ran] == [["x"], []]
+    assert [refit.settings["covariates"]["lambda_m"] for refit, *_ in here.ran] == [["x"], []]
     observed = results(study, "holdout", "comparisons").query("compared_with == 'observations'")
     own, none = (observed[observed["candidate"] == name] for name in ("study", "none"))
     assert list(own["target"]) == list(none["target"])
@@ -166,7 +166,7 @@ def test_until_converged_lengthens_refits_fivefold_at_most_and_draws_outrank_it(
 
 def test_recovery_counts_each_study_once(study, here):
     invoke("validate", "recovery", study, "--studies", 2, "--countries", 2, "--periods", 3)
-    assert len({task.func.seed for task in here.ran}) == 2
+    assert len({refit.sampling.seed for refit, *_ in here.ran}) == 2
     rows = results(study, "recovery", "comparisons").query(
         "subset == 'all_countries' and indicator == 'abortion_rate'"
     )
@@ -190,29 +190,29 @@ def test_recovery_ranks_converged_studies_and_its_controls_apart(study, here):
     assert bins.groupby("candidate")["n"].max().to_dict() == {"": 2, "bounds as points": 1}
     assert {"sigma_step_lambda", "World: abortion rate"} < set(bins["quantity"])
     assert results(study, "recovery")["refits"].max() == 2
-    assert len(validation_pages(study / "output")[0].context["sections"][0]["pictures"]) == 2
+    assert len(validation_pages(open_fit(study))[0].context["sections"][0]["pictures"]) == 2
 
     assert "converged stud" not in invoke(*options)  # ten draws are too few
 
 
 def test_a_named_country_is_left_out_alone(study, here):
-    name = find_fit(study).fit.tables.abortions.query("treatment == 'point'")["iso3"].iloc[0]
+    name = open_fit(study).tables.abortions.query("treatment == 'point'")["iso3"].iloc[0]
     assert "--folds" in invoke("validate", *FOLDS, study, "--country", name, status=2)
     assert "Each chosen country (1 in all)" in invoke("validate", "countries", study, "--country", name)
-    [refit] = here.ran
+    [(_, inputs, split)] = here.ran
     for table in ("intention", "abortions"):
-        rows = getattr(refit.inputs, table)
-        assert set(refit.left_out[table]) == set(rows.loc[rows["iso3"] == name, "id"])
+        rows = getattr(inputs, table)
+        assert set(split.left_out[table]) == set(rows.loc[rows["iso3"] == name, "id"])
     assert set(results(study, "countries", "comparisons")["area"]) == {name}
 
 
-def test_a_forecast_is_fitted_to_earlier_rows_and_scored_on_later_ones(study, here):
+def test_a_forecast_is_fitted_to_earlier_rows_and_scored_on_later_ones(study, here, monkeypatch):
     assert "--until 2014" in invoke("validate", "forecast", study, status=2)
     assert "choose a year from" in invoke("validate", "forecast", study, "--until", 2009, status=2)
     output = invoke("validate", "forecast", study, "--until", 2004, "--until", 2002)
     assert "taken as known" in " ".join(output.split()) and "All: carried forward" in output
     rows = api.check(study).inputs.abortions
-    assert here.ran[1].left_out["abortions"] == sorted(rows.loc[rows["year_end"] > 2004, "id"])
+    assert here.ran[1][-1].left_out["abortions"] == sorted(rows.loc[rows["year_end"] > 2004, "id"])
 
     found = results(study, "forecast", "comparisons")
     assert found.groupby("until")["periods_ahead"].agg(set).to_dict() == {
@@ -223,23 +223,24 @@ def test_a_forecast_is_fitted_to_earlier_rows_and_scored_on_later_ones(study, he
     assert model["target"].equals(carried["target"]) and not model["median"].equals(carried["median"])
     assert (rows.set_index("row").loc[model.index, "year_start"] > 2004).all()
 
-    fit = find_fit(study).fit
-    assert with_outlook_checks(fit, study / "output").outlook == ()  # nothing is said of unconverged refits
+    monkeypatch.setattr("upest.pipeline.validate.outlook.FEWEST", 1)
+    assert open_fit(study).provenance.coverage == ()  # nothing is said of unconverged refits
     edit(study / "upest.yaml", "title:", "convergence: {max_rhat: 100, min_ess: 1}\ntitle:")
     invoke("validate", "forecast", study, "--until", 2004, "--draws", 20)
     row = results(study, "forecast").query("cluster == 'All' and candidate == 'model'").iloc[0]
-    check = with_outlook_checks(fit, study / "output").outlook[0]
-    assert (check.indicator, check.coverage) == ("abortion_rate", pytest.approx(row["within_pct"] / 100))
-    assert with_outlook_checks(replace(fit, run={"posterior_key": "other"}), study / "output").outlook == ()
+    fit = open_fit(study)
+    check = fit.provenance.coverage[0]
+    assert (check.table, check.share) == ("abortions", pytest.approx(row["within_pct"] / 100))
+    assert with_coverage(replace(fit, run={"posterior_key": "other"})).provenance.coverage == ()
 
 
 def test_the_page_shows_current_results_and_only_names_others(study, here, tmp_path):
     def page():
-        (extra,) = validation_pages(study / "output")
+        (extra,) = validation_pages(open_fit(study))
         render_page(extra.template, tmp_path / "page.html", title=extra.title, **extra.context)
         return (tmp_path / "page.html").read_text()
 
-    assert validation_pages(study / "output") == []
+    assert validation_pages(open_fit(study)) == []
     invoke("validate", "typical", study)
     invoke("validate", "recovery", study, "--studies", 1, "--countries", 1)
     assert "=&lt;b&gt;North" in page()

@@ -11,7 +11,7 @@ from upest.pipeline.core.settings import default_settings
 from upest.pipeline.core.tables import Inputs
 from upest.pipeline.simulate import simulate_study
 from upest.pipeline.validate import refit
-from upest.pipeline.validate.splits import country_splits, holdout_split, observations
+from upest.pipeline.validate.splits import Split, country_splits, holdout_split, observations
 
 PERIODS = Periods(2000, 2019, 5, 0)
 
@@ -106,12 +106,13 @@ def test_rows_left_out_play_no_part_in_classifying_the_rest(monkeypatch):
     full = classify(inputs, default_settings())
     assert (set(full.intention["se"]), set(full.abortions["treatment"])) == ({0.09}, {"minimum"})
 
-    def stop(model, training, *_):
-        raise StopIteration(training)
+    def stop(training):
+        raise StopIteration(training.tables)
 
-    monkeypatch.setattr(refit, "fit_in_memory", stop)
+    monkeypatch.setattr(refit.Refit, "fit", stop)
+    split = Split("one", {"intention": ["2"], "abortions": ["2"]})
     with pytest.raises(StopIteration) as stopped:
-        refit.Refit(inputs, {"intention": ["2"], "abortions": ["2"]}, default_settings(), None, None)()
+        refit.fit_without(refit.Refit(None, full, default_settings(), None), inputs, split)
     training = stopped.value.value
     assert (list(training.intention["se"]), list(training.abortions["rule"])) == (
         [0.015],

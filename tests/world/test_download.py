@@ -46,7 +46,15 @@ def download(server, cache, *names, timeout=30):
     digest, root = hashlib.sha256(CONTENT).hexdigest(), f"http://127.0.0.1:{server.server_port}"
     sources = [
         SourceFile(
-            name, f"{name}.csv", "Publisher", "", f"page of {name}", f"{root}/{name}", digest, len(CONTENT)
+            name,
+            f"{name}.csv",
+            "Title",
+            "Publisher",
+            "",
+            f"page of {name}",
+            f"{root}/{name}",
+            digest,
+            len(CONTENT),
         )
         for name in names
     ]
@@ -109,7 +117,7 @@ def test_every_source_is_pinned_to_a_commit_and_a_checksum_or_is_the_publishers_
 def test_a_reply_that_changes_is_fetched_every_time(server, tmp_path):
     for name in ("good", "altered"):
         source = SourceFile(
-            "reply", "reply.json", "", "", "", f"http://127.0.0.1:{server.server_port}/{name}"
+            "reply", "reply.json", "", "", "", "", f"http://127.0.0.1:{server.server_port}/{name}"
         )
         saved = download_to_cache([source], tmp_path, lambda message: None)["reply"]
     assert saved.read_bytes() == CONTENT.upper()

@@ -1,14 +1,17 @@
 """`init --country`, on made-up sources, under a stand-in for the edition that was made from them."""
 
-from types import SimpleNamespace
+from dataclasses import replace
 
 import pandas as pd
 import pytest
+import xarray as xr
 from support.world_sources import write_sources
 
 from upest.pipeline import api
-from upest.pipeline.one_country.global_fit import data_record, own_data
-from upest.pipeline.one_country.news import News, find_news
+from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.study import open_study
+from upest.pipeline.one_country.changes import DataChanges, data_changes
+from upest.pipeline.one_country.global_fit import own_data
 
 pytestmark = pytest.mark.slow
 
@@ -19,9 +22,15 @@ def world(tmp_path, monkeypatch):
     write_sources(sources)
     monkeypatch.setattr("upest.pipeline.importers.world.assemble.CURRENT_YEARS", range(1990, 2025))
     api.import_world(tmp_path / "world", sources=sources, revision=2024)
-    checked, settings = api.check(tmp_path / "world"), api.open_study(tmp_path / "world").settings
-    edition = SimpleNamespace(tables=checked.tables, settings=settings, periods=checked.periods)
-    monkeypatch.setattr("upest.pipeline.api.imports.read_edition", lambda: (edition, {}))
+    checked, settings = api.check(tmp_path / "world"), open_study(tmp_path / "world").settings
+    edition = Fit(
+        None,
+        xr.Dataset(coords={"country": [*checked.tables.countries["iso3"]]}),
+        checked.tables,
+        settings,
+        {},
+    )
+    monkeypatch.setattr("upest.pipeline.api.imports.read_edition", lambda: edition)
     return edition
 
 
@@ -34,18 +43,17 @@ def test_each_country_gives_the_model_what_it_gave_the_world_fit(world, tmp_path
     survey = {"id": "new", "iso3": surveyed, "year_start": 2022, "value": 0.3, "se": 0.04}
     pd.concat([table, pd.DataFrame([survey])]).to_csv(folder / "inputs/intention.csv", index=False)
 
-    own, settings = api.check(folder).tables, api.open_study(folder).settings
+    own, settings = api.check(folder).tables, open_study(folder).settings
     assert settings["under"] == "world" and others
     assert set(own.intention.query("id != 'new'")["se"]) == set(world.tables.intention["se"])
     for code in others:
         assert own_data(own.of_country(code), settings) == own_data(
             world.tables.of_country(code), world.settings
         )
-    news = {
-        code: find_news(own.of_country(code), world.periods, data_record(world.tables, code, world.periods))
-        for code in (surveyed, *others)
+    changes = {
+        code: data_changes(replace(world, tables=own.of_country(code)), world) for code in (surveyed, *others)
     }
-    assert len(news.pop(surveyed).rows) == 1 and set(news.values()) == {News(is_known=True)}
+    assert len(changes.pop(surveyed).new_rows) == 1 and set(changes.values()) == {DataChanges(is_known=True)}
 
 
 def test_an_unknown_name_is_refused_before_any_source_is_read(world, tmp_path):

@@ -162,4 +162,4 @@ def test_the_edition_was_fitted_to_these_very_data(current, tmp_path):
     save_world(current, tmp_path)
     study = open_study(tmp_path)
     built = MODEL.build(classify(read_inputs(study), study.settings), study.settings)
-    assert posterior_key(MODEL, built, study.settings, None) == read_edition()[0].run["posterior_key"]
+    assert posterior_key(MODEL, built, study.settings, None) == read_edition().run["posterior_key"]
