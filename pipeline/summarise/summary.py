@@ -33,10 +33,7 @@ def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Sum
     tables = [estimates.drop(columns="sampled"), coefficients(fit, interval, kind)]
     if diagnostics["simulated"]:
         tables = [table.assign(simulated=True) for table in tables]
-    marks = {
-        "converged": diagnostics["converged"],
-        "stale": diagnostics["stale"],
-    }  # so that a copy keeps them
+    marks = {name: diagnostics.get(name) for name in ("converged", "stale")}  # so that a copy keeps them
     return Summary(in_order(tables[0]).assign(**marks), diagnostics, in_order(tables[1]))
 
 
@@ -75,7 +72,7 @@ def write_figures(path: Path, table: pd.DataFrame) -> None:
 
 
 def write_summary(summary: Summary, folder: Path) -> None:
-    write_figures(folder / "estimates.csv", summary.estimates)
+    write_csv(folder / "estimates.csv", summary.estimates, FLOAT_FORMAT)
     for name, table in zip(OPTIONAL, (summary.coefficients, summary.changes), strict=True):
         if not table.empty:
             write_figures(folder / name, table)

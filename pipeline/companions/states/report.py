@@ -12,7 +12,7 @@ from upest.pipeline.report import style
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.trends import value_ticks
 from upest.pipeline.summarise import INDICATORS, Summary, write_summary
-from upest.pipeline.summarise.summary import write_figures
+from upest.pipeline.summarise.summary import in_order, write_figures
 from upest.pipeline.support.files import read_json
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.support.writing import Earlier
@@ -35,7 +35,7 @@ def earlier_run(folder: Path) -> Earlier | None:
 
 
 def write_states(found: States, folder: Path) -> None:
-    write_summary(Summary(found.estimates, cast(Verdict, found.diagnostics)), folder)
+    write_summary(Summary(in_order(found.estimates), cast(Verdict, found.diagnostics)), folder)
     write_figures(folder / "totals.csv", found.totals)
     plots = {"ranked": plot_ranked}
     if len(found.changes):
