@@ -50,6 +50,7 @@ from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.records import read_record, reading
 from upest.pipeline.support.spelling import listed
 from upest.pipeline.support.writing import Earlier, results_folder
+from upest.pipeline.validate.outlook import with_coverage
 from upest.pipeline.voice.caveats import caveats
 
 PAGE_SECONDS = 60  # earlier releases drew a refit's page after they wrote its record
@@ -92,7 +93,10 @@ def fit_countries(
                 log.info(f"Refitting {plan.tables.countries['name'].item()}.")
             if fit := saved[folder]:
                 log.info(f"The saved draws in {folder} are up to date.")
-            fit = (fit or plan.fit(workers, request.progress)).with_provenance(title=study.title)
+            fit = fit or plan.fit(workers, request.progress)
+            fit = with_coverage(
+                fit.with_provenance(title=study.title, validated_in=world.provenance.validated_in)
+            )
             changes = data_changes(fit, world)
             baseline = _baseline(plan, fit, world, changes, workers, request.progress)
             results.append(_save(fit, world, changes, baseline, folder))

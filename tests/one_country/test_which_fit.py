@@ -17,6 +17,7 @@ from upest.pipeline.fits import open_fit
 from upest.pipeline.one_country import global_fit, saved, stage
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.edition import read_edition, row_marks
+from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.voice.caveats import caveats
 
 pytestmark = pytest.mark.slow
@@ -72,6 +73,14 @@ def test_a_saved_refit_opens_while_the_inputs_have_faults():
     edit("uganda/inputs/intention.csv", "0.3,A survey", "many,A survey")
     after = api.query("uganda")
     assert after["median"].equals(before["median"]) and after["stale"].all()
+
+
+def test_fitting_says_how_sure_it_is_as_the_saved_refit_does():
+    fit, results = open_fit("uganda"), []
+    api.fit("uganda", warmup=2, draws=10, thin=1, progress=lambda at: results.append(at.result))
+    areas = select_areas(fit.tables.countries, "country")
+    (expected,) = [each for each in caveats(fit, areas, periods=["2020-2024"]) if each.code == "how_sure"]
+    assert fit.provenance.coverage and expected in results[-1].told
 
 
 def test_a_country_cannot_change_region():
