@@ -37,7 +37,7 @@ from upest.pipeline.support.records import versions
 MONITORS = tuple(node for node in KEPT if node not in HYPERPARAMETERS)
 DRAWS_EACH = 10  # kept under each global draw, or more if those run out
 # Compiling for a global draw costs JAGS 250 iterations, so past this many it keeps more of each.
-JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 40, 25
+JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 48, 25
 FIRST_WARMUP = 10  # times the usual one, for JAGS to leave its rough start behind
 LONGER, MOST_LONGER = 2, 8  # times the warm-up and the thinning, where a refit has not converged
 # In standard errors. A fit makes about 50 comparisons, so 1 settled fit in 300 fails by chance.
@@ -264,11 +264,11 @@ def settling(values: np.ndarray) -> dict[str, Any]:
 
 
 def _scores(values: np.ndarray) -> np.ndarray:
-    """Normal scores within each chain, since chains are given different parts of the global fit."""
+    """Take normal scores within each chain, since chains are given different parts of the global fit."""
     return normal_scores(values.reshape(-1, 1, values.shape[-1]))[0].reshape(values.shape)
 
 
 def _standard_errors(terms: np.ndarray) -> float:
-    """How far from 0 the furthest quantity's mean lies."""
+    """Find how many standard errors from 0 the furthest quantity's mean lies."""
     errors = terms.std(axis=(1, 2)) / np.sqrt(terms.shape[1] * terms.shape[2])
     return float((np.abs(terms.mean(axis=(1, 2))) / np.maximum(errors, 1e-9)).max())
