@@ -172,5 +172,5 @@ class Fit:
 
     @cached_property
     def women(self) -> xr.DataArray:
-        """Women by (country, year, group)."""
+        """Count the women by (country, year, group)."""
         return group_sizes(self.tables.population, list(self.tables.countries["iso3"]), self.periods)

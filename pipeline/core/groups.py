@@ -36,7 +36,7 @@ def by_country_and_year(
 
 
 def group_sizes(population: pd.DataFrame, iso3: list[str], periods: Periods) -> xr.DataArray:
-    """Women by (country, year, group). Married users whose modern method works are in no group."""
+    """Count the women by (country, year, group). Married users whose modern method works are in no group."""
     p = population
     sizes = {
         "m_nn": p.married_women * (1 - p.married_modern - p.married_traditional - p.married_unmet),

@@ -43,7 +43,7 @@ class Periods:
 
     @property
     def neighbours(self) -> list[int]:
-        """The position that each period steps from: the next one towards the reference period."""
+        """Return the position that each period steps from: the next one towards the reference period."""
         return [p - (p > self.reference) + (p < self.reference) for p in range(len(self))]
 
     def position(self, year: int) -> int:

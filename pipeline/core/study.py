@@ -52,7 +52,7 @@ class Study:
 
     @cached_property
     def chosen_trends(self) -> str | None:
-        """Those that the study names. A model of its own that has no ρ can only be a random walk."""
+        """Return the trends that the study names. A model of its own with no ρ can only be a random walk."""
         given = read_settings(self.settings_file)
         own = given.values["model_file"]
         if given.values["model"] != "bearak2020":
@@ -65,7 +65,7 @@ class Study:
 
     @cached_property
     def trends(self) -> str:
-        """Where the study names none, a saved run keeps those that it began with."""
+        """Where the study names no trends, a saved run keeps those that it began with."""
         if self.chosen_trends:
             return self.chosen_trends
         for pattern in self.saved_in:

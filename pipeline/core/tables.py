@@ -44,7 +44,7 @@ class InputWarning(Problem):
 
 
 def warnings_table(doubts: Iterable[InputWarning] = (), notes: Iterable[str] = ()) -> pd.DataFrame:
-    """A row for each warning and country, then one for each note. Every cell is text."""
+    """Make a row for each warning and country, then one for each note. Every cell is text."""
     rows = [
         ("warning", code, x.file, str(x.row or ""), x.column or "", x.value or "", x.fault, x.remedy)
         for x in doubts
@@ -55,7 +55,7 @@ def warnings_table(doubts: Iterable[InputWarning] = (), notes: Iterable[str] = (
 
 
 def warnings_in(table: pd.DataFrame, country: str | None = None) -> list[Problem]:
-    """All of them, or those about one country."""
+    """Read all the table's warnings, or those about one country."""
     rows = table[(table["level"] == "warning") & (country is None or table["iso3"] == country)]
     return condense(
         [

@@ -158,7 +158,7 @@ def weights_without(log_likelihood: np.ndarray) -> tuple[np.ndarray | None, floa
 
 
 def weighted_median(draws: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Along the first axis. Equal weights give the plain median, so that no weight means no move."""
+    """Take the median along the first axis. Equal weights give the plain one, and so no move."""
     lower, upper = (
         sign * np.quantile(sign * draws, 0.5, axis=0, weights=weights, method="inverted_cdf")
         for sign in (1, -1)

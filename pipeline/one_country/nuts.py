@@ -31,7 +31,7 @@ WINDOWS = (0.1, 0.25, 0.5)  # shares of the warm-up; a new basis comes from the 
 
 
 def _above(sizes: Sizes, later: int, take: Callable[..., Array], data: Tree, given: Tree) -> Transform:
-    """What the global fit leaves open above the country: its surveys' biases, and any `later` periods."""
+    """Build what the global fit leaves open: the surveys' biases, and the areas' `later` periods."""
     d = sizes.with_data(data["constants"], data["shared"])
     transform = Transform(d, take, **{"coefficient_g": jnp.zeros(0)} | given)
     n = transform.n

@@ -135,7 +135,7 @@ def data_marks(tables: Classified, code: str, periods: Periods) -> dict[str, lis
 
 
 def row_marks(rows: pd.DataFrame) -> pd.Series:
-    """A short hash of each observation that the model uses."""
+    """Make a short hash of each observation that the model uses."""
     used = rows.loc[rows["treatment"] != "excluded", [name for name in SAID if name in rows]]
     return pd.Series([_mark(row) for row in used.to_numpy().tolist()], used.index, dtype=str)
 
@@ -145,13 +145,13 @@ def _mark(cells: list[Any]) -> str:
 
 
 def credit(rows: pd.DataFrame) -> pd.Series:
-    """Each row's source, without the notes of Guttmacher's dataset, which are not ours to pass on."""
+    """Give each row's source without the notes of Guttmacher's dataset, which are not ours to pass on."""
     has_notes = rows["id"].str.fullmatch(r"guttmacher-\d+")
     return rows["source"].mask(has_notes, rows["source"].str.replace(r" \(.*", "", regex=True))
 
 
 def _women(fit: Fit) -> dict[str, np.ndarray]:
-    """Means by (country, period) that give each group of women the size that the annual table does."""
+    """Take means by (country, period) that give each group of women its size in the annual table."""
     population = fit.tables.population
 
     def mean(*columns: str) -> np.ndarray:
@@ -163,14 +163,14 @@ def _women(fit: Fit) -> dict[str, np.ndarray]:
 
 
 def women_by_country() -> dict[str, float]:
-    """Aged 15-49, in the edition's last period."""
+    """Count each country's women aged 15-49, in the edition's last period."""
     with np.load(FOLDER / "draws.npz") as saved:
         women = (saved["married_women"] + saved["unmarried_women"])[:, -1]
     return dict(zip(read_csv(FOLDER / "countries.csv")["iso3"], women.tolist(), strict=True))
 
 
 def read_edition(folder: Path | None = None) -> Fit:
-    """Its verdict is that on the whole run, from which its draws were thinned."""
+    """Read the edition, whose verdict is on the whole run from which its draws were thinned."""
     folder = folder or FOLDER
     return _read(folder, (folder / "edition.json").stat().st_mtime_ns)
 

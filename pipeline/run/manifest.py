@@ -30,14 +30,14 @@ class Manifest:
                 self.content = dict(saved)
 
     def is_intact(self, stage: str) -> bool:
-        """Whether `stage` has run, and its artifacts are as it left them."""
+        """Find whether `stage` has run, and its artifacts are as it left them."""
         with suppress(KeyError, DamageError):
             verify(self.output, self.content["stages"][stage]["artifacts"])
             return True
         return False
 
     def is_fresh(self, stage: str, key: str) -> bool:
-        """Whether `stage` is intact, and last ran on what `key` hashes."""
+        """Find whether `stage` is intact, and last ran on what `key` hashes."""
         return self.content["stages"].get(stage, {}).get("key") == key and self.is_intact(stage)
 
     def record(self, stage: str, key: str, artifacts: Iterable[Path], **facts: Any) -> None:

@@ -181,7 +181,7 @@ def read(source: Path) -> Outcome:
 
 
 def load(source: Path) -> Outcome | None:
-    """None for a refit that is missing or damaged, which is then run again."""
+    """Return None for a refit that is missing or damaged, which is then run again."""
     try:
         return read(source)
     except DamageError as damage:
@@ -191,7 +191,7 @@ def load(source: Path) -> Outcome | None:
 
 
 def gather(tasks: list[Task], outcomes: list[Outcome]) -> dict[str, pd.DataFrame]:
-    """Each row is marked with its refit, and with whether that converged."""
+    """Join the outcomes' tables, marking each row with its refit and with whether that converged."""
     records, parts = [], defaultdict(list)
     for task, outcome in zip(tasks, outcomes, strict=True):
         marks = {"candidate": task.candidate, "refit": task.name}
@@ -210,7 +210,7 @@ def estimates(
     area_type: str = "country",
     indicators: Iterable[str] = COMPARED,
 ) -> pd.DataFrame:
-    """A row per area, period and indicator, with `median`, `lower` and `upper`."""
+    """Make a row per area, period and indicator, with `median`, `lower` and `upper`."""
     if areas is not None and not (areas := list(areas)):
         return pd.DataFrame(columns=["area", "period", "indicator", "median", "lower", "upper"])
     draws = indicator_draws(fit, indicators, area_type, areas).to_dataarray("indicator")

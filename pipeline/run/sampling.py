@@ -63,7 +63,7 @@ class Request:
 
     @property
     def chosen(self) -> dict[str, Any]:
-        """The fields of Sampling that override the settings."""
+        """Return the fields of Sampling that override the settings."""
         return {name: value for name in SAMPLER_FLAGS if (value := getattr(self, name)) is not None}
 
     def workers(self, settings: Settings) -> Executor:

@@ -131,7 +131,7 @@ def sample(study: Study, request: Request) -> None:
 
 
 def current_fit(study: Study) -> Fit:
-    """The finished draws, marked stale if they no longer belong to the study's inputs. Never samples."""
+    """Read the finished draws, marked stale if they no longer belong to the inputs. It never samples."""
     saved = SavedRuns(study.output)
     if not saved.has_draws:
         command = study.fit_command()

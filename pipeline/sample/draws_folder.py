@@ -64,7 +64,7 @@ def read_sources(draws: Path, run: Record, model_of: ModelOf) -> tuple[Settings,
 
 
 def read_posterior(folder: Path, run: Record, settings: Settings) -> xr.Dataset:
-    """Of a study's fit or of one country's."""
+    """Read the draws of a study's fit or of a country's refit, and check them for damage."""
     path = folder / POSTERIOR
     with reading(path):
         if has_checksums(run):
@@ -107,7 +107,7 @@ def record_draws(folder: Path, run: Record, posterior: xr.Dataset, others: Itera
 
 
 def values_checksum(posterior: xr.Dataset) -> str:
-    """Of the numbers alone, since another version of HDF5 may lay the same ones out differently."""
+    """Hash the numbers alone, since another version of HDF5 may lay the same ones out differently."""
     digest = hashlib.sha256()
     for name in sorted(map(str, posterior.data_vars)):
         digest.update(np.ascontiguousarray(posterior[name], "<f4").data)
@@ -115,7 +115,7 @@ def values_checksum(posterior: xr.Dataset) -> str:
 
 
 def _copies(output: Path) -> dict[Path, Path]:
-    """Each file that the draws are made from, by its place among the copies."""
+    """List each file that the draws are made from, by its place among the copies."""
     copies = {path.relative_to(output / "as_read"): path for path in own_files(output / "as_read")}
     return copies | {
         x.relative_to(output): x for name in ("classified", "build") for x in own_files(output / name)
@@ -131,7 +131,7 @@ def keep_sources(output: Path, draws: Path, key: str) -> None:
 
 
 def record_sources(folder: Path, key: str) -> None:
-    """They have a record of their own, since a new name or grouping replaces them and not the draws."""
+    """The copies have a record of their own, since a new name or grouping replaces them alone."""
     kept = (path for path in files_in(folder) if path.name != SOURCES_RECORD)
     write_record(folder / SOURCES_RECORD, {"posterior_key": key, "files": checksums(folder, kept)})
 

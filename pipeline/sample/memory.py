@@ -62,7 +62,7 @@ def fewer_draws(most: int) -> str:
 
 
 def available_memory() -> int:
-    """Bytes free for this process, which in a container or batch job may be far below the machine's."""
+    """Count the bytes free for this process, which in a container may be far below the machine's."""
     import psutil  # late: reading a fit does not need it
 
     return max(0, min([psutil.virtual_memory().available, *cgroup_headroom()]))

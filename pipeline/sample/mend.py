@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 
 
 def borrowed_fit(study: Study, model_of: ModelOf) -> Fit:
-    """For use by another study. Writes nothing, so damage is left to the study's own commands."""
+    """Read a fit for another study's use. It writes nothing, so damage is left to the fit's own study."""
     try:
         return _tested_fit(study.output, model_of)
     except DamageError as damage:
@@ -60,7 +60,7 @@ def borrowed_fit(study: Study, model_of: ModelOf) -> Fit:
 
 
 def sound_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
-    """The finished draws, mended if need be. `key` is the posterior's for the study as it is now built."""
+    """Read the finished draws, and mend them if need be. `key` is that of the study as now built."""
     saved = SavedRuns(study.output)
     _restore_records(study.output, saved.draws / RUN, saved.request)
     try:
@@ -133,7 +133,7 @@ def _remake_posterior(output: Path, run: Record, model_of: ModelOf) -> bool:
 
 
 def _from_chains(output: Path, run: Record, model: Model) -> tuple[xr.Dataset, Arrays] | None:
-    """The very draws that `run` describes, labelled and raw, if the chains still hold them."""
+    """Recover the draws that `run` describes, labelled and raw, if the chains still hold them."""
     stores = [ChainStore(output / "chains", index) for index in range(run["chains"])]
     if any(store.position.draws < run["draws"] for store in stores):
         return None

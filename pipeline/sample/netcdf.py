@@ -51,7 +51,7 @@ def run_record(run: Run, sampling: Sampling) -> RunRecord:
 
 
 def _by_place(draws: Arrays, thin: int) -> RunRecord:
-    """From (chain, draw, place). Draws that an earlier sampler made have no moves, but `thin` transitions."""
+    """Sum counts of (chain, draw, place). An earlier sampler's draw has no moves, but `thin` transitions."""
     moves, numbers = draws["place_moves"], np.arange(1, draws["place_moves"].shape[1] + 1)[:, None]
     last_moved = np.maximum.accumulate(numbers * ((draws["place_accepted"] > 0) | (moves == 0)), axis=1)
     return {

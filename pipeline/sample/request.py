@@ -31,14 +31,14 @@ class Sampling:
     options: dict[str, Any] = field(default_factory=dict)  # the engine's own settings
 
     def differences(self, other: "Sampling") -> list[str]:
-        """All that keeps `other`'s chains from being continued as these."""
+        """List all that keeps `other`'s chains from being continued as these."""
         mine, theirs = asdict(self), asdict(other)
         names = ["engine"] if self.engine != other.engine else [name for name in mine if name != "draws"]
         return [f"{name} {theirs[name]}, not {mine[name]}" for name in names if mine[name] != theirs[name]]
 
 
 def choose_sampling(settings: Settings, **chosen: Any) -> Sampling:
-    """The settings, overridden by each of `chosen` that is not None."""
+    """Take the settings, overridden by each of `chosen` that is not None."""
     chosen = {name: value for name, value in chosen.items() if value is not None}
     sampling = settings["sampling"]
     engine = chosen.get("engine", sampling["engine"])
@@ -52,19 +52,19 @@ def choose_sampling(settings: Settings, **chosen: Any) -> Sampling:
 
 
 def until_converged(settings: Settings, chosen: dict[str, Any]) -> bool:
-    """The study's setting, which a length that the user has just asked for outranks."""
+    """Follow the study's setting, which a length that the user has just asked for outranks."""
     return settings["sampling"]["until_converged"] and chosen.get("draws") is None
 
 
 def draws_wanted(verdict: Verdict) -> int:
-    """Per chain, for the next round. 0 once converged, and where more cannot help, as with a stuck chain."""
+    """Return the next round's draws per chain, or 0 once converged or where more cannot help."""
     if verdict["converged"] or verdict["longer"] is None:
         return 0
     return math.ceil(verdict["draws"] * min(max(MARGIN * verdict["longer"], LEAST_GROWTH), MOST_GROWTH))
 
 
 def own_model_text(settings: Settings, study_folder: Path) -> str | None:
-    """The study's own .bug file, if it names one."""
+    """Read the study's own .bug file, if it names one."""
     if settings["model_file"] is None:
         return None
     name = settings["model_file"]

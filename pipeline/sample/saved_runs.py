@@ -60,7 +60,7 @@ class SavedRuns:
     def plan(
         self, settings: Settings, key: str, chosen: dict[str, Any], resume: bool, force: bool
     ) -> Sampling:
-        """The run to make. Raises rather than lose saved work, unless `force`."""
+        """Choose the run to make. It raises rather than lose saved work, unless `force` is set."""
         asked = choose_sampling(settings, **chosen)
         if resume:
             if force:
@@ -111,7 +111,7 @@ class SavedRuns:
                 folder.rmdir()
 
     def chains_fingerprint(self) -> str | None:
-        """That which the chains began under, which a later release's .bug file would not give again."""
+        """Read the fingerprint that the chains began under, which a later .bug file would not give again."""
         if self.begun is None:
             return None
         # The first two releases kept it only in the chunks.

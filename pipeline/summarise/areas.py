@@ -27,7 +27,7 @@ def grouping_name(column: str) -> str:
 
 
 def grouped_areas(area_type: str, codes: Iterable[str], labels: Iterable[str]) -> list[Area]:
-    """An area for each label, in alphabetical order. A blank label puts a country in none."""
+    """Make an area for each label, in alphabetical order. A blank label puts a country in none."""
     members: dict[str, list[str]] = {}
     for code, label in zip(codes, labels, strict=True):
         if not pd.isna(label) and label.strip():
@@ -49,7 +49,7 @@ def study_areas(countries: pd.DataFrame) -> list[Area]:
 
 
 def select_areas(countries: pd.DataFrame, area_type: str, codes: Iterable[str] | None = None) -> list[Area]:
-    """The areas of one type: all of them, or those with these codes, in the order given."""
+    """Select the areas of one type: all of them, or those with these codes, in the order given."""
     every = study_areas(countries)
     known = {area.code: area for area in every if area.type == area_type}
     if not known:
@@ -63,7 +63,7 @@ def select_areas(countries: pd.DataFrame, area_type: str, codes: Iterable[str] |
 
 
 def real_countries(countries: Sequence[Area]) -> dict[Area, str]:
-    """The ISO code of each whose code and name agree on one. A province coded NOR is not Norway."""
+    """Find the ISO code of each place whose code and name agree. A province coded NOR is not Norway."""
     are_all_iso = all(iso.by_code(area.code) == area.code for area in countries)
     return {
         area: real

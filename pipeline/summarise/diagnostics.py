@@ -70,5 +70,5 @@ def judge(fit: Fit, estimates: pd.DataFrame) -> Verdict:
 
 
 def number(value: float | None) -> float | None:
-    """A figure that JSON can hold."""
+    """Return a figure that JSON can hold."""
     return float(value) if value is not None and np.isfinite(value) else None

@@ -23,7 +23,7 @@ COEFFICIENT_NUMBERS = (*NUMBERS, "probability_positive")
 
 
 def describe(draws: np.ndarray, interval: float, kind: str) -> Columns:
-    """The numeric columns for draws shaped (..., chain, draw)."""
+    """Compute the numeric columns for draws shaped (..., chain, draw)."""
     rhat, ess = rhat_and_ess(draws)
     tail = np.full(ess.shape, np.nan)
     if (moving := ~np.isnan(ess)).any():
@@ -68,7 +68,7 @@ def estimate(fit: Fit, indicators: Sequence[str], interval: float, kind: str) ->
 
 
 def coefficients(fit: Fit, interval: float | None = None, kind: str = "eti") -> pd.DataFrame:
-    """A row per term, such as `lambda_m:gdp`. The table is empty without covariates."""
+    """Make a row per term, such as `lambda_m:gdp`. The table is empty without covariates."""
     if "coefficient" not in fit.posterior or not fit.posterior["coefficient"].size:
         return pd.DataFrame(columns=["term", "acts_on", "covariate", *COEFFICIENT_NUMBERS])
     draws = fit.posterior["coefficient"].transpose("term", "chain", "draw")

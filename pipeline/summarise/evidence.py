@@ -38,7 +38,7 @@ class Evidence:
         self.grades["births"] = dict.fromkeys(self.women, np.where(self.projected, OWN, OBSERVED))
 
     def ranks(self, area: Area, tables: Sequence[str]) -> np.ndarray:
-        """By period, the place in GRADES of the best grade that half of the area's women reach."""
+        """Find, by period, the place in GRADES of the best grade that half of the area's women reach."""
         kinds = [table for table in tables if self.fits_abortions or table != "abortions"] or tables
         each = np.array([[self.grades[table][code] for code in area.countries] for table in kinds])
         best, worst = each.min(axis=0), each.max(axis=0)

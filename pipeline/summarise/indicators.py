@@ -81,14 +81,14 @@ INDICATORS = {
 
 
 def stacked(totals: Totals, names: Iterable[str] = INDICATORS) -> np.ndarray:
-    """The indicators' values, along a new axis after that of periods."""
+    """Stack the indicators' values along a new axis after that of periods."""
     return np.stack([INDICATORS[name].draws(totals) for name in names], axis=1)
 
 
 def indicator_draws(
     fit: Fit, indicators: Iterable[str], area_type: str = "country", areas: Iterable[str] | None = None
 ) -> xr.Dataset:
-    """A variable per indicator, as (chain, draw, area, period). NaN where a denominator is 0."""
+    """Make a variable per indicator, as (chain, draw, area, period). It is NaN where a denominator is 0."""
     names = list(indicators)
     for name in names:
         if name not in INDICATORS:

@@ -48,7 +48,7 @@ def tail_ess(draws: np.ndarray) -> np.ndarray:
 
 
 def moves(halves: np.ndarray) -> np.ndarray:
-    """Whether every half of every chain takes more than one value."""
+    """Find whether every half of every chain takes more than one value."""
     low, high = halves.min(-1), halves.max(-1)
     return (high - low > ROUNDING * np.maximum(np.abs(low), np.abs(high))).all(-1)
 

@@ -26,7 +26,7 @@ def rate_base(fit: Fit) -> dict[str, np.ndarray]:
 
 
 def women_by_period(fit: Fit, women: pd.Series | None = None) -> dict[str, np.ndarray]:
-    """Each country's mean number of women by period: all women, or a count per row of the population."""
+    """Average each country's women by period: all of them, or a count for each row of the population."""
     population, codes = fit.tables.population, list(fit.tables.countries["iso3"])
     if women is None:
         women = population["married_women"] + population["unmarried_women"]

@@ -16,7 +16,7 @@ PLACES_NAMED = 5
 
 
 def troubled_places(fit: Fit) -> list[dict[str, Any]]:
-    """Each place that ever diverged or stood still too long, the worst first."""
+    """List each place that ever diverged or stood still too long, the worst first."""
     if not (counts := fit.run.get("places")):
         return []
     names = fit.tables.countries.set_index("iso3")["name"]

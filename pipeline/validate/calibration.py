@@ -10,18 +10,18 @@ NUMBERS = ("bin", "n", "share_pct", "lower_pct", "upper_pct", "p_value")
 
 
 def rank_of(target: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """The share of the draws, on the last axis, that lie below. It is never 0 or 1."""
+    """Find the share of the draws, on the last axis, that lie below. It is never 0 or 1."""
     return ((draws < target[..., None]).sum(axis=-1) + 0.5) / (draws.shape[-1] + 1)
 
 
 def uniformity(ranks: np.ndarray) -> float:
-    """A p-value. The ranks show a bias, and their distances from the middle a wrong width."""
+    """Return a p-value. The ranks show a bias, and their distances from the middle show a wrong width."""
     tests = (scipy.stats.kstest(each, "uniform").pvalue for each in (ranks, abs(2 * ranks - 1)))
     return min(1.0, 2 * min(tests))
 
 
 def rank_table(ranks: pd.DataFrame, independent: bool) -> pd.DataFrame:
-    """The share of cases in each tenth, by `candidate` and `quantity`, with the band that chance allows.
+    """Give each tenth's share of cases, by `candidate` and `quantity`, with the band that chance allows.
 
     The rows of one `refit` and `case` count once together. Only `independent` cases are tested.
     """

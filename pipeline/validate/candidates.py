@@ -46,7 +46,7 @@ def candidate_settings(
 
 
 def differences(comparisons: pd.DataFrame) -> pd.DataFrame:
-    """Each candidate's mean absolute error less the study's own, case by case. Below 0 is better."""
+    """Take each candidate's mean absolute error less the study's own, case by case. Below 0 is better."""
     cases = by_case(comparisons[comparisons["compared_with"] == "observations"], ["indicator", "candidate"])
     keys = ["indicator", "refit", "case"]
     own = cases.loc[cases["candidate"] == OWN, [*keys, "absolute_error", "converged"]]

@@ -25,7 +25,7 @@ TABLE_7 = (
 
 
 def with_observations(predictions: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """The scored points among the predictions."""
+    """Pick out the scored points among the predictions."""
     keys = ["table", "id", "measure"]
     points = rows.loc[rows["scored"], [*keys, "iso3", "period", "source_unit"]]
     paired = (

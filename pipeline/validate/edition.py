@@ -19,7 +19,7 @@ REPORTED = ["year_start", "year_end", "kind", "count", "rate", "ages", "includes
 
 
 def national_figures(fit: Fit, inputs: Inputs) -> pd.DataFrame:
-    """The rows on all of a country's abortions, oldest first, with their `kind`, `period` and `per_1000`."""
+    """List the rows on all of a country's abortions, oldest first, with `kind`, `period` and `per_1000`."""
     decided = fit.tables.abortions.query("measure == 'abortions' and representative")
     rows = inputs.abortions.merge(decided[["id", "treatment", "value"]], on="id")
     is_complete = rows["treatment"].isin(["point", "range"])
@@ -45,7 +45,7 @@ def latest_reported(figures: pd.DataFrame) -> pd.DataFrame:
 
 
 def medians(fit: Fit) -> pd.DataFrame:
-    """The two rates, by country and period."""
+    """Take the medians of the two rates, by country and period."""
     return indicator_draws(fit, RATES).median(["chain", "draw"]).to_dataframe(["area", "period"])[list(RATES)]
 
 

@@ -41,13 +41,13 @@ def with_errors(comparisons: pd.DataFrame) -> pd.DataFrame:
 
 
 def interval_score(target: pd.Series, lower: pd.Series, upper: pd.Series, interval: float) -> pd.Series:
-    """The interval's width, plus a charge for a miss (Gneiting and Raftery 2007). Lower is better."""
+    """Add a charge for a miss to the interval's width (Gneiting and Raftery 2007). Lower is better."""
     miss = (lower - target).clip(lower=0) + (target - upper).clip(lower=0)
     return upper - lower + 2 / (1 - interval) * miss
 
 
 def with_scores(comparisons: pd.DataFrame, interval: float) -> pd.DataFrame:
-    """In the indicator's unit, and on the log scale, where places with high rates weigh no more."""
+    """Score in the indicator's unit, and on the log scale, where places with high rates weigh no more."""
     plain = comparisons[["target", "lower", "upper"]].astype(float)
     logs = plain.where(plain > 0).transform(np.log)
     scores = (interval_score(x["target"], x["lower"], x["upper"], interval) for x in (plain, logs))
@@ -55,7 +55,7 @@ def with_scores(comparisons: pd.DataFrame, interval: float) -> pd.DataFrame:
 
 
 def standard_error(values: pd.Series, groups: pd.Series) -> float:
-    """Of the mean of `values`, taking only the groups to be independent."""
+    """Estimate the error of the mean of `values`, taking only the groups to be independent."""
     sums = (values - values.mean()).groupby(groups).sum()
     if len(sums) < 2:
         return np.nan
@@ -70,7 +70,7 @@ def by_case(comparisons: pd.DataFrame, more: list[str]) -> pd.DataFrame:
 
 
 def summary_table(comparisons: pd.DataFrame, by: Sequence[str] = (), interval: float = 0.8) -> pd.DataFrame:
-    """A row per block, overall and by `cluster`. Rows that share `independent` may be correlated."""
+    """Make a row per block, overall and by `cluster`. Rows that share `independent` may be correlated."""
     rows, keys = [], [*BLOCK, *by]
     for block, members in with_scores(comparisons, interval).groupby(keys, sort=False):
         cases = by_case(members, [])

@@ -38,7 +38,7 @@ DECIDING = ("assumptions", "leave_out", "survey_bias_clusters", "interval", "con
 
 
 def finished_fit(study: Study) -> Fit:
-    """The full-data fit that a validation is compared with."""
+    """Open the fit of all the data, which a validation is compared with."""
     if study.settings["under"]:
         raise UpestError(
             f"{study.folder} is refitted under another fit, and validation needs a fit of its own; validate "
@@ -98,7 +98,7 @@ class Refitter:
             self.about = about(fit) | {"sampling": asdict(self.sampling)}
 
     def key(self, settings: Settings) -> str:
-        """That of a fit of all the rows."""
+        """Return the posterior key that a fit of all the rows would have."""
         return posterior_key(MODEL, MODEL.build(self.tables, settings), settings, self.own_text)
 
     def tasks(self, splits: list[Split]) -> list[Task]:

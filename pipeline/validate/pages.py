@@ -59,7 +59,7 @@ def validation_pages(fit: Fit) -> list[ExtraPage]:
 
 
 def choices() -> Table:
-    """The world's headline, and then its moves under each of our open choices."""
+    """Lay out the world's headline figures, and then its moves under each of our open choices."""
     table = read_csv(CHOICES, ("median", "move"))
     rows: list[Sequence[str]] = []
     for choice, part in table.groupby("choice", sort=False):

@@ -42,7 +42,7 @@ def fit_without(refit: Refit, inputs: Inputs, split: Split) -> Outcome:
 
 
 def predictions(fit: Fit, intention: pd.DataFrame, abortions: pd.DataFrame, seed: int) -> pd.DataFrame:
-    """Unseen points with their prediction intervals: shares in %, and counts per 1,000 of all women."""
+    """Predict unseen points, with intervals. Shares are in %, and counts are per 1,000 of all women."""
     rows, draws = predictive_draws(fit, intention, abortions, np.random.default_rng(seed))
     population = fit.tables.population.set_index(["iso3", "year"]).sort_index()
     women = population["married_women"] + population["unmarried_women"]

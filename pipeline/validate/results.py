@@ -44,19 +44,19 @@ def folder_of(output: Path, exercise: str) -> Path:
 
 
 def persistence_of(settings: Settings) -> Settings:
-    """Nothing for a random walk, so that what was saved of one keeps its key."""
+    """Pick out the settings on persistence. A random walk has none, so its saved results keep their key."""
     names = ("trends", "persistence") if settings["trends"] == PERSISTENT else ()
     return {name: settings[name] for name in names}
 
 
 def prior_key(settings: Settings) -> str:
-    """All of a study that recovery depends on, but for its own .bug file."""
+    """Hash all of a study that recovery depends on, but for its own .bug file."""
     names = ("model", "model_file", "priors", "assumptions", *persistence_of(settings))
     return content_hash([settings[name] for name in names])
 
 
 def about_refits(refits: pd.DataFrame) -> dict[str, Any]:
-    """What a validation's record says of them."""
+    """Sum up the refits for a validation's record."""
     failing, several = refits[~refits["converged"]], refits["candidate"].nunique() > 1
     names = failing["refit"] + " (" + failing["candidate"] + ")" if several else failing["refit"]
     # JAGS counts no transitions, and the first release's refits saved neither those nor their draws.
@@ -103,7 +103,7 @@ def save_validation(
 
 
 def read_validation(output: Path, exercise: str) -> Validation | None:
-    """With only the tables that are shown. None if the exercise has not been run."""
+    """Read only the tables that are shown. Return None if the exercise has not been run."""
     folder = folder_of(output, exercise) / "results"
     if not any(path.name.startswith(("run.", "summary.")) for path in files_in(folder)):
         return None

@@ -24,7 +24,7 @@ class Split:
 
 
 def without(inputs: Inputs, left_out: LeftOut) -> Inputs:
-    """The inputs as if those rows had never been collected."""
+    """Return the inputs as if those rows had never been collected."""
     intention, abortions = (getattr(inputs, name) for name in TABLES)
     return replace(
         inputs,
@@ -82,7 +82,7 @@ def holdout_split(rows: pd.DataFrame, share: float, seed: int, repeat: int) -> S
 
 
 def country_splits(rows: pd.DataFrame, countries: pd.DataFrame, folds: int | None, seed: int) -> list[Split]:
-    """A split per country with a scored point, or `folds` of them that each spread over the regions."""
+    """Make a split per country with a scored point, or `folds` of them that each spread over the regions."""
     scored = countries[countries["iso3"].isin(rows.loc[rows["scored"], "iso3"])].sort_values("iso3")
 
     def split(name: str, codes: Collection[str]) -> Split:

@@ -119,7 +119,7 @@ class Validation:
 
     @property
     def findings(self) -> list[str]:
-        """The results in a few sentences."""
+        """State the results in a few sentences."""
         return self._ranks_in_words() if self.exercise == "recovery" else self._coverage_in_words()
 
     def _coverage_in_words(self) -> list[str]:
