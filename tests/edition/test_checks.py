@@ -36,13 +36,13 @@ def test_a_move_of_over_a_fifth_is_listed_with_its_cause():
 
 
 @pytest.mark.parametrize(
-    ("rates", "words"),
+    ("rates", "facts"),
     [
-        ([10], "In 2000 the registered rate was 10.0 per 1,000 women"),
-        ([*[50] * 5, 40], "the register moved by -20%, and ours by +10%"),
+        ([10], {"year": 2000, "rate": 10, "ours": 46.5}),
+        ([*[50] * 5, 40], {"since": "2000-2004", "their_change": -20, "our_change": 10}),
         ([40], None),
     ],
 )
-def test_readers_are_told_of_a_register_that_is_far_below_or_goes_the_other_way(rates, words):
+def test_readers_are_told_of_a_register_that_is_far_below_or_goes_the_other_way(rates, facts):
     said = checks.far_from_registers(tiny_fit([[1, 1.1]]), figures(checks.INCOMPLETE, *rates))
-    assert words in said["AAA"] if words else not said
+    assert facts.items() <= said["AAA"].items() if facts else not said

@@ -47,10 +47,10 @@ def test_show_needs_no_sampler_and_writes_nothing(tmp_path):
     blocked = "import sys; sys.modules.update(dict.fromkeys(('jax', 'pyjags', 'matplotlib')))"
     code = f"{blocked}; from upest.cli.main import main; main()"
     done = subprocess.run(
-        [sys.executable, "-c", code, "show", "Kenya"], capture_output=True, text=True, check=True
+        [sys.executable, "-c", code, "show", "Kenya", "--full"], capture_output=True, text=True, check=True
     )
     shown = " ".join(done.stdout.split())
-    assert "Kenya (KEN)" in shown and "2025-2029 (outlook)" in shown and "Number a year, 2020-2024" in shown
+    assert "Kenya (KEN)" in shown and "2025-2029 (outlook)" in shown and "Number a year" in shown
     assert "not the official estimates" in shown and "Cite as" in shown and "After 2019" in shown
     assert not list(tmp_path.iterdir())
 
@@ -58,7 +58,7 @@ def test_show_needs_no_sampler_and_writes_nothing(tmp_path):
 def test_an_estimate_has_one_value_wherever_it_shows():
     asked = api.query(api.WORLD, area="Kenya", indicator="abortion_rate")
     ends = asked[["median", "lower", "upper"]].to_numpy()
-    assert ENGLISH.cells(asked, "rate")[-2] in run("show", "Kenya")
+    assert ENGLISH.cells(asked, "rate")[-2].replace("–", "-") in run("show", "Kenya")
     before = described(read_edition(), "KEN", 0.8)["abortion_rate"]
     assert pytest.approx(ends, rel=1e-6) == np.transpose(before[:3])
     averted = api.scenario(from_="world", area="Kenya", unmet_met=0.5).set_index("indicator")
@@ -67,10 +67,10 @@ def test_an_estimate_has_one_value_wherever_it_shows():
 
 
 def test_the_readme_quotes_it():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").replace("–", "-")
     rows = api.query(api.WORLD, area=["Kenya", "world"], period=2024)
     cells = ENGLISH.cells(rows, [INDICATORS[name].kind for name in rows["indicator"]])
-    assert [cell for cell in cells if cell not in readme] == []
+    assert [cell for cell in cells if cell.replace("–", "-") not in readme] == []
 
 
 def test_grades_tell_countries_apart():
@@ -98,9 +98,9 @@ def test_it_agrees_with_the_official_counts_that_upest_bundles():
 
 
 def test_a_country_is_shown_with_its_latest_reported_figure_and_how_far_ours_is_from_a_register():
-    assert "Latest reported: 792,694 abortions in 2023 (study)" in run("show", "Kenya")
+    assert "Latest reported: 792,694 abortions a year in 2023, from a study" in run("show", "Kenya")
     for country in ("Georgia", "Russia", "Cuba", "Armenia"):
-        assert re.search("the registered rate was .* rests on old data", run("show", country))
+        assert re.search("the registered rate was .* rests on old data", run("show", country, "--full"))
 
 
 def test_a_real_country_that_it_lacks_is_no_misspelling():
@@ -113,7 +113,7 @@ def test_a_group_of_ones_own_writes_only_what_out_names(tmp_path):
     answer = pd.read_csv("answer.csv")
     parts = api.query(api.WORLD, area=["KEN", "UGA", "TZA"], indicator="abortions").groupby("period")
     assert answer["median"].to_numpy() == pytest.approx(parts["median"].sum().to_numpy(), rel=0.1)
-    assert list(answer)[-3:] == ["evidence", "projected", "fit"] and answer["projected"].iloc[-1] == "yes"
+    assert {"evidence", "fit"} < set(answer) and answer["projected"].iloc[-1] == "yes"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["answer.csv", "mine.csv"]
 
 

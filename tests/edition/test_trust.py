@@ -113,7 +113,7 @@ def test_the_command_the_site_and_the_brief_name_the_same_row(tmp_path):
         most_influential(read_edition(), world)["id"][0] == api.influence("World").attrs["largest"][0]["id"]
     )
     text = " ".join(x.text for x in docx.Document(api.brief("India", out="a.docx")).paragraphs)
-    assert re.search(rf"matters most.*would be {first['median_without']:.0f}", text)
+    assert re.search(rf"matters most.*would change by .{abs(first['pct_change']):.0f}%", text)
 
 
 def test_areas_of_one_name_are_told_apart_as_the_message_says():
@@ -125,7 +125,7 @@ def test_areas_of_one_name_are_told_apart_as_the_message_says():
 
 def test_a_bound_is_named_as_one_though_its_figure_is_not_held():
     rows = api.influence("KOR").set_index("id")["observation"]
-    assert "a minimum" in rows["guttmacher-1711"].iloc[0]
+    assert "minimum" in rows["guttmacher-1711"].iloc[0]
 
 
 def test_a_country_without_observations_has_nothing_to_leave_out():

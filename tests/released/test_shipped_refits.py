@@ -30,18 +30,16 @@ def assert_same_estimates(source, saved):
         np.testing.assert_allclose(found[f"{end}_y"], found[f"{end}_x"], rtol=1e-4)
 
 
-def test_it_gives_the_same_estimates_and_says_if_its_world_fit_has_gone(release, study, saved):
+def test_it_gives_the_same_estimates_and_says_that_its_world_fit_has_gone(study, saved):
     assert_same_estimates(study, saved)
     codes = {each.code for each in caveats(open_fit(study))}
-    is_under_edition = (release, study) == ("3a90a1f", "under-edition")
-    assert "stale" not in codes and ("superseded" in codes) != is_under_edition
+    assert "stale" not in codes and "superseded" in codes
     assert "Uganda" in run(f"show UGA {study}").stdout
     assert api.brief("UGA", study, out="uganda.docx").is_file()
 
 
 @pytest.mark.slow
 def test_the_same_command_loses_none_of_its_figures(study, saved):
-    is_superseded = open_fit(study).provenance.under.superseded_by
     run(SHIPPED_REFIT.format(study))
     assert not open_fit(study).provenance.stale
-    assert_same_estimates(f"{study}/output/earlier/1/countries/UGA" if is_superseded else study, saved)
+    assert_same_estimates(f"{study}/output/earlier/1/countries/UGA", saved)

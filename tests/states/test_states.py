@@ -134,7 +134,7 @@ def test_the_example_is_marked_and_too_few_draws_are_too(tmp_path):
         ("Total,10,5,900,0.75,0.05\n", NATIONAL, "has a total and no states"),
         ("A,10,5,900,0.75,0.05\n", [], "give --abortions-unintended"),
         ("A,10,5,900,0.75,0.05\n", [*NATIONAL, "--spread", "1e-200"], "--spread is 1e-200"),
-        ("A,10,5,900,0.75,0.05\n", [*NATIONAL, "--abortions-unintended", "98"], "is not a share"),
+        ("A,10,5,900,0.75,0.05\n", [*NATIONAL, "--abortions-unintended", "98"], "should be a share"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(tmp_path, rows, options, message):

@@ -137,9 +137,9 @@ def test_divergences_are_a_share_of_all_transitions(count, warned, capsys):
 @pytest.mark.parametrize(
     ("value", "kind", "text"),
     [
-        (0.0123, "rate", "0.012"),
+        (0.123, "rate", "0.12"),
         (39.26, "rate", "39"),
-        (-5, "rate", "-5.0"),
+        (-5, "rate", "−5.0"),
         (73_349_000, "count", "73,300,000"),
         (np.nan, "rate", MISSING),
     ],

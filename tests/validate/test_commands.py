@@ -63,13 +63,13 @@ def study(fitted, tmp_path, parse_once):
 
 @pytest.fixture
 def here(monkeypatch):
-    """Run refits in this process, and keep their arguments in `ran`. `before` is called ahead of each."""
+    """Run refits in this process, and keep them in `ran`. `before` is called ahead of each."""
     state = SimpleNamespace(ran=[], before=lambda: None)
 
     def in_turn(function, items):
         for index, item in enumerate(items):
             state.before()
-            state.ran.append(getattr(item, "args", ()))
+            state.ran.append(item)
             yield index, function(item)
 
     monkeypatch.setattr(Request, "workers", lambda *_: nullcontext(SimpleNamespace(map=in_turn)))
@@ -118,7 +118,10 @@ def test_saved_refits_outlast_a_new_title_but_not_other_data_priors_or_sampling(
 
 def test_candidates_are_scored_on_the_same_rows(study, here):
     output = invoke("validate", "holdout", study, "--repeats", 1, "--share", 0.5, "--candidate", "none=")
-    assert [refit.settings["covariates"]["lambda_m"] for refit, *_ in here.ran] == [["x"], []]
+    assert [refit.settings["covariates"]["lambda_m"] for refit in (x.args[0] for x in here.ran)] == [
+        ["x"],
+        [],
+    ]
     observed = results(study, "holdout", "comparisons").query("compared_with == 'observations'")
     own, none = (observed[observed["candidate"] == name] for name in ("study", "none"))
     assert list(own["target"]) == list(none["target"])
@@ -166,7 +169,7 @@ def test_until_converged_lengthens_refits_fivefold_at_most_and_draws_outrank_it(
 
 def test_recovery_counts_each_study_once(study, here):
     invoke("validate", "recovery", study, "--studies", 2, "--countries", 2, "--periods", 3)
-    assert len({refit.sampling.seed for refit, *_ in here.ran}) == 2
+    assert len({task.func.seed for task in here.ran}) == 2
     rows = results(study, "recovery", "comparisons").query(
         "subset == 'all_countries' and indicator == 'abortion_rate'"
     )
@@ -199,7 +202,7 @@ def test_a_named_country_is_left_out_alone(study, here):
     name = open_fit(study).tables.abortions.query("treatment == 'point'")["iso3"].iloc[0]
     assert "--folds" in invoke("validate", *FOLDS, study, "--country", name, status=2)
     assert "Each chosen country (1 in all)" in invoke("validate", "countries", study, "--country", name)
-    [(_, inputs, split)] = here.ran
+    [(_, inputs, split)] = (task.args for task in here.ran)
     for table in ("intention", "abortions"):
         rows = getattr(inputs, table)
         assert set(split.left_out[table]) == set(rows.loc[rows["iso3"] == name, "id"])
@@ -212,7 +215,7 @@ def test_a_forecast_is_fitted_to_earlier_rows_and_scored_on_later_ones(study, he
     output = invoke("validate", "forecast", study, "--until", 2004, "--until", 2002)
     assert "taken as known" in " ".join(output.split()) and "All: carried forward" in output
     rows = api.check(study).inputs.abortions
-    assert here.ran[1][-1].left_out["abortions"] == sorted(rows.loc[rows["year_end"] > 2004, "id"])
+    assert here.ran[1].args[-1].left_out["abortions"] == sorted(rows.loc[rows["year_end"] > 2004, "id"])
 
     found = results(study, "forecast", "comparisons")
     assert found.groupby("until")["periods_ahead"].agg(set).to_dict() == {
@@ -236,8 +239,9 @@ def test_a_forecast_is_fitted_to_earlier_rows_and_scored_on_later_ones(study, he
 
 def test_the_page_shows_current_results_and_only_names_others(study, here, tmp_path):
     def page():
-        (extra,) = validation_pages(open_fit(study))
-        render_page(extra.template, tmp_path / "page.html", title=extra.title, **extra.context)
+        (extra,) = validation_pages(fit := open_fit(study))
+        context = extra.context | {"results": SimpleNamespace(fit=fit)}
+        render_page(extra.template, tmp_path / "page.html", title=extra.title, **context)
         return (tmp_path / "page.html").read_text()
 
     assert validation_pages(open_fit(study)) == []
