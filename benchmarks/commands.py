@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.processes import UPEST, cells, timed
@@ -15,6 +16,7 @@ from upest.pipeline.simulate import simulate_study, write_study
 
 STUDIES = ("example", "world", "large")
 LARGER = 10  # times the example's countries
+RECODE, BIRTHS = "births.csv", 20_000  # about as many as a DHS has in five years
 # Chains this short show what a command costs beside its sampling. The other parts time that.
 SHORT = {"warmup": 20, "draws": 20, "thin": 1}
 # Looking the function up loads its module, so the time that is printed leaves out most imports.
@@ -52,7 +54,7 @@ def calls_on_study(country: str, is_world: bool) -> list[Call]:
 
 
 def other_calls(study: str, sources: Path | None) -> list[Call]:
-    """List those that need no fit. The importers read local copies of the world study's sources."""
+    """List those that need no fit. The importers need local copies of the world study's sources."""
     if study == "example":
         return [
             ("init", ["new"], {}),
@@ -64,7 +66,7 @@ def other_calls(study: str, sources: Path | None) -> list[Call]:
     return [
         ("import_world", ["new"], {"sources": str(sources)}),
         ("import_eurostat", [str(sources / "demo_fabort_1_Data.csv"), "study"], {"dry_run": True}),
-        ("import_dhs", [str(sources / "zzbr62fl.rda"), "study"], {"country": "KEN", "dry_run": True}),
+        ("import_dhs", [RECODE, "study"], {"dry_run": True}),
     ]
 
 
@@ -85,6 +87,17 @@ def write_inputs(study: str, world: Path, folder: Path) -> None:
         )
 
 
+def write_recode(path: Path) -> None:
+    """Make up a births recode of Kenya, since a real one may not be passed on."""
+    rng, woman, interview = np.random.default_rng(1), np.arange(BIRTHS), 1470
+    columns = {
+        "caseid": woman, "v000": "KE8", "v005": 1_000_000, "v008": interview, "v020": 0, "v021": woman % 500,
+        "v022": woman % 50, "b3": interview - rng.integers(60, size=BIRTHS),
+        "m10": rng.integers(1, 4, BIRTHS),
+    }  # fmt: skip
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
 def command_rows(
     study: str, world: Path, sources: Path | None, baseline: Path | None, names: Collection[str]
 ) -> Iterator[dict[str, str]]:
@@ -93,6 +106,7 @@ def command_rows(
         command, function, release = (Path(temporary, x) for x in ("command", "function", "release"))
         for folder in (command, function, release):
             write_inputs(study, world, folder / "study")
+            write_recode(folder / RECODE)
         abortions = pd.read_csv(command / "study" / "inputs" / "abortions.csv")
         country = "KEN" if study == "world" else abortions["iso3"].iloc[0]
         for call in (*calls_on_study(country, study == "world"), *other_calls(study, sources)):

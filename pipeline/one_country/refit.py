@@ -37,7 +37,7 @@ from upest.pipeline.support.records import versions
 MONITORS = tuple(node for node in KEPT if node not in HYPERPARAMETERS)
 DRAWS_EACH = 10  # kept under each global draw, or more if those run out
 # Compiling for a global draw costs JAGS 250 iterations, so past this many it keeps more of each.
-JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 48, 25
+JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 44, 25
 FIRST_WARMUP = 10  # times the usual one, for JAGS to leave its rough start behind
 LONGER, MOST_LONGER = 2, 8  # times the warm-up and the thinning, where a refit has not converged
 # In standard errors. A fit makes about 50 comparisons, so 1 settled fit in 300 fails by chance.

@@ -98,7 +98,7 @@ def test_the_command_and_the_brief_name_the_count_until_the_fit_changes(whole, t
         paragraphs = docx.Document(api.brief("AAA", study, out=tmp_path / "a.docx")).paragraphs
         return " ".join(each.text for each in paragraphs)
 
-    assert "matters most is that of 2013 (abortions). The abortion rate would change by -" in brief()
+    assert "matters most is that of 2013 (abortions). The abortion rate would change by −" in brief()
     pages = api.report(study).with_name("countries")
     assert ['id="influence"' in (pages / f"{x}.html").read_text("utf-8") for x in CODES[::5]] == [True, False]
 

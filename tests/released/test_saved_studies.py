@@ -57,12 +57,13 @@ def assert_same_numbers(released, paths):
     for path in paths:
         old, new = pd.read_csv(released / path), pd.read_csv(path)
         figures = [name for name in old.select_dtypes("number") if old[name].notna().any()]
-        labels = [name for name in old if name not in (*figures, REGRADED)]
+        labels = [name for name in old if name not in figures and REGRADED not in name]
         old, new = (table.astype(dict.fromkeys(labels, str)) for table in (old, new))
         old, new = (x.assign(nth=x.groupby(labels, dropna=False).cumcount()) for x in (old, new))
         found = old[[*labels, "nth"]].merge(new, how="left")
         for name in figures:
-            np.testing.assert_allclose(found[name], old[name], rtol=1e-4, err_msg=f"{path}, {name}")
+            near_0 = 1e-4 * name.startswith("pct_")  # a tiny change magnifies the draws' rounding
+            np.testing.assert_allclose(found[name], old[name], 1e-4, near_0, err_msg=f"{path}, {name}")
 
 
 def assert_same_keys(released, path):

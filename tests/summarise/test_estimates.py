@@ -119,7 +119,7 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
     released = "area,name,area_type,period,indicator,median,lower,upper,rhat,ess,simulated"
     added = "last_abortion_data,last_intention_data,converged,stale"
     assert header == f"{released},ess_tail,evidence,projected,{added}"
-    assert first.startswith("AAA,'=1+1,country,1990-1994,") and first.split(",")[-4] == "yes"
+    assert first.startswith("AAA,'=1+1,country,1990-1994,") and first.split(",")[10] == "yes"
     again = read_summary(tmp_path)
     for read, made in ((again.estimates, summary.estimates), (again.coefficients, summary.coefficients)):
         pd.testing.assert_frame_equal(read, made)

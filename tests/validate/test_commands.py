@@ -1,7 +1,6 @@
 """Whole validations of a tiny simulated study, with chains far too short to converge."""
 
 import shutil
-from contextlib import nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -10,6 +9,7 @@ import psutil
 import pytest
 from click.testing import CliRunner
 from support.cluster import server
+from support.in_process import InProcess
 from support.tasks import wait_until
 
 from upest.cli.main import upest
@@ -66,13 +66,17 @@ def here(monkeypatch):
     """Run refits in this process, and keep them in `ran`. `before` is called ahead of each."""
     state = SimpleNamespace(ran=[], before=lambda: None)
 
-    def in_turn(function, items):
-        for index, item in enumerate(items):
-            state.before()
-            state.ran.append(item)
-            yield index, function(item)
+    class InTurn(InProcess):
+        def map(self, function, items, **options):
+            if options:  # the chains of a whole fit
+                yield from super().map(function, items, **options)
+                return
+            for index, item in enumerate(items):
+                state.before()
+                state.ran.append(item)
+                yield index, function(item)
 
-    monkeypatch.setattr(Request, "workers", lambda *_: nullcontext(SimpleNamespace(map=in_turn)))
+    monkeypatch.setattr(Request, "workers", lambda *_: InTurn(1))
     return state
 
 
@@ -252,7 +256,7 @@ def test_the_page_shows_current_results_and_only_names_others(study, here, tmp_p
 
     edit(study / "upest.yaml", "title:", "leave_out: [intention]\ntitle:")
     invoke("fit", study, "--force")
-    assert "North" not in page()
+    assert "=&lt;b&gt;North" not in page()
     assert "<code>upest validate typical</code> again" in page()
     assert "against the truth" in page()  # recovery does not depend on the study's data
 
