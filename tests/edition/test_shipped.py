@@ -5,15 +5,18 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
 
 from upest.cli.main import upest
-from upest.cli.printing import estimate_cells
 from upest.pipeline import api
-from upest.pipeline.one_country.global_fit import shipped
+from upest.pipeline.one_country.changes import described
+from upest.pipeline.one_country.global_fit import later_periods
 from upest.pipeline.run.edition import FOLDER, read_edition
+from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.voice.language import ENGLISH
 
 ROOT = Path(__file__).parents[2]
 PERIODS = [f"{year}-{year + 4}" for year in range(1990, 2035, 5)]
@@ -31,11 +34,12 @@ def run(*words, status=0):
 
 
 def test_it_meets_the_standard_within_its_size():
-    fit, diagnostics = read_edition()
+    fit = read_edition()
+    diagnostics, edition = fit.verdict, fit.provenance.edition
     assert diagnostics["max_rhat"] < 1.01 and min(diagnostics["min_ess"], diagnostics["min_ess_tail"]) > 400
     assert fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] >= 400 and not fit.settings["simulated"]
     assert sum(path.stat().st_size for path in FOLDER.iterdir()) <= 15_000_000
-    assert f"date-released: {fit.edition.date}" in (ROOT / "CITATION.cff").read_text()
+    assert f"date-released: {edition.date}" in (ROOT / "CITATION.cff").read_text()
 
 
 @pytest.mark.slow
@@ -43,10 +47,10 @@ def test_show_needs_no_sampler_and_writes_nothing(tmp_path):
     blocked = "import sys; sys.modules.update(dict.fromkeys(('jax', 'pyjags', 'matplotlib')))"
     code = f"{blocked}; from upest.cli.main import main; main()"
     done = subprocess.run(
-        [sys.executable, "-c", code, "show", "Kenya"], capture_output=True, text=True, check=True
+        [sys.executable, "-c", code, "show", "Kenya", "--full"], capture_output=True, text=True, check=True
     )
     shown = " ".join(done.stdout.split())
-    assert "Kenya (KEN)" in shown and "2025-2029 (outlook)" in shown and "Number a year, 2020-2024" in shown
+    assert "Kenya (KEN)" in shown and "2025-2029 (outlook)" in shown and "Number a year" in shown
     assert "not the official estimates" in shown and "Cite as" in shown and "After 2019" in shown
     assert not list(tmp_path.iterdir())
 
@@ -54,17 +58,19 @@ def test_show_needs_no_sampler_and_writes_nothing(tmp_path):
 def test_an_estimate_has_one_value_wherever_it_shows():
     asked = api.query(api.WORLD, area="Kenya", indicator="abortion_rate")
     ends = asked[["median", "lower", "upper"]].to_numpy()
-    assert estimate_cells(asked)[-2] in run("show", "Kenya")
-    assert pytest.approx(ends, rel=1e-6) == shipped(PERIODS[:8]).before("KEN", "abortion_rate", 0.8).T
+    assert ENGLISH.cells(asked, "rate")[-2].replace("–", "-") in run("show", "Kenya")
+    before = described(read_edition(), "KEN", 0.8)["abortion_rate"]
+    assert pytest.approx(ends, rel=1e-6) == np.transpose(before[:3])
     averted = api.scenario(from_="world", area="Kenya", unmet_met=0.5).set_index("indicator")
     number = api.query(api.WORLD, area="Kenya", indicator="abortions", period=2024)["median"].item()
     assert averted["baseline_median"]["abortions"] == pytest.approx(number)
 
 
 def test_the_readme_quotes_it():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    cells = estimate_cells(api.query(api.WORLD, area=["Kenya", "world"], period=2024))
-    assert all(cell in readme.replace("–", "-") for cell in cells)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").replace("–", "-")
+    rows = api.query(api.WORLD, area=["Kenya", "world"], period=2024)
+    cells = ENGLISH.cells(rows, [INDICATORS[name].kind for name in rows["indicator"]])
+    assert [cell for cell in cells if cell.replace("–", "-") not in readme] == []
 
 
 def test_grades_tell_countries_apart():
@@ -75,11 +81,10 @@ def test_grades_tell_countries_apart():
 
 
 def test_it_has_a_version_a_record_of_its_making_and_no_warning_about_its_sampler():
-    fit, diagnostics = read_edition()
-    assert not diagnostics["divergence_warning"] and f"version {fit.edition.version}" in fit.edition.citation
-    assert re.fullmatch(
-        r"[0-9a-f]{40} 1 make edition", "{commit} {seed} {command}".format(**fit.edition.made)
-    )
+    fit = read_edition()
+    diagnostics, edition = fit.verdict, fit.provenance.edition
+    assert not diagnostics["divergence_warning"] and f"version {edition.version}" in edition.citation
+    assert re.fullmatch(r"[0-9a-f]{40} 1 make edition", "{commit} {seed} {command}".format(**edition.made))
 
 
 def test_it_agrees_with_the_official_counts_that_upest_bundles():
@@ -93,9 +98,9 @@ def test_it_agrees_with_the_official_counts_that_upest_bundles():
 
 
 def test_a_country_is_shown_with_its_latest_reported_figure_and_how_far_ours_is_from_a_register():
-    assert "Latest reported: 792,694 abortions in 2023 (study)" in run("show", "Kenya")
+    assert "Latest reported: 792,694 abortions a year in 2023, from a study" in run("show", "Kenya")
     for country in ("Georgia", "Russia", "Cuba", "Armenia"):
-        assert re.search("the registered rate was .* rests on old data", run("show", country))
+        assert re.search("the registered rate was .* rests on old data", run("show", country, "--full"))
 
 
 def test_a_real_country_that_it_lacks_is_no_misspelling():
@@ -108,7 +113,7 @@ def test_a_group_of_ones_own_writes_only_what_out_names(tmp_path):
     answer = pd.read_csv("answer.csv")
     parts = api.query(api.WORLD, area=["KEN", "UGA", "TZA"], indicator="abortions").groupby("period")
     assert answer["median"].to_numpy() == pytest.approx(parts["median"].sum().to_numpy(), rel=0.1)
-    assert list(answer)[-3:] == ["evidence", "projected", "fit"] and answer["projected"].iloc[-1] == "yes"
+    assert {"evidence", "fit"} < set(answer) and answer["projected"].iloc[-1] == "yes"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["answer.csv", "mine.csv"]
 
 
@@ -149,15 +154,8 @@ def test_it_cannot_be_fitted():
 
 
 @pytest.mark.parametrize(
-    ("periods", "has", "ends"),
-    [
-        (PERIODS[:6], 6, "2019"),
-        (PERIODS[:7], 7, "edition"),
-        (PERIODS, 8, "edition"),
-        ([*PERIODS[:6], "2020-2022"], 6, "2019"),
-    ],
+    ("periods", "later"),
+    [(PERIODS[:6], []), (PERIODS, ["2030-2034"]), ([*PERIODS[:6], "2020-2022"], ["2020-2022"])],
 )
-def test_a_refit_goes_under_the_fit_that_has_its_periods(periods, has, ends):
-    whole = shipped(periods)
-    assert whole.facts["labels"]["period"] == PERIODS[:has] and ends in whole.name
-    assert whole.before("KEN", "abortions", 0.8).shape == (3, has)
+def test_a_refit_takes_from_it_every_period_that_it_has(periods, later):
+    assert later_periods(read_edition(), periods) == later
