@@ -92,6 +92,7 @@ edition: edition-study  ## the world fit that ships; it refuses one that fails i
 	$(UPEST) fit $(EDITION) --max-minutes $(MINUTES)
 	$(BIN)/python scripts/world_edition.py $(EDITION)
 	$(BIN)/python scripts/world_influence.py $(EDITION)
+	$(BIN)/python scripts/world_supplement.py $(SOURCES)
 
 # The figures of docs/method/trust.md, and what ships of them. Each part goes on where it stopped.
 validation: validation-forecast validation-recovery validation-holdout validation-countries validation-choices

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from upest.pipeline.api.arguments import complaint, help_of
 from upest.pipeline.support.errors import UsageError
 
+PYTHON_ONLY = ("progress", "indicators")
 SHORT = {"area": "-a", "area_type": "-t", "indicator": "-i", "period": "-p"}
 # What stands for a value in the help, where its type would say too little.
 METAVARS = {
@@ -46,11 +47,15 @@ def _parameter(each: inspect.Parameter) -> click.Parameter:
         click.Choice(get_args(plain)) if origin is Literal else Declared(each.annotation, plain, is_multiple)
     )
     metavar = METAVARS.get(each.name)
-    if each.kind is not each.KEYWORD_ONLY:
+    if each.kind is not each.KEYWORD_ONLY and not help_of(each):
         return click.Argument([each.name], required=each.default is each.empty, type=kind, metavar=metavar)
     flags = [*filter(None, [SHORT.get(each.name)]), "--" + each.name.strip("_").replace("_", "-"), each.name]
     how: dict[str, Any] = {"type": kind, "metavar": metavar, "multiple": is_multiple}
-    how |= {"default": each.default, "show_default": True} if each.default else {}
+    how |= (
+        {"default": each.default, "show_default": True}
+        if each.default and each.kind is each.KEYWORD_ONLY
+        else {}
+    )
     how |= {"type": str, "nargs": 2} if each.name == "change" else {}
     text, bracket, default = help_of(each).partition(" [default")
     text += " Repeatable." * is_multiple + bracket + default
@@ -59,7 +64,7 @@ def _parameter(each: inspect.Parameter) -> click.Parameter:
 
 def runs(function: Callable[..., Any]) -> Callable[[Callable[..., None]], click.Command]:
     """The decorated function gets the options that were given or have a default, and prints the result."""
-    declared = [x for name, x in inspect.signature(function).parameters.items() if name != "progress"]
+    declared = [x for name, x in inspect.signature(function).parameters.items() if name not in PYTHON_ONLY]
     return click.command(cls=Command, params=[*map(_parameter, declared)])
 
 

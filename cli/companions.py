@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from upest.cli.command import runs
-from upest.cli.printing import plain, print_heading, print_table, warn
+from upest.cli.printing import plain, print_heading, print_paragraph, print_table, warn
 from upest.pipeline import api
+from upest.pipeline.companions.burden.of_fit import shown
 from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.language import ENGLISH
 from upest.pipeline.voice.terms import interval_name
@@ -102,13 +104,15 @@ def _print_trend(found: "api.States") -> None:
 def burden(out: Path, **options: Any) -> None:
     """Estimate the maternal deaths and DALYs that contraception would avert.
 
-    The method is that of Collumbien, Gerressu and Cleland (2004). FILE has a row per country, with women,
+    For a fitted study or --from world, the figures are those of `upest scenario`. Otherwise the
+    method is that of Collumbien, Gerressu and Cleland (2004), and FILE has a row per country, with women,
     births, maternal_deaths, unmet_need and use by method (pill, iud and so on); what is assumed in place
     of the chapter's finer inputs is printed. Or it has those inputs, by country and age group. Each example
     leaves its input tables in the output folder, to use as templates.
 
     \b
     Examples:
+      upest burden --from world --out burden
       upest burden --example --out burden
       upest burden --example-indicators --out trial
       upest burden indicators.csv --percent --out results
@@ -116,6 +120,15 @@ def burden(out: Path, **options: Any) -> None:
     """
     found = api.burden(out=out, **options)
     warn(*found.warnings)
+    if found.stamps is not None:
+        total, countries = shown(found)
+        print_table(total, False, [each.heading for each in found.stamps])
+        print_table(replace(countries, rows=countries.rows[:AREAS_PRINTED]))
+        click.echo()
+        print_paragraph(*found.assumptions)
+        click.echo(f"Every country: {out / 'attributable.csv'}\nReport: {out / 'index.html'}")
+        warn(*map(str, found.stamps))
+        return
     intervals = ", with 95% intervals" if found.uncertainty else ""
     mark = " [simulated data]" if options["example_countries"] or options["example_indicators"] else ""
     print_heading(f"Averted each year if every woman with a need used a modern method{intervals}{mark}")

@@ -21,10 +21,12 @@ COMMANDS = {
         "query": ("questions", "Ask for any area, indicator, period or change."),
         "scenario": ("questions", "Show what a change in contraceptive use would avert."),
         "influence": ("questions", "Show which observations make an estimate."),
+        "priorities": ("questions", "Show where a new study would tell most."),
     },
     "Write for others": {
         "brief": ("questions", "Write two pages on a country, as Word or PDF."),
         "report": ("fit", "Write web pages, a workbook and figures."),
+        "draws": ("questions", "Write the draws, for R, Stata or another tool."),
     },
     "Use your own data": {
         "init": ("studies", "Start a study."),

@@ -12,7 +12,8 @@ from upest.cli.command import runs
 from upest.cli.printing import print_heading, print_paragraph, print_table, say, warn
 from upest.pipeline import api
 from upest.pipeline.questions.background import context_table, influence_table, published_table
-from upest.pipeline.questions.query import ASKABLE
+from upest.pipeline.questions.priorities import ranking
+from upest.pipeline.questions.scenario import AVERTED
 from upest.pipeline.support.spelling import listed, plural
 from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.language import ENGLISH
@@ -107,13 +108,16 @@ def query(**options: Any) -> None:
       upest query --from world --area UGA --change 1990-1994 2020-2024
       upest query --area-type region --interval 95% --kind hdi --out regions.csv
       upest query --area Kenya --by marital --period 2019
+      upest query --from world -a Kenya --ages 15-19
+      upest query --from world -t law -p 2022
       upest query -i unintended_rate_wanting_to_avoid --grouping donors.csv
     """
     answer = api.query(**options)
     for place, (indicator, part) in enumerate(
         rows_to_print(answer, options).groupby("indicator", sort=False)
     ):
-        title = f"{ASKABLE[str(indicator)].label} ({part['unit'].iloc[0]})"
+        title = f"{AVERTED[str(indicator)].label} ({part['unit'].iloc[0]})"
+        title += " at ages 15-19" * (options["ages"] == "15-19" and "15-19" not in title)
         keys: Columns = {"Area": list(part["name"])}
         if "probability_rise" in answer:
             outlook = " (outlook)" * bool(part["projected"].any())
@@ -158,7 +162,7 @@ def scenario(**options: Any) -> None:
             "Share averted": ENGLISH.cells(part, "percent", "pct_"),
             "Evidence": grades(part),
         }
-        print_table(Table.of(f"{ASKABLE[str(indicator)].label} a year", columns, 2))
+        print_table(Table.of(f"{AVERTED[str(indicator)].label} a year", columns, 2))
     click.echo()
     if "unmet_met" in options and "traditional_to_modern" not in options:
         print_paragraph(
@@ -167,6 +171,42 @@ def scenario(**options: Any) -> None:
     more = "A negative number averted means that there would be more." * bool((answer["lower"] < 0).any())
     print_paragraph(more, answer.attrs["caveat"])
     conclude(answer, options.get("out"))
+
+
+@runs(api.priorities)
+def priorities(**options: Any) -> None:
+    """Show where one new abortion study or intention survey would narrow the intervals most.
+
+    \b
+    Examples:
+      upest priorities --from world
+      upest priorities --from world --area "North Africa and Middle East" --out priorities.csv
+    """
+    answer = api.priorities(**options)
+    title = f"How far one new study would narrow the intervals: {answer['of_area'][0]}, {periods(answer)[0]}"
+    print_table(ranking(answer.head(MOST_MOVES), title), False, answer.attrs["stamps"])
+    print_paragraph(*answer.attrs["lead"], f"From {answer.attrs['source']}; not official.")
+    say_written(options.get("out"), answer)
+    warn(*answer.attrs["warnings"])
+
+
+@runs(api.draws)
+def draws(area_type: Sequence[str] = (), **options: Any) -> None:
+    """Write the draws behind an answer of `query`, for R, Stata or another tool.
+
+    One draw's number goes with it in every area, period and indicator, so sum or subtract within a draw,
+    and take medians last. With no area chosen, the draws are of the world.
+
+    \b
+    Examples:
+      upest draws --from world -a Kenya -a Uganda -i abortions --out draws.csv
+      upest draws my-study -t country -p 2019 --out draws.dta
+    """
+    if "out" not in options:
+        raise api.UsageError("say where the draws go, as in `--out draws.csv`, or .dta or .nc")
+    found = api.draws(area_type=area_type, **options)
+    count = found.sizes["chain"] * found.sizes["draw"]
+    click.echo(f"Wrote {count:,} draws of each figure to {options['out']}, from {found.attrs['fit']}.")
 
 
 @runs(api.compare)
@@ -230,7 +270,7 @@ def print_moves(moved: pd.DataFrame, largest: pd.DataFrame) -> None:
             "": ["*" if beyond else "" for beyond in part["beyond_noise"]],
             "Evidence": [" to ".join(dict.fromkeys(pair)) for pair in pairs],
         }
-        print_table(Table.of(f"{ASKABLE[str(indicator)].label} ({part['unit'].iloc[0]})", columns, 2))
+        print_table(Table.of(f"{AVERTED[str(indicator)].label} ({part['unit'].iloc[0]})", columns, 2))
 
 
 @runs(api.influence)
@@ -299,12 +339,12 @@ def median_heading(answer: pd.DataFrame) -> str:
 
 def cells(table: pd.DataFrame, prefix: str = "", signed: bool = False) -> Sequence[str]:
     """A change in a share is in points, so it has no percent sign."""
-    kinds = (ASKABLE[name].kind for name in table["indicator"])
+    kinds = (AVERTED[name].kind for name in table["indicator"])
     return ENGLISH.cells(table, ["rate" if signed and x == "percent" else x for x in kinds], prefix, signed)
 
 
 def medians(table: pd.DataFrame, column: str, signed: bool = False) -> list[str]:
-    kinds = ("count" if ASKABLE[name].kind == "count" else "rate" for name in table["indicator"])
+    kinds = ("count" if AVERTED[name].kind == "count" else "rate" for name in table["indicator"])
     return [ENGLISH.cell([value], kind, signed) for value, kind in zip(table[column], kinds, strict=True)]
 
 

@@ -16,7 +16,7 @@ from jinja2.ext import extract_from_ast
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.brief import compose, findings
 from upest.pipeline.classify.rules import RULES
-from upest.pipeline.report import overview, results
+from upest.pipeline.report import maps, overview, results
 from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.voice import caveats, observations, terms
@@ -37,10 +37,10 @@ TABLES = (
     (terms.GRADES, terms.MOST_WOMEN, terms.AREA_TYPES, [*terms.READING_NOTES.items()]),
     [(each.title, each.unit) for each in observations.QUANTITIES.values()],
     (observations.TREATMENTS, observations.SOURCES, RULES),
-    (results.HEADINGS, results.OUTCOMES, overview.OUTCOME_TITLE, MODEL.reported.group_names),
+    (results.HEADINGS, results.OUTCOMES, overview.OUTCOME_TITLE, maps.BORDERS, MODEL.reported.group_names),
     ([*findings.NEEDS], findings.SUBJECTS, findings.TRENDS, compose.AGAINST_REGION),
     [each.label for each in INDICATORS.values()],
-    ("Input warnings", "Change", "Influence", "Validation"),
+    ("Input warnings", "Change", "Influence", "Priorities", "Validation"),
 )
 
 

@@ -17,6 +17,7 @@ from upest.pipeline.importers.world import sources
 from upest.pipeline.importers.world.countries import read_codes
 from upest.pipeline.inputs import iso
 from upest.pipeline.questions.adolescents import COEFFICIENTS, REGRESSION, SPREADS, predictors
+from upest.pipeline.questions.law import BROADLY_LEGAL as LEGAL
 from upest.pipeline.questions.supplement import FOLDER, Supplement
 from upest.pipeline.run.edition import SHIPPED_DRAWS, evenly, read_edition
 from upest.pipeline.sample.chains import run_here
@@ -31,7 +32,7 @@ KEYS = (
     "maternal_deaths", "maternal_deaths_earlier",
 )  # fmt: skip
 AGES = [f"{age}-{age + 4}" for age in range(10, 55, 5)]
-LEGAL, HEALTH, LIFE, NEVER = "Broadly legal", "To preserve health", "To save life", "Prohibited"
+HEALTH, LIFE, NEVER = "To preserve health", "To save life", "Prohibited"
 CATEGORIES = {
     "I": LEGAL,
     "II": LEGAL,

@@ -8,7 +8,7 @@ from .companions import Burden as Burden
 from .companions import States as States
 from .companions import burden as burden
 from .companions import states as states
-from .fitting import draws as draws
+from .exports import draws as draws
 from .fitting import fit as fit
 from .fitting import report as report
 from .fitting import sample as sample
@@ -24,6 +24,7 @@ from .questions import Profile as Profile
 from .questions import brief as brief
 from .questions import compare as compare
 from .questions import influence as influence
+from .questions import priorities as priorities
 from .questions import query as query
 from .questions import scenario as scenario
 from .questions import show as show

@@ -1,6 +1,8 @@
 """What the questions share: the fit that they ask, the caveats that go with an answer, and its CSV file."""
 
-from collections.abc import Iterable, Sequence
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from glob import escape
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,11 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import STAGES, has_tables
 from upest.pipeline.fits import refit_folders
+from upest.pipeline.questions import adolescents, law
 from upest.pipeline.questions.choices import choose_areas
+from upest.pipeline.questions.grouping import read_grouping
+from upest.pipeline.questions.query import Question, choose_indicators
+from upest.pipeline.questions.supplement import ADOLESCENTS, UNSAFE, Supplement
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.summary import ARTIFACTS, in_order, write_figures
@@ -23,11 +29,21 @@ from upest.pipeline.voice.caveats import (
     SOURCE,
     STAMP,
     WARNING,
+    Caveat,
     at_level,
     caveats,
     on_mixing,
     reported_beside,
+    worded,
 )
+from upest.pipeline.voice.terms import AREA_TYPES
+
+LACKING = {
+    UNSAFE: "the share of abortions that are unsafe (unsafe_share)",
+    ADOLESCENTS: "adolescents’ numbers and births (women_15_19 and births_15_19)",
+}
+
+log = logging.getLogger(__name__)
 
 
 def askable(fit: Fit, command: str) -> Fit:
@@ -41,6 +57,36 @@ def areas_asked(
     """A refit holds too little of the world for that to be the default."""
     default = () if fit.provenance.has_regions or names or added else ["country"]
     return choose_areas(fit.tables.countries, names, types or default, added)
+
+
+def grouped_as_asked(fit: Fit, types: Sequence[str]) -> Fit:
+    """The groups by legal status are added only on request, so that `all` stays the study's own."""
+    return (
+        law.with_law(fit)
+        if any(name.casefold().removeprefix("group_") in law.TYPES for name in types)
+        else fit
+    )
+
+
+def question_of(
+    fit: Fit,
+    names: Sequence[str],
+    types: Sequence[str],
+    indicators: Sequence[str],
+    by: str | None,
+    ages: str,
+    grouping: Path | None,
+    own: Path | None,
+) -> tuple[Fit, Question]:
+    """Read the options that `query` and `draws` share."""
+    fit = grouped_as_asked(fit, types)
+    added, notes = read_grouping(grouping, fit.tables.countries) if grouping else ([], [])
+    for note in notes:
+        log.info(note)
+    if ages == adolescents.AGES and set(indicators) <= {"all"}:
+        indicators = adolescents.INDICATORS
+    question = Question(areas_asked(fit, names, types, added), choose_indicators(indicators), by, ages)
+    return fit, replace(question, supplement=Supplement(fit, own) if question.subjects or own else None)
 
 
 def flags(fit: Fit) -> dict[str, bool]:
@@ -63,15 +109,28 @@ def _other_fits(fit: Fit, areas: Sequence[Area]) -> list[str]:
     ]
 
 
-def told(fit: Fit, areas: Sequence[Area], answer: pd.DataFrame, full: bool = False) -> dict[Any, Any]:
+def told(
+    fit: Fit,
+    areas: Sequence[Area],
+    answer: pd.DataFrame,
+    full: bool = False,
+    subjects: Mapping[str, str] | None = None,
+) -> dict[Any, Any]:
     """Make an answer's `attrs`. They hold only text, so that any format can save them.
 
     `lead` always follows the figures on the terminal, and `notes` has that and all else.
     """
     periods = [label for label in fit.periods.labels if answer["period"].str.endswith(label).any()]
     found = caveats(fit, areas, periods=periods) + (on_mixing(fit, answer) if "rhat" in answer else [])
+    for subject in dict.fromkeys((subjects or {}).values()):
+        medians = answer.loc[answer["indicator"].map(subjects or {}) == subject, "median"]
+        found += [worded(subject)] * bool(medians.notna().any())
+        found += [worded("no_figure", what=LACKING[subject])] * bool(medians.isna().any())
+    if types := [kind for kind in law.TYPES if any(area.type == kind for area in areas)]:
+        found += [worded("law"), *(Caveat("law_source", LEAD, "", AREA_TYPES[kind]) for kind in types)]
     has_abortions = (
         len(areas) == 1
+        and ADOLESCENTS not in (subjects or {}).values()
         and areas[0].type == "country"
         and answer["indicator"].str.startswith("abortion").any()
     )
@@ -95,7 +154,7 @@ def told(fit: Fit, areas: Sequence[Area], answer: pd.DataFrame, full: bool = Fal
 
 
 def labelled(
-    fit: Fit, answer: pd.DataFrame, interval: float | None, kind: str, out: Path | None = None, **more: str
+    fit: Fit, answer: pd.DataFrame, interval: float | None, kind: str, out: Path | None = None, **more: Any
 ) -> pd.DataFrame:
     """Add the columns that say what a table is once it has left its study, and save it."""
     marks = {"interval": interval or fit.settings["interval"], "interval_kind": kind, **flags(fit), **more}

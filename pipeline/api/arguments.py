@@ -92,6 +92,10 @@ Sources = Annotated[Existing | None, "Read the source files in this folder, and 
 Published = Annotated[
     Several[Existing], "Set WHO's figures beside ours, from a file saved from its Global Health Observatory."
 ]
+Own = Annotated[
+    Existing | None,
+    "Your own figures on safety, maternal deaths or adolescents. [default: the study's supplement.csv]",
+]
 Interval = Annotated[InnerShare | None, "Width of the intervals, such as 0.95. [default: the study's]"]
 Lang = Annotated[Literal["en", "fr", "es"], "English, French or Spanish."]
 

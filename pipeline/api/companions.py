@@ -8,12 +8,24 @@ from typing import Annotated
 
 from pydantic import Field
 
-from upest.pipeline.api.answers import require_free
-from upest.pipeline.api.arguments import InnerShare, Label, NonNegative, Several, Share, command
+from upest.pipeline.api.answers import askable, require_free
+from upest.pipeline.api.arguments import (
+    From,
+    InnerShare,
+    Label,
+    NonNegative,
+    Own,
+    Several,
+    Share,
+    command,
+    fit_to_read,
+)
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
+from upest.pipeline.companions.burden.of_fit import from_fit
 from upest.pipeline.companions.burden.results import SHIFTS, Burden, Uncertainty, from_countries, from_risks
 from upest.pipeline.companions.states.estimates import States
 from upest.pipeline.companions.states.joining import read_states
+from upest.pipeline.fits import open_fit
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError, UsageError
 from upest.pipeline.support.files import require_writable, write_text
@@ -95,7 +107,9 @@ def states(
 def burden(
     file: Path | None = None,
     *,
+    from_: From = None,
     out: Out = Path("burden"),
+    supplement: Own = None,
     methods: Annotated[
         Path | None, "Each country's method mix and years of use, for its failure rates."
     ] = None,
@@ -118,12 +132,25 @@ def burden(
 ) -> Burden:
     """Attribute maternal deaths and DALYs to non-use of contraception. Write and return the `tables`.
 
-    `file` has countries' indicators, or else the chapter's finer inputs.
+    `file` is a fitted study, or has countries' indicators, or else the chapter's finer inputs.
     """
     from upest.pipeline.companions.burden.report import CONTENTS, earlier_run, write_burden
 
-    if sum(map(bool, (file, risks, example, example_countries, example_indicators))) != 1:
-        raise UsageError("give one of FILE, --risks, --example, --example-countries and --example-indicators")
+    if sum(map(bool, (file, from_, risks, example, example_countries, example_indicators))) != 1:
+        raise UsageError(
+            "give one of FILE, --from, --risks, --example, --example-countries and --example-indicators"
+        )
+    optional = [f"{name}.csv" for name in CONTENTS]
+    if from_ or (file and file.is_dir()):
+        if methods or future or percent or rr_uncertainty:
+            raise UsageError("--methods, --future, --percent and --rr-uncertainty go with a table, not a fit")
+        _require_no_study(out)
+        result = from_fit(askable(open_fit(fit_to_read(file, from_)), "burden"), shift or SHIFTS, supplement)
+        with _results(out, optional, earlier_run(out), [supplement]) as folder:
+            write_burden(result, folder)
+        return result
+    if supplement:
+        raise UsageError("--supplement goes with a fit; in a table, give those figures as columns")
     if (methods or future) and not file:
         raise UsageError("--methods and --future go with a country table; give it as FILE")
     if shift and (risks or example):
@@ -152,7 +179,7 @@ def burden(
         notes = inputs.notes
     for note in notes:
         log.info(f"Note: {note}")
-    with _results(out, [f"{name}.csv" for name in CONTENTS], earlier_run(out), sources) as folder:
+    with _results(out, optional, earlier_run(out), sources) as folder:
         write_burden(result, folder, simulated=simulated, chapter=example)
     if example or simulated:
         for source in sources:

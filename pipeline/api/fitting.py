@@ -20,7 +20,6 @@ from upest.pipeline.api.arguments import (
     Published,
     RunOptions,
     Selection,
-    Several,
     Strict,
     command,
     fit_to_read,
@@ -31,11 +30,12 @@ from upest.pipeline.core.study import Study, find_study
 from upest.pipeline.core.tables import log_warnings
 from upest.pipeline.fits import open_fit
 from upest.pipeline.inputs import iso
+from upest.pipeline.questions.law import with_law
 from upest.pipeline.run import stages
 from upest.pipeline.run.models import MAIN, require_main_model
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import convergence, indicator_draws
+from upest.pipeline.summarise import convergence
 from upest.pipeline.summarise.summary import summary_of
 from upest.pipeline.support.errors import StrictError, UsageError
 from upest.pipeline.support.files import files_in, is_writable
@@ -107,13 +107,6 @@ def summarise(
 
 
 @command
-def draws(study: Fitted, indicators: Several[str], area_type: str = "country") -> xr.Dataset:
-    """Each indicator by (chain, draw, area, period). The attribute `stale` is 1 if inputs have changed."""
-    current = open_fit(study, judged=False)
-    return indicator_draws(current, indicators, area_type).assign_attrs(stale=int(current.provenance.stale))
-
-
-@command
 def report(
     study: Fitted = None,
     *,
@@ -137,6 +130,7 @@ def report(
             "the shipped fit has no folder of its own; say where the report goes, as in `--out site`"
         )
     figures, fit = read_published(published), open_fit(source)
+    fit = with_law(fit) if fit.provenance.edition else fit  # a study's estimates.csv has no such groups
     if figures is not None:
         require_main_model(fit.settings, "--published")
 

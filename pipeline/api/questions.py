@@ -12,7 +12,9 @@ from upest.pipeline.api.answers import (
     areas_asked,
     askable,
     flags,
+    grouped_as_asked,
     labelled,
+    question_of,
     require_csv,
     require_free,
     save_answer,
@@ -26,6 +28,7 @@ from upest.pipeline.api.arguments import (
     Interval,
     Label,
     Lang,
+    Own,
     Positive,
     Published,
     SamplerOptions,
@@ -41,32 +44,45 @@ from upest.pipeline.fits import open_fit, open_fit_of
 from upest.pipeline.questions import influence as influential
 from upest.pipeline.questions import query as ask
 from upest.pipeline.questions.background import Background
-from upest.pipeline.questions.choices import choose_areas
+from upest.pipeline.questions.choices import choose_areas, choose_period
 from upest.pipeline.questions.compare import compare_estimates, compare_settings, largest_moves, unshared
 from upest.pipeline.questions.compare_inputs import compare_inputs, fitted_inputs, outlines
-from upest.pipeline.questions.grouping import read_grouping
+from upest.pipeline.questions.priorities import ranked_studies
 from upest.pipeline.questions.published import read_published
-from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted, with_total
+from upest.pipeline.questions.scenario import CAVEAT, HARMS, Scenario, averted, with_total
+from upest.pipeline.questions.supplement import Supplement
 from upest.pipeline.run.sampling import Request
+from upest.pipeline.summarise.estimates import describe
 from upest.pipeline.summarise.summary import in_order
 from upest.pipeline.support.errors import UpestError, UsageError
 from upest.pipeline.support.files import file_stems, write_bytes
-from upest.pipeline.voice.caveats import STAMP, WARNING, at_level, caveats
+from upest.pipeline.voice.caveats import STAMP, WARNING, at_level, caveats, worded
 from upest.pipeline.voice.language import Language
 
 LATEST_ROWS = 12
+NOT_CAUSAL = "Group rates held fixed; not a causal estimate"
 WRITERS = {".docx": "upest.pipeline.brief.word", ".pdf": "upest.pipeline.brief.pdf"}
 
 Areas = Annotated[Selection, "A country, region, cluster or member of a grouping, by code or name."]
 AreaTypes = Annotated[
     Several[str],
-    "Every area of a type: country, region, cluster, world, a grouping's name, or all. With an area, "
+    "Every area of a type: country, region, cluster, world, law, law_2017, a grouping's name, or all. "
+    "With an area, "
     "the type to look in.",
 ]
 Indicators = Annotated[
     Several[str],
-    "An indicator of estimates.csv, unintended_rate_wanting_to_avoid, or all. [default: the headline three]",
+    "An indicator of estimates.csv, or all of those; unsafe_abortions, unsafe_abortion_rate or "
+    "unintended_rate_wanting_to_avoid. [default: the headline three]",
 ]
+Periods = Annotated[Several[Label], "A period, or any year in it. [default: all]"]
+Change = Annotated[tuple[Label, Label] | None, "The change between two periods."]
+By = Annotated[Literal["marital", "group"] | None, "Split by marital status or by group of women."]
+Ages = Annotated[
+    Literal["15-49", "15-44", "15-19"],
+    "The women that rates refer to. With 15-19, their own births and abortions.",
+]
+Grouping = Annotated[Existing | None, "A table of iso3 and one column for each new grouping of countries."]
 Kind = Annotated[Literal["eti", "hdi"], "Equal-tailed or highest-density intervals."]
 Out = Annotated[Path | None, "Write the whole answer to this CSV file."]
 Full = Annotated[bool, "Print all that there is to say, and not only the answer."]
@@ -119,7 +135,8 @@ def show(
     """
     figures = read_published(published)
     fit, country = open_fit_of(country, fit_to_read(study, from_))
-    periods = askable(fit, "show").periods.labels[: fit.periods.latest + 1]
+    fit = grouped_as_asked(askable(fit, "show"), area_type)
+    periods = fit.periods.labels[: fit.periods.latest + 1]
     [area] = choose_areas(fit.tables.countries, [country], area_type)
     question = ask.Question([area], interval=interval, kind=kind)
     counted = ["unintended_pregnancies", "abortions"]
@@ -151,13 +168,12 @@ def query(
     area: Areas = (),
     area_type: AreaTypes = (),
     indicator: Indicators = (),
-    period: Annotated[Several[Label], "A period, or any year in it. [default: all]"] = (),
-    change: Annotated[tuple[Label, Label] | None, "The change between two periods."] = None,
-    by: Annotated[Literal["marital", "group"] | None, "Split by marital status or by group of women."] = None,
-    ages: Annotated[Literal["15-49", "15-44"], "The women that rates refer to."] = "15-49",
-    grouping: Annotated[
-        Existing | None, "A table of iso3 and one column for each new grouping of countries."
-    ] = None,
+    period: Periods = (),
+    change: Change = None,
+    by: By = None,
+    ages: Ages = "15-49",
+    grouping: Grouping = None,
+    supplement: Own = None,
     interval: Interval = None,
     kind: Kind = "eti",
     out: Out = None,
@@ -167,17 +183,13 @@ def query(
 
     `attrs["warnings"]` and `attrs["notes"]` say what a reader should know.
     """
-    if change and period:
-        raise UsageError("--change names its own two periods; leave out --period")
-    indicators, fit = ask.choose_indicators(indicator), askable(open_fit(fit_to_read(study, from_)), "query")
-    require_csv(out, grouping)
-    added, notes = read_grouping(grouping, fit.tables.countries) if grouping else ([], [])
-    for note in notes:
-        log.info(note)
-    question = ask.Question(areas_asked(fit, area, area_type, added), indicators, by, ages, interval, kind)
-    answer = ask.change(fit, question, *change) if change else ask.levels(fit, question, period)
+    fit = askable(open_fit(fit_to_read(study, from_)), "query")
+    require_csv(out, grouping, supplement)
+    fit, question = question_of(fit, area, area_type, indicator, by, ages, grouping, supplement)
+    question, rows = replace(question, interval=interval, kind=kind), ask.rows_of(fit, period, change)
+    answer = ask.answer(fit, question, rows, ask.describe_change if change else describe)
     table = labelled(fit, answer, interval, kind, out)
-    table.attrs.update(told(fit, question.areas, table, full))
+    table.attrs.update(told(fit, question.areas, table, full, question.subjects))
     return table
 
 
@@ -201,6 +213,7 @@ def scenario(
     period: Annotated[
         Several[Label], "A period, any year in it, or all. [default: the latest before any outlook]"
     ] = (),
+    supplement: Own = None,
     interval: Interval = None,
     kind: Kind = "eti",
     out: Out = None,
@@ -221,15 +234,38 @@ def scenario(
         )
     women = MARITAL if marital == "both" else (marital,)
     what_if = Scenario(unmet_met or 0, traditional_to_modern or 0, modern_lost or 0, women)
-    fit = askable(open_fit(fit_to_read(study, from_)), "scenario")
-    require_csv(out)
+    fit = grouped_as_asked(askable(open_fit(fit_to_read(study, from_)), "scenario"), area_type)
+    require_csv(out, supplement)
     areas = with_total(areas_asked(fit, area, area_type))
-    answer, note = (
-        averted(fit, what_if, areas, period, interval, kind),
-        "Group rates held fixed; not a causal estimate",
-    )
-    table = labelled(fit, answer, interval, kind, out, scenario=str(what_if), note=note)
-    table.attrs.update(told(fit, areas, table, full), caveat=CAVEAT)
+    answer = averted(fit, what_if, areas, period, interval, kind, Supplement(fit, supplement))
+    notes = [". ".join(filter(None, (NOT_CAUSAL, note))) for note in answer.pop("note")]
+    table = labelled(fit, answer, interval, kind, out, scenario=str(what_if), note=notes)
+    table.attrs.update(told(fit, areas, table, full, HARMS), caveat=CAVEAT)
+    return table
+
+
+@command
+def priorities(
+    study: Fitted = None,
+    *,
+    from_: From = None,
+    area: Annotated[str | None, "The area whose interval should narrow. [default: the world]"] = None,
+    area_type: Annotated[Several[str], "The type of area in which to look for it."] = (),
+    indicator: Annotated[
+        Literal["abortion_rate", "unintended_pregnancy_rate", "unintended_birth_rate"] | None,
+        "The rate to judge by. [default: the first for abortion studies, and the second for surveys]",
+    ] = None,
+    period: Annotated[Label | None, "That of the study. [default: the latest before any outlook]"] = None,
+    out: Out = None,
+) -> pd.DataFrame:
+    """Rank countries by how far one new abortion study, or intention survey, would narrow the intervals."""
+    fit = grouped_as_asked(askable(open_fit(fit_to_read(study, from_)), "priorities"), area_type)
+    require_csv(out)
+    [chosen] = choose_areas(fit.tables.countries, [area or "world"], area_type)
+    position = choose_period(fit.periods, period) if period else fit.periods.latest
+    table = ranked_studies(fit, chosen, position, indicator).assign(**flags(fit), fit=fit.provenance.name)
+    save_answer(out, table)
+    table.attrs.update(told(fit, [], table), lead=[worded("priorities").text])
     return table
 
 

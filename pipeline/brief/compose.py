@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from upest.pipeline.brief.beyond import beyond
 from upest.pipeline.brief.document import Block, Document, Figure
 from upest.pipeline.brief.findings import SUBJECTS, Facts, Row, findings, need_met, row_of
 from upest.pipeline.core.tables import SPLITS
@@ -42,6 +43,7 @@ def compose(facts: Facts, language: Language, figure: Figure) -> Document:
     second: list[Block] = []
     # A refit's news fills the room that this would take on the first page.
     (second if facts.new_rows else first).extend(need_met(facts, language))
+    second += beyond(facts, language)
     if len(context):
         region = context[context["role"] == "region"]
         said = [_against_region(language, row_of(region, each)) for each in RATES]

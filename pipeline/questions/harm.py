@@ -10,7 +10,6 @@ from upest.pipeline.summarise.totals import Totals
 # is the spread between countries of the share of unmet need that is to stop having children.
 SHARE_SPREAD, UNWANTED_SPREAD = 0.5, 0.66
 MISTIMED_ABORTED = 0.5  # as often as unwanted pregnancies (Collumbien et al. 2004)
-NEEDS = {"unsafe": ("unsafe_share",), "deaths": ("mmr", "abortion_share_of_deaths")}
 
 
 def unsafe_abortions(supplement: Supplement, code: str, totals: Totals) -> np.ndarray:

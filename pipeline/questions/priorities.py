@@ -1,5 +1,7 @@
 """Where one new study would narrow the intervals most, from the draws' covariances."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,8 @@ from upest.pipeline.summarise.evidence import Evidence
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.mixing import rhat_and_ess
 from upest.pipeline.summarise.totals import Totals, area_totals
+from upest.pipeline.voice.blocks import Cell, Table
+from upest.pipeline.voice.language import ENGLISH
 
 # Each kind of study, and the rate by which it is judged unless another is named.
 STUDIES = {"abortion": "abortion_rate", "intention": "unintended_pregnancy_rate"}
@@ -36,12 +40,12 @@ def covariance(a: np.ndarray, b: np.ndarray) -> float:
 
 
 def narrowing(linked: float, measure: float, target: float) -> float:
-    """Give the % by which a normal's interval narrows, from its covariance with a measure and both variances."""
+    """Give the % by which a normal's interval narrows, from a covariance and the two variances."""
     explained = linked**2 / (measure * target) if measure * target > 0 else 0
     return 100 * (1 - np.sqrt(1 - min(explained, 1)))
 
 
-def priorities(fit: Fit, area: Area, position: int, indicator: str | None = None) -> pd.DataFrame:
+def ranked_studies(fit: Fit, area: Area, position: int, indicator: str | None = None) -> pd.DataFrame:
     """Rank each country's two studies by how far they would narrow the area's interval, and then its own."""
     [(_, whole)], evidence, rows = area_totals(fit, [area]), Evidence(fit), []
     for country, totals in area_totals(fit, select_areas(fit.tables.countries, "country")):
@@ -74,3 +78,19 @@ def priorities(fit: Fit, area: Area, position: int, indicator: str | None = None
             )
     order = ["narrows_area_pct", "narrows_own_pct"]
     return pd.DataFrame(rows).sort_values(order, ascending=False, ignore_index=True)
+
+
+def ranking(studies: pd.DataFrame, title: str) -> Table:
+    names = [Cell(name, country=code) for name, code in studies[["name", "area"]].to_numpy()]
+    columns: dict[str, Sequence[str]] = {
+        "Country": names,
+        "New study": [*studies["study"].str.capitalize()],
+        "Latest": [f"{year:.0f}".replace("nan", "None") for year in studies["last_data"]],
+        "Narrows the area’s": [
+            ENGLISH.number(x, 0 if x >= 0.95 else 1, True) for x in studies["narrows_area_pct"]
+        ],
+        "Narrows its own": [ENGLISH.number(x, 0, True) for x in studies["narrows_own_pct"]],
+    }
+    judged = studies.drop_duplicates("study")[["study", "indicator"]].to_numpy()
+    note = " ".join(f"A new {x} study is judged by the {INDICATORS[y].label.lower()}." for x, y in judged)
+    return Table.of(title, columns, 2, note)

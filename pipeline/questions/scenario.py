@@ -8,16 +8,22 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import MARITAL
+from upest.pipeline.core.results import Events
 from upest.pipeline.questions.choices import choose_periods
-from upest.pipeline.questions.query import paired_difference
+from upest.pipeline.questions.harm import maternal_deaths, unsafe_abortions
+from upest.pipeline.questions.query import ASKABLE, paired_difference
+from upest.pipeline.questions.supplement import DEATHS, UNSAFE, Supplement
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import describe, tabulate
 from upest.pipeline.summarise.evidence import Evidence
-from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.summarise.indicators import NUMBER, Indicator
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.totals import Totals, area_totals
+from upest.pipeline.summarise.totals import area_sums, rate_base, sum_groups
 
 OUTCOMES = ("unintended_pregnancies", "abortions", "unintended_births")
+HARMS = {"unsafe_abortions": UNSAFE, "maternal_deaths": DEATHS}
+# Deaths averted rest on both kinds of data, as unintended pregnancies do.
+AVERTED = ASKABLE | {"maternal_deaths": Indicator("Maternal deaths", NUMBER, "unintended_pregnancies")}
 CAVEAT = (
     "Each group's pregnancy rate and propensity to abort are held fixed, and only the numbers of women in "
     "the groups change. This is not a causal estimate: women who change method may differ from those who "
@@ -64,24 +70,40 @@ def averted(
     periods: Sequence[str] = (),
     interval: float | None = None,
     kind: str = "eti",
+    supplement: Supplement | None = None,
 ) -> pd.DataFrame:
     """Events averted a year, paired within each draw; negative if there would be more.
 
-    The default period is the latest that is not an outlook.
+    The default period is the latest that is not an outlook. With a `supplement`, the areas that it covers
+    have rows for HARMS too.
     """
     interval = fit.settings["interval"] if interval is None else interval
     positions = choose_periods(fit.periods, periods or [fit.periods.labels[fit.periods.latest]])
     changed = replace(fit, tables=replace(fit.tables, population=scenario.apply(fit.tables.population)))
+    women, names = rate_base(fit), [*OUTCOMES, *(HARMS if supplement else ())]
+    # Both are read in the order in which `area_sums` takes the countries.
+    imagined = fit.model.events(changed, dict.fromkeys(code for area in areas for code in area.countries))
 
-    def outcomes(totals: Totals) -> np.ndarray:
-        return np.stack([getattr(totals, name)[positions] for name in OUTCOMES], axis=1)
+    def of_country(code: str, events: Events) -> np.ndarray:
+        """Return (before and after, period, outcome, chain, draw)."""
+        both = [sum_groups(each, women[code]) for each in (events, next(imagined))]
+        pairs = [[getattr(totals, name) for totals in both] for name in OUTCOMES]
+        if supplement:
+            unsafe = [unsafe_abortions(supplement, code, totals) for totals in both]
+            for subject, pair in zip(
+                HARMS.values(), (unsafe, maternal_deaths(supplement, code, *both)), strict=True
+            ):
+                pairs.append([supplement.or_zero(subject, code, np.isfinite(x).all((1, 2)), x) for x in pair])
+        return np.moveaxis(np.array([[x[positions] for x in pair] for pair in pairs]), 0, 2)
 
     described, evidence = {}, Evidence(fit)
-    graded = [INDICATORS[name] for name in OUTCOMES], [[position] for position in positions]
-    for (area, actual), (_, imagined) in zip(
-        area_totals(fit, areas), area_totals(changed, areas), strict=True
-    ):
-        before, after = outcomes(actual), outcomes(imagined)
+    graded = [AVERTED[name] for name in names], [[position] for position in positions]
+    for area, sums in area_sums(fit, areas, of_country):
+        if supplement:
+            counted = np.transpose([supplement.counted(x, area)[positions] for x in HARMS.values()])
+            sums = sums.copy()  # a country's own array is also the start of its region's sum
+            sums[:, :, len(OUTCOMES) :][:, counted == 0] = np.nan
+        before, after = sums
         rise, percent = paired_difference(before, after)
         relative = median_and_interval(0 - percent, interval, kind)  # negating would turn 0 into -0
         described[area] = {
@@ -92,7 +114,9 @@ def averted(
             **evidence.columns(area, *graded),
         }
     labels = [fit.periods.labels[position] for position in positions]
-    return tabulate(((area, described[area]) for area in dict.fromkeys(areas)), labels, OUTCOMES)
+    table = tabulate(((area, described[area]) for area in dict.fromkeys(areas)), labels, names)
+    table = table[table["indicator"].isin(OUTCOMES) | table["median"].notna()].reset_index(drop=True)
+    return supplement.annotated(table, areas, HARMS) if supplement else table
 
 
 def with_total(areas: Sequence[Area]) -> list[Area]:

@@ -5,6 +5,7 @@ upest has these for real countries, and a user's own table adds to them or repla
 
 import logging
 import zlib
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -19,7 +20,7 @@ from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.labels import resolve_countries
 from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, YEAR
 from upest.pipeline.inputs.table import empty_table
-from upest.pipeline.summarise.areas import iso_codes
+from upest.pipeline.summarise.areas import Area, iso_codes
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.files import read_csv
 
@@ -28,6 +29,12 @@ OWN_FILE = "supplement.csv"  # in a study's folder
 NEAREST_YEARS = 2.5  # a bundled figure is a five-year mean, and stands for no year beyond those five
 # Half of unmet need is to stop having children, as in `upest burden`.
 CONSTANTS = {"unwanted_share": 0.5}
+UNSAFE, DEATHS, ADOLESCENTS = "unsafe", "deaths", "adolescents"  # each is also the code of its caveat
+NOTES = {
+    UNSAFE: "Unless you gave one, the share unsafe is the subregion's in 2010-2014. Its error is assumed",
+    DEATHS: "A birth that is only postponed averts no death. The errors of the shares behind this are assumed",
+    ADOLESCENTS: "Births follow the UN's; the share of abortions is the country's own, or from a regression",
+}
 SUPPLEMENT = Schema(
     "supplement",
     columns=(
@@ -98,6 +105,7 @@ class Supplement:
             path = study.folder / OWN_FILE
         self.fit, self.middles = fit, np.mean(fit.periods.spans, axis=1)
         self.real = {} if fit.settings["simulated"] and fit.provenance.has_regions else iso_codes(fit)
+        self.known: dict[str, dict[str, np.ndarray]] = {}  # by subject and country, the periods with a figure
         self.own: dict[tuple[str, str], np.ndarray] = {}
         rows = read_own(path, fit).melt(["iso3", "year"]).dropna(subset="value") if path else None
         for (name, code), each in () if rows is None else rows.groupby(["variable", "iso3"]):
@@ -117,7 +125,8 @@ class Supplement:
         return _bundled().get((name, self.real.get(code, "")), np.empty((2, 0)))
 
     def values(self, name: str, code: str) -> np.ndarray:
-        (years, values), found = self.dated(name, code), CONSTANTS.get(name, np.nan)
+        years, values = self.dated(name, code)
+        found: np.ndarray | float = CONSTANTS.get(name, np.nan)
         if len(years) and np.isnan(years[0]):
             found = values[0]
         elif len(years):
@@ -139,3 +148,27 @@ class Supplement:
         values = self.values(name, code)
         error = (self.error(name, code) + self.error(name, f"{values[-1]:.2f}")) / np.sqrt(2)
         return expit(logit(values)[:, None, None] + spread * (error - np.median(error)))
+
+    def or_zero(self, subject: str, code: str, is_known: np.ndarray, draws: np.ndarray) -> np.ndarray:
+        """Let a period that has no figure add nothing to an area's sum, and remember which it was."""
+        self.known.setdefault(subject, {})[code] = is_known
+        return np.where(is_known[:, None, None], draws, 0)
+
+    def counted(self, subject: str, area: Area) -> np.ndarray:
+        """Count by period the area's countries that its sum is of."""
+        return np.sum([self.known[subject][code] for code in area.countries], axis=0)
+
+    def annotated(self, table: pd.DataFrame, areas: Sequence[Area], subjects: dict[str, str]) -> pd.DataFrame:
+        """Give each row of the indicators in `subjects` its note, and say if it is of only some countries."""
+        by_key, labels = {(area.type, area.code): area for area in areas}, self.fit.periods.labels
+        names, notes = (
+            table["name"].tolist(),
+            [NOTES.get(subjects.get(x, ""), "") for x in table["indicator"]],
+        )
+        rows = table[["area_type", "area", "period", "indicator"]].to_numpy()
+        for row, (kind, code, period, indicator) in enumerate(rows):
+            if indicator in subjects:
+                area, position = by_key[kind, code], labels.index(period.rpartition(" to ")[2])
+                if 0 < (count := self.counted(subjects[indicator], area)[position]) < len(area.countries):
+                    names[row] += f" ({count} of {len(area.countries)} countries)"
+        return table.assign(name=names, note=notes) if subjects else table

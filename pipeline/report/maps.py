@@ -22,6 +22,7 @@ from upest.pipeline.support.spelling import grouped
 from upest.pipeline.voice.language import ENGLISH
 from upest.pipeline.voice.terms import GRADES
 
+BORDERS = "Borders: Natural Earth, simplified. They imply no view on the status of any territory."
 FEWEST = 10  # countries that make a world map worth drawing
 WIDTH, KEY_HEIGHT, SWATCH = 10.0, 0.92, (0.34, 0.17)  # inches
 MARKER = 5.2  # points across
@@ -92,10 +93,10 @@ def _markers(x: Sequence[float], y: Sequence[float], colour: str, grade: str) ->
 
 
 class WorldMap:
-    def __init__(self, results: Results, estimates: Mapping[str, Estimate]) -> None:
+    def __init__(self, results: Results, estimates: Mapping[str, Estimate], heading: str = "") -> None:
         """`estimates` are by ISO code, and all have a median."""
         across, down = atlas().size
-        self._language = results.language
+        self._language, self._heading = results.language, heading
         width = WIDTH - 2 * style.MARGIN
         self._key_top = style.HEADER + width * down / across
         self.canvas = style.Canvas(WIDTH, self._key_top + KEY_HEIGHT + style.FOOTER, results.stamps)
@@ -131,7 +132,7 @@ class WorldMap:
         between = [text("{a} to under {b}", a=low, b=high) for low, high in pairwise(names)]
         classes = [text("Under {b}", b=names[0]), *between, text("{a} or more", a=names[-1])]
         self.key = [*zip(classes, COLOURS, strict=False), (text("No estimate"), NO_ESTIMATE)]
-        self._key_text(0, 0, text("Median"), weight="bold")
+        self._key_text(0, 0, self._heading or text("Median"), weight="bold")
         for place, (label, colour) in enumerate(self.key):
             self._key_entry(1.5 * (place // 3), 1 + place % 3, label, _paint(colour))
         if not is_graded:
@@ -171,10 +172,7 @@ def world_maps(results: Results, site: Path) -> list[dict[str, Any]]:
             continue
         title, unit = results.quantity(name)
         drawn = WorldMap(results, {real[area.code]: estimate for area, estimate in found.items()})
-        borders = text(
-            "Borders: Natural Earth, simplified. They imply no view on the status of any territory."
-        )
-        drawn.canvas.label(title, f"{results.latest_name}, {unit}", borders)
+        drawn.canvas.label(title, f"{results.latest_name}, {unit}", text(BORDERS))
         links = []
         for area, each in found.items():
             figure = f"{results.language.cell(each[:3], each.kind)} {unit.removeprefix('% ')}"

@@ -11,6 +11,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import MARRIED
 from upest.pipeline.core.results import Events
 from upest.pipeline.core.tables import notes_in, warnings_in
+from upest.pipeline.questions import law
 from upest.pipeline.summarise import Summary
 from upest.pipeline.summarise.areas import Area, iso_codes, study_areas
 from upest.pipeline.summarise.estimates import poorly_mixed
@@ -19,7 +20,7 @@ from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.summarise.totals import Totals, area_totals, rate_base, sum_groups, women_by_period
 from upest.pipeline.support.files import file_stems
 from upest.pipeline.support.spelling import alphabetical, natural_order
-from upest.pipeline.voice.caveats import STAMP, caveats
+from upest.pipeline.voice.caveats import STAMP, caveats, worded
 from upest.pipeline.voice.language import ENGLISH, Language
 from upest.pipeline.voice.observations import PER_1000, QUANTITIES, observations_by_country
 from upest.pipeline.voice.terms import AREA_TYPES, in_ages, interval_name
@@ -27,6 +28,9 @@ from upest.pipeline.voice.terms import AREA_TYPES, in_ages, interval_name
 HEADINGS = {
     "world": "All countries", "cluster": "Clusters", "region": "Regions", "country": "Countries",
     "sdg": "SDG regions", "income": "Income groups",
+    "law": "Legal status today", "law_without_china_india": "Legal status today, without China and India",
+    "law_2017": "Legal status in 2017",
+    "law_2017_without_china_india": "Legal status in 2017, without China and India",
 }  # fmt: skip
 ORDER = {"world": 0, "cluster": 2, "region": 3, "country": 4}  # groupings come second
 ACRONYMS = {"sdg", "gbd", "un", "who", "unfpa", "unicef", "wb", "oecd", "eu"}
@@ -115,9 +119,11 @@ class Results:
         return self.language.text("{name} groups", name=words[:1].upper() + words[1:])
 
     def meaning(self, area_type: str) -> str:
-        """Say what a type of area is. Only the edition's own income groups have a known source."""
-        is_known = area_type != "income" or self.fit.provenance.edition
-        return self.language.text(AREA_TYPES.get(area_type, "")) if is_known else ""
+        """Say what a type of area is. Only the edition's own income and legal groups have a known source."""
+        if area_type in ("income", *law.TYPES) and not self.fit.provenance.edition:
+            return ""
+        no_effect = [worded("law", self.language).text] * (area_type in law.TYPES)
+        return " ".join([self.language.text(AREA_TYPES.get(area_type, "")), *no_effect])
 
     def used(self, code: str, table: str) -> int:
         return sum(each.used and each.table == table for each in self.observations[code])

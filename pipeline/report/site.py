@@ -17,12 +17,14 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.questions.background import Background, influence_table
 from upest.pipeline.questions.influence import most_influential
+from upest.pipeline.questions.priorities import ranked_studies, ranking
 from upest.pipeline.report.country import country_contexts
 from upest.pipeline.report.diagnostics import diagnostics_context
+from upest.pipeline.report.maps import BORDERS, FEWEST, WorldMap
 from upest.pipeline.report.overview import groups_page, overview_context
 from upest.pipeline.report.pages import ExtraPage, render_page
-from upest.pipeline.report.results import Results
-from upest.pipeline.report.style import plot_style
+from upest.pipeline.report.results import Estimate, Results
+from upest.pipeline.report.style import plot_style, save_figure
 from upest.pipeline.report.workbook import write_workbook
 from upest.pipeline.sample.executors import open_executor, usable_cores
 from upest.pipeline.summarise import INDICATORS, Summary
@@ -30,7 +32,7 @@ from upest.pipeline.support.files import files_in, read_json, write_json, write_
 from upest.pipeline.support.spelling import grouped
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, require_unedited, results_folder
 from upest.pipeline.voice.blocks import Table
-from upest.pipeline.voice.caveats import STAMP, at_level, attribution
+from upest.pipeline.voice.caveats import STAMP, at_level, attribution, worded
 from upest.pipeline.voice.language import ENGLISH, Language
 from upest.pipeline.voice.observations import anchor_of
 
@@ -39,6 +41,8 @@ COPIES = "copies.js"  # tables.js loads it when a reader asks for a figure in it
 COUNTRIES_PER_PROCESS = 30  # fewer would not repay its start
 INPUTS = ExtraPage("Input warnings", "inputs.html", "inputs.html")
 INFLUENCE = ExtraPage("Influence", "influence.html", "influence.html")
+PRIORITIES = ExtraPage("Priorities", "priorities.html", "priorities.html")
+MOST_STUDIES = 20
 CHANGES_SHOWN = (
     "unintended_pregnancy_rate",
     "unintended_birth_rate",
@@ -80,6 +84,26 @@ def _influence_tables(results: Results) -> Iterator[tuple[Table, list[str]]]:
             yield replace(influence_table(moves, ENGLISH), title=area.name, note=""), links
 
 
+def _priorities(results: Results, site: Path) -> dict[str, Any]:
+    studies, picture = ranked_studies(results.fit, results.world, results.fit.periods.latest), None
+    of_abortion = studies[(studies["study"] == "abortion") & studies["area"].isin(results.real)]
+    if len(of_abortion) >= FEWEST:
+        gains = of_abortion[["area", "narrows_own_pct"]].to_numpy()
+        drawn = WorldMap(
+            results, {results.real[code]: Estimate(x, x, x, "percent") for code, x in gains}, "%"
+        )
+        about = (
+            f"% by which it would narrow the interval of the country’s abortion rate, {results.latest_name}"
+        )
+        drawn.canvas.label("What one new abortion study would tell", about, BORDERS)
+        picture = save_figure(drawn.canvas, site, "maps/priorities", True)
+    tables = [
+        ranking(rows.head(MOST_STUDIES), f"{kind.capitalize()} studies, for {results.everywhere.lower()}")
+        for kind, rows in studies.groupby(studies["study"].astype(str))
+    ]
+    return {"tables": tables, "map": picture, "caveat": worded("priorities").text}
+
+
 def write_copies(files: Iterable[Path]) -> None:
     """Pack figures into scripts, since a page opened from disk can read no other file, and so save none."""
     figures = (path for path in sorted(files) if path.suffix in (".svg", ".png"))
@@ -113,6 +137,7 @@ class Site:
             render("diagnostics.html", "diagnostics.html", **diagnostics_context(results, self.folder))
             for page in self.pages:
                 context = {"tables": _influence_tables(results)} if page == INFLUENCE else page.context
+                context = _priorities(results, self.folder) if page == PRIORITIES else context
                 render(page.template, page.file_name, title=page.title, **context)
             write_workbook(results, self.folder / "estimates.xlsx")
         yield from ()
@@ -175,6 +200,7 @@ def write_report(
     results = Results(fit, summary, Language(lang))
     text, pages = results.language.text, [INPUTS] * bool(len(fit.tables.warnings))
     pages += [] if summary.changes.empty else [_change_page(summary.changes)]
+    pages += [PRIORITIES] * (fit.provenance.has_regions and "eta_direct" in fit.posterior)
     pages += [INFLUENCE] * bool(fit.provenance.edition) + [*extra_pages]  # only it has every country's
     navigation = [
         (text("Overview"), "index.html"),

@@ -84,6 +84,42 @@ CATALOGUE = {
     "later_periods": Wording(
         LEAD, "Later periods", "From {year} on, no other country’s data inform the trend."
     ),
+    "unsafe": Wording(
+        LEAD,
+        "Unsafe abortions",
+        "The share that is unsafe (less safe or least safe) is the subregion’s in 2010–2014 (Ganatra et al. "
+        "2017), unless you gave your own. It has no published interval, so its uncertainty is our "
+        "assumption.",
+    ),
+    "deaths": Wording(
+        LEAD,
+        "Maternal deaths",
+        "Deaths are from WHO’s maternal mortality ratio, unless you gave your own. A birth that is only "
+        "postponed averts no death.",
+    ),
+    "adolescents": Wording(
+        LEAD,
+        "Adolescents",
+        "Adolescents’ births follow the UN’s. Their share of abortions is the country’s own where it has "
+        "one, and otherwise comes from a regression on other countries. We have no data on their intentions.",
+    ),
+    "law": Wording(
+        LEAD,
+        "Legal status",
+        "A difference between these groups is no effect of the law: their countries differ in income, "
+        "contraception and much else. Each country stays in one group for all periods.",
+    ),
+    "priorities": Wording(
+        LEAD,
+        "New studies",
+        "Each figure is an approximation, for one study with the model’s usual error. Differences of a few "
+        "points are within the noise of the draws. The gains of two studies do not add up.",
+    ),
+    "no_figure": Wording(
+        WARNING,
+        "No figure",
+        "There is no figure where we lack {what}. You can give your own, in a table for `--supplement`.",
+    ),
     "miscalibrated": Wording(
         NOTE, "Intervals", "For {data}, that is too far from {share} to be put down to chance."
     ),

@@ -22,7 +22,20 @@ GRADES = {
     "world": Grade("No data: world", "No data: from the rest of the world"),
 }
 MOST_WOMEN = "A total has the best grade that half of its women reach."
+LAW_TODAY = (
+    "These follow the Center for Reproductive Rights, in an undated copy that has changes up to 2023. "
+    "Broadly legal means on request, or on social or economic grounds. A country whose states’ laws differ "
+    "widely is set apart."
+)
+LAW_2017 = (
+    "These follow the UN’s World Population Policies 2017. Broadly legal means on request, or on social or "
+    "economic grounds. Where the law varied within a country, it has the grounds that the UN lists for it."
+)
 AREA_TYPES = {
+    "law": LAW_TODAY,
+    "law_without_china_india": LAW_TODAY,
+    "law_2017": LAW_2017,
+    "law_2017_without_china_india": LAW_2017,
     "cluster": "A cluster is a set of regions that the model takes to be alike. Where a region has few data, "
     "its estimates lean on the rest of its cluster.",
     "region": "A region is a set of countries that the model takes to be alike. Where a country has few "

@@ -3,12 +3,14 @@
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
 from upest.pipeline.companions.burden.model import AGES, ALL_AGES
+from upest.pipeline.companions.burden.of_fit import shown
 from upest.pipeline.companions.burden.results import Burden
 from upest.pipeline.report import style
 from upest.pipeline.report.pages import render_page
@@ -43,23 +45,26 @@ def earlier_run(folder: Path) -> Earlier | None:
 
 def write_burden(burden: Burden, folder: Path, simulated: bool = False, chapter: bool = False) -> None:
     """`chapter` says that the inputs are the chapter's, with baselines recovered from its results."""
+    marks = stamps({"simulated": simulated}) if burden.stamps is None else [*burden.stamps]
+    simulated = any(each.code == "simulated" for each in marks)
     for name, table in burden.tables.items():
         marked = table.assign(simulated=True) if simulated else table
         write_csv(folder / f"{name}.csv", marked.round(4))
 
-    marks = stamps({"simulated": simulated})
-    with style.plot_style():
-        figures = [style.embed_figure(plot_fractions(burden, column, marks)) for column in FRACTIONS]
-    render_page(
-        Path(__file__).with_name("burden.html"),
-        folder / "index.html",
-        title="The burden of non-use of contraception",
-        stamps=marks,
-        burden=burden,
-        chapter=chapter,
-        figures=figures,
-        contents={name: text for name, text in CONTENTS.items() if name in burden.tables},
-    )
+    page: dict[str, Any] = {
+        "title": "The burden of non-use of contraception",
+        "stamps": marks,
+        "burden": burden,
+    }
+    if burden.stamps is None:
+        with style.plot_style():
+            page["figures"] = [style.embed_figure(plot_fractions(burden, name, marks)) for name in FRACTIONS]
+        page["contents"] = {name: text for name, text in CONTENTS.items() if name in burden.tables}
+        render_page(Path(__file__).with_name("burden.html"), folder / "index.html", chapter=chapter, **page)
+    else:
+        render_page(
+            Path(__file__).with_name("of_fit.html"), folder / "index.html", tables=shown(burden), **page
+        )
     uncertainty = asdict(burden.uncertainty) if burden.uncertainty else None
     details = {"simulated": simulated, "uncertainty": uncertainty, "warnings": burden.warnings}
     write_json(

@@ -27,6 +27,7 @@ from upest.pipeline.companions.burden.model import (
     subregion_risks,
 )
 from upest.pipeline.support.spelling import listed
+from upest.pipeline.voice.caveats import Caveat
 
 INTERVAL = 0.95
 SHIFTS = (0.1, 0.2, 0.3, 1.0)
@@ -137,6 +138,7 @@ class Burden:
     area: str  # the column that names a row: country or subregion
     uncertainty: Uncertainty | None
     assumptions: list[str] = field(default_factory=list)  # in place of inputs that the table lacks
+    stamps: Sequence[Caveat] | None = None  # those of the fit, if it is of one
 
     @property
     def averted(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from upest.pipeline.importers.world.sources import (
     with_numbers,
     wrong_file,
 )
+from upest.pipeline.questions.law import BROADLY_LEGAL, laws
 from upest.pipeline.support.bundled import bundled_yaml
 
 # The UN's files also hold unions of these groups, which would count a country twice.
@@ -261,6 +262,8 @@ def covariate_table(paths: dict[str, Path], iso3: list[str], years: range) -> pd
         "gender_inequality": _by_year(paths["development"], development, "iso3", "gii_", iso3, years),
         "female_literacy": _world_bank(paths["literacy"], iso3, years) / 100,
     }
+    status = laws()["law_2017"].reindex(series["hdi"].index, level=0)
+    series["broadly_legal"] = (status == BROADLY_LEGAL).astype(float).where(status.fillna("") != "")
     return pd.DataFrame(series).round(6).rename_axis(["iso3", "year"]).reset_index()
 
 
