@@ -313,7 +313,7 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
     yield Table(title, header, rows, strong=[0])
     is_negative = any((found["lower"] < 0).any() for found in facts.averted.values())
     yield paragraph(
-        say("This is not a causal estimate: it assumes these women would resemble current users."),
+        say("This is not a causal estimate: it assumes these women would resemble modern-method users."),
         say("A negative number means that there would be more.") if is_negative else "",
         style="note",
     )
