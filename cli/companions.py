@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 AREAS_PRINTED = 60
+COUNTRIES_PRINTED = 10
 BURDEN_ROWS = {
     "deaths": "Deaths averted",
     "dalys": "DALYs averted",
@@ -123,7 +124,7 @@ def burden(out: Path, **options: Any) -> None:
     if found.stamps is not None:
         total, countries = shown(found)
         print_table(total, False, [each.heading for each in found.stamps])
-        print_table(replace(countries, rows=countries.rows[:AREAS_PRINTED]))
+        print_table(replace(countries, rows=countries.rows[:COUNTRIES_PRINTED]))
         click.echo()
         print_paragraph(*found.assumptions)
         click.echo(f"Every country: {out / 'attributable.csv'}\nReport: {out / 'index.html'}")

@@ -16,7 +16,7 @@ from upest.pipeline.questions import adolescents, law
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.grouping import read_grouping
 from upest.pipeline.questions.query import Question, choose_indicators
-from upest.pipeline.questions.supplement import ADOLESCENTS, UNSAFE, Supplement
+from upest.pipeline.questions.supplement import ADOLESCENTS, DEATHS, UNSAFE, Supplement
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.summary import ARTIFACTS, in_order, write_figures
@@ -29,7 +29,6 @@ from upest.pipeline.voice.caveats import (
     SOURCE,
     STAMP,
     WARNING,
-    Caveat,
     at_level,
     caveats,
     on_mixing,
@@ -40,6 +39,7 @@ from upest.pipeline.voice.terms import AREA_TYPES
 
 LACKING = {
     UNSAFE: "the share of abortions that are unsafe (unsafe_share)",
+    DEATHS: "maternal deaths, or abortion’s share of them (mmr and abortion_share_of_deaths)",
     ADOLESCENTS: "adolescents’ numbers and births (women_15_19 and births_15_19)",
 }
 
@@ -126,8 +126,9 @@ def told(
         medians = answer.loc[answer["indicator"].map(subjects or {}) == subject, "median"]
         found += [worded(subject)] * bool(medians.notna().any())
         found += [worded("no_figure", what=LACKING[subject])] * bool(medians.isna().any())
-    if types := [kind for kind in law.TYPES if any(area.type == kind for area in areas)]:
-        found += [worded("law"), *(Caveat("law_source", LEAD, "", AREA_TYPES[kind]) for kind in types)]
+        found += [replace(worded("no_figure", what=LACKING[subject]), level=NOTE)] * medians.empty
+    if sources := {AREA_TYPES[area.type]: None for area in areas if area.type in law.TYPES}:
+        found += [worded("law"), *(worded("law_source", text=text) for text in sources)]
     has_abortions = (
         len(areas) == 1
         and ADOLESCENTS not in (subjects or {}).values()

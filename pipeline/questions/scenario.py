@@ -93,7 +93,8 @@ def averted(
             for subject, pair in zip(
                 HARMS.values(), (unsafe, maternal_deaths(supplement, code, *both)), strict=True
             ):
-                pairs.append([supplement.or_zero(subject, code, np.isfinite(x).all((1, 2)), x) for x in pair])
+                is_known = np.isfinite(pair).all((0, 2, 3))
+                pairs.append([supplement.or_zero(subject, code, is_known, x) for x in pair])
         return np.moveaxis(np.array([[x[positions] for x in pair] for pair in pairs]), 0, 2)
 
     described, evidence = {}, Evidence(fit)

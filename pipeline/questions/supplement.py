@@ -32,7 +32,7 @@ CONSTANTS = {"unwanted_share": 0.5}
 UNSAFE, DEATHS, ADOLESCENTS = "unsafe", "deaths", "adolescents"  # each is also the code of its caveat
 NOTES = {
     UNSAFE: "Unless you gave one, the share unsafe is the subregion's in 2010-2014. Its error is assumed",
-    DEATHS: "A birth that is only postponed averts no death. The errors of the shares behind this are assumed",
+    DEATHS: "A birth that is only postponed averts no death. The errors of its shares are assumed",
     ADOLESCENTS: "Births follow the UN's; the share of abortions is the country's own, or from a regression",
 }
 SUPPLEMENT = Schema(
@@ -171,4 +171,7 @@ class Supplement:
                 area, position = by_key[kind, code], labels.index(period.rpartition(" to ")[2])
                 if 0 < (count := self.counted(subjects[indicator], area)[position]) < len(area.countries):
                     names[row] += f" ({count} of {len(area.countries)} countries)"
-        return table.assign(name=names, note=notes) if subjects else table
+        # A country's own count of all abortions is no count of the unsafe ones, or of adolescents'.
+        is_borrowed = table["indicator"].isin(subjects) & ~table["indicator"].str.startswith("birth")
+        evidence = table["evidence"].mask(is_borrowed & table["evidence"].isin(["observed", "own"]), "")
+        return table.assign(name=names, evidence=evidence, note=notes) if subjects else table

@@ -109,6 +109,7 @@ CATALOGUE = {
         "A difference between these groups is no effect of the law: their countries differ in income, "
         "contraception and much else. Each country stays in one group for all periods.",
     ),
+    "law_source": Wording(LEAD, "Legal status"),
     "priorities": Wording(
         LEAD,
         "New studies",

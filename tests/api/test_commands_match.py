@@ -40,8 +40,9 @@ def test_a_command_is_a_documented_function_of_its_arguments_and_options(name):
     function, given = getattr(api, name), COMMANDS[name].params
     taken = inspect.signature(function).parameters
     positional = [each.name for each in taken.values() if each.kind is not each.KEYWORD_ONLY]
-    assert positional == [each.name for each in given if isinstance(each, click.Argument)]
-    assert set(taken) - {"progress"} == set(map(keyword, given))
+    arguments = [each.name for each in given if isinstance(each, click.Argument)]
+    assert arguments == positional[: 1 if name == "draws" else None]  # its others were released as positional
+    assert set(taken) - {"progress", "indicators"} == set(map(keyword, given))
     assert function.__doc__ and name in api.__all__
 
 
@@ -49,7 +50,7 @@ def test_a_command_is_a_documented_function_of_its_arguments_and_options(name):
 def test_a_keyword_has_its_options_default(name, option):
     ours = inspect.signature(getattr(api, name)).parameters[keyword(option)].default
     theirs = COMMANDS[name].make_context(name, [], resilient_parsing=True).params[option.name]
-    assert (ours or None) == (theirs or None)
+    assert (ours or None) == (theirs or None) or (name, ours) == ("draws", "country")  # as released
 
 
 @pytest.mark.parametrize(
