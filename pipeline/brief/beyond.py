@@ -29,7 +29,6 @@ def beyond(facts: Facts, language: Language) -> Iterator[Block]:
                 **language.phrase("count", young, "count"),
             )
         )
-        notes.append(say("We have no data on adolescents’ intentions."))
     if math.isfinite((unsafe := level("unsafe_abortions"))[0]):
         values = language.phrase("count", unsafe, "count")
         said.append(say("At all ages, about {count} abortions a year were unsafe ({count_range}).", **values))
@@ -48,4 +47,4 @@ def beyond(facts: Facts, language: Language) -> Iterator[Block]:
     if said:
         yield paragraph(say("Adolescents, unsafe abortion and deaths"), style="heading")
         yield paragraph(*said)
-        yield paragraph(*notes, style="note")
+        yield from [paragraph(*notes, style="note")] if notes else ()
