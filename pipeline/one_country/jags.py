@@ -102,7 +102,7 @@ def _retuned(d: Arrays) -> Arrays:
     """
     if d["tuning_abortions_c"].item() == COUNTS_LEAD or d["n_j_points"] > FEW_COUNTS:
         return d
-    return d | {"tuning_carried_cp": 1 + np.arange(d["n_p"])[None]}
+    return d | {"tuning_carried_cp": 1 + np.arange(int(d["n_p"]))[None]}
 
 
 # Saved draws are rounded, which can put one just beyond a bound, and JAGS refuses such data.

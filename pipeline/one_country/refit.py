@@ -22,6 +22,7 @@ from upest.pipeline.one_country import global_fit
 from upest.pipeline.run.edition import evenly
 from upest.pipeline.run.refits import Refit, own_stream
 from upest.pipeline.sample.chains import Run, UnsavedChains
+from upest.pipeline.sample.engine import is_installed
 from upest.pipeline.sample.netcdf import label_draws, run_record
 from upest.pipeline.sample.request import LENGTHS, Sampling, choose_sampling, make_job
 from upest.pipeline.summarise import indicator_draws
@@ -40,6 +41,7 @@ DRAWS_EACH = 10  # kept under each global draw, or more if those run out
 JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 44, 25
 FIRST_WARMUP = 10  # times the usual one, for JAGS to leave its rough start behind
 LONGER, MOST_LONGER = 2, 8  # times the warm-up and the thinning, where a refit has not converged
+SECOND_TRY = {"engine": "nuts", "warmup": 120, "thin": 4}  # it has only as many global draws as JAGS
 # In standard errors. A fit makes about 50 comparisons, so 1 settled fit in 300 fails by chance.
 LIMIT = 4.0
 FEWEST = 20  # global draws in each chain; with fewer, even a stuck chain could pass
@@ -63,6 +65,7 @@ class CountryRefit(Refit):
     key: str
     # Countries that are read together share the global draws, and each needs random numbers of its own.
     stream: tuple[int, ...] = ()
+    second_try: Sampling | None = None  # with the gradient engine, if JAGS does not converge
 
     @property
     def built(self) -> ModelData:
@@ -92,10 +95,12 @@ class CountryRefit(Refit):
 
     def longer(self, sampling: Sampling, verdict: Verdict) -> Sampling | None:
         """The number of draws stays, so that they still pair with other countries'."""
-        if (
-            verdict["fault"] not in ("mixing", "unsettled")
-            or sampling.thin >= MOST_LONGER * self.sampling.thin
-        ):
+        if verdict["fault"] not in ("mixing", "unsettled"):
+            return None
+        if self.second_try and sampling.engine == "jags":
+            log.info("The refit has not converged with JAGS, so it is run again with nuts.")
+            return self.second_try
+        if sampling.thin >= MOST_LONGER * (self.second_try or self.sampling).thin:
             return None
         log.info(f"The refit has not converged, so it is run again, {LONGER} times as long.")
         return replace(sampling, warmup=LONGER * sampling.warmup, thin=LONGER * sampling.thin)
@@ -169,6 +174,7 @@ def plan_refit(
         given=global_fit.hyperparameters(world, built, draws),
         key=content_hash([built.fingerprint(), identity, size, asdict(sampling), *stream]),
         stream=stream,
+        second_try=_second_try(settings, sampling, chosen),
     )
 
 
@@ -187,6 +193,13 @@ def _sampling(settings: Settings, terms: int, chosen: dict[str, Any]) -> Samplin
         # Twenty observations double JAGS's time per draw, but also leave less to the hyperparameters.
         lengths = {"warmup": 60, "draws": max(round(30_000 // (20 + terms), -1), 400), "thin": 12}
     return choose_sampling(settings, **lengths | chosen)
+
+
+def _second_try(settings: Settings, first: Sampling, chosen: dict[str, Any]) -> Sampling | None:
+    """JAGS crawls through some countries' long tails, where nuts is far quicker than a longer run."""
+    if "engine" in chosen or first.engine != "jags" or not is_installed("nuts"):
+        return None
+    return choose_sampling(settings, **chosen | SECOND_TRY | {"draws": first.draws})
 
 
 def _global_draws(sampling: Sampling, size: int, name: str) -> np.ndarray:
@@ -224,7 +237,8 @@ def _own_faults(verdict: Verdict) -> Verdict:
     """Find the faults that a study cannot have, and give remedies that work with --country."""
     found, fault = Verdict(), verdict["fault"]
     warmup, thin = max(LONGER * verdict["warmup"], 60), 2 * verdict["thin"]
-    longer = f"Run the same command with `--warmup {warmup} --thin {thin} --force`."
+    engine = "--engine nuts " * (verdict["engine"] == "nuts")  # a second try's command does not name it
+    longer = f"Run the same command with `{engine}--warmup {warmup} --thin {thin} --force`."
     if verdict["engine"] == "jags":
         longer += " `--engine nuts --force` is usually quicker."
     if fault == "one_chain":

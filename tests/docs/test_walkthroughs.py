@@ -61,7 +61,7 @@ def test_a_study_of_ones_own_goes_from_a_spreadsheet_to_a_report(tmp_path, monke
             assert block in (check_with_the_slip(command) if language == "console" else printed[command])
 
     assert "\nConverged" in printed["upest fit provinces --until-converged"]
-    assert any("P(rise)" in text for text in printed.values())
+    assert any("Chance of a rise" in text for text in printed.values())
     for path in re.findall(r"`(provinces/[\w./]+)`", PAGE):
         assert Path(path).exists()
     report = Path("provinces/output/report/index.html").read_text(encoding="utf-8")

@@ -32,6 +32,28 @@ def test_good_mixing_is_not_enough(settled, source_converged, fault, tmp_path, m
     assert "1.00% of transitions diverged" in diagnostics["divergence_warning"]
 
 
+@pytest.mark.parametrize(
+    ("chosen", "has_nuts", "tries"),
+    [
+        ({}, True, [("nuts", 4), ("nuts", 8), ("nuts", 16), ("nuts", 32)]),
+        ({}, False, [("jags", 24), ("jags", 48), ("jags", 96)]),
+        ({"engine": "jags"}, True, [("jags", 24), ("jags", 48), ("jags", 96)]),
+    ],
+)
+def test_a_refit_that_mixes_badly_tries_nuts_unless_an_engine_was_chosen(
+    tmp_path, monkeypatch, chosen, has_nuts, tries
+):
+    monkeypatch.setattr("upest.pipeline.one_country.refit.is_installed", lambda _: has_nuts)
+    study = alone(tmp_path)
+    refit, found = plan_refit(study, check_study(study).tables, "UGA", read_edition(), chosen), []
+    sampling = refit.sampling
+    assert refit.longer(sampling, {"fault": "global_fit"}) is None
+    while sampling := refit.longer(sampling, {"fault": "mixing"}):
+        assert sampling.draws == refit.sampling.draws
+        found.append((sampling.engine, sampling.thin))
+    assert found == tries
+
+
 def test_one_unmixed_country_marks_its_region_alone():
     fit = fake_fit(8, 2, 500)
     assert fit.tables.countries["region"].nunique() > 1
