@@ -113,7 +113,7 @@ def test_the_command_the_site_and_the_brief_name_the_same_row(tmp_path):
         most_influential(read_edition(), world)["id"][0] == api.influence("World").attrs["largest"][0]["id"]
     )
     text = " ".join(x.text for x in docx.Document(api.brief("India", out="a.docx")).paragraphs)
-    assert re.search(rf"matters most.*would change by .{abs(first['pct_change']):.0f}%", text)
+    assert re.search(rf"weighs most.*would change by .{abs(first['pct_change']):.0f}%", text)
 
 
 def test_areas_of_one_name_are_told_apart_as_the_message_says():

@@ -98,7 +98,7 @@ def test_the_command_and_the_brief_name_the_count_until_the_fit_changes(whole, t
         paragraphs = docx.Document(api.brief("AAA", study, out=tmp_path / "a.docx")).paragraphs
         return " ".join(each.text for each in paragraphs)
 
-    assert "matters most is that of 2013 (abortions). The abortion rate would change by −" in brief()
+    assert "weighs most is that for 2013 (abortions). The abortion rate would change by −" in brief()
     pages = api.report(study).with_name("countries")
     assert ['id="influence"' in (pages / f"{x}.html").read_text("utf-8") for x in CODES[::5]] == [True, False]
 
@@ -106,7 +106,7 @@ def test_the_command_and_the_brief_name_the_count_until_the_fit_changes(whole, t
     with pytest.raises(api.UpestError, match="--force` first"):
         api.influence("AAA", study)
     api.fit(study, force=True, warmup=5, draws=10)
-    assert "matters most" not in brief()
+    assert "weighs most" not in brief()
 
 
 def test_a_refits_new_row_is_refitted_and_its_old_ones_are_reweighted(whole, tmp_path, monkeypatch):

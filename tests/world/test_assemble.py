@@ -87,6 +87,7 @@ def test_the_2022_revision_runs_into_projected_years(made_up_sources):
 def test_covariates_keep_their_gaps(world):
     covariates = world.tables["covariates"].set_index(["iso3", "year"])
     assert len(covariates) == 9 * 30
+    assert set(covariates.pop("broadly_legal")["JPN"]) == {1}
     assert covariates.loc["JPN", 1990].dropna().to_dict() == pytest.approx(
         {"log_gdp": math.log(1000), "hdi": 0.7, "gender_inequality": 0.2}
     )
