@@ -19,7 +19,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_workers")]
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("engine", "lengths"), [("jags", (30, 60, 25, 10)), ("nuts", (150, 60, 10, 1))])
+@pytest.mark.parametrize(("engine", "lengths"), [("jags", (100, 60, 10, 10)), ("nuts", (150, 60, 10, 1))])
 @pytest.mark.parametrize("rho", [0, 0.6])
 def test_with_no_data_a_later_step_has_the_variance_of_every_level(tmp_path, engine, lengths, rho):
     if engine == "nuts":
