@@ -41,6 +41,8 @@ def calls_on_study(country: str, is_world: bool) -> list[Call]:
         ("show", [country, *study], source),
         ("query", study, source | {"area_type": "all"}),
         ("scenario", study, source | {"unmet_met": 0.5}),
+        ("priorities", study, source),
+        ("draws", study, source | {"area_type": "region", "out": "draws.csv"}),
         ("compare", ["study", *study], source),
         ("influence", [country, *study], source or SHORT),
         ("brief", [country, *study], source | {"out": "brief.docx"}),

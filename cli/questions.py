@@ -360,7 +360,7 @@ def conclude(answer: pd.DataFrame, out: Path | None = None, with_lead: bool = Tr
     """Say how sure the figures are and whose they are, and with --full all the rest."""
     told = answer.attrs
     if told["full"]:
-        key = [f"{grade.brief}: {grade.label.lower()}." for grade in GRADES.values()]
+        key = [f"“{grade.brief}” means {grade.label.lower()}." for grade in GRADES.values()]
         for text in (
             " ".join([*key, MOST_WOMEN]),
             *(x for x in told["notes"] if with_lead or x not in told["lead"]),

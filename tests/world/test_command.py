@@ -44,7 +44,13 @@ def test_the_study_reads_and_classifies(run, folder):
     assert classified.abortions[["iso3", "treatment", "value"]].to_numpy().tolist() == [
         ["JPN", "point", 12000]
     ]
-    assert list(classified.covariates)[2:] == ["log_gdp", "hdi", "gender_inequality", "female_literacy", "broadly_legal"]
+    assert list(classified.covariates)[2:] == [
+        "log_gdp",
+        "hdi",
+        "gender_inequality",
+        "female_literacy",
+        "broadly_legal",
+    ]
     assert study.title == "The world, 1990-2019"
     left_out = read_csv(folder / "provenance" / "left_out.csv")
     assert left_out.row[left_out.reason == "Not used by the authors' model"].tolist() == ["3"]
