@@ -65,7 +65,7 @@ def test_an_answer_says_which_rows_and_files_were_left_out():
 def test_a_brief_gives_the_period_of_a_survey_that_falls_in_the_outlook():
     text = " ".join(x.text for x in docx.Document(api.brief("uganda", out="a.docx")).paragraphs)
     rate = api.query("uganda", indicator="unintended_pregnancy_rate", period=2026)["median"].item()
-    assert "of 2026, fall in 2025–2029" in text and f"its unintended pregnancy rate is {rate:.0f} " in text
+    assert "of 2026, fall in 2025–2029" in text and f"we expect {rate:.0f} unintended" in text
 
 
 def test_a_saved_refit_opens_while_the_inputs_have_faults():

@@ -73,5 +73,4 @@ def test_the_approximation_is_near_real_fits_with_simulated_studies(tmp_path):
     row = api.priorities(study).set_index(["area", "study"]).loc["NAM", "abortion"]
     for area, column in (("NAM", "narrows_own_pct"), ("world", "narrows_area_pct")):
         real = 100 * (1 - np.mean([width(each[area]) for each in after]) / width(before[area]))
-        print(area, real, row[column])
         assert row[column] == pytest.approx(real, abs=12)
