@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
@@ -52,6 +51,16 @@ SUPPLEMENT = Schema(
 )
 
 log = logging.getLogger(__name__)
+
+
+def logit(share: np.ndarray) -> np.ndarray:
+    """SciPy has this and its inverse, but loading it would slow every answer."""
+    with np.errstate(divide="ignore"):
+        return np.log(share) - np.log1p(-share)
+
+
+def expit(logits: np.ndarray) -> np.ndarray:
+    return 1 / (1 + np.exp(-logits))
 
 
 def read_own(path: Path, fit: Fit) -> pd.DataFrame:

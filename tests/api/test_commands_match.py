@@ -82,3 +82,11 @@ for name in api.__all__:
 assert not {"matplotlib", "jax"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.slow
+def test_an_answer_from_the_edition_does_not_load_scipy(tmp_path):
+    script = (
+        "import sys, upest.pipeline.api as api; api.show('KEN'); assert 'scipy.special' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
