@@ -61,11 +61,13 @@ def areas_asked(
 
 def grouped_as_asked(fit: Fit, types: Sequence[str]) -> Fit:
     """The groups by legal status are added only on request, so that `all` stays the study's own."""
-    return (
-        law.with_law(fit)
-        if any(name.casefold().removeprefix("group_") in law.TYPES for name in types)
-        else fit
-    )
+    asked = {name.casefold().removeprefix("group_") for name in types}.intersection(law.TYPES)
+    fit = law.with_law(fit) if asked else fit
+    if lacking := [name for name in sorted(asked) if f"group_{name}" not in fit.tables.countries]:
+        raise UpestError(
+            f"we know the law of none of these places; add a column group_{lacking[0]} to countries.csv"
+        )
+    return fit
 
 
 def question_of(

@@ -52,6 +52,7 @@ from upest.pipeline.questions.published import read_published
 from upest.pipeline.questions.scenario import CAVEAT, HARMS, Scenario, averted, with_total
 from upest.pipeline.questions.supplement import Supplement
 from upest.pipeline.run.sampling import Request
+from upest.pipeline.summarise.areas import all_countries
 from upest.pipeline.summarise.estimates import describe
 from upest.pipeline.summarise.summary import in_order
 from upest.pipeline.support.errors import UpestError, UsageError
@@ -261,7 +262,7 @@ def priorities(
     """Rank countries by how far one new abortion study, or intention survey, would narrow the intervals."""
     fit = grouped_as_asked(askable(open_fit(fit_to_read(study, from_)), "priorities"), area_type)
     require_csv(out)
-    [chosen] = choose_areas(fit.tables.countries, [area or "world"], area_type)
+    [chosen] = choose_areas(fit.tables.countries, [area], area_type) if area else [all_countries(fit)]
     position = choose_period(fit.periods, period) if period else fit.periods.latest
     table = ranked_studies(fit, chosen, position, indicator).assign(**flags(fit), fit=fit.provenance.name)
     save_answer(out, table)

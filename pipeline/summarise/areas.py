@@ -1,13 +1,14 @@
 """The areas that are reported: countries, and the sets of them that are summed."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import iso
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.spelling import listed
 
 LEVELS = ("country", "region", "cluster", "world")
 
@@ -60,6 +61,12 @@ def select_areas(countries: pd.DataFrame, area_type: str, codes: Iterable[str] |
         if code not in known:
             raise UpestError(f"this study has no {area_type} {code!r}; choose from {', '.join(known)}")
     return [known[code] for code in codes]
+
+
+def all_countries(fit: Fit) -> Area:
+    """A refit's few countries are not the world, so their total goes by their names."""
+    [world] = select_areas(fit.tables.countries, "world")
+    return world if fit.provenance.has_regions else replace(world, name=listed(fit.tables.countries["name"]))
 
 
 def real_countries(countries: Sequence[Area]) -> dict[Area, str]:

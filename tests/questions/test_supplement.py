@@ -6,11 +6,13 @@ import pytest
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
+from upest.pipeline.api.answers import grouped_as_asked
+from upest.pipeline.core.fit import GlobalFit
 from upest.pipeline.questions import query
 from upest.pipeline.questions.harm import unwanted_share_of_births
 from upest.pipeline.questions.scenario import Scenario, averted
 from upest.pipeline.questions.supplement import Supplement
-from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.areas import all_countries, select_areas
 
 
 @pytest.fixture
@@ -148,3 +150,14 @@ def test_the_legal_groups_part_the_countries_as_their_sources_do():
     varies = median("abortions", "Mexico") + median("abortions", "USA")
     assert today["Varies within the country"] == pytest.approx(varies, rel=0.02)
     assert abortions("law_2017").sum() == pytest.approx(median("abortions", "World"), rel=0.03)
+
+
+def test_invented_places_are_told_how_to_add_their_law():
+    with pytest.raises(api.UpestError, match="add a column group_law "):
+        grouped_as_asked(tiny_fit(), ["law"])
+
+
+def test_a_refits_total_is_not_called_the_world():
+    fit = tiny_fit()
+    assert all_countries(fit).name == "World"
+    assert all_countries(fit.with_provenance(under=GlobalFit("", None, {}))).name == "Aland, Borovia"

@@ -9,7 +9,7 @@ from upest.pipeline.companions.burden.results import Burden
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted
 from upest.pipeline.questions.supplement import Supplement
-from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.areas import all_countries, select_areas
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.caveats import STAMP, at_level, attribution, caveats, worded
@@ -22,7 +22,7 @@ COLUMNS = {"median": "", "lower": "_lower", "upper": "_upper", "pct_median": "_p
 def from_fit(fit: Fit, shifts: Sequence[float], own: Path | None) -> Burden:
     """`averted` is of all the countries that have the figures, and `attributable` of each of them."""
     supplement, shifts = Supplement(fit, own), sorted({*shifts, 1})
-    countries, total = (select_areas(fit.tables.countries, kind) for kind in ("country", "world"))
+    countries, total = select_areas(fit.tables.countries, "country"), [all_countries(fit)]
     parts = []
     for shift in shifts:
         areas = total + countries * (shift == 1)
