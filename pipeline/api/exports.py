@@ -80,6 +80,8 @@ def _write(fit: Fit, found: xr.Dataset, out: Path) -> None:
             write_csv(path, _long(found), "%.7g")
         else:
             _long(found).to_stata(path, write_index=False, version=118, data_label=found.attrs["fit"][:80])
+    for note in dict.fromkeys(x.attrs["note"] for x in found.values() if "note" in x.attrs):
+        log.info(f"{note}. `countries` says how many each figure is of.")
     for stamp in at_level(caveats(fit), STAMP):
         log.warning(f"{stamp.heading}. {stamp}")
 
@@ -94,4 +96,11 @@ def _long(found: xr.Dataset) -> pd.DataFrame:
     table = pd.MultiIndex.from_product(list(keys.values()), names=list(keys)).to_frame(index=False)
     sound = {"converged": 1, "stale": 0, "simulated": 0}
     marks = {name: ("no", "yes")[1 - flag] for name, flag in sound.items() if found.attrs[name] != flag}
-    return table.assign(value=values.to_numpy().ravel(), **marks)
+    table = table.assign(value=values.to_numpy().ravel(), **marks)
+    if found.attrs.get("ages", "15-49") != "15-49":
+        table["ages"] = found.attrs["ages"]
+    if "countries" in found.coords:  # so that a total of some countries does not pass for one of all
+        counted = found["countries"].broadcast_like(values).transpose(*values.dims).to_numpy().ravel()
+        is_partial = table["indicator"].isin([name for name in found if "note" in found[name].attrs])
+        table["countries"] = np.where(is_partial, counted, "all")
+    return table

@@ -21,16 +21,32 @@ def beyond(facts: Facts, language: Language) -> Iterator[Block]:
         question = query.Question([facts.area], [indicator], None, ages, interval, supplement=supplement)
         return ends(row_of(query.levels(fit, question, [facts.period]), indicator))
 
+    title = say("Adolescents")
     if math.isfinite((young := level("abortions", AGES))[0]):
-        said.append(
-            say(
-                "Women aged 15–19 had about {births} births and {count} abortions a year ({count_range}).",
-                births=language.figures(level("births", AGES), "count")[0],
-                **language.phrase("count", young, "count"),
+        values = language.phrase("count", young, "count")
+        values["births"] = language.figures(level("births", AGES), "count")[0]
+        code = facts.area.code
+        if supplement.dated("adolescent_share", code).size or ("adolescent_share", code) in supplement.own:
+            said.append(
+                say(
+                    "Women aged 15–19 had about {births} births and {count} abortions a year "
+                    "({count_range}).",
+                    **values,
+                )
             )
-        )
+        else:
+            said.append(
+                say(
+                    "Women aged 15–19 had about {births} births a year and, going by other countries, "
+                    "{count} abortions ({count_range}).",
+                    **values,
+                )
+            )
     if math.isfinite((unsafe := level("unsafe_abortions"))[0]):
-        values = language.phrase("count", unsafe, "count")
+        values, title = (
+            language.phrase("count", unsafe, "count"),
+            say("Adolescents, unsafe abortion and deaths"),
+        )
         said.append(say("At all ages, about {count} abortions a year were unsafe ({count_range}).", **values))
         if ("unsafe_share", facts.area.code) not in supplement.own:
             notes.append(say("The share unsafe is the subregion’s in 2010–2014."))
@@ -45,6 +61,6 @@ def beyond(facts: Facts, language: Language) -> Iterator[Block]:
         )
         notes.append(say("A birth that is only postponed averts no death."))
     if said:
-        yield paragraph(say("Adolescents, unsafe abortion and deaths"), style="heading")
+        yield paragraph(title, style="heading")
         yield paragraph(*said)
         yield from [paragraph(*notes, style="note")] if notes else ()

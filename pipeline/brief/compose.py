@@ -108,7 +108,10 @@ def _weightiest(facts: Facts, language: Language) -> Text:
         return []
     top = moves.iloc[0]
     if not top["matters"]:
-        return language.say("Leaving out any one of these figures changes neither rate by as much as 3%.")
+        return language.say(
+            "No one figure moves either rate for {period} by 3% or more.",
+            period=language.period(top["period"]),
+        )
     [found] = [each for each in facts.observations if each.key == tuple(top[["table", "id", "measure"]])]
     kind = language.text("Abortions") if found.table == "abortions" else language.text("Pregnancy intention")
     return language.say(

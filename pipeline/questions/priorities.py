@@ -85,7 +85,7 @@ def ranking(studies: pd.DataFrame, title: str) -> Table:
     columns: dict[str, Sequence[str]] = {
         "Country": names,
         "New study": [*studies["study"].str.capitalize()],
-        "Latest": [f"{year:.0f}".replace("nan", "None") for year in studies["last_data"]],
+        "Full data": [f"{year:.0f}".replace("nan", "None") for year in studies["last_data"]],
         "Narrows the area’s": [
             ENGLISH.number(x, 0 if x >= 0.95 else 1, True) for x in studies["narrows_area_pct"]
         ],

@@ -14,7 +14,7 @@ from upest.pipeline.core.results import HEADLINE, Events
 from upest.pipeline.questions import adolescents as young
 from upest.pipeline.questions.choices import choose_period, choose_periods
 from upest.pipeline.questions.harm import unsafe_abortions
-from upest.pipeline.questions.supplement import ADOLESCENTS, UNSAFE, Supplement
+from upest.pipeline.questions.supplement import ADOLESCENTS, NOTES, UNSAFE, Supplement
 from upest.pipeline.questions.women import Women, split_women, women_15_44
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import Columns, describe, tabulate
@@ -119,7 +119,15 @@ def labelled_draws(
     found_draws = (array if question.by else array.squeeze("women", drop=True)).to_dataset("indicator")
     for name in question.indicators:
         found_draws[name].attrs.update(long_name=ASKABLE[name].label, units=unit(name, question))
-    return found_draws
+        if question.supplement and (subject := question.subjects.get(name)):
+            found_draws[name].attrs["note"] = NOTES[subject]
+            last = [row[-1] for row in rows.values()]
+            counted = [question.supplement.counted(subject, area)[last] for area in areas]
+            notes = [
+                [f"{n} of {len(x.countries)}" for n in each] for x, each in zip(areas, counted, strict=True)
+            ]
+            found_draws.coords["countries"] = ("area", "period"), notes  # those that have such a figure
+    return found_draws.assign_attrs(ages=question.ages)
 
 
 def describe_change(draws: np.ndarray, interval: float, kind: str) -> Columns:

@@ -180,7 +180,7 @@ class Supplement:
                 area, position = by_key[kind, code], labels.index(period.rpartition(" to ")[2])
                 if 0 < (count := self.counted(subjects[indicator], area)[position]) < len(area.countries):
                     names[row] += f" ({count} of {len(area.countries)} countries)"
-        # A country's own count of all abortions is no count of the unsafe ones, or of adolescents'.
-        is_borrowed = table["indicator"].isin(subjects) & ~table["indicator"].str.startswith("birth")
+        # A country's own count of all such events is no count of the unsafe ones, or of adolescents'.
+        is_borrowed = table["indicator"].isin(subjects)
         evidence = table["evidence"].mask(is_borrowed & table["evidence"].isin(["observed", "own"]), "")
         return table.assign(name=names, evidence=evidence, note=notes) if subjects else table

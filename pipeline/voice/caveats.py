@@ -201,7 +201,7 @@ TESTED_DATA = {"abortions": "abortion figures", "intention": "intention figures"
 # Each kind of reported figure: its name, and why our estimate need not match it.
 IS_A_MEAN = "Ours can differ, since it is a yearly average for {period}."
 IS_TOO_LOW = "We judge that it misses some abortions, so ours can be much higher."
-IS_NOT_USED = "It says too little about the number of abortions, so ours does not use it."
+IS_NOT_USED = "It says too little about the number of abortions, so we do not use it."
 REPORTED = {
     COMPLETE: ("a complete count", IS_A_MEAN),
     SCALED: ("a partial count, scaled up", IS_A_MEAN),
@@ -423,7 +423,7 @@ def reported_beside(fit: Fit, code: str, language: Language = ENGLISH, in_short:
         figure = text("{count} abortions a year", count=number(row["count"], 0))
     years, source = span(row["year_start"], row["year_end"]), language.name(row["source"], "source")
     said = [
-        text("Latest reported: {figure} in {years}, from {kind}", figure=figure, years=years, kind=text(kind))
+        text("Latest we hold: {figure} in {years}, from {kind}", figure=figure, years=years, kind=text(kind))
     ]
     if in_short:  # its authors, without its title
         source = shorten(re.split(r"(?<!et al)\. ", source)[0], SHORT_SOURCE)

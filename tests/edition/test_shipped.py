@@ -98,7 +98,7 @@ def test_it_agrees_with_the_official_counts_that_upest_bundles():
 
 
 def test_a_country_is_shown_with_its_latest_reported_figure_and_how_far_ours_is_from_a_register():
-    assert "Latest reported: 792,694 abortions a year in 2023, from a study" in run("show", "Kenya")
+    assert "Latest we hold: 792,694 abortions a year in 2023, from a study" in run("show", "Kenya")
     for country in ("Georgia", "Russia", "Cuba", "Armenia"):
         assert re.search("the registered rate was .* rests on old data", run("show", country, "--full"))
 

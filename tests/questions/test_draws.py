@@ -34,13 +34,22 @@ def test_a_file_of_draws_gives_the_same_medians(name, read, options):
     run(f"draws --from world {options} --out {name}")
     run(f"query --from world {options} --out q.csv")
     draws, keys = read(name), KEYS + ["women"] * ("--by" in options)
-    assert list(draws) == [*keys, "draw", "value"] and set(draws["draw"]) == set(range(1, 601))
+    assert list(draws)[: len(keys) + 2] == [*keys, "draw", "value"] and set(draws["draw"]) == set(
+        range(1, 601)
+    )
     expected = pd.read_csv("q.csv").set_index(keys)["median"].sort_index()
     np.testing.assert_allclose(draws.groupby(keys)["value"].median(), expected, rtol=1e-3, atol=1e-3)
 
 
+def test_a_file_says_whose_draws_it_has():
+    run("draws --from world -i abortions -i unsafe_abortions -p 2022 --out d.csv")
+    assert pd.read_csv("d.csv")["countries"].unique().tolist() == ["all", "131 of 195"]
+    run("draws --from world -a Peru --ages 15-19 --out young.csv")
+    assert set(pd.read_csv("young.csv")["ages"]) == {"15-19"}
+
+
 def test_netcdf_is_labelled_and_one_draw_is_one_draw_in_every_area():
-    run("draws --from world -t world -t cluster -i abortions --out d.nc")
+    run("draws --from world -t world -t cluster -i abortions -i unsafe_abortions --out d.nc")
     found = xr.load_dataset("d.nc")
     assert found["abortions"].attrs["units"] == "number a year" and "edition" in found.attrs["fit"]
     clusters = found["abortions"].drop_sel(area="world").sum("area")

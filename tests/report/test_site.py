@@ -65,7 +65,7 @@ def test_a_country_page_gives_its_estimates_and_every_row(site, awkward_summary)
     assert f"Abortions {row['median']:.0f} ({row['lower']:.0f}–{row['upper']:.0f}) per 1,000" in text
     for treatment in ("point", "minimum", "maximum", "range", "excluded"):
         assert text.count(f"treated as {treatment}.") == 2
-    assert "no usable" not in text and "Latest reported: 4,234 abortions a year" in text
+    assert "no usable" not in text and "Latest we hold: 4,234 abortions a year" in text
     assert "no usable abortion data" in text_of(site / "countries/NA.html")
 
 
