@@ -17,14 +17,17 @@ def beyond(facts: Facts, language: Language) -> Iterator[Block]:
     fit, interval, say = facts.fit, facts.background.interval, language.say
     supplement, said, notes = Supplement(fit), [], []
 
-    def level(indicator: str, ages: str = "15-49") -> list[float]:
-        question = query.Question([facts.area], [indicator], None, ages, interval, supplement=supplement)
-        return ends(row_of(query.levels(fit, question, [facts.period]), indicator))
+    def levels(indicators: list[str], ages: str = "15-49") -> list[list[float]]:
+        question = query.Question([facts.area], indicators, None, ages, interval, supplement=supplement)
+        table = query.levels(fit, question, [facts.period])
+        return [ends(row_of(table, name)) for name in indicators]
 
+    young, births = levels(["abortions", "births"], AGES)
+    [unsafe] = levels(["unsafe_abortions"])
     title = say("Adolescents")
-    if math.isfinite((young := level("abortions", AGES))[0]):
+    if math.isfinite(young[0]):
         values = language.phrase("count", young, "count")
-        values["births"] = language.figures(level("births", AGES), "count")[0]
+        values["births"] = language.figures(births, "count")[0]
         code = facts.area.code
         if supplement.dated("adolescent_share", code).size or ("adolescent_share", code) in supplement.own:
             said.append(
@@ -42,7 +45,7 @@ def beyond(facts: Facts, language: Language) -> Iterator[Block]:
                     **values,
                 )
             )
-    if math.isfinite((unsafe := level("unsafe_abortions"))[0]):
+    if math.isfinite(unsafe[0]):
         values, title = (
             language.phrase("count", unsafe, "count"),
             say("Adolescents, unsafe abortion and deaths"),

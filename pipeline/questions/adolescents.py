@@ -56,13 +56,9 @@ def share_of_abortions(supplement: Supplement, code: str, x: np.ndarray) -> np.n
     expected = (x @ drawn[list(COEFFICIENTS)].to_numpy().T).reshape(-1, *error.shape)
     between, within = (drawn[name].to_numpy().reshape(error.shape) for name in SPREADS)
 
-    own, (years, values) = (
-        supplement.given("adolescent_share", code),
-        supplement.dated("adolescent_share", code),
-    )
-    for position, (first, last) in enumerate(supplement.fit.periods.spans):
-        if np.isnan(own[position]) and (inside := (first <= years) & (years <= last)).any():
-            own[position] = values[inside].mean()
+    given = supplement.given("adolescent_share", code)
+    published = supplement.period_means(*supplement.dated("adolescent_share", code))
+    own = np.where(np.isnan(given), published, given)
     if not (known := np.flatnonzero(np.isfinite(own + x.sum(1)))).size:
         return expit(expected + np.hypot(between, within) * error)
     gaps = logit(own[known])[:, None, None] - expected[known]

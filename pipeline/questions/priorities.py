@@ -8,7 +8,7 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import Area, select_areas
-from upest.pipeline.summarise.evidence import Evidence
+from upest.pipeline.summarise.evidence import LAST_DATA
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.mixing import rhat_and_ess
 from upest.pipeline.summarise.totals import Totals, area_totals
@@ -47,7 +47,7 @@ def narrowing(linked: float, measure: float, target: float) -> float:
 
 def ranked_studies(fit: Fit, area: Area, position: int, indicator: str | None = None) -> pd.DataFrame:
     """Rank each country's two studies by how far they would narrow the area's interval, and then its own."""
-    [(_, whole)], evidence, rows = area_totals(fit, [area]), Evidence(fit), []
+    [(_, whole)], rows = area_totals(fit, [area]), []
     for country, totals in area_totals(fit, select_areas(fit.tables.countries, "country")):
         for study, usual in STUDIES.items():
             rate = INDICATORS[indicator or usual]
@@ -61,7 +61,7 @@ def ranked_studies(fit: Fit, area: Area, position: int, indicator: str | None = 
             ess = np.nan_to_num(rhat_and_ess(seen[None])[1][0], nan=1)
             is_chance = by_others**2 < CHANCE**2 * seen.var() * np.nanvar(rest) / min(ess, seen.size)
             linked = covariance(seen, logs) - by_others * is_chance if part.any() else by_others * ~is_chance
-            grade = evidence.columns(country, [rate], [[position]])
+            last_points = fit.last_data[LAST_DATA[f"last_{study}_data"], True]
             rows.append(
                 {
                     "area": country.code,
@@ -72,7 +72,7 @@ def ranked_studies(fit: Fit, area: Area, position: int, indicator: str | None = 
                     "narrows_own_pct": narrowing(covariance(seen, np.log(own)), variance, np.log(own).var()),
                     "narrows_area_pct": narrowing(linked, variance, logs.var()),
                     "of_area": area.name,
-                    "last_data": grade[f"last_{study}_data"].item(),
+                    "last_data": float(last_points.get(country.code, np.nan)),
                     "projected": fit.periods.projected[position],
                 }
             )

@@ -120,14 +120,19 @@ class Supplement:
         for (name, code), each in () if rows is None else rows.groupby(["variable", "iso3"]):
             self.own[str(name), str(code)] = each[["year", "value"]].to_numpy(float).T
 
-    def given(self, name: str, code: str) -> np.ndarray:
-        """Return the user's figures: each period's mean, or else the one that has no year."""
-        years, values = self.own.get((name, code), np.empty((2, 0)))
-        found = np.full(len(self.middles), next(iter(values[np.isnan(years)]), np.nan))
+    def period_means(self, years: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Average dated figures within each period. A period that has none gets NaN."""
+        found = np.full(len(self.middles), np.nan)
         for position, (first, last) in enumerate(self.fit.periods.spans if len(years) else ()):
             if (within := (first <= years) & (years <= last)).any():
                 found[position] = values[within].mean()
         return found
+
+    def given(self, name: str, code: str) -> np.ndarray:
+        """Return the user's figures: each period's mean, or else the one that has no year."""
+        years, values = self.own.get((name, code), np.empty((2, 0)))
+        means = self.period_means(years, values)
+        return np.where(np.isnan(means), next(iter(values[np.isnan(years)]), np.nan), means)
 
     def dated(self, name: str, code: str) -> np.ndarray:
         """Return the years and the values of the bundled figures."""
