@@ -17,8 +17,11 @@ Without `STUDY`, a command that needs one takes the current folder, or else the 
 that takes one value is refused if given two. The exit status is 0 when done, 2 when the input, the call or a
 saved file is at fault, 3 when `--strict` fails, and 130 when interrupted.
 
+The *sampler's options* are {sampler}.
+
 | Command | Does | Options |
 |---|---|---|"""
+SAMPLER = "`--engine`, `--chains`, `--warmup`, `--draws`, `--thin`, `--seed`, `--jobs`, `--scheduler`"
 
 
 def commands(parent: click.Context) -> Iterator[click.Context]:
@@ -34,11 +37,13 @@ def row(context: click.Context) -> str:
     command = context.command
     usage = " ".join([context.command_path, *command.collect_usage_pieces(context)[1:]])
     options = ", ".join(f"`{each.opts[-1]}`" for each in command.params if isinstance(each, click.Option))
+    options = options.replace(SAMPLER, "the sampler's options")
     return f"| `{usage}` | {command.get_short_help_str(100)} | {options} |"
 
 
 def reference() -> str:
-    return "\n".join([HEADING, *map(row, commands(click.Context(upest, info_name="upest")))]) + "\n"
+    rows = map(row, commands(click.Context(upest, info_name="upest")))
+    return "\n".join([HEADING.format(sampler=SAMPLER), *rows]) + "\n"
 
 
 if __name__ == "__main__":
