@@ -174,7 +174,6 @@ def diagnostics_context(results: Results, site: Path) -> dict[str, Any]:
         ]
 
     return {
-        "title": "Diagnostics",
         "worst_chains": chain_pictures("chains_worst", list(worst.values())[:WORST_DRAWN]),
         "world_chains": chain_pictures("chains_world", world.to_dict("records")),
         "agreement": agreement(results, site) if origin.has_regions and origin.has_source_values else [],

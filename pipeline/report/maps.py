@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
+from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch, Rectangle
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
 from upest.pipeline.report import style
@@ -24,7 +24,7 @@ from upest.pipeline.voice.terms import GRADES
 
 BORDERS = "Borders: Natural Earth, simplified. They imply no view on the status of any territory."
 FEWEST = 10  # countries that make a world map worth drawing
-WIDTH, KEY_HEIGHT, SWATCH = 10.0, 0.92, (0.34, 0.17)  # inches
+WIDTH, KEY_HEIGHT = 10.0, 0.92  # inches
 MARKER = 5.2  # points across
 # From light to dark, so that they keep their order in grey.
 COLOURS = ("#fdf1b8", "#b5dfb0", "#5cb8c4", "#2b78b5", "#1d3272")
@@ -82,8 +82,7 @@ def _outline(codes: Sequence[str]) -> Outline:
 def _paint(colour: str, grade: str = "") -> dict[str, Any]:
     """A hatch takes the colour of the edge, which is itself not drawn."""
     ink = "white" if colour in COLOURS[-2:] else style.INK
-    hatch = HATCHES.get(grade, "")
-    return {"fc": colour, "ec": ink, "lw": 0, "hatch": hatch, "hatch_linewidth": 0.35}
+    return {"fc": colour, "ec": ink, "lw": 0, "hatch": HATCHES.get(grade, "")}
 
 
 def _markers(x: Sequence[float], y: Sequence[float], colour: str, grade: str) -> Line2D:
@@ -132,34 +131,30 @@ class WorldMap:
         between = [text("{a} to under {b}", a=low, b=high) for low, high in pairwise(names)]
         classes = [text("Under {b}", b=names[0]), *between, text("{a} or more", a=names[-1])]
         self.key = [*zip(classes, COLOURS, strict=False), (text("No estimate"), NO_ESTIMATE)]
-        self._key_text(0, 0, self._heading or text("Median"), weight="bold")
-        for place, (label, colour) in enumerate(self.key):
-            self._key_entry(1.5 * (place // 3), 1 + place % 3, label, _paint(colour))
-        if not is_graded:
-            return
-        self._key_text(3.1, 0, text("Evidence (a marker stands for a small country)"), weight="bold")
-        for place, (grade, look) in enumerate(GRADES.items()):
-            left, row = 3.1 + 3.5 * (place // 3), 1 + place % 3
-            self._key_entry(left + 0.2, row, text(look.label), _paint("white", grade))
-            x, y = self._key_place(left + 0.07, row)
-            self._add(_markers([x], [y + SWATCH[1] / 2], "white", grade))
+        colours = [Patch(fc=colour, ec=BORDER, lw=0.4) for _, colour in self.key]
+        self._legend(0, self._heading or text("Median"), colours, [label for label, _ in self.key])
+        if is_graded:
+            marks = [
+                (_markers([], [], "white", x), Patch(**_paint("white", x) | {"lw": 0.3})) for x in GRADES
+            ]
+            title = text("Evidence (a marker stands for a small country)")
+            self._legend(3.1, title, marks, [text(each.label) for each in GRADES.values()], handlelength=5)
 
-    def _key_place(self, left: float, row: int) -> tuple[float, float]:
-        return style.MARGIN + left, self.canvas.height - self._key_top - 0.21 * (row + 1)
-
-    def _key_text(self, left: float, row: int, text: str, **look: Any) -> None:
-        x, y = self._key_place(left, row)
-        figure = self.canvas.figure
-        figure.text(x, y + 0.04, text, transform=figure.dpi_scale_trans, size=8.5, **look)
-
-    def _key_entry(self, left: float, row: int, label: str, paint: Mapping[str, Any]) -> None:
-        self._add(Rectangle(self._key_place(left, row), *SWATCH, **paint))
-        self._add(Rectangle(self._key_place(left, row), *SWATCH, fill=False, ec=BORDER, lw=0.4))
-        self._key_text(left + SWATCH[0] + 0.07, row, label)
-
-    def _add(self, artist: Artist) -> None:
-        artist.set_transform(self.canvas.figure.dpi_scale_trans)
-        self.canvas.figure.add_artist(artist)
+    def _legend(self, left: float, title: str, handles: list[Any], labels: list[str], **look: Any) -> None:
+        self.canvas.figure.legend(
+            handles,
+            labels,
+            title=title,
+            title_fontproperties={"weight": "bold", "size": 8.5},
+            alignment="left",
+            ncols=2,
+            loc="upper left",
+            bbox_to_anchor=self.canvas.box(left, self._key_top, 0, 0),
+            handler_map={tuple: HandlerTuple(ndivide=None, pad=0)},
+            handleheight=1.3,
+            labelspacing=0.45,
+            **look,
+        )
 
 
 def world_maps(results: Results, site: Path) -> list[dict[str, Any]]:

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from upest.pipeline.classify import availability
+from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import iso
 from upest.pipeline.report import style
 from upest.pipeline.report.country import DATA, draw_trend
 from upest.pipeline.report.maps import atlas, world_maps
-from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.results import OUTCOMES, Results, outcome_rates, pooled
 from upest.pipeline.report.trends import OUTCOME_COLOURS, StackedBars, Trend, TrendPanel
 from upest.pipeline.summarise import HEADLINE, INDICATORS
-from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.support.files import file_stems
+from upest.pipeline.support.spelling import grouped
 from upest.pipeline.voice.caveats import LEAD, WARNING, at_level, caveats
 from upest.pipeline.voice.terms import coverage_table, reading_notes
 
@@ -42,7 +43,6 @@ def _outcomes(results: Results, site: Path) -> dict[str, Any]:
     )
     return {
         "picture": style.save_figure(bars.canvas, site, "world/outcomes", True, results.everywhere),
-        "evidence": grades[results.fit.periods.latest],
         "rows": results.breakdown(parts, rates[:, results.fit.periods.latest], "rate"),
     }
 
@@ -162,43 +162,20 @@ def anchors(results: Results) -> dict[Area, str]:
     return found
 
 
-def _note(results: Results, area: Area) -> str:
-    """A cluster's regions, or a region's cluster."""
-    other = {"cluster": "region", "region": "cluster"}.get(area.type, "")
-    names = [each.name for each in results.areas.get(other, ()) if set(each.countries) & set(area.countries)]
-    return (
-        results.language.text("{of}: {what}", of=results.heading(other), what=" · ".join(names))
-        if names
-        else ""
+def has_groups(fit: Fit) -> bool:
+    """Say whether `anchors` will find any area, without the cost of making `Results`."""
+    *areas, world = study_areas(fit.tables.countries)
+    return fit.provenance.has_regions and any(
+        x.type != "country" and x.countries != world.countries for x in areas
     )
 
 
-def _kind(results: Results, kind: str, places: dict[Area, str]) -> dict[str, Any]:
-    countries, areas = results.areas["country"], results.areas[kind]
-    groups = [
-        {
-            "area": area,
-            "anchor": places[area],
-            "note": _note(results, area),
-            "members": [country for country in countries if country.code in area.countries],
-        }
-        for area in areas
-    ]
-    inside = {code for area in areas for code in area.countries}
-    return {
-        "heading": results.heading(kind),
-        "anchor": places[areas[0]].partition("/")[0],
-        "meaning": results.meaning(kind),
-        "groups": groups,
-        "outside": [country.name for country in countries if country.code not in inside],
-    }
-
-
-def groups_page(results: Results) -> ExtraPage | None:
-    places = anchors(results)
-    kinds = [_kind(results, kind, places) for kind in dict.fromkeys(area.type for area in places)]
-    return (
-        ExtraPage(results.language.text("Groups"), "groups.html", "groups.html", {"kinds": kinds})
-        if kinds
-        else None
-    )
+def groups_context(results: Results, site: Path) -> dict[str, Any]:
+    places, notes = anchors(results), {}
+    for area in places:  # a cluster's note names its regions, and a region's its cluster
+        other = {"cluster": "region", "region": "cluster"}.get(area.type, "")
+        if names := [x.name for x in results.areas.get(other, ()) if set(x.countries) & set(area.countries)]:
+            notes[area] = results.language.text(
+                "{of}: {what}", of=results.heading(other), what=" · ".join(names)
+            )
+    return {"kinds": grouped((area.type, area) for area in places), "anchors": places, "notes": notes}

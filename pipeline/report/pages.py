@@ -21,12 +21,13 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 @dataclass(frozen=True)
 class ExtraPage:
-    """A page that another part of upest adds to the report and its navigation."""
+    """A page of the report and of its navigation."""
 
     title: str
     file_name: str
     template: str | Path
-    context: Mapping[str, Any] = field(default_factory=dict)
+    # A function is called in the process that writes the page, with the `Results` and the site's folder.
+    context: Mapping[str, Any] | Callable[..., Mapping[str, Any]] = field(default_factory=dict)
 
 
 def _with_code(text: str) -> Markup:

@@ -88,12 +88,11 @@ class Results:
         keys = zip(*(table[c].tolist() for c in ("area_type", "area", "indicator", "period")), strict=True)
         values = table[["median", "lower", "upper", "evidence", "projected"]].to_numpy().tolist()
         self._values = dict(zip(keys, values, strict=True))
-        judged = table[table["indicator"].isin(fit.model.reported.judged)]
-        failing = judged[poorly_mixed(judged, self.diagnostics["thresholds"])]
-        # The areas with a headline estimate that fails the convergence limits.
-        if self.diagnostics["converged"]:  # thinned draws can still fall short of them
-            failing = failing[:0]
-        self.unmixed = set(zip(failing["area_type"], failing["area"], strict=True))
+        self.unmixed = set()  # the areas with a headline estimate that fails the convergence limits
+        if not self.diagnostics["converged"]:  # thinned draws of a fit that passed can still fall short
+            judged = table[table["indicator"].isin(fit.model.reported.judged)]
+            failing = judged[poorly_mixed(judged, self.diagnostics["thresholds"])]
+            self.unmixed = set(zip(failing["area_type"], failing["area"], strict=True))
 
     def _name(self, area: Area) -> str:
         if area.type == "country":

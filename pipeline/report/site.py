@@ -21,17 +21,16 @@ from upest.pipeline.questions.priorities import ranked_studies, ranking
 from upest.pipeline.report.country import country_contexts
 from upest.pipeline.report.diagnostics import diagnostics_context
 from upest.pipeline.report.maps import BORDERS, FEWEST, WorldMap
-from upest.pipeline.report.overview import groups_page, overview_context
+from upest.pipeline.report.overview import groups_context, has_groups, overview_context
 from upest.pipeline.report.pages import ExtraPage, render_page
 from upest.pipeline.report.results import Estimate, Results
 from upest.pipeline.report.style import plot_style, save_figure
 from upest.pipeline.report.workbook import write_workbook
 from upest.pipeline.sample.executors import open_executor, usable_cores
-from upest.pipeline.summarise import INDICATORS, Summary
+from upest.pipeline.summarise import Summary
 from upest.pipeline.support.files import files_in, read_json, write_json, write_text
 from upest.pipeline.support.spelling import grouped
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, require_unedited, results_folder
-from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.caveats import STAMP, at_level, attribution, worded
 from upest.pipeline.voice.language import ENGLISH, Language
 from upest.pipeline.voice.observations import anchor_of
@@ -39,9 +38,6 @@ from upest.pipeline.voice.observations import anchor_of
 CONTENTS = "contents.json"
 COPIES = "copies.js"  # tables.js loads it when a reader asks for a figure in its folder
 COUNTRIES_PER_PROCESS = 30  # fewer would not repay its start
-INPUTS = ExtraPage("Input warnings", "inputs.html", "inputs.html")
-INFLUENCE = ExtraPage("Influence", "influence.html", "influence.html")
-PRIORITIES = ExtraPage("Priorities", "priorities.html", "priorities.html")
 MOST_STUDIES = 20
 CHANGES_SHOWN = (
     "unintended_pregnancy_rate",
@@ -51,14 +47,13 @@ CHANGES_SHOWN = (
 )
 
 
-def _change_page(changes: pd.DataFrame) -> ExtraPage:
-    rows = changes[changes["indicator"].isin(CHANGES_SHOWN)].to_dict("records")
-    context = {
+def _changes(results: Results, site: Path) -> dict[str, Any]:
+    rows = results.summary.changes.to_dict("records")
+    return {
         "changes": {(row["area_type"], row["area"], row["indicator"]): row for row in rows},
-        "shown": {name: INDICATORS[name].label for name in CHANGES_SHOWN},
+        "shown": CHANGES_SHOWN,
         "span": rows[0]["period"].split(" to "),
     }
-    return ExtraPage("Change", "change.html", "change.html", context)
 
 
 def _listed_earlier(folder: Path) -> list[str]:
@@ -74,14 +69,16 @@ def is_report(folder: Path) -> bool:
     return folder / CONTENTS in own_files(folder) if has_ledger(folder) else bool(_listed_earlier(folder))
 
 
-def _influence_tables(results: Results) -> Iterator[tuple[Table, list[str]]]:
+def _influence(results: Results, site: Path) -> dict[str, Any]:
+    tables = []
     for area in (results.world, *results.areas.get("region", ())):
         if len(moves := most_influential(results.fit, area)):
             links = [
                 f"{results.page_of(x['country'])}#{anchor_of(x['table'], x['id'], x['measure'])}"
                 for x in moves.to_dict("records")
             ]
-            yield replace(influence_table(moves, ENGLISH), title=area.name, note=""), links
+            tables.append((replace(influence_table(moves, ENGLISH), title=area.name, note=""), links))
+    return {"tables": tables}
 
 
 def _priorities(results: Results, site: Path) -> dict[str, Any]:
@@ -122,24 +119,17 @@ class Site:
     lang: str
     folder: Path
     png: bool
-    pages: list[ExtraPage]  # those in English
     navigation: list[tuple[str, str]]
 
-    def overview(self) -> Iterator[str]:
-        with self._writing(self.lang) as (results, render):
-            render("overview.html", "index.html", **overview_context(results, self.folder, self.png))
-            if page := groups_page(results):
-                render(page.template, page.file_name, title=page.title, **page.context)
+    def pages(self, pages: list[ExtraPage], lang: str) -> Iterator[str]:
+        with self._writing(lang) as (results, render):
+            for page in pages:
+                context = page.context(results, self.folder) if callable(page.context) else page.context
+                render(page.template, page.file_name, **{"title": page.title, **context})
         yield from ()
 
-    def in_english(self) -> Iterator[str]:
-        with self._writing("en") as (results, render):
-            render("diagnostics.html", "diagnostics.html", **diagnostics_context(results, self.folder))
-            for page in self.pages:
-                context = {"tables": _influence_tables(results)} if page == INFLUENCE else page.context
-                context = _priorities(results, self.folder) if page == PRIORITIES else context
-                render(page.template, page.file_name, title=page.title, **context)
-            write_workbook(results, self.folder / "estimates.xlsx")
+    def workbook(self) -> Iterator[str]:
+        write_workbook(Results(self.fit, self.summary), self.folder / "estimates.xlsx")
         yield from ()
 
     def countries(self, codes: list[str]) -> Iterator[str]:
@@ -166,11 +156,18 @@ class Site:
         with plot_style(results.codes):
             yield results, render
 
-    def write(self, advance: Callable[[], None]) -> None:
+    def write(
+        self, translated: list[ExtraPage], english: list[ExtraPage], advance: Callable[[], None]
+    ) -> None:
         codes = list(self.fit.tables.countries["iso3"])
         jobs = min(usable_cores(), len(codes) // COUNTRIES_PER_PROCESS)
         shares = max(2 * jobs, 1)
-        parts = [self.overview, self.in_english]
+        # The longest parts come first, so that no process is left with one while the others idle.
+        parts = [
+            partial(self.pages, translated, self.lang),
+            partial(self.pages, english, "en"),
+            self.workbook,
+        ]
         parts += [partial(self.countries, codes[first::shares]) for first in range(shares)]
         if jobs < 2:
             for _ in chain.from_iterable(map(call, parts)):
@@ -197,16 +194,23 @@ def write_report(
     `png` saves each area's figures as PNG too. `advance` is called after each country. Only the overview, its
     groups and the countries are in `lang`.
     """
-    results = Results(fit, summary, Language(lang))
-    text, pages = results.language.text, [INPUTS] * bool(len(fit.tables.warnings))
-    pages += [] if summary.changes.empty else [_change_page(summary.changes)]
-    pages += [PRIORITIES] * (fit.provenance.has_regions and "eta_direct" in fit.posterior)
-    pages += [INFLUENCE] * bool(fit.provenance.edition) + [*extra_pages]  # only it has every country's
+    text, origin = Language(lang).text, fit.provenance
+    overview = ExtraPage("Overview", "index.html", "overview.html", partial(overview_context, png=png))
+    groups = [ExtraPage(text("Groups"), "groups.html", "groups.html", groups_context)] * has_groups(fit)
+    optional = [
+        ("Input warnings", "inputs.html", {}, len(fit.tables.warnings)),
+        ("Change", "change.html", _changes, len(summary.changes)),
+        ("Priorities", "priorities.html", _priorities, origin.has_regions and "eta_direct" in fit.posterior),
+        ("Influence", "influence.html", _influence, origin.edition),  # only it has every country's
+    ]
+    diagnostics = ExtraPage("Diagnostics", "diagnostics.html", "diagnostics.html", diagnostics_context)
+    others = [*(ExtraPage(title, name, name, how) for title, name, how, has in optional if has), *extra_pages]
+    translated, english = [overview, *groups], [diagnostics, *others]
     navigation = [
         (text("Overview"), "index.html"),
         (text("Countries"), "index.html#countries"),
         (text("Diagnostics"), "diagnostics.html"),
-        *((text(page.title), page.file_name) for page in filter(None, (groups_page(results), *pages))),
+        *((text(page.title), page.file_name) for page in (*groups, *others)),
         (text("Workbook"), "estimates.xlsx"),
     ]
     earlier = (
@@ -215,6 +219,6 @@ def write_report(
     if has_ledger(folder):
         require_unedited(folder, ["index.html", "estimates.xlsx"])  # the likeliest, before the long work
     with results_folder(folder, earlier, is_stage=False) as site:
-        Site(fit, summary, published, lang, site, png, pages, navigation).write(advance)
+        Site(fit, summary, published, lang, site, png, navigation).write(translated, english, advance)
         write_json(site / CONTENTS, sorted(x.relative_to(site).as_posix() for x in files_in(site)))
     return folder / "index.html"

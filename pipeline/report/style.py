@@ -10,15 +10,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
@@ -38,6 +38,7 @@ MARGIN = 0.08  # inches
 HEADER = 0.6  # inches taken by the title and subtitle
 KEY_ROW = 0.175  # inches
 FOOTER = 0.36  # inches taken by the note and the stamps
+BELOW = {"baseline": 0, "center": 0.26, "top": 0.76}  # from a label's place to its baseline, in font sizes
 
 RC: dict[Any, Any] = {
     "font.family": "sans-serif",
@@ -59,6 +60,7 @@ RC: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
     "grid.color": GRID,
+    "hatch.linewidth": 0.35,
     "xtick.color": MUTED,
     "ytick.color": MUTED,
     "xtick.labelsize": 8.5,
@@ -87,6 +89,20 @@ def wrap(text: str, letters: int) -> str:
     return "\n".join(textwrap.wrap(shorten(text, 2 * letters - 4), letters, max_lines=2, placeholder="…"))
 
 
+class Label(Text):
+    """In an SVG file the browser aligns this text. Measuring it would take half of a figure's time."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        if not isinstance(renderer, RendererSVG) or "\n" in self.get_text():
+            super().draw(renderer)
+        elif self.get_text():
+            x, y = self.get_transform().transform(self.get_position())
+            font, pen = self.get_fontproperties(), renderer.new_gc()
+            pen.set_foreground(self.get_color())
+            baseline = renderer.height - y + BELOW[self.get_verticalalignment()] * font.get_size_in_points()
+            renderer.draw_text(pen, x, baseline, self.get_text(), font, 0, mtext=self)
+
+
 class Canvas:
     """A figure with a title, a subtitle, a note and the fit's stamps.
 
@@ -94,19 +110,24 @@ class Canvas:
     """
 
     def __init__(self, width: float, height: float, stamps: Sequence[Caveat] = ()) -> None:
-        self.figure = figure = Figure(figsize=(width, height), dpi=72)  # SVG is measured in points
+        self.figure = Figure(figsize=(width, height), dpi=72)  # SVG is measured in points
         self.width, self.height = width, height
         self.title = self.description = ""
         self._key: list[Artist] = []
-        inches = figure.dpi_scale_trans
         stamp = " · ".join(each.heading.upper() for each in stamps)
         colour = ALERT if any(each.level == STAMP for each in stamps) else MUTED
         size = min(7.5, (width - 2 * MARGIN) * 72 / 0.66 / max(len(stamp), 1))
-        figure.text(MARGIN, 0.06, stamp, transform=inches, size=size, weight="bold", color=colour)
-        self._note = figure.text(MARGIN, 0.21 if stamp else 0.1, "", transform=inches, size=8, color=MUTED)
-        self._title = figure.text(MARGIN, 0, "", transform=inches, weight="bold")
-        self._subtitle = figure.text(MARGIN, 0, "", transform=inches, color=MUTED)
+        self.text(MARGIN, 0.06, stamp, size=size, weight="bold", color=colour)
+        self._note = self.text(MARGIN, 0.21 if stamp else 0.1, "", size=8, color=MUTED)
+        self._title = self.text(MARGIN, 0, "", weight="bold")
+        self._subtitle = self.text(MARGIN, 0, "", color=MUTED)
         self.resize(height)
+
+    def text(self, x: float, y: float, words: str, **look: Any) -> Label:
+        """`x` and `y` are inches from the bottom left corner, unless `look` has a transform."""
+        label = Label(x, y, words, **{"transform": self.figure.dpi_scale_trans} | look)
+        self.figure.add_artist(label)
+        return label
 
     def resize(self, height: float) -> None:
         self.height = height
@@ -147,7 +168,7 @@ class Canvas:
             sample.set(transform=inches, clip_on=False)
             words = str(handle.get_label())
             size = min(8.5, round((self.width - 0.26 - MARGIN) * 72 / 0.54 / max(len(words), 1), 1))
-            label = self.figure.text(MARGIN + 0.26, y - 0.04, words, transform=inches, size=size)
+            label = self.text(MARGIN + 0.26, y - 0.04, words, size=size)
             self._key += [self.figure.add_artist(sample), label]
 
 
@@ -169,7 +190,9 @@ class Ticks:
         self.labels: list[Text] = []
 
     def set(self, ticks: Sequence[float], labels: Sequence[str]) -> None:
-        self.labels += [self.axes.text(0, 0, "", **self._look) for _ in ticks[len(self.labels) :]]
+        while len(self.labels) < len(ticks):
+            self.labels.append(Label(0, 0, "", clip_on=False, **self._look))
+            self.axes.add_artist(self.labels[-1])
         for text, tick, label in zip_longest(self.labels, ticks, labels):
             text.set_text(label or "")
             text.set_position((0, tick or 0) if self.upright else (tick or 0, 0))
@@ -189,21 +212,10 @@ class Picture:
     saved_as: str = ""  # the name of a reader's copy, without its suffix
 
 
-class _SvgRenderer(RendererSVG):
-    """Remembers the size of each label. `savefig` measures them afresh for every file, which is slow."""
-
-    sizes: ClassVar[dict[Any, Any]] = {}
-
-    def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
-        key = (s, hash(prop), ismath)
-        if key not in self.sizes:
-            self.sizes[key] = super().get_text_width_height_descent(s, prop, ismath)
-        return self.sizes[key]
-
-
 def _svg(figure: Figure) -> bytes:
+    """`savefig` would draw the figure twice."""
     content, no_metadata = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    renderer = _SvgRenderer(*figure.bbox.size, content, metadata=no_metadata)
+    renderer = RendererSVG(*figure.bbox.size, content, metadata=no_metadata)
     figure.draw(renderer)
     renderer.finalize()
     return content.getvalue().encode()
@@ -226,7 +238,7 @@ def save_figure(canvas: Canvas, site: Path, name: str, png: bool = False, place:
     (site / svg_name).write_bytes(_svg(canvas.figure))
     if png:
         with fallback_fonts(canvas.figure):
-            canvas.figure.savefig(site / png_name)
+            canvas.figure.savefig(site / png_name, pil_kwargs={"compress_level": 3})  # twice as quick as 6
     saved_as = "_".join(filter(None, map(saved_name, (place, canvas.title))))
     return _picture(canvas, svg_name, png_name, saved_as)
 

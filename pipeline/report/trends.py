@@ -39,6 +39,7 @@ LOOKS = {
     "local_recalled": ("P", style.INK, True),
     "reported": ("X", style.INK, False),
 }
+VEIL = {"hatch": "/////", "hatch_linewidth": 1, "lw": 0}  # over an outlook
 BARS_WIDTH, BAR_ROW, GRADE_ROOM = 5.1, 0.32, 1.2  # inches
 # Neighbours differ in lightness, so they part in grey too.
 OUTCOME_COLOURS = (style.NAVY, "#a9d3ee", style.VERMILION, "#fbe0b0", "#8f3a00")
@@ -125,11 +126,10 @@ class TrendPanel:
     def _veil(self, start: float, end: float) -> None:
         """An outlook lies behind a hatched veil, so that it is not taken for an estimate."""
         along = self.axes.get_xaxis_transform()
-        look: dict[str, Any] = {"fc": (1, 1, 1, 0.55), "ec": style.GRID, "hatch": "/////", "lw": 0}
+        look: dict[str, Any] = {"fc": (1, 1, 1, 0.55), "ec": style.GRID, **VEIL}
         self.axes.add_artist(Rectangle((start, 0), end - start, 1, transform=along, zorder=2.5, **look))
-        self.axes.text(
-            end, 1.02, self.language.text("Outlook"), transform=along, ha="right", size=7.5, color=style.MUTED
-        )
+        word = self.language.text("Outlook")
+        self.canvas.text(end, 1.02, word, transform=along, ha="right", size=7.5, color=style.MUTED)
 
     def draw(
         self,
@@ -156,12 +156,7 @@ class TrendPanel:
         tops = [highest, *(mark.high for mark in marks)]
         for trend in trends:
             tops += [*trend.median, *(value for _, upper in trend.bands for value in upper)]
-        self._finish(handles, float(np.nanmax(tops)), percent)
-        self.canvas.label(title, subtitle, note)
-        return self.canvas
-
-    def _finish(self, handles: list[Any], highest: float, percent: bool) -> None:
-        ticks, labels = value_ticks(highest, percent, self.language)
+        ticks, labels = value_ticks(float(np.nanmax(tops)), percent, self.language)
         self._scale.set(ticks, labels)
         self.axes.set_ylim(0, ticks[-1])
         key_top = style.HEADER + self._height + TICK_ROOM
@@ -171,6 +166,8 @@ class TrendPanel:
             self.canvas.box(left, style.HEADER, self.canvas.width - left - 0.15, self._height)
         )
         self.canvas.key(handles, key_top)
+        self.canvas.label(title, subtitle, note)
+        return self.canvas
 
     def _line(self, x: Any, y: Any, **look: Any) -> Line2D:
         line = Line2D(x, y, clip_on=False, **look)
@@ -265,11 +262,11 @@ class StackedBars:
             axes.add_artist(part)
         along = axes.get_yaxis_transform()
         for row in np.flatnonzero(projected):
-            veil: dict[str, Any] = {"fc": (1, 1, 1, 0.5), "ec": "white", "hatch": "/////", "lw": 0}
+            veil: dict[str, Any] = {"fc": (1, 1, 1, 0.5), "ec": "white", **VEIL}
             axes.add_artist(Rectangle((0, row - 0.4), 1, 0.8, transform=along, **veil))
         look: dict[str, Any] = {"transform": along, "size": 7.5, "color": style.MUTED, "va": "center"}
-        self._heading = axes.text(1.02, -0.7, "", weight="bold", **look)
-        self._grades = [axes.text(1.02, row, "", **look) for row in range(len(rows))]
+        self._heading = self.canvas.text(1.02, -0.7, "", weight="bold", **look)
+        self._grades = [self.canvas.text(1.02, row, "", **look) for row in range(len(rows))]
         squares = [
             Line2D([], [], linestyle="", marker="s", markersize=8, color=colour, label=part)
             for part, colour in zip(parts, colours, strict=True)

@@ -1,19 +1,15 @@
 """estimates.xlsx: notes, the latest period at a glance, and a table for each indicator."""
 
+import io
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import Cell
-from openpyxl.styles import Alignment, Font, NamedStyle, PatternFill
-from openpyxl.utils import get_column_letter
-from openpyxl.worksheet.hyperlink import Hyperlink
-from openpyxl.worksheet.worksheet import Worksheet
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
 
-from upest.pipeline.report.results import Estimate, Results
+from upest.pipeline.report.results import Results
 from upest.pipeline.summarise import HEADLINE, INDICATORS
 from upest.pipeline.summarise.areas import Area, grouping_name
 from upest.pipeline.support.files import FORMULA_STARTS
@@ -23,183 +19,169 @@ from upest.pipeline.voice.language import ENGLISH
 from upest.pipeline.voice.terms import GRADES, MOST_WOMEN, coverage_table, in_ages, reading_notes
 
 AT_A_GLANCE = (*HEADLINE, "pct_pregnancies_unintended", "unintended_pregnancies", "abortions")
-HEADER_ROW = 5  # below the title, the unit, the notices and a gap
+EFFECTS = {"covariate": 30, "acts_on": 14, "median": 10, "lower": 10, "upper": 10, "probability_positive": 22}
+HEADER = 4  # the first row of a table, from 0: it is below the title, the unit, the notices and a gap
+PROSE = {"valign": "top", "text_wrap": True}
+CENTRED = {"align": "center", "valign": "vcenter", "text_wrap": True}
+STYLES: dict[str, dict[str, Any]] = {
+    "text": {},
+    "prose": PROSE,
+    "term": {"bold": True, **PROSE},
+    "name": {"font_size": 14, "bold": True, "font_color": "#12395B"},
+    "notice": {"bold": True, "font_color": "#A32B00"},
+    "column": {"bold": True, "font_color": "#FFFFFF", "bg_color": "#12395B", **CENTRED},
+    "section": {"bold": True, "bg_color": "#E6EDF3"},
+} | {
+    f"{kind} {part}": {"num_format": pattern, "font_color": colour, "italic": part == "outlook"}
+    for kind, pattern in {"rate": "0.0", "percent": "0.0", "count": "#,##0", "effect": "0.000"}.items()
+    for part, colour in {"median": "#000000", "bound": "#55616D", "outlook": "#55616D"}.items()
+}
 
 
-def _styles() -> Iterable[NamedStyle]:
-    def font(**look: Any) -> Font:
-        return Font(**{"name": "Calibri", "size": 11} | look)
-
-    top = Alignment(vertical="top", wrap_text=True)
-    centred = Alignment(horizontal="center", vertical="center", wrap_text=True)
-    yield NamedStyle("text", font())
-    yield NamedStyle("prose", font(), alignment=top)
-    yield NamedStyle("term", font(bold=True), alignment=top)
-    yield NamedStyle("link", font(color="00619A", underline="single"))
-    yield NamedStyle("name", font(size=14, bold=True, color="12395B"))
-    yield NamedStyle("notice", font(bold=True, color="A32B00"))
-    yield NamedStyle(
-        "column", font(bold=True, color="FFFFFF"), PatternFill("solid", "12395B"), alignment=centred
-    )
-    yield NamedStyle("section", font(bold=True), PatternFill("solid", "E6EDF3"))
-    for kind, pattern in (("rate", "0.0"), ("percent", "0.0"), ("count", "#,##0"), ("effect", "0.000")):
-        yield NamedStyle(f"{kind} median", font(), number_format=pattern)
-        yield NamedStyle(f"{kind} bound", font(color="55616D"), number_format=pattern)
-        yield NamedStyle(f"{kind} outlook", font(color="55616D", italic=True), number_format=pattern)
+class Column(NamedTuple):
+    above: str
+    name: str
+    width: float
+    values: Mapping[Area, Any]
+    style: str = "text"
 
 
-def _put(sheet: Worksheet, row: int, column: int, value: str | float, style: str = "text") -> Cell:
-    cell = sheet.cell(row, column)
-    cell.style = style
-    if value == "":
-        return cell
-    if isinstance(value, str):
-        cell.value = one_line(value)
-        cell.data_type = "s"  # never a formula or an error code, whatever it starts with
-        cell.quotePrefix = value.startswith(FORMULA_STARTS)  # nor after the reader edits the cell
-    elif math.isfinite(value):
-        cell.value = value
-    return cell
+class Book:
+    def __init__(self, results: Results, book: Workbook) -> None:
+        self.results, self.book, self.titles = results, book, dict[str, str]()
+        # A quote prefix keeps text from running as a formula even after the reader edits the cell.
+        self.styles = {
+            (name, is_quoted): book.add_format(look | {"quote_prefix": is_quoted})
+            for name, look in STYLES.items()
+            for is_quoted in (False, True)
+        }
+
+    def put(self, sheet: Worksheet, row: int, column: int, value: str | float, style: str = "text") -> None:
+        if isinstance(value, str) and value:
+            sheet.write_string(row, column, one_line(value), self.styles[style, value[0] in FORMULA_STARTS])
+        elif not isinstance(value, str) and math.isfinite(value):
+            sheet.write_number(row, column, value, self.styles[style, False])
+        elif style != "text":
+            sheet.write_blank(row, column, None, self.styles[style, False])
+
+    def sheet(self, name: str, title: str, unit: str, widths: Sequence[float]) -> Worksheet:
+        sheet, self.titles[name] = self.book.add_worksheet(name), title
+        self.put(sheet, 0, 0, title, "name")
+        self.put(sheet, 1, 0, unit)
+        self.put(sheet, 2, 0, " · ".join(each.heading.upper() for each in self.results.stamps), "notice")
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, width)
+        sheet.hide_gridlines(2)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        return sheet
+
+    def estimates(
+        self,
+        name: str,
+        title: str,
+        unit: str,
+        blocks: Mapping[str, tuple[str, str]],
+        first: Sequence[Column] = (),
+        last: Sequence[Column] = (),
+    ) -> Worksheet:
+        """List the areas in sections, with a median and two bounds for each block's indicator and period.
+
+        The blocks' evidence and the countries' facts follow, between the columns `first` and `last`, since
+        programs find the estimates by position.
+        """
+        results = self.results
+        every = [area for areas in results.areas.values() for area in areas]
+        names = {area: area.name for area in every} | {results.world: results.everywhere}
+        codes = {area: area.code for area in results.areas["country"]}
+        figures, evidence = [Column("", "Area", 42, names), Column("", "Code", 8, codes)], []
+        for label, block in blocks.items():
+            found = {area: results.estimate(area, *block) for area in every}
+            kind, is_outlook = found[results.world].kind, found[results.world].projected
+            for end, heading in enumerate(("Median", "Lower", "Upper")):
+                style = f"{kind} {'outlook' if is_outlook else 'bound' if end else 'median'}"
+                values = {area: estimate[end] for area, estimate in found.items()}
+                figures.append(Column(label, heading, 13 if kind == "count" else 9, values, style))
+            grades = {area: estimate.evidence for area, estimate in found.items()}
+            above = f"Evidence: {label.partition(' (')[0]}"
+            evidence.append(Column(above, "Outlook" if is_outlook else "Estimate", 20, grades))
+        columns = [*figures, *first, *evidence, *_facts(results), *last]
+
+        sheet = self.sheet(name, title, unit, [each.width for each in columns])
+        for place, each in enumerate(columns):
+            self.put(sheet, HEADER + 1, place, each.name, "column")
+            if each.name == "Median":
+                sheet.merge_range(HEADER, place, HEADER, place + 2, each.above, self.styles["column", False])
+                notice = "Outlook, not an estimate" * each.style.endswith("outlook")
+                self.put(sheet, HEADER - 1, place, notice, "notice")
+            elif each.name not in ("Lower", "Upper"):
+                self.put(sheet, HEADER, place, each.above, "column")
+        row = HEADER + 1
+        for area_type, areas in results.areas.items():
+            if area_type != "world":
+                row += 1
+                sheet.write_row(row, 0, [None] * len(columns), self.styles["section", False])
+                self.put(sheet, row, 0, results.heading(area_type), "section")
+            for area in areas:
+                row += 1
+                for place, each in enumerate(columns):
+                    self.put(sheet, row, place, each.values.get(area, ""), each.style)
+        sheet.freeze_panes(HEADER + 2, 1)
+        sheet.repeat_rows(0, HEADER + 1)
+        sheet.autofilter(HEADER + 1, 0, row, len(columns) - 1)
+        return sheet
 
 
-def _sheet(
-    book: Workbook, results: Results, name: str, title: str, unit: str, widths: Sequence[float]
-) -> Worksheet:
-    sheet = book.create_sheet(name)
-    _put(sheet, 1, 1, title, "name")
-    _put(sheet, 2, 1, unit)
-    if results.stamps:
-        _put(sheet, 3, 1, " · ".join(notice.heading.upper() for notice in results.stamps), "notice")
-    for column, width in enumerate(widths, 1):
-        sheet.column_dimensions[get_column_letter(column)].width = width
-    sheet.sheet_view.showGridLines = False
-    sheet.sheet_properties.pageSetUpPr.fitToPage = True
-    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
-    return sheet
-
-
-def _table(
-    sheet: Worksheet,
-    results: Results,
-    blocks: list[str],
-    cells: Callable[[Area], list[Estimate]],
-    spare: int = 0,
-) -> dict[Area, int]:
-    """Areas down the side, in sections; a median and two bounds for each block. Returns each area's row.
-
-    The blocks' evidence and the areas' facts come last, after `spare` columns, since programs find the rest
-    by position.
-    """
-    evidence_from = 3 + 3 * len(blocks) + spare
-    for column, label in enumerate(("Area", "Code"), 1):
-        _put(sheet, HEADER_ROW, column, math.nan, "column")
-        _put(sheet, HEADER_ROW + 1, column, label, "column")
-    for block, (label, each) in enumerate(zip(blocks, cells(results.world), strict=True)):
-        first = 3 + 3 * block
-        if each.projected:
-            _put(sheet, HEADER_ROW - 1, first, "Outlook, not an estimate", "notice")
-        _put(sheet, HEADER_ROW, evidence_from + block, f"Evidence: {label.partition(' (')[0]}", "column")
-        _put(
-            sheet,
-            HEADER_ROW + 1,
-            evidence_from + block,
-            "Outlook" if each.projected else "Estimate",
-            "column",
-        )
-        sheet.column_dimensions[get_column_letter(evidence_from + block)].width = 20
-        _put(sheet, HEADER_ROW, first, label, "column")
-        sheet.merge_cells(start_row=HEADER_ROW, end_row=HEADER_ROW, start_column=first, end_column=first + 2)
-        for column, name in enumerate(("Median", "Lower", "Upper"), first):
-            _put(sheet, HEADER_ROW + 1, column, name, "column")
-    facts, facts_from = _facts(results), evidence_from + len(blocks)
-    for column, name in enumerate(facts.columns, facts_from):
-        _put(sheet, HEADER_ROW, column, math.nan, "column")
-        _put(sheet, HEADER_ROW + 1, column, name, "column")
-        sheet.column_dimensions[get_column_letter(column)].width = 26
-    sheet.freeze_panes = f"B{HEADER_ROW + 2}"
-    sheet.print_title_rows = f"1:{HEADER_ROW + 1}"
-
-    row, rows, of_country = HEADER_ROW + 1, {}, dict(zip(facts.index, facts.to_numpy().tolist(), strict=True))
-    for area_type, areas in results.areas.items():
-        if area_type != "world":
-            row += 1
-            for column in range(1, facts_from + len(facts.columns)):
-                _put(sheet, row, column, results.heading(area_type) if column == 1 else math.nan, "section")
-        for area in areas:
-            rows[area] = row = row + 1
-            _put(sheet, row, 1, results.everywhere if area_type == "world" else area.name)
-            if area_type == "country":
-                _put(sheet, row, 2, area.code)
-                for column, fact in enumerate(of_country[area.code], facts_from):
-                    _put(sheet, row, column, fact)
-            for block, each in enumerate(cells(area)):
-                looks = ["outlook"] * 3 if each.projected else ["median", "bound", "bound"]
-                for place, look in enumerate(looks):
-                    _put(sheet, row, 3 + 3 * block + place, each[place], f"{each.kind} {look}")
-                _put(sheet, row, evidence_from + block, each.evidence)
-    return rows
-
-
-def _facts(results: Results) -> pd.DataFrame:
-    """Tabulate each country's groups, and the years of its latest full data."""
+def _facts(results: Results) -> list[Column]:
+    """Give each country's groups, and the years of its latest full data."""
     countries, last = results.fit.tables.countries.set_index("iso3"), results.fit.last_data
-    groups = {results.heading(grouping_name(x)): countries[x] for x in countries.filter(regex="^group_")}
-    years = {
+    facts = {
+        "Region": countries["region"].to_dict(),
+        **{
+            results.heading(grouping_name(x)): countries[x].to_dict()
+            for x in countries.filter(regex="^group_")
+        },
         "Latest abortion data": last["abortions", True],
         "Latest intention data": last["intention", True],
     }
-    return pd.DataFrame({"Region": countries["region"], **groups, **years}, countries.index)
-
-
-def _summary(book: Workbook, results: Results) -> None:
-    title, unit = f"Main estimates, {results.latest_name}", f"Medians and {results.interval_name}"
-    sheet = _sheet(book, results, "Summary", title, unit, [42, 8, *[9] * 12, *[13] * 8])
-    blocks = [
-        f"{INDICATORS[name].label} ({in_ages(results.fit, INDICATORS[name].unit)})" for name in AT_A_GLANCE
+    return [
+        Column("", name, 26, {area: values.get(area.code, "") for area in results.areas["country"]})
+        for name, values in facts.items()
     ]
-    rows = _table(
-        sheet, results, blocks, lambda area: [results.estimate(area, name) for name in AT_A_GLANCE], 2
+
+
+def _summary(book: Book, results: Results) -> None:
+    countries = results.areas["country"]
+    blocks = {
+        f"{INDICATORS[name].label} ({in_ages(results.fit, INDICATORS[name].unit)})": (name, results.latest)
+        for name in AT_A_GLANCE
+    }
+    used = [
+        Column(
+            "Observations used", table.capitalize(), 13, {x: results.used(x.code, table) for x in countries}
+        )
+        for table in ("intention", "abortions")
+    ]
+    reported = Column(
+        "", "Reported abortions", 60, {x: reported_beside(results.fit, x.code) for x in countries}
     )
-    sheet.row_dimensions[HEADER_ROW].height = 48
-    for column, table in enumerate(("intention", "abortions"), 3 + 3 * len(blocks)):
-        _put(sheet, HEADER_ROW, column, "Observations used", "column")
-        _put(sheet, HEADER_ROW + 1, column, table.capitalize(), "column")
-        for area in results.areas["country"]:
-            _put(sheet, rows[area], column, results.used(area.code, table), "count median")
-    column = sheet.max_column + 1
-    _put(sheet, HEADER_ROW + 1, column, "Reported abortions", "column")
-    sheet.column_dimensions[get_column_letter(column)].width = 60
-    for area in results.areas["country"]:
-        _put(sheet, rows[area], column, reported_beside(results.fit, area.code))
+    title, unit = f"Main estimates, {results.latest_name}", f"Medians and {results.interval_name}"
+    book.estimates("Summary", title, unit, blocks, used, [reported]).set_row(HEADER, 48)
 
 
-def _indicator(book: Workbook, results: Results, name: str) -> None:
-    indicator, periods = INDICATORS[name], results.periods
-    unit = f"Medians and {results.interval_name}, {in_ages(results.fit, indicator.unit)}"
-    width = 13 if indicator.kind == "count" else 8.5
-    sheet = _sheet(book, results, name, indicator.label, unit, [42, 8, *[width] * 3 * len(periods)])
-    blocks = [*map(ENGLISH.period, periods)]
-    _table(sheet, results, blocks, lambda area: [results.estimate(area, name, period) for period in periods])
-
-
-def _coefficients(book: Workbook, results: Results) -> None:
+def _coefficients(book: Book, results: Results) -> None:
     unit = f"Medians and {results.interval_name}, per standard deviation of the covariate"
-    sheet = _sheet(book, results, "Coefficients", "Effects of covariates", unit, [30, 14, 10, 10, 10, 22])
-    for column, name in enumerate(
-        ("covariate", "acts_on", "median", "lower", "upper", "probability_positive"), 1
-    ):
-        _put(sheet, HEADER_ROW, column, name.replace("_", " ").capitalize(), "column")
-        for row, value in enumerate(results.summary.coefficients[name], HEADER_ROW + 1):
-            _put(sheet, row, column, value, "text" if isinstance(value, str) else "effect median")
+    sheet = book.sheet("Coefficients", "Effects of covariates", unit, [*EFFECTS.values()])
+    for column, name in enumerate(EFFECTS):
+        book.put(sheet, HEADER, column, name.replace("_", " ").capitalize(), "column")
+        for row, value in enumerate(results.summary.coefficients[name], HEADER + 1):
+            book.put(sheet, row, column, value, "text" if isinstance(value, str) else "effect median")
 
 
-def _notes(book: Workbook, results: Results) -> None:
-    sheet = _sheet(
-        book, results, "Notes", results.title, "Estimates of unintended pregnancy and abortion", [30, 100]
-    )
+def _notes(results: Results) -> list[tuple[str, str]]:
     fit, run, edition = results.fit, results.diagnostics, results.fit.provenance.edition
     coverage, sure = coverage_table(fit, ENGLISH), at_level(caveats(fit, [results.world]), LEAD)
-    notes = [
+    return [
         *((x.heading, x.text) for x in dict.fromkeys([*sure, *results.caveats]) if x.code != "input"),
         *(("Warning about the inputs", warning) for warning in results.warnings()),
         *(("How a file was read", note) for note in results.notes),
@@ -223,32 +205,30 @@ def _notes(book: Workbook, results: Results) -> None:
             for x in (edition.sources if edition else ())
         ),
     ]
-    for row, (term, text) in enumerate(notes, HEADER_ROW):
-        _put(sheet, row, 1, term, "term")
-        _put(sheet, row, 2, text, "prose")
-        sheet.row_dimensions[row].height = 15 * math.ceil(len(text) / 100) + 6
-    start = HEADER_ROW + len(notes) + 1
-    _put(sheet, start, 1, "Sheet", "section")
-    _put(sheet, start, 2, "Contents", "section")
-    for row, other in enumerate(book.worksheets[:-1], start + 1):
-        link = _put(sheet, row, 1, other.title, "link")
-        link.hyperlink = Hyperlink(link.coordinate, location=f"'{other.title}'!A1")
-        _put(sheet, row, 2, other["A1"].value)
-    book.move_sheet(sheet, -book.index(sheet))
 
 
 def write_workbook(results: Results, target: Path) -> None:
-    book = Workbook()
-    book.remove(book.active)
-    for style in _styles():
-        book.add_named_style(style)
-    _summary(book, results)
-    for name in INDICATORS:
-        _indicator(book, results, name)
-    for sheet in book:
-        sheet.auto_filter.ref = f"A{HEADER_ROW + 1}:{get_column_letter(sheet.max_column)}{sheet.max_row}"
-    if not results.summary.coefficients.empty:
-        _coefficients(book, results)
-    _notes(book, results)
-    book.properties.creator = "upest"
-    book.save(target)
+    with Workbook(content := io.BytesIO(), {"in_memory": True}) as workbook:
+        workbook.set_properties({"author": "upest"})
+        book = Book(results, workbook)
+        front = book.sheet(
+            "Notes", results.title, "Estimates of unintended pregnancy and abortion", [30, 100]
+        )
+        _summary(book, results)
+        for name, indicator in INDICATORS.items():
+            unit = f"Medians and {results.interval_name}, {in_ages(results.fit, indicator.unit)}"
+            book.estimates(
+                name, indicator.label, unit, {ENGLISH.period(x): (name, x) for x in results.periods}
+            )
+        if not results.summary.coefficients.empty:
+            _coefficients(book, results)
+
+        for row, (term, text) in enumerate(_notes(results), HEADER):
+            book.put(front, row, 0, term, "term")
+            book.put(front, row, 1, text, "prose")
+            front.set_row(row, 15 * math.ceil(len(text) / 100) + 6)
+        front.write_row(row + 2, 0, ("Sheet", "Contents"), book.styles["section", False])
+        for line, (name, title) in enumerate([*book.titles.items()][1:], row + 3):
+            front.write_url(line, 0, f"internal:'{name}'!A1", string=name)
+            book.put(front, line, 1, title)
+    target.write_bytes(content.getvalue())

@@ -49,18 +49,21 @@ def tabulate(
     return pd.DataFrame(keys, columns=list(KEYS)).assign(**columns)
 
 
-def estimate(fit: Fit, indicators: Sequence[str], interval: float, kind: str) -> pd.DataFrame:
-    """Estimates for every area of the study.
+def estimate(
+    fit: Fit, indicators: Sequence[str], interval: float, kind: str, mixing: bool = True
+) -> pd.DataFrame:
+    """Estimate every area of the study. `mixing` adds R-hat and ESS, which take most of the time.
 
     The added column `sampled` is false where no woman can have an unintended pregnancy, so that the
     headline indicators are 0 or undefined whatever the sampler does.
     """
     areas, described = study_areas(fit.tables.countries), {}
     evidence, graded = Evidence(fit), [INDICATORS[name] for name in indicators]
+    columns_of = describe if mixing else median_and_interval
     for area, totals in area_totals(fit, areas):
         # A period at a time keeps the work in the processor's cache.
-        periods = [describe(period, interval, kind) for period in stacked(totals, indicators)]
-        described[area] = {name: np.stack([period[name] for period in periods]) for name in NUMBERS}
+        periods = [columns_of(period, interval, kind) for period in stacked(totals, indicators)]
+        described[area] = {name: np.stack([period[name] for period in periods]) for name in periods[0]}
         described[area] |= evidence.columns(area, graded)
         sampled = (totals.unintended_pregnancies != 0).any((1, 2))
         described[area]["sampled"] = sampled.repeat(len(indicators))

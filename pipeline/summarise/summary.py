@@ -53,10 +53,16 @@ def verdict_on(fit: Fit, estimates: pd.DataFrame, interval: float, kind: str = "
     }
 
 
-def summary_of(fit: Fit) -> Summary:
-    """Return an opened fit's estimates, with its own verdict, which knows more than the draws alone show."""
+def summary_of(fit: Fit, mixing: bool = True) -> Summary:
+    """Return an opened fit's estimates, with its own verdict, which knows more than the draws alone show.
+
+    Without `mixing`, thinned draws get no R-hat or ESS, since the verdict is on the whole run.
+    """
     if fit.provenance.summarised_in:
         return read_summary(fit.provenance.summarised_in)
+    if not mixing and fit.verdict["converged"] and fit.posterior.sizes["draw"] < fit.verdict["draws"]:
+        estimates = estimate(fit, list(INDICATORS), fit.verdict["interval"], "eti", mixing=False)
+        return Summary(estimates, fit.verdict, coefficients(fit))
     made = fit.model.summarise(fit)
     verdict = made.diagnostics | fit.verdict | {"interval": made.diagnostics["interval"]}
     return replace(made, estimates=made.estimates.assign(converged=verdict["converged"]), diagnostics=verdict)

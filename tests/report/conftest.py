@@ -27,7 +27,7 @@ def awkward_fit():
     fit = fake_fit(draws=60, apart=2, stale=True, start=2005, terms=["lambda_m:<b>gdp"])
     tables = {name: table.replace({"iso3": CODES}) for name, table in vars(fit.tables).items()}
     countries = tables["countries"].drop(columns=["group_sdg", "group_income"])
-    tables["countries"] = countries.assign(name=NAMES, region=["a/<b>", "a/<b>", "West", "West"])
+    tables["countries"] = countries.assign(name=NAMES, region=["a/<b>", "a/<b>", "<r>&</r>", "<r>&</r>"])
     tables["abortions"]["source"] = "<b>Ministry</b>"
     posterior = fit.posterior.assign_coords(country=list(CODES.values()))
     return replace(fit, posterior=posterior, tables=replace(fit.tables, **tables)).with_provenance(

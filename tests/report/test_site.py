@@ -54,7 +54,8 @@ def test_text_from_inputs_stays_text(site, book):
     assert "<img src=x onerror=boom()> $x^$" in text_of(site / "index.html")
     cells = [cell for sheet in book for row in sheet for cell in row]
     assert {cell.data_type for cell in cells} == {"s", "n"}
-    assert "=1+1" in {cell.value for cell in cells}
+    assert {"=1+1", "<r>&</r>"} <= {cell.value for cell in cells}
+    assert all(cell.quotePrefix for cell in cells if cell.value == "=1+1")
 
 
 def test_a_country_page_gives_its_estimates_and_every_row(site, awkward_summary):

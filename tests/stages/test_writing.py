@@ -36,7 +36,7 @@ def bare_pages(monkeypatch):
     monkeypatch.setattr(stage, "write_page", lambda *x: page(x[-1] / "index.html"))
     monkeypatch.setattr(site, "render_page", page)
     for name in ("overview_context", "diagnostics_context", "country_contexts"):
-        monkeypatch.setattr(site, name, lambda *_: {})
+        monkeypatch.setattr(site, name, lambda *_, **__: {})
 
 
 def contents():
