@@ -135,7 +135,8 @@ class WorldMap:
         self._legend(0, self._heading or text("Median"), colours, [label for label, _ in self.key])
         if is_graded:
             marks = [
-                (_markers([], [], "white", x), Patch(**_paint("white", x) | {"lw": 0.3})) for x in GRADES
+                (_markers([], [], "white", x), Patch(fc="white", ec=style.INK, lw=0.3, hatch=HATCHES[x]))
+                for x in GRADES
             ]
             title = text("Evidence (a marker stands for a small country)")
             self._legend(3.1, title, marks, [text(each.label) for each in GRADES.values()], handlelength=5)

@@ -163,7 +163,7 @@ class Site:
         jobs = min(usable_cores(), len(codes) // COUNTRIES_PER_PROCESS)
         shares = max(2 * jobs, 1)
         # The longest parts come first, so that no process is left with one while the others idle.
-        parts = [
+        parts: list[Callable[[], Iterator[str]]] = [
             partial(self.pages, translated, self.lang),
             partial(self.pages, english, "en"),
             self.workbook,
@@ -197,7 +197,7 @@ def write_report(
     text, origin = Language(lang).text, fit.provenance
     overview = ExtraPage("Overview", "index.html", "overview.html", partial(overview_context, png=png))
     groups = [ExtraPage(text("Groups"), "groups.html", "groups.html", groups_context)] * has_groups(fit)
-    optional = [
+    optional: list[tuple[str, str, Any, Any]] = [
         ("Input warnings", "inputs.html", {}, len(fit.tables.warnings)),
         ("Change", "change.html", _changes, len(summary.changes)),
         ("Priorities", "priorities.html", _priorities, origin.has_regions and "eta_direct" in fit.posterior),

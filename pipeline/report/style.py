@@ -125,8 +125,8 @@ class Canvas:
 
     def text(self, x: float, y: float, words: str, **look: Any) -> Label:
         """`x` and `y` are inches from the bottom left corner, unless `look` has a transform."""
-        label = Label(x, y, words, **{"transform": self.figure.dpi_scale_trans} | look)
-        self.figure.add_artist(label)
+        look.setdefault("transform", self.figure.dpi_scale_trans)
+        self.figure.add_artist(label := Label(x, y, words, **look))
         return label
 
     def resize(self, height: float) -> None:
