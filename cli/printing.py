@@ -58,12 +58,26 @@ def print_table(table: Table, spaced: bool = True, stamps: Iterable[str] = ()) -
             [plain(cell).translate(DASHES) for cell in row] for row in (table.header, *table.rows)
         )
         sides = ["right" if column in table.figures else "left" for column in range(len(header))]
-        widths = [None if side == "right" else WIDEST for side in sides]
+        widths = column_widths(header, rows, sides)
+        header = [textwrap.fill(name, width) for name, width in zip(header, widths, strict=True)]
+        limits = [None if side == "right" else width for side, width in zip(sides, widths, strict=True)]
         look = "simple" if rows[1:] else "plain"  # one row needs no rule above it
         click.echo(
-            tabulate.tabulate(rows, header, look, disable_numparse=True, colalign=sides, maxcolwidths=widths)
+            tabulate.tabulate(rows, header, look, disable_numparse=True, colalign=sides, maxcolwidths=limits)
         )
     print_paragraph(table.note)
+
+
+def column_widths(header: list[str], rows: list[list[str]], sides: list[str]) -> list[int]:
+    """Narrow the headings and the text, if that makes a table fit the terminal. A pipe has no width."""
+    room, widths, least = shutil.get_terminal_size((sys.maxsize, 0)).columns - 2 * len(header[1:]), [], []
+    for side, name, *cells in zip(sides, header, *rows, strict=True):
+        unbroken = cells if side == "right" else " ".join(cells).split()
+        widths.append(min(max(1, *map(len, (name, *cells))), WIDEST))
+        least.append(max(map(len, (" ", *name.split(), *unbroken))))
+    while sum(least) <= room < sum(widths):
+        widths[max(range(len(widths)), key=lambda at: widths[at] - least[at])] -= 1
+    return widths
 
 
 class Messages(logging.Handler):

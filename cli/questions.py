@@ -1,7 +1,6 @@
-"""`upest show`, `query`, `scenario`, `compare`, `influence` and `brief`"""
+"""The commands that ask questions of a fit, or write its draws or a brief."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ from upest.cli.printing import print_heading, print_paragraph, print_table, say,
 from upest.pipeline import api
 from upest.pipeline.questions.background import context_table, influence_table, published_table
 from upest.pipeline.questions.priorities import ranking
-from upest.pipeline.questions.scenario import AVERTED
+from upest.pipeline.questions.query import DEFINED
 from upest.pipeline.support.spelling import listed, plural
 from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.language import ENGLISH
-from upest.pipeline.voice.observations import Observation, observation_table, quantity_of
+from upest.pipeline.voice.observations import Observation, observation_table
 from upest.pipeline.voice.terms import GRADES, MOST_WOMEN, interval_name
 
 ROWS_BESIDE_FILE = 20  # printed when the whole answer goes to a file
@@ -76,21 +75,20 @@ def show(**options: Any) -> None:
             print_table(context_table(profile.context, ENGLISH))
             above = profile.context[profile.context["role"] != "country"].groupby("name", sort=False)
             rows = [[label, *map(ENGLISH.chance, x["probability_country_above"])] for label, x in above]
-            print_table(
-                Table(f"The chance that {name}'s rate is the higher", ["Against", *columns[""]], rows)
-            )
+            title = f"The chance that {name}'s rate is the higher"
+            print_table(Table(title, ["Against", *columns[""]], rows))
     if profile.published.attrs:
         print_table(published_table(profile.published, ENGLISH))
     if is_full or options["all_rows"]:
         print_data(profile)
     click.echo()
-    conclude(estimates, with_lead=False)
+    conclude(estimates, options, said=estimates.attrs["lead"])
 
 
 def print_data(profile: "api.Profile") -> None:
     for subject, (used, excluded) in profile.counts.items():
         name, rows = "intention" if subject == "intention" else "abortions", profile.observations[subject]
-        shown = [Observation(name, row, quantity_of(name, row), None) for row in rows.itertuples()]
+        shown = [Observation(name, row) for row in rows.itertuples()]
         title = f"{subject.capitalize()} data: {used} used, {excluded} excluded"
         print_table(observation_table(title, shown, ENGLISH, reasons=False))
         if len(shown) < used + excluded:
@@ -113,10 +111,8 @@ def query(**options: Any) -> None:
       upest query -i unintended_rate_wanting_to_avoid --grouping donors.csv
     """
     answer = api.query(**options)
-    for place, (indicator, part) in enumerate(
-        rows_to_print(answer, options).groupby("indicator", sort=False)
-    ):
-        title = f"{AVERTED[str(indicator)].label} ({part['unit'].iloc[0]})"
+    for place, (label, part) in enumerate(by_indicator(rows_to_print(answer, options))):
+        title = f"{label} ({part['unit'].iloc[0]})"
         title += " at ages 15-19" * (options["ages"] == "15-19" and "15-19" not in title)
         keys: Columns = {"Area": list(part["name"])}
         if "probability_rise" in answer:
@@ -134,7 +130,7 @@ def query(**options: Any) -> None:
         keys |= {"Women": list(part["women"])} if "by" in options else {}
         table = Table.of(title, keys | figures | {"Evidence": grades(part)}, len(keys))
         print_table(table, place > 0, answer.attrs["stamps"])
-    conclude(answer, options.get("out"))
+    conclude(answer, options)
 
 
 @runs(api.scenario)
@@ -152,7 +148,7 @@ def scenario(**options: Any) -> None:
     answer = api.scenario(**options)
     print_heading(titled("Scenario", answer), stamps=answer.attrs["stamps"])
     print_paragraph(f"What if {answer['scenario'].iloc[0]}?")
-    for indicator, part in rows_to_print(answer, options).groupby("indicator", sort=False):
+    for label, part in by_indicator(rows_to_print(answer, options)):
         columns: Columns = {
             "Area": list(part["name"]),
             "Period": periods(part),
@@ -162,7 +158,7 @@ def scenario(**options: Any) -> None:
             "Share averted": ENGLISH.cells(part, "percent", "pct_"),
             "Evidence": grades(part),
         }
-        print_table(Table.of(f"{AVERTED[str(indicator)].label} a year", columns, 2))
+        print_table(Table.of(f"{label} a year", columns, 2))
     click.echo()
     if "unmet_met" in options and "traditional_to_modern" not in options:
         print_paragraph(
@@ -170,7 +166,7 @@ def scenario(**options: Any) -> None:
         )
     more = "A negative number averted means that there would be more." * bool((answer["lower"] < 0).any())
     print_paragraph(more, answer.attrs["caveat"])
-    conclude(answer, options.get("out"))
+    conclude(answer, options)
 
 
 @runs(api.priorities)
@@ -185,9 +181,7 @@ def priorities(**options: Any) -> None:
     answer = api.priorities(**options)
     title = f"How far one new study would narrow the intervals: {answer['of_area'][0]}, {periods(answer)[0]}"
     print_table(ranking(answer.head(MOST_MOVES), title), False, answer.attrs["stamps"])
-    print_paragraph(*answer.attrs["lead"], f"From {answer.attrs['source']}; not official.")
-    say_written(options.get("out"), answer)
-    warn(*answer.attrs["warnings"])
+    conclude(answer, options)
 
 
 @runs(api.draws)
@@ -257,8 +251,7 @@ def print_moves(moved: pd.DataFrame, largest: pd.DataFrame) -> None:
         f"{int(moved['beyond_noise'].sum()):,} of {len(moved):,} moved by more than sampling noise, and are "
         "marked *. Each table leads with the areas that moved most, in the period when they did."
     )
-    named = moved.assign(name=area_labels(moved))
-    for indicator, part in named.loc[largest.index].groupby("indicator", sort=False):
+    for label, part in by_indicator(moved.assign(name=area_labels(moved)).loc[largest.index]):
         pairs = zip(grades(part, "a_evidence"), grades(part, "b_evidence"), strict=True)
         columns: Columns = {
             "Area": list(part["name"].where(part["same_countries"], part["name"] + " [countries differ]")),
@@ -270,7 +263,7 @@ def print_moves(moved: pd.DataFrame, largest: pd.DataFrame) -> None:
             "": ["*" if beyond else "" for beyond in part["beyond_noise"]],
             "Evidence": [" to ".join(dict.fromkeys(pair)) for pair in pairs],
         }
-        print_table(Table.of(f"{AVERTED[str(indicator)].label} ({part['unit'].iloc[0]})", columns, 2))
+        print_table(Table.of(f"{label} ({part['unit'].iloc[0]})", columns, 2))
 
 
 @runs(api.influence)
@@ -289,19 +282,15 @@ def influence(**options: Any) -> None:
     answer = api.influence(**options)
     largest = pd.DataFrame(answer.attrs["largest"])
     table = influence_table(shown := largest.head(MOST_MOVES), ENGLISH)
-    methods = shown["method"].where(shown["converged"], shown["method"] + ", not converged")
     rows: list[Any] = [
-        (name, *row, how) for name, row, how in zip(shown["id"], table.rows, methods, strict=True)
+        (move.id, *row, f"{move.method}{', not converged' * (not move.converged)}")
+        for move, row in zip(shown.itertuples(), table.rows, strict=True)
     ]
     title, header = (
         f"{answer.attrs['title']}: medians without each observation",
         ("Id", *table.header, "Method"),
     )
-    print_table(
-        replace(table, title=title, header=header, rows=rows, figures=range(3, 6)),
-        False,
-        answer.attrs["stamps"],
-    )
+    print_table(Table(title, header, rows, range(3, 6), table.note), False, answer.attrs["stamps"])
     print_paragraph(
         "Each line has whichever rate moves more. Reweighting (psis) is rougher than a refit.",
         "Only the move of the observation's own country is counted, and not its neighbours'."
@@ -309,9 +298,7 @@ def influence(**options: Any) -> None:
         f"These are the {MOST_MOVES} largest of {len(largest):,}; --out writes them all."
         * (len(largest) > MOST_MOVES),
     )
-    print_paragraph(f"From {answer.attrs['source']}; not official.")
-    say_written(options.get("out"), answer)
-    warn(*answer.attrs["warnings"])
+    conclude(answer, options, said=answer.attrs["lead"])
 
 
 @runs(api.brief)
@@ -328,6 +315,10 @@ def brief(**options: Any) -> None:
     click.echo(f"Wrote {api.brief(**options)}")
 
 
+def by_indicator(answer: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    return [(DEFINED[str(name)].label, part) for name, part in answer.groupby("indicator", sort=False)]
+
+
 def titled(subject: str, answer: pd.DataFrame) -> str:
     return f"{subject}: medians and {interval_name(ENGLISH, *answer[['interval', 'interval_kind']].iloc[0])}"
 
@@ -339,12 +330,12 @@ def median_heading(answer: pd.DataFrame) -> str:
 
 def cells(table: pd.DataFrame, prefix: str = "", signed: bool = False) -> Sequence[str]:
     """A change in a share is in points, so it has no percent sign."""
-    kinds = (AVERTED[name].kind for name in table["indicator"])
+    kinds = (DEFINED[name].kind for name in table["indicator"])
     return ENGLISH.cells(table, ["rate" if signed and x == "percent" else x for x in kinds], prefix, signed)
 
 
 def medians(table: pd.DataFrame, column: str, signed: bool = False) -> list[str]:
-    kinds = ("count" if AVERTED[name].kind == "count" else "rate" for name in table["indicator"])
+    kinds = ("count" if DEFINED[name].kind == "count" else "rate" for name in table["indicator"])
     return [ENGLISH.cell([value], kind, signed) for value, kind in zip(table[column], kinds, strict=True)]
 
 
@@ -356,19 +347,17 @@ def grades(table: pd.DataFrame, column: str = "evidence") -> list[str]:
     return [grade and GRADES[grade].brief for grade in table[column]]
 
 
-def conclude(answer: pd.DataFrame, out: Path | None = None, with_lead: bool = True) -> None:
-    """Say how sure the figures are and whose they are, and with --full all the rest."""
+def conclude(answer: pd.DataFrame, options: dict[str, Any], said: Sequence[str] = ()) -> None:
+    """Say how sure the figures are and whose they are, and with --full all else but what was `said` above."""
     told = answer.attrs
-    if told["full"]:
-        key = [f"“{grade.brief}” means {grade.label.lower()}." for grade in GRADES.values()]
-        for text in (
-            " ".join([*key, MOST_WOMEN]),
-            *(x for x in told["notes"] if with_lead or x not in told["lead"]),
-        ):
-            print_paragraph(text)
+    lead, notes = ([text for text in told[name] if text not in said] for name in ("lead", "notes"))
+    if options.get("full"):
+        print_paragraph(*(f"“{x.brief}” means {x.label.lower()}." for x in GRADES.values()), MOST_WOMEN)
+        for note in notes:
+            print_paragraph(note)
     else:
-        print_paragraph(*told["lead"] * with_lead, f"From {told['source']}; not official. See --full.")
-    say_written(out, answer)
+        print_paragraph(*lead, f"From {told['source']}; not official.", "See --full." * ("full" in options))
+    say_written(options.get("out"), answer)
     warn(*told["warnings"])
 
 
@@ -385,7 +374,7 @@ def rows_to_print(answer: pd.DataFrame, options: dict[str, Any]) -> pd.DataFrame
 
 
 def area_labels(answer: pd.DataFrame) -> list[str]:
-    """Names, with the type of area added where there is more than one."""
+    """Add its type to each area's name, where the answer has more than one type."""
     mixed = answer["area_type"].nunique() > 1
     return [
         f"{name} ({kind})" if mixed and kind not in ("country", "world", "total", name) else name

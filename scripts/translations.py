@@ -33,12 +33,19 @@ PACKAGES = ("voice", "questions", "report", "brief")
 # The messages that are looked up, and so are not found in the source.
 TABLES = (
     [each[1:] for each in caveats.CATALOGUE.values()],
-    (caveats.DATA_CLAUSES, caveats.TESTED_DATA, caveats.REPORTED, caveats.IS_NOT_USED),
+    (
+        caveats.DATA_CLAUSES,
+        caveats.TESTED_DATA,
+        caveats.TESTED_CLAUSES,
+        caveats.REPORTED,
+        caveats.IS_NOT_USED,
+    ),
     (terms.GRADES, terms.MOST_WOMEN, terms.AREA_TYPES, [*terms.READING_NOTES.items()]),
     [(each.title, each.unit) for each in observations.QUANTITIES.values()],
-    (observations.TREATMENTS, observations.SOURCES, RULES),
+    (observations.COUNTED, observations.TREATMENTS, observations.SOURCES, RULES),
     (results.HEADINGS, results.OUTCOMES, overview.OUTCOME_TITLE, maps.BORDERS, MODEL.reported.group_names),
-    ([*findings.NEEDS], findings.SUBJECTS, findings.TRENDS, compose.AGAINST_REGION),
+    ([*findings.NEEDS], findings.SUBJECTS, findings.TRENDS, findings.MOVES),
+    (compose.AGAINST_REGION, compose.ADOLESCENTS),
     [each.label for each in INDICATORS.values()],
     ("Input warnings", "Change", "Influence", "Priorities", "Validation"),
 )

@@ -1,7 +1,7 @@
 """What the questions share: the fit that they ask, the caveats that go with an answer, and its CSV file."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from glob import escape
 from pathlib import Path
@@ -102,66 +102,48 @@ def _other_fits(fit: Fit, areas: Sequence[Area]) -> list[str]:
     if study and fit.provenance.has_regions:
         refits = [path for path in refit_folders(study) if path.name in codes]
         return [f"This is the global fit. To read the refit, name {path} as the study." for path in refits]
-    refits = (
-        [*Path().glob(f"*/output/countries/{escape(areas[0].code)}")] if len(codes) == 1 and not study else []
-    )
-    return [
-        f"This is the edition. To read the refit in {x.parents[2]}, name that folder as the study."
-        for x in refits
-    ]
+    refits = [*Path().glob(f"*/output/countries/{escape(areas[0].code)}")] if len(codes) == 1 else []
+    advice = "This is the edition. To read the refit in {}, name that folder as the study."
+    return [] if study else [advice.format(path.parents[2]) for path in refits]
 
 
-def told(
-    fit: Fit,
-    areas: Sequence[Area],
-    answer: pd.DataFrame,
-    full: bool = False,
-    subjects: Mapping[str, str] | None = None,
-) -> dict[Any, Any]:
+def told(fit: Fit, question: Question, answer: pd.DataFrame) -> dict[Any, Any]:
     """Make an answer's `attrs`. They hold only text, so that any format can save them.
 
     `lead` always follows the figures on the terminal, and `notes` has that and all else.
     """
+    areas, subjects = question.areas, question.subjects
     periods = [label for label in fit.periods.labels if answer["period"].str.endswith(label).any()]
     found = caveats(fit, areas, periods=periods) + (on_mixing(fit, answer) if "rhat" in answer else [])
-    for subject in dict.fromkeys((subjects or {}).values()):
-        medians = answer.loc[answer["indicator"].map(subjects or {}) == subject, "median"]
+    for subject in dict.fromkeys(subjects.values()):
+        medians = answer.loc[answer["indicator"].map(subjects) == subject, "median"]
+        lacking = worded("no_figure", what=LACKING[subject])
         found += [worded(subject)] * bool(medians.notna().any())
-        found += [worded("no_figure", what=LACKING[subject])] * bool(medians.isna().any())
-        found += [replace(worded("no_figure", what=LACKING[subject]), level=NOTE)] * medians.empty
+        found += [replace(lacking, level=NOTE)] if medians.empty else [lacking] * bool(medians.isna().any())
     if sources := {AREA_TYPES[area.type]: None for area in areas if area.type in law.TYPES}:
         found += [worded("law"), *(worded("law_source", text=text) for text in sources)]
-    has_abortions = (
-        len(areas) == 1
-        and ADOLESCENTS not in (subjects or {}).values()
-        and areas[0].type == "country"
-        and answer["indicator"].str.startswith("abortion").any()
-    )
-    short, whole = (
-        reported_beside(fit, areas[0].code, in_short=x) if has_abortions else "" for x in (True, False)
-    )
-    sure, *others = [each.text for each in at_level(found, LEAD)] or [""]
+    lead, notes = ([each.text for each in at_level(found, LEAD)] for _ in range(2))
+    has_abortions = question.ages != adolescents.AGES and answer["indicator"].str.startswith("abortion").any()
+    if has_abortions and [area.type for area in areas] == ["country"]:
+        lead.insert(1, reported_beside(fit, areas[0].code, in_short=True))
+        notes.insert(1, reported_beside(fit, areas[0].code))
     return {
-        "title": fit.provenance.title,
         "caveats": [each.code for each in found],
         "stamps": [each.heading for each in at_level(found, STAMP)],
         "warnings": [*map(str, at_level(found, STAMP, WARNING)), *_other_fits(fit, areas)],
-        "lead": [*filter(None, (sure, short, *others))],
-        "notes": [
-            *filter(None, (sure, whole, *others)),
-            *(each.text for each in at_level(found, NOTE, SOURCE)),
-        ],
+        "lead": [*filter(None, lead)],
+        "notes": [*filter(None, notes), *(each.text for each in at_level(found, NOTE, SOURCE))],
         "source": fit.provenance.name,
-        "full": full,
     }
 
 
 def labelled(
-    fit: Fit, answer: pd.DataFrame, interval: float | None, kind: str, out: Path | None = None, **more: Any
+    fit: Fit, question: Question, answer: pd.DataFrame, out: Path | None, **more: Any
 ) -> pd.DataFrame:
-    """Add the columns that say what a table is once it has left its study, and save it."""
-    marks = {"interval": interval or fit.settings["interval"], "interval_kind": kind, **flags(fit), **more}
-    save_answer(out, table := in_order(answer.assign(**marks, fit=fit.provenance.name)))
+    """Add the columns that say what a table is once it has left its study, save it, and give it `attrs`."""
+    marks = {"interval": question.interval or fit.settings["interval"], "interval_kind": question.kind}
+    save_answer(out, table := in_order(answer.assign(**marks, **flags(fit), **more, fit=fit.provenance.name)))
+    table.attrs = told(fit, question, table)
     return table
 
 

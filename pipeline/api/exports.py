@@ -13,6 +13,7 @@ from upest.pipeline.api.arguments import Fitted, From, Own, Several, command, fi
 from upest.pipeline.api.questions import Ages, Areas, AreaTypes, By, Change, Grouping, Indicators, Periods
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.fits import open_fit
+from upest.pipeline.questions.choices import choose_rows
 from upest.pipeline.questions.query import labelled_draws
 from upest.pipeline.run.models import MAIN
 from upest.pipeline.summarise import indicator_draws
@@ -62,7 +63,7 @@ def draws(
         found = indicator_draws(fit, names, types[0])
     else:
         fit, question = question_of(askable(fit, "draws"), area, types, names, by, ages, grouping, supplement)
-        found = labelled_draws(fit, question, period, change)
+        found = labelled_draws(fit, question, choose_rows(fit.periods, period, change))
     marks = (
         flags(fit) if fit.verdict else {"stale": fit.provenance.stale, "simulated": fit.settings["simulated"]}
     )
@@ -81,7 +82,7 @@ def _write(fit: Fit, found: xr.Dataset, out: Path) -> None:
         else:
             _long(found).to_stata(path, write_index=False, version=118, data_label=found.attrs["fit"][:80])
     for note in dict.fromkeys(x.attrs["note"] for x in found.values() if "note" in x.attrs):
-        log.info(f"{note}. `countries` says how many each figure is of.")
+        log.info(f"{note} `countries` says how many each figure is of.")
     for stamp in at_level(caveats(fit), STAMP):
         log.warning(f"{stamp.heading}. {stamp}")
 

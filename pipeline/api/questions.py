@@ -44,19 +44,21 @@ from upest.pipeline.fits import open_fit, open_fit_of
 from upest.pipeline.questions import influence as influential
 from upest.pipeline.questions import query as ask
 from upest.pipeline.questions.background import Background
-from upest.pipeline.questions.choices import choose_areas, choose_period
+from upest.pipeline.questions.choices import choose_areas, choose_period, choose_rows
 from upest.pipeline.questions.compare import compare_estimates, compare_settings, largest_moves, unshared
 from upest.pipeline.questions.compare_inputs import compare_inputs, fitted_inputs, outlines
+from upest.pipeline.questions.harm import HARMS
 from upest.pipeline.questions.priorities import ranked_studies
 from upest.pipeline.questions.published import read_published
-from upest.pipeline.questions.scenario import CAVEAT, HARMS, Scenario, averted, with_total
+from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted, with_total
 from upest.pipeline.questions.supplement import Supplement
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.summarise.areas import all_countries
 from upest.pipeline.summarise.estimates import describe
 from upest.pipeline.summarise.summary import in_order
 from upest.pipeline.support.errors import UpestError, UsageError
-from upest.pipeline.support.files import file_stems, write_bytes
+from upest.pipeline.support.files import file_stems
+from upest.pipeline.support.writing import result_file
 from upest.pipeline.voice.caveats import STAMP, WARNING, at_level, caveats, worded
 from upest.pipeline.voice.language import Language
 
@@ -68,8 +70,7 @@ Areas = Annotated[Selection, "A country, region, cluster or member of a grouping
 AreaTypes = Annotated[
     Several[str],
     "Every area of a type: country, region, cluster, world, law, law_2017, a grouping's name, or all. "
-    "With an area, "
-    "the type to look in.",
+    "With an area, the type to look in.",
 ]
 Indicators = Annotated[
     Several[str],
@@ -140,14 +141,10 @@ def show(
     periods = fit.periods.labels[: fit.periods.latest + 1]
     [area] = choose_areas(fit.tables.countries, [country], area_type)
     question = ask.Question([area], interval=interval, kind=kind)
-    counted = ["unintended_pregnancies", "abortions"]
-    # Asked together, since a question costs more to set up than to answer.
-    levels = ask.levels(fit, replace(question, indicators=[*question.indicators, *counted]))
-    is_count = levels["indicator"].isin(counted)
-    estimates = labelled(fit, levels[~is_count].reset_index(drop=True), interval, kind)
+    estimates = labelled(fit, question, ask.levels(fit, question), None)
     change = ask.change(fit, question, periods[0], periods[-1]) if len(periods) > 1 else pd.DataFrame()
-    by_group = ask.levels(fit, replace(question, indicators=counted, by="group"), periods[-1:])
-    parts = [by_group, levels[is_count & (levels["period"] == periods[-1])]]
+    counted = replace(question, indicators=["unintended_pregnancies", "abortions"])
+    parts = (ask.levels(fit, replace(counted, by=by), periods[-1:]) for by in ("group", None))
     numbers, observations, counts = pd.concat(parts, ignore_index=True), {}, {}
     if area.type == "country":
         for subject, table in (("intention", fit.tables.intention), ("abortion", fit.tables.abortions)):
@@ -155,8 +152,8 @@ def show(
             used = int((rows["treatment"] != "excluded").sum())
             observations[subject] = rows if all_rows else rows.tail(LATEST_ROWS)
             counts[subject] = used, len(rows) - used
-    estimates.attrs.update(told(fit, [area], pd.concat([estimates, change, numbers]), full))
-    background = Background(fit, figures, interval, kind, [area])
+    estimates.attrs.update(told(fit, question, pd.concat([estimates, change, numbers])))
+    background = Background(fit, figures, interval, kind)
     beside = background.context(area), background.published(area)
     return Profile(estimates, change, numbers, observations, counts, estimates.attrs["warnings"], *beside)
 
@@ -187,11 +184,10 @@ def query(
     fit = askable(open_fit(fit_to_read(study, from_)), "query")
     require_csv(out, grouping, supplement)
     fit, question = question_of(fit, area, area_type, indicator, by, ages, grouping, supplement)
-    question, rows = replace(question, interval=interval, kind=kind), ask.rows_of(fit, period, change)
-    answer = ask.answer(fit, question, rows, ask.describe_change if change else describe)
-    table = labelled(fit, answer, interval, kind, out)
-    table.attrs.update(told(fit, question.areas, table, full, question.subjects))
-    return table
+    question, rows = replace(question, interval=interval, kind=kind), choose_rows(fit.periods, period, change)
+    return labelled(
+        fit, question, ask.answer(fit, question, rows, ask.describe_change if change else describe), out
+    )
 
 
 @command
@@ -240,8 +236,11 @@ def scenario(
     areas = with_total(areas_asked(fit, area, area_type))
     answer = averted(fit, what_if, areas, period, interval, kind, Supplement(fit, supplement))
     notes = [". ".join(filter(None, (NOT_CAUSAL, note))) for note in answer.pop("note")]
-    table = labelled(fit, answer, interval, kind, out, scenario=str(what_if), note=notes)
-    table.attrs.update(told(fit, areas, table, full, HARMS), caveat=CAVEAT)
+    question = ask.Question(areas, [*HARMS], interval=interval, kind=kind)
+    table = labelled(
+        fit, question, answer.drop(columns="probability"), out, scenario=str(what_if), note=notes
+    )
+    table.attrs["caveat"] = CAVEAT
     return table
 
 
@@ -266,7 +265,7 @@ def priorities(
     position = choose_period(fit.periods, period) if period else fit.periods.latest
     table = ranked_studies(fit, chosen, position, indicator).assign(**flags(fit), fit=fit.provenance.name)
     save_answer(out, table)
-    table.attrs.update(told(fit, [], table), lead=[worded("priorities").text])
+    table.attrs.update(told(fit, ask.Question([]), table), lead=[worded("priorities").text])
     return table
 
 
@@ -302,9 +301,8 @@ def compare(
         found, name = caveats(fit), "the shipped fit" if folder is WORLD else folder
         stamps[side] = [each.heading for each in at_level(found, STAMP)]
         warnings += [f"{name}: {each}" for each in at_level(found, STAMP, WARNING)]
-        warnings += (
-            [f"{side.upper()} was refitted under {under.name}."] if (under := fit.provenance.under) else []
-        )
+        if under := fit.provenance.under:
+            warnings.append(f"{side.upper()} was refitted under {under.name}.")
     areas = choose_areas(second.tables.countries, area, area_type) if area or area_type else None
     are_whole = all(fit.provenance.has_regions for fit in fits)
     if areas is None and not are_whole:
@@ -356,10 +354,14 @@ def influence(
         fit, table = _left_out(fit, area.code, Request(**options))
     elif (table := influential.shipped_influence(fit, area)).empty:
         raise UpestError(f"the shipped fit has no observation of {area.name} to leave out")
-    table = influential.in_order(table).astype({"pareto_k": float, "pct_change": float})
+    table = table[[*influential.FIRST, *table.columns.drop([*influential.FIRST])]].astype(
+        {"pareto_k": float, "pct_change": float}
+    )
     save_answer(out, table := table.assign(simulated=flags(fit)["simulated"], fit=fit.provenance.name))
     largest = influential.largest_moves(table, fit, area)
-    table.attrs.update(told(fit, [area], largest), title=area.name, largest=largest.to_dict("records"))
+    table.attrs.update(
+        told(fit, ask.Question([area]), largest), title=area.name, largest=largest.to_dict("records")
+    )
     if fit.verdict["converged"] and not table["converged"].all():
         table.attrs["warnings"].append(
             "Some refits did not converge. Run this again with more `--warmup` and `--thin`."
@@ -408,22 +410,18 @@ def brief(
     from upest.pipeline.brief.findings import Facts, trend_figure
     from upest.pipeline.one_country.saved import changes_of
 
-    writer = import_module(WRITERS[out.suffix.lower()])
-    if out.exists() and (earlier := out.read_bytes()) and not writer.is_untouched(earlier):
-        raise UpestError(
-            f"{out} has been edited, or is not a brief of upest's, so it is kept; choose another name, or "
-            "delete it first"
-        )
     figures = read_published(published)
     require_free(out, published)
     fit, country = open_fit_of(country, fit_to_read(study, from_))
     [area] = choose_areas(askable(fit, "brief").tables.countries, [country], ["country"])
-    background, language = Background(fit, figures, interval, areas=[area]), Language(lang)
+    background, language = Background(fit, figures, interval), Language(lang)
     facts = Facts(background, area, *changes_of(fit, area.code, background.interval))
-    write_bytes(out, writer.render(compose(facts, language, trend_figure(facts, language))))
+    document = compose(facts, language, trend_figure(facts, language))
+    with result_file(out) as path:
+        path.write_bytes(import_module(WRITERS[out.suffix.lower()]).render(document))
 
     log.info(f"From {fit.provenance.name}.")
     quoted = pd.concat([facts.levels[facts.levels["period"] == facts.period], *facts.averted.values()])
-    for warning in told(fit, [area], quoted)["warnings"]:
+    for warning in told(fit, ask.Question([area]), quoted)["warnings"]:
         log.warning(warning)
     return out

@@ -4,19 +4,20 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from upest.pipeline.brief.beyond import beyond
 from upest.pipeline.brief.document import Block, Document, Figure
-from upest.pipeline.brief.findings import SUBJECTS, Facts, Row, findings, need_met, row_of
+from upest.pipeline.brief.findings import ALL_NEED, SUBJECTS, Facts, Row, findings, need_met, row_of
 from upest.pipeline.core.tables import SPLITS
+from upest.pipeline.questions.adolescents import AGES
 from upest.pipeline.questions.background import LONGEST_NAME, context_table, published_table
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.questions.influence import most_influential
+from upest.pipeline.questions.query import levels
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import iso_codes
-from upest.pipeline.support.spelling import shorten
+from upest.pipeline.support.spelling import grouped, shorten
 from upest.pipeline.voice.blocks import Table, Text, paragraph
 from upest.pipeline.voice.caveats import STAMP, at_level, attribution
-from upest.pipeline.voice.language import MISSING, Language, direction, span
+from upest.pipeline.voice.language import MISSING, Language, direction, ends, span
 from upest.pipeline.voice.observations import Observation
 
 SOURCES_NAMED, LONGEST_SOURCE = 2, 250
@@ -27,6 +28,12 @@ AGAINST_REGION = {
     0: "{rate} may be above or below the region’s (probability that it is above: {chance}).",
     1: "{rate} is probably above the region’s (probability: {chance}).",
     2: "{rate} is above the region’s (probability: {chance}).",
+}
+# By whether the country has a figure of its own for their share of abortions.
+ADOLESCENTS = {
+    True: "Women aged 15–19 had about {births} births and {count} abortions a year ({count_range}).",
+    False: "Women aged 15–19 had about {births} births a year and, going by other countries, {count} "
+    "abortions ({count_range}).",
 }
 
 
@@ -43,7 +50,7 @@ def compose(facts: Facts, language: Language, figure: Figure) -> Document:
     second: list[Block] = []
     # A refit's news fills the room that this would take on the first page.
     (second if facts.new_rows else first).extend(need_met(facts, language))
-    second += beyond(facts, language)
+    second += _beyond(facts, language)
     if len(context):
         region = context[context["role"] == "region"]
         said = [_against_region(language, row_of(region, each)) for each in RATES]
@@ -64,6 +71,38 @@ def compose(facts: Facts, language: Language, figure: Figure) -> Document:
     return Document(f"{name} · {subject}", language.tag, marks, footer, [first, second])
 
 
+def _beyond(facts: Facts, language: Language) -> Iterator[Block]:
+    """Write on adolescents, unsafe abortion and deaths. A sentence with no figure is left out."""
+    say, supplement, code = language.say, facts.supplement, facts.area.code
+    young = levels(facts.fit, facts.question("abortions", "births", ages=AGES), [facts.period])
+    (abortions, births), unsafe = map(ends, young.to_dict("records")), ends(facts.level("unsafe_abortions"))
+    title, said, notes = say("Adolescents"), [], []
+    if math.isfinite(abortions[0]):
+        is_own = (
+            supplement.dated("adolescent_share", code).size > 0
+            or ("adolescent_share", code) in supplement.own
+        )
+        values = language.phrase("count", abortions, "count")
+        said.append(say(ADOLESCENTS[is_own], births=language.figures(births, "count")[0], **values))
+    if math.isfinite(unsafe[0]):
+        title = say("Adolescents, unsafe abortion and deaths")
+        values = language.phrase("count", unsafe, "count")
+        said.append(say("At all ages, about {count} abortions a year were unsafe ({count_range}).", **values))
+        if ("unsafe_share", code) not in supplement.own:
+            notes.append(say("The share unsafe is the subregion’s in 2010–2014."))
+    if facts.is_fewer and "maternal_deaths" in set((met := facts.averted[ALL_NEED])["indicator"]):
+        deaths = say(
+            "Meeting the need for modern contraception is associated with {count} fewer maternal deaths "
+            "a year ({count_range}).",
+            **language.phrase("count", ends(row_of(met, "maternal_deaths")), "count"),
+        )
+        said.append(deaths)
+        notes.append(say("A birth that is only postponed averts no death."))
+    if said:
+        yield from (paragraph(title, style="heading"), paragraph(*said))
+        yield from [paragraph(*notes, style="note")] if notes else ()
+
+
 def _section(table: Table, *sentences: Text) -> Iterator[Block]:
     yield paragraph(table.title, style="heading")
     yield from [paragraph(*sentences)] if any(sentences) else ()
@@ -80,13 +119,8 @@ def _against_region(language: Language, region: Row) -> Text:
 
 
 def _data(facts: Facts, language: Language) -> Iterator[Block]:
-    text, levels = language.text, [each for each in facts.observations if each.row.measure not in SPLITS]
-    kinds = {
-        text("Abortions"): [each for each in levels if each.table == "abortions"],
-        text("Pregnancy intention"): [each for each in levels if each.table == "intention"],
-    }
-    if splits := [each for each in facts.observations if each.row.measure in SPLITS]:
-        kinds[text("Split by marital status")] = splits
+    text, kinds = language.text, grouped((_kind(each, language), each) for each in facts.observations)
+    kinds = {text("Abortions"): [], text("Pregnancy intention"): []} | kinds
     header = (
         text("Data"),
         text("Measured figures"),
@@ -100,10 +134,20 @@ def _data(facts: Facts, language: Language) -> Iterator[Block]:
         "patterns. It counts every abortion as ending an unintended pregnancy."
     )
     table = Table(text("What the estimates rest on"), header, rows, range(1, 4), method)
-    yield from _section(table, _weightiest(facts, language))
+    yield from _section(table, _most_influential(facts, language))
 
 
-def _weightiest(facts: Facts, language: Language) -> Text:
+def _kind(observation: Observation, language: Language) -> str:
+    if observation.row.measure in SPLITS:
+        return language.text("Split by marital status")
+    return (
+        language.text("Abortions")
+        if observation.table == "abortions"
+        else language.text("Pregnancy intention")
+    )
+
+
+def _most_influential(facts: Facts, language: Language) -> Text:
     if (moves := most_influential(facts.fit, facts.area)).empty:
         return []
     top = moves.iloc[0]
@@ -113,12 +157,11 @@ def _weightiest(facts: Facts, language: Language) -> Text:
             period=language.period(top["period"]),
         )
     [found] = [each for each in facts.observations if each.key == tuple(top[["table", "id", "measure"]])]
-    kind = language.text("Abortions") if found.table == "abortions" else language.text("Pregnancy intention")
     return language.say(
         "The figure that weighs most is that for {years} ({kind}). "
         "{rate} would change by {change} without it.",
         years=found.years,
-        kind=kind.lower(),
+        kind=_kind(found, language).lower(),
         rate=language.text(SUBJECTS[top["indicator"]]),
         change=language.number(top["pct_change"], 0, percent=True, signed=True),
     )

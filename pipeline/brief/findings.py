@@ -3,8 +3,8 @@
 import io
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,18 @@ from PIL import Image
 
 from upest.pipeline.brief.document import WIDTH, Block, Figure
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.periods import Periods
 from upest.pipeline.questions import query
 from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.questions.scenario import Scenario, averted
+from upest.pipeline.questions.supplement import Supplement
 from upest.pipeline.report import style
 from upest.pipeline.report.trends import Trend, TrendPanel
 from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.estimates import Columns
-from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import shorten
-from upest.pipeline.voice.blocks import Strong, Table, Text, paragraph
+from upest.pipeline.voice.blocks import Strong, Table, paragraph
 from upest.pipeline.voice.caveats import LEAD, STAMP, WARNING, Caveat, at_level, caveats, reported_beside
 from upest.pipeline.voice.language import PROBABLE, Language, direction, ends
 from upest.pipeline.voice.observations import QUANTITIES, Observation, marks_on, observations_by_country
@@ -36,8 +34,9 @@ from upest.pipeline.voice.terms import interval_name
 SHARES = ("pct_pregnancies_unintended", "pct_unintended_aborted", "pct_births_unintended")
 COUNTS = ("unintended_pregnancies", "abortions")
 # The SDGs count both as having an unmet need for a modern method.
+ALL_NEED = "All with an unmet need for a modern method"
 NEEDS = {
-    "All with an unmet need for a modern method": Scenario(unmet_met=1, traditional_to_modern=1),
+    ALL_NEED: Scenario(unmet_met=1, traditional_to_modern=1),
     "Those who use no method": Scenario(unmet_met=1),
     "Those who use a traditional method": Scenario(traditional_to_modern=1),
 }
@@ -53,6 +52,11 @@ TRENDS = {
     1: "{rate} has probably risen since {period}.",
     2: "{rate} has risen since {period}.",
 }
+# By whether a refit moved the rate by more than sampling noise.
+MOVES = {
+    True: "{rate} moves from {before} ({before_range}) to {after} ({after_range}) per 1,000 women.",
+    False: "{rate} barely moves: it was {before} ({before_range}), and is {after} ({after_range}).",
+}
 PANEL_WIDTH = 2.9  # inches, before three are shrunk to fit the page
 MOST_NEW_ROWS = 3
 
@@ -65,7 +69,7 @@ def row_of(table: pd.DataFrame, indicator: str) -> Row:
 
 @dataclass(frozen=True)
 class Facts:
-    """All that a brief says of one country, in no language yet."""
+    """This holds all that a brief says of one country, in no language yet."""
 
     background: Background
     area: Area
@@ -92,51 +96,49 @@ class Facts:
         return observations_by_country(self.fit.tables.of_country(self.area.code))[self.area.code]
 
     @cached_property
-    def _question(self) -> query.Question:
-        return query.Question([self.area], (*RATES, *SHARES, *COUNTS), interval=self.background.interval)
+    def supplement(self) -> Supplement:
+        return Supplement(self.fit)
+
+    def question(self, *indicators: str, ages: str = "15-49") -> query.Question:
+        interval = self.background.interval
+        return query.Question(
+            [self.area], indicators, ages=ages, interval=interval, supplement=self.supplement
+        )
 
     @cached_property
     def levels(self) -> pd.DataFrame:
-        return query.levels(self.fit, self._question)
+        return query.levels(self.fit, self.question(*RATES, *SHARES, *COUNTS, "unsafe_abortions"))
 
     def level(self, indicator: str, period: str | None = None) -> Row:
         return row_of(self.levels[self.levels["period"] == (period or self.period)], indicator)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
-        """The rates' changes since the first period, and since that of the previous data on abortions."""
+        """Give the rates' changes since the first period, and since that of the previous abortion data."""
         periods, latest = self.fit.periods, self.fit.periods.latest
         points = self.fit.tables.levels("abortions").query("iso3 == @self.area.code and treatment == 'point'")
-        previous = max(
-            (x for x in map(periods.position, map(int, points["year_end"])) if x < latest), default=0
+        earlier = [x for x in map(periods.position, map(int, points["year_end"])) if x < latest]
+        starts = {periods.labels[start]: [start, latest] for start in (0, max(earlier, default=0))}
+        rises, falls = (
+            query.answer(self.fit, self.question(*RATES), starts, partial(query.describe_change, sign=sign))
+            for sign in (1, -1)
         )
-        starts = {periods.labels[start]: [start, latest] for start in (0, previous)}
-        return query.answer(self.fit, replace(self._question, indicators=RATES), starts, _describe_change)
+        # A rate that did not rise need not have fallen: it may be 0 throughout.
+        return rises.assign(probability_fall=falls["probability_rise"])
 
     @cached_property
     def averted(self) -> dict[str, pd.DataFrame]:
-        interval = self.background.interval
-        return {who: averted(self.fit, met, [self.area], interval=interval) for who, met in NEEDS.items()}
+        how: dict[str, Any] = {"interval": self.background.interval, "supplement": self.supplement}
+        return {who: averted(self.fit, met, [self.area], **how) for who, met in NEEDS.items()}
 
-    @cached_property
+    @property
     def is_fewer(self) -> bool:
-        """Whether meeting all need would probably avert some unintended pregnancies and some abortions."""
-        found = averted(
-            self.fit, next(iter(NEEDS.values())), [self.area], interval=(2 * PROBABLE - 100) / 100
-        )
-        return all(row_of(found, name)["lower"] > 0 for name in COUNTS)
+        """Say whether meeting all need would probably avert both unintended pregnancies and abortions."""
+        return all(row_of(self.averted[ALL_NEED], name)["probability"] >= PROBABLE / 100 for name in COUNTS)
 
     def caveats(self, language: Language) -> list[Caveat]:
         found = caveats(self.fit, [self.area], language, [self.period])
         return [each for each in found if each.code != "input"]  # those are for the analyst
-
-
-def _describe_change(draws: np.ndarray, interval: float, kind: str) -> Columns:
-    """A rate that did not rise need not have fallen: it may be 0 throughout."""
-    difference, _ = query.paired_difference(draws[::2], draws[1::2])
-    return query.describe_change(draws, interval, kind) | {
-        "probability_fall": (difference < 0).mean((-2, -1))
-    }
 
 
 def findings(facts: Facts, language: Language, figure: Figure) -> Iterator[Block]:
@@ -145,10 +147,7 @@ def findings(facts: Facts, language: Language, figure: Figure) -> Iterator[Block
     yield from _headline(facts, language)
     yield paragraph(say("The trend"), style="heading")
     for name in RATES if facts.fit.periods.latest else ():
-        first, *previous = facts.changes[facts.changes["indicator"] == name].to_dict("records")
-        yield paragraph(
-            *_trend(facts, language, first), *(_since_previous(language, row) for row in previous)
-        )
+        yield paragraph(*_trend(facts, language, name))
     yield figure
     bands = interval_name(language, facts.background.interval)
     yield paragraph(
@@ -171,20 +170,7 @@ def _what_is_new(facts: Facts, language: Language) -> Iterator[Block]:
         values = language.phrase("before", ends(row, "before_"), "rate")
         values |= language.phrase("after", ends(row, "after_"), "rate")
         values |= {"rate": language.text(SUBJECTS[row["indicator"]]), "before": str(values["before"])}
-        if row["beyond_noise"]:
-            said.append(
-                language.say(
-                    "{rate} moves from {before} ({before_range}) to {after} ({after_range}) per 1,000 women.",
-                    **values,
-                )
-            )
-        else:
-            said.append(
-                language.say(
-                    "{rate} barely moves: it was {before} ({before_range}), and is {after} ({after_range}).",
-                    **values,
-                )
-            )
+        said.append(language.say(MOVES[row["beyond_noise"]], **values))
         if row["pct_narrower"] > 0:
             narrower = Strong(language.number(row["pct_narrower"], 0, percent=True))
             said.append(language.say("Its interval is {share} narrower.", share=narrower))
@@ -240,43 +226,36 @@ def _headline(facts: Facts, language: Language) -> Iterator[Block]:
         yield paragraph(reported, later)
 
 
-def _chance(language: Language, change: Row) -> Text:
-    rise, fall = change["probability_rise"], change["probability_fall"]
-    if rise > fall:
-        return language.say("The chance that it rose is {chance}.", chance=language.chance(rise))
-    return language.say("The chance that it fell is {chance}.", chance=language.chance(fall))
-
-
-def _trend(facts: Facts, language: Language, change: Row) -> Iterator[Text | str]:
-    indicator, way = change["indicator"], direction(change["probability_rise"], change["probability_fall"])
+def _trend(facts: Facts, language: Language, indicator: str) -> Iterator[str]:
+    text, changes = language.text, facts.changes
+    change, *previous = changes[changes["indicator"] == indicator].to_dict("records")
+    rise, fall, since = change["probability_rise"], change["probability_fall"], change["period"]
     yield Strong(
-        language.text(
-            TRENDS[way], rate=language.text(SUBJECTS[indicator]), period=language.period(change["period"])
-        )
+        text(TRENDS[direction(rise, fall)], rate=text(SUBJECTS[indicator]), period=language.period(since))
     )
     if math.isfinite(change["pct_median"]):  # it is not, for a rate that was 0
-        values = language.phrase("before", ends(facts.level(indicator, change["period"])), "rate")
-        values |= language.phrase("change", ends(change, "pct_"), "percent", signed=True)
-        yield language.text(
+        yield text(
             "It was then {before} per 1,000 women ({before_range}), and the estimated change is {change} "
             "({change_range}).",
-            **values,
+            **language.phrase("before", ends(facts.level(indicator, since)), "rate"),
+            **language.phrase("change", ends(change, "pct_"), "percent", signed=True),
         )
-        yield _chance(language, change)
-
-
-def _since_previous(language: Language, change: Row) -> str:
-    return language.text(
-        "Since {period}, the last earlier period with full abortion data, the change is {change} "
-        "({change_range}).",
-        period=language.period(change["period"]),
-        **language.phrase("change", ends(change, "pct_"), "percent", signed=True),
-    )
+        if rise > fall:
+            yield text("The chance that it rose is {chance}.", chance=language.chance(rise))
+        else:
+            yield text("The chance that it fell is {chance}.", chance=language.chance(fall))
+    for change in previous:
+        yield text(
+            "Since {period}, the last earlier period with full abortion data, the change is {change} "
+            "({change_range}).",
+            period=language.period(change["period"]),
+            **language.phrase("change", ends(change, "pct_"), "percent", signed=True),
+        )
 
 
 def need_met(facts: Facts, language: Language) -> Iterator[Block]:
     say, text = language.say, language.text
-    pregnancies, abortions = (row_of(next(iter(facts.averted.values())), name) for name in COUNTS)
+    pregnancies, abortions = (row_of(facts.averted[ALL_NEED], name) for name in COUNTS)
     result = say(
         "The estimates do not clearly show that both unintended pregnancies and abortions would be fewer."
     )
@@ -299,11 +278,8 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
     )
     rows: list[Any] = []
     for who, found in facts.averted.items():
-        each = [row_of(found, name) for name in COUNTS]
-        share = language.cell(ends(each[0], "pct_"), "percent")
-        rows.append(
-            [text(who), language.cell(ends(each[0]), "count"), share, language.cell(ends(each[1]), "count")]
-        )
+        counts = language.cells(found, "count")  # in the order of COUNTS
+        rows.append([text(who), counts[0], language.cells(found, "percent", "pct_")[0], counts[1]])
     header = (
         text("Women who change method"),
         text("Unintended pregnancies averted a year"),
@@ -311,7 +287,7 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
         text("Abortions averted a year"),
     )
     yield Table(title, header, rows, strong=[0])
-    is_negative = any((found["lower"] < 0).any() for found in facts.averted.values())
+    is_negative = any(row_of(found, name)["lower"] < 0 for found in facts.averted.values() for name in COUNTS)
     yield paragraph(
         say("This is not a causal estimate: it assumes these women would resemble modern-method users."),
         say("A negative number means that there would be more.") if is_negative else "",
@@ -319,29 +295,26 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
     )
 
 
-@lru_cache(maxsize=4)
-def _panel(periods: Periods, stamps: tuple[Caveat, ...], lang: str) -> TrendPanel:
-    return TrendPanel(periods, stamps, Language(lang), PANEL_WIDTH)
-
-
 def trend_figure(facts: Facts, language: Language, dpi: int = 220) -> Figure:
     """Set three of the site's panels side by side, each with its own data and key."""
     quantities, images = [each.quantity for each in facts.observations if each.used], []
     names = [*RATES, max(("pct_births_unintended", "pct_pregnancies_unintended"), key=quantities.count)]
+    stamps = at_level(facts.caveats(language), STAMP)
     with style.plot_style():
-        panel = _panel(facts.fit.periods, tuple(at_level(facts.caveats(language), STAMP)), language.code)
+        panel = TrendPanel(facts.fit.periods, stamps, language, PANEL_WIDTH)
         for name in names:
-            median, *band = facts.levels.loc[facts.levels["indicator"] == name, list(ENDS)].to_numpy().T
+            median, lower, upper = np.array(
+                ends(facts.levels[facts.levels["indicator"] == name].to_dict("list"))
+            )
             marks, quantity = marks_on(facts.fit, facts.area.code, facts.observations, name), QUANTITIES[name]
             title, unit = language.text(quantity.title), language.text(quantity.unit)
-            figure = panel.draw(
-                title, unit, [Trend(median, [(band[0], band[1])])], marks, percent=quantity.percent
-            ).figure
+            trend = Trend(median, [(lower, upper)])
+            figure = panel.draw(title, unit, [trend], marks, percent=quantity.percent).figure
             figure.set_dpi(dpi)
             (canvas := FigureCanvasAgg(figure)).draw()
             images.append(Image.fromarray(np.array(canvas.buffer_rgba())))
     # With no stamp, the room that is kept for it would be blank.
-    blank = 0 if at_level(facts.caveats(language), STAMP) else round(style.FOOTER * dpi)
+    blank = 0 if stamps else round(style.FOOTER * dpi)
     whole = Image.new("RGB", (len(images) * images[0].width, max(x.height for x in images) - blank), "white")
     for place, image in enumerate(images):
         whole.paste(image, (place * image.width, 0))

@@ -1,8 +1,6 @@
 """A brief as PDF, by ReportLab."""
 
-import hashlib
 import io
-import re
 import unicodedata
 from functools import cache
 from itertools import groupby
@@ -23,23 +21,18 @@ from upest.pipeline.report.style import GRID, NAVY
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.voice.blocks import Paragraph, Strong, Table, Text
 
-SEAL = re.compile(rb"(?<=/Keywords \(upest:)[0-9a-f]{64}")  # the checksum of the file with BLANK in its place
-BLANK = "0" * 64
-
 
 def render(document: Document, may_shrink: bool = True) -> bytes:
     """A page that a study's new data and warnings overfill is set smaller, if it `may_shrink`."""
     content = io.BytesIO()
-    template = platypus.BaseDocTemplate(
-        content,
-        pagesize=page.PAGE,
-        title=document.title,
-        author="",
-        subject="",
-        creator="upest",
-        keywords=f"upest:{BLANK}",
-        lang=document.language,
-    )
+    about = {
+        "title": document.title,
+        "author": "",
+        "subject": "",
+        "creator": "upest",
+        "lang": document.language,
+    }
+    template = platypus.BaseDocTemplate(content, pagesize=page.PAGE, **about)
 
     def margins(canvas: Any, _: Any) -> None:
         marks = _paragraph([document.marks], "marks")
@@ -54,20 +47,10 @@ def render(document: Document, may_shrink: bool = True) -> bytes:
     story = []
     for blocks in document.pages:
         parts = [*map(flowable, blocks)]
-        story += [
-            platypus.PageBreak(),
-            *([platypus.KeepInFrame(page.WIDTH, height, parts)] if may_shrink else parts),
-        ]
-    template.build(story[1:])
-    return _sealed(content.getvalue())
-
-
-def is_untouched(content: bytes) -> bool:
-    return bool(SEAL.search(content)) and _sealed(content) == content
-
-
-def _sealed(content: bytes) -> bytes:
-    return SEAL.sub(hashlib.sha256(SEAL.sub(BLANK.encode(), content)).hexdigest().encode(), content)
+        story += [platypus.KeepInFrame(page.WIDTH, height, parts)] if may_shrink else parts
+        story.append(platypus.PageBreak())
+    template.build(story[:-1])
+    return content.getvalue()
 
 
 def flowable(block: Block) -> Any:

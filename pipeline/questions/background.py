@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from datetime import date
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.questions.context import RATES, Contexts
-from upest.pipeline.questions.published import set_beside
-from upest.pipeline.run.models import require_main_model
+from upest.pipeline.questions.context import RATES, Places, context_of
+from upest.pipeline.run.edition import read_edition
+from upest.pipeline.run.models import MAIN, require_main_model
 from upest.pipeline.summarise import INDICATORS
-from upest.pipeline.summarise.areas import Area, select_areas
+from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.blocks import Cell, Table
 from upest.pipeline.voice.language import ENGLISH, Language, ends
@@ -31,34 +32,57 @@ class Background:
         published: pd.DataFrame | None = None,
         interval: float | None = None,
         kind: str = "eti",
-        areas: Sequence[Area] = (),
     ) -> None:
-        """`published` is from `read_published`. Give `areas` if only those will be asked for."""
-        self.fit, self._contexts, self._published = fit, Contexts(fit, interval, kind), None
-        self.interval = self._contexts.interval
+        """`published` is from `read_published`."""
+        self.fit, self.interval, self.kind = fit, interval or fit.settings["interval"], kind
+        self._own, self._published = Places(fit), published
         if published is not None:
             require_main_model(fit.settings, "--published")
-            areas = areas or select_areas(fit.tables.countries, "country")
-            self._published = set_beside(fit, published, areas, self.interval, kind)
+
+    @cached_property
+    def _edition(self) -> Places:
+        return Places(read_edition())
+
+    def _source(self, code: str) -> Places | None:
+        """Find the fit that holds the country's whole region."""
+        own, origin = self._own, self.fit.provenance
+        if origin.edition or self.fit.settings["simulated"] or code not in own.real:
+            return own if origin.has_regions else None
+        region = self._edition.region_of(own.real[code])
+        is_whole = region and set(region.countries) <= set(own.real.values())
+        return own if is_whole and origin.has_regions and own.region_of(code) else self._edition
 
     def context(self, area: Area) -> pd.DataFrame:
-        if (table := self._contexts.of(area)) is None:
-            return pd.DataFrame()
-        table.attrs["note"] = _context_note(table, ENGLISH)
+        source = area.type == "country" and self.fit.settings["model"] == MAIN and self._source(area.code)
+        table = context_of(area, self._own, source, self.interval, self.kind) if source else pd.DataFrame()
+        if len(table):
+            table.attrs["note"] = _context_note(table, ENGLISH)
         return table
 
     def published(self, area: Area) -> pd.DataFrame:
+        """Set ours beside WHO's figures, for the same period and the nearest of WHO's intervals."""
         if (rows := self._published) is None:
             return pd.DataFrame()
-        rows = rows[(rows["area"] == area.code) & (area.type == "country")].reset_index(drop=True)
+        own, ours = self._own, []
+        rows = rows[(rows["iso3"] == own.real.get(area.code)) & (area.type == "country")]
+        nearest = (
+            (rows["interval"] - self.interval).abs().groupby([rows["indicator"], rows["period"]]).idxmin()
+        )
+        rows = rows[rows.index.isin(nearest)].assign(iso3=area.code).rename(columns={"iso3": "area"})
+        for indicator, period, width in rows[["indicator", "period", "interval"]].to_numpy():
+            found = {}
+            if period in own.estimated:
+                found = own.described(area, own.events(area.code, period), period, width, self.kind)
+            ours.append({name: values[RATES.index(indicator)] for name, values in found.items()})
+        rows = rows.reset_index(drop=True).join(pd.DataFrame(ours, columns=[*ENDS, "evidence"]))
         rows.attrs["is_public"] = not self.fit.provenance.has_source_values
         rows.attrs["note"] = _published_note(rows, ENGLISH)
         return rows
 
 
 def context_table(context: pd.DataFrame, language: Language) -> Table:
-    text, records = language.text, context.to_dict("records")
-    period, since, real = records[0]["period"], records[0]["since"], context.attrs["real"]
+    text, records, facts = language.text, context.to_dict("records"), context.attrs
+    period, since, real = records[0]["period"], records[0]["since"], facts["real"]
     header, rows = [text("Per 1,000 women a year")], list[Any]()
     for name in RATES:
         header.append(text(INDICATORS[name].label))
@@ -66,27 +90,19 @@ def context_table(context: pd.DataFrame, language: Language) -> Table:
     for pair in zip(records[::2], records[1::2], strict=True):
         role, code, name = (pair[0][key] for key in ("role", "area", "name"))
         if role == "region":
-            name = shorten(language.name(name) if real else name, LONGEST_NAME)
-            name = text(
-                "Region: {name} ({count} countries)", name=name, count=str(context.attrs["countries"])
-            )
+            name = shorten(language.name(name) if any(real.values()) else name, LONGEST_NAME)
+            name = text("Region: {name} ({count} countries)", name=name, count=str(facts["countries"]))
         else:
             name = shorten(language.country(name, real.get(code)), LONGEST_NAME)
-        is_linked = role == "neighbour" and not context.attrs["edition"]
+        is_linked = role == "neighbour" and not facts["edition"]
         cells: list[str] = [Cell(name, country=code * is_linked)]
         for row in pair:
             cells += [language.cell(ends(row)), language.chance(row["probability_fall"])][: 1 + bool(since)]
         grade = pair[1]["evidence"]
         rows.append([*cells, text("No data") if grade in ("region", "world") else text(GRADES[grade].brief)])
     title = text("Beside its region and neighbours, {period}", period=language.period(period))
-    return Table(
-        title,
-        [*header, text("Abortion data")],
-        rows,
-        range(1, len(header)),
-        _context_note(context, language),
-        [0],
-    )
+    note = _context_note(context, language)
+    return Table(title, [*header, text("Abortion data")], rows, range(1, len(header)), note, [0])
 
 
 def _context_note(context: pd.DataFrame, language: Language) -> str:
@@ -96,13 +112,12 @@ def _context_note(context: pd.DataFrame, language: Language) -> str:
     else:
         said = [text("The neighbours are the region’s largest other countries.")]
     if facts["edition"]:
-        said.append(
-            text(
-                "The other countries’ figures are from upest’s world estimates of {month}, and the region’s "
-                "total joins them with this study’s for the country.",
-                month=language.month(date.fromisoformat(facts["edition"])),
-            )
+        borrowed = text(
+            "The other countries’ figures are from upest’s world estimates of {month}, and the region’s "
+            "total joins them with this study’s for the country.",
+            month=language.month(facts["edition"]),
         )
+        said.append(borrowed)
     if not facts["is_paired"]:
         said.append(text("The probabilities take the two sets of estimates as independent."))
     return " ".join(said)
@@ -153,9 +168,9 @@ def influence_table(
         for row in moves.to_dict("records")
     ]
     note = text(
-        "These are medians per 1,000 women, with one observation left out at a time. "
-        "Rows that agree stand in "
-        "for each other, so each alone may matter little, and a change of under 3% in a country can be noise."
+        "These are medians per 1,000 women, with one observation left out at a time. Rows that agree stand "
+        "in for each other, so each alone may matter little, and a change of under 3% in a country can be "
+        "noise."
     )
     header = text("Observation"), text("Estimate"), text("With it"), text("Without it"), text("Change")
     return Table(text("The data that matter most"), header, rows, range(2, 5), note)

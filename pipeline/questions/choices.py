@@ -9,18 +9,20 @@ from upest.pipeline.core.periods import Periods
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.summarise.areas import Area, study_areas
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import UpestError, UsageError
 from upest.pipeline.support.spelling import did_you_mean, key, nearest, words
 
 log = logging.getLogger(__name__)
 
 MOST_SUGGESTED = 8
 
+type Rows = dict[str, list[int]]  # each row's label, and the positions of its one period or its two
+
 
 def choose_areas(
     countries: pd.DataFrame, names: Sequence[str] = (), types: Sequence[str] = (), added: Sequence[Area] = ()
 ) -> list[Area]:
-    """The named areas, looked for among `types` if any are given; with no names, every area of `types`.
+    """Find the named areas, among `types` if any are given. With no names, take every area of `types`.
 
     The type `all` stands for every type. `added` holds the areas of a new grouping, which are the
     default when there are any. Otherwise the default is the world.
@@ -75,7 +77,7 @@ def _meant(name: str, areas: Sequence[Area], matcher: CountryMatcher) -> str | N
 
 
 def choose_period(periods: Periods, typed: str) -> int:
-    """The position of a period, given its label or any of its years."""
+    """Find the position of a period, given its label or any of its years."""
     text = typed.strip().replace("–", "-")
     if text in periods.labels:
         return periods.labels.index(text)
@@ -87,8 +89,18 @@ def choose_period(periods: Periods, typed: str) -> int:
     )
 
 
-def choose_periods(periods: Periods, typed: Sequence[str]) -> list[int]:
-    """Positions in time order. Nothing, or `all`, means every period."""
-    if not typed or "all" in typed:
-        return list(range(len(periods)))
-    return sorted({choose_period(periods, text) for text in typed})
+def choose_rows(periods: Periods, typed: Sequence[str] = (), change: Sequence[str] | None = None) -> Rows:
+    """Give a row to each period, in time order, or one to the change. Nothing means `all` periods."""
+    if not change:
+        chosen = periods.labels if not typed or "all" in typed else typed
+        return {periods.labels[at]: [at] for at in sorted(choose_period(periods, text) for text in chosen)}
+    if typed:
+        raise UsageError("--change names its own two periods; leave out --period")
+    positions = [choose_period(periods, each) for each in change]
+    label = " to ".join(periods.labels[at] for at in positions)
+    if positions[0] >= positions[1]:
+        raise UpestError(
+            f"a change from {label} does not go forward in time; give an earlier period, then a later one, "
+            f"from {', '.join(periods.labels)}"
+        )
+    return {label: positions}

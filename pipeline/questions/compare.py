@@ -1,6 +1,6 @@
 """What moved between two fits: their estimates and their settings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.summarise.areas import Area, study_areas
+from upest.pipeline.summarise.estimates import KEYS
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.errors import UpestError
 
@@ -23,12 +24,12 @@ def compare_estimates(
     areas: Sequence[Area] | None = None,
     interval: float | None = None,
 ) -> pd.DataFrame:
-    """A row per estimate that both fits have, for all areas or for those given.
+    """Make a row per estimate that both fits have, for all areas or for those given.
 
     Two fits' draws are not paired, so `difference` is between medians and has no interval.
     `beyond_noise` says that sampling again would be unlikely to move a median so far.
     """
-    interval = a.settings["interval"] if interval is None else interval
+    interval = interval or a.settings["interval"]
     in_a, in_b = ({(area.type, area.code): area for area in study_areas(f.tables.countries)} for f in (a, b))
     asked = in_b if areas is None else [(area.type, area.code) for area in areas]
     shared = [key for key in asked if key in in_a and key in in_b]
@@ -45,10 +46,8 @@ def compare_estimates(
         levels(fit, Question([known[key] for key in shared], indicators, interval=interval), periods)
         for fit, known in ((a, in_a), (b, in_b))
     )
-    table = second[["area", "name", "area_type", "period", "indicator", "unit"]].copy()
-    for side, estimates in (("a", first), ("b", second)):
-        for column in ENDS:
-            table[f"{side}_{column}"] = estimates[column]
+    sides = first[[*ENDS]].add_prefix("a_"), second[[*ENDS]].add_prefix("b_")
+    table = pd.concat([second[[*KEYS, "unit"]], *sides], axis=1)
     table["difference"] = second["median"] - first["median"]
     table["pct_difference"] = 100 * table["difference"] / first["median"].where(first["median"] > 0)
     table["beyond_noise"] = beyond_noise(first, second, interval)
@@ -59,7 +58,7 @@ def compare_estimates(
 
 
 def largest_moves(moved: pd.DataFrame, top: int) -> pd.DataFrame:
-    """For each indicator, the areas that moved most, in the period when they did, and then the world."""
+    """Pick for each indicator the areas that moved most, in the period when they did, and then the world."""
     parts, area = [], ["area_type", "area"]
     for _, part in moved.groupby("indicator", sort=False):
         if len(part.drop_duplicates(area)) == 1:
@@ -76,19 +75,20 @@ def largest_moves(moved: pd.DataFrame, top: int) -> pd.DataFrame:
 
 
 def beyond_noise(a: pd.DataFrame, b: pd.DataFrame, interval: float) -> pd.Series:
-    """Whether two fits' medians differ by more than sampling again would be likely to give."""
-    noise = np.hypot(median_error(a, interval), median_error(b, interval))
-    return (b["median"] - a["median"]).abs() > NOISE_ERRORS * noise
-
-
-def median_error(estimates: pd.DataFrame, interval: float) -> pd.Series:
-    """The Monte Carlo standard error of a median, for roughly normal draws."""
-    sd = (estimates["upper"] - estimates["lower"]) / (2 * NormalDist().inv_cdf((1 + interval) / 2))
-    return (sd * np.sqrt(np.pi / 2 / estimates["ess"])).mask(sd == 0, 0)
+    """Say whether two fits' medians differ by more than sampling again would be likely to give."""
+    z = NormalDist().inv_cdf((1 + interval) / 2)
+    # These are the Monte Carlo standard errors of the medians, for roughly normal draws.
+    errors = [
+        ((x["upper"] - x["lower"]) / (2 * z) * np.sqrt(np.pi / 2 / x["ess"])).mask(
+            x["upper"] == x["lower"], 0
+        )
+        for x in (a, b)
+    ]
+    return (b["median"] - a["median"]).abs() > NOISE_ERRORS * np.hypot(*errors)
 
 
 def unshared(a: Fit, b: Fit) -> dict[str, list[str]]:
-    """The areas and periods that only `a` has, and those that only `b` has."""
+    """List the areas and periods that only `a` has, and those that only `b` has."""
     first, second = (
         [*(f"{area.type} {area.code}" for area in study_areas(fit.tables.countries)), *fit.periods.labels]
         for fit in (a, b)
@@ -97,21 +97,12 @@ def unshared(a: Fit, b: Fit) -> dict[str, list[str]]:
 
 
 def compare_settings(a: Fit, b: Fit) -> pd.DataFrame:
-    """The settings that differ, with the sampler's as they were really run."""
+    """List the settings that differ, with the sampler's as they were really run."""
 
-    def leaves(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-        for key, value in settings.items():
-            if isinstance(value, dict):
-                yield from leaves(value, f"{prefix}{key}.")
-            else:
-                yield f"{prefix}{key}", value
-
-    def chosen(fit: Fit) -> dict[str, Any]:
+    def chosen(fit: Fit) -> dict[Any, Any]:
         run = {key: fit.run.get(key) for key in ("engine", "chains", "warmup", "draws", "thin", "seed")}
-        return dict(leaves(fit.settings | {"sampling": run, "title": None}))
+        return pd.json_normalize(fit.settings | {"sampling": run, "title": None}).to_dict("records")[0]
 
     first, second = chosen(a), chosen(b)
-    rows = [(key, first.get(key), second.get(key)) for key in first | second]
-    return pd.DataFrame(
-        [row for row in rows if row[1] != row[2]], columns=["setting", "a", "b"], dtype=object
-    )
+    rows = [(x, first.get(x), second.get(x)) for x in first | second if first.get(x) != second.get(x)]
+    return pd.DataFrame(rows, columns=["setting", "a", "b"], dtype=object)

@@ -1,7 +1,7 @@
 """Which input rows differ between two studies."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -12,17 +12,19 @@ from upest.pipeline.core.tables import Classified, Inputs
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.draws_folder import SOURCES
 from upest.pipeline.support.errors import InputError, UpestError
+from upest.pipeline.support.spelling import grouped
 
-type Row = dict[Any, Any]
+type Row = dict[Any, str]
 type Key = Callable[[Row], tuple[Any, ...] | None]
 
 COLUMNS = ("table", "iso3", "year", "change", "row_a", "row_b", "column", "a", "b")
 LABELS = ("id", "row")  # they change when rows are merely moved
+SUBJECT = ("iso3", "year_start", "measure", "method")
 TREATMENT = "(treatment)"
 
 
 def fitted_inputs(study: Study) -> Inputs:
-    """The inputs as they were when the study's draws were made."""
+    """Read the inputs as they were when the study's draws were made."""
     folder = study.output / "draws" / SOURCES
     try:
         copy = Study(folder, study.output)
@@ -35,7 +37,7 @@ def fitted_inputs(study: Study) -> Inputs:
 
 
 def outlines(a: Classified, b: Classified) -> tuple[Inputs, Inputs]:
-    """Which observations each has of the countries in both, for when the inputs themselves are not kept."""
+    """List each side's observations of the countries in both, for when the inputs themselves are not kept."""
     shared, nothing = set(a.countries["iso3"]) & set(b.countries["iso3"]), pd.DataFrame()
     observations = (rows for tables in (a, b) for rows in (tables.intention, tables.abortions))
     figures = ["reported"] if all((rows["reported"] != "").all() for rows in observations) else []
@@ -53,7 +55,7 @@ def outlines(a: Classified, b: Classified) -> tuple[Inputs, Inputs]:
 
 
 def compare_inputs(a: Inputs, b: Inputs, classified_a: Classified, classified_b: Classified) -> pd.DataFrame:
-    """A line per row `added` or `removed`, per cell `changed`, and per row `reclassified`.
+    """Make a line per row `added` or `removed`, per cell `changed`, and per row `reclassified`.
 
     The order of rows and columns, the file format and the spelling of values are not differences.
     """
@@ -63,13 +65,14 @@ def compare_inputs(a: Inputs, b: Inputs, classified_a: Classified, classified_b:
         used_a, used_b = (treatments(getattr(tables, table)) for tables in (classified_a, classified_b))
         for old, new in pair_rows(first, second, table in ("intention", "abortions")):
             row = new or old
-            place = (table, row["iso3"], str(row.get("year", row.get("year_start", ""))))
+            place = (table, row["iso3"], row.get("year", row.get("year_start", "")))
             numbers = old.get("row"), new.get("row")
             was, now = used_a.get(old.get("id"), ""), used_b.get(new.get("id"), "")
             if not old or not new:
                 found = [("added" if new else "removed", TREATMENT if was or now else "", was, now)]
             else:
-                found = [("changed", *cells) for cells in changed_cells(old, new)]
+                cells = ((x, old.get(x, ""), new.get(x, "")) for x in old | new if x not in LABELS)
+                found = [("changed", *each) for each in cells if each[1] != each[2]]
                 if was != now:
                     found.append(("reclassified", TREATMENT, was, now))
             lines += [(*place, change, *numbers, *cells) for change, *cells in found]
@@ -77,19 +80,17 @@ def compare_inputs(a: Inputs, b: Inputs, classified_a: Classified, classified_b:
 
 
 def rows_of(table: pd.DataFrame) -> list[Row]:
-    """Rows without their blank cells, so that an empty column equals an absent one."""
+    """Give the rows as text and without their blank cells, so that an empty column equals an absent one."""
     return [
-        {column: value for column, value in row.items() if value != "" and value == value}
+        {column: cell_text(value) for column, value in row.items() if value != "" and value == value}
         for row in table.to_dict("records")
     ]
 
 
 def treatments(classified: pd.DataFrame) -> dict[str | None, str]:
-    """How each input row was used, by its id."""
-    used = defaultdict(list)
-    if "treatment" in classified:
-        for row in classified.to_dict("records"):
-            used[row["id"]].append(f"{row['treatment']} ({row['rule']})")
+    """Say how each input row was used, by its id."""
+    rows = classified.itertuples() if "treatment" in classified else ()
+    used = grouped((str(row.id), f"{row.treatment} ({row.rule})") for row in rows)
     return {label: "; ".join(sorted(parts)) for label, parts in used.items()}
 
 
@@ -99,33 +100,22 @@ def cell_text(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)  # a workbook rounds the last digits
 
 
-def changed_cells(old: Row, new: Row) -> Iterator[tuple[str, str, str]]:
-    for column in old | new:
-        before, after = old.get(column, ""), new.get(column, "")
-        if column not in LABELS and before != after and cell_text(before) != cell_text(after):
-            yield column, cell_text(before), cell_text(after)
-
-
 def pair_rows(first: list[Row], second: list[Row], observations: bool) -> list[tuple[Row, Row]]:
     """Pair rows by the surest evidence first. A row with no partner is paired with an empty one."""
 
-    def place(row: Row) -> tuple[Any, ...]:
-        return row["iso3"], row.get("year")
-
-    def content(row: Row) -> tuple[Any, ...]:
-        return tuple(sorted((name, cell_text(value)) for name, value in row.items() if name not in LABELS))
+    def cells(*names: str) -> Key:
+        return lambda row: tuple(map(row.get, names))
 
     def own_id(row: Row) -> tuple[Any, ...] | None:
         # A default id is the row number, which says nothing once a row has been inserted above.
-        return None if row["id"] == str(row.get("row")) else (row["id"], row["iso3"])
+        return None if row["id"] == row.get("row") else (row["id"], row["iso3"])
 
-    def subject(row: Row) -> tuple[Any, ...]:
-        return tuple(row.get(name) for name in ("iso3", "year_start", "measure", "method"))
-
-    def sourced(row: Row) -> tuple[Any, ...]:
-        return *subject(row), row.get("source")
-
-    keys: list[Key] = [content, own_id, sourced, subject] if observations else [place]
+    content = cells(*set().union(*first, *second).difference(LABELS))
+    keys = (
+        [content, own_id, cells(*SUBJECT, "source"), cells(*SUBJECT)]
+        if observations
+        else [cells("iso3", "year")]
+    )
     pairs = []
     for key in keys:
         waiting: dict[Any, deque[Row]] = defaultdict(deque)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from upest.pipeline.questions.supplement import Supplement
+from upest.pipeline.questions.supplement import DEATHS, UNSAFE, Supplement
 from upest.pipeline.summarise.indicators import ratio
 from upest.pipeline.summarise.totals import Totals
 
+HARMS = {"unsafe_abortions": UNSAFE, "unsafe_abortion_rate": UNSAFE, "maternal_deaths": DEATHS}
 # Standard deviations of logits. The sources give no intervals, so the first is our assumption. The second
 # is the spread between countries of the share of unmet need that is to stop having children.
 SHARE_SPREAD, UNWANTED_SPREAD = 0.5, 0.66
@@ -17,7 +18,7 @@ def unsafe_abortions(supplement: Supplement, code: str, totals: Totals) -> np.nd
 
 
 def unwanted_share_of_births(unwanted: np.ndarray, aborted: np.ndarray) -> np.ndarray:
-    """Of unintended births, from the shares of unintended pregnancies that are unwanted and are aborted."""
+    """Find it among unintended births, from the shares of such pregnancies that are unwanted and aborted."""
     of_unwanted = np.minimum(aborted / (unwanted + MISTIMED_ABORTED * (1 - unwanted)), 1)
     return np.nan_to_num(ratio(unwanted * (1 - of_unwanted), 1 - aborted, per=1))
 

@@ -1,14 +1,15 @@
 """What leaving out each observation does, as saved by `upest influence` or shipped with the edition."""
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE
+from upest.pipeline.core.tables import TABLES
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.run import edition
 from upest.pipeline.summarise import indicator_draws
@@ -18,7 +19,7 @@ from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.files import content_hash, file_stems, read_csv, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.records import read_record, reading, write_record
-from upest.pipeline.voice.observations import Observation, quantity_of
+from upest.pipeline.voice.observations import Observation
 
 FIRST = ("area", "id", "period", "indicator", "median", "median_without", "pct_change", "method")
 FILE = "influence.csv"  # in the edition's folder: a row per observation, and its changes in %
@@ -34,7 +35,7 @@ def _place(output: Path, code: str) -> Path:
 
 
 def _basis(fit: Fit, code: str) -> str:
-    """Changes with the country's draws, and with the ids and sources of its rows."""
+    """Make a checksum that changes with the country's draws, and with the ids and sources of its rows."""
     draws = fit.posterior["alpha"].sel(country=code).to_numpy()
     rows = [x.loc[x["iso3"] == code, ["id", "source"]] for x in (fit.tables.intention, fit.tables.abortions)]
     return content_hash([draws.shape, draws[:, -1].tolist(), [x.to_numpy().tolist() for x in rows]])
@@ -49,7 +50,7 @@ def save_influence(output: Path, fit: Fit, code: str, table: pd.DataFrame, asked
 def saved_influence(
     output: Path, fit: Fit, code: str, asked: dict[str, Any] | None = None
 ) -> pd.DataFrame | None:
-    """None unless it is sound, of these draws, and made with any options `asked`."""
+    """Return None unless the saved table is sound, of these draws, and made with any options `asked`."""
     try:
         with reading(path := _place(output, code)):
             saved = read_record(path)
@@ -59,12 +60,8 @@ def saved_influence(
         return None
 
 
-def in_order(table: pd.DataFrame) -> pd.DataFrame:
-    return table[[*FIRST, *(name for name in table if name not in FIRST)]]
-
-
 def largest_moves(table: pd.DataFrame, fit: Fit, area: Area) -> pd.DataFrame:
-    """For each observation, whichever of the two rates moves most without it. The largest come first.
+    """Pick for each observation whichever of the two rates moves most without it. The largest come first.
 
     That is in the latest period for a country, and in any but an outlook for a wider area.
     """
@@ -103,30 +100,24 @@ def _read(path: Path) -> pd.DataFrame:
     return long.astype({"pct_change": float})
 
 
-def _medians(fit: Fit, area_type: str, codes: list[str]) -> pd.Series:
+def _medians(fit: Fit, area_type: str, codes: Sequence[str]) -> pd.Series:
     draws = indicator_draws(fit, HEADLINE, area_type, codes).median(["chain", "draw"])
-    return draws.to_dataarray("indicator").transpose(*PLACE).to_series().astype(float)
+    return draws.to_dataarray("indicator").transpose(*PLACE).to_series().rename("median")
 
 
 def shipped_influence(fit: Fit, area: Area) -> pd.DataFrame:
-    """As `one_country.influence` gives it. Empty if no row is of this area, or the edition has no such file.
-
-    A wider area's rates move by a country's move times its share of the women.
-    """
+    """Make the table that `one_country.influence` would. It is empty if the edition has no such rows."""
     if not (fit.provenance.edition and (path := edition.FOLDER / FILE).exists()):
         return pd.DataFrame()
     if (table := _read(path).loc[lambda rows: rows["area"].isin(area.countries)]).empty:
         return pd.DataFrame()
-    codes = list(table["area"].unique())
-    table = table.join(_medians(fit, "country", codes).rename("median"), PLACE)
     words = {
-        (name, row.id, row.measure): str(Observation(name, row, quantity_of(name, row), None))
-        for name in ("abortions", "intention")
-        for row in getattr(fit.tables, name).loc[lambda rows: rows["iso3"].isin(codes)].itertuples()
+        (name, row.id, row.measure): str(Observation(name, row))
+        for name in TABLES
+        for row in getattr(fit.tables, name).loc[lambda rows: rows["iso3"].isin(area.countries)].itertuples()
     }
-    table["observation"] = [
-        words[key] for key in zip(table["table"], table["id"], table["measure"], strict=True)
-    ]
+    table = table.join(_medians(fit, "country", [*table["area"].unique()]), PLACE)
+    table["observation"] = [words[tuple(key)] for key in table[["table", "id", "measure"]].to_numpy()]
     if area.type != "country":
         table = _within(fit, area, table[table["indicator"].isin(RATES)])
     table = table.assign(median_without=table["median"] * (1 + table["pct_change"] / 100), converged=True)
@@ -134,15 +125,14 @@ def shipped_influence(fit: Fit, area: Area) -> pd.DataFrame:
 
 
 def _within(fit: Fit, area: Area, table: pd.DataFrame) -> pd.DataFrame:
+    """A wider area's rates move by a country's move times its share of the women."""
     women = pd.DataFrame(women_by_period(fit), fit.periods.labels)[list(area.countries)]
-    shares = women.div(women.sum(axis=1), axis=0).stack()
-    share = np.asarray(shares.loc[pd.MultiIndex.from_frame(table[["period", "area"]])])
-    whole = table.assign(area=area.code).join(_medians(fit, area.type, [area.code]).rename("whole"), PLACE)
-    return whole.assign(
-        country=table["area"],
-        observation=table["area"].map(fit.tables.countries.set_index("iso3")["name"])
-        + ", "
-        + table["observation"],
-        pct_change=table["pct_change"] * table["median"] * share / whole["whole"],
-        median=whole["whole"],
-    ).drop(columns="whole")
+    share = table.join(women.div(women.sum(axis=1), axis=0).stack().rename("share"), ["period", "area"])[
+        "share"
+    ]
+    names = table["area"].map(fit.tables.countries.set_index("iso3")["name"])
+    whole = table.assign(
+        country=table["area"], area=area.code, observation=names + ", " + table["observation"]
+    )
+    whole["median"] = whole[PLACE].join(_medians(fit, area.type, [area.code]), PLACE)["median"]
+    return whole.assign(pct_change=table["pct_change"] * table["median"] * share / whole["median"])

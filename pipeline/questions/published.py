@@ -1,4 +1,4 @@
-"""WHO's estimates, from the files that its Global Health Observatory saves, and ours to match."""
+"""WHO's estimates, from the files that its Global Health Observatory saves."""
 
 import logging
 import re
@@ -7,13 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import Column, InputTable, Schema, iso, load_table, raise_faults
 from upest.pipeline.inputs.countries import all_countries
 from upest.pipeline.inputs.grid import UNUSED
 from upest.pipeline.inputs.labels import check_labels
-from upest.pipeline.questions.query import Question, levels
-from upest.pipeline.summarise.areas import Area, iso_codes
 from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import key, listed
 
@@ -26,7 +23,6 @@ FIGURES = {
 }
 PLACE = "SpatialDimValueCode"
 KEYS = ["iso3", "indicator", "period", "interval"]
-OURS = ["median", "lower", "upper", "evidence"]
 # The site's names for the columns, and then those of its API.
 API_FIGURES = ("NumericValue", "Low", "High")
 GHO = Schema(
@@ -52,7 +48,7 @@ log = logging.getLogger(__name__)
 
 
 def read_published(paths: Sequence[Path]) -> pd.DataFrame | None:
-    """A row for each of KEYS, or None with no files. The site saves one file for each indicator."""
+    """Make a row for each of KEYS, or None with no files. The site saves one file for each indicator."""
     if not paths:
         return None
     rows = pd.concat(map(_read, paths), ignore_index=True).drop_duplicates([*KEYS, *FIGURES.values()])
@@ -64,7 +60,9 @@ def read_published(paths: Sequence[Path]) -> pd.DataFrame | None:
     ]
     if problems:
         raise InputError(condense(problems))
-    return rows[[*KEYS, *FIGURES.values()]].sort_values(KEYS, ignore_index=True)
+    return rows[[*KEYS, *FIGURES.values()]].sort_values(
+        KEYS, ascending=[True, False, True, True], ignore_index=True
+    )
 
 
 def _read(path: Path) -> pd.DataFrame:
@@ -117,29 +115,3 @@ def _check_figures(table: InputTable) -> None:
     table.fault_where(frame[low] > frame[high], low, f"is above {high}", "correct them")
     outside = (frame[median] < frame[low] - ROUNDING / 2) | (frame[median] > frame[high] + ROUNDING / 2)
     table.fault_where(outside & table.sound(*FIGURES), median, "lies outside its interval", "correct them")
-
-
-def set_beside(
-    fit: Fit, published: pd.DataFrame, areas: Sequence[Area], interval: float, kind: str = "eti"
-) -> pd.DataFrame:
-    """WHO's figures for these areas, and ours for the same period, which are NaN if the fit has none.
-
-    Both have the one of WHO's intervals that is nearest to `interval`.
-    """
-    real = iso_codes(fit)
-    asked = {real[area.code]: area for area in areas if area.code in real}
-    rows = published[published["iso3"].isin(asked)]
-    rows = rows.iloc[(rows["interval"] - interval).abs().argsort(kind="stable")].drop_duplicates(KEYS[:-1])
-    rows = rows.assign(area=rows["iso3"].map({iso3: area.code for iso3, area in asked.items()}).astype(str))
-    keys = ["area", *KEYS[1:]]
-    estimated = fit.periods.labels[: fit.periods.projected.count(False)]
-    found = {}
-    for width, part in rows[rows["period"].isin(estimated)].groupby("interval"):
-        wanted = [asked[iso3] for iso3 in part["iso3"].unique()]
-        question = Question(wanted, list(CODES.values()), interval=float(str(width)), kind=kind)
-        for ours in levels(fit, question, list(part["period"].unique())).to_dict("records"):
-            found[ours["area"], ours["indicator"], ours["period"], width] = [ours[name] for name in OURS]
-    lacking = [float("nan")] * 3 + [""]
-    matched = [found.get(tuple(each), lacking) for each in rows[keys].to_numpy()]
-    rows = rows[[*keys, *FIGURES.values()]].join(pd.DataFrame(matched, rows.index, OURS))
-    return rows.sort_values(["area", "indicator", "period"], ascending=[True, False, True])

@@ -1,7 +1,7 @@
 """What if contraceptive use were different? Women move between groups, and each group keeps its rates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,21 +9,19 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import MARITAL
 from upest.pipeline.core.results import Events
-from upest.pipeline.questions.choices import choose_periods
-from upest.pipeline.questions.harm import maternal_deaths, unsafe_abortions
-from upest.pipeline.questions.query import ASKABLE, paired_difference
+from upest.pipeline.questions.choices import choose_rows
+from upest.pipeline.questions.harm import HARMS, maternal_deaths, unsafe_abortions
+from upest.pipeline.questions.query import Question, describe_change, tabulated, with_population
 from upest.pipeline.questions.supplement import DEATHS, UNSAFE, Supplement
 from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.estimates import describe, tabulate
-from upest.pipeline.summarise.evidence import Evidence
-from upest.pipeline.summarise.indicators import NUMBER, Indicator
-from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.summarise.totals import area_sums, rate_base, sum_groups
 
 OUTCOMES = ("unintended_pregnancies", "abortions", "unintended_births")
-HARMS = {"unsafe_abortions": UNSAFE, "maternal_deaths": DEATHS}
-# Deaths averted rest on both kinds of data, as unintended pregnancies do.
-AVERTED = ASKABLE | {"maternal_deaths": Indicator("Maternal deaths", NUMBER, "unintended_pregnancies")}
+COLUMNS = {
+    "from_median": "baseline_median",
+    "to_median": "scenario_median",
+    "probability_rise": "probability",
+}
 CAVEAT = (
     "Each group's pregnancy rate and propensity to abort are held fixed, and only the numbers of women in "
     "the groups change. This is not a causal estimate: women who change method may differ from those who "
@@ -33,7 +31,7 @@ CAVEAT = (
 
 @dataclass(frozen=True)
 class Scenario:
-    """Shares, on 0-1, of the women who are in each position today."""
+    """Each share, on 0-1, is of the women who are in that position today."""
 
     unmet_met: float = 0.0  # of those with an unmet need, who take up a modern method
     traditional_to_modern: float = 0.0  # of traditional users, who switch to a modern method
@@ -72,52 +70,39 @@ def averted(
     kind: str = "eti",
     supplement: Supplement | None = None,
 ) -> pd.DataFrame:
-    """Events averted a year, paired within each draw; negative if there would be more.
+    """Give the events averted a year, paired within each draw, and the `probability` that any are.
 
-    The default period is the latest that is not an outlook. With a `supplement`, the areas that it covers
-    have rows for HARMS too.
+    They are negative if there would be more. The default period is the latest that is not an outlook. With
+    a `supplement`, the areas that it covers have rows for unsafe abortions and deaths too.
     """
-    interval = fit.settings["interval"] if interval is None else interval
-    positions = choose_periods(fit.periods, periods or [fit.periods.labels[fit.periods.latest]])
-    changed = replace(fit, tables=replace(fit.tables, population=scenario.apply(fit.tables.population)))
-    women, names = rate_base(fit), [*OUTCOMES, *(HARMS if supplement else ())]
-    # Both are read in the order in which `area_sums` takes the countries.
-    imagined = fit.model.events(changed, dict.fromkeys(code for area in areas for code in area.countries))
+    rows = choose_rows(fit.periods, periods or [fit.periods.labels[fit.periods.latest]])
+    changed, women = with_population(fit, scenario.apply(fit.tables.population)), rate_base(fit)
+    names = [*OUTCOMES, "unsafe_abortions", "maternal_deaths"] if supplement else OUTCOMES
 
     def of_country(code: str, events: Events) -> np.ndarray:
-        """Return (before and after, period, outcome, chain, draw)."""
-        both = [sum_groups(each, women[code]) for each in (events, next(imagined))]
+        """Return (outcome, before and after, period, chain, draw)."""
+        both = [sum_groups(each, women[code]) for each in (events, *fit.model.events(changed, [code]))]
         pairs = [[getattr(totals, name) for totals in both] for name in OUTCOMES]
         if supplement:
-            unsafe = [unsafe_abortions(supplement, code, totals) for totals in both]
-            for subject, pair in zip(
-                HARMS.values(), (unsafe, maternal_deaths(supplement, code, *both)), strict=True
-            ):
-                is_known = np.isfinite(pair).all((0, 2, 3))
-                pairs.append([supplement.or_zero(subject, code, is_known, x) for x in pair])
-        return np.moveaxis(np.array([[x[positions] for x in pair] for pair in pairs]), 0, 2)
+            pairs.append(
+                supplement.or_zero(UNSAFE, code, [unsafe_abortions(supplement, code, x) for x in both])
+            )
+            pairs.append(supplement.or_zero(DEATHS, code, maternal_deaths(supplement, code, *both)))
+        return np.array(pairs)
 
-    described, evidence = {}, Evidence(fit)
-    graded = [AVERTED[name] for name in names], [[position] for position in positions]
+    described = {}
     for area, sums in area_sums(fit, areas, of_country):
-        if supplement:
-            counted = np.transpose([supplement.counted(x, area)[positions] for x in HARMS.values()])
-            sums = sums.copy()  # a country's own array is also the start of its region's sum
-            sums[:, :, len(OUTCOMES) :][:, counted == 0] = np.nan
-        before, after = sums
-        rise, percent = paired_difference(before, after)
-        relative = median_and_interval(0 - percent, interval, kind)  # negating would turn 0 into -0
-        described[area] = {
-            "baseline_median": median_and_interval(before, interval)["median"],
-            "scenario_median": median_and_interval(after, interval)["median"],
-            **describe(0 - rise, interval, kind),
-            **{f"pct_{name}": values for name, values in relative.items()},
-            **evidence.columns(area, *graded),
-        }
-    labels = [fit.periods.labels[position] for position in positions]
-    table = tabulate(((area, described[area]) for area in dict.fromkeys(areas)), labels, names)
-    table = table[table["indicator"].isin(OUTCOMES) | table["median"].notna()].reset_index(drop=True)
-    return supplement.annotated(table, areas, HARMS) if supplement else table
+        pairs = [
+            supplement.or_blank(HARMS[name], area, pair) if supplement and name in HARMS else pair
+            for name, pair in zip(names, sums, strict=True)
+        ]
+        # Each period has the events as they are, and then as they would be.
+        draws = np.concatenate([np.stack([pair[:, at] for pair in pairs], 1) for [at] in rows.values()])
+        described[area] = describe_change(draws, interval or fit.settings["interval"], kind, sign=-1)
+    table = tabulated(fit, Question(areas, names, supplement=supplement), rows, described).rename(
+        columns=COLUMNS
+    )
+    return table[table["indicator"].isin(OUTCOMES) | table["median"].notna()].reset_index(drop=True)
 
 
 def with_total(areas: Sequence[Area]) -> list[Area]:

@@ -20,8 +20,10 @@ from upest.pipeline.inputs.labels import resolve_countries
 from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, YEAR
 from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.summarise.areas import Area, iso_codes
+from upest.pipeline.summarise.indicators import ratio
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.files import read_csv
+from upest.pipeline.support.spelling import grouped
 
 FOLDER = bundled("world", "supplement")
 OWN_FILE = "supplement.csv"  # in a study's folder
@@ -29,11 +31,6 @@ NEAREST_YEARS = 2.5  # a bundled figure is a five-year mean, and stands for no y
 # Half of unmet need is to stop having children, as in `upest burden`.
 CONSTANTS = {"unwanted_share": 0.5}
 UNSAFE, DEATHS, ADOLESCENTS = "unsafe", "deaths", "adolescents"  # each is also the code of its caveat
-NOTES = {
-    UNSAFE: "Unless you gave one, the share unsafe is the subregion's in 2010-2014. Its error is assumed",
-    DEATHS: "A birth that is only postponed averts no death. The errors of its shares are assumed",
-    ADOLESCENTS: "Births follow the UN's; the share of abortions is the country's own, or from a regression",
-}
 SUPPLEMENT = Schema(
     "supplement",
     columns=(
@@ -83,50 +80,42 @@ def read_own(path: Path, fit: Fit) -> pd.DataFrame:
     return rows.assign(adolescent_share=young / everyone)
 
 
+def _by_figure(table: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:
+    """Gather each figure's years and values, by name and country. One that has no year holds for all."""
+    rows = table.melt(["iso3", "year"]).dropna(subset="value").to_numpy()
+    found = grouped(((name, code), (year, value)) for code, year, name, value in rows)
+    return {key: np.array(pairs, float).T for key, pairs in found.items()}
+
+
 @cache
 def _bundled() -> dict[tuple[str, str], np.ndarray]:
-    """Read each figure's years and values, by name and ISO code. One that has no year holds for all."""
-    names = ("women_share", "births_share", "mmr", "mmr_log_sd")
-    dated = read_csv(FOLDER / "periods.csv", ("year", *names))
+    dated = read_csv(FOLDER / "periods.csv", ("year", "women_share", "births_share", "mmr", "mmr_log_sd"))
     safety = read_csv(FOLDER / "abortion_safety.csv", ("safe", "abortion_share_of_maternal_deaths"))
-    shares = read_csv(FOLDER / "adolescent_shares.csv", ("year", "share"))
-    tables = [
-        dated,
-        safety[["iso3"]].assign(
-            year=np.nan,
-            unsafe_share=1 - safety["safe"],
-            abortion_share_of_deaths=safety["abortion_share_of_maternal_deaths"],
-        ),
-        shares[["iso3", "year"]].assign(adolescent_share=shares["share"]),
-    ]
-    found: dict[tuple[str, str], list[tuple[float, float]]] = {}
-    for table in tables:
-        for code, year, name, value in table.melt(["iso3", "year"]).dropna(subset="value").to_numpy():
-            found.setdefault((name, code), []).append((year, value))
-    return {key: np.transpose(rows) for key, rows in found.items()}
+    undated = safety[["iso3"]].assign(
+        unsafe_share=1 - safety["safe"], abortion_share_of_deaths=safety["abortion_share_of_maternal_deaths"]
+    )
+    young = read_csv(FOLDER / "adolescent_shares.csv", ("year", "share"))
+    shares = young[["iso3", "year"]].assign(adolescent_share=young["share"])
+    return _by_figure(pd.concat([dated, undated, shares]))
 
 
 class Supplement:
-    """Each figure by country and period of one fit, with NaN where there is none."""
+    """This gives each figure by country and period of one fit, with NaN where there is none."""
 
     def __init__(self, fit: Fit, path: Path | None = None) -> None:
         if not path and (study := fit.provenance.study) and (study.folder / OWN_FILE).exists():
             path = study.folder / OWN_FILE
         self.fit, self.middles = fit, np.mean(fit.periods.spans, axis=1)
         self.real = {} if fit.settings["simulated"] and fit.provenance.has_regions else iso_codes(fit)
-        self.known: dict[str, dict[str, np.ndarray]] = {}  # by subject and country, the periods with a figure
-        self.own: dict[tuple[str, str], np.ndarray] = {}
-        rows = read_own(path, fit).melt(["iso3", "year"]).dropna(subset="value") if path else None
-        for (name, code), each in () if rows is None else rows.groupby(["variable", "iso3"]):
-            self.own[str(name), str(code)] = each[["year", "value"]].to_numpy(float).T
+        self.own = _by_figure(read_own(path, fit)) if path else {}
+        self.known: dict[
+            tuple[str, str], np.ndarray
+        ] = {}  # by subject and country, the periods with a figure
 
     def period_means(self, years: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Average dated figures within each period. A period that has none gets NaN."""
-        found = np.full(len(self.middles), np.nan)
-        for position, (first, last) in enumerate(self.fit.periods.spans if len(years) else ()):
-            if (within := (first <= years) & (years <= last)).any():
-                found[position] = values[within].mean()
-        return found
+        within = np.array([(first <= years) & (years <= last) for first, last in self.fit.periods.spans])
+        return ratio(within @ values, within.sum(1), per=1)
 
     def given(self, name: str, code: str) -> np.ndarray:
         """Return the user's figures: each period's mean, or else the one that has no year."""
@@ -163,29 +152,15 @@ class Supplement:
         error = (self.error(name, code) + self.error(name, f"{values[-1]:.2f}")) / np.sqrt(2)
         return expit(logit(values)[:, None, None] + spread * (error - np.median(error)))
 
-    def or_zero(self, subject: str, code: str, is_known: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        """Let a period that has no figure add nothing to an area's sum, and remember which it was."""
-        self.known.setdefault(subject, {})[code] = is_known
-        return np.where(is_known[:, None, None], draws, 0)
+    def or_zero(self, subject: str, code: str, draws: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Let a period in which any of the draws lack a figure add nothing to a sum, and remember which."""
+        self.known[subject, code] = is_known = np.all([np.isfinite(x).all((1, 2)) for x in draws], axis=0)
+        return [np.where(is_known[:, None, None], each, 0) for each in draws]
 
     def counted(self, subject: str, area: Area) -> np.ndarray:
         """Count by period the area's countries that its sum is of."""
-        return np.sum([self.known[subject][code] for code in area.countries], axis=0)
+        return np.sum([self.known[subject, code] for code in area.countries], axis=0)
 
-    def annotated(self, table: pd.DataFrame, areas: Sequence[Area], subjects: dict[str, str]) -> pd.DataFrame:
-        """Give each row of the indicators in `subjects` its note, and say if it is of only some countries."""
-        by_key, labels = {(area.type, area.code): area for area in areas}, self.fit.periods.labels
-        names, notes = (
-            table["name"].tolist(),
-            [NOTES.get(subjects.get(x, ""), "") for x in table["indicator"]],
-        )
-        rows = table[["area_type", "area", "period", "indicator"]].to_numpy()
-        for row, (kind, code, period, indicator) in enumerate(rows):
-            if indicator in subjects:
-                area, position = by_key[kind, code], labels.index(period.rpartition(" to ")[2])
-                if 0 < (count := self.counted(subjects[indicator], area)[position]) < len(area.countries):
-                    names[row] += f" ({count} of {len(area.countries)} countries)"
-        # A country's own count of all such events is no count of the unsafe ones, or of adolescents'.
-        is_borrowed = table["indicator"].isin(subjects)
-        evidence = table["evidence"].mask(is_borrowed & table["evidence"].isin(["observed", "own"]), "")
-        return table.assign(name=names, evidence=evidence, note=notes) if subjects else table
+    def or_blank(self, subject: str, area: Area, sums: np.ndarray) -> np.ndarray:
+        """Blank the periods of an area's sums, as (..., period, chain, draw), that no country added to."""
+        return np.where(self.counted(subject, area)[:, None, None], sums, np.nan)

@@ -3,14 +3,12 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.fit import Coverage, Fit
 from upest.pipeline.core.settings import PERSISTENT
 from upest.pipeline.core.tables import notes_in, warnings_in
@@ -198,6 +196,12 @@ DATA_CLAUSES = {
     ),
 }
 TESTED_DATA = {"abortions": "abortion figures", "intention": "intention figures"}
+# By how many of those two were tested at the area's distance from its data.
+TESTED_CLAUSES = (
+    "how often our intervals hold in such a case has not been tested",
+    "in tests of {cases}, our {interval} intervals contained {first} (untested for {data})",
+    "in tests of {cases}, our {interval} intervals contained {first} and {second}",
+)
 # Each kind of reported figure: its name, and why our estimate need not match it.
 IS_A_MEAN = "Ours can differ, since it is a yearly average for {period}."
 IS_TOO_LOW = "We judge that it misses some abortions, so ours can be much higher."
@@ -274,7 +278,9 @@ def caveats(
         found.append(worded("superseded", language, advice, under=under.name, edition=newer))
     found += _on_areas(fit, areas, language)
     if len(areas) == 1:
-        found += _how_sure(fit, areas[0], language, [x for x in shown if not projected[x]][-1:] or shown[:1])
+        found += _how_sure(
+            fit, areas[0], language, max((x for x in shown if not projected[x]), default=shown[0])
+        )
     if any(projected[label] for label in shown):
         found.append(worded("outlook", language))
     if under and (later := [label for label in under.later_periods if label in shown]):
@@ -285,7 +291,7 @@ def caveats(
             worded("thin", language, year=str(origin.thin_after))
         ]
     found += [worded("refit", language)] if under else []
-    return found + _source(fit, language)
+    return [*found, *_source(fit, language)]
 
 
 def _on_areas(fit: Fit, areas: Sequence[Area], language: Language) -> Iterator[Caveat]:
@@ -324,9 +330,9 @@ def _latest_data(fit: Fit, area: Area, table: str) -> int | None:
     return int(-np.quantile(-years, 0.5, weights=weights, method="inverted_cdf")) or None
 
 
-def _how_sure(fit: Fit, area: Area, language: Language, period: list[str]) -> Iterator[Caveat]:
+def _how_sure(fit: Fit, area: Area, language: Language, period: str) -> Iterator[Caveat]:
     """Say how old the area's data are, and how well the intervals did in tests at that distance."""
-    text, position = language.text, fit.periods.labels.index(period[0])
+    text, position = language.text, fit.periods.labels.index(period)
     tests = {(each.table, each.periods_ahead): each for each in fit.provenance.coverage}
     clauses, tested = {}, list[Coverage]()
     for table in list(TESTED_DATA)[not fit.model.reported.fits_abortions :]:
@@ -335,59 +341,34 @@ def _how_sure(fit: Fit, area: Area, language: Language, period: list[str]) -> It
         clauses[table] = text(points if year else limits if bound else nothing, year=str(year or bound))
         ahead = None if year is None else max(position - fit.periods.position(year), 0)
         tested += [tests[table, ahead]] if (table, ahead) in tests else []
-    result = text("how often our intervals hold in such a case has not been tested")
-    if tested:
-        held = [
-            text("{share} of {data}", share=language.chance(each.share), data=text(TESTED_DATA[each.table]))
-            for each in tested
-        ]
-        known = {"interval": language.share(tested[0].interval), "first": held[0], "second": held[-1]}
-        known["cases"] = text("similar cases") if area.type == "country" else text("single countries")
-        if len(tested) == 2:
-            result = text(
-                "in tests of {cases}, our {interval} intervals contained {first} and {second}", **known
-            )
-        else:
-            known["data"] = next(
-                text(data) for table, data in TESTED_DATA.items() if table != tested[0].table
-            )
-            result = text(
-                "in tests of {cases}, our {interval} intervals contained {first} (untested for {data})",
-                **known,
-            )
-    yield worded(
-        "how_sure" if "abortions" in clauses else "how_sure_of_intention", language, **clauses, tested=result
-    )
+    known = {"cases": text("similar cases") if area.type == "country" else text("single countries")}
+    for place, each in zip(("first", "second"), tested, strict=False):
+        data, known["interval"] = text(TESTED_DATA[each.table]), language.share(each.interval)
+        known[place] = text("{share} of {data}", share=language.chance(each.share), data=data)
+        known["data"] = text(TESTED_DATA["intention" if each.table == "abortions" else "abortions"])
+    code = "how_sure" if "abortions" in clauses else "how_sure_of_intention"
+    yield worded(code, language, **clauses, tested=text(TESTED_CLAUSES[len(tested)], **known))
     for each in filter(lambda each: each.is_miscalibrated, tested):
         data = text(TESTED_DATA[each.table])
         yield worded("miscalibrated", language, data=data, share=language.share(each.interval))
         yield from [worded(f"missed_{each.side}", language, data=data)] if each.side else ()
 
 
-def edition_name(edition: Edition, language: Language) -> str:
-    if language.code == "en":
-        return edition.name
-    return language.text("{month} edition", month=language.month(date.fromisoformat(edition.date)))
-
-
-def _source(fit: Fit, language: Language) -> list[Caveat]:
-    origin, found = fit.provenance, [worded("translated", language)] * (language.code != "en")
+def _source(fit: Fit, language: Language) -> Iterator[Caveat]:
+    origin, text, is_english = fit.provenance, language.text, language.code == "en"
+    if not is_english:
+        yield worded("translated", language)
     if edition := origin.edition:
-        found.append(
-            worded("edition", language, edition=edition_name(edition, language), version=edition.version)
-        )
-        return [*found, worded("cite_edition", language, citation=edition.citation)]
-    title = shorten(origin.title, LONGEST_TITLE)
-    if origin.under:
-        under = (
-            origin.under.name if language.code == "en" else language.text("an earlier fit of other countries")
-        )
-        found.append(worded("refitted_study", language, title=title, under=under))
-    else:
-        found.append(worded("study", language, title=title))
-    code = "cite_persistent" if fit.settings["trends"] == PERSISTENT else "cite_study"
-    cite = worded(code, language, version=version("upest"), paper=fit.model.reported.paper)
-    return found + [cite] * (not fit.settings["simulated"])
+        name = edition.name if is_english else text("{month} edition", month=language.month(edition.date))
+        yield worded("edition", language, edition=name, version=edition.version)
+        yield worded("cite_edition", language, citation=edition.citation)
+        return
+    under = origin.under.name if origin.under and is_english else text("an earlier fit of other countries")
+    code = "refitted_study" if origin.under else "study"
+    yield worded(code, language, title=shorten(origin.title, LONGEST_TITLE), under=under)
+    if not fit.settings["simulated"]:
+        code = "cite_persistent" if fit.settings["trends"] == PERSISTENT else "cite_study"
+        yield worded(code, language, version=version("upest"), paper=fit.model.reported.paper)
 
 
 def on_mixing(fit: Fit, answer: pd.DataFrame) -> list[Caveat]:
@@ -406,10 +387,11 @@ def reported_beside(fit: Fit, code: str, language: Language = ENGLISH, in_short:
     if not (row := latest_reported(fit, code)):
         return ""
     text, number, (kind, why) = language.text, language.number, REPORTED[row["kind"]]
-    alike = fit.tables.abortions.loc[
-        lambda rows: (rows["iso3"] == code) & (rows["year_end"] == row["year_end"])
-    ]
-    treatments = set(alike.loc[alike["measure"] == "abortions", "treatment"])
+    rows = fit.tables.abortions
+    is_alike = (
+        (rows["iso3"] == code) & (rows["year_end"] == row["year_end"]) & (rows["measure"] == "abortions")
+    )
+    treatments = set(rows["treatment"][is_alike])
     if treatments == {"excluded"}:
         why = IS_NOT_USED
     elif treatments == {"minimum"} and row["kind"] == "study":
@@ -422,13 +404,13 @@ def reported_beside(fit: Fit, code: str, language: Language = ENGLISH, in_short:
     else:
         figure = text("{count} abortions a year", count=number(row["count"], 0))
     years, source = span(row["year_start"], row["year_end"]), language.name(row["source"], "source")
-    said = [
-        text("Latest we hold: {figure} in {years}, from {kind}", figure=figure, years=years, kind=text(kind))
-    ]
+    held = text(
+        "Latest we hold: {figure} in {years}, from {kind}", figure=figure, years=years, kind=text(kind)
+    )
     if in_short:  # its authors, without its title
         source = shorten(re.split(r"(?<!et al)\. ", source)[0], SHORT_SOURCE)
-    said[0] += f" ({source})." if source else "."
-    said.append(text(why, period=language.period(fit.periods.labels[fit.periods.latest])))
+    period = language.period(fit.periods.labels[fit.periods.latest])
+    said = [f"{held} ({source})." if source else f"{held}.", text(why, period=period)]
     if not in_short and (register := fit.provenance.edition and fit.provenance.edition.registers.get(code)):
         said += _beside_register(fit, code, register, language)
     return " ".join(said)

@@ -39,13 +39,9 @@ def span(first: float, last: float) -> str:
     return f"{first:.0f}" if first == last else f"{first:.0f}–{last:.0f}"
 
 
-def percent_of(probability: float) -> int:
-    return round(100 * float(probability))
-
-
 def direction(up: float, down: float) -> int:
     """Judge by the chances as they are printed: 2 is clearly up, 1 probably up, and so on down to -2."""
-    up, down = (0 if math.isnan(each) else percent_of(each) for each in (up, down))
+    up, down = (round(100 * float(each), 0) for each in (up, down))
     return sum(int(up >= level) - int(down >= level) for level in (PROBABLE, CLEAR))
 
 
@@ -74,12 +70,13 @@ class Language:
         return str.maketrans({"-": "−", ",": group, ".": symbols["decimal"], "%": "\xa0%"})
 
     def say(self, message: str, /, **values: str) -> Text:
+        """Fill in the translation, and keep its pieces apart so that each keeps its emphasis."""
         template = self._catalogue.get((None, message), message)
         parts = [(words, values[name] if name else "") for words, name, _, _ in Formatter().parse(template)]
         return [piece for part in parts for piece in part if piece]
 
     def text(self, message: str, /, **values: str) -> str:
-        return "".join(self.say(message, **values))
+        return self._catalogue.get((None, message), message).format_map(values)
 
     def name(self, name: str, context: str = "region") -> str:
         """Translate a region or a source, if it is one of the edition's."""
@@ -96,10 +93,11 @@ class Language:
             return name
         return self._catalogue.get(("country", iso3), self.locale.territories.get(known.alpha_2, name))
 
-    def month(self, day: datetime.date) -> str:
+    def month(self, day: str) -> str:
+        """Name the month of a date such as 2027-01-04."""
         from babel.dates import format_skeleton
 
-        return format_skeleton("yMMMM", day, locale=self.locale)
+        return format_skeleton("yMMMM", datetime.date.fromisoformat(day), locale=self.locale)
 
     def period(self, label: str, projected: bool = False) -> str:
         """Write 2015-2019 as 2015–2019, and 2020-2020 as 2020."""
@@ -125,7 +123,7 @@ class Language:
             return MISSING
         if not 0.01 <= probability <= 0.99:
             return self.text("over 99%") if probability > 0.5 else self.text("under 1%")
-        return self.number(percent_of(probability), 0, percent=True)
+        return self.number(100 * probability, 0, percent=True)
 
     def rhat(self, value: float | None) -> str:
         """Round up, so that a value over the limit never prints as the limit."""

@@ -60,6 +60,8 @@ ABORTION_QUANTITIES = {
     "abortions_among_married": "married_abortion_rate",
     "married_share": "married_share",
 }
+# These are drawn as rates, but listed as the numbers that they are.
+COUNTED = {"abortion_rate": "Abortions a year", "married_abortion_rate": "Abortions a year, married women"}
 # Each treatment's name, and what it means.
 TREATMENTS = {
     "point": ("Point", "A point is taken to measure the true figure, with some error."),
@@ -98,12 +100,6 @@ class Mark:
     high: float
 
 
-def quantity_of(table: str, row: Any) -> str:
-    if table == "abortions":
-        return ABORTION_QUANTITIES.get(row.measure, "")
-    return f"pct_{row.unit}_unintended" if row.measure == "unintended" else f"{row.measure}_{row.unit}"
-
-
 def source_of(table: str, row: Any) -> str:
     if table == "abortions":
         return "biased" if row.biased else row.method
@@ -113,7 +109,7 @@ def source_of(table: str, row: Any) -> str:
 
 
 class Scales:
-    """What turns a row's number into the unit of its quantity."""
+    """This turns a row's number into the unit of its quantity."""
 
     def __init__(self, population: pd.DataFrame) -> None:
         annual = population.set_index(["iso3", "year"])
@@ -134,8 +130,7 @@ class Scales:
 class Observation:
     table: str  # intention or abortions
     row: Any  # as classified
-    quantity: str
-    mark: Mark | None  # None when excluded, or where the figure is not held
+    mark: Mark | None = None  # None when excluded, or where the figure is not held
 
     def __str__(self) -> str:
         return self.in_words(ENGLISH)
@@ -145,6 +140,13 @@ class Observation:
         is_limit = self.row.treatment not in ("point", "excluded")
         value = self.value(language) or language.text(TREATMENTS[self.row.treatment][0]).lower() * is_limit
         return f"{self.years}: {', '.join(filter(None, (self.measure(language), value)))}{source}"
+
+    @property
+    def quantity(self) -> str:
+        row = self.row
+        if self.table == "abortions":
+            return ABORTION_QUANTITIES.get(row.measure, "")
+        return f"pct_{row.unit}_unintended" if row.measure == "unintended" else f"{row.measure}_{row.unit}"
 
     @property
     def used(self) -> bool:
@@ -159,15 +161,9 @@ class Observation:
         return span(self.row.year_start, self.row.year_end)
 
     def measure(self, language: Language) -> str:
-        if self.quantity == "abortion_rate":
-            return language.text("Abortions a year")
-        if self.quantity == "married_abortion_rate":
-            return language.text("Abortions a year, married women")
-        return (
-            language.text(QUANTITIES[self.quantity].title)
-            if self.quantity in QUANTITIES
-            else self.row.measure
-        )
+        if self.quantity not in QUANTITIES:
+            return self.row.measure
+        return language.text(COUNTED.get(self.quantity, QUANTITIES[self.quantity].title))
 
     def value(self, language: Language = ENGLISH) -> str:
         """Give it as the model takes it, with the sign of its bound. An excluded one is as it was given."""
@@ -190,7 +186,7 @@ def ends_of(row: Any) -> tuple[float, float]:
 
 
 def observations_by_country(tables: Classified) -> dict[str, list[Observation]]:
-    """Every classified row, excluded ones too, in order of year."""
+    """List every classified row, excluded ones too, in order of year."""
     scales = Scales(tables.population)
     found: dict[str, list[Observation]] = {code: [] for code in tables.countries["iso3"]}
     for table in ("abortions", "intention"):
@@ -200,7 +196,7 @@ def observations_by_country(tables: Classified) -> dict[str, list[Observation]]:
             if np.isfinite(low + high):
                 years = int(row.year_start), int(row.year_end)
                 mark = Mark(source_of(table, row), row.treatment, *years, low, high)
-            found.setdefault(row.iso3, []).append(Observation(table, row, quantity_of(table, row), mark))
+            found.setdefault(row.iso3, []).append(Observation(table, row, mark))
     return found
 
 
@@ -263,10 +259,8 @@ def marks_on(fit: Fit, code: str, observations: list[Observation], quantity: str
     if marks or quantity != "abortion_rate" or not (row := latest_reported(fit, code)):
         return marks
     years, population = (int(row["year_start"]), int(row["year_end"])), fit.tables.population
-    women = population[(population["iso3"] == code) & population["year"].between(*years)].mean(
-        numeric_only=True
-    )
-    everyone = women["married_women"] + women["unmarried_women"]
-    base = women.get("women_15_44", np.nan) if row.get("ages") == "15-44" else everyone
+    women = population[(population["iso3"] == code) & population["year"].between(*years)]
+    everyone = (women["married_women"] + women["unmarried_women"]).mean()
+    base = np.mean(women.get("women_15_44", np.nan)) if row.get("ages") == "15-44" else everyone
     rate = (1000 * row["count"] if "count" in row else row["rate"] * base) / everyone
     return [Mark("reported", "point", *years, rate, rate)] if np.isfinite(rate) else []

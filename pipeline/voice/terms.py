@@ -94,8 +94,7 @@ def interval_name(language: Language, interval: float, kind: str = "eti") -> str
 def reading_notes(fit: Fit, language: Language, interval: str) -> list[tuple[str, str]]:
     """Explain how to read the estimates, for the overview and the workbook alike."""
     known = {
-        x: language.number(fit.settings["assumptions"][x], 2)
-        for x in ("losses_per_birth", "losses_per_abortion")
+        x: language.number(value, 2) for x, value in fit.settings["assumptions"].items() if "losses" in x
     }
     known |= {"interval": interval, "abortion_source": fit.verdict.get("abortion_source", "")}
     notes = {**READING_NOTES, **fit.model.reported.reading_notes}
@@ -107,28 +106,19 @@ def reading_notes(fit: Fit, language: Language, interval: str) -> list[tuple[str
 def coverage_table(fit: Fit, language: Language) -> Table:
     """Give how often the intervals held in tests, by how far the tested figures lay from a country's data."""
     text, tests = language.text, {(x.periods_ahead, x.table): x for x in fit.provenance.coverage}
-    position, rows = fit.periods.position, list[Sequence[str]]()
-    for ahead in (*range(fit.periods.latest + 1), None) if tests else ():
-        period = language.period(fit.periods.labels[fit.periods.latest - (ahead or 0)])
-        cells = [text("No full figure") if ahead is None else period]
+    latest, position, rows = fit.periods.latest, fit.periods.position, list[Sequence[str]]()
+    periods = [*map(language.period, fit.periods.labels[latest::-1])]
+    for ahead, period in [*enumerate(periods), (None, text("No full figure"))] if tests else ():
+        cells = [period]
         for table in ("abortions", "intention"):
             years = map(fit.last_data[table, True].get, fit.tables.countries["iso3"])
-            count = sum((year and max(fit.periods.latest - position(year), 0)) == ahead for year in years)
+            count = sum((year and max(latest - position(year), 0)) == ahead for year in years)
             found = tests.get((ahead, table))
             cells += [str(count), language.chance(found.share) if found else text("Untested")]
         rows.append(cells)
-    held = text("Held in tests")
-    header = (
-        text("A country’s latest data"),
-        text("Countries, by abortion data"),
-        held,
-        text("Countries, by intention data"),
-        held,
-    )
-    title = text(
-        "How well the intervals hold for {period}",
-        period=language.period(fit.periods.labels[fit.periods.latest]),
-    )
+    first, held = text("A country’s latest data"), text("Held in tests")
+    header = first, text("Countries, by abortion data"), held, text("Countries, by intention data"), held
+    title = text("How well the intervals hold for {period}", period=periods[0])
     note = text(
         "In each test we left figures out, predicted them from data that were as old, and counted how "
         "often the {share} intervals held them.",

@@ -168,7 +168,7 @@ def test_a_brief_is_replaced_only_until_it_is_edited(name):
     else:
         Path(name).write_bytes(Path(name).read_bytes() + b"an annotation, saved at the end")
     before = Path(name).read_bytes()
-    assert "has been edited" in run(f"brief KEN --out {name}", status=2).stderr
+    assert "edited, or not written by upest" in run(f"brief KEN --out {name}", status=2).stderr
     assert Path(name).read_bytes() == before
 
 

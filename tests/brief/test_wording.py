@@ -97,6 +97,14 @@ def test_nothing_is_said_to_be_averted_unless_that_is_probable_whatever_the_inte
     assert "do not clearly show" in said and "associated with" not in said
 
 
+def test_a_negative_number_is_explained_only_where_the_table_has_one():
+    facts = facts_of(tiny_fit())
+    for indicator, is_shown in (("unintended_births", False), ("abortions", True)):
+        for found in facts.averted.values():
+            found.loc[found["indicator"] == indicator, "lower"] = -1
+        assert ("A negative number" in str(document(facts))) == is_shown
+
+
 @pytest.mark.parametrize(
     ("kept", "clause", "year"), [("point", 0, 2001), ("minimum", 1, 2003), ("excluded", 2, 0)]
 )

@@ -30,6 +30,11 @@ def test_an_answer_fits_a_screen(code):
         assert rows_taken(f"query --from world -a {code} -i {indicator} -p 2024") <= 12
 
 
+@pytest.mark.parametrize("line", ["show Kenya --full", "influence India", "priorities --from world"])
+def test_a_wide_table_is_wrapped_to_the_terminal(line):
+    assert max(map(len, run(line).stdout.splitlines())) <= 80
+
+
 @pytest.mark.parametrize(
     ("code", "figure", "why"),
     [

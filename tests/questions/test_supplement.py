@@ -33,7 +33,7 @@ def test_unsafe_abortions_are_the_published_share_with_a_wider_interval():
     everyone, unsafe = rows.to_dict("records")
     assert unsafe["median"] / everyone["median"] == pytest.approx(0.291 + 0.469, rel=0.03)
     assert unsafe["upper"] / unsafe["lower"] > everyone["upper"] / everyone["lower"]
-    assert "2010-2014" in unsafe["note"] and not everyone["note"] and "unsafe" in rows.attrs["caveats"]
+    assert "2010–2014" in unsafe["note"] and not everyone["note"] and "unsafe" in rows.attrs["caveats"]
     assert (everyone["evidence"], unsafe["evidence"]) == ("observed", "")
 
 
