@@ -4,6 +4,10 @@ A position is (member, block). The blocks are the countries, the world and the r
 has each group's rates by period, and a country then has the true minimum of each of its ranges.
 """
 
+# The engine sets JAX's options, which must come before JAX is imported.
+import upest.pipeline.sample.hmc  # noqa: F401
+
+# isort: split
 import math
 from dataclasses import dataclass, fields
 from types import SimpleNamespace
@@ -17,8 +21,9 @@ from jax.typing import ArrayLike
 
 from upest.pipeline.bearak2018.starts import initial_values
 from upest.pipeline.bearak2018.tables import GROUPS
+from upest.pipeline.bearak2020.nuts.arguments import prepare
 from upest.pipeline.sample.engine import Arrays, Job
-from upest.pipeline.sample.hmc.chain import BlockedChain
+from upest.pipeline.sample.hmc.chain import BlockedChain, BlockedPosterior
 from upest.pipeline.sample.hmc.distributions import UNBOUNDED, normal, normal_between, uniform
 from upest.pipeline.sample.hmc.sweep import STILL, Evaluated, Layout
 from upest.pipeline.sample.hmc.transform import Transform, linear, normal_quantile
@@ -28,18 +33,6 @@ UNIFORM_NODES = 4 * N_F + 4  # the world's coordinates, before the coefficients
 SCALE = 0.2  # a rough posterior standard deviation, so that the first iterations are on scale
 FIRST_SD, FIRST_STEP_SD, FIRST_ERROR = 0.5, 0.1, 0.1  # at the origin
 REACH = 30  # as in near_cpf
-
-INDICES = (
-    "p0",
-    "from_p",
-    "region_c",
-    "country_s",
-    "period_s",
-    "outcome_s",
-    "top_i",
-    "bottom_i",
-    "subgroup_i",
-)
 
 
 def _world(d: SimpleNamespace, n: SimpleNamespace, u: Array, crossed: bool) -> Array:
@@ -154,28 +147,30 @@ class Density2018:
 
 
 def arguments(data: Arrays) -> Arrays:
-    """Reverse the data list's axes, count its indices from 0, and list the rows that have each term."""
-    d = data | {name: data[name].astype(int) - 1 for name in INDICES}
-    d["women_sf"] = d["women_sf"].reshape(-1, N_F)  # with no segments it has lost an axis
-    first, last = (data[name].astype(int) for name in ("first_k", "last_k"))
-    is_point, country = np.arange(int(d["n_i"])) < d["n_points"], d["country_s"][first[d["top_i"]] - 1]
+    """Return the data list as the density reads it, with the rows that have each term."""
+    d = {name: np.asarray(x) for name, x in vars(prepare(data)).items()}
+    first, last = d["first_k"], d["last_k"]
+    is_point, country = np.arange(int(d["n_i"])) < d["n_points"], d["country_s"][first[d["top_i"]]]
     with_lower, with_upper = (np.flatnonzero(~is_point & (d[f"has_{x}_i"] == 1)) for x in ("lower", "upper"))
-    d |= {
+    return d | {
+        "women_sf": d["women_sf"].reshape(N_F, -1),  # with no segments it has lost an axis
         "total_s": np.repeat(np.arange(len(first)), last - first + 1),
         "country_i": country,
         "points": np.flatnonzero(is_point),
         "with_lower": with_lower,
         "with_upper": with_upper,
         "member_of_minimum": pd.Series(with_lower).groupby(country[with_lower]).cumcount().to_numpy(int),
-        "centre_rf": initial_values(data, np.random.default_rng(0))["level_rf"],  # of the rough fit
+        # The regions' coordinates centre on the rough fit.
+        "centre_rf": initial_values(data, np.random.default_rng(0))["level_rf"].T,
     }
-    return {name: np.asarray(x).T for name, x in d.items()}
 
 
-class Posterior2018:
+class Posterior2018(BlockedPosterior):
     def __init__(self, data: Arrays) -> None:
         d = arguments(data)
-        self.density = Density2018(**{field.name: int(d[field.name]) for field in fields(Density2018)})
+        self.density: Density2018 = Density2018(
+            **{field.name: int(d[field.name]) for field in fields(Density2018)}
+        )
         n_c, n_r, cells = self.density.n_c, int(d["n_r"]), N_F * self.density.n_p
         minima = np.bincount(d["country_i"][d["with_lower"]], minlength=n_c)
         members = np.hstack([cells + minima, UNIFORM_NODES + d["n_g"], np.full(n_r, cells)])
@@ -186,15 +181,6 @@ class Posterior2018:
             "region": np.hstack([n_c + 1 + d["region_c"], STILL, n_c + 1 + np.arange(n_r)]),
             "world": np.full(len(members), n_c),
         }
-
-    def tiles_for(self, blocks: np.ndarray) -> float:
-        return math.inf  # all its blocks lie in one tile
-
-    def layout_of(self, blocks: np.ndarray) -> Layout:
-        return self.layout
-
-    def nodes(self, found: dict) -> Arrays:
-        return {name: np.asarray(x).T for name, x in found.items()}
 
 
 def open_chain(job: Job, start: Arrays, seed: int, state: Arrays | None = None) -> BlockedChain:

@@ -66,12 +66,12 @@ def evaluate(posterior):
 @pytest.fixture(scope="module")
 def nodes_at(data, posterior):
     """A position's nodes, with the .bug file's axes, and its log Jacobian. All countries are in one tile."""
-    coordinates, n_c = posterior.coordinates, posterior.d.n_c
+    n_c = posterior.d.n_c
     whole = arguments.Arguments(data, width=n_c)
     constants = whole.constants, whole.upper, whole.tile(np.arange(n_c))
 
     def descend(position, constants, upper, tile):
-        take = taking(position[n_c:].ravel()[coordinates.upper_cells], coordinates.shapes)
+        take = taking(position[n_c:].ravel()[posterior.upper_cells], posterior.density.shapes)
         above = Transform(whole.sizes.with_data(constants, upper), take)
         upper_levels(above)
         given = {name: x[..., tile["region_c"]] for name, x in handed_down(above.d, above.n).items()}
@@ -95,9 +95,7 @@ def nodes_at(data, posterior):
 
 
 def scattered(posterior, scale, seed):
-    return posterior.coordinates.real * np.random.default_rng(seed).normal(
-        0, scale, posterior.coordinates.real.shape
-    )
+    return posterior.real * np.random.default_rng(seed).normal(0, scale, posterior.real.shape)
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +154,7 @@ def test_the_log_jacobian_matches_finite_differences(data, posterior, nodes_at, 
 
     # Much further out, some slopes are too small for differences to resolve.
     position, h = scattered(posterior, 0.5, seed), 1e-5
-    count = position[: posterior.d.n_c].size + len(posterior.coordinates.upper_cells)
+    count = position[: posterior.d.n_c].size + len(posterior.upper_cells)
     count -= 2 - posterior.d.n_t
     steps = h * np.eye(count, position.size).reshape(-1, *position.shape)
     jacobian = [(free_cells(position + e) - free_cells(position - e)) / (2 * h) for e in steps]
@@ -177,8 +175,11 @@ def test_every_block_s_gradient_is_the_slope_of_the_density(posterior, evaluate)
 def test_a_region_swept_alone_has_the_terms_and_gradient_that_it_has_among_all(posterior, evaluate):
     position, place = scattered(posterior, 0.5, 1), posterior.groups["region"]
     whole = evaluate(position)
+    assert not posterior.fit_one_tile(np.flatnonzero(place != STILL))
     for one in np.unique(place[place != STILL]):
-        layout = posterior.layout_of(blocks := np.flatnonzero(place == one))
+        blocks = np.flatnonzero(place == one)
+        assert posterior.fit_one_tile(blocks)
+        layout = posterior.layout_of(blocks)
         assert layout.tiles < posterior.layout.tiles
         for alone, among_all in zip(evaluate(position, layout), whole, strict=True):
             np.testing.assert_allclose(alone[blocks], among_all[blocks], rtol=1e-9, atol=1e-9)

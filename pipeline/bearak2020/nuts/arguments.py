@@ -25,8 +25,11 @@ type Tree = dict[str, Any]  # of arrays, or of further such
 
 INDICES = (
     "p0", "parent_a", "region_c", "cluster_c", "country_s", "period_s", "outcome_s", "first_k", "last_k",
-    "top_i", "subgroup_i",
+    "top_i", "bottom_i", "subgroup_i", "from_p",
 )  # fmt: skip
+# The settings whose logs the density reads, by the names that it gives those.
+LOGS = {"lowest": "rate_min", "highest": "rate_max", "highest_failure": "failure_rate_max"}
+LOGS |= {"lowest_trad": "trad_min", "usual_trad": "trad_mean"}
 BY_COUNTRY = ("region_c", "women_cpf", "log_births_cp", "births_sd_c", "covariate_cpg")
 LANES = 16  # numbers that a processor takes at once, at most
 WIDEST = 2 * LANES  # countries in a tile
@@ -60,8 +63,8 @@ def rounded_up(count: float) -> int:
 
 
 def prepare(data: Arrays) -> Names:
-    """Reverse the data list's axes, and count its indices from 0."""
-    shifted = {name: data[name].astype(int) - 1 for name in INDICES}
+    """Reverse the axes of either model's data list, and count its indices from 0."""
+    shifted = {name: data[name].astype(int) - 1 for name in INDICES if name in data}
     return SimpleNamespace(**{name: x.item() if x.ndim == 0 else x.T for name, x in (data | shifted).items()})
 
 
@@ -87,11 +90,7 @@ class Arguments:
         )  # fmt: skip
 
         self.constants: Tree = {name: x for name, x in vars(d).items() if isinstance(x, float)}
-        for name, of in (
-            ("lowest", d.rate_min), ("highest", d.rate_max), ("highest_failure", d.failure_rate_max),
-            ("lowest_trad", d.trad_min), ("usual_trad", d.trad_mean),
-        ):  # fmt: skip
-            self.constants[name] = math.log(of)
+        self.constants |= {name: math.log(self.constants[setting]) for name, setting in LOGS.items()}
         self.upper: Tree = {
             "parent_a": d.parent_a,
             "persists": d.n_t > 0,
@@ -114,20 +113,18 @@ class Arguments:
         self._load = np.vstack([np.ones(d.n_c), *(rows.load for rows in self._rows.values())]).T
         self.count = math.ceil(d.n_c / self.sizes.n_c)  # of tiles
         mean = np.maximum(self._load.sum(axis=0) / self.count, small * SMALL_ROOM)
-        room = np.array([self.sizes.n_c, *map(rounded_up, mean[1:] * (SLACK if self.count > 1 else 1))])
-        while (dealt := self._deal(room, np.arange(d.n_c), self.count)) is None:
-            room[1:] = [rounded_up(x + 1) for x in room[1:]]
-        self._room, self.dealt = room, dealt
+        self._room = np.array([self.sizes.n_c, *map(rounded_up, mean[1:] * (SLACK if self.count > 1 else 1))])
+        while (dealt := self._deal()) is None:
+            self._room[1:] = [rounded_up(x + 1) for x in self._room[1:]]
+        self.dealt = dealt
 
-    def dealt_alone(self, countries: np.ndarray) -> list[np.ndarray] | None:
-        """Deal some of the countries into as few tiles as hold them. Return None if that saves no tile."""
-        least = math.ceil((self._load[countries].sum(axis=0) / self._room).max())
-        tries = (self._deal(self._room, countries, count) for count in range(least, self.count))
-        return next(filter(None, tries), None)
+    def fit_one_tile(self, countries: np.ndarray) -> bool:
+        """Say whether one tile holds these countries, where the whole study needs more."""
+        return self.count > 1 and bool((self._load[countries].sum(axis=0) <= self._room).all())
 
-    def _deal(self, room: np.ndarray, countries: np.ndarray, count: int) -> list[np.ndarray] | None:
+    def _deal(self) -> list[np.ndarray] | None:
         """Deal the countries, those with most data first, each to the tile that it leaves least full."""
-        load, used = self._load[countries] / room, np.zeros((count, len(room)))
+        load, used = self._load / self._room, np.zeros((self.count, len(self._room)))
         tile = np.empty(len(load), int)
         for index in np.argsort(-load.sum(axis=1), kind="stable"):
             after = used + load[index]
@@ -136,7 +133,7 @@ class Arguments:
                 return None
             tile[index] = cost.argmin()
             used[tile[index]] += load[index]
-        return [countries[tile == each] for each in range(count)]
+        return [np.flatnonzero(tile == each) for each in range(self.count)]
 
     def tile(self, countries: np.ndarray) -> Tree:
         """Return a tile's data. Spare columns repeat the first country, with the world for their region."""

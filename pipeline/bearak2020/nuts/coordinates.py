@@ -7,7 +7,6 @@ A country's weakly informed rates are deviations from its region's. Births pin m
 lambda_m, so each of those is a residual from where its prior and its data together put it.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from types import SimpleNamespace
@@ -18,7 +17,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.nuts.arguments import Arguments
 from upest.pipeline.bearak2020.nuts.centring import LEVEL_NOISE, STEP_NOISE, Implied, above_noise, area_m_nn
 from upest.pipeline.bearak2020.nuts.model import (
     SPREAD_OF,
@@ -62,9 +60,12 @@ type Shapes = tuple[tuple[str, tuple[int, ...]], ...]
 
 def upper_levels(transform: Transform) -> None:
     """Map the hyperparameters: the standard deviations, ρ, and the rates of the world and its areas."""
-    centre = SimpleNamespace(**transform.d.centre)
+    d, centre = transform.d, SimpleNamespace(**transform.d.centre)
     deviations(transform, centre)
-    persistence(transform)
+    # Under a random walk ρ is 0, and its coordinates are spare cells.
+    share = jax.nn.sigmoid(RHO_SCALE * transform.take("rho_t", len(PERSISTING)))
+    transform.n.rho_t = d.persists * (d.rho_min + (d.rho_max - d.rho_min) * share)
+    transform.slopes.append(RHO_SCALE * (d.rho_max - d.rho_min) * share * (1 - share))
     areas(transform, centre)
 
 
@@ -78,24 +79,11 @@ def deviations(transform: Transform, start: Names) -> None:
         rows = []
         for scale in ready:
             centre = getattr(start, scale.node)
-            rows.append(
-                (
-                    transform.take(scale.node, *centre.shape),
-                    centre,
-                    LOG_SIGMA_SCALE,
-                    *scale_bounds(d, n, scale),
-                )
-            )
+            u = transform.take(scale.node, *centre.shape)
+            rows.append((u, centre, LOG_SIGMA_SCALE, *scale_bounds(d, n, scale)))
         values = transform.bounded(_on_log_scale, *rows)
         vars(n).update(zip((scale.node for scale in ready), values, strict=True))
         waiting = [scale for scale in waiting if scale not in ready]
-
-
-def persistence(transform: Transform) -> None:
-    """Map ρ. Under a random walk it is 0, and its coordinates are spare cells."""
-    d, share = transform.d, jax.nn.sigmoid(RHO_SCALE * transform.take("rho_t", len(PERSISTING)))
-    transform.n.rho_t = d.persists * (d.rho_min + (d.rho_max - d.rho_min) * share)
-    transform.slopes.append(RHO_SCALE * (d.rho_max - d.rho_min) * share * (1 - share))
 
 
 def _on_log_scale(u: Array, centre: Array, scale: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -411,27 +399,3 @@ def taking(vector: Array, shapes: Shapes) -> Callable[..., Array]:
 def country_shapes(n_p: int, n_c: int) -> Shapes:
     levels = [(f"country {name}", (n_c,)) for name in LEVELS]
     return (*levels, *((f"country {name} steps", (n_p - 1, n_c)) for name in TRENDS))
-
-
-class Coordinates:
-    def __init__(self, arguments: Arguments) -> None:
-        d, sizes = arguments.d, arguments.sizes
-        constants, upper = jax.tree.map(jnp.asarray, (arguments.constants, arguments.upper))
-        self.shapes = shapes_taken(
-            lambda take: upper_levels(Transform(sizes.with_data(constants, upper), take))
-        )
-        self.members = len(LEVELS) + len(TRENDS) * (d.n_p - 1)
-
-        counts = [math.prod(shape) for _, shape in self.shapes]
-        parts = np.split(np.arange(sum(counts)), np.cumsum(counts)[:-1])
-        index = {name: part.reshape(shape) for (name, shape), part in zip(self.shapes, parts, strict=True)}
-        index["beta_v"], spare = np.split(index["beta_v"], [d.n_v])
-        index["rho_t"], unused = np.split(index["rho_t"], [d.n_t])
-        levels, steps = index.pop("area levels"), index.pop("area steps")
-        areas = np.vstack([levels[:, 1:], steps.reshape(-1, d.n_a - 1)]).T
-        order = np.concatenate([areas.ravel(), levels[:, 0], *(part.ravel() for part in index.values())])
-        # Where each of the hyperparameters' coordinates lies among their blocks' cells.
-        self.upper_cells = np.argsort(np.concatenate([order, spare, unused]))
-        self.upper_blocks = math.ceil(len(self.upper_cells) / self.members)  # with room for spare cells
-        cells = np.arange((d.n_c + self.upper_blocks) * self.members).reshape(-1, self.members)
-        self.real = cells < d.n_c * self.members + len(order)

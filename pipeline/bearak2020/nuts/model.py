@@ -5,7 +5,7 @@ every array has its axes reversed (`m_nn_cp` is period by country), which lets t
 vectorise over countries. The likelihood is in likelihood.py.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 from types import SimpleNamespace
 
@@ -17,13 +17,7 @@ from jax.typing import ArrayLike
 
 from upest.pipeline.bearak2020.observations.family import Names
 from upest.pipeline.bearak2020.parameters import SCALES, Scale
-from upest.pipeline.sample.hmc.distributions import (
-    UNBOUNDED,
-    normal,
-    normal_between,
-    t3_between,
-    uniform,
-)
+from upest.pipeline.sample.hmc.distributions import UNBOUNDED, normal, normal_between, t3_between, uniform
 from upest.pipeline.sample.hmc.transform import Term, first_step
 
 # Each rate's standard deviation between areas, and between countries.
@@ -48,8 +42,17 @@ SHARED = (
 
 def upper_terms(d: Names, n: Names) -> Iterator[Term]:
     """Yield the priors of the hyperparameters."""
-    for part in (_deviations, _world, _areas, _biases):
-        yield from part(d, n)
+    yield from _deviations(d, n)
+    yield from _world(d, n)
+    yield from level_terms(d, n, of_countries=False)
+    yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, d.lowest_trad, UNBOUNDED
+    # Section 3.8
+    yield normal_between, n.log_recall_5_q, d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED
+    yield normal_between, n.log_recall_3_q, d.recall_3_mean, d.recall_3_sd, 0.0, n.log_recall_5_q
+    for scale in SCALES:  # between fixed bounds, a uniform density is constant
+        if scale.prior == "uniform" and scale.upper[0] in vars(n):
+            yield uniform, *scale_bounds(d, n, scale)
+    yield survey_bias_term(d, n)
     yield normal, n.coefficient_g, 0, d.coefficient_sd
 
 
@@ -143,52 +146,38 @@ def areas(n: Names, which: np.ndarray | slice) -> Names:
     return SimpleNamespace(**{name: x[..., which] for name, x in without_suffixes(n, "_a", "_ap").items()})
 
 
-def _areas(d: Names, n: Names) -> Iterator[Term]:
-    yield from _level(d, n, *_areas_and_parents(d, n))
-    yield normal_between, n.m_trad_q, n.m_trad_world, n.sigma_u_unmod_region, d.lowest_trad, UNBOUNDED
-
-
 def area_step_terms(d: Names, n: Names) -> Iterator[Term]:
     """Yield the areas' priors that bear on periods other than the reference period."""
     yield _world_steps(d, n)
-    yield from _steps(d, n, *_areas_and_parents(d, n))
+    yield from level_terms(d, n, of_countries=False, steps_only=True)
 
 
-def _areas_and_parents(d: Names, n: Names) -> tuple[Names, Names, Names, dict, Callable]:
-    sigmas = SimpleNamespace(**{rate: getattr(n, node) for rate, (node, _) in SPREAD_OF.items()})
-    no_effects = {e: jnp.zeros((d.n_p, 1)) for e in range(1, 9)}
-    return areas(n, slice(1, None)), areas(n, d.parent_a[1:]), sigmas, no_effects, normal_between
+def level_terms(d: Names, n: Names, of_countries: bool, steps_only: bool = False) -> Iterator[Term]:
+    """Yield the priors of the countries' or the areas' rates around their parents' (sections 3.5 and 3.6).
 
+    For countries, `n` holds their nodes and what is `handed_down` to each.
+    """
+    sigma = SimpleNamespace(**{rate: getattr(n, nodes[of_countries]) for rate, nodes in SPREAD_OF.items()})
+    effects = {e: effect(d, n, e) if of_countries else jnp.zeros((d.n_p, 1)) for e in range(1, 9)}
+    if of_countries:
+        x, parent, between = SimpleNamespace(**without_suffixes(n, "_c", "_cp")), n, t3_between
+    else:
+        x, parent, between = areas(n, slice(1, None)), areas(n, d.parent_a[1:]), normal_between
 
-def country_terms(d: Names, n: Names) -> Iterator[Term]:
-    """Yield the countries' priors. `n` holds their nodes, and what is `handed_down` to each."""
-    sigmas = SimpleNamespace(**{rate: getattr(n, node) for rate, (_, node) in SPREAD_OF.items()})
-    own = SimpleNamespace(**without_suffixes(n, "_c", "_cp"))
-    effects = {e: effect(d, n, e) for e in range(1, 9)}
-    yield from _level(d, n, own, n, sigmas, effects, t3_between)
+    if not steps_only:
+        p0, e = d.p0, {e: effects[e][d.p0] for e in effects}
+        others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
+        yield between, x.m_nn[p0], parent.m_nn[p0] + e[1], sigma.m_nn, d.lowest, d.highest
+        yield between, x.u_nn, parent.u_nn + e[2], sigma.u_nn, d.lowest, x.m_nn[p0]
+        yield between, x.m_unmet[p0], parent.m_unmet[p0] + e[3], sigma.m_unmet, x.u_nn, d.highest
+        yield between, x.u_unmod[p0], parent.u_unmod[p0] + e[4], sigma.u_unmod, x.u_nn, d.highest
+        yield between, x.gamma, parent.gamma + e[5], sigma.gamma, x.u_nn - x.u_unmod[p0], 0.0
+        failures = x.m_modfail[p0], parent.m_modfail[p0] + e[6]
+        yield between, *failures, sigma.m_modfail, others[p0], d.highest_failure
+        yield normal, x.lambda_m[p0], parent.lambda_m[p0] + e[7], sigma.lambda_m
+        mean = x.lambda_m[p0] + parent.lambda_u - parent.lambda_m[p0] + e[8]
+        yield normal, x.lambda_u, mean, sigma.lambda_u
 
-
-def _level(
-    d: Names, n: Names, x: Names, parent: Names, sigma: Names, effects: dict, between: Callable
-) -> Iterator[Term]:
-    """Yield the priors of one level's rates `x` around those of its `parent` (sections 3.5 and 3.6)."""
-    p0, e = d.p0, {e: effects[e][d.p0] for e in effects}
-    others = highest_of(x.m_nn, x.m_unmet, x.u_unmod)
-    yield between, x.m_nn[p0], parent.m_nn[p0] + e[1], sigma.m_nn, d.lowest, d.highest
-    yield between, x.u_nn, parent.u_nn + e[2], sigma.u_nn, d.lowest, x.m_nn[p0]
-    yield between, x.m_unmet[p0], parent.m_unmet[p0] + e[3], sigma.m_unmet, x.u_nn, d.highest
-    yield between, x.u_unmod[p0], parent.u_unmod[p0] + e[4], sigma.u_unmod, x.u_nn, d.highest
-    yield between, x.gamma, parent.gamma + e[5], sigma.gamma, x.u_nn - x.u_unmod[p0], 0.0
-    failures = x.m_modfail[p0], parent.m_modfail[p0] + e[6]
-    yield between, *failures, sigma.m_modfail, others[p0], d.highest_failure
-    yield normal, x.lambda_m[p0], parent.lambda_m[p0] + e[7], sigma.lambda_m
-    yield normal, x.lambda_u, x.lambda_m[p0] + parent.lambda_u - parent.lambda_m[p0] + e[8], sigma.lambda_u
-    yield from _steps(d, n, x, parent, sigma, effects, between)
-
-
-def _steps(
-    d: Names, n: Names, x: Names, parent: Names, sigma: Names, effects: dict, between: Callable
-) -> Iterator[Term]:
     def walk(rate: Array, drift: Array, e: int) -> tuple[Array, Array]:
         return stepped(d, rate), stepped(d, rate) - step(d, rate) + drift + stepped(d, effects[e])
 
@@ -213,16 +202,6 @@ def rates(d: Names, n: Names) -> tuple[Array, Array]:
     logs = (n.m_nn_cp, n.m_unmet_cp, n.m_modfail_cp, trad, u_nn, n.u_unmod_cp, n.u_unmod_cp + n.gamma_c)
     lambdas = (n.lambda_m_cp, n.lambda_m_cp + n.lambda_u_c - n.lambda_m_cp[d.p0])
     return jnp.exp(jnp.stack(logs)), jax.nn.sigmoid(jnp.stack(lambdas)) / (1 + d.losses_per_abortion)
-
-
-def _biases(d: Names, n: Names) -> Iterator[Term]:
-    """Yield the priors of section 3.8 that `_deviations` does not hold."""
-    yield normal_between, n.log_recall_5_q, d.recall_5_mean, d.recall_5_sd, 0.0, UNBOUNDED
-    yield normal_between, n.log_recall_3_q, d.recall_3_mean, d.recall_3_sd, 0.0, n.log_recall_5_q
-    for scale in SCALES:  # between fixed bounds, a uniform density is constant
-        if scale.prior == "uniform" and scale.upper[0] in vars(n):
-            yield uniform, *scale_bounds(d, n, scale)
-    yield survey_bias_term(d, n)
 
 
 def survey_bias_term(d: Names, n: Names) -> Term:

@@ -15,18 +15,18 @@ from jax import Array
 
 from upest.pipeline.bearak2020.nuts.arguments import Arguments, Sizes, Tree
 from upest.pipeline.bearak2020.nuts.coordinates import (
-    Coordinates,
     Shapes,
     countries,
     country_shapes,
+    shapes_taken,
     taking,
     upper_levels,
 )
 from upest.pipeline.bearak2020.nuts.likelihood import ERRORS, log_likelihood
-from upest.pipeline.bearak2020.nuts.model import country_terms, handed_down, rates, upper_terms
+from upest.pipeline.bearak2020.nuts.model import handed_down, level_terms, rates, upper_terms
 from upest.pipeline.bearak2020.observations.family import Names
 from upest.pipeline.sample.engine import Arrays, Job
-from upest.pipeline.sample.hmc.chain import BlockedChain
+from upest.pipeline.sample.hmc.chain import BlockedChain, BlockedPosterior
 from upest.pipeline.sample.hmc.sweep import STILL, Evaluated, Layout
 from upest.pipeline.sample.hmc.transform import Transform, evaluated, unfused
 
@@ -37,7 +37,7 @@ def country_density(d: Names, position: Array, given: dict[str, Array], errors: 
     countries(transform)
     n = transform.n
     n.omega_cpf, n.alpha_cpm = rates(d, n)
-    terms = evaluated([*transform.jacobian_terms(), *country_terms(d, n)])
+    terms = evaluated([*transform.jacobian_terms(), *level_terms(d, n, of_countries=True)])
     prior = jnp.concatenate([x.reshape(-1, d.n_c) for x in terms]).sum(axis=0)
     return prior + log_likelihood(d, errors, *unfused((n.omega_cpf, n.alpha_cpm))), n
 
@@ -68,10 +68,8 @@ class Density:
         n = transform.n
         terms = evaluated([*transform.jacobian_terms(), *upper_terms(d, n)])
         total = jnp.concatenate([x.ravel() for x in terms]).sum()
-        return (total, handed_down(d, n), {name: vars(n)[name] for name in ERRORS}), (
-            by_area(d, terms),
-            vars(n),
-        )
+        read_below = handed_down(d, n), {name: vars(n)[name] for name in ERRORS}
+        return (total, *read_below), (by_area(d, terms), vars(n))
 
     def __call__(self, position: Array, tiles: Array, data: Tree) -> Evaluated:
         first, width = self.upper_tiles, self.sizes.n_c
@@ -116,52 +114,65 @@ class Density:
         return jnp.concatenate([jax.lax.stop_gradient(table[:1]), table[1:]])
 
 
-class Posterior:
+def _upper_cells(d: Names, shapes: Shapes) -> tuple[np.ndarray, int]:
+    """Return the cell of each of the hyperparameters' coordinates, and how many of those are not spare."""
+    ends = np.cumsum([math.prod(shape) for _, shape in shapes])
+    parts = np.split(np.arange(ends[-1]), ends[:-1])
+    index = {name: part.reshape(shape) for (name, shape), part in zip(shapes, parts, strict=True)}
+    index["beta_v"], spare = np.split(index["beta_v"], [d.n_v])
+    index["rho_t"], unused = np.split(index["rho_t"], [d.n_t])
+    levels, steps = index.pop("area levels"), index.pop("area steps")
+    areas = np.vstack([levels[:, 1:], steps.reshape(-1, d.n_a - 1)]).T
+    order = np.concatenate([areas.ravel(), levels[:, 0], *(part.ravel() for part in index.values())])
+    return np.argsort(np.concatenate([order, spare, unused])), len(order)
+
+
+class Posterior(BlockedPosterior):
     """The blocks and their groups, which are numbered: the countries, then the world and its areas."""
 
     def __init__(self, data: Arrays) -> None:
-        self.arguments = Arguments(data)
-        self.coordinates, self.d = Coordinates(self.arguments), self.arguments.d
-        d, sizes, upper = self.d, self.arguments.sizes, self.coordinates.upper_blocks
-        self.density = Density(sizes, self.coordinates.shapes, math.ceil(upper / sizes.n_c))
-        self.layout, self.real = self._layout(self.arguments.dealt), self.coordinates.real
+        self.arguments = arguments = Arguments(data)
+        self.d, d, sizes = arguments.d, arguments.d, arguments.sizes
+        upper_data = sizes.with_data(*jax.tree.map(jnp.asarray, (arguments.constants, arguments.upper)))
+        shapes = shapes_taken(lambda take: upper_levels(Transform(upper_data, take)))
+        self.upper_cells, real_upper = _upper_cells(d, shapes)
+        members = sum(math.prod(shape) for _, shape in country_shapes(d.n_p, 1))
+        upper = math.ceil(len(self.upper_cells) / members)  # blocks, with room for spare cells
+        self.real = np.arange((d.n_c + upper) * members).reshape(-1, members) < d.n_c * members + real_upper
+        self.density: Density = Density(sizes, shapes, math.ceil(upper / sizes.n_c))
+        self.layout = self._layout(arguments.dealt)
 
-        def by_block(countries: np.ndarray, areas: np.ndarray, rest: int = STILL) -> np.ndarray:
-            return np.concatenate([countries, areas[1:], np.full(upper - d.n_a + 1, rest)])
+        def by_block(countries: np.ndarray, areas: np.ndarray) -> np.ndarray:
+            return np.concatenate([countries, areas[1:], np.full(upper - d.n_a + 1, STILL)])
 
         own, is_region = d.n_c + np.arange(d.n_a), np.arange(d.n_a) > d.n_q
-        # For each kind of sweep, the group that each block moves with.
         self.groups = {
             "country": by_block(np.arange(d.n_c), np.full(d.n_a, STILL)),
             "region": by_block(own[d.region_c], np.where(is_region, own, STILL)),
             "world": np.full(d.n_c + upper, d.n_c),
         }
 
-    def tiles_for(self, blocks: np.ndarray) -> float:
-        return len(dealt) if (dealt := self._dealt(blocks)) else math.inf
+    def fit_one_tile(self, blocks: np.ndarray) -> bool:
+        return self.arguments.fit_one_tile(blocks[blocks < self.d.n_c])
 
     def layout_of(self, blocks: np.ndarray) -> Layout:
-        return self._layout(self._dealt(blocks) or self.arguments.dealt)
-
-    def _dealt(self, blocks: np.ndarray) -> list[np.ndarray] | None:
-        return self.arguments.dealt_alone(blocks[blocks < self.d.n_c])
+        return self._layout([blocks[blocks < self.d.n_c]])
 
     def _layout(self, dealt: list[np.ndarray]) -> Layout:
         arguments, first, width = self.arguments, self.density.upper_tiles, self.arguments.sizes.n_c
         blocks = np.full((first + arguments.count, width), STILL)
-        blocks.flat[: self.coordinates.upper_blocks] = self.d.n_c + np.arange(self.coordinates.upper_blocks)
+        blocks.flat[: len(self.real) - self.d.n_c] = np.arange(self.d.n_c, len(self.real))
         for row, tile in zip(blocks[first:], dealt, strict=False):
             row[: len(tile)] = tile
         data = {
             "constants": arguments.constants,
             "upper": arguments.upper,
-            "upper_cells": self.coordinates.upper_cells,
+            "upper_cells": self.upper_cells,
             "tiles": arguments.tiles(dealt),
         }
         return Layout(blocks, jax.device_put(data))
 
     def nodes(self, found: dict) -> Arrays:
-        """Return the density's nodes with the axes of the .bug file."""
         nodes = {name: np.atleast_1d(np.asarray(x)).T for name, x in found["upper"].items()}
         nodes["beta_v"], nodes["rho_t"] = nodes["beta_v"][: self.d.n_v], nodes["rho_t"][: self.d.n_t]
         for name, x in zip(("omega_cpf", "alpha_cpm"), found["tiles"], strict=True):

@@ -5,7 +5,6 @@ docs/method/nuts.md explains the sweeps that make up an iteration.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -34,7 +33,6 @@ SMALL = 2  # tiles, with that of the hyperparameters
 # A small study's world is no larger than a region of the real one, so it is tuned as carefully.
 SMALL_KINDS = KINDS | {"world": KINDS["world"]._replace(power=KINDS["region"].power)}
 LEAST_CREEP, MOST_CREEP = 0.04, 0.6
-LAGGING_TILES = 1  # the most that the lagging regions may fill
 FIRST_STEP_SIZE, LEAST_STEP_SIZE = 0.05, 1e-5
 EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
 # In tuning, a move that diverges counts as so many further rejections. It keeps divergences rare in a group
@@ -139,28 +137,25 @@ def lagging(lag: np.ndarray, group: np.ndarray, fits: Callable[[np.ndarray], boo
     return np.where(chosen, group, STILL)
 
 
-class BlockedPosterior(Protocol):
-    """A model's posterior, as the sweeps see it."""
+class BlockedPosterior:
+    """A model's posterior, as the sweeps see it. The methods here serve one that lies in a single tile."""
 
+    density: Callable[..., Evaluated]
     layout: Layout
     real: np.ndarray  # (block, member): the cells that are coordinates
     groups: Arrays  # for each kind of sweep, (block,): the group that each block moves with
 
-    @property
-    def density(self) -> Callable[..., Evaluated]: ...
+    def nodes(self, found: dict) -> Arrays:
+        """Return the density's nodes with the axes of the .bug file."""
+        return {name: np.asarray(x).T for name, x in found.items()}
 
-    def nodes(self, found: dict) -> Arrays: ...
+    def fit_one_tile(self, blocks: np.ndarray) -> bool:
+        """Say whether a sweep of these blocks could skip all the countries' tiles but one."""
+        return False
 
-    def tiles_for(self, blocks: np.ndarray) -> float:
-        """Count the tiles that a sweep of these blocks alone would fill, or infinity if it can skip none."""
-
-    def layout_of(self, blocks: np.ndarray) -> Layout: ...
-
-
-class Sweep(NamedTuple):
-    kind: str
-    group: np.ndarray  # (block,)
-    layout: Layout
+    def layout_of(self, blocks: np.ndarray) -> Layout:
+        """Return the layout for such a sweep."""
+        return self.layout
 
 
 class BlockedChain:
@@ -199,19 +194,16 @@ class BlockedChain:
             "lag": self.lag,
         }
 
-    def _plan(self) -> list[tuple[Sweep, int]]:
-        """List an iteration's sweeps, each with its number of steps if it is a creep."""
+    def _plan(self) -> list[tuple[str, np.ndarray, Layout, int]]:
+        """List an iteration's sweeps: each one's kind, groups as (block,), layout, and steps if it creeps."""
         posterior = self.posterior
-        sweeps = {kind: Sweep(kind, group, posterior.layout) for kind, group in posterior.groups.items()}
-        if posterior.layout.tiles <= SMALL:
-            return [(sweeps[name], creep) for name, creep in SMALL_ORDER]
+        order = SMALL_ORDER if posterior.layout.tiles <= SMALL else ORDER
+        sweeps = {kind: (kind, group, posterior.layout) for kind, group in posterior.groups.items()}
         if len(self.lag):
-            group = lagging(
-                self.lag, sweeps["region"].group, lambda x: posterior.tiles_for(x) <= LAGGING_TILES
-            )
+            group = lagging(self.lag, posterior.groups["region"], posterior.fit_one_tile)
             if len(blocks := np.flatnonzero(group != STILL)):
-                sweeps["lagging"] = Sweep("region", group, posterior.layout_of(blocks))
-        return [(sweeps[name], creep) for name, creep in ORDER if name in sweeps]
+                sweeps["lagging"] = "region", group, posterior.layout_of(blocks)
+        return [(*sweeps[name], creep) for name, creep in order if name in sweeps]
 
     def _relative_steps(self) -> np.ndarray:
         """Return each block's step against that of its area, as (block,).
@@ -228,7 +220,7 @@ class BlockedChain:
         sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
         relative = self._relative_steps()
-        for (name, group, layout), creep in self.sweeps:
+        for name, group, layout, creep in self.sweeps:
             sizes = step_sizes[group] * (1 if name == "country" else relative)
             if creep:
                 shares = np.exp(rng.uniform(math.log(LEAST_CREEP), math.log(MOST_CREEP), len(step_sizes)))
@@ -257,9 +249,8 @@ class BlockedChain:
         windows = warm_up_windows(warmup)
         for _ in range(iterations):
             in_window = any(self.iteration in each for each in windows)
-            sums, _ = self._advance(
-                self.step_sizes.trial, EARLY_STEPS if self.iteration < warmup // 4 else math.inf
-            )
+            most_steps = EARLY_STEPS if self.iteration < warmup // 4 else math.inf
+            sums, _ = self._advance(self.step_sizes.trial, most_steps)
             gain = 1 if self.iteration < warmup // 3 else LATE_GAIN
             self.step_sizes.update(gain * sums["excess"] / np.maximum(sums["moves"], 1))
             self._free_trapped()

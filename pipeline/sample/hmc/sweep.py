@@ -7,7 +7,7 @@ import hashlib
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -97,25 +97,22 @@ def trajectory(
     return end._replace(last_energy=end.last_energy + (momentum * speed).sum(axis=1) / 2)
 
 
-_programs: dict[Any, Callable[..., TrajectoryEnd]] = {}
-
-
 def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callable[..., TrajectoryEnd]:
     """Compile `trajectory` on a hashable `density`, for arguments shaped like these, unless it is cached."""
-    leaves, layout = jax.tree.flatten(arguments)
-    key = (density, layout, *map(jax.typeof, leaves))
-    if key not in _programs:
-        if len(_programs) == MOST_PROGRAMS:
-            del _programs[next(iter(_programs))]
-        jax.clear_caches()
-        lowered = jax.jit(partial(trajectory, density)).lower(*arguments)
-        with ExitStack() as stack:
-            with suppress(OSError):  # with nowhere to keep it, each process compiles its own
-                stack.enter_context(_turn_at_cache(hashlib.sha256(lowered.as_text().encode()).hexdigest()))
-            _programs[key] = lowered.compile(known_options(COMPILER_OPTIONS))
-            release_freed_memory()
-    _programs[key] = _programs.pop(key)  # the one used longest ago stays first
-    return _programs[key]
+    leaves, tree = jax.tree.flatten(arguments)
+    return _compiled(density, tree, *map(jax.typeof, leaves))
+
+
+@lru_cache(MOST_PROGRAMS)
+def _compiled(density: Callable[..., Any], tree: Any, *types: Any) -> Callable[..., TrajectoryEnd]:
+    jax.clear_caches()
+    lowered = jax.jit(partial(trajectory, density)).lower(*jax.tree.unflatten(tree, types))
+    with ExitStack() as stack:
+        with suppress(OSError):  # with nowhere to keep it, each process compiles its own
+            stack.enter_context(_turn_at_cache(hashlib.sha256(lowered.as_text().encode()).hexdigest()))
+        program = lowered.compile({name: x for name, x in COMPILER_OPTIONS.items() if _is_known(name, x)})
+        release_freed_memory()
+    return program
 
 
 def _turn_at_cache(digest: str) -> FileLock:
@@ -127,16 +124,13 @@ def _turn_at_cache(digest: str) -> FileLock:
     return FileLock(locks / digest[:2])
 
 
-def known_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Keep the options that the installed compiler accepts. They only save time."""
-    known = {}
-    for name, value in options.items():
-        try:
-            jax.jit(jnp.negative, compiler_options={name: value})(1.0)
-            known[name] = value
-        except jax.errors.JaxRuntimeError:
-            continue
-    return known
+def _is_known(option: str, value: Any) -> bool:
+    """Say whether the installed compiler accepts an option, since an experimental one may be withdrawn."""
+    try:
+        jax.jit(jnp.negative, compiler_options={option: value})(1.0)
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 class SweepKind(NamedTuple):
