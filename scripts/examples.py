@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from upest.pipeline.bearak2018.simulate import simulate
 from upest.pipeline.inputs.scaffold import write_tables
-from upest.pipeline.simulate import write_example
+from upest.pipeline.simulate.example import write_example
 
 CONFIG = Path(__file__).parents[1] / "config"
 

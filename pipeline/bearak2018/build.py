@@ -1,7 +1,7 @@
 """How the 2018 model takes each row (section 1.5), and the data list that it makes of them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -55,8 +55,6 @@ def decide(row: Row) -> Decision:
 
 
 def classify(inputs: Inputs, settings: Settings) -> Tables2018:
-    if not isinstance(inputs, Inputs2018):
-        raise TypeError("the 2018 model needs inputs that were read for it")
     periods = study_periods(settings, inputs.population["year"])
     decided = []
     for row in inputs.intention.itertuples(index=False):
@@ -78,10 +76,9 @@ def classify(inputs: Inputs, settings: Settings) -> Tables2018:
             "representative": row.national and row.sample == "all",
         }
         intention.append(observation(row, decision, periods, row.national, REASONS) | own)
+    unfitted = Decision("abortions", "abortions_given")
     abortions = [
-        observation(
-            row, Decision("abortions", "abortions_given"), periods, row.coverage == "national", REASONS
-        )
+        observation(row, unfitted, periods, row.coverage == "national", REASONS)
         | {"method": row.method, "biased": False}
         for row in inputs.abortions.itertuples(index=False)
     ]
@@ -91,7 +88,7 @@ def classify(inputs: Inputs, settings: Settings) -> Tables2018:
         intention=as_table(intention, INTENTION_COLUMNS),
         abortions=as_table(abortions, ABORTION_COLUMNS),
         covariates=inputs.covariates,
-        **vars(inputs.given),
+        **vars(cast(Inputs2018, inputs).given),
     )
 
 
@@ -100,7 +97,8 @@ def build_data(classified: Classified, settings: Settings) -> ModelData:
     periods, regions = population.periods, sorted(set(tables.countries["region"]))
     covariates, terms, notes = covariate_data(tables, {e: own["covariates"][e] for e in ACTS_ON}, periods)
     acts = [np.isin(GROUPS, ACTS_ON[term.partition(":")[0]]) for term in terms]
-    rows = used_rows(tables.intention)
+    rows = tables.intention.assign(position=range(len(tables.intention))).query("treatment != 'excluded'")
+    rows = rows.sort_values("treatment", key=lambda treatment: treatment != "point", kind="stable")
     data: dict[str, Any] = {
         "n_c": len(population.codes),
         "n_r": len(regions),
@@ -161,13 +159,6 @@ def bounds_data(population: Population2018, abortion_rates: np.ndarray, settings
         "fewest_births_cp": births,
         "most_women_cpf": women,
     }
-
-
-def used_rows(intention: pd.DataFrame) -> pd.DataFrame:
-    """Return the used rows, points first and otherwise in the classified table's own order."""
-    rows = intention.reset_index(drop=True).rename_axis("position").reset_index()
-    rows = rows[rows["treatment"] != "excluded"]
-    return rows.sort_values("treatment", key=lambda treatment: treatment != "point", kind="stable")
 
 
 def observation_data(

@@ -1,7 +1,5 @@
 """The 2018 model, as the stages see it."""
 
-import xarray as xr
-
 from upest.pipeline.bearak2018 import inputs, reporting
 from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.starts import initial_values
@@ -9,7 +7,7 @@ from upest.pipeline.bearak2018.tables import GROUP_NAMES, SHARES, read_tables
 from upest.pipeline.core.fit import Model, Reported, Sampled
 from upest.pipeline.sample.engine import JAGS
 
-# By the term whose text they replace, or add.
+# These replace the report's own notes of the same title, or add to them.
 READING_NOTES = {
     "Estimates and intervals": (
         "These come from the model of Bearak et al. (2018). Each figure is worked out from countries’ median "
@@ -30,10 +28,6 @@ READING_NOTES = {
 }
 
 
-def _areas(posterior: xr.Dataset) -> list[str]:
-    return ["world", *("region:" + posterior.indexes["region"])]
-
-
 MODEL = Model(
     sampled=Sampled(
         bug_file="bearak2018.bug",
@@ -51,7 +45,7 @@ MODEL = Model(
             "error_nonsampling": ("error_nonsampling", ("subgroup",)),
         },
         required=("omega_cpf",),
-        areas=_areas,
+        areas=lambda posterior: ["world", *("region:" + posterior.indexes["region"])],
     ),
     reported=Reported(
         paper="Bearak et al. (2018), Lancet Global Health 6: e380",

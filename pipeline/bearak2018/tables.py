@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from upest.pipeline.core.groups import by_country_and_year
 from upest.pipeline.core.periods import Periods, study_periods
@@ -20,8 +19,6 @@ GROUPS = tuple(GROUP_NAMES)
 
 # Intended events belong to no group of women. They are the rest of the births, and come last.
 PARTS = (*GROUPS, "intended")
-
-
 ALL, UNINTENDED = np.isin(PARTS, PARTS), np.isin(PARTS, GROUPS)
 FAILURE, UNMET = np.isin(PARTS, "failure"), np.isin(PARTS, "unmet")
 BY_USE = {
@@ -47,14 +44,14 @@ class Population2018:
         self.periods: Periods = study_periods(settings, population["year"])
         p, traditional = population, settings["bearak2018"]["traditional_failure_rate"]
 
-        def laid_out(values: pd.Series) -> xr.DataArray:
-            return by_country_and_year(values, p, self.codes, self.periods)
+        def laid_out(values: pd.Series) -> np.ndarray:
+            return by_country_and_year(values, p, self.codes, self.periods).to_numpy()
 
         failing = p.married_modern * p.modern_failure_rate + p.married_traditional * traditional
         sizes = (p.married_women * failing, p.married_women * p.married_unmet, p.unmarried_women)
         self.women = np.stack([laid_out(size) for size in sizes], axis=-1)
-        self.all_women = laid_out(p.married_women + p.unmarried_women).to_numpy()
-        self.births = laid_out(p.births).to_numpy()
+        self.all_women = laid_out(p.married_women + p.unmarried_women)
+        self.births = laid_out(p.births)
         self.period_of_year = np.array([self.periods.position(year) for year in self.periods.years])
         self.mean_women, self.mean_births = self.by_period(self.women), self.by_period(self.births)
         self._losses = settings["assumptions"]
@@ -109,9 +106,7 @@ class Tables2018(Classified, GivenAbortions):
 
 
 def known_quantities(tables: Classified, settings: Settings) -> tuple[Tables2018, Population2018]:
-    if not isinstance(tables, Tables2018):
-        raise TypeError("the 2018 model needs tables that were classified for it")
-    return tables, Population2018(tables.countries, tables.population, settings)
+    return cast(Tables2018, tables), Population2018(tables.countries, tables.population, settings)
 
 
 def ratio_or_0(part: np.ndarray, whole: np.ndarray) -> np.ndarray:

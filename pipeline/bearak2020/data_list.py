@@ -1,17 +1,16 @@
 """Assemble the data list of the 2020 model."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.observations import FAMILIES, births
+from upest.pipeline.bearak2020.observations import FAMILIES
 from upest.pipeline.bearak2020.observations.family import FamilyContext, likelihood_terms
 from upest.pipeline.bearak2020.parameters import PERSISTING
 from upest.pipeline.build import TERM_COLUMNS, TotalsIndex, covariate_data, hierarchy_of
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.groups import GROUPS, MARITAL, group_sizes, sum_by_period
+from upest.pipeline.core.groups import GROUPS, MARITAL, by_country_and_year, group_sizes, sum_by_period
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import PERSISTENT, Settings
 from upest.pipeline.core.tables import Classified
@@ -63,17 +62,22 @@ def persistence_data(periods: Periods, rates: int) -> dict[str, Any]:
     return {"n_t": rates, "follows_p": follows + 1, "sign_p": sign}
 
 
+def births_sd(countries: pd.DataFrame, settings: Settings) -> np.ndarray:
+    """Return the error of each country's log births in a period (section 3.8.1)."""
+    registered, other = (settings["assumptions"][f"births_sd_{kind}"] for kind in ("registered", "other"))
+    return np.where(countries["vital_registration"], registered, other)
+
+
 def build_data(tables: Classified, settings: Settings) -> ModelData:
-    tables = replace(tables, countries=tables.countries.reset_index(drop=True))
     countries, population, assumptions = tables.countries, tables.population, settings["assumptions"]
     iso3, periods = list(countries["iso3"]), study_periods(settings, population["year"])
     hierarchy = hierarchy_of(countries)
     women = group_sizes(population, iso3, periods)
-    context = FamilyContext(countries, hierarchy, TotalsIndex(women.to_numpy(), periods), settings)
+    births = by_country_and_year(population["births"], population, iso3, periods)
+    context = FamilyContext(countries, TotalsIndex(women.to_numpy(), periods), settings)
     observations, rows = observation_data(tables, context)
-    covariates, terms, notes = covariate_data(
-        tables, {e: settings["covariates"][e] for e in EFFECTS}, periods
-    )
+    acting_on = {effect: settings["covariates"][effect] for effect in EFFECTS}
+    covariates, terms, notes = covariate_data(tables, acting_on, periods)
     persisting = list(PERSISTING) if settings["trends"] == PERSISTENT else []
 
     data: dict[str, Any] = {
@@ -91,7 +95,8 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
         "losses_per_birth": float(assumptions["losses_per_birth"]),
         "losses_per_abortion": float(assumptions["losses_per_abortion"]),
         "women_cpf": sum_by_period(women, periods),
-        **births.data(tables, periods, settings),
+        "log_births_cp": np.log(sum_by_period(births, periods)),
+        "births_sd_c": births_sd(countries, settings),
         **covariates,
         **observations,
     }

@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import compress
 
 import numpy as np
-import xarray as xr
 
 from upest.pipeline.bearak2020.data_list import build_data
 from upest.pipeline.bearak2020.outcomes import SHARES, births_and_abortions
@@ -17,7 +16,7 @@ from upest.pipeline.classify import classify
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.edition import PAPER
 from upest.pipeline.core.fit import Fit, Model, Reported, Sampled
-from upest.pipeline.core.groups import GROUP_NAMES, GROUPS, MARITAL, UNINTENDED
+from upest.pipeline.core.groups import GROUP_NAMES, GROUPS, UNINTENDED
 from upest.pipeline.core.results import HEADLINE, Events
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified, read_classified
@@ -31,14 +30,12 @@ def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
     omega = fit.posterior["omega"].transpose("country", "group", "period", "chain", "draw")
     alpha = fit.posterior["alpha"].transpose("country", "marital", "period", "chain", "draw")
     # By position, since selecting by label costs more than the sums do.
-    groups = [omega.get_index("group").get_loc(group) for group in GROUPS]
-    marital = [alpha.get_index("marital").get_loc(status) for status in MARITAL]
     drawn, counted = omega.get_index("country"), fit.women.get_index("country")
     for country in countries:
         women = period_means(fit, fit.women.to_numpy()[counted.get_loc(country)].T)
-        rates = np.ascontiguousarray(omega.to_numpy()[drawn.get_loc(country)][groups], dtype=float)
+        rates = np.ascontiguousarray(omega.to_numpy()[drawn.get_loc(country)], dtype=float)
         pregnancies = women[..., None, None] * rates
-        aborted = alpha.to_numpy()[drawn.get_loc(country)][marital]
+        aborted = alpha.to_numpy()[drawn.get_loc(country)]
         births, abortions = births_and_abortions(np, pregnancies, aborted, fit.settings["assumptions"])
         yield Events(GROUPS, UNINTENDED, pregnancies, abortions, births)
 
@@ -54,10 +51,6 @@ def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
     return stochastic_cells(data, nodes) | tuned_starts(data, nodes)
 
 
-def _areas(posterior: xr.Dataset) -> list[str]:
-    return list(posterior.indexes["area"])
-
-
 MODEL = Model(
     sampled=Sampled(
         bug_file="bearak2020.bug",
@@ -65,7 +58,7 @@ MODEL = Model(
         engines={"jags": JAGS, "nuts": "upest.pipeline.bearak2020.nuts.posterior"},
         kept=KEPT,
         required=("omega_cpf", "alpha_cpm"),
-        areas=_areas,
+        areas=lambda posterior: list(posterior.indexes["area"]),
     ),
     reported=Reported(
         paper=PAPER,

@@ -3,8 +3,7 @@
 This is written from the paper and shares no prior with the fitted model, so that each checks the other.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from math import log
 
 import numpy as np
@@ -12,10 +11,10 @@ import pandas as pd
 import scipy  # which loads a submodule only when it is used
 
 from upest.pipeline.bearak2020.outcomes import births_and_abortions
-from upest.pipeline.bearak2020.parameters import PERSISTING
+from upest.pipeline.bearak2020.parameters import PERSISTING, TRENDS
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.groups import GROUPS, UNINTENDED, group_sizes
-from upest.pipeline.core.periods import Periods
+from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import PERSISTENT, Settings
 
 type Hyperparameters = dict[str, float]
@@ -55,20 +54,52 @@ REGIONAL_SPREADS = {
 RHO = {rate: f"rho_{rate}" for rate in PERSISTING}
 ERRORS = {"error_overall": "error_nonsampling", "iota_official": "iota_official"}  # each one's first cell
 
+# The floor and ceilings of each standard deviation that has the usual prior (sections 3.7.2 and 3.8), as
+# settings in `priors` or earlier draws. Each `error_` is the square root of a variance multiplier.
+BOUNDS = {
+    "sigma_omega_m_nn": ("sigma_omega_min", "sigma_omega_region_m_nn"),
+    "sigma_omega_m_unmet": ("sigma_omega_min", "sigma_omega_region_m_unmet"),
+    "sigma_omega_u_nn": ("sigma_omega_min", "sigma_omega_region_u_nn"),
+    "sigma_omega_u_mod": ("sigma_omega_min", "sigma_omega_region_u_unmod"),
+    "sigma_delta_m_nn": ("sigma_delta_min", "sigma_delta_max"),
+    "sigma_delta_u_unmod": ("sigma_delta_min", "sigma_delta_max"),
+    "sigma_delta_m_modfail": ("sigma_delta_min", "sigma_delta_m_nn"),
+    "sigma_lambda_region_m": ("sigma_lambda_min", "sigma_lambda_max"),
+    "sigma_lambda_region_u": ("sigma_lambda_min", "sigma_lambda_region_m"),
+    "sigma_lambda_step_region": ("sigma_lambda_min", "sigma_lambda_region_m"),
+    "sigma_lambda_m": ("sigma_lambda_min", "sigma_lambda_region_m"),
+    "sigma_lambda_u": ("sigma_lambda_min", "sigma_lambda_region_u", "sigma_lambda_m"),
+    "sigma_lambda_step": ("sigma_lambda_min", "sigma_lambda_step_region"),
+    **{f"error_{x}": ("error_min", "error_max") for x in ("overall", "subgroup", "non_representative")},
+    "iota_married_share": ("error_min", "error_max"),
+    "pi": ("error_min", "error_max"),
+    "iota_official": ("iota_official_min", "iota_max"),
+    "iota_survey": ("iota_survey_min", "iota_max"),
+    "iota_survey_bias": ("survey_bias_sd_min", "iota_max"),
+}
+
 TERMS = (*GROUPS, "lambda_m", "lambda_u")
 
 # The log rate of each group and the two transformed propensities, each by (area, period).
 type Level = dict[str, np.ndarray]
 
 
-def prior_normal(rng: np.random.Generator, priors: Settings, floor: float, ceiling: float) -> float:
-    """Draw from the prior of nearly every standard deviation: a normal that starts at its own mean."""
-    return float(truncated(rng, floor, priors["sd_scale"], floor, ceiling))
+def draw_deviation(rng: np.random.Generator, name: str, known: Settings) -> float:
+    """Draw one of `BOUNDS` from a normal that starts at its own mean."""
+    floor, *ceilings = (known[bound] for bound in BOUNDS[name])
+    return float(truncated(rng, floor, known["sd_scale"], floor, max(ceilings)))
 
 
 def draw_hyperparameters(rng: np.random.Generator, settings: Settings) -> Hyperparameters:
     priors, rho = settings["priors"], settings["persistence"]
-    h = draw_world(rng, priors) | draw_variances(rng, priors) | draw_errors(rng, priors)
+    h = draw_world(rng, priors)
+    mean, floor, ceiling = (priors[f"sigma_omega_{name}"] for name in ("region_mean", "min", "max"))
+    for group in ("m_nn", "m_unmet", "u_nn", "u_unmod"):
+        h[f"sigma_omega_region_{group}"] = float(truncated(rng, mean, priors["sd_scale"], floor, ceiling))
+    for name in BOUNDS:
+        h[name] = draw_deviation(rng, name, priors | h)
+    h["eta_indirect"] = rng.uniform(priors["eta_indirect_min"], priors["eta_indirect_max"])
+    h["eta_direct"] = rng.uniform(priors["eta_direct_min"], h["eta_indirect"])
     if settings["trends"] == PERSISTENT:
         h |= {name: rng.uniform(rho["rho_min"], rho["rho_max"]) for name in RHO.values()}
     return h
@@ -93,52 +124,12 @@ def draw_world(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
         "u_unmod": u_unmod,
         "u_mod": rng.uniform(u_nn, u_unmod),
     }
-    married = float(
-        scipy.special.logit(rng.uniform(priors["propensity_margin"], 1 - priors["propensity_margin"]))
-    )
+    margin = priors["propensity_margin"]
+    married = float(scipy.special.logit(rng.uniform(margin, 1 - margin)))
     return {f"world_{group}": float(np.exp(rate)) for group, rate in rates.items()} | {
         "world_lambda_m": married,
         "world_lambda_u": rng.normal(married, priors["lambda_u_world_sd"]),
     }
-
-
-def draw_variances(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
-    """Draw the standard deviations of the rates (section 3.7.2)."""
-    h: Hyperparameters = {}
-    floor = priors["sigma_omega_min"]
-    for group in ("m_nn", "m_unmet", "u_nn", "u_unmod"):
-        mean, ceiling = priors["sigma_omega_region_mean"], priors["sigma_omega_max"]
-        h[f"sigma_omega_region_{group}"] = float(truncated(rng, mean, priors["sd_scale"], floor, ceiling))
-    for group, regional in {"m_nn": "m_nn", "m_unmet": "m_unmet", "u_nn": "u_nn", "u_mod": "u_unmod"}.items():
-        h[f"sigma_omega_{group}"] = prior_normal(rng, priors, floor, h[f"sigma_omega_region_{regional}"])
-
-    floor = priors["sigma_delta_min"]
-    h["sigma_delta_m_nn"] = prior_normal(rng, priors, floor, priors["sigma_delta_max"])
-    h["sigma_delta_u_unmod"] = prior_normal(rng, priors, floor, priors["sigma_delta_max"])
-    h["sigma_delta_m_modfail"] = prior_normal(rng, priors, floor, h["sigma_delta_m_nn"])
-
-    def below(ceiling: float) -> float:
-        return prior_normal(rng, priors, priors["sigma_lambda_min"], ceiling)
-
-    h["sigma_lambda_region_m"] = below(priors["sigma_lambda_max"])
-    h["sigma_lambda_region_u"] = below(h["sigma_lambda_region_m"])
-    h["sigma_lambda_step_region"] = below(h["sigma_lambda_region_m"])
-    h["sigma_lambda_m"] = below(h["sigma_lambda_region_m"])
-    h["sigma_lambda_u"] = below(max(h["sigma_lambda_region_u"], h["sigma_lambda_m"]))
-    h["sigma_lambda_step"] = below(h["sigma_lambda_step_region"])
-    return h
-
-
-def draw_errors(rng: np.random.Generator, priors: Settings) -> Hyperparameters:
-    """Draw the data's errors (section 3.8). Each `error_` is the square root of a variance multiplier."""
-    alike = ("error_overall", "error_subgroup", "error_non_representative", "iota_married_share", "pi")
-    h = {name: prior_normal(rng, priors, priors["error_min"], priors["error_max"]) for name in alike}
-    h["iota_official"] = prior_normal(rng, priors, priors["iota_official_min"], priors["iota_max"])
-    h["iota_survey"] = prior_normal(rng, priors, priors["iota_survey_min"], priors["iota_max"])
-    h["iota_survey_bias"] = prior_normal(rng, priors, priors["survey_bias_sd_min"], priors["iota_max"])
-    h["eta_indirect"] = rng.uniform(priors["eta_indirect_min"], priors["eta_indirect_max"])
-    h["eta_direct"] = rng.uniform(priors["eta_direct_min"], h["eta_indirect"])
-    return h
 
 
 def draw_area_errors(
@@ -151,34 +142,25 @@ def draw_area_errors(
         five = float(truncated(rng, priors["recall_5_mean"], priors["recall_5_sd"], 0))
         three = float(truncated(rng, priors["recall_3_mean"], priors["recall_3_sd"], 0, five))
         h[f"recall_3[{cluster}]"], h[f"recall_5[{cluster}]"] = float(np.exp(three)), float(np.exp(five))
-    rich: Iterable[str] = countries.loc[countries["cluster"].isin(settings["high_income_clusters"]), "region"]
+    rich = countries.loc[countries["cluster"].isin(settings["high_income_clusters"]), "region"]
     for region in dict.fromkeys(rich):
-        drawn = prior_normal(rng, priors, priors["iota_official_min"], priors["iota_max"])
+        drawn = draw_deviation(rng, "iota_official", priors)
         h[f"iota_official[{region}]"] = drawn if iota_official is None else iota_official
     return h
 
 
-@dataclass(frozen=True)
-class TrueRates:
-    """One draw of the model's parameters. Areas are in the order of their first row in `countries`."""
-
-    omega: np.ndarray  # country, period, group
-    alpha: np.ndarray  # country, period, marital
-    levels: dict[str, Level]  # world, cluster, region and country
-    hyperparameters: Hyperparameters
-
-
-def draw_truth(
+def draw_parameters(
     rng: np.random.Generator,
     countries: pd.DataFrame,
     periods: Periods,
     settings: Settings,
     hyperparameters: Hyperparameters | None = None,
     effects: Mapping[str, np.ndarray] | None = None,
-) -> TrueRates:
-    """Draw every rate. Without `hyperparameters`, those come from the priors in `settings` too.
+) -> tuple[dict[str, Level], Hyperparameters]:
+    """Draw the rates of every level. Without `hyperparameters`, those come from the priors in `settings` too.
 
-    `effects` maps a term to coefficient x standardised covariate, by (country, period).
+    Areas are in the order of their first row in `countries`. `effects` maps a term to coefficient x
+    standardised covariate, by (country, period).
     """
     priors = settings["priors"]
     h = dict(hyperparameters or draw_hyperparameters(rng, settings))
@@ -188,7 +170,12 @@ def draw_truth(
     cluster_of, cluster_names = pd.factorize(countries["cluster"])
     cluster_of_region = cluster_of[np.unique(region_of, return_index=True)[1]]
 
-    world = draw_world_trend(rng, h, periods, priors)
+    start = {term: log(h[f"world_{term}"]) if term in GROUPS else h[f"world_{term}"] for term in TERMS}
+    world = {term: np.full((1, len(periods)), value) for term, value in start.items()}
+    walk, ceiling = world["m_nn"][0], log(priors["rate_max"])  # no other rate of the world has a trend
+    for p, neighbour in outwards(periods):
+        walk[p] = truncated(rng, walk[neighbour], h["sigma_delta_m_nn"], start["u_nn"], ceiling)
+
     means = pick(world, np.zeros(len(cluster_names), int))
     trad = truncated(rng, means["m_trad"][:, 0], h["sigma_omega_region_u_unmod"], low=log(priors["trad_min"]))
     cluster = draw_level(rng, means, h, periods, priors)
@@ -199,14 +186,7 @@ def draw_truth(
     region["m_trad"] = region["m_modfail"] + ratio[cluster_of_region]
     country = draw_level(rng, pick(region, region_of), h, periods, priors, True, effects)
     country["m_trad"] = country["m_modfail"] + ratio[cluster_of]
-
-    propensities = scipy.special.expit(np.stack([country["lambda_m"], country["lambda_u"]], axis=-1))
-    return TrueRates(
-        omega=np.exp(np.stack([country[group] for group in GROUPS], axis=-1)),
-        alpha=propensities / (1 + settings["assumptions"]["losses_per_abortion"]),
-        levels={"world": world, "cluster": cluster, "region": region, "country": country},
-        hyperparameters=h,
-    )
+    return {"world": world, "cluster": cluster, "region": region, "country": country}, h
 
 
 def pick(level: Level, positions: np.ndarray) -> Level:
@@ -217,20 +197,6 @@ def outwards(periods: Periods) -> list[tuple[int, int]]:
     """Pair each period but the reference with its neighbour on the side of the reference."""
     later = [(p, p - 1) for p in range(periods.reference + 1, len(periods))]
     return later + [(p, p + 1) for p in reversed(range(periods.reference))]
-
-
-def draw_world_trend(
-    rng: np.random.Generator, h: Hyperparameters, periods: Periods, priors: Settings
-) -> Level:
-    """Draw the world's rates by period. Only married women's intended pregnancies have a trend there."""
-    start = {term: log(h[f"world_{term}"]) if term in GROUPS else h[f"world_{term}"] for term in TERMS}
-    world = {term: np.full((1, len(periods)), value) for term, value in start.items()}
-    for p, neighbour in outwards(periods):
-        mean = world["m_nn"][:, neighbour]
-        world["m_nn"][:, p] = truncated(
-            rng, mean, h["sigma_delta_m_nn"], start["u_nn"], log(priors["rate_max"])
-        )
-    return world
 
 
 def draw_level(
@@ -270,15 +236,8 @@ def draw_level(
     m_modfail = draw(mean["m_modfail"], sd["m_unmet"], highest, failure_ceiling)
     lambda_m = rng.normal(mean["lambda_m"], h[f"sigma_lambda{level}_m"])
     unmarried_gap = rng.normal(mean["lambda_u"] - inherited["lambda_m"], h[f"sigma_lambda{level}_u"])
-
-    walks = {
-        "m_nn": m_nn,
-        "m_unmet": m_unmet,
-        "u_unmod": u_unmod,
-        "m_modfail": m_modfail,
-        "lambda_m": lambda_m,
-    }
-    own = {term: np.repeat(start[:, None], len(periods), axis=1) for term, start in walks.items()}
+    levels = zip(TRENDS, (m_nn, m_unmet, u_unmod, m_modfail, lambda_m), strict=True)
+    own = {term: np.repeat(start[:, None], len(periods), axis=1) for term, start in levels}
 
     # Other periods (3.5.2, 3.6). An own step is what a change adds to the parent's, forwards in time.
     rho = {term: h.get(name, 0.0) for term, name in RHO.items()}
@@ -288,9 +247,9 @@ def draw_level(
         nearer = own_steps.get(min(p, neighbour) - direction)
         persisted = {term: direction * rho[term] * nearer[term] if nearer else 0.0 for term in rho}
         widen = {term: 1.0 if nearer else (1 - rho[term] ** 2) ** -0.5 for term in rho}
-        drift = {term: parent[term][:, p] - parent[term][:, neighbour] for term in walks}
-        last = {term: own[term][:, neighbour] for term in walks}
-        mean = {term: last[term] + effect[term][:, p] - effect[term][:, neighbour] for term in walks}
+        drift = {term: parent[term][:, p] - parent[term][:, neighbour] for term in TRENDS}
+        last = {term: own[term][:, neighbour] for term in TRENDS}
+        mean = {term: last[term] + effect[term][:, p] - effect[term][:, neighbour] for term in TRENDS}
         expected = mean["m_nn"] + drift["m_nn"] + persisted["m_nn"]
         m_nn = draw(expected, widen["m_nn"] * h["sigma_delta_m_nn"], u_nn, ceiling)
         expected = mean["m_unmet"] + (m_nn - last["m_nn"] - drift["m_nn"]) + drift["m_unmet"]
@@ -301,7 +260,7 @@ def draw_level(
         m_modfail = draw(expected, h["sigma_delta_m_modfail"], highest, failure_ceiling)
         expected = mean["lambda_m"] + drift["lambda_m"] + persisted["lambda_m"]
         lambda_m = rng.normal(expected, widen["lambda_m"] * h[f"sigma_lambda_step{level}"])
-        for term, value in zip(walks, (m_nn, m_unmet, u_unmod, m_modfail, lambda_m), strict=True):
+        for term, value in zip(TRENDS, (m_nn, m_unmet, u_unmod, m_modfail, lambda_m), strict=True):
             own[term][:, p] = value
         own_steps[min(p, neighbour)] = {
             term: direction * (own[term][:, p] - mean[term] - drift[term]) for term in rho
@@ -313,23 +272,31 @@ def draw_level(
     return own
 
 
-@dataclass(frozen=True)
 class Truth:
-    iso3: list[str]
-    periods: Periods
-    rates: TrueRates
-    women: np.ndarray  # country, year
-    pregnancies: np.ndarray  # country, year, group
-    abortions: np.ndarray
-    births: np.ndarray
+    """A draw of the parameters, and the events that it implies, as (country, year, group)."""
 
-    @property
-    def hyperparameters(self) -> Hyperparameters:
-        return self.rates.hyperparameters
+    def __init__(
+        self, levels: dict[str, Level], h: Hyperparameters, population: pd.DataFrame, settings: Settings
+    ) -> None:
+        """`population` holds each country's years in turn, in the order of the countries' rates."""
+        self.levels, self.hyperparameters, self.iso3 = levels, h, list(population["iso3"].unique())
+        self.periods = periods = study_periods(settings, population["year"])
+        self.period_of_year = [periods.position(year) for year in periods.years]
+        women = population["married_women"] + population["unmarried_women"]
+        self.women = women.to_numpy().reshape(len(self.iso3), -1)  # (country, year)
+
+        annual = {term: x[:, self.period_of_year] for term, x in levels["country"].items()}
+        omega = np.exp(np.stack([annual[group] for group in GROUPS], axis=-1))
+        self.pregnancies = group_sizes(population, self.iso3, periods).to_numpy() * omega
+        losses = settings["assumptions"]
+        alpha = scipy.special.expit([annual["lambda_m"], annual["lambda_u"]])
+        alpha /= 1 + losses["losses_per_abortion"]
+        outcomes = births_and_abortions(np, np.moveaxis(self.pregnancies, -1, 0), alpha, losses)
+        self.births, self.abortions = (np.stack(list(x), axis=-1) for x in outcomes)
 
     @property
     def table(self) -> pd.DataFrame:
-        """True indicators of each country and the world: area, period, indicator, value."""
+        """The true indicators of each country and the world, as rows of area, period, indicator and value."""
         firsts = [first - self.periods.start for first, _ in self.periods.spans]
 
         def total(annual: np.ndarray) -> np.ndarray:
@@ -354,16 +321,3 @@ class Truth:
             names=["area", "period", "indicator"],
         )
         return pd.DataFrame({"value": np.stack(list(indicators.values()), -1).ravel()}, index).reset_index()
-
-
-def true_events(
-    rates: TrueRates, population: pd.DataFrame, iso3: list[str], periods: Periods, settings: Settings
-) -> Truth:
-    """Turn rates into events. `population` holds each country's years in turn, in the order of `iso3`."""
-    period_of = [periods.position(year) for year in periods.years]
-    pregnancies = group_sizes(population, iso3, periods).to_numpy() * rates.omega[:, period_of]
-    alpha = np.moveaxis(rates.alpha[:, period_of], -1, 0)
-    outcomes = births_and_abortions(np, np.moveaxis(pregnancies, -1, 0), alpha, settings["assumptions"])
-    births, abortions = (np.stack(list(x), axis=-1) for x in outcomes)
-    women = (population["married_women"] + population["unmarried_women"]).to_numpy().reshape(len(iso3), -1)
-    return Truth(iso3, periods, rates, women, pregnancies, abortions, births)

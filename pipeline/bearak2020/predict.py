@@ -13,7 +13,7 @@ from upest.pipeline.bearak2020.observations import FAMILIES
 from upest.pipeline.bearak2020.observations.family import Backend, Family, FamilyContext
 from upest.pipeline.bearak2020.outcomes import births_and_abortions
 from upest.pipeline.bearak2020.parameters import KEPT
-from upest.pipeline.build import TotalsIndex, hierarchy_of
+from upest.pipeline.build import TotalsIndex
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.fit import Fit
@@ -63,12 +63,11 @@ class DataModel:
 
     def __init__(self, fit: Fit, tables: Classified) -> None:
         self._fit, self._size = fit, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
-        hierarchy, totals = hierarchy_of(tables.countries), TotalsIndex(fit.women.to_numpy(), fit.periods)
-        context = FamilyContext(tables.countries, hierarchy, totals, fit.settings)
+        totals = TotalsIndex(fit.women.to_numpy(), fit.periods)
+        context = FamilyContext(tables.countries, totals, fit.settings)
         data, terms = observation_data(tables, context)
         self.data = {name: np.asarray(value) for name, value in data.items()}
-        self._labels = context.labels | {"cluster": hierarchy.clusters}
-        self._all_terms = terms.query("family != 'b'")
+        self._labels, self._all_terms = context.labels, terms.query("family != 'b'")
         # The two ends of a range are two terms with one expectation.
         self._terms = self._all_terms.drop_duplicates(["table", "position"])
         self.rows = pd.concat(

@@ -35,8 +35,7 @@ class RoughReading:
     observed_cp: np.ndarray  # true where there is a point or a range of abortions
     counted_cp: np.ndarray  # true where official statistics pin the number of abortions
     steady_c: np.ndarray  # true where the country's own counts show that their error is small
-    births_unintended_c: np.ndarray
-    intention_rows_c: np.ndarray
+    births_unintended_c: np.ndarray  # the mean of the shares among all women
 
 
 def read_evidence(data: Arrays) -> RoughReading:
@@ -55,11 +54,15 @@ def read_evidence(data: Arrays) -> RoughReading:
         official[cells] |= data["iota_j"][j] >= FIRST_OFFICIAL_IOTA
         if data["side_j"][j] == 0 and data["iota_j"][j] >= FIRST_OFFICIAL_IOTA:
             series.setdefault((data["iota_j"][j], cells[1][0]), []).append(log_rate)
-    official[:, _scattered(series)] = False
+    jumps = {key: np.abs(np.diff(x)) for key, x in series.items() if len(x) > 1}
+    steady = [c for (_, c), x in jumps.items() if len(x) + 1 >= STEADY_COUNTS and np.median(x) < LOOSE / 2]
+    # Counts pin nothing if those that share their error jump about. The median jump is 0.95 of that error.
+    for error in {error for error, _ in jumps}:
+        if np.median(np.concatenate([x for (own, _), x in jumps.items() if own == error])) > LOOSE:
+            official[:, [c for own, c in series if own == error]] = False
     point, minimum, maximum = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
-    log_rates = np.where(
-        np.isnan(point), np.where(np.isnan(minimum), maximum, (minimum + maximum) / 2), point
-    )
+    bounded = np.where(np.isnan(minimum), maximum, (minimum + maximum) / 2)
+    log_rates = np.where(np.isnan(point), bounded, point)
     observed = ~np.isnan(log_rates)
     for row in log_rates:
         known = np.flatnonzero(~np.isnan(row))
@@ -77,9 +80,8 @@ def read_evidence(data: Arrays) -> RoughReading:
         minimum_cp=np.exp(minimum) * exposed,
         observed_cp=observed,
         counted_cp=official[0] | (official[1] & official[2]),
-        steady_c=np.isin(np.arange(len(exposed)), _steady(series)),
+        steady_c=np.isin(np.arange(len(exposed)), steady),
         births_unintended_c=np.where(rows > 0, shares / np.maximum(rows, 1), np.nan),
-        intention_rows_c=rows,
     )
 
 
@@ -88,20 +90,6 @@ def within_reach(has_data_cp: np.ndarray, p0: int) -> np.ndarray:
     has_data = has_data_cp.T
     earlier, later = np.maximum.accumulate(has_data), np.maximum.accumulate(has_data[::-1])[::-1]
     return np.concatenate([earlier[:p0], has_data.any(axis=0)[None], later[p0 + 1 :]]).T
-
-
-def _steady(series: dict[tuple[int, int], list[float]]) -> list[int]:
-    long = {country: np.abs(np.diff(x)) for (_, country), x in series.items() if len(x) >= STEADY_COUNTS}
-    return [country for country, jumps in long.items() if np.median(jumps) < LOOSE / 2]
-
-
-def _scattered(series: dict[tuple[int, int], list[float]]) -> list[int]:
-    """List the countries whose counts, with those that share their error, jump about."""
-    jumps: dict[int, list[float]] = {}
-    for (error, _), log_rates in series.items():
-        jumps.setdefault(error, []).extend(np.abs(np.diff(log_rates)))
-    # The median jump between two normal errors is 0.95 of their standard deviation.
-    return [country for error, country in series if jumps[error] and np.median(jumps[error]) > LOOSE]
 
 
 def inside(value: Number, lower: Number, upper: Number) -> np.ndarray:
@@ -141,10 +129,8 @@ def rough_nodes(data: Arrays, rng: np.random.Generator | None = None) -> Arrays:
     trad = np.log(TYPICAL_RATES[3]) + noise(CHAIN_SPREAD)
     nodes["m_trad_world"] = inside(trad, np.log(d["trad_min"]), nodes["m_unmet_ap"][0, d["p0"] - 1])
     nodes["m_trad_q"] = inside(trad + noise(COUNTRY_SPREAD, int(d["n_q"])), np.log(d["trad_min"]), np.inf)
-    margin = d["propensity_margin"]
-    nodes["propensity_world"] = inside(
-        scipy.special.expit(nodes["lambda_m_ap"][0, d["p0"] - 1]), margin, 1 - margin
-    )
+    propensity = scipy.special.expit(nodes["lambda_m_ap"][0, d["p0"] - 1])
+    nodes["propensity_world"] = inside(propensity, d["propensity_margin"], 1 - d["propensity_margin"])
     nodes["coefficient_g"] = noise(STEP_SPREAD, int(d["n_g"]))
     nodes["log_recall_5_q"] = deviation(d["recall_5_mean"], 0, np.inf, int(d["n_q"]))
     nodes["log_recall_3_q"] = inside(d["recall_3_mean"], 0, nodes["log_recall_5_q"])
@@ -198,7 +184,7 @@ def _countries(d: Arrays, shift: np.ndarray) -> Arrays:
 
 
 def _areas(d: Arrays, countries: Arrays) -> Arrays:
-    """Each area starts at the mean of its countries, which keeps every ordering of the rates."""
+    """Start each area at the mean of its countries, which keeps every ordering of the rates."""
     member = np.zeros((int(d["n_a"]), int(d["n_c"])))
     for area_c in (np.ones_like(d["region_c"]), d["cluster_c"] + 1, d["region_c"]):
         member[area_c - 1, np.arange(len(area_c))] = 1

@@ -18,7 +18,7 @@ def tuning_data(data: Arrays) -> Arrays:
     aborted = (1 + data["losses_per_abortion"]) * np.nan_to_num(evidence.abortions_cp[:, p0])
     births = np.exp(data["log_births_cp"][:, p0])
     kept = (1 + data["losses_per_birth"]) * births * np.nan_to_num(evidence.births_unintended_c).clip(0.01, 1)
-    counted, surveyed = aborted > 0, evidence.intention_rows_c > 0
+    counted, surveyed = aborted > 0, ~np.isnan(evidence.births_unintended_c)
     # Estimates of abortions are looser than intention data, and official counts tighter.
     counts_lead = counted & (evidence.counted_cp.any(axis=1) | ~surveyed)
     carried = ~within_reach(evidence.observed_cp, int(p0)) & (data["n_t"] > 0)
@@ -38,14 +38,8 @@ def tuning_data(data: Arrays) -> Arrays:
 
 def tuned_starts(data: Arrays, nodes: Arrays) -> Arrays:
     """Translate the paper form's `nodes` into bearak2020.bug's own, with no shifts."""
-    shifts = {"shift": np.zeros(SHIFTS)}
-    return (
-        shifts
-        | _areas(data, nodes)
-        | _levels(data, nodes)
-        | _trends(data, nodes)
-        | _between_bounds(data, nodes)
-    )
+    own = _areas(data, nodes) | _levels(data, nodes) | _trends(data, nodes) | _between_bounds(data, nodes)
+    return {"shift": np.zeros(SHIFTS)} | own
 
 
 def _trend(d: Arrays, by_period: np.ndarray) -> np.ndarray:

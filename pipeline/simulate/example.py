@@ -49,36 +49,6 @@ survey_bias_clusters: [East]    # here a survey of women is a biased point, else
 """
 
 
-def official_counts_only(o: Observer) -> None:
-    for year in range(1990, 2020, 2):
-        counts.complete_count(o, year)
-
-
-def biased_surveys_only(o: Observer) -> None:
-    for year in range(1991, 2020, 3):
-        counts.biased_survey(o, (year - 1, year + 1))
-
-
-def intention_points_only(o: Observer) -> None:
-    for year in (1992, 1997, 2002, 2007, 2012, 2017):
-        intention.point(o, year, 0.008)
-
-
-def indirect_studies_only(o: Observer) -> None:
-    for year in (1996, 2003, 2010, 2016):
-        counts.indirect_study(o, year)
-
-
-def minima_only(o: Observer) -> None:
-    for year in range(1992, 2020, 3):
-        counts.undercount(o, year, 0.88, informal_sector=True)
-
-
-def maxima_only(o: Observer) -> None:
-    for year in (1994, 2002, 2009, 2016):
-        counts.city_study(o, year, o.rng.uniform(1.15, 1.3))
-
-
 def rich_in_statistics(o: Observer) -> None:
     """Abortion became legal in 1996, and the statistics improved in steps."""
     o.abortion_row(1990, "official", count=0, legal=False)
@@ -105,14 +75,8 @@ def rich_in_statistics(o: Observer) -> None:
     o.intention_row(2014, instrument="lmup", value=0.6 * o.share(2014), se=0.02)
     intention.point(o, 2017)
     intention.point(o, 2017, 0.025, measure="unintended_among_unmarried")
-    married = o.share(2008, "married_among_unintended", "pregnancies")
-    o.intention_row(
-        2008,
-        measure="married_among_unintended",
-        unit="pregnancies",
-        value=o.rng.normal(married, 0.025),
-        se=0.02,
-    )
+    value = o.rng.normal(o.share(2008, "married_among_unintended", "pregnancies"), 0.025)
+    o.intention_row(2008, measure="married_among_unintended", unit="pregnancies", value=value, se=0.02)
 
 
 def statistics_below_surveys(o: Observer) -> None:
@@ -155,25 +119,36 @@ def surveys_of_married_women(o: Observer) -> None:
     o.abortion_row(2018, "survey", rate=o.per_1000(0.4 * o.abortions(2018) / 0.9, 2018), ages="15-44")
 
 
-DESIGN = {
-    "XAA": official_counts_only,
-    "XAB": rich_in_statistics,
-    "XBA": biased_surveys_only,
-    "XBB": statistics_below_surveys,
-    "XCA": intention_points_only,
-    "XCB": indirect_studies_only,
-    "XDA": minima_only,
-    "XDB": maxima_only,
-    "XDC": surveys_of_married_women,
-}
+def observe(o: Observer) -> None:
+    match o.country.iso3:
+        case "XAA":  # official counts only
+            for year in range(1990, 2020, 2):
+                counts.complete_count(o, year)
+        case "XAB":
+            rich_in_statistics(o)
+        case "XBA":  # biased surveys only
+            for year in range(1991, 2020, 3):
+                counts.biased_survey(o, (year - 1, year + 1))
+        case "XBB":
+            statistics_below_surveys(o)
+        case "XCA":  # intention points only
+            for year in range(1992, 2020, 5):
+                intention.point(o, year, 0.008)
+        case "XCB":  # indirect studies only
+            for year in (1996, 2003, 2010, 2016):
+                counts.indirect_study(o, year)
+        case "XDA":  # minima only
+            for year in range(1992, 2020, 3):
+                counts.undercount(o, year, 0.88, informal_sector=True)
+        case "XDB":  # maxima only
+            for year in (1994, 2002, 2009, 2016):
+                counts.city_study(o, year, o.rng.uniform(1.15, 1.3))
+        case "XDC":
+            surveys_of_married_women(o)
 
 
-def simulate_example(seed: int = SEED) -> Simulated:
-    def observe(observer: Observer) -> None:
-        if observer.country.iso3 in DESIGN:
-            DESIGN[observer.country.iso3](observer)
-
-    return simulate(seed, COUNTRIES.copy(), (1990, 2019), yaml.safe_load(SETTINGS), observe, PLAUSIBLE)
+def simulate_example() -> Simulated:
+    return simulate(SEED, COUNTRIES.copy(), (1990, 2019), yaml.safe_load(SETTINGS), observe, PLAUSIBLE)
 
 
 def write_example(folder: Path) -> None:

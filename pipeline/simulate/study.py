@@ -1,31 +1,18 @@
 """Whole simulated studies, for recovery tests, calibration runs and benchmarks."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from math import nan
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import yaml
 
-from upest.pipeline.bearak2020.forward import (
-    PLAUSIBLE,
-    TERMS,
-    Hyperparameters,
-    Truth,
-    draw_truth,
-    true_events,
-)
+from upest.pipeline.bearak2020.data_list import births_sd
+from upest.pipeline.bearak2020.forward import PLAUSIBLE, Hyperparameters, Truth, draw_parameters
 from upest.pipeline.bearak2020.observations import counts, intention, married_shares
-from upest.pipeline.bearak2020.observations.births import simulate as observed_births
-from upest.pipeline.bearak2020.observations.observer import (
-    ABORTION_DEFAULTS,
-    INTENTION_DEFAULTS,
-    Observer,
-    as_table,
-)
+from upest.pipeline.bearak2020.observations.observer import ABORTION_DEFAULTS, INTENTION_DEFAULTS, Observer
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import Settings, default_settings, merge_settings
 from upest.pipeline.core.tables import Inputs
@@ -99,14 +86,14 @@ def random_countries(countries: int, regions: int, clusters: int) -> tuple[pd.Da
 def observe_at_random(o: Observer, bounds: Bounds) -> None:
     """Add about 12 rows on average, as the real study has. Which rows never depends on the truth."""
     rng, periods = o.rng, o.truth.periods
-    years = len(periods.years)
 
     def some_years(chance: float, most: int) -> list[int]:
-        if rng.uniform() > chance:
-            return []
-        return sorted(
-            rng.choice(periods.years, rng.integers(1, min(most, years) + 1), replace=False).tolist()
-        )
+        count = 0 if rng.uniform() > chance else rng.integers(1, min(most, len(periods.years)) + 1)
+        return sorted(rng.choice(periods.years, count, replace=False).tolist())
+
+    def sometimes(chance: float, most: int, report: Callable[..., None], **details: Any) -> None:
+        for year in some_years(chance, most):
+            report(o, year, **details)
 
     for year in some_years(0.65, 5):
         recall = int(rng.choice([1, 3, 5], p=[0.7, 0.1, 0.2]))
@@ -115,36 +102,23 @@ def observe_at_random(o: Observer, bounds: Bounds) -> None:
     for year in some_years(0.3, 2):
         measures = ["unintended_among_married", "unintended_among_unmarried", "married_among_unintended"]
         intention.point(o, year, 0.02, measure=str(rng.choice(measures)))
-    for year in some_years(0.4, 24):
-        # Said outright, or chance in a survey would turn a complete count into a minimum.
-        counts.complete_count(o, year, below_survey="no")
-    for year in some_years(0.2, 2):
-        married_shares.share(o, year)
-    for year in some_years(0.25, 2):
-        counts.indirect_study(o, year)
-    for year in some_years(0.1, 1):
-        counts.subnational_study(o, year)
+    # Said outright, or chance in a survey would turn a complete count into a minimum.
+    sometimes(0.4, 24, counts.complete_count, below_survey="no")
+    sometimes(0.2, 2, married_shares.share)
+    sometimes(0.25, 2, counts.indirect_study)
+    sometimes(0.1, 1, counts.subnational_study)
     if o.country.cluster in o.settings["survey_bias_clusters"]:
-        for year in some_years(0.6, 3):
-            counts.biased_survey(o, year)
+        sometimes(0.6, 3, counts.biased_survey)
     if bounds == "censored":
-        for year in some_years(0.6, 6):
-            counts.censored(o, year)
-        for year in some_years(0.5, 3):
-            intention.censored(o, year)
-    if bounds is not True:
-        return
-    completeness = rng.uniform(0.2, 0.85)
-    for year in some_years(0.25, 20):
-        counts.undercount(o, year, completeness, admitted_incomplete=True)
-    for year in some_years(0.3, 3):
-        intention.interval(o, year, "married_among_unintended")
-    for year in some_years(0.1, 1):
-        intention.pregnancy_survey(o, year)
-    for year in some_years(0.05, 5):
-        counts.count_with_miscarriages(o, year)
-    for year in some_years(0.05, 1):
-        counts.city_study(o, year, rng.uniform(1.2, 2))
+        sometimes(0.6, 6, counts.censored)
+        sometimes(0.5, 3, intention.censored)
+    elif bounds:
+        sometimes(0.25, 20, counts.undercount, completeness=rng.uniform(0.2, 0.85), admitted_incomplete=True)
+        sometimes(0.3, 3, intention.interval, measure="married_among_unintended")
+        sometimes(0.1, 1, intention.pregnancy_survey)
+        sometimes(0.05, 5, counts.count_with_miscarriages)
+        for year in some_years(0.05, 1):
+            counts.city_study(o, year, rng.uniform(1.2, 2))
 
 
 class Simulated(NamedTuple):
@@ -176,10 +150,6 @@ def simulate_study(
     which draws them from the priors, and `bounds="censored"` or False: the usual bounds are not drawn from
     the model's likelihood.
     """
-    if not 1 <= clusters <= regions <= countries:
-        raise ValueError(
-            f"need 1 <= clusters <= regions <= countries, not {clusters}, {regions}, {countries}"
-        )
     table, roles = random_countries(countries, regions, clusters)
 
     def observe(observer: Observer) -> None:
@@ -202,24 +172,25 @@ def simulate(
     """Draw a truth for `countries`, and let `observe` add each one's rows."""
     known, unknown, data = np.random.default_rng(seed).spawn(3)
     settings = merge_settings(default_settings(), overrides)
-    periods, iso3 = study_periods(settings, years), countries["iso3"].tolist()
+    periods = study_periods(settings, years)
+    shape = len(countries), len(periods)
     population = draw_population(known, countries, periods, settings)
 
     covariates, effects = population[["iso3", "year"]].iloc[:0], {}
     if covariate:
         term, coefficient = covariate
-        if term not in TERMS or term == "m_trad":
-            raise ValueError(f"a covariate cannot act on {term!r}")
-        x = draw_covariate(known, len(iso3), periods)
+        x = known.normal(size=(len(countries), 1)) + known.normal(0.1, 0.25, shape).cumsum(axis=1)
+        x = ((x - x.mean()) / (x.std() or 1)).round(6)  # as a fit would standardise it
         annual = x[:, [periods.position(year) for year in periods.years]]
         covariates = population[["iso3", "year"]].assign(**{COVARIATE: annual.ravel()})
         effects, overrides = {term: coefficient * x}, overrides | {"covariates": {term: [COVARIATE]}}
 
     # Redrawing on a rule that sees only the data leaves every posterior, and so calibration, as it was.
     for _ in range(MAX_ATTEMPTS):
-        rates = draw_truth(unknown, countries, periods, settings, hyperparameters, effects)
-        truth = true_events(rates, population, iso3, periods, settings)
-        births = observed_births(unknown, truth, countries, settings)
+        levels, h = draw_parameters(unknown, countries, periods, settings, hyperparameters, effects)
+        truth = Truth(levels, h, population, settings)
+        errors = unknown.normal(0, births_sd(countries, settings)[:, None], shape)  # one for each period
+        births = (truth.births.sum(axis=-1) * np.exp(errors[:, truth.period_of_year])).round()
         per_1000 = 1000 * births / truth.women
         if hyperparameters or (per_1000.min() > BIRTH_RATES[0] and per_1000.max() < BIRTH_RATES[1]):
             break
@@ -227,21 +198,22 @@ def simulate(
         raise UpestError(f"none of {MAX_ATTEMPTS} draws had plausible births; use fewer countries or periods")
     population.insert(2, "births", births.ravel())
     if covariate:
-        known_values = rates.hyperparameters | {f"coefficient[{term}]": coefficient}
-        truth = replace(truth, rates=replace(rates, hyperparameters=known_values))
+        h[f"coefficient[{term}]"] = coefficient
 
     observers = [Observer(data, truth, c, row, settings) for c, row in enumerate(countries.itertuples())]
     for observer in observers:
         observe(observer)
-    intention = as_table([row for o in observers for row in o.intention_rows], INTENTION_DEFAULTS)
-    abortions = as_table([row for o in observers for row in o.abortion_rows], ABORTION_DEFAULTS)
+    intention = as_read([row for o in observers for row in o.intention_rows], INTENTION_DEFAULTS)
+    abortions = as_read([row for o in observers for row in o.abortion_rows], ABORTION_DEFAULTS)
     return Simulated(Inputs(countries, population, intention, abortions, covariates), overrides, truth)
 
 
-def draw_covariate(rng: np.random.Generator, countries: int, periods: Periods) -> np.ndarray:
-    """Draw a covariate as (country, period), standardised as a fit would standardise it."""
-    x = rng.normal(size=(countries, 1)) + rng.normal(0.1, 0.25, (countries, len(periods))).cumsum(axis=1)
-    return ((x - x.mean()) / (x.std() or 1)).round(6)
+def as_read(rows: list[dict[str, Any]], defaults: dict[str, Any]) -> pd.DataFrame:
+    """Tabulate rows as the reader would, numbered from 2."""
+    types = {"iso3": str, "year_start": int, "year_end": int} | {k: type(v) for k, v in defaults.items()}
+    table = pd.DataFrame(rows, columns=list(types)).astype(types)
+    numbers = pd.Series(range(2, len(table) + 2), dtype=int)
+    return table.assign(row=numbers, id=numbers.astype(str))
 
 
 def write_study(simulated: Simulated, folder: Path, settings_text: str | None = None) -> None:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from upest.pipeline.bearak2020.forward import PLAUSIBLE, draw_hyperparameters, draw_truth
+from upest.pipeline.bearak2020.forward import PLAUSIBLE, Truth, draw_hyperparameters, draw_parameters
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import default_settings
-from upest.pipeline.simulate.study import random_countries
+from upest.pipeline.simulate.study import draw_population, random_countries
 
 SETTINGS, PERIODS, P0 = default_settings(), Periods(1990, 2019, 5, 2), 2
 # Far from the bounds and all different, so that each term's spread can be told from the others'.
@@ -37,7 +37,7 @@ def test_truncated_draws(low, high):
 @pytest.fixture(scope="module")
 def levels():
     countries, _ = random_countries(4000, 4000, 4000)  # each area's parent is in the same position
-    return draw_truth(np.random.default_rng(2), countries, PERIODS, SETTINGS, FREE).levels
+    return draw_parameters(np.random.default_rng(2), countries, PERIODS, SETTINGS, FREE)[0]
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_each_term_has_its_mean_and_spread(levels, name, above):
 def test_persistent_steps_have_the_covariance_of_a_stationary_autoregression(reference):
     countries, _ = random_countries(4000, 4000, 4000)
     h, periods = FREE | {"rho_m_nn": 0.5, "rho_lambda_m": 0.8}, Periods(1990, 2019, 5, reference)
-    levels = draw_truth(np.random.default_rng(2), countries, periods, SETTINGS, h).levels
+    levels, _ = draw_parameters(np.random.default_rng(2), countries, periods, SETTINGS, h)
     apart = np.abs(np.subtract.outer(range(5), range(5)))
     for name, above, term, sd, rho in [
         ("cluster", "world", "m_nn", "sigma_delta_m_nn", 0.5),
@@ -100,11 +100,13 @@ def test_persistent_steps_have_the_covariance_of_a_stationary_autoregression(ref
 
 def test_every_bound_holds_under_the_priors():
     rng, (countries, _) = np.random.default_rng(3), random_countries(30, 6, 3)
+    population = draw_population(np.random.default_rng(1), countries, PERIODS, SETTINGS)
     for _ in range(60):
-        rates = draw_truth(rng, countries, PERIODS, SETTINGS)
-        assert ((rates.alpha >= 0) & (rates.alpha <= 1 / 1.1)).all()
-        assert (rates.levels["cluster"]["m_trad"][:, P0] >= np.log(0.061) - 1e-12).all()
-        for name, w in rates.levels.items():
+        levels, h = draw_parameters(rng, countries, PERIODS, SETTINGS)
+        truth = Truth(levels, h, population, SETTINGS)
+        assert ((truth.abortions >= 0) & (truth.abortions <= truth.pregnancies * (1 / 1.1))).all()
+        assert (levels["cluster"]["m_trad"][:, P0] >= np.log(0.061) - 1e-12).all()
+        for name, w in levels.items():
             capped = np.array([w["m_nn"], w["m_unmet"], w["u_unmod"]])
             assert (w["u_nn"] >= np.log(0.001)).all()
             assert ((capped >= w["u_nn"]) & (capped <= np.log(1.1))).all()
@@ -113,7 +115,6 @@ def test_every_bound_holds_under_the_priors():
             assert (w["m_modfail"] >= capped.max(axis=0))[:, checked].all()
             assert (w["u_mod"] <= w["u_unmod"]).all()
             assert (w["u_mod"] >= w["u_nn"] - 1e-12)[:, P0].all()
-        h = rates.hyperparameters
         assert 1 <= h["recall_3[Cluster 1]"] <= h["recall_5[Cluster 1]"]
 
 

@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from upest.pipeline.bearak2020.forward import PLAUSIBLE
 from upest.pipeline.classify import classify
 from upest.pipeline.classify.rules import RULES
+from upest.pipeline.core.groups import GROUPS
 from upest.pipeline.core.study import EXAMPLE, open_study
 from upest.pipeline.inputs import read_inputs
-from upest.pipeline.simulate import simulate_example, simulate_study, write_example, write_study
+from upest.pipeline.simulate import simulate_study, write_study
+from upest.pipeline.simulate.example import simulate_example, write_example
 
 pytestmark = pytest.mark.slow
 
@@ -92,14 +94,16 @@ def test_births_carry_one_error_a_period(large):
 
 def test_truth_table_by_hand(large):
     p = large.inputs.population.query("iso3 == 'X0001' and year >= 2015")
-    _, unmet, modfail, trad, _, unmod, mod = large.truth.rates.omega[0, -1]
+    last = {term: x[0, -1] for term, x in large.truth.levels["country"].items()}
+    _, unmet, modfail, trad, _, unmod, mod = np.exp([last[group] for group in GROUPS])
+    alpha = special.expit([last["lambda_m"], last["lambda_u"]]) / 1.1
     married = p.married_unmet * unmet + p.married_modern * 0.035 * modfail + p.married_traditional * trad
     unmarried = (p.unmarried_unmet + p.unmarried_traditional) * unmod + p.unmarried_modern * mod
     unintended = np.array([married @ p.married_women, unmarried @ p.unmarried_women])
     rates = 1000 * unintended / (p.married_women + p.unmarried_women).sum()
     table = large.truth.table.query("period == '2015-2019'").set_index(["indicator", "area"]).value
     assert table["unintended_pregnancy_rate", "X0001"] == pytest.approx(rates.sum())
-    assert table["abortion_rate", "X0001"] == pytest.approx(rates @ large.truth.rates.alpha[0, -1])
+    assert table["abortion_rate", "X0001"] == pytest.approx(rates @ alpha)
     assert np.allclose(table["pregnancy_rate"], 1.2 * table["birth_rate"] + 1.1 * table["abortion_rate"])
     weights = large.truth.women[:, -5:].sum(axis=1)
     world = np.average(table["abortion_rate"].drop("world"), weights=weights)
@@ -108,7 +112,7 @@ def test_truth_table_by_hand(large):
 
 def test_regression_finds_the_covariate(large):
     x = large.inputs.covariates.x.to_numpy().reshape(150, 30)[:, ::5]
-    levels = large.truth.rates.levels
+    levels = large.truth.levels
     gap = levels["country"]["lambda_m"] - np.repeat(levels["region"]["lambda_m"], 10, axis=0)
     assert (x.mean(), x.std()) == pytest.approx((0, 1), abs=1e-5)
     assert stats.linregress(x[:, 2], gap[:, 2]).slope == pytest.approx(0.5, abs=0.15)
@@ -136,6 +140,7 @@ def test_a_calibration_study_has_only_points_and_plausible_births(seed):
         {"covariate": ("m_unmet", 0.3)},
         {"countries": 1, "regions": 1, "clusters": 1, "years": (2011, 2013)},
         {"hyperparameters": None, "bounds": False},
+        {"bounds": "censored"},
     ],
 )
 def test_the_written_study_reads_back_as_it_was(options, tmp_path):

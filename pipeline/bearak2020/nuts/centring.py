@@ -49,7 +49,7 @@ FEW = 0.01  # keeps a value finite where a group has no women
 def centring(d: Names, evidence: RoughReading) -> dict[str, np.ndarray]:
     """Return the weights: as (area,) for each level, and as (step, area) for each rate's steps."""
     abortions = (within_reach(x, d.p0).T for x in (evidence.observed_cp, evidence.counted_cp))
-    kinds = np.stack(np.broadcast_arrays(1.0, evidence.intention_rows_c > 0, *abortions))
+    kinds = np.stack(np.broadcast_arrays(1.0, ~np.isnan(evidence.births_unintended_c), *abortions))
     weights, areas = {}, np.eye(d.n_a)
     for name, shares in INFORMED.items():
         precision = np.tensordot(shares, kinds, 1) @ areas[d.region_c]  # by period

@@ -11,39 +11,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.observations import FAMILIES, births
-from upest.pipeline.bearak2020.observations.family import Backend, Family, Names
+from upest.pipeline.bearak2020.observations import FAMILIES
+from upest.pipeline.bearak2020.observations.family import Backend, Names
 from upest.pipeline.bearak2020.outcomes import births_and_abortions
 from upest.pipeline.sample.engine import Arrays
 from upest.pipeline.sample.hmc.distributions import log_phi, normal, normal_between
 from upest.pipeline.sample.hmc.transform import unfused
 
-BACKEND = Backend(jnp, unfused)
 ERRORS = tuple(name for family in FAMILIES.values() for name in family.errors)
-
-
-def _log_density(family: Family, errors: Names, row: Names, totals: list[Array]) -> Array:
-    mean, sd = family.moments(BACKEND, errors, row, *totals)
-    as_point = normal_between(row.y, mean, sd, *family.limits) if family.limits else normal(row.y, mean, sd)
-    return jnp.where(row.side == 0, as_point, log_phi(row.side * (mean - row.y) / sd))
 
 
 def log_likelihood(d: Names, errors: Names, omega: Array, alpha: Array) -> Array:
     """Return the log likelihood as (country,), from rates that are (group or marital, period, country)."""
     birth_rates, abortions = births_and_abortions(jnp, omega, alpha, vars(d))
-    by_country = normal(d.log_births_cp, *births.moments(BACKEND, d, birth_rates)).sum(axis=0)
+    log_births = jnp.log(sum(jnp.unstack(d.women_cpf * birth_rates)))
+    by_country = normal(d.log_births_cp, log_births, d.births_sd_c).sum(axis=0)
 
     rate = unfused(jnp.stack([omega, birth_rates, abortions])).transpose(0, 2, 3, 1).reshape(-1, len(omega))
     for letter, table in d.observations.items():
+        family = FAMILIES[letter]
         row, segment = SimpleNamespace(**table["rows"]), SimpleNamespace(**table["segments"])
         rate_sf = rate.at[segment.cell].get(mode="promise_in_bounds")
         totals = [
             jax.ops.segment_sum((women * rate_sf).sum(axis=1), segment.row, len(row.y))
             for women in jnp.unstack(segment.women)
         ]
-        terms = _log_density(
-            FAMILIES[letter], errors, row, [jnp.where(row.real, x, 1) for x in unfused(totals)]
-        )
+        totals = [jnp.where(row.real, x, 1) for x in unfused(totals)]
+        mean, sd = family.moments(Backend(jnp, unfused), errors, row, *totals)
+        point = normal_between(row.y, mean, sd, *family.limits) if family.limits else normal(row.y, mean, sd)
+        terms = jnp.where(row.side == 0, point, log_phi(row.side * (mean - row.y) / sd))
         by_country = by_country.at[row.column].add(unfused(jnp.where(row.real, terms, 0)))
     return by_country
 

@@ -1,7 +1,7 @@
 """What the families of observations share: their rows as terms, and the totals that those refer to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from types import ModuleType, SimpleNamespace
 from typing import Any
 
@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.outcomes import SHARES
-from upest.pipeline.build import Hierarchy, TotalsIndex
+from upest.pipeline.build import TotalsIndex
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.support.errors import Problem
 
 type Names = SimpleNamespace
+
+# For a point, a minimum and a maximum, the column that holds the datum and the treatments that have one.
+SIDES = {0: ("value", ["point"]), 1: ("lower", ["minimum", "range"]), -1: ("upper", ["maximum", "range"])}
 
 
 @dataclass(frozen=True)
@@ -25,32 +28,21 @@ class Backend:
     unfused: Callable[[Any], Any] = lambda x: x  # marks lookups, which JAX must not fuse into arithmetic
 
 
-@dataclass
 class FamilyContext:
     """What a family builds its data from, and where it leaves the names of its indices and any faults."""
 
-    countries: pd.DataFrame
-    hierarchy: Hierarchy
-    totals: TotalsIndex
-    settings: Settings
-    labels: dict[str, list[str]] = field(default_factory=dict)
-    problems: list[Problem] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.position = {iso3: c for c, iso3 in enumerate(self.countries["iso3"])}
+    def __init__(self, countries: pd.DataFrame, totals: TotalsIndex, settings: Settings) -> None:
+        self.countries, self.totals, self.settings = countries, totals, settings
+        self.position = {iso3: c for c, iso3 in enumerate(countries["iso3"])}
+        self.labels: dict[str, list[str]] = {}
+        self.problems: list[Problem] = []
 
     def total(self, row: Any, outcome: str, groups: np.ndarray, divides: bool) -> int:
         span = (self.position[row.iso3] + 1, int(row.year_start), int(row.year_end))
         if divides and not self.totals.women(*span, groups).any():
-            self.problems.append(
-                Problem(
-                    row.table,
-                    f"measures {row.measure} in {row.iso3}, where those groups have no women at the time",
-                    "correct the population's shares, or remove the row",
-                    column="id",
-                    value=row.id,
-                )
-            )
+            fault = f"measures {row.measure} in {row.iso3}, where those groups have no women at the time"
+            remedy = "correct the population's shares, or remove the row"
+            self.problems.append(Problem(row.table, fault, remedy, column="id", value=row.id))
         return self.totals.number(*span, outcome, groups)
 
     def shares(self, letter: str, terms: pd.DataFrame) -> dict[str, Any]:
@@ -68,9 +60,9 @@ class Family:
 
     letter: str  # its index in the .bug file
     table: str  # the classified table that holds its rows
-    measures: tuple[str, ...]  # those of that table that are its own
+    measures: tuple[str, ...]  # the measures of that table whose rows it takes
     data: Callable[[pd.DataFrame, FamilyContext], dict[str, Any]]  # its part of the data list, with `y_`
-    totals: tuple[str, ...]  # in that part. They share their country, years and outcome
+    totals: tuple[str, ...]  # the entries there that number a row's totals, of one span and outcome
     columns: Callable[[Arrays], Arrays]  # what `moments` reads of each row; see `read_columns`
     errors: tuple[str, ...]  # the parameters that `moments` reads
     # The mean and standard deviation of y, from a backend, those parameters, the rows and each total.
@@ -89,18 +81,10 @@ def likelihood_terms(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """Return a row per term, with its datum `y` and its `side`: 0 a point, 1 a minimum, -1 a maximum."""
     table = table.reset_index(drop=True).rename_axis("position").reset_index().assign(table=name)
     parts = [
-        table[table["treatment"].isin(treatments)].assign(
-            side=side, y=lambda rows, column=column: rows[column]
-        )
-        for side, column, treatments in (
-            (0, "value", ["point"]),
-            (1, "lower", ["minimum", "range"]),
-            (-1, "upper", ["maximum", "range"]),
-        )
+        table.assign(side=side, y=table[column])[table["treatment"].isin(treatments)]
+        for side, (column, treatments) in SIDES.items()
     ]
     # In an order of their own, so that sorting a spreadsheet does not change the data list.
     order = ["iso3", "year_start", "year_end", "measure", "y", "rule"]
-    order += [
-        column for column in ("unit", "se", "recall_years", "method", "representative") if column in table
-    ]
+    order += list(table.filter(["unit", "se", "recall_years", "method", "representative"]))
     return pd.concat([part.sort_values(order) for part in parts], ignore_index=True)

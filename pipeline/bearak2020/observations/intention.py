@@ -8,6 +8,7 @@ import pandas as pd
 
 from upest.pipeline.bearak2020.observations.family import Backend, Family, FamilyContext, Names, read_columns
 from upest.pipeline.bearak2020.observations.observer import INTENTION_DEFAULTS, Cells, Observer, YearSpan
+from upest.pipeline.build import hierarchy_of
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.groups import UNINTENDED
@@ -16,13 +17,14 @@ RECALL = {1: 1, 3: 2, 5: 3}  # the index for so many years
 
 
 def data(terms: pd.DataFrame, context: FamilyContext) -> dict[str, Any]:
-    context.labels["subgroup"] = ["all women", "by marital status"]
+    hierarchy = hierarchy_of(context.countries)
+    context.labels |= {"cluster": hierarchy.clusters, "subgroup": ["all women", "by marital status"]}
     floor = context.settings["assumptions"]["share_floor"]
     y = terms["y"].to_numpy(float).clip(floor, 1 - floor)
     return context.shares("i", terms) | {
         "se_i": terms["se"].to_numpy(float),
         "bernoulli_i": y * (1 - y),
-        "cluster_i": [context.hierarchy.cluster_c[context.position[iso3]] for iso3 in terms["iso3"]],
+        "cluster_i": [hierarchy.cluster_c[context.position[iso3]] for iso3 in terms["iso3"]],
         "recall_i": [RECALL[int(years)] for years in terms["recall_years"]],
         "subgroup_i": np.where(terms["measure"] == "unintended", 1, 2),
         "nonrepresentative_i": 1 - terms["representative"].to_numpy(int),
@@ -90,9 +92,8 @@ def censored(o: Observer, years: YearSpan, se: float = 0.015) -> None:
     """Report only whether a survey lies above or below a share that does not depend on the truth."""
     share = round(o.rng.uniform(0.05, 0.75), 4)
     sd = sqrt(se**2 + o.h["error_overall"] ** 2 * share * (1 - share))
-    end = "lower" if o.rng.normal(o.share(years), sd) > share else "upper"
-    cells: Cells = {end: share, "se": se}
-    o.intention_row(years, **cells)
+    lower, upper = (share, 1) if o.rng.normal(o.share(years), sd) > share else (0, share)
+    o.intention_row(years, lower=lower, upper=upper, se=se)
 
 
 def interval(o: Observer, years: YearSpan, measure: str = "unintended", **cells: Any) -> None:

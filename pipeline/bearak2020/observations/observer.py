@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from upest.pipeline.bearak2020.forward import Truth
 from upest.pipeline.bearak2020.outcomes import ALL, SHARES
@@ -91,11 +90,3 @@ def span(years: YearSpan) -> tuple[int, int]:
 def rounded(count: float) -> float:
     """Round a count. Small ones keep their decimals, or rounding would add an error that the model lacks."""
     return float(round(count)) if count >= 1000 else float(f"{count:.4g}")
-
-
-def as_table(rows: list[Cells], defaults: Cells) -> pd.DataFrame:
-    """Tabulate rows as the reader would, numbered from 2."""
-    types = {"iso3": str, "year_start": int, "year_end": int} | {k: type(v) for k, v in defaults.items()}
-    table = pd.DataFrame(rows, columns=list(types)).astype(types)
-    numbers = pd.Series(range(2, len(table) + 2), dtype=int)
-    return table.assign(row=numbers, id=numbers.astype(str))
