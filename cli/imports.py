@@ -8,6 +8,7 @@ import click
 from upest.cli.command import runs
 from upest.cli.printing import print_paragraph, say, warn
 from upest.pipeline import api
+from upest.pipeline.support.files import csv_bytes
 from upest.pipeline.support.shell import quoted
 from upest.pipeline.support.spelling import plural
 
@@ -113,15 +114,13 @@ for source in (world, dhs, eurostat):
 
 def print_survey(survey: "api.SurveyShares") -> None:
     say(f"{survey.title}\n{survey.design}\n")
-    shares, by_region = survey.shares.to_dict("records"), "se_by_region" in survey.shares
-    heading = f"{'SE, v024 by v025':>18}" if by_region else ""
-    say(f"{'Year before interview':<35}{'Share':>12}{'SE':>7}{heading}{'Births':>9}")
+    say(f"{'Year before interview':<35}{'Share':>12}{'SE':>7}{'Births':>9}")
+    shares = survey.shares.to_dict("records")
     for share in shares:
         years = share["recall_years"]
         label = f"Unintended, over {years} years" if years > 1 else f"  {MEASURES[share['measure']]}"
         value = "-".join(dict.fromkeys(f"{100 * share[end]:.1f}" for end in ("lower", "upper"))) + "%"
-        beside = f"{100 * share['se_by_region']:>18.2f}" if by_region else ""
-        line = f"{label:<35}{value:>12}{100 * share['se']:>7.2f}{beside}{share['births']:>9,}"
+        line = f"{label:<35}{value:>12}{100 * share['se']:>7.2f}{share['births']:>9,}"
         if years > 1 and shares[0]["lower"] > 0:
             line += f"  {share['lower'] / shares[0]['lower']:.2f} times the one-year share"
         say(line)
@@ -140,7 +139,7 @@ def print_outcome(imported: "api.Imported", options: dict[str, Any]) -> None:
     if hidden := len(conflicts) - len(shown):
         warn(f"{hidden:,} more differ from yours; --dry-run lists them all.")
     if dry_run or imported.place is None:
-        click.echo(imported.as_csv(), nl=False)
+        click.echo(csv_bytes(imported.rows).decode(), nl=False)
     if imported.place is None:
         return say("These rows were printed, not added to a study.")
     summary = f"{'Would add' if dry_run else 'Added'} {rows} to {imported.place}."

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -14,23 +14,21 @@ from pydantic import BeforeValidator
 from upest.pipeline.api.arguments import Existing, Folder, Several, Sources, command
 from upest.pipeline.bearak2018.world import write_world
 from upest.pipeline.core.study import Study, open_study
-from upest.pipeline.importers import dhs
-from upest.pipeline.importers.append import Published, add_rows
-from upest.pipeline.importers.dhs import layouts, service
-from upest.pipeline.importers.dhs.countries import codes_to_fetch, match_country, survey_country
+from upest.pipeline.importers.append import Imported, ImportJob, add_rows
+from upest.pipeline.importers.dhs.countries import match_country, survey_country
+from upest.pipeline.importers.dhs.layouts import is_published
 from upest.pipeline.importers.dhs.published import Choices, published_rows
-from upest.pipeline.importers.dhs.survey import PAPER_MEASURES, year_span
-from upest.pipeline.importers.eurostat import abortion_rows
+from upest.pipeline.importers.dhs.survey import PAPER_MEASURES, estimate_shares, intention_rows, read_survey
+from upest.pipeline.importers.eurostat.rows import abortion_rows
 from upest.pipeline.importers.world import save
-from upest.pipeline.importers.world import sources as files
 from upest.pipeline.importers.world.assemble import CURRENT, World, WorldOptions, assemble_world, options_for
-from upest.pipeline.importers.world.save import country_study
+from upest.pipeline.importers.world.sources import download_to_cache, find_in_folder
 from upest.pipeline.inputs.scaffold import check_free, write_study
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.support.errors import UpestError, UsageError
-from upest.pipeline.support.files import cache_folder, csv_bytes, write_csv
+from upest.pipeline.support.files import cache_folder, write_csv
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.shell import quoted
 
@@ -72,19 +70,6 @@ class SurveyShares:
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class Imported:
-    rows: pd.DataFrame  # those that were added, or would be; with no study, or with `out`, all
-    warnings: list[str]  # what to check in the source
-    place: str | None = None  # the study's table, unless they were not meant for one
-    present: int = 0  # rows that the study had already
-    conflicts: list[str] = field(default_factory=list)  # why rows were left out in favour of the study's
-    then: str = ""  # the command that fits the added rows
-
-    def as_csv(self) -> str:
-        return csv_bytes(self.rows).decode()
-
-
 @command
 def import_world(
     folder: Path,
@@ -111,40 +96,34 @@ def import_world(
             raise UsageError(f"--bearak2018 takes its tables from {bearak2018}, so leave out --{given[0]}")
         tables = write_world(folder, bearak2018)
         return WorldStudy(tables, list(tables))
-    span = range(years[0], years[1] + 1) if years else None
-    edition = options_for(revision, span, covariates)
-    save.check_destination(folder, edition)
-    world = world_from(edition, sources, progress)
+    options = options_for(revision, range(years[0], years[1] + 1) if years else None, covariates)
+    save.check_destination(folder, options)
+    world = world_from(options, sources, progress)
     written = save.save_world(world, folder)
     return WorldStudy(world.tables, written, world.left_out, world.notes, save.predates_corrections(folder))
 
 
-def world_from(edition: WorldOptions, sources: Path | None, progress: OnProgress) -> World:
-    needed, done = edition.sources(), count()
-    if sources is None:
-        paths = files.download_to_cache(
-            needed,
-            cache_folder() / "sources",
-            lambda step: tell(progress, step, next(done), len(needed), "files"),
-        )
-    else:
-        paths = files.find_in_folder(needed, sources)
-        pinned = [source for source in needed if source.sha256]
-        if other := [source.file for source in pinned if not files.is_pinned_copy(paths[source.key], source)]:
-            log.warning(f"these are not the pinned copies, so check the study: {', '.join(other)}")
+def world_from(options: WorldOptions, sources: Path | None, progress: OnProgress) -> World:
+    needed, done = options.sources(), count()
+
+    def on_download(step: str) -> None:
+        tell(progress, step, next(done), len(needed), "files")
+
+    cache = cache_folder() / "sources"
+    paths = find_in_folder(needed, sources) if sources else download_to_cache(needed, cache, on_download)
     tell(progress, "Reading the source files", len(needed), len(needed), "files")
-    return assemble_world(edition, paths)
+    return assemble_world(options, paths)
 
 
 def start_countries(
     folder: Path, names: Sequence[str], sources: Path | None, progress: OnProgress
 ) -> list[Path]:
-    """For `init`. Whatever would refuse it does so before anything is downloaded."""
+    """Write the study of `init --country`. Whatever would refuse it does so before any download."""
     check_free(folder)
     edition = read_edition()
     codes = [area.code for area in choose_areas(edition.tables.countries, names, ["country"])]
     world = world_from(options_for(CURRENT, None, False), sources, progress)
-    return write_study(folder, country_study(world, codes, edition))
+    return write_study(folder, save.country_study(world, codes, edition))
 
 
 @command
@@ -186,54 +165,32 @@ def import_dhs(
     if not api and (file is None or file.is_dir()):
         fault = f"{file} is a folder" if file else "there is no FILE to import"
         raise UsageError(f"{fault}; give a file before the study, or --api to fetch the published figures")
-    own = _own_study(study, out, dry_run)
-    stated = match_country(country, own) if country else None
-    if file is None or layouts.is_published(file):
+    job = _start(study, out, dry_run)
+    stated = match_country(job, country) if country else None
+    if file is None or is_published(file):
         for_microdata = {"strata": strata, "calendar": calendar, "measure": set(measure) - {"unintended"}}
         if given := [name for name, value in for_microdata.items() if value]:
             raise UsageError(f"--{given[0]} needs microdata, and these are published figures; leave it out")
         choices = Choices(stated, recall_years, recall, sample, not subnational)
-        published = _published(file, own, choices, progress)
-        into = None if recall else own
-        return _deliver(
-            published.rows, published.warnings, out, into, "intention", dry_run=dry_run, alongside=alongside
-        )
-    if recall_years:
-        raise UsageError(
-            f"--recall-years is for published figures, and {file.name} is microdata; try --recall"
-        )
-    survey = dhs.read_survey(
-        file, country=stated.iso3 if stated else None, calendar=calendar, sample=sample, strata=tuple(strata)
-    )
-    code = survey_country(survey.code, stated, own)
-    found = _survey_shares(survey, code)
-    tell(progress, "Read the survey", 1, 1, "files", result=found)
-    for warning in found.warnings:
-        log.warning(warning)
-    if recall:
-        return _deliver(dhs.recall_rows(survey, code, not subnational), found.warnings, out)
-    rows = dhs.intention_rows(survey, code, tuple(measure) or PAPER_MEASURES, not subnational)
-    if rows.empty:
-        raise UpestError(
-            f"{file.name} cannot give {' or '.join(measure)}; choose a share that the survey has"
-        )
-    return _deliver(rows, found.warnings, out, own, "intention", dry_run=dry_run, alongside=alongside)
-
-
-def _published(file: Path | None, study: Study | None, choices: Choices, progress: OnProgress) -> Published:
-    def on_page(page: int, pages: int) -> None:
-        tell(progress, f"Fetched page {page} of {pages}", page, pages, "files")
-
-    if file:
-        records = layouts.read_records(file)
+        rows = published_rows(job, file, choices, progress)
+    elif recall_years:
+        raise UsageError("--recall-years is for published figures, and these are microdata; try --recall")
     else:
-        records = layouts.fetched_records(service.fetch(codes_to_fetch(choices.country, study), on_page))
-    found = published_rows(records, study, choices)
-    for note in found.notes:
-        log.info(note)
-    for warning in found.warnings:
-        log.warning(warning)
-    return found
+        iso3 = stated.iso3 if stated else None
+        survey = read_survey(file, country=iso3, calendar=calendar, sample=sample, strata=tuple(strata))
+        code, shares = survey_country(job, survey.code, stated), estimate_shares(survey)
+        found = SurveyShares(f"{code} {survey.title}", survey.design.description, shares, survey.notes)
+        tell(progress, "Read the survey", 1, 1, "files", result=found)
+        for note in survey.notes:
+            job.warn(note)
+        is_asked = shares["measure"].isin(measure or PAPER_MEASURES) & (shares["recall_years"] == 1)
+        chosen = shares[shares["measure"] == "unintended" if recall else is_asked]
+        if chosen.empty:
+            raise job.failure(f"{file.name} cannot give {' or '.join(measure)}; choose a share that it has.")
+        rows = intention_rows(survey, chosen, code, not subnational)
+    if recall:  # the periods overlap, so a study should hold only one
+        job.study = None
+    return _deliver(job, "intention", rows, out, dry_run, alongside)
 
 
 @command
@@ -250,17 +207,12 @@ def import_eurostat(
     any_level: Annotated[bool, "Add new years even where the shared years differ."] = False,
 ) -> Imported:
     """Add the counts of legal abortions in Eurostat's table demo_fabort to the study's abortions table."""
-    own = _own_study(study, out, dry_run)
-    found = abortion_rows(file, own, france, any_level)
-    for note in found.notes:
-        log.info(note)
-    for warning in found.warnings:
-        log.warning(warning)
-    return _deliver(found.rows, found.warnings, out, own, "abortions", dry_run=dry_run)
+    job = _start(study, out, dry_run)
+    return _deliver(job, "abortions", abortion_rows(job, file, france, any_level), out, dry_run)
 
 
-def _own_study(folder: Folder, out: Path | None, dry_run: bool) -> Study | None:
-    """The study to import into, which is never the bundled example. Checks the destination first."""
+def _start(folder: Folder, out: Path | None, dry_run: bool) -> ImportJob:
+    """Check the destination, and open the study to import into, which is never the bundled example."""
     if out and dry_run:
         raise UpestError("--out writes a file and --dry-run writes nothing; give one of them")
     if out and out.suffix.lower() != ".csv":
@@ -268,30 +220,24 @@ def _own_study(folder: Folder, out: Path | None, dry_run: bool) -> Study | None:
     if out and out.exists():
         raise UpestError(f"{out} exists, and an import overwrites nothing; give --out a new name")
     study = open_study(folder)
-    return None if folder is None and study.is_bundled_example else study
+    return ImportJob(None if folder is None and study.is_bundled_example else study)
 
 
 def _deliver(
-    rows: pd.DataFrame,
-    warnings: list[str],
-    out: Path | None,
-    study: Study | None = None,
-    table: str = "",
-    **how: bool,
+    job: ImportJob, table: str, rows: pd.DataFrame, out: Path | None, dry_run: bool, alongside: bool = False
 ) -> Imported:
     if out:
         write_csv(out, rows)
-    if out or study is None:
-        return Imported(rows, warnings)
-    outcome = add_rows(study, table, rows, **how)
-    for note in outcome.notes:
-        log.warning(note)
-    found = outcome.place, outcome.present, outcome.conflicts
-    return Imported(outcome.added, warnings + outcome.notes, *found, _fit_command(study, outcome.added))
+        job.study = None
+    imported = add_rows(job, table, rows, dry_run=dry_run, alongside=alongside)
+    for level in (logging.INFO, logging.WARNING):
+        for sentence in job.said(level):
+            log.log(level, sentence)
+    return replace(imported, then=_fit_command(job.study, imported.rows)) if job.study else imported
 
 
 def _fit_command(study: Study, added: pd.DataFrame) -> str:
-    """One country of a world study is refitted alone."""
+    """Return the command that fits the added rows. One country of a world study is refitted alone."""
     if added.empty:
         return ""
     code, *others = added["iso3"].unique()
@@ -300,20 +246,3 @@ def _fit_command(study: Study, added: pd.DataFrame) -> str:
         return f"{study.fit_command()} --country {quoted(code)}" + " --force" * (code in refits)
     has_draws = SavedRuns(study.output).has_draws or bool(refits and study.settings["under"])
     return study.fit_command() + " --force" * has_draws
-
-
-def _survey_shares(survey: dhs.Survey, code: str) -> SurveyShares:
-    def table(of: dhs.Survey) -> pd.DataFrame:
-        last_year, *longer = dhs.recall_shares(of)
-        return pd.DataFrame([asdict(share) for share in (last_year, *dhs.marital_shares(of), *longer)])
-
-    shares = table(survey)
-    if survey.by_region:
-        shares["se_by_region"] = table(survey.by_region)["se"]
-    women = {"ever_married": "ever-married"}.get(survey.sample, survey.sample.replace("_", " "))
-    converted = "" if survey.calendar == "gregorian" else f" (from the {survey.calendar.title()} calendar)"
-    title = f"{code} {year_span(survey.fieldwork)}{converted}: {survey.kind} of {women} women"
-    simulated = ["This is the DHS model survey. Its data are simulated and describe no country."]
-    return SurveyShares(
-        title, survey.design.description, shares, simulated * survey.is_model_survey + survey.notes
-    )

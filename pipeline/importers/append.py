@@ -3,13 +3,14 @@
 An import reads only the tables that it needs, so the study may be unfinished.
 """
 
+import logging
 import os
 import shutil
 import tempfile
 from collections import defaultdict
 from contextlib import nullcontext
-from dataclasses import dataclass
-from math import isnan
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ import pandas as pd
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import EXAMPLE, Study
 from upest.pipeline.importers.insert import CannotInsert, insert_rows
-from upest.pipeline.inputs.countries import CountryMatcher
+from upest.pipeline.inputs.countries import CountryMatcher, all_countries
 from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.read import Location, locate_tables
 from upest.pipeline.inputs.schemas import SCHEMAS
@@ -27,20 +28,75 @@ from upest.pipeline.inputs.table import empty_table, load_table, raise_faults, r
 from upest.pipeline.support.errors import InputError, UpestError
 from upest.pipeline.support.files import atomic_path, write_csv
 from upest.pipeline.support.lock import output_lock
-from upest.pipeline.support.spelling import listed, rows_named, runs
+from upest.pipeline.support.spelling import grouped, listed, rows_named, runs
 
-FIGURES = {"intention": ("value", "lower", "upper"), "abortions": ("count", "rate", "married_share")}
+FIGURES = ("value", "lower", "upper", "count", "rate", "married_share")  # of intention, then of abortions
 
 type Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Published:
-    """This holds a publisher's figures as rows for one of a study's tables."""
+class Imported:
+    rows: pd.DataFrame  # those that were added, or would be; with no study, or with `out`, all
+    warnings: list[str]  # what to check in the source
+    place: str | None = None  # the study's table, unless they were not meant for one
+    present: int = 0  # rows that the study had already
+    conflicts: list[str] = field(default_factory=list)  # why rows were left out in favour of the study's
+    then: str = ""  # the command that fits the added rows
 
-    rows: pd.DataFrame
-    notes: list[str]  # what was skipped or chosen
-    warnings: list[str]  # what the user should check
+
+class ImportJob:
+    """A job holds the study that an import is for, if any, and what the import has to tell the user."""
+
+    def __init__(self, study: Study | None = None) -> None:
+        self.study = study
+        self.remarks: dict[tuple[int, str], list[str]] = defaultdict(list)
+
+    def note(self, sentence: str, *names: str) -> None:
+        """Tell what was skipped or chosen. A sentence is said once, followed by all the names given to it."""
+        self.remarks[logging.INFO, sentence] += names
+
+    def warn(self, sentence: str, *names: str) -> None:
+        """Tell what the user should check."""
+        self.remarks[logging.WARNING, sentence] += names
+
+    def said(self, level: int) -> list[str]:
+        """Word the notes or the warnings. A warning gives every name, since each needs checking."""
+        join = "; ".join if level == logging.WARNING else listed
+        return [
+            f"{sentence}: {join(dict.fromkeys(names))}." if names else sentence
+            for (at, sentence), names in self.remarks.items()
+            if at == level
+        ]
+
+    def failure(self, fault: str) -> UpestError:
+        """Return the error for a file with nothing to import. The remarks say why it has none."""
+        return UpestError("\n".join([fault, *self.said(logging.INFO), *self.said(logging.WARNING)]))
+
+    @cached_property
+    def matcher(self) -> CountryMatcher:
+        return CountryMatcher(self.table("countries").frame) if self.study else all_countries()
+
+    def table(self, name: str) -> InputTable:
+        if not self.study or not (source := find_table(self.study, name)):
+            return empty_table(SCHEMAS[name], f"inputs/{name}.csv")
+        encoding = read_settings(self.study.settings_file).values["encoding"]
+        table = load_table(
+            source.path, SCHEMAS[name], sheet=source.sheet, label=source.file_label, encoding=encoding
+        )
+        raise_faults(table)
+        return table
+
+    def with_codes(self, table: InputTable) -> pd.DataFrame:
+        """Return the table's rows, with each country under the study's code for it."""
+        rows = table.finished()
+        codes = {text: self.matcher.match(text) or text for text in rows["iso3"].unique()}
+        return rows.assign(iso3=rows["iso3"].map(codes))
+
+
+def span(first: float, last: float) -> str:
+    """Write years as ids and input files have them, with a plain hyphen."""
+    return f"{first:.0f}" if first == last else f"{first:.0f}-{last:.0f}"
 
 
 def find_table(study: Study, name: str) -> Location | None:
@@ -52,47 +108,21 @@ def find_table(study: Study, name: str) -> Location | None:
     return sources.get(name)
 
 
-def load_own(study: Study, name: str) -> InputTable:
-    source = find_table(study, name)
-    if source is None:
-        return empty_table(SCHEMAS[name], f"inputs/{name}.csv")
-    encoding = read_settings(study.settings_file).values["encoding"]
-    table = load_table(
-        source.path, SCHEMAS[name], sheet=source.sheet, label=source.file_label, encoding=encoding
-    )
-    raise_faults(table)
-    return table
-
-
-def study_matcher(study: Study) -> CountryMatcher:
-    return CountryMatcher(load_own(study, "countries").frame)
-
-
-def with_study_codes(table: InputTable, matcher: CountryMatcher) -> pd.DataFrame:
-    rows = table.finished()
-    codes = {text: matcher.match(text) or text for text in rows["iso3"].unique()}
-    return rows.assign(iso3=rows["iso3"].map(codes))
-
-
 def compare_with_study(
-    rows: pd.DataFrame, own: pd.DataFrame, table: InputTable, alongside: bool
-) -> tuple[list[bool], list[str], list[str]]:
-    """Return which `rows` are new, a sentence for each that conflicts with the study's `own`, and notes."""
-    name = table.schema.name
-    by_id, by_subject = {}, defaultdict(list)
-    for row in own.to_dict("records"):
-        by_id[row["id"] or None] = row
-        by_subject[subject(row, name)].append(row)
-
-    is_new, conflicts, notes, has_microdata = [], [], [], []
-    imported = rows.to_dict("records")
-    surveyed = {(new["iso3"], year) for new in imported if is_report(new) for year in interview_years(new)}
-    for new in imported:
-        first, last, alike = new["year_start"], new["year_end"], by_subject[subject(new, name)]
+    job: ImportJob, rows: list[Row], table: InputTable, alongside: bool
+) -> tuple[list[bool], list[str]]:
+    """Return which `rows` are new to the study's `table`, and a sentence for each that conflicts with it."""
+    name, own = table.schema.name, job.with_codes(table).to_dict("records")
+    by_id = grouped((row["id"], row) for row in own)
+    by_subject = grouped((subject(row, name), row) for row in own)
+    surveyed = {(new["iso3"], year) for new in rows if is_report(new) for year in interview_years(new)}
+    is_new, conflicts = [], []
+    for new in rows:
+        first, last, alike = new["year_start"], new["year_end"], by_subject.get(subject(new, name), [])
         ends = interview_years(new)
         overlapping = [row for row in alike if row["year_start"] <= last and row["year_end"] >= first]
         matches = [row for row in overlapping if name != "intention" or row["year_end"] in ends]
-        agreeing = [row for row in matches if figures(row, name) == figures(new, name)]
+        agreeing = [row for row in matches if figures(row) == figures(new)]
         matches = agreeing if agreeing or alongside else matches
         if is_report(new):
             # --alongside speaks of a whole file, and must not let in again a DHS that the study has.
@@ -100,35 +130,29 @@ def compare_with_study(
             # Years of recall often reach the survey before. Only a near date is a cause for doubt.
             near = range(ends[0] - 1, last + 2)
             overlapping = [row for row in overlapping if row["year_end"] in near and not is_dhs(row)]
-        if new["id"] in by_id:
-            matches = [by_id[new["id"]]]
+        kept = next(iter(by_id.get(new["id"], matches)), None)
 
-        is_new.append(not matches)
-        what = f"{new['iso3']} {runs(range(first, last + 1))} {new.get('measure', '')}".strip()
-        if not matches:
+        is_new.append(kept is None)
+        what = f"{new['iso3']} {span(first, last)} {new.get('measure', '')}".strip()
+        if kept is None:
             if overlapping and not alongside:
                 place = f"{table.label} {rows_named(row['row'] for row in overlapping)}"
-                notes.append(f"{what} overlaps {place}; if they are one survey, delete one of the two.")
-        elif is_report(new) and is_dhs(matches[0]) and not is_report(matches[0]):
-            has_microdata.append(f"{new['iso3']} {runs(ends)}")
-        elif figures(matches[0], name) != figures(new, name):
-            source = f" ({matches[0]['source']})" if matches[0]["source"] else ""
+                job.warn(f"{what} overlaps {place}; if they are one survey, delete one of the two.")
+        elif is_report(new) and is_dhs(kept) and not is_report(kept):
+            survey = f"{new['iso3']} {runs(ends)}"
+            job.warn("Kept the study's one-year share, which has less recall bias", survey)
+        elif figures(kept) != figures(new):
+            source = f" ({kept['source']})" if kept["source"] else ""
             conflicts.append(
-                f"{what}: kept {shown(matches[0], name)} in {table.label} row {matches[0]['row']}{source}; "
+                f"{what}: kept {shown(kept, name)} in {table.label} row {kept['row']}{source}; "
                 f"the import has {shown(new, name)}."
             )
-        elif is_report(new):
-            notes += [
-                f"{what}: kept another {column} in {table.label} row {matches[0]['row']}; to take the "
-                "import's, delete the row and import again."
-                for column in ("sample", "recall_years")
-                if matches[0][column] != new[column]
-            ]
-    if has_microdata:
-        notes.append(
-            f"Kept the study's one-year share, which has less recall bias, for {listed(has_microdata)}."
-        )
-    return is_new, conflicts, notes
+        elif is_report(new) and (others := [x for x in ("sample", "recall_years") if kept[x] != new[x]]):
+            job.warn(
+                f"{what}: kept another {' and '.join(others)} in {table.label} row {kept['row']}; to take "
+                "the import's, delete the row and import again."
+            )
+    return is_new, conflicts
 
 
 def same_dhs(report: Row, alike: list[Row], surveyed: set[tuple[str, int]]) -> list[Row]:
@@ -148,50 +172,43 @@ def subject(row: Row, name: str) -> tuple[Any, ...]:
     place = row["iso3"], row["special_population"]
     if name == "intention":
         return *place, row["measure"], row["national"]
-    has_total = not all(isnan(row[column]) for column in ("count", "rate", "direct_count"))
+    has_total = any(pd.notna(row[column]) for column in ("count", "rate", "direct_count"))
     return *place, row["method"], row["sample"], row["coverage"] == "city", has_total
 
 
-def figures(row: Row, name: str) -> dict[str, float]:
-    return {column: row[column] for column in FIGURES[name] if not isnan(row[column])}
+def figures(row: Row) -> dict[str, float]:
+    return {column: row[column] for column in FIGURES if pd.notna(row.get(column))}
 
 
 def shown(row: Row, name: str) -> str:
-    given = figures(row, name)
+    given = figures(row)
     if name == "intention":
         return " to ".join(f"{share:g}" for share in given.values()) or "no figure"
     return ", ".join(f"{column} {number:,.10g}" for column, number in given.items()) or "no figure"
 
 
-@dataclass(frozen=True)
-class Appended:
-    place: str  # the file, and its sheet
-    added: pd.DataFrame
-    present: int  # rows that the study had already, with the same figures or from the survey's microdata
-    conflicts: list[str]  # a sentence for each row left out because the study has another figure
-    notes: list[str]
-
-
 def add_rows(
-    study: Study, table_name: str, rows: pd.DataFrame, *, dry_run: bool = False, alongside: bool = False
-) -> Appended:
-    """Add to `intention` or `abortions` those `rows` that it lacks. Their `iso3` is the study's own code.
+    job: ImportJob, name: str, rows: pd.DataFrame, *, dry_run: bool = False, alongside: bool = False
+) -> Imported:
+    """Add to the job's study, if any, the `rows` that its table lacks. Their `iso3` is the study's own code.
 
     With `alongside`, a row is left out only if the study has its id or its very figures.
     """
+    if not (study := job.study):
+        return Imported(rows, job.said(logging.WARNING))
     if study.folder.resolve() == EXAMPLE:
         raise UpestError("the bundled example cannot be changed; copy it with `upest init DIR` first")
     with nullcontext() if dry_run else output_lock(study.output):
-        table = load_own(study, table_name)
-        own, typed = with_study_codes(table, study_matcher(study)), as_read(rows, table_name)
-        is_new, conflicts, notes = compare_with_study(typed, own, table, alongside)
+        table = job.table(name)
+        is_new, conflicts = compare_with_study(job, as_read(rows, name).to_dict("records"), table, alongside)
         added = rows.loc[is_new]
         if len(added) and not dry_run:
-            if source := find_table(study, table_name):
+            if source := find_table(study, name):
                 extend(source, table, added)
             else:
-                write_csv(study.inputs / f"{table_name}.csv", added)
-    return Appended(table.label, added, len(rows) - len(added) - len(conflicts), conflicts, notes)
+                write_csv(study.inputs / f"{name}.csv", added)
+    present = len(rows) - len(added) - len(conflicts)
+    return Imported(added, job.said(logging.WARNING), table.label, present, conflicts)
 
 
 def as_read(rows: pd.DataFrame, table_name: str) -> pd.DataFrame:
@@ -212,9 +229,7 @@ def extend(source: Location, table: InputTable, rows: pd.DataFrame) -> None:
             shutil.copymode(path, partial)
             after = load_table(partial, table.schema, sheet=source.sheet, encoding=table.encoding)
             expected = pd.concat([table.finished(), as_read(rows, table.schema.name)], ignore_index=True)
-            if after.problems or not after.finished().drop(columns="row").equals(
-                expected.drop(columns="row")
-            ):
+            if after.problems or not after.finished().assign(row=0).equals(expected.assign(row=0)):
                 raise CannotInsert("its layout would make them read wrongly")
     except CannotInsert as reason:
         raise UpestError(

@@ -10,13 +10,15 @@ import csv
 import io
 import re
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from xml.dom import minidom
 
 import numpy as np
 import pandas as pd
+from lxml import etree
+from lxml.builder import ElementMaker
 
 from upest.pipeline.inputs.cells import marks_shown, read_number
 from upest.pipeline.inputs.grid import Grid, find_header, match_headers
@@ -29,6 +31,7 @@ from upest.pipeline.inputs.workbook import workbook_format
 from upest.pipeline.support.files import as_plain_text
 
 type Cell = str | float
+type Element = Any  # of XML; lxml gives its class no public name
 
 LINE = re.compile(r"([^\r\n]*)(\r\r\n|\r\n|\r|\n|$)")
 LAST_ROW = 1_048_576
@@ -101,100 +104,67 @@ def decimal_mark(table: InputTable, delimiter: str) -> str:
 
 def insert_in_workbook(path: Path, title: str, plan: Insertion, target: Path) -> None:
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as new:
-        part_name = sheet_parts(old)[title]
-        sheet = Sheet(old.read(part_name))
-        sheet.insert(plan)
+        sheet = sheet_parts(old)[title]
         for part in old.infolist():
-            new.writestr(part, sheet.as_xml() if part.filename == part_name else old.read(part))
+            content = old.read(part)
+            new.writestr(part, insert_in_sheet(content, plan) if part.filename == sheet else content)
 
 
-def find(parent: minidom.Document | minidom.Element, name: str) -> list[minidom.Element]:
-    return list(parent.getElementsByTagNameNS("*", name))
+def insert_in_sheet(xml: bytes, plan: Insertion) -> bytes:
+    from openpyxl.utils import get_column_letter
+
+    sheet = etree.fromstring(xml)
+    data, make = sheet.find("{*}sheetData"), ElementMaker(namespace=etree.QName(sheet).namespace)
+    values = {row: dict(enumerate(cells, 1)) for row, cells in enumerate(plan.rows, plan.last_row + 1)}
+    values[plan.header_row] = dict(enumerate(plan.new_columns, plan.width + 1))
+    rows = {number: make.row() for number in values} | make_room(sheet, numbered(data, "row", int), plan)
+    for number, row in rows.items():
+        cells = numbered(row, "c", lambda reference: place_of(reference)[1] + 1)
+        for column, value in values.get(number, {}).items():
+            if value != "":
+                cells[column] = filled(make, cells.get(column, make.c()), value)
+        for column, cell in cells.items():
+            cell.set("r", f"{get_column_letter(column)}{number}")
+        row.set("r", str(number))
+        row[:] = [cells[column] for column in sorted(cells)]
+    data[:] = [rows[number] for number in sorted(rows)]
+    # These two are optional hints of the table's extent, and are now out of date.
+    etree.strip_attributes(data, "spans")
+    etree.strip_elements(sheet, "{*}dimension")
+    return etree.tostring(sheet, encoding="UTF-8", standalone=True)
 
 
-class Sheet:
-    """A sheet holds the rows and cells of a worksheet's XML, by number."""
-
-    def __init__(self, xml: bytes) -> None:
-        self.document = minidom.parseString(xml)
-        self.data = find(self.document, "sheetData")[0]
-        self.rows: dict[int, tuple[minidom.Element, dict[int, minidom.Element]]] = {}
-        number = 0
-        for row in find(self.data, "row"):  # a row or cell with no reference follows the one before
-            number = int(row.getAttribute("r") or number + 1)
-            cells, column = {}, 0
-            for cell in find(row, "c"):
-                column = place_of(cell.getAttribute("r"))[1] + 1 if cell.hasAttribute("r") else column + 1
-                cells[column] = cell
-            self.rows[number] = row, cells
-
-    def insert(self, plan: Insertion) -> None:
-        self.make_room(plan.last_row, len(plan.rows))
-        for column, name in enumerate(plan.new_columns, start=plan.width + 1):
-            self.put(plan.header_row, column, name)
-        for row, cells in enumerate(plan.rows, start=plan.last_row + 1):
-            for column, cell in enumerate(cells, start=1):
-                if cell != "":
-                    self.put(row, column, cell)
-
-    def make_room(self, after: int, count: int) -> None:
-        """Move footnotes down. Rows that hold only formats stay, and are written into."""
-        below = [row for number, (row, _) in self.rows.items() if number > after]
-        if any(find(row, "f") for row in below):
-            raise CannotInsert("it has formulas under the table")
-        if not any(find(row, "v") or find(row, "is") for row in below):
-            return
-
-        def moved(number: int) -> int:
-            return number + count * (number > after)
-
-        self.rows = {moved(number): row for number, row in self.rows.items() if moved(number) <= LAST_ROW}
-        for area in (*find(self.document, "mergeCell"), *find(self.document, "hyperlink")):
-            area.setAttribute(
-                "ref", re.sub(r"\d+", lambda row: str(moved(int(row[0]))), area.getAttribute("ref"))
-            )
-
-    def element(self, name: str, child: minidom.Element | minidom.Text | None = None) -> minidom.Element:
-        prefix = f"{self.data.prefix}:" if self.data.prefix else ""
-        element = self.document.createElementNS(self.data.namespaceURI, prefix + name)
-        if child is not None:
-            element.appendChild(child)
-        return element
-
-    def put(self, row: int, column: int, value: Cell) -> None:
-        _, cells = self.rows.setdefault(row, (self.element("row"), {}))
-        text = self.document.createTextNode(value if isinstance(value, str) else in_digits(value))
-        if isinstance(value, str):  # inline text never runs as a formula
-            cell = self.element("c", self.element("is", self.element("t", text)))
-            cell.setAttribute("t", "inlineStr")
-        else:
-            cell = self.element("c", self.element("v", text))
-        if column in cells and cells[column].hasAttribute("s"):
-            cell.setAttribute("s", cells[column].getAttribute("s"))
-        cells[column] = cell
-
-    def as_xml(self) -> bytes:
-        from openpyxl.utils import get_column_letter
-
-        replace_children(self.data, [row for _, (row, _) in sorted(self.rows.items())])
-        for number, (row, cells) in self.rows.items():
-            row.setAttribute("r", str(number))
-            if row.hasAttribute("spans"):  # an optional hint, now out of date
-                row.removeAttribute("spans")
-            replace_children(row, [cell for _, cell in sorted(cells.items())])
-            for column, cell in cells.items():
-                cell.setAttribute("r", f"{get_column_letter(column)}{number}")
-        width = max(max(cells, default=1) for _, cells in self.rows.values())
-        for dimension in find(self.document, "dimension"):
-            dimension.setAttribute("ref", f"A1:{get_column_letter(width)}{max(self.rows)}")
-        return self.document.toxml(encoding="UTF-8", standalone=True)
+def numbered(parent: Element, tag: str, number_of: Callable[[str], int]) -> dict[int, Element]:
+    """Return the rows of a sheet, or the cells of a row. One with no reference follows the one before."""
+    found, number = {}, 0
+    for child in parent.iterchildren("{*}" + tag):
+        number = number_of(child.get("r")) if child.get("r") else number + 1
+        found[number] = child
+    return found
 
 
-def replace_children(parent: minidom.Element, children: list[minidom.Element]) -> None:
-    while parent.firstChild:
-        parent.removeChild(parent.firstChild)
-    for child in children:
-        parent.appendChild(child)
+def make_room(sheet: Element, rows: dict[int, Element], plan: Insertion) -> dict[int, Element]:
+    """Move footnotes down. Rows that hold only formats stay, and are written into."""
+    below = [row for number, row in rows.items() if number > plan.last_row]
+    if any(row.findall("*/{*}f") for row in below):
+        raise CannotInsert("it has formulas under the table")
+    if not any(row.findall("*/{*}v") or row.findall("*/{*}is") for row in below):
+        return rows
+
+    def moved(number: int) -> int:
+        return number + len(plan.rows) * (number > plan.last_row)
+
+    for area in sheet.iter("{*}mergeCell", "{*}hyperlink"):
+        area.set("ref", re.sub(r"\d+", lambda row: str(moved(int(row[0]))), area.get("ref")))
+    return {moved(number): row for number, row in rows.items() if moved(number) <= LAST_ROW}
+
+
+def filled(make: ElementMaker, blank: Element, value: Cell) -> Element:
+    """Return a cell with this value, in the style of the blank one that it replaces."""
+    style = {"s": blank.get("s", "0")}
+    if isinstance(value, str):  # inline text never runs as a formula
+        return make.c(make("is", make.t(value)), style, t="inlineStr")
+    return make.c(make.v(in_digits(value)), style)
 
 
 def insert_rows(source: Location, table: InputTable, rows: pd.DataFrame, target: Path) -> None:
@@ -213,21 +183,16 @@ def plan_insertion(grid: Grid, table: InputTable, rows: pd.DataFrame) -> Inserti
     header_at = find_header(grid.rows, table.schema) or 0
     header = grid.rows[header_at] if any(map(any, grid.rows)) else []
     columns, _, _ = match_headers(header, table.schema, grid.label, header_at + 1)
-    position = {column.name: at for at, column in columns.items()}
+    names = [columns[at].name if at in columns else "" for at in range(len(header))]
 
     # The file gains a column only if a blank there would mean something else.
     defaults = {column.name: column.default for column in table.schema.columns}
     new_columns = [
         name
         for name in rows
-        if name not in position and any(as_cell(x) not in ("", as_cell(defaults[name])) for x in rows[name])
+        if name not in names and any(as_cell(x) not in ("", as_cell(defaults[name])) for x in rows[name])
     ]
-    position |= {name: len(header) + at for at, name in enumerate(new_columns)}
-    name_at = {at: name for name, at in position.items()}
-    cells = [
-        [as_cell(row.get(name_at.get(at))) for at in range(len(header) + len(new_columns))]
-        for row in rows.to_dict("records")
-    ]
+    cells = [[as_cell(row.get(name)) for name in names + new_columns] for row in rows.to_dict("records")]
     last_row = int(max(table.frame.index, default=header_at + 1))
     return Insertion(header_at + 1, len(header), new_columns, last_row, cells)
 

@@ -7,7 +7,7 @@ from support.import_study import small_study
 from support.workbooks import save_ods
 
 from upest.pipeline.core.study import EXAMPLE, open_study
-from upest.pipeline.importers.append import add_rows
+from upest.pipeline.importers.append import ImportJob, add_rows
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.support.errors import UpestError
 
@@ -22,10 +22,10 @@ def study(tmp_path):
 
 
 def test_an_absent_table_is_created_and_a_second_import_adds_nothing(study):
-    assert len(add_rows(study, "intention", NEW).added) == 1
+    assert len(add_rows(ImportJob(study), "intention", NEW).rows) == 1
     written = (study.inputs / "intention.csv").read_bytes()
-    again = add_rows(study, "intention", NEW)
-    assert (len(again.added), again.present, again.conflicts) == (0, 1, [])
+    again = add_rows(ImportJob(study), "intention", NEW)
+    assert (len(again.rows), again.present, again.conflicts) == (0, 1, [])
     assert (study.inputs / "intention.csv").read_bytes() == written
     assert list(read_inputs(study).intention["value"]) == [0.25]
 
@@ -51,7 +51,7 @@ def test_an_absent_table_is_created_and_a_second_import_adds_nothing(study):
 def test_a_csv_keeps_its_form(study, before, after, mark, encoding):
     path = study.inputs / "intention.csv"
     path.write_bytes((mark + before).encode(encoding))
-    add_rows(study, "intention", NEW)
+    add_rows(ImportJob(study), "intention", NEW)
     assert path.read_bytes() == (mark + after).encode(encoding)
 
 
@@ -76,7 +76,7 @@ def workbook_with_a_formula(path):
 @pytest.mark.parametrize("name", ["data.xlsx", "intention.xlsx"])
 def test_a_workbook_keeps_its_formulas_footnotes_and_other_sheets(study, name):
     path = workbook_with_a_formula(study.inputs / name)
-    add_rows(study, "intention", NEW.assign(source="=1+1 <b>"))
+    add_rows(ImportJob(study), "intention", NEW.assign(source="=1+1 <b>"))
     book = openpyxl.load_workbook(path)
     sheet = book["Intention"]
     assert book.sheetnames == ["Read me", "Intention"]
@@ -84,12 +84,12 @@ def test_a_workbook_keeps_its_formulas_footnotes_and_other_sheets(study, name):
     assert (sheet["C3"].value, sheet["F4"].data_type) == ("=2/5", "s")
     assert (sheet["A6"].value, str(sheet.merged_cells)) == ("Source: INS", "A6:C6")
     assert list(read_inputs(study).intention["value"]) == [0.4, 0.25]
-    assert add_rows(study, "intention", NEW).present == 1
+    assert add_rows(ImportJob(study), "intention", NEW).present == 1
 
 
 def test_text_is_no_formula_in_a_csv(study):
     (study.inputs / "intention.csv").write_text("iso3,year,value\n")
-    add_rows(study, "intention", NEW.assign(source="=1+1"))
+    add_rows(ImportJob(study), "intention", NEW.assign(source="=1+1"))
     assert ",'=1+1" in (study.inputs / "intention.csv").read_text()
 
 
@@ -97,7 +97,7 @@ def test_text_is_no_formula_in_a_csv(study):
 def test_the_users_row_stays_and_the_conflict_is_reported(study, row):
     path = study.inputs / "intention.csv"
     path.write_text(text := f"id,iso3,year,value\n{row}\n")
-    outcome = add_rows(study, "intention", NEW)
+    outcome = add_rows(ImportJob(study), "intention", NEW)
     assert outcome.conflicts == [
         "KEN 2014-2015 unintended: kept 0.3 in inputs/intention.csv row 2; the import has 0.25."
     ]
@@ -106,14 +106,17 @@ def test_the_users_row_stays_and_the_conflict_is_reported(study, row):
 
 def test_another_survey_of_the_same_year_can_go_alongside_once(study):
     (study.inputs / "intention.csv").write_text("iso3,year,value\nKEN,2015,0.3\n")
-    assert [len(add_rows(study, "intention", NEW, alongside=True).added) for _ in range(2)] == [1, 0]
+    assert [len(add_rows(ImportJob(study), "intention", NEW, alongside=True).rows) for _ in range(2)] == [
+        1,
+        0,
+    ]
 
 
 def test_an_earlier_survey_that_overlaps_is_pointed_out(study):
     (study.inputs / "intention.csv").write_text("iso3,year,value\nKEN,2014,0.3\n")
-    outcome = add_rows(study, "intention", NEW)
-    assert len(outcome.added) == 1
-    assert "overlaps inputs/intention.csv row 2" in outcome.notes[0]
+    outcome = add_rows(ImportJob(study), "intention", NEW)
+    assert len(outcome.rows) == 1
+    assert "overlaps inputs/intention.csv row 2" in outcome.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +134,7 @@ def test_an_official_count_conflicts_only_with_official_totals(study, row, is_ad
         f"iso3,year,method,count,rate,coverage,married_share\nKEN,{row}\n"
     )
     new = pd.DataFrame({"iso3": ["KEN"], "year_start": 2012, "method": "official", "count": 100})
-    assert len(add_rows(study, "abortions", new).added) == is_added
+    assert len(add_rows(ImportJob(study), "abortions", new).rows) == is_added
 
 
 @pytest.mark.parametrize(
@@ -144,7 +147,7 @@ def test_an_official_count_conflicts_only_with_official_totals(study, row, is_ad
 def test_a_file_that_cannot_take_the_rows_is_unchanged(study, content, message):
     (path := study.inputs / "intention.csv").write_bytes(content)
     with pytest.raises(UpestError, match=message):
-        add_rows(study, "intention", NEW.assign(source="Türkiye İstatistik"))
+        add_rows(ImportJob(study), "intention", NEW.assign(source="Türkiye İstatistik"))
     assert path.read_bytes() == content
     assert len(list(study.inputs.iterdir())) == 3
 
@@ -156,20 +159,20 @@ def test_rows_that_would_not_read_back_are_not_added(study):
     book.save(path := study.inputs / "intention.xlsx")
     before = path.read_bytes()
     with pytest.raises(UpestError, match="--out"):
-        add_rows(study, "intention", NEW)
+        add_rows(ImportJob(study), "intention", NEW)
     assert path.read_bytes() == before
 
 
 def test_the_bundled_example_is_never_written_to():
     with pytest.raises(UpestError, match="bundled example"):
-        add_rows(open_study(EXAMPLE / ".." / "example"), "intention", NEW, dry_run=True)
+        add_rows(ImportJob(open_study(EXAMPLE / ".." / "example")), "intention", NEW, dry_run=True)
 
 
 def test_rows_are_added_in_the_code_page_of_the_setting(study):
     study.settings_file.write_text("encoding: cp1251")
     path = study.inputs / "intention.csv"
     path.write_bytes("iso3,year,value,source\nKEN,2003,0.4,Опрос\n".encode("cp1251"))
-    add_rows(study, "intention", NEW.assign(source="Перепись"))
+    add_rows(ImportJob(study), "intention", NEW.assign(source="Перепись"))
     assert "Перепись".encode("cp1251") in path.read_bytes()
     assert list(read_inputs(study).intention["source"]) == ["Опрос", "Перепись"]
 
@@ -178,5 +181,5 @@ def test_a_workbook_that_cannot_be_written_is_left_alone(study):
     path = save_ods(study.inputs / "intention.ods", [["iso3", "year", "value"], ["KEN", 2003, 0.4]])
     before = path.read_bytes()
     with pytest.raises(UpestError, match=r"does not write them.*--out"):
-        add_rows(study, "intention", NEW)
+        add_rows(ImportJob(study), "intention", NEW)
     assert path.read_bytes() == before

@@ -1,16 +1,16 @@
 import pandas as pd
 import pyreadstat
 import pytest
-from support.dhs_files import LABELS, births_recode, save, womens_recode
+from support.dhs_files import LABELS, births_recode, rows_of, save, womens_recode
 
-from upest.pipeline.importers.dhs import intention_rows, read_survey
+from upest.pipeline.importers.dhs.survey import read_survey
 from upest.pipeline.support.errors import UpestError
 
 
 def assert_reads_as_the_plain_file(path):
     plain = save(births_recode(), path.with_name("plain.csv"))
-    rows = intention_rows(read_survey(path), "KEN")
-    pd.testing.assert_frame_equal(rows, intention_rows(read_survey(plain), "KEN"))
+    rows = rows_of(read_survey(path))
+    pd.testing.assert_frame_equal(rows, rows_of(read_survey(plain)))
     assert rows["value"][0] == 0.416667
 
 

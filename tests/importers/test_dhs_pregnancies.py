@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.dhs_files import JUNE_2022, pregnancy_recode, save, womens_pregnancy_recode
+from support.dhs_files import JUNE_2022, pregnancy_recode, recall_shares, save, womens_pregnancy_recode
 
-from upest.pipeline.importers.dhs import read_survey, recall_shares
+from upest.pipeline.importers.dhs.survey import read_survey
 from upest.pipeline.support.errors import UpestError
 
 PREGNANCIES = pregnancy_recode()

@@ -24,7 +24,6 @@ from support.shared import shared
 
 from upest.pipeline import api
 from upest.pipeline.classify import classify
-from upest.pipeline.importers.dhs.published import Inconsistent, _answered
 from upest.pipeline.importers.world.observations import intention_table
 from upest.pipeline.importers.world.sources import SourceLog
 from upest.pipeline.inputs import read_inputs
@@ -204,7 +203,7 @@ def test_an_unknown_code_goes_by_the_name_and_never_by_iso():
     result = of_reply(records("SO", "Somalia") + records("OS", "Nigeria (Ondo State)") + records("FR", ""))
     assert only_row(result)["iso3"] == "SOM"
     assert "check the country: Somalia (SO)" in result.stderr
-    assert "as the study does: Nigeria (Ondo State), FR." in result.stderr
+    assert "as the study does: Nigeria (Ondo State); FR." in result.stderr
 
 
 def test_what_the_study_cannot_hold_is_named(tmp_path):
@@ -372,5 +371,4 @@ def test_options_must_suit_the_file(arguments, message):
 
 
 def test_shares_with_no_wanted_then_are_not_read_as_tiny_percentages():
-    with pytest.raises(Inconsistent, match="look like shares"):
-        _answered({"LAT": 0.22, "NOM": 0.08}, 2)
+    assert "look like shares" in refusal(of_reply(records(values={"LAT": 0.22, "NOM": 0.08})))

@@ -3,10 +3,18 @@ from math import sqrt
 import numpy as np
 import pandas as pd
 import pytest
-from support.dhs_files import JUNE_2015, LATER, births_recode, save, womens_recode
+from support.dhs_files import (
+    JUNE_2015,
+    LATER,
+    births_recode,
+    marital_shares,
+    recall_shares,
+    rows_of,
+    save,
+    womens_recode,
+)
 
-from upest.pipeline.importers.dhs import intention_rows, marital_shares, read_survey, recall_shares
-from upest.pipeline.importers.dhs.survey import Design, weighted_share
+from upest.pipeline.importers.dhs.survey import Design, read_survey, weighted_share
 from upest.pipeline.support.errors import UpestError
 
 pytestmark = pytest.mark.slow
@@ -64,7 +72,7 @@ def test_pairs_of_clusters_are_doubted_as_strata(survey):
     means = (table["m10"] - 1).groupby(table["v021"]).mean().to_numpy()
     paired, usual = (sqrt(means.reshape(-1, n).var(axis=1, ddof=1).sum() * n) / 40 for n in (2, 10))
     assert recall_shares(found)[0].se == pytest.approx(paired)
-    assert recall_shares(found.by_region)[0].se == pytest.approx(usual)
+    assert recall_shares(survey(table, strata=("v024", "v025")))[0].se == pytest.approx(usual)
     assert f"is {100 * paired:.2f} points, and {100 * usual:.2f} under v024 by v025" in found.notes[0]
     assert "which this file does not give" in survey(table.drop(columns="v025")).notes[0]
 
@@ -124,7 +132,7 @@ def test_a_gap_in_the_marital_history_widens_the_range(survey, column, missing):
 
 def test_a_range_with_no_doubt_is_a_point(survey):
     table = births_recode().replace({"v502": {2: 1}, "v503": {2: 1}})
-    married = intention_rows(survey(table), "KEN").set_index("measure").loc["unintended_among_married"]
+    married = rows_of(survey(table)).set_index("measure").loc["unintended_among_married"]
     assert married["value"] == 0.5
     assert married[["lower", "upper"]].isna().all()
 
@@ -184,7 +192,7 @@ def many_women(statuses):
     ],
 )
 def test_kind_of_sample(survey, statuses, v020, sample):
-    rows = intention_rows(survey(many_women(statuses).assign(v020=v020)), "KEN")
+    rows = rows_of(survey(many_women(statuses).assign(v020=v020)))
     assert set(rows["sample"]) == {sample}
     assert ("unintended_among_unmarried" in set(rows["measure"])) == (sample == "all")
 

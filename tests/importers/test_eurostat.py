@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import logging
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -9,7 +11,8 @@ from support.import_study import run_import, small_study
 from support.shared import shared
 
 from upest.pipeline.classify import classify
-from upest.pipeline.importers.eurostat import abortion_rows
+from upest.pipeline.importers.append import ImportJob
+from upest.pipeline.importers.eurostat import rows as eurostat
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.support.errors import UpestError
 
@@ -64,6 +67,11 @@ FORMS = {
     "tsv": TSV.encode(),
     "tsv.gz": gzip.compress(TSV.encode()),
 }
+
+
+def abortion_rows(path, study=None, france=None, any_level=False):
+    rows = eurostat.abortion_rows(job := ImportJob(study), path, france, any_level)
+    return SimpleNamespace(rows=rows, notes=job.said(logging.INFO), warnings=job.said(logging.WARNING))
 
 
 @pytest.fixture
@@ -220,11 +228,12 @@ def test_another_level_is_added_only_on_request(tmp_path, export):
     assert "1.62 times" in said
 
 
-def test_a_series_with_miscarriages_does_not_continue_rows_without_them(tmp_path, export):
+@pytest.mark.parametrize("shared", [90_000, 96_000], ids=["the same count", "a count 7% higher"])
+def test_a_series_with_miscarriages_does_not_continue_rows_without_them(tmp_path, export, shared):
     own = "iso3,year,method,count,includes_spontaneous\n"
     own += "SWE,2008,official,90000,yes\nSWE,2009,official,60000,no\n"
     found = abortion_rows(
-        export([2008, 2010], SE=[90_000, 89_000]), small_study(tmp_path / "s", ("SWE",), abortions=own)
+        export([2008, 2010], SE=[shared, 89_000]), small_study(tmp_path / "s", ("SWE",), abortions=own)
     )
     assert 2010 not in set(found.rows["year_start"]) and "series with miscarriages" in " ".join(
         found.warnings

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
+from upest.pipeline.importers.dhs.survey import estimate_shares, intention_rows
+
 JUNE_2015, JUNE_2022 = 1386, 1470
 THEN, LATER, NO_MORE, MISSING = 1, 2, 3, 9
 LABELS = {
@@ -101,3 +103,15 @@ def save(table, path, labels=LABELS):
     write = pyreadstat.write_dta if path.suffix == ".dta" else pyreadstat.write_sav
     write(table, str(path), variable_value_labels={n: labels[s] for n, s in stems.items() if s in labels})
     return path
+
+
+def recall_shares(survey):
+    return list(estimate_shares(survey).query("measure == 'unintended'").itertuples(index=False))
+
+
+def marital_shares(survey):
+    return list(estimate_shares(survey).query("measure != 'unintended'").itertuples(index=False))
+
+
+def rows_of(survey):
+    return intention_rows(survey, estimate_shares(survey).query("recall_years == 1"), "KEN", True)

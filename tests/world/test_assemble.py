@@ -189,7 +189,7 @@ def test_intention_rows(world, row_id, expected):
         ({"perc_p_ending_in_a": 100}, "row 2, perc_p_ending_in_a: '100' is out of range"),
         ({"datatype": "Guess"}, "row 2, datatype: 'Guess' is not one of"),
         ({"complete": "Incomplete"}, "row 2, classification: '' is not one of"),
-        ({"yearend": ""}, "row 2, yearstart: has no span"),
+        ({"yearend": ""}, "row 2, yearstart: '2000' starts no span"),
     ],
 )
 def test_an_unknown_value_is_never_guessed(sources, row, message):

@@ -132,7 +132,7 @@ def test_without_sources_the_files_come_through_the_cache(sources, folder, tmp_p
         return source_files.find_in_folder(needed, sources)
 
     monkeypatch.setenv("UPEST_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(source_files, "download_to_cache", download)
+    monkeypatch.setattr("upest.pipeline.api.imports.download_to_cache", download)
     result = CliRunner().invoke(upest, ["import", "world", str(folder)])
     assert result.exit_code == 0, result.output
     assert len(read_csv(folder / "inputs" / "countries.csv")) == 9

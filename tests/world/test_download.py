@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from upest.pipeline.importers.world.sources import SourceFile, catalogue, download_to_cache
+from upest.pipeline.importers.world.sources import SourceFile, catalogue, download_to_cache, find_in_folder
 from upest.pipeline.support.errors import UpestError
 
 CONTENT = b"made-up,content\n" * 100
@@ -42,7 +42,7 @@ def server(monkeypatch):
         server.shutdown()
 
 
-def download(server, cache, *names, timeout=30):
+def download(server, cache, *names):
     digest, root = hashlib.sha256(CONTENT).hexdigest(), f"http://127.0.0.1:{server.server_port}"
     sources = [
         SourceFile(
@@ -58,7 +58,7 @@ def download(server, cache, *names, timeout=30):
         )
         for name in names
     ]
-    return download_to_cache(sources, cache, lambda message: None, timeout)
+    return download_to_cache(sources, cache, lambda message: None)
 
 
 def test_a_file_is_downloaded_once(server, tmp_path):
@@ -82,9 +82,10 @@ def test_a_bad_download_never_enters_the_cache(server, tmp_path, name, fault):
     assert [path.name for path in tmp_path.iterdir()] == ["good.csv"]
 
 
-def test_after_one_timeout_the_rest_are_listed_without_waiting(server, tmp_path):
+def test_after_one_timeout_the_rest_are_listed_without_waiting(server, tmp_path, monkeypatch):
+    monkeypatch.setattr("upest.pipeline.importers.world.sources.TIMEOUT_SECONDS", 0.1)
     with pytest.raises(UpestError) as error:
-        download(server, tmp_path, "silent", "good", timeout=0.1)
+        download(server, tmp_path, "silent", "good")
     assert "good" not in server.asked
     assert all(
         words in str(error.value) for words in ("page of silent", "good.csv", "page of good", "--sources")
@@ -121,3 +122,13 @@ def test_a_reply_that_changes_is_fetched_every_time(server, tmp_path):
         )
         saved = download_to_cache([source], tmp_path, lambda message: None)["reply"]
     assert saved.read_bytes() == CONTENT.upper()
+
+
+def test_the_advice_after_a_failure_works_for_a_reply_that_changes(server, tmp_path):
+    url = f"http://127.0.0.1:{server.server_port}/absent"
+    reply = SourceFile("reply", "reply.json", "", "", "", "", url)
+    with pytest.raises(UpestError) as error:
+        download_to_cache([reply], tmp_path, lambda message: None)
+    assert f"in {tmp_path}, and pass that folder as --sources" in str(error.value)
+    (saved := tmp_path / "reply.json").write_text("{}")
+    assert find_in_folder([reply], tmp_path) == {"reply": saved}

@@ -9,10 +9,11 @@ from upest.pipeline.classify import classify
 from upest.pipeline.core.study import open_study
 from upest.pipeline.importers.world.assemble import WorldOptions, assemble_world, options_for
 from upest.pipeline.importers.world.save import save_world
-from upest.pipeline.importers.world.sources import catalogue, find_in_folder, is_pinned_copy
+from upest.pipeline.importers.world.sources import catalogue, find_in_folder
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.sample.request import posterior_key
+from upest.pipeline.support.files import file_hash
 
 pytestmark = pytest.mark.slow
 
@@ -39,7 +40,7 @@ def dataset(world):
 def test_the_checksums_are_those_of_the_files():
     pinned = [source for source in catalogue().values() if source.sha256]
     paths = find_in_folder(pinned, shared("sources"))
-    assert all(is_pinned_copy(paths[source.key], source) for source in pinned)
+    assert all(file_hash(paths[source.key]) == source.sha256 for source in pinned)
 
 
 def test_195_countries_hold_the_papers_number_of_women(classified):

@@ -1,14 +1,14 @@
 """Read the DHS Program's published figures, in any of their layouts, as one record per figure."""
 
 import re
-from dataclasses import dataclass, field, replace
-from datetime import date
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from upest.pipeline.importers.append import ImportJob
 from upest.pipeline.importers.dhs.recode import CUT_SHORT, LONGEST_HEADER
-from upest.pipeline.importers.dhs.service import IDS, LABELS, PREFIX, Page, as_grid, saved_pages
+from upest.pipeline.importers.dhs.service import IDS, LABELS, PREFIX, Page, saved_pages
 from upest.pipeline.inputs import cells
-from upest.pipeline.inputs.grid import Grid, find_header, refuse
+from upest.pipeline.inputs.grid import Grid, Stored, find_header, refuse, tidy
 from upest.pipeline.inputs.schemas import Column, Schema
 from upest.pipeline.inputs.table import check_file, read_grid
 from upest.pipeline.inputs.workbook import XLS, ZIP
@@ -38,6 +38,7 @@ LAYOUT = Schema(
         *map(Column, FIELDS),
     ),
 )
+BLANK = {column.name: "" for column in LAYOUT.columns}
 PAGE_SIZES = (100, 1000, 5000)  # a CSV reply does not say how many pages there are
 NUMBER = Column("Value", "count")
 
@@ -60,17 +61,13 @@ def subgroup_of(*texts: str) -> str:
     return next((x for x in texts if not re.fullmatch(r"(total(1549)?)*", key(PERIOD.sub("", x)))), "")
 
 
-@dataclass(frozen=True)
-class Records:
+class Records(NamedTuple):
     """These are a file's records on the planning status of births, each with its row number."""
 
     label: str
     origin: str  # for the rows' `source`
     rows: list[tuple[int, Record]]
-    delimiter: str | None
-    notes: list[str]
-    warnings: list[str] = field(default_factory=list)
-    is_fetched: bool = False
+    delimiter: str | None = None
 
 
 def is_published(path: Path) -> bool:
@@ -94,28 +91,13 @@ def _start(path: Path) -> str:
         return file.read(LONGEST_HEADER).decode("ascii", "ignore").replace("\0", "").lstrip().lower()
 
 
-def read_records(path: Path) -> Records:
+def read_records(job: ImportJob, path: Path) -> Records:
     if _is_json(path):
         check_file(path, path.name)
-        return _of_pages(saved_pages(decode(path.read_bytes(), path.name).text, path.name), path.name)
-    return _of_grid(read_grid(path, path.name, LAYOUT, None, None))
-
-
-def fetched_records(pages: list[Page]) -> Records:
-    records = _of_pages(pages, "the DHS API's reply")
-    return replace(records, origin=f"DHS API, fetched {date.today()}", is_fetched=True)
-
-
-def _of_pages(pages: list[Page], label: str) -> Records:
-    records = _of_grid(as_grid(pages, label))
-    # JSON has no header, so its first record is row 1. Its pages have been counted.
-    return replace(records, rows=[(row - 1, record) for row, record in records.rows], warnings=[])
-
-
-def _of_grid(grid: Grid) -> Records:
+        return page_records(saved_pages(decode(path.read_bytes(), path.name).text, path.name), path.name)
+    grid = read_grid(path, path.name, LAYOUT, None, None)
     header_at = find_header(grid.rows, LAYOUT)
-    header = [] if header_at is None else grid.rows[header_at]
-    names = [getattr(LAYOUT.headers.get(key(text)), "name", "") for text in header]
+    names = [] if header_at is None else list(map(_name, grid.rows[header_at]))
     if header_at is None or not {"Survey", "SurveyId", "SurveyYear", "SurveyYearLabel"} & set(names):
         raise UpestError(
             f"{grid.label} has no header row with Country and Survey, or with SurveyId; give a STATcompiler "
@@ -123,39 +105,58 @@ def _of_grid(grid: Grid) -> Records:
         )
     if twice := [name for at, name in enumerate(names) if name and name in names[:at]]:
         refuse(grid.label, f"has the column {twice[0]} twice", "keep one of the two", header_at + 1)
-    records = _records(grid, header_at, names)
-    planning = [(row, x) for row, x in records if indicator_of(x["IndicatorId"] or x["Indicator"])]
-    if not planning:
-        held = dict.fromkeys(filter(None, (x["Indicator"] or x["IndicatorId"] for _, x in records)))
-        only = f", only {listed(map(repr, held), 2)}" if held else ""
-        raise UpestError(
-            f"{grid.label} has no figures on the planning status of births{only}; {WHAT_TO_EXPORT}"
-        )
-    origin = "STATcompiler" if "Survey" in names else "DHS API"
-    found = Records(grid.label, origin, planning, grid.delimiter, grid.notes)
+    records, origin = _records(grid, header_at, names), "STATcompiler" if "Survey" in names else "DHS API"
+    for note in grid.notes:
+        job.note(note)
     if origin == "DHS API" and len(records) in PAGE_SIZES:
-        found.warnings.append(
+        job.warn(
             f"{grid.label} has exactly {len(records):,} rows, so it may be only one page of the reply; "
             "--api fetches them all."
         )
-    return found
+    return Records(grid.label, origin, _of_planning(records, grid.label), grid.delimiter)
+
+
+def page_records(pages: list[Page], label: str, origin: str = "DHS API") -> Records:
+    data = [record for page in pages for record in page["Data"]]
+    if not data:
+        raise UpestError(f"{label} holds no figures; DHS may have no survey there that asked about planning")
+    records = [BLANK | {_name(name): _cell(value) for name, value in record.items()} for record in data]
+    return Records(label, origin, _of_planning(list(enumerate(records, start=1)), label))
+
+
+def _name(header: str) -> str:
+    column = LAYOUT.headers.get(key(header))
+    return column.name if column else ""
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(repr(value).removesuffix(".0"))
+    return "" if value is None else tidy(str(value))
+
+
+def _of_planning(records: list[tuple[int, Record]], label: str) -> list[tuple[int, Record]]:
+    if planning := [(row, x) for row, x in records if indicator_of(x["IndicatorId"] or x["Indicator"])]:
+        return planning
+    held = dict.fromkeys(filter(None, (x["Indicator"] or x["IndicatorId"] for _, x in records)))
+    only = f", only {listed(map(repr, held), 2)}" if held else ""
+    raise UpestError(f"{label} has no figures on the planning status of births{only}; {WHAT_TO_EXPORT}")
 
 
 def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Record]]:
     """Return a record per figure, whether the file gives each figure a row or each indicator a column."""
-    header, blank = grid.rows[header_at], {column.name: "" for column in LAYOUT.columns}
     width = len(names) if "Value" in names else max(map(len, grid.rows[: header_at + 1]))
     headings = {} if "Value" in names else _headings(grid.rows[: header_at + 1], names, width)
     totals = [at for at, x in headings.items() if indicator_of(x["Indicator"]) and not x["Subgroup"]]
     records = []
     for number, row in enumerate(grid.rows[header_at + 1 :], header_at + 2):
-        if row == header or not any(row[1:]):  # pages pasted together, and notes
+        if row == grid.rows[header_at] or not any(row[1:]):  # pages pasted together, and notes
             continue
         is_cut = grid.ends_mid_line and number == len(grid.rows) and 2 < len(row) < width
         if is_cut or any(row[width:]):
             refuse(grid.label, f"has {len(row)} cells, where the header has {width}", CUT_SHORT, number)
         row = [cells.unwrap(cell, NUMBER) for cell in row] + [""] * (width - len(row))
-        record = blank | {name: cell for name, cell in zip(names, row, strict=False) if name}
+        record = BLANK | dict(zip(names, row, strict=False))
         if "Value" in names:
             records.append((number, record))
         elif any(row[at] for at in totals) or record["Survey"][:4].isdecimal():  # else a definition

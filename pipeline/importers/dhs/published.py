@@ -1,67 +1,43 @@
 """Turn published figures into rows of intention.csv: one for each survey, or a reason for skipping it."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from upest.pipeline.core.periods import study_periods
-from upest.pipeline.core.study import Study
-from upest.pipeline.importers.append import Published, find_table, load_own, study_matcher
-from upest.pipeline.importers.dhs.countries import Country, published_country
-from upest.pipeline.importers.dhs.layouts import (
-    NUMBER,
-    WHAT_TO_EXPORT,
-    Record,
-    Records,
-    indicator_of,
-    period_of,
-    subgroup_of,
-)
-from upest.pipeline.importers.dhs.service import COUNTS, LABELS
-from upest.pipeline.importers.dhs.survey import DECIMALS, year_span
+from upest.pipeline.importers.append import ImportJob, Row, span
+from upest.pipeline.importers.dhs import layouts
+from upest.pipeline.importers.dhs.countries import Country, codes_to_fetch, published_country
+from upest.pipeline.importers.dhs.layouts import NUMBER, Record, Records
+from upest.pipeline.importers.dhs.service import LABELS, fetch
+from upest.pipeline.importers.dhs.survey import DECIMALS
 from upest.pipeline.inputs import cells, iso
 from upest.pipeline.inputs.surveys import MOST_MISSING, ROUNDING, sample_of
 from upest.pipeline.support.errors import InputError, Problem, UpestError, condense
+from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.spelling import grouped, listed
 
 SURVEY = re.compile(r"(\d{4})(?: ?[-–/] ?(\d{4}|\d\d))?(?: ?([^\W\d].*))?")
 SURVEY_ID = re.compile(r"([A-Z]{2})(\d{4})([A-Z]+)")
-
-MUCH_MISSING = 3.0  # percent of births
-NOTES = {
-    "subgroups": "Only national totals are read. Skipped figures for {}.",
-    "other country": "Skipped, as not of --country: {}.",
-    "not in study": "Skipped countries that are not in the study: {}.",
-    "both periods": "Of two recall periods, one is taken, and --recall-years chooses: {}.",
-    "pregnancies": "The DHS Program's figures include current pregnancies, which count here as births.",
-    "all women": "The figures do not say who was interviewed. Taken as of all women, which --sample "
-    "overrides: {}.",
-    "ever married": "Taken as of ever-married women, as the DHS Program lists them: {}.",
-    "weighted": "With no unweighted number of births, the weighted one is the sample size: {}.",
-}
-WARNINGS = {
-    "unknown country": "Skipped, since upest knows no such country; write its name as the study does: {}.",
-    "unknown code": "upest does not know the DHS code, and went by the name; check the country: {}.",
-    "unknown type": "Skipped, since only a DHS, MIS or AIS is known to be a national survey of women: {}.",
-    "no figures": "Skipped, for want of national figures for both births wanted later and not at all: {}.",
-    "inconsistent": "Skipped, since the figures disagree: {}.",
-    "outside": "Skipped, as outside the study's years: {}.",
-    "partly outside": "The years of recall reach beyond the study's, and will stand for those inside: {}.",
-    "other period": "Only the other recall period is given, so it is taken: {}.",
-    "carried": "Taken as of ever-married women, like the country's earlier surveys; check the report, "
-    "and give --sample all if it differs: {}.",
-    "unchecked": f"Without {LABELS['THN']!r}, missing answers count as wanted and no sum is checked: {{}}.",
-    "much missing": f"Over {MUCH_MISSING:g}% of births have no answer, so the share is of the rest: {{}}.",
-    "no size": f"Without {LABELS['UNW']!r}, the standard error will be the study's default: {{}}.",
-}
-
 HOUSEHOLD_SURVEYS = ("DHS", "MIS", "AIS")
+COUNTS = ("NUM", "UNW")  # the other indicators are percentages
+MUCH_MISSING = 3.0  # percent of births
+NO_FIGURES = "Skipped, for want of national figures for both births wanted later and not at all"
 
-type Remarks = dict[str, list[str]]  # by key of NOTES or WARNINGS, the surveys or countries that it names
 type BySurvey = dict[SurveyName, tuple[int, list[PublishedFigure]]]
+type Found = tuple[SurveyName, Country, list[PublishedFigure]]
+type Values = dict[str, float]  # by indicator, and under "answered" the percent of births with an answer
+
+
+class Choices(NamedTuple):
+    country: Country | None
+    recall_years: int | None
+    every_period: bool
+    sample: str | None
+    national: bool
 
 
 class SurveyName(NamedTuple):
@@ -90,7 +66,7 @@ class BadField(Exception):
     """A cell cannot be read. The arguments are its column, its text, the fault and the remedy."""
 
 
-def read_figures(records: Records, remarks: Remarks) -> BySurvey:
+def read_figures(job: ImportJob, records: Records) -> BySurvey:
     """Return each survey's first row and its national figures, of which it may have none."""
     marks = cells.DecimalMarks({"Value": [record["Value"] for _, record in records.rows]}, records.delimiter)
     surveys: BySurvey = {}
@@ -99,7 +75,7 @@ def read_figures(records: Records, remarks: Remarks) -> BySurvey:
         try:
             _, figures = surveys.setdefault(_survey(record), (row, []))
             if subgroup := _subgroup(record):
-                remarks["subgroups"].append(subgroup)
+                job.note("Only national totals are read. Skipped figures for", subgroup)
             else:
                 figures += _figures(record, row, marks)
         except BadField as bad:
@@ -130,11 +106,10 @@ def _survey(record: Record) -> SurveyName:
 
 
 def _subgroup(record: Record) -> str:
-    labels = [record[name] for name in ("CharacteristicLabel", "CharacteristicCategory", "ByVariableLabel")]
+    names = "Subgroup", "CharacteristicLabel", "CharacteristicCategory", "ByVariableLabel", "RegionId"
+    labels = [record[name] for name in names if not cells.is_blank(record.get(name, ""), NUMBER)]
     unnamed = "a subgroup" if not record["CharacteristicLabel"] and _is(0, record["IsTotal"]) else ""
-    region = "" if cells.is_blank(record["RegionId"], NUMBER) else record["RegionId"]
-    labels = [text for text in labels if not cells.is_blank(text, NUMBER)]
-    return subgroup_of(record.get("Subgroup", ""), *labels, region) or unnamed
+    return layouts.subgroup_of(*labels) or unnamed
 
 
 def _is(flag: int, cell: str) -> bool:
@@ -142,9 +117,9 @@ def _is(flag: int, cell: str) -> bool:
 
 
 def _figures(record: Record, row: int, marks: cells.DecimalMarks) -> list[PublishedFigure]:
-    indicator = indicator_of(record["IndicatorId"] or record["Indicator"]) or ""
+    indicator = layouts.indicator_of(record["IndicatorId"] or record["Indicator"]) or ""
     texts = record.get("Period", ""), record["ByVariableLabel"], record["CharacteristicLabel"]
-    about = period_of(*texts, record["Indicator"]), _is(1, record["IsPreferred"]), row
+    about = layouts.period_of(*texts, record["Indicator"]), _is(1, record["IsPreferred"]), row
     columns = {"Value": indicator, "DenominatorWeighted": "NUM", "DenominatorUnweighted": "UNW"}
     found = []
     for column, name in columns.items():
@@ -164,52 +139,30 @@ def _figures(record: Record, row: int, marks: cells.DecimalMarks) -> list[Publis
     return found
 
 
-class PlanningStatus(NamedTuple):
-    recall_years: int | None
-    is_preferred: bool
-    share: float
-    missing: float | None  # percent of births with no answer, if the figures tell
-    births: int | None  # with an answer
-    is_weighted: bool  # of that count
-
-
 class Inconsistent(Exception):
     """The figures cannot all be right. The arguments are the fault and its row."""
 
 
-def by_period(figures: list[PublishedFigure]) -> list[PlanningStatus]:
-    """Return a share for each period with both kinds of unintended birth, the preferred or longest first."""
-    found = []
-    for recall_years, own in grouped((figure.recall_years, figure) for figure in figures).items():
-        values = _values(own)
+def by_period(figures: list[PublishedFigure]) -> dict[int | None, Values]:
+    """Return each recall period with both kinds of unintended birth, the preferred or longest first."""
+    ranked = sorted(figures, key=lambda x: (x.is_preferred, x.recall_years or 0), reverse=True)
+    periods = {}
+    for recall_years, own in grouped((figure.recall_years, figure) for figure in ranked).items():
+        values: Values = {}
+        for name, value, _, _, row, is_denominator in own:
+            if not is_denominator and values.setdefault(name, value) != value:
+                raise Inconsistent(
+                    f"has both {values[name]:g} and {value:g} as {LABELS[name]!r}, and nothing tells their "
+                    "periods or groups apart",
+                    row,
+                )
         if "LAT" in values and "NOM" in values:
-            unintended, answered = values["LAT"] + values["NOM"], _answered(values, own[0].row)
-            births = round((values.get("UNW") or values.get("NUM", 0)) * min(answered, 100) / 100)
-            missing = values.get("MIS", max(100 - answered, 0) if "THN" in values else None)
-            is_preferred = any(figure.is_preferred for figure in own)
-            share = min(unintended / answered, 1)
-            is_weighted = births > 0 and not values.get("UNW")
-            found.append(
-                PlanningStatus(recall_years, is_preferred, share, missing, births or None, is_weighted)
-            )
-    return sorted(found, key=lambda each: (each.is_preferred, each.recall_years or 0), reverse=True)
+            beside = {figure.indicator: figure.value for figure in own if figure.is_denominator}
+            periods[recall_years] = beside | values | {"answered": _answered(values, own[0].row)}
+    return periods
 
 
-def _values(figures: list[PublishedFigure]) -> dict[str, float]:
-    values: dict[str, PublishedFigure] = {}
-    for figure in figures:
-        first = figure if figure.is_denominator else values.setdefault(figure.indicator, figure)
-        if first.value != figure.value:
-            raise Inconsistent(
-                f"has both {first.value:g} and {figure.value:g} as {LABELS[figure.indicator]!r}, and nothing "
-                "tells their periods or groups apart",
-                figure.row,
-            )
-    beside = {figure.indicator: figure for figure in figures if figure.is_denominator}
-    return {name: figure.value for name, figure in (beside | values).items()}
-
-
-def _answered(values: dict[str, float], row: int) -> float:
+def _answered(values: Values, row: int) -> float:
     """Check that the percentages add up, and return the percent of births with an answer."""
     percents = {name: value for name, value in values.items() if name not in COUNTS}
     total, missing = sum(percents.values()), values.get("MIS", 0)
@@ -219,48 +172,44 @@ def _answered(values: dict[str, float], row: int) -> float:
         terms = " + ".join(f"{value:g}" for value in percents.values())
         raise Inconsistent(f"has percentages that add up to {total:g} ({terms}), not 100", row)
     if 0 < total <= ROUNDING:
-        raise Inconsistent(
-            f"has figures that add up to {total:g}, so they look like shares and not percentages", row
-        )
+        raise Inconsistent(f"has figures that add up to {total:g} and look like shares, not percentages", row)
     if answered <= 0:
         raise Inconsistent("has no birth with an answer", row)
     return answered
 
 
-@dataclass(frozen=True)
-class Choices:
-    country: Country | None = None
-    recall_years: int | None = None
-    every_period: bool = False
-    sample: str | None = None
-    national: bool = True
-
-
-def published_rows(records: Records, study: Study | None, choices: Choices) -> Published:
-    remarks: Remarks = defaultdict(list)
-    figures, years = read_figures(records, remarks), _study_years(study)
+def published_rows(job: ImportJob, file: Path | None, choices: Choices, progress: OnProgress) -> pd.DataFrame:
+    """Return the rows for the figures in `file`, or with no file for those that the DHS API gives."""
+    if file:
+        records = layouts.read_records(job, file)
+    else:
+        pages = fetch(codes_to_fetch(job, choices.country), progress)
+        records = layouts.page_records(pages, "the DHS API's reply", f"DHS API, fetched {date.today()}")
+    known = job.table("population").finished()["year"]
+    years = study_periods(job.study.settings, known).years if job.study and len(known) else None
     rows, problems, unstated = [], [], []
-    for survey, country, own in _surveys(figures, records.label, study, choices.country, remarks):
+    for survey, country, figures in _surveys(job, records, choices.country):
         try:
-            periods = _chosen(by_period(own), survey, choices, remarks)
+            periods = _chosen(job, by_period(figures), survey, choices)
         except Inconsistent as error:
             fault, row = f"{survey.title} {error.args[0]}", error.args[1]
-            if records.is_fetched:  # which the user cannot mend, so it must not stop the other surveys
-                remarks["inconsistent"].append(fault)
-            else:
+            if file:
                 problems.append(Problem(records.label, fault, "export it again, or delete the survey", row))
+            else:  # the user cannot mend a fetched survey, so it must not stop the others
+                job.warn("Skipped, since the figures disagree", fault)
             continue
-        for planning in periods:
+        for recall_years, values in periods.items():
             # As the world study dates the reports: three years before a survey of 1999 are 1997-1999.
-            first = survey.first - (planning.recall_years or 5) + 1
+            first = survey.first - (recall_years or 5) + 1
             if years and (first > years[-1] or survey.last < years[0]):
-                remarks["outside"].append(survey.title)
-            elif planning.recall_years is None:
+                job.warn("Skipped, as outside the study's years", survey.title)
+            elif recall_years is None:
                 unstated.append(survey.title)
             else:
                 if years and (first not in years or survey.last not in years):
-                    remarks["partly outside"].append(survey.title)
-                rows.append(_row(survey, country, planning, first, records.origin, choices, remarks))
+                    beyond = "The years of recall reach beyond the study's, and will stand for those inside"
+                    job.warn(beyond, survey.title)
+                rows.append(_row(job, survey, country, recall_years, values, records.origin, choices))
     if problems:
         raise InputError(problems)
     if unstated:
@@ -269,112 +218,113 @@ def published_rows(records: Records, study: Study | None, choices: Choices) -> P
             f"{listed(unstated, 4)}. The survey's report does, in its table of fertility planning status; "
             "give --recall-years 5 or --recall-years 3, and import surveys that differ from separate files"
         )
-    named = {kind: dict.fromkeys(names) for kind, names in remarks.items()}
-    notes = records.notes + [x.format(listed(named[kind], 5)) for kind, x in NOTES.items() if kind in named]
-    # A warning names every survey, since each needs checking.
-    warnings = [x.format(", ".join(named[kind])) for kind, x in WARNINGS.items() if kind in named]
-    warnings = records.warnings + warnings
     if not rows:
-        advice = [f"To get them: {WHAT_TO_EXPORT}."] if "no figures" in named else []
-        raise UpestError("\n".join([f"{records.label} has no survey to import.", *notes, *warnings, *advice]))
+        if any(sentence == NO_FIGURES for _, sentence in job.remarks):
+            job.warn(f"To get them: {layouts.WHAT_TO_EXPORT}.")
+        raise job.failure(f"{records.label} has no survey to import.")
     table = pd.DataFrame(rows).astype({"sample_size": "Int64"})
     if table["iso3"].nunique() > 1 and (choices.sample or not choices.national):
         option = "--sample" if choices.sample else "--subnational"
         raise UpestError(f"{option} would apply to {listed(table['iso3'].unique())}; name one with --country")
-    return Published(table.sort_values(["iso3", "year_end"], ignore_index=True), notes, warnings)
+    job.note("The DHS Program's figures include current pregnancies, which count here as births.")
+    return table.sort_values(["iso3", "year_end"], ignore_index=True)
 
 
-def _study_years(study: Study | None) -> range | None:
-    if study is None or find_table(study, "population") is None:
-        return None
-    years = load_own(study, "population").finished()["year"]
-    return study_periods(study.settings, years).years if len(years) else None
-
-
-def _surveys(
-    figures: BySurvey, label: str, study: Study | None, stated: Country | None, remarks: Remarks
-) -> list[tuple[SurveyName, Country, list[PublishedFigure]]]:
+def _surveys(job: ImportJob, records: Records, stated: Country | None) -> list[Found]:
     """Return the surveys that belong in the study, each once however the file spells its country."""
-    matcher = study_matcher(study) if study else None
+    figures = read_figures(job, records)
     countries = {
-        survey: published_country(survey.country, survey.codes, matcher, f"{label} row {row}")
+        survey: published_country(job, survey.country, survey.codes, f"{records.label} row {row}")
         for survey, (row, _) in figures.items()
     }
     is_of_one_country = len(set(countries.values())) == 1
-    found: dict[tuple[Any, ...], tuple[SurveyName, Country, list[PublishedFigure]]] = {}
+    found: dict[tuple[str, int, int, str], Found] = {}
     for survey, country in countries.items():
         name = survey.country or survey.codes[0]
         if stated and stated.iso3 is None and is_of_one_country:  # the study's own name for the area
             country = Country(stated.code, country.iso3)
         if stated and country.code != stated.code:
-            remarks["other country"].append(name)
+            job.note("Skipped, as not of --country", name)
+        elif not country.code and country.iso3:
+            job.note("Skipped countries that are not in the study", name)
         elif not country.code:
-            remarks["not in study" if country.iso3 else "unknown country"].append(name)
+            job.warn("Skipped, since upest knows no such country; write its name as the study does", name)
         elif survey.kind not in HOUSEHOLD_SURVEYS:
-            remarks["unknown type"].append(survey.title)
+            job.warn("Skipped, as only a DHS, MIS or AIS is a known national survey of women", survey.title)
         else:
-            for code in set(survey.codes) - set(iso.DHS_CODES):
-                remarks["unknown code"].append(f"{name} ({code})")
+            if unknown := [f"{name} ({code})" for code in survey.codes if code not in iso.DHS_CODES]:
+                job.warn("upest does not know the DHS code, so went by the name; check the country", *unknown)
             same = country.code, survey.first, survey.last, survey.kind
             found.setdefault(same, (survey, country, []))[2].extend(figures[survey][1])
     return list(found.values())
 
 
 def _chosen(
-    periods: list[PlanningStatus], survey: SurveyName, choices: Choices, remarks: Remarks
-) -> list[PlanningStatus]:
+    job: ImportJob, periods: dict[int | None, Values], survey: SurveyName, choices: Choices
+) -> dict[int | None, Values]:
     """Choose among a survey's recall periods. They overlap, so a study takes one."""
+    stated, wanted = [years for years in periods if years], choices.recall_years
     if not periods:
-        remarks["no figures"].append(survey.title)
-        return []
-    stated = [each for each in periods if each.recall_years]
+        job.warn(NO_FIGURES, survey.title)
+        return {}
     if not stated:
-        return [periods[0]._replace(recall_years=choices.recall_years)]
+        return {wanted: periods[None]}
     if choices.every_period:
-        return stated
-    chosen = next((each for each in stated if each.recall_years == choices.recall_years), stated[0])
-    if choices.recall_years not in (None, chosen.recall_years):
-        remarks["other period"].append(survey.title)
-    elif len(stated) > 1 and not choices.recall_years:
-        remarks["both periods"].append(f"{survey.title} ({chosen.recall_years} years)")
-    return [chosen]
+        return {years: periods[years] for years in stated}
+    chosen = wanted if wanted in stated else stated[0]
+    if wanted not in (None, chosen):
+        job.warn("Only the other recall period is given, so it is taken", survey.title)
+    elif len(stated) > 1 and not wanted:
+        taken = f"{survey.title} ({chosen} years)"
+        job.note("Of two recall periods, one is taken, and --recall-years chooses", taken)
+    return {chosen: periods[chosen]}
+
+
+def _sample(job: ImportJob, survey: SurveyName, country: Country) -> str:
+    sample, is_carried = sample_of(country.iso3, survey.first)
+    if sample == "all":
+        unsaid = "The figures do not say who was interviewed. Taken as of all women, which --sample overrides"
+        job.note(unsaid, survey.title)
+    elif is_carried:
+        doubt = "Taken as of ever-married women, like the country's earlier surveys"
+        job.warn(f"{doubt}; check the report, and give --sample all if it differs", survey.title)
+    else:
+        job.note("Taken as of ever-married women, as the DHS Program lists them", survey.title)
+    return sample
 
 
 def _row(
+    job: ImportJob,
     survey: SurveyName,
     country: Country,
-    planning: PlanningStatus,
-    first: int,
+    recall_years: int,
+    values: Values,
     origin: str,
     choices: Choices,
-    remarks: Remarks,
-) -> dict[str, Any]:
-    sample, is_carried = sample_of(country.iso3, survey.first)
-    applies = {
-        "carried" if is_carried else "ever married": not choices.sample and sample != "all",
-        "all women": not choices.sample and sample == "all",
-        "pregnancies": True,
-        "unchecked": planning.missing is None,
-        "much missing": (planning.missing or 0) > MUCH_MISSING,
-        "no size": planning.births is None,
-        "weighted": planning.is_weighted,
-    }
-    for kind in filter(applies.get, applies):
-        remarks[kind].append(survey.title)
+) -> Row:
+    answered, title = values["answered"], survey.title
+    if "THN" not in values and "MIS" not in values:
+        job.warn(f"Without {LABELS['THN']!r}, missing answers count as wanted and no sum is checked", title)
+    if values.get("MIS", 100 - answered) > MUCH_MISSING:
+        job.warn(f"Over {MUCH_MISSING:g}% of births have no answer, so the share is of the rest", title)
+    births = round((values.get("UNW") or values.get("NUM", 0)) * min(answered, 100) / 100)
+    if not births:
+        job.warn(f"Without {LABELS['UNW']!r}, the standard error will be the study's default", title)
+    elif not values.get("UNW"):
+        job.note("With no unweighted number of births, the weighted one is the sample size", title)
     # The id that the survey's microdata would get, so that neither is added beside the other.
-    name = f"{survey.kind.lower()}-{country.code}-{year_span((survey.first, survey.last))}-unintended"
-    suffix = "-subnational" * (not choices.national) + f"-{planning.recall_years}y" * choices.every_period
+    name = f"{survey.kind.lower()}-{country.code}-{span(survey.first, survey.last)}-unintended"
     return {
-        "id": name + suffix,
+        "id": name + "-subnational" * (not choices.national) + f"-{recall_years}y" * choices.every_period,
         "iso3": country.code,
-        "year_start": first,
+        "year_start": survey.first - recall_years + 1,
         "year_end": survey.last,
         "measure": "unintended",
-        "value": round(planning.share, DECIMALS),
-        "sample_size": planning.births,
-        "sample": choices.sample or sample,
+        "value": round(min((values["LAT"] + values["NOM"]) / answered, 1), DECIMALS),
+        "sample_size": births or None,
+        "sample": choices.sample or _sample(job, survey, country),
         "national": choices.national,
-        "recall_years": planning.recall_years,
-        "source": f"{survey.title} ({origin}): births in the {planning.recall_years} years before the "
-        "survey, including current pregnancies",
+        "recall_years": recall_years,
+        "source": f"{title} ({origin}): births in the {recall_years} years before the survey, "
+        "including current pregnancies",
     }

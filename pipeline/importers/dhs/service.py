@@ -3,13 +3,12 @@
 import json
 import os
 import re
-from collections.abc import Callable
 from typing import Any, TypeGuard
 from urllib.parse import urlencode
 
 from upest.pipeline.importers.world.sources import DownloadError, download
-from upest.pipeline.inputs.grid import Grid, Stored, tidy
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.progress import OnProgress, tell
 
 type Page = dict[str, Any]
 
@@ -23,14 +22,12 @@ LABELS = {
     "NUM": "Number of births in the last five (or three) years",
     "UNW": "Number of births in the last five (or three) years (unweighted)",  # not "unwanted"
 }
-COUNTS = ("NUM", "UNW")
 IDS = ",".join(PREFIX + name for name in LABELS)
 
 ADDRESS, ADDRESS_VARIABLE = "https://api.dhsprogram.com/rest/dhs/data", "UPEST_DHS_API"
 PER_PAGE = 1000
 MOST_PAGES = 100  # 400 surveys, six indicators and two periods would fill five
 MOST_PAGE_BYTES = 10_000_000
-TIMEOUT_SECONDS = 60.0
 
 
 def is_page(page: Any) -> TypeGuard[Page]:
@@ -74,22 +71,7 @@ def saved_pages(text: str, label: str) -> list[Page]:
     return pages
 
 
-def as_grid(pages: list[Page], label: str) -> Grid:
-    """Lay the records out as a CSV reply would."""
-    records = [record for page in pages for record in page["Data"]]
-    if not records:
-        raise UpestError(f"{label} holds no figures; DHS may have no survey there that asked about planning")
-    header = list(dict.fromkeys(name for record in records for name in record))
-    return Grid(label, [header, *([_cell(record.get(name)) for name in header] for record in records)])
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0"))
-    return "" if value is None else tidy(str(value))
-
-
-def fetch(codes: list[str], on_page: Callable[[int, int], None]) -> list[Page]:
+def fetch(codes: list[str], progress: OnProgress) -> list[Page]:
     """Fetch every page of the national figures for these DHS country codes, or with none for all."""
     base = os.environ.get(ADDRESS_VARIABLE) or ADDRESS
     if not re.fullmatch(r"https?://[\w.-]+(:\d{1,5})?(/[\w./~%-]*)?", base, re.ASCII):
@@ -107,7 +89,7 @@ def fetch(codes: list[str], on_page: Callable[[int, int], None]) -> list[Page]:
             if (total := max(total, stated_total(page, "TotalPages"))) > MOST_PAGES:
                 raise DownloadError(f"it speaks of {total:,} pages, far more than these figures fill")
             pages.append(page)
-            on_page(number, total)
+            tell(progress, f"Fetched page {number} of {total}", number, total, "files")
         step = "every record"
         if part := shortfall(pages):
             raise DownloadError(f"it sent {part}")
@@ -121,7 +103,7 @@ def fetch(codes: list[str], on_page: Callable[[int, int], None]) -> list[Page]:
 
 
 def _page(url: str) -> Page:
-    content = download(url, MOST_PAGE_BYTES, TIMEOUT_SECONDS)
+    content = download(url, MOST_PAGE_BYTES)
     try:
         page = json.loads(content)
     except (ValueError, RecursionError):

@@ -1,14 +1,14 @@
 """Estimate from a survey's microdata the shares of births that the protocol (Bearak et al. 2019) takes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
-from math import nan
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from upest.pipeline.importers.append import span
 from upest.pipeline.importers.dhs.countries import MODEL_SURVEY
 from upest.pipeline.importers.dhs.recode import (
     NO_ANSWER,
@@ -52,12 +52,6 @@ class Design:
     stratum: NDArray[np.intp]  # of each cluster, numbered from 0
     description: str
     strata: tuple[str, ...] = ()
-
-    @property
-    def is_paired(self) -> bool:
-        """Older files often pair neighbouring clusters in v022, in place of the strata that were sampled."""
-        sizes = np.bincount(self.stratum)
-        return len(sizes) >= 5 and bool(np.mean(sizes <= 3) >= 0.8)
 
 
 def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> Design:
@@ -143,11 +137,12 @@ class Survey:
     # By row of the file: year, age (months), answered, unintended, weight, and marital if the file tells it
     births: pd.DataFrame
     notes: list[str]
-    by_region: "Survey | None" = None  # the same under v024 by v025, where the file's strata are in doubt
 
     @property
-    def is_model_survey(self) -> bool:
-        return self.code[:2] == MODEL_SURVEY
+    def title(self) -> str:
+        women = {"ever_married": "ever-married"}.get(self.sample, self.sample.replace("_", " "))
+        converted = "" if self.calendar == "gregorian" else f" (from the {self.calendar.title()} calendar)"
+        return f"{span(*self.fieldwork)}{converted}: {self.kind} of {women} women"
 
 
 def read_survey(
@@ -162,6 +157,8 @@ def read_survey(
     recode = read_recode(path, strata)
     check_columns(recode)
     code = recode.code
+    if code[:2] == MODEL_SURVEY:
+        recode.notes.append("This is the DHS model survey. Its data are simulated and describe no country.")
     weight, interview = recode.numbers("v005"), recode.numbers("v008")
     recode.refuse("v005", ~(weight >= 0), "is not a weight", "every row needs a weight of 0 or more")
     recode.refuse("v008", interview.isna(), "is blank", "every row needs its date of interview")
@@ -195,35 +192,35 @@ def read_survey(
         recode.notes.append(
             f"{1 - answered.mean():.0%} of last year's births have no answer; the shares describe the rest."
         )
+    if not strata:
+        check_strata(recode, design, births.query("answered and age < 12"))
     kind = "births recode" if recode.is_of_births else "women's recode"
     fieldwork = year_of(first + shift), year_of(last + shift)
     sample = sample or find_sample(recode)
-    notes = list(dict.fromkeys(recode.notes))
-    survey = Survey(code, kind, fieldwork, calendar, sample, design, births, notes)
-    return with_other_strata(survey, recode) if design.is_paired and not strata else survey
+    return Survey(code, kind, fieldwork, calendar, sample, design, births, list(dict.fromkeys(recode.notes)))
 
 
-def with_other_strata(survey: Survey, recode: Recode) -> Survey:
-    """Warn that the file's strata may not be the design's, and say what difference the usual ones make."""
-    doubt = (
-        f"{survey.design.strata[0]} may not be the design's strata, since nearly all of them hold three "
-        "clusters or fewer."
-    )
+def check_strata(recode: Recode, design: Design, births: pd.DataFrame) -> None:
+    """Older files often pair neighbouring clusters in v022, in place of the strata that were sampled.
+
+    The warning says what difference the usual strata make to the standard error of the share of `births`.
+    """
+    sizes = np.bincount(design.stratum)
+    if len(sizes) < 5 or np.mean(sizes <= 3) < 0.8:
+        return
+    doubt = f"{design.strata[0]} may not be the design's strata: nearly all hold three clusters or fewer."
     remedy = "Look up the strata in the survey's report, and name their columns with --strata"
     if not all(column in recode.table and recode.table[column].notna().all() for column in BY_REGION):
-        survey.notes.append(f"{doubt} {remedy}; they are often v024 by v025, which this file does not give.")
-        return survey
-    design = read_design(recode, BY_REGION, [])
-    in_file, by_region = survey.design.stratum, design.stratum
-    if len(by_region) == len(in_file) and by_region.max() >= in_file.max():
-        return survey  # the regions are as small
-    births = survey.births.query("answered and age < 12")
-    errors = [100 * weighted_share(each, births, births["unintended"])[1] for each in (survey.design, design)]
-    survey.notes.append(
+        recode.notes.append(f"{doubt} {remedy}; they are often v024 by v025, which this file does not give.")
+        return
+    usual = read_design(recode, BY_REGION, [])
+    if len(usual.stratum) == len(design.stratum) and usual.stratum.max() >= design.stratum.max():
+        return  # the regions are as small
+    errors = [100 * weighted_share(each, births, births["unintended"])[1] for each in (design, usual)]
+    recode.notes.append(
         f"{doubt} The standard error of the share unintended is {errors[0]:.2f} points, and {errors[1]:.2f} "
         f"under v024 by v025. {remedy}, as in --strata v024 --strata v025."
     )
-    return replace(survey, by_region=replace(survey, design=design))
 
 
 def check_columns(recode: Recode) -> None:
@@ -264,93 +261,58 @@ def find_sample(recode: Recode) -> str:
     )
 
 
-@dataclass(frozen=True)
-class ShareEstimate:
-    """A share is a point when `lower` equals `upper`. A range has the larger standard error of its ends."""
+def estimate_shares(survey: Survey) -> pd.DataFrame:
+    """Estimate each share over one year, and the share unintended over three and five if the survey asked.
 
-    measure: str
-    lower: float
-    upper: float
-    se: float
-    births: int
-    years: tuple[int, int]  # in which the births fell
-    recall_years: int = 1
-    unanswered: int = 0  # births left out
-
-
-def recent_births(survey: Survey, years: int) -> pd.DataFrame:
-    return survey.births[survey.births["age"] < 12 * years]
-
-
-def birth_years(births: pd.DataFrame) -> tuple[int, int]:
-    return int(births["year"].min()), int(births["year"].max())
-
-
-def recall_shares(survey: Survey) -> list[ShareEstimate]:
-    """Estimate the share of births unintended over one year, then over three and five if the survey asked."""
+    A share is a point when `lower` equals `upper`. A range has the larger standard error of its ends.
+    """
     shares = []
     for years in RECALL_YEARS:
-        recent = recent_births(survey, years)
+        recent = survey.births[survey.births["age"] < 12 * years]
         if years > 1 and not recent["answered"][recent["age"] >= 12 * (years - 1)].mean() >= 0.5:
             continue  # the question did not reach this far back; many surveys stop at three years
         births = recent.query("answered")
-        unanswered = len(recent) - len(births)
-        share, se = weighted_share(survey.design, births, births["unintended"])
-        shares.append(
-            ShareEstimate("unintended", share, share, se, len(births), birth_years(births), years, unanswered)
-        )
-    return shares
+        measures = {"unintended": [(births["answered"], births["unintended"])]}
+        if years == 1 and "marital" in births:
+            measures |= marital_ranges(births, survey.sample)
+        for measure, ends in measures.items():
+            if not all(among.any() for among, _ in ends):
+                continue
+            found = [weighted_share(survey.design, births[among], counted[among]) for among, counted in ends]
+            values, errors = zip(*found, strict=True)
+            share = {
+                "measure": measure,
+                "lower": min(values),
+                "upper": max(values),
+                "se": max(errors),
+                "births": min(among.sum() for among, _ in ends),
+                "years": (int(births["year"].min()), int(births["year"].max())),  # in which they fell
+                "recall_years": years,
+                "unanswered": len(recent) - len(births) if measure == "unintended" else 0,
+            }
+            shares.append(share)
+    return pd.DataFrame(shares)
 
 
-def marital_shares(survey: Survey) -> list[ShareEstimate]:
-    """Bound each share by counting all births of unknown marital status as marital, and then none of them."""
-    if "marital" not in survey.births:
-        return []
-    births = recent_births(survey, 1).query("answered")
+def marital_ranges(births: pd.DataFrame, sample: str) -> dict[str, list[tuple[pd.Series, pd.Series]]]:
+    """Return, for each end of each range, the births that the share is of and those that it counts.
+
+    One end counts no birth of unknown marital status as marital, and the other counts them all.
+    """
     unintended = births["unintended"]
     extremes = births["marital"] == "married", births["marital"] != "unmarried"
-    # For each end of a range: the births that the share is of, and those that it counts.
-    ends = {
-        "unintended_among_married": [(married, unintended) for married in extremes],
-        "unintended_among_unmarried": [(~married, unintended) for married in extremes],
-        "married_among_unintended": [(unintended, married) for married in extremes],
-    }
-    shares = []
-    for measure, pairs in ends.items():
-        if measure != "unintended_among_married" and survey.sample != "all":
-            continue  # most unmarried mothers were not interviewed
-        if all(among.any() for among, _ in pairs):
-            found = [weighted_share(survey.design, births[among], counted[among]) for among, counted in pairs]
-            values, errors = zip(*found, strict=True)
-            size = min(int(among.sum()) for among, _ in pairs)
-            shares.append(
-                ShareEstimate(measure, min(values), max(values), max(errors), size, birth_years(births))
-            )
-    return shares
+    ranges = {"unintended_among_married": [(married, unintended) for married in extremes]}
+    if sample == "all":  # otherwise most unmarried mothers were not interviewed
+        ranges["unintended_among_unmarried"] = [(~married, unintended) for married in extremes]
+        ranges["married_among_unintended"] = [(unintended, married) for married in extremes]
+    return ranges
 
 
-def intention_rows(
-    survey: Survey, iso3: str, measures: tuple[str, ...] = PAPER_MEASURES, national: bool = True
-) -> pd.DataFrame:
-    """Return the rows for a study, all from births in the year before interview."""
-    shares = [recall_shares(survey)[0], *marital_shares(survey)]
-    return as_rows(survey, [share for share in shares if share.measure in measures], iso3, national)
-
-
-def recall_rows(survey: Survey, iso3: str, national: bool = True) -> pd.DataFrame:
-    """Return the one-, three- and five-year shares. They overlap, so a study should hold only one."""
-    return as_rows(survey, recall_shares(survey), iso3, national)
-
-
-def year_span(years: tuple[int, int]) -> str:
-    return "-".join(map(str, dict.fromkeys(years)))
-
-
-def as_rows(survey: Survey, shares: list[ShareEstimate], iso3: str, national: bool) -> pd.DataFrame:
-    fieldwork = year_span(survey.fieldwork)
-    name = "DHS model survey (simulated data)" if survey.is_model_survey else "DHS microdata"
+def intention_rows(survey: Survey, shares: pd.DataFrame, iso3: str, national: bool) -> pd.DataFrame:
+    fieldwork = span(*survey.fieldwork)
+    name = "DHS model survey (simulated data)" if survey.code[:2] == MODEL_SURVEY else "DHS microdata"
     rows = []
-    for share in shares:
+    for share in shares.itertuples():
         lower, upper = round(share.lower, DECIMALS), round(share.upper, DECIMALS)
         suffix = ("" if national else "-subnational") + (f"-{share.recall_years}y" * (share.recall_years > 1))
         row = {
@@ -359,9 +321,9 @@ def as_rows(survey: Survey, shares: list[ShareEstimate], iso3: str, national: bo
             "year_start": share.years[0],
             "year_end": share.years[1],
             "measure": share.measure,
-            "value": lower if lower == upper else nan,
-            "lower": nan if lower == upper else lower,
-            "upper": nan if lower == upper else upper,
+            "value": lower if lower == upper else np.nan,
+            "lower": np.nan if lower == upper else lower,
+            "upper": np.nan if lower == upper else upper,
             "se": round(share.se, DECIMALS),
             "sample_size": share.births,
             "sample": survey.sample,

@@ -33,12 +33,8 @@ FLAGS = {
     "u": "low reliability",
     "z": "not applicable",
 }
-# How the flags read in an export with labels.
-FLAG_WORDS = {
-    "break": "b", "confidential": "c", "definition": "d", "estimated": "e", "forecast": "f", "imputed": "i",
-    "missing": "m", "not significant": "n", "provisional": "p", "revised": "r", "eurostat estimate": "s",
-    "reliab": "u", "not applicable": "z",
-}  # fmt: skip
+# An export with labels has each flag's meaning in its place. Four are worded in several ways.
+FLAG_WORDS = FLAGS | {"b": "break", "d": "definition", "i": "imputed", "u": "reliab"}
 LONG = Schema(
     "demo_fabort",
     (
@@ -88,7 +84,8 @@ def read_export(path: Path) -> list[YearlyCount]:
     for row, record in records:
         if not re.search(r"(?i)\bdemo_fabort\b", record.get("dataflow", "demo_fabort")):
             refuse(path.name, f"is the table {record['dataflow']}", DOWNLOAD, row)
-        if is_one_of(record["age"], "total") and is_one_of(record.get("unit", "nr"), "nr", "number"):
+        age, unit = code_of(record["age"]).lower(), code_of(record.get("unit", "nr")).lower()
+        if age == "total" and unit in ("nr", "number"):
             found.append(read_count(path.name, row, record))
     if problems := [each for each in found if isinstance(each, Problem)]:
         raise InputError(condense(problems))
@@ -189,19 +186,14 @@ def code_of(cell: str) -> str:
     return coded[1] if coded else cell
 
 
-def is_one_of(cell: str, *words: str) -> bool:
-    return code_of(cell).lower() in words
-
-
 def read_count(label: str, row: int, record: dict[str, str]) -> YearlyCount | Problem:
     year = code_of(record["time"])
     if not re.fullmatch(r"(19|20)\d\d", year):
         return Problem(label, "is not a year", DOWNLOAD, row, "time", year)
     # A TSV has the flags after the value, and after an @ whether it is confidential.
     number, _, trailing = re.split(r"( ?)(?=[a-z@][a-zA-Z@]*$)|$", record["value"], maxsplit=1)
-    flags = read_flags(record.get("flags") or trailing.partition("@")[0])
-    if flags is None:
-        flag = record.get("flags") or trailing
+    flag = record.get("flags") or trailing.partition("@")[0]
+    if (flags := read_flags(flag)) is None:
         return Problem(label, "is not a flag that upest knows", "look it up, then delete it", row, year, flag)
     is_gap = number == ":" or not (number or trailing)
     if not (digits := COUNT.fullmatch(number)) and not is_gap:
@@ -213,7 +205,7 @@ def read_count(label: str, row: int, record: dict[str, str]) -> YearlyCount | Pr
 def read_flags(cell: str) -> str | None:
     """Return the letters of `ep`, `ep:estimated, provisional` or `estimated, provisional`."""
     text = cell.lower().partition(":")[0].strip()
-    if labelled := {letter for word, letter in FLAG_WORDS.items() if word in text}:
+    if labelled := {letter for letter, word in FLAG_WORDS.items() if word.lower() in text}:
         return "".join(sorted(labelled))
     letters = set(re.sub(r"[ ,]", "", text))
     return "".join(sorted(letters)) if letters <= set(FLAGS) else None

@@ -6,8 +6,8 @@ whether its series is the study's, and one at another level would add a false ri
 
 import re
 from collections import defaultdict
-from itertools import chain, groupby, pairwise
-from math import isnan, nan, sqrt
+from itertools import pairwise
+from math import isnan, sqrt
 from operator import itemgetter
 from pathlib import Path
 from statistics import fmean, median
@@ -15,13 +15,9 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.core.study import Study
-from upest.pipeline.importers.append import Published, Row, load_own, study_matcher, with_study_codes
+from upest.pipeline.importers.append import ImportJob, Row
 from upest.pipeline.importers.eurostat.export import FLAGS, YearlyCount, read_export
 from upest.pipeline.inputs import iso
-from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.schemas import ABORTIONS, POPULATION
-from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import grouped, key, listed, runs
 
@@ -36,11 +32,7 @@ DOUBTS: dict[str, Any] = {
     "includes_spontaneous": True,
     "coverage": "subnational",
 }
-NO_DOUBT: dict[str, Any] = dict.fromkeys(DOUBTS, False) | {
-    "legal": True,
-    "below_survey": "",
-    "coverage": "national",
-}
+NO_DOUBT: Row = dict.fromkeys(DOUBTS, False) | {"legal": True, "below_survey": "", "coverage": "national"}
 # Remarks in an imported row's source, and the doubt that each raises.
 WEST_GERMANY = "former West Germany"
 REMARKS = {"low reliability": "implausible", WEST_GERMANY: "coverage"}
@@ -68,6 +60,7 @@ NOTABLE = 1.05  # a smaller difference in level, which gets a warning
 COMPARED_YEARS = 5
 STEP, STEP_YEARS = 1.25, 3  # a jump worth checking, and the longest gap that it is looked for across
 NEVER_ZERO = 20  # abortions a year
+GAP = "Eurostat's counts are {times:.2f} times the study's in {years}"
 MISCARRIAGES = (
     "the shared years are those of a series with miscarriages, which the study's later rows leave out"
 )
@@ -90,14 +83,8 @@ GROUP = re.compile(r"(EU|EA|EEA|EFTA)[\d_A-Z]*|Euro(pean| area).*")
 PAPER = "Bearak et al. (2020)"
 
 
-def official_rows(own: pd.DataFrame) -> dict[str, list[Row]]:
-    """Return, by country, the study's rows that speak to the completeness of its statistics."""
-    rows = own[(own["method"] == "official") & (own["coverage"] != "city") & ~own["special_population"]]
-    return by_country(rows[rows[["count", "rate"]].notna().any(axis=1)])
-
-
-def by_country(rows: pd.DataFrame) -> dict[str, list[Row]]:
-    return defaultdict(list, grouped((row["iso3"], row) for row in rows.to_dict("records")))
+def by_country(rows: list[Row]) -> dict[str, list[Row]]:
+    return defaultdict(list, grouped((row["iso3"], row) for row in rows))
 
 
 def doubts_in(rows: list[Row]) -> set[str]:
@@ -153,46 +140,47 @@ def differ(one: float, other: float, ratio: float) -> bool:
     return max(one, other) > ratio * min(one, other) and abs(one - other) > 2 * sqrt(max(one, other))
 
 
-def compare_levels(series: Series, own: list[Row], year: int) -> tuple[float, float, list[int]]:
-    """Return Eurostat's count, the study's, and the shared years near `year` in which they differ, if any.
-
-    The nearest shared year on each side shows a recent break. The median of several shows a series that
-    the study has itself strayed into for a year.
-    """
-    shared: dict[int, tuple[float, float]] = {}
-    for row in shared_rows(series, own):
-        years = [each for each in series if covering([row], each)]
-        count = fmean(series[each] for each in years)
-        # Of two rows for a year, Eurostat need only continue one.
-        for each in years:
-            if each not in shared or abs(count - row["count"]) < abs(count - shared[each][1]):
-                shared[each] = count, row["count"]
-    by_distance = sorted(shared, key=lambda each: abs(each - year))
-    sides = [[each for each in by_distance if (each < year) == before][:1] for before in (True, False)]
-    for ratio in (OTHER_LEVEL, NOTABLE):
-        for years in filter(None, (by_distance[:COMPARED_YEARS], *sides)):
-            ours = median(shared[each][1] for each in years)
-            theirs = ours * median(shared[each][0] / shared[each][1] for each in years)
-            if differ(theirs, ours, ratio):
-                return theirs, ours, years
-    return nan, nan, []
-
-
 def shared_rows(series: Series, own: list[Row]) -> list[Row]:
     return [
         row for row in own if not row["id"].startswith(ID_PREFIX) and any(covering([row], y) for y in series)
     ]
 
 
-def keeps_miscarriages(series: Series, own: list[Row], year: int) -> bool:
-    """Say whether the shared years are of a series with miscarriages, which the study has since left."""
-    shared, now = nearest(shared_rows(series, own), year), nearest(own, year)
-    with_them = bool(shared) and all(row["includes_spontaneous"] for row in shared)
-    return with_them and not any(row["includes_spontaneous"] for row in now)
+def gap_in_level(series: Series, own: list[Row], year: int, wording: str, ratio: float) -> str:
+    """Say how the series compares with the `own` rows near `year`, if they differ by more than `ratio`.
+
+    The nearest shared year on each side shows a recent break. The median of several shows a series that
+    the study has itself strayed into for a year.
+    """
+    pairs = defaultdict(list)
+    for row in shared_rows(series, own):
+        years = [each for each in series if covering([row], each)]
+        for each in years:
+            pairs[each].append((fmean(series[x] for x in years), row["count"]))
+    # Of two rows for a year, the series need only continue one.
+    shared = {each: min(found, key=lambda pair: abs(pair[0] - pair[1])) for each, found in pairs.items()}
+    by_distance = sorted(shared, key=lambda each: abs(each - year))
+    sides = [[each for each in by_distance if (each < year) == before][:1] for before in (True, False)]
+    for years in filter(None, (by_distance[:COMPARED_YEARS], *sides)):
+        ours = median(shared[each][1] for each in years)
+        times = median(shared[each][0] / shared[each][1] for each in years)
+        if differ(ours * times, ours, ratio):
+            return wording.format(times=times, years=runs(years))
+    return ""
+
+
+def other_level(series: Series, own: list[Row], year: int, wording: str) -> str:
+    """Say why, in `year`, the series is at another level than the `own` rows, if it is."""
+    if gap := gap_in_level(series, own, year, wording, OTHER_LEVEL):
+        return gap
+    shared = {row["includes_spontaneous"] for row in nearest(shared_rows(series, own), year)}
+    if shared == {True} and not any(row["includes_spontaneous"] for row in nearest(own, year)):
+        return MISCARRIAGES
+    return ""
 
 
 def continuing(
-    rows: list[Row], official: list[Row], population: pd.DataFrame, any_level: bool, warnings: list[str]
+    job: ImportJob, rows: list[Row], official: list[Row], population: pd.DataFrame, any_level: bool
 ) -> list[Row]:
     """Return one country's `rows`, without the new years that do not continue its `official` rows."""
     code, own = rows[0]["iso3"], annual_counts(official, population)
@@ -202,33 +190,18 @@ def continuing(
     known = series | ends
     new = [year for year in whole if not covering(official, year)]
 
-    left_out, with_miscarriages = set(), []
-    found: dict[bool, list[tuple[int, float, list[int]]]] = defaultdict(list)
+    left_out, doubted = {}, {}
     for year in new:
         near = min(known, key=lambda each: abs(each - year), default=None)
+        level = other_level(series, own, year, GAP)
         if whole[year] == 0 and near and known[near] >= NEVER_ZERO:
-            reason = f"it is 0, and {near} has {known[near]:,.0f}"
-            warnings.append(f"{code} {year} is left out as missing: {reason}.")
-            left_out.add(year)
-        elif (compared := compare_levels(series, own, year))[2]:
-            theirs, ours, shared = compared
-            found[differ(theirs, ours, OTHER_LEVEL) and not any_level].append((year, theirs / ours, shared))
-        elif keeps_miscarriages(series, own, year) and not any_level:
-            with_miscarriages.append(year)
-    if with_miscarriages:
-        left_out.update(with_miscarriages)
-        warnings.append(f"{code} {runs(with_miscarriages)} left out: {MISCARRIAGES}. --any-level adds them.")
-    for is_left_out, cases in found.items():
-        years, ratios, shared_years = zip(*cases, strict=True)
-        times = " to ".join(dict.fromkeys(f"{end(ratios):.2f}" for end in (min, max)))
-        gap = f"Eurostat's counts are {times} times the study's in {runs(chain(*shared_years))}"
-        if is_left_out:
-            left_out.update(years)
-            warnings.append(
-                f"{code} {runs(years)} left out as a series at another level: {gap}. --any-level adds them."
-            )
-        else:
-            warnings.append(f"{code} {runs(years)} may show a change that never happened: {gap}.")
+            left_out[year] = f"is left out as missing: it is 0, and {near} has {known[near]:,.0f}"
+        elif level and not any_level:
+            left_out[year] = f"left out as a series at another level: {level}. --any-level adds them"
+        elif gap := level or gap_in_level(series, own, year, GAP, NOTABLE):
+            doubted[year] = f"may show a change that never happened: {gap}"
+    for warning, years in grouped((text, year) for year, text in (left_out | doubted).items()).items():
+        job.warn(f"{code} {runs(years)} {warning}.")
 
     added = {year: series[year] for year in new if year in series and year not in left_out}
     joined = ends | added
@@ -239,105 +212,89 @@ def continuing(
         if differ(joined[first], joined[last], STEP * NOTABLE ** (last - first - 1))
     ]
     if steps:
-        warnings.append(f"{code} jumps from {'; '.join(steps)}. Check for a break in the series.")
+        job.warn(f"{code} jumps from {'; '.join(steps)}. Check for a break in the series.")
     return [row for row in rows if row["year_start"] not in left_out]
 
 
 def country_rows(
-    counts: list[YearlyCount],
-    official: dict[str, list[Row]],
-    matcher: CountryMatcher | None,
-    france: str | None,
-    notes: list[str],
+    job: ImportJob, counts: list[YearlyCount], official: dict[str, list[Row]], france: str | None
 ) -> list[Row]:
     """Return at most one row for each country and year."""
-    series: dict[str, dict[str, dict[int, YearlyCount]]] = defaultdict(lambda: defaultdict(dict))
-    skipped: dict[str, set[str]] = defaultdict(set)
+    series: dict[str, dict[int, YearlyCount]] = defaultdict(dict)  # by ISO's code, or else by that in REAL
     for count in counts:
         geo = VARIANTS.get(key(count.geo), count.geo)
-        name = re.sub(r"\*+$| \(under .*\)$", "", geo)  # Kosovo's footnote
-        real = REAL.get(geo) or iso.by_code(name) or iso.by_name(name)
+        real = REAL.get(geo) or iso.identify(re.sub(r"\*+$| \(under .*\)$", "", geo))  # Kosovo's footnote
         if real is None:
             is_group = GROUP.fullmatch(geo) or iso.is_group(geo)
-            skipped["aggregates" if is_group else "areas that upest does not know"].add(geo)
-        elif matcher and not matcher.match(real):
-            skipped["countries outside the study"].add(real)
+            job.note("Skipped aggregates" if is_group else "Skipped areas that upest does not know", geo)
+        elif not job.matcher.match(real):
+            job.note("Skipped countries outside the study", real)
         else:
-            first = series[real][geo if geo in REAL else "usual"].setdefault(count.year, count)
+            first = series[geo if geo in REAL else real].setdefault(count.year, count)
             if first.count != count.count:
                 raise UpestError(
                     f"rows {first.row} and {count.row} give different totals for {geo} in {count.year}; "
                     "download demo_fabort from Eurostat again"
                 )
-    notes += [f"Skipped {what}: {listed(sorted(areas), 60)}." for what, areas in skipped.items()]
+    all_germany = series.pop("DE_TOT", {})
+    series["DEU"] |= all_germany
+    if "FRA" in series or "FX" in series:
+        extents = {"metropolitan": series.pop("FX", {}), "whole": series["FRA"]}
+        series["FRA"] = one_france(job, extents, france)
 
     rows = []
-    for real, extents in series.items():
-        chosen = one_france(extents, matcher, france, notes) if real == "FRA" else extents["usual"]
-        whole, code = extents["DE_TOT"], (matcher and matcher.match(real)) or real
-        for year, count in (chosen | whole).items():
-            is_partial = real == "DEU" and year <= LAST_YEAR_OF_WEST_GERMANY and year not in whole
+    for real, by_year in series.items():
+        code = job.matcher.match(real) or real
+        for year, count in by_year.items():
+            is_partial = real == "DEU" and year <= LAST_YEAR_OF_WEST_GERMANY and year not in all_germany
             rows.append(as_row(code, count, completeness(official[code], real, year), is_partial))
     return sorted(rows, key=itemgetter("iso3", "year_start"))
 
 
 def one_france(
-    extents: dict[str, dict[int, YearlyCount]],
-    matcher: CountryMatcher | None,
-    france: str | None,
-    notes: list[str],
+    job: ImportJob, extents: dict[str, dict[int, YearlyCount]], france: str | None
 ) -> dict[int, YearlyCount]:
     """Choose one extent of France for every year, since a mixture would show as a trend."""
-    by_name = {"metropolitan": extents["FX"], "whole": extents["usual"]}
-    apart = [code for code in OVERSEAS_DEPARTMENTS if matcher and matcher.match(code)]
-    chosen = france or ("metropolitan" if apart or extents["FX"] else "whole")
-    other = "whole" if chosen == "metropolitan" else "metropolitan"
-    words = {
-        "metropolitan": "without its overseas departments (FX)",
-        "whole": "with its overseas departments (FR)",
-    }
-    note = f"France is taken {words[chosen]}"
+    apart = [code for code in OVERSEAS_DEPARTMENTS if job.study and job.matcher.match(code)]
+    chosen = france or ("metropolitan" if apart or extents["metropolitan"] else "whole")
+    other, word, geo = ("metropolitan", "with", "FR") if chosen == "whole" else ("whole", "without", "FX")
+    note = f"France is taken {word} its overseas departments ({geo})"
     note += f", since the study counts {listed(apart)} apart." if apart and not france else "."
-    if lost := set(by_name[other]) - set(by_name[chosen]):
+    if lost := set(extents[other]) - set(extents[chosen]):
         note += f" That leaves out {runs(lost)}, which --france {other} would give."
-    notes.append(note)
-    return by_name[chosen]
+    job.note(note)
+    return extents[chosen]
 
 
-def abortion_rows(
-    path: Path, study: Study | None = None, france: str | None = None, any_level: bool = False
-) -> Published:
+def abortion_rows(job: ImportJob, path: Path, france: str | None, any_level: bool) -> pd.DataFrame:
     """Return a row per country and year. `france` is "metropolitan" or "whole".
 
     New years of a series at another level than the study's are left out, unless `any_level`.
     """
     cells = read_export(path)
     counts = [cell for cell in cells if cell.is_usable]
-    notes = [f"{path.name} has {len(counts):,} totals for all ages."]
+    job.note(f"{path.name} has {len(counts):,} totals for all ages.")
     if unusable := sum(cell.count is not None for cell in cells) - len(counts):
-        notes.append(f"Skipped as forecast, missing, not significant or not applicable: {unusable:,}.")
+        job.note(f"Skipped as forecast, missing, not significant or not applicable: {unusable:,}.")
 
-    matcher = study_matcher(study) if study else None
-    own = empty_table(ABORTIONS, "").finished()
-    population = empty_table(POPULATION, "").finished()
-    if study and matcher:
-        own = with_study_codes(load_own(study, "abortions"), matcher)
-        population = with_study_codes(load_own(study, "population"), matcher)
-        years = set(population["year"])
-        if outside := {count.year for count in counts} - years:
-            notes.append(f"Skipped years that the population table lacks: {runs(outside)}.")
-        counts = [count for count in counts if count.year in years]
-    official = official_rows(own)
-    rows = country_rows(counts, official, matcher, france, notes)
+    own, population = job.with_codes(job.table("abortions")), job.with_codes(job.table("population"))
+    if job.study and (outside := {count.year for count in counts} - set(population["year"])):
+        job.note(f"Skipped years that the population table lacks: {runs(outside)}.")
+        counts = [count for count in counts if count.year not in outside]
+    # These are the study's rows that speak to the completeness of a country's statistics.
+    own = own[(own["method"] == "official") & (own["coverage"] != "city") & ~own["special_population"]]
+    official = by_country(own.dropna(subset=["count", "rate"], how="all").to_dict("records"))
+    rows = country_rows(job, counts, official, france)
     if not rows:
-        raise UpestError(" ".join([f"{path.name} has no count to import.", *notes[1:]]))
+        raise job.failure(f"{path.name} has no count to import.")
 
-    kept: list[Row] = []
-    warnings: list[str] = []
-    for code, series in groupby(rows, key=itemgetter("iso3")):
-        kept += continuing(list(series), official[code], population, any_level, warnings)
-    table = pd.DataFrame(kept, columns=list(rows[0]))
-    return Published(table, notes, warnings + completeness_warnings(kept, official))
+    kept = []
+    for code, series in by_country(rows).items():
+        kept += continuing(job, series, official[code], population, any_level)
+    for ground, alike in grouped((ground_of_completeness(x, official[x["iso3"]]), x) for x in kept).items():
+        for code, series in by_country(alike).items():
+            job.warn(ground, f"{code} {runs(row['year_start'] for row in series)}")
+    return pd.DataFrame(kept, columns=list(rows[0]))
 
 
 def as_row(code: str, figure: YearlyCount, marks: Row, is_partial: bool) -> Row:
@@ -355,25 +312,16 @@ def as_row(code: str, figure: YearlyCount, marks: Row, is_partial: bool) -> Row:
     }
 
 
-def completeness_warnings(rows: list[Row], official: dict[str, list[Row]]) -> list[str]:
-    """Say, for the years that the study lacks, which counts are taken as complete and on what ground."""
-    years: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        own = official[row["iso3"]]
-        if covering(own, row["year_start"]):
-            continue
-        if any(remark in row["source"] for remark in REMARKS):
-            heading = "Not taken as complete, because Eurostat marks them as unreliable or partial"
-        elif doubts_in([row]):
-            heading = f"Not taken as complete, following {'the nearest official rows' if own else PAPER}"
-        elif not own:
-            heading = "Taken as complete, with no official row in a study to confirm it; check"
-        elif doubts_in(own):
-            heading = "Taken as complete like the nearest rows, though the study doubts other years; check"
-        else:
-            continue
-        years[heading][row["iso3"]].append(row["year_start"])
-    return [
-        f"{heading}: {'; '.join(f'{code} {runs(found)}' for code, found in countries.items())}."
-        for heading, countries in years.items()
-    ]
+def ground_of_completeness(row: Row, own: list[Row]) -> str:
+    """Say whether a new count is taken as complete, and why, unless the study's `own` rows leave no doubt."""
+    if covering(own, row["year_start"]):
+        return ""
+    if any(remark in row["source"] for remark in REMARKS):
+        return "Not taken as complete, because Eurostat marks them as unreliable or partial"
+    if doubts_in([row]):
+        return f"Not taken as complete, following {'the nearest official rows' if own else PAPER}"
+    if not own:
+        return "Taken as complete, with no official row in a study to confirm it; check"
+    if doubts_in(own):
+        return "Taken as complete like the nearest rows, though the study doubts other years; check"
+    return ""

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.core.settings import RANDOM_WALK, default_settings
+from upest.pipeline.importers.append import span
 from upest.pipeline.importers.world.countries import (
     LAST_YEAR_OF_BIRTHS,
     AgeStructure,
@@ -21,7 +22,8 @@ from upest.pipeline.importers.world.countries import (
 )
 from upest.pipeline.importers.world.later_observations import with_later_counts, with_later_studies
 from upest.pipeline.importers.world.observations import abortion_table, intention_table
-from upest.pipeline.importers.world.sources import SourceFile, SourceLog, as_table, catalogue, span
+from upest.pipeline.importers.world.sources import SourceFile, SourceLog, as_table, catalogue
+from upest.pipeline.support.bundled import bundled_yaml
 from upest.pipeline.support.errors import UpestError
 
 AVAILABLE_YEARS = range(1970, 2031)
@@ -45,10 +47,6 @@ class WorldOptions:
     covariates: bool = False
 
     def __post_init__(self) -> None:
-        if self.revision not in REVISIONS:
-            raise UpestError(
-                f"there is no {self.revision} revision; use one of {', '.join(map(str, REVISIONS))}"
-            )
         if not self.years or not set(self.years) <= set(AVAILABLE_YEARS):
             raise UpestError(
                 f"the family-planning estimates cover {span(AVAILABLE_YEARS[0], AVAILABLE_YEARS[-1])}; "
@@ -94,9 +92,7 @@ class WorldOptions:
 
 def options_for(revision: int | None, years: range | None, covariates: bool) -> WorldOptions:
     usual = CURRENT_YEARS if revision == CURRENT else WorldOptions.years
-    return WorldOptions(
-        WorldOptions.revision if revision is None else revision, usual if years is None else years, covariates
-    )
+    return WorldOptions(revision or WorldOptions.revision, usual if years is None else years, covariates)
 
 
 @dataclass(frozen=True)
@@ -133,7 +129,8 @@ def assemble_world(options: WorldOptions, paths: dict[str, Path]) -> World:
         tables = with_later_studies(tables, years, provenance)
     if options.covariates:
         tables["covariates"] = covariate_table(paths, list(countries.iso3), years)
-    settings = {"title": options.title(), **cluster_settings(countries), "sampling": SAMPLING}
+    clusters = cluster_settings(countries, bundled_yaml("world", "hierarchy.yaml"))
+    settings = {"title": options.title(), **clusters, "sampling": SAMPLING}
     if not is_current:
         settings["trends"] = RANDOM_WALK  # the paper's years are a check against the paper's figures
     # A period with projected inputs only is an outlook. A few early counts do not make it an estimate.

@@ -1,18 +1,19 @@
 """Build the tables that describe each country: countries.csv, population.csv and covariates.csv."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from upest.pipeline.importers.world.sources import (
-    Decisions,
     SourceLog,
     SourceRow,
     read_delimited,
     read_r_table,
     refuse_any,
+    ruled_out,
     with_numbers,
     wrong_file,
 )
@@ -20,7 +21,7 @@ from upest.pipeline.questions.law import BROADLY_LEGAL, laws
 from upest.pipeline.support.bundled import bundled_yaml
 
 # The UN's files also hold unions of these groups, which would count a country twice.
-COMBINED_SDG_REGIONS = ("Europe, Northern America, Australia, and New Zealand",)
+COMBINED_SDG_REGION = "Europe, Northern America, Australia, and New Zealand"
 INCOME_GROUPS = {
     "Low-income countries": "Low income",
     "Lower-middle-income countries": "Lower middle income",
@@ -54,11 +55,11 @@ def read_codes(path: Path) -> pd.DataFrame:
 
 
 def country_table(
-    numeric_codes: Iterable[int], codes: pd.DataFrame, paths: dict[str, Path], provenance: SourceLog
+    numeric_codes: list[int], codes: pd.DataFrame, paths: dict[str, Path], provenance: SourceLog
 ) -> pd.DataFrame:
     """Return the study's countries, with their hierarchy and groups, indexed by numeric code."""
     changes = bundled_yaml("world", "hierarchy.yaml")
-    table = codes.reindex(list(numeric_codes))
+    table = codes.reindex(numeric_codes)
     refuse_any(paths["codes"], "has no row for {}", table.index[table.iso3.isna()])
 
     gbd = read_delimited(paths["gbd"], ["ISO3", "region_name", "super_region_name"])
@@ -66,9 +67,7 @@ def country_table(
     listed_as = table.iso3.where(table.iso3.isin(gbd.index), table.iso3.map(changes["neighbours"]))
     refuse_any(paths["gbd"], "has no row for {}", table.iso3[~listed_as.isin(gbd.index)])
     moved = {iso3: region for region, members in changes["regions"].items() for iso3 in members}
-    table["region"] = [
-        moved.get(iso3, gbd.region_name[like]) for iso3, like in zip(table.iso3, listed_as, strict=True)
-    ]
+    table["region"] = table.iso3.map(moved).fillna(listed_as.map(gbd.region_name))
     table["cluster"] = listed_as.map(gbd.super_region_name).replace(changes["clusters"])
     for entry in changes["moved"]:
         for code in table.index[table.iso3.isin(entry["where"])]:
@@ -76,28 +75,25 @@ def country_table(
             provenance.changed.append((SourceRow(paths["gbd"].name, None, table.name[code]), entry["why"]))
     table["vital_registration"] = table.cluster.isin(changes["high_income_clusters"])
 
-    sdg = _groups(paths["sdg"])
-    table["group_sdg"] = _one_each(paths["sdg"], sdg[~sdg.isin(COMBINED_SDG_REGIONS)])
+    table["group_sdg"] = _groups(paths["sdg"], lambda name: name != COMBINED_SDG_REGION)
     refuse_any(paths["sdg"], "has no row for {}", table.iso3[table.group_sdg.isna()])
-    income = _one_each(paths["income"], _groups(paths["income"]).map(INCOME_GROUPS).dropna())
+    income = _groups(paths["income"], lambda name: name in INCOME_GROUPS).map(INCOME_GROUPS)
     table["group_income"] = income.reindex(table.index).fillna(NO_INCOME_GROUP)
     return table.sort_values("iso3")
 
 
-def cluster_settings(countries: pd.DataFrame) -> dict[str, list[str]]:
-    changes = bundled_yaml("world", "hierarchy.yaml")
+def cluster_settings(countries: pd.DataFrame, settings: dict[str, Any]) -> dict[str, list[str]]:
+    """Return the settings that name clusters, each with only the clusters of these countries."""
     return {
-        key: [cluster for cluster in changes[key] if cluster in set(countries.cluster)]
-        for key in ("high_income_clusters", "survey_bias_clusters")
+        name: [cluster for cluster in settings[name] if cluster in set(countries.cluster)]
+        for name in ("high_income_clusters", "survey_bias_clusters")
     }
 
 
-def _groups(path: Path) -> pd.Series:
+def _groups(path: Path, is_wanted: Callable[[str], bool]) -> pd.Series:
     table = read_delimited(path, ["groupname"], ["iso.country"]).dropna(subset="iso.country")
-    return table.astype({"iso.country": int}).set_index("iso.country").groupname
-
-
-def _one_each(path: Path, groups: pd.Series) -> pd.Series:
+    groups = table.astype({"iso.country": int}).set_index("iso.country").groupname
+    groups = groups.loc[list(map(is_wanted, groups))]
     refuse_any(path, "puts {} in two groups", sorted(set(groups.index[groups.index.duplicated()])))
     return groups
 
@@ -128,17 +124,13 @@ class AgeStructure:
         return np.interp(years, self.years, self.aged(code, first_age, last_age) / self.aged(code, 15, 49))
 
     def aged(self, code: int, first_age: int, last_age: int) -> np.ndarray:
-        """Return thousands of women in each fifth year."""
-        rows = self._nearest_rows(code)
+        """Return thousands of women in each fifth year: the country's, else its region's, else all."""
+        region = self.countries.index[self.countries.region == self.countries.region[code]]
+        choices = (self.code.isin(codes) for codes in ([code], region, self.countries.index))
+        rows = next(rows for rows in choices if rows.any())
         youngest = self.youngest[rows].to_numpy()
         years_of_age = np.minimum(youngest + 4, last_age) - np.maximum(youngest, first_age) + 1
         return years_of_age.clip(min=0) / 5 @ self.women[rows].to_numpy()
-
-    def _nearest_rows(self, code: int) -> pd.Series:
-        """Select the country's own rows, else its region's, else everyone's."""
-        region = self.countries.index[self.countries.region == self.countries.region[code]]
-        choices = (self.code.isin(codes) for codes in ([code], region, self.countries.index))
-        return next(rows for rows in choices if rows.any())
 
 
 def read_family_planning(paths: dict[str, Path], revision: int, years: range) -> pd.DataFrame:
@@ -148,7 +140,7 @@ def read_family_planning(paths: dict[str, Path], revision: int, years: range) ->
         parts.append(_shares_2020(paths["use_2020"]))
     else:
         parts += [_shares_2022(paths[f"use_{marital}_2022"], marital, years) for marital in MARITAL.values()]
-    table = _wide(pd.concat(parts), "the family-planning files", "give")
+    table = pd.concat(parts, axis=1).sort_index()
     every = pd.MultiIndex.from_product([table.index.unique("code"), years], names=["code", "year"])
     return table.reindex(index=every, columns=[*WOMEN, *SHARES]).rename_axis(columns=None)
 
@@ -158,7 +150,7 @@ def with_women_of_2024(
 ) -> pd.DataFrame:
     """Replace the women in `planning` with the 2024 revision's, which match the births' revision."""
     planning = planning.loc[list(countries.index)]
-    women = _wide(_women(path, "year"), path.name, "gives").reindex(index=planning.index, columns=WOMEN)
+    women = _women(path, "year").reindex(index=planning.index, columns=WOMEN)
     for code in women.index[women.isna().any(axis=1)].unique("code"):
         older = planning.loc[code, WOMEN]
         fifth = [year for year in ages.years if year in older.index]
@@ -173,17 +165,14 @@ def with_women_of_2024(
 
 def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: SourceLog) -> list[int]:
     """List the areas that have every figure in every year. The others go into the provenance."""
-    complete, decisions = [], Decisions("countries")
+    complete = []
     for code, gaps in planning.isna().groupby("code").any().iterrows():
-        reason = decisions.reason({"iso3": codes.iso3.get(code)}, "leave_out")
-        if gaps[SHARES].any():
-            reason = "Area lacks estimates of contraceptive use for married or unmarried women"
-        elif gaps.any():
-            reason = "Area lacks counts of married or unmarried women"
-        if reason:
-            origin = SourceRow("family-planning files", None, codes.name.get(code, f"Area {code}"))
-            provenance.left_out.append((origin, reason))
-        else:
+        origin = SourceRow("family-planning files", None, codes.name.get(code, f"Area {code}"))
+        reasons = {
+            "Area lacks estimates of contraceptive use for married or unmarried women": gaps[SHARES].any(),
+            "Area lacks counts of married or unmarried women": gaps.any(),
+        }
+        if provenance.admits(origin, reasons | ruled_out("countries", {"iso3": codes.iso3.get(code)})):
             complete.append(code)
     if not complete:
         raise wrong_file("the family-planning files", "cover no country in these years")
@@ -221,27 +210,24 @@ def population_table(
     return table
 
 
-def _long(code: pd.Series, year: pd.Series, column: pd.Series, value: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame({"code": code, "year": year, "column": column, "value": value})
-
-
-def _wide(long: pd.DataFrame, source: str, verb: str) -> pd.DataFrame:
-    long = long.dropna().astype({"code": int, "year": int, "value": float})  # 1990.5 is the middle of 1990
+def _wide(path: Path, code: pd.Series, year: pd.Series, column: pd.Series, value: pd.Series) -> pd.DataFrame:
+    long = pd.DataFrame({"code": code, "year": year, "column": column, "value": value}).dropna()
+    long = long.astype({"code": int, "year": int, "value": float})  # 1990.5 is the middle of 1990
     if long.duplicated(["code", "year", "column"]).any():
-        raise wrong_file(source, f"{verb} one figure twice for the same area and year")
+        raise wrong_file(path.name, "gives one figure twice for the same area and year")
     return long.pivot(index=["code", "year"], columns="column", values="value")
 
 
 def _women(path: Path, year: str = "mid_year") -> pd.DataFrame:
     table = read_delimited(path, ["is_in_union"], ["division_numeric_code", year, "population_count"])
     column = table.is_in_union.map({flag: f"{marital}_women" for flag, marital in MARITAL.items()})
-    return _long(table.division_numeric_code, table[year], column, table.population_count)
+    return _wide(path, table.division_numeric_code, table[year], column, table.population_count)
 
 
 def _shares_2020(path: Path) -> pd.DataFrame:
     table = read_r_table(path, ["division_numeric_code", "indicator", "is_in_union", "year", "50%"])
     column = table.is_in_union.map(MARITAL) + "_" + table.indicator.map(INDICATORS_2020)
-    return _long(table.division_numeric_code, table.year, column, table["50%"])
+    return _wide(path, table.division_numeric_code, table.year, column, table["50%"])
 
 
 def _shares_2022(path: Path, marital: str, years: range) -> pd.DataFrame:
@@ -249,32 +235,25 @@ def _shares_2022(path: Path, marital: str, years: range) -> pd.DataFrame:
     table = read_r_table(path, ["Iso", "Percentile", "par", *mid_years])
     medians = table[(table.Percentile == 0.5) & table.par.isin(INDICATORS_2020.values())]
     long = medians.melt(["Iso", "par"], mid_years, var_name="year")
-    return _long(long.Iso, long.year.astype(float), f"{marital}_" + long.par.astype(str), long.value)
+    return _wide(path, long.Iso, long.year.astype(float), f"{marital}_" + long.par.astype(str), long.value)
 
 
 def covariate_table(paths: dict[str, Path], iso3: list[str], years: range) -> pd.DataFrame:
     """Return a row per country and year. Gaps stay blank, for the build stage to fill and count."""
-    development = read_delimited(paths["development"], ["iso3", "hdi_1990", "gii_1990"], encoding="latin1")
+
+    def by_year(key: str, code: str, prefix: str = "", **layout: Any) -> pd.Series:
+        table = read_delimited(paths[key], [code, f"{prefix}1990"], **layout)
+        columns = {f"{prefix}{year}": year for year in years if f"{prefix}{year}" in table}
+        wide = with_numbers(paths[key], table[[code, *columns]], list(columns)).drop_duplicates(code)
+        return wide.set_index(code).rename(columns=columns).reindex(index=iso3, columns=years).stack()
+
     series = {
         # Income is so skewed that a linear effect of it would rest on a few rich countries.
-        "log_gdp": np.log(_world_bank(paths["gdp"], iso3, years)),
-        "hdi": _by_year(paths["development"], development, "iso3", "hdi_", iso3, years),
-        "gender_inequality": _by_year(paths["development"], development, "iso3", "gii_", iso3, years),
-        "female_literacy": _world_bank(paths["literacy"], iso3, years) / 100,
+        "log_gdp": np.log(by_year("gdp", "Country Code", skiprows=WORLD_BANK_TITLE_LINES)),
+        "hdi": by_year("development", "iso3", "hdi_", encoding="latin1"),
+        "gender_inequality": by_year("development", "iso3", "gii_", encoding="latin1"),
+        "female_literacy": by_year("literacy", "Country Code", skiprows=WORLD_BANK_TITLE_LINES) / 100,
     }
     status = laws()["law_2017"].reindex(series["hdi"].index, level=0)
     series["broadly_legal"] = (status == BROADLY_LEGAL).astype(float).where(status.fillna("") != "")
     return pd.DataFrame(series).round(6).rename_axis(["iso3", "year"]).reset_index()
-
-
-def _world_bank(path: Path, iso3: list[str], years: range) -> pd.Series:
-    table = read_delimited(path, ["Country Code", "1990"], skiprows=WORLD_BANK_TITLE_LINES)
-    return _by_year(path, table, "Country Code", "", iso3, years)
-
-
-def _by_year(
-    path: Path, table: pd.DataFrame, key: str, prefix: str, iso3: list[str], years: range
-) -> pd.Series:
-    columns = {f"{prefix}{year}": year for year in years if f"{prefix}{year}" in table}
-    wide = with_numbers(path, table[[key, *columns]], list(columns)).drop_duplicates(key).set_index(key)
-    return wide.rename(columns=columns).reindex(index=iso3, columns=years).stack().rename_axis([None, None])

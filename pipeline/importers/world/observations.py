@@ -6,23 +6,23 @@ Guttmacher's Global Abortion Incidence Dataset.
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from upest.pipeline.importers.append import Row, span
 from upest.pipeline.importers.world.countries import WOMEN, AgeStructure
 from upest.pipeline.importers.world.sources import (
-    REMEDY,
-    Decisions,
+    NO_COUNTRY,
+    NO_YEAR,
     SourceLog,
     SourceRow,
     read_delimited,
-    span,
+    refuse_cells,
+    ruled_out,
 )
 from upest.pipeline.inputs.surveys import recall_of, sample_of
 from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.errors import InputError, Problem
 
 INTENTION_FILE = "intention_2018.csv"
 INTENTION_COLUMNS = [
@@ -57,32 +57,28 @@ GROUNDS = {
 }
 FIGURES = ["numberofabortions", "abortionrate", "perc_p_ending_in_a"]
 DESCRIPTION = ["datatype", "complete", "classification", "spontaneous", "marriedonly", "notes"]
-USUAL_AGES = "15-44"
 STATED_AGES = re.compile(r"per 1,000 women ages (\d+)-(\d+)")
 
 
 def intention_table(countries: pd.DataFrame, years: range, provenance: SourceLog) -> pd.DataFrame:
     numbers = ["year_start", "year_end", "value", "lower", "upper"]
     table = read_delimited(bundled("world", INTENTION_FILE), ["row_id"], numbers)
-    decisions, rows = Decisions("intention"), []
+    rows = []
     for number, row in table.to_dict("index").items():
         origin = SourceRow(INTENTION_FILE, number, row["country"], span(row["year_start"], row["year_end"]))
-        if row["measure"] not in MEASURES:
-            reason = "A share by contraceptive use, which the model has no term for"
-            provenance.left_out.append((origin, reason))
-        elif row["iso3"] not in set(countries.iso3):
-            provenance.left_out.append((origin, "Not one of the study's countries"))
-        elif row["year_end"] < years[0] or row["year_start"] > years[-1]:
-            provenance.left_out.append((origin, "Outside the study's years"))
-        else:
-            rows.append(_intention_row(row) | decisions.columns(row, origin, provenance))
+        reasons = {
+            "A share by contraceptive use, which the model has no term for": row["measure"] not in MEASURES,
+            NO_COUNTRY: row["iso3"] not in set(countries.iso3),
+            NO_YEAR: row["year_end"] < years[0] or row["year_start"] > years[-1],
+        }
+        if provenance.admits(origin, reasons):
+            rows.append(_intention_row(row) | provenance.corrections(origin, "intention", row))
     return pd.DataFrame(rows, columns=INTENTION_COLUMNS)
 
 
-def _intention_row(row: dict[str, Any]) -> dict[str, Any]:
+def _intention_row(row: Row) -> Row:
     measure, unit = MEASURES[row["measure"]]
-    return {
-        **{name: row[name] for name in ("iso3", "value", "lower", "upper", "source")},
+    return row | {
         "id": f"bearak2018-{row['row_id']}",
         "year_start": int(row["year_start"]),
         "year_end": int(row["year_end"]),
@@ -108,39 +104,35 @@ def read_dataset(path: Path) -> pd.DataFrame:
         (official.complete, ["Complete", "Incomplete"]),
         (official.classification[official.complete == "Incomplete"], GROUNDS),
     ]
-    problems = [
-        Problem(path.name, f"is not one of: {', '.join(filter(None, known))}", REMEDY, row, cells.name, cell)
-        for cells, known in choices
-        for row, cell in cells[~cells.isin(list(known))].items()
-    ]
-    problems += [
-        Problem(path.name, "has no span of years", REMEDY, row, "yearstart")
-        for row in used.index[~(used.yearstart <= used.yearend)]
-    ]
-    problems += [
-        Problem(path.name, "is out of range", REMEDY, row, name, f"{cell:g}")
-        for name, limit in zip(FIGURES, (np.inf, 1000, 100), strict=True)
-        for row, cell in used[name][(used[name] < 0) | (used[name] >= limit)].items()
-    ]
-    if problems:
-        raise InputError(problems)
+    faults = [(used.yearstart[~(used.yearstart <= used.yearend)], "starts no span of years")]
+    for cells, known in choices:
+        faults.append((cells[~cells.isin(list(known))], f"is not one of: {', '.join(filter(None, known))}"))
+    for name, limit in zip(FIGURES, (np.inf, 1000, 100), strict=True):
+        faults.append((used[name][(used[name] < 0) | (used[name] >= limit)], "is out of range"))
+    refuse_cells(path, faults)
     return table
 
 
 def abortion_table(
     path: Path, countries: pd.DataFrame, population: pd.DataFrame, ages: AgeStructure, provenance: SourceLog
 ) -> pd.DataFrame:
-    table, decisions = read_dataset(path), Decisions("abortions")
-    years = range(population.year.min(), population.year.max() + 1)
-    used = table[table.modelused == "Yes"]
-    repeats = set(used.index[used.duplicated(["country", "yearstart", "yearend", *FIGURES, *DESCRIPTION])])
+    table = read_dataset(path)
+    is_repeat = table.duplicated(["modelused", "country", "yearstart", "yearend", *FIGURES, *DESCRIPTION])
+    first, last = population.year.min(), population.year.max()
     rows = []
     for number, row in table.to_dict("index").items():
         origin = SourceRow(path.name, number, row["country"], span(row["yearstart"], row["yearend"]))
-        if reason := _reason_to_leave_out(row, number in repeats, decisions, countries, years):
-            provenance.left_out.append((origin, reason))
+        reasons = {
+            "Not used by the authors' model": row["modelused"] != "Yes",
+            **ruled_out("abortions", row),
+            NO_COUNTRY: row["iso"] not in countries.index,
+            NO_YEAR: row["yearend"] < first or row["yearstart"] > last,
+            "Repeats the figure of an earlier row": is_repeat[number],
+            "Gives no count, rate or percentage": all(np.isnan(row[name]) for name in FIGURES),
+        }
+        if not provenance.admits(origin, reasons):
             continue
-        described = _abortion_row(row) | decisions.columns(row, origin, provenance)
+        described = _abortion_row(row) | provenance.corrections(origin, "abortions", row)
         described |= {"id": f"guttmacher-{number}", "iso3": countries.iso3[row["iso"]]}
         figure, conversion = _figure(row, described, population, ages)
         if conversion:
@@ -149,26 +141,8 @@ def abortion_table(
     return pd.DataFrame(rows, columns=ABORTION_COLUMNS).astype({"count": "Int64"})
 
 
-def _reason_to_leave_out(
-    row: dict[str, Any], is_repeat: bool, decisions: Decisions, countries: pd.DataFrame, years: range
-) -> str | None:
-    if row["modelused"] != "Yes":
-        return "Not used by the authors' model"
-    if reason := decisions.reason(row, "leave_out"):
-        return reason
-    if row["iso"] not in countries.index:
-        return "Not one of the study's countries"
-    if row["yearend"] < years[0] or row["yearstart"] > years[-1]:
-        return "Outside the study's years"
-    if is_repeat:
-        return "Repeats the figure of an earlier row"
-    if all(np.isnan(row[name]) for name in FIGURES):
-        return "Gives no count, rate or percentage"
-    return None
-
-
-def _abortion_row(row: dict[str, Any]) -> dict[str, Any]:
-    described: dict[str, Any] = {
+def _abortion_row(row: Row) -> Row:
+    described: Row = {
         "year_start": int(row["yearstart"]),
         "year_end": int(row["yearend"]),
         "method": METHODS[row["datatype"]],
@@ -182,9 +156,7 @@ def _abortion_row(row: dict[str, Any]) -> dict[str, Any]:
     return described
 
 
-def _figure(
-    row: dict[str, Any], described: dict[str, Any], population: pd.DataFrame, ages: AgeStructure
-) -> tuple[dict[str, Any], str | None]:
+def _figure(row: Row, described: Row, population: pd.DataFrame, ages: AgeStructure) -> tuple[Row, str | None]:
     """Return the row's count or rate, and a sentence if it had to be converted."""
     count, rate, percent = (row[name] for name in FIGURES)
     # A local study speaks for the country through its rate. Local official counts stay counts:
@@ -194,7 +166,7 @@ def _figure(
         return {"count": round(count)}, None
     stated = STATED_AGES.search(row["notes"])
     if not np.isnan(rate) and not stated:
-        return {"rate": round(rate, 6), "ages": USUAL_AGES}, None
+        return {"rate": round(rate, 6), "ages": "15-44"}, None
 
     observed = population[
         (population.iso3 == described["iso3"]) & population.year.between(row["yearstart"], row["yearend"])

@@ -12,6 +12,7 @@ import yaml
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import Study, is_study
 from upest.pipeline.importers.world.assemble import World, WorldOptions
+from upest.pipeline.importers.world.countries import cluster_settings
 from upest.pipeline.inputs.read import locate_tables
 from upest.pipeline.inputs.surveys import WANTED
 from upest.pipeline.sample.engine import is_installed
@@ -46,7 +47,6 @@ def check_destination(folder: Path, options: WorldOptions) -> None:
 
 def save_world(world: World, folder: Path) -> list[str]:
     """Write the tables that the study lacks, and return their names. The others may have been edited."""
-    check_destination(folder, world.options)
     study, is_new = Study(folder, folder / "output"), not is_study(folder)
     present, _, _ = locate_tables(study.inputs)
     lacking = [name for name in world.tables if name not in present]
@@ -121,9 +121,7 @@ def country_study(world: World, codes: Sequence[str], edition: Fit) -> dict[str,
         "under": "world",
         "periods": {name: x for name, x in edition.settings["periods"].items() if x is not None},
     }
-    for name in ("high_income_clusters", "survey_bias_clusters"):
-        if own := [cluster for cluster in edition.settings[name] if cluster in set(countries["cluster"])]:
-            settings[name] = own
+    settings |= {name: own for name, own in cluster_settings(countries, edition.settings).items() if own}
     if not is_installed("jags"):
         settings["sampling"] = {"engine": "nuts"}
     texts = {

@@ -1,13 +1,14 @@
 """Find or download the source files, read them, and record each row that is left out or changed."""
 
 import glob
+import logging
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from http.client import HTTPException
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 from urllib.error import HTTPError, URLError
 from urllib.request import urlopen
 
@@ -19,8 +20,11 @@ from upest.pipeline.support.bundled import bundled_yaml
 from upest.pipeline.support.errors import InputError, Problem, UpestError
 from upest.pipeline.support.files import file_hash, write_bytes
 
-TIMEOUT_SECONDS = 30.0
+log = logging.getLogger(__name__)
+
+TIMEOUT_SECONDS = 60.0
 REMEDY = "use the pinned copy, which `upest import world` downloads when it is not given --sources"
+NO_COUNTRY, NO_YEAR = "Not one of the study's countries", "Outside the study's years"
 
 
 @dataclass(frozen=True)
@@ -37,47 +41,40 @@ class SourceFile:
 
 
 class DownloadError(Exception):
-    """One file did not arrive. `unreachable` means that the next would fail in the same way."""
+    """One file did not arrive."""
 
-    def __init__(self, why: str, unreachable: bool = False) -> None:
-        super().__init__(why)
-        self.unreachable = unreachable
+
+class UnreachableError(DownloadError):
+    """The next file would fail in the same way."""
 
 
 def catalogue() -> dict[str, SourceFile]:
     return {key: SourceFile(key, **entry) for key, entry in bundled_yaml("world", "sources.yaml").items()}
 
 
-def is_pinned_copy(path: Path, source: SourceFile) -> bool:
-    return path.is_file() and file_hash(path) == source.sha256
-
-
-def local_copy(source: SourceFile, folder: Path) -> Path | None:
-    """Look in the folder and those just below it. A reply that changes may have a date after its name."""
-    name = Path(source.file)
-    pattern = glob.escape(name.name) if source.sha256 else f"{name.stem}*{name.suffix}"
-    found = sorted(folder.glob(pattern)) or sorted(folder.glob(f"*/{pattern}"))
-    if len(found) > 1:
-        raise UpestError(f"{' and '.join(map(str, found))} could each be {source.file}; keep one of them")
-    return found[0] if found else None
-
-
 def find_in_folder(sources: list[SourceFile], folder: Path) -> dict[str, Path]:
-    found = {source: local_copy(source, folder) for source in sources}
-    missing = {source: "" for source, path in found.items() if path is None}
-    if missing:
+    """Look in the folder and those just below it. A reply that changes may have a date after its name."""
+    paths = {}
+    for source in sources:
+        name = Path(source.file)
+        pattern = glob.escape(name.name) if source.sha256 else f"{name.stem}*{name.suffix}"
+        found = sorted(folder.glob(pattern)) or sorted(folder.glob(f"*/{pattern}"))
+        if len(found) > 1:
+            raise UpestError(f"{' and '.join(map(str, found))} could each be {source.file}; keep one of them")
+        if found:
+            paths[source.key] = found[0]
+    if missing := {source: "" for source in sources if source.key not in paths}:
         raise UpestError(
             f"{folder} lacks {len(missing)} of the {len(sources)} source files:\n{_listing(missing)}\n"
             "Save each there under the name shown, or leave out --sources to download them."
         )
-    return {source.key: path for source, path in found.items() if path}
+    if others := [x.file for x in sources if x.sha256 and file_hash(paths[x.key]) != x.sha256]:
+        log.warning(f"these are not the pinned copies, so check the study: {', '.join(others)}")
+    return paths
 
 
 def download_to_cache(
-    sources: list[SourceFile],
-    cache: Path,
-    progress: Callable[[str], None],
-    timeout: float = TIMEOUT_SECONDS,
+    sources: list[SourceFile], cache: Path, progress: Callable[[str], None]
 ) -> dict[str, Path]:
     """Fetch what the cache lacks, and any reply that changes. A pinned file enters only with its checksum."""
     import pooch  # late: most commands download nothing
@@ -89,9 +86,9 @@ def download_to_cache(
     # Unlike pooch's own downloader, this bounds the size and trusts the system's certificates.
     def fetch(source: SourceFile, url: str, target: str | Path, _: object = None) -> None:
         if offline:  # one timeout is enough to wait for
-            raise DownloadError("not tried", unreachable=True)
+            raise UnreachableError("not tried")
         progress(f"Downloading {source.file}" + (f" ({source.size / 1e6:.1f} MB)" if source.sha256 else ""))
-        write_bytes(Path(target), download(url, source.size + 1, timeout))  # one byte over fails the checksum
+        write_bytes(Path(target), download(url, source.size + 1))  # one byte over fails the checksum
 
     for source in sources:
         try:
@@ -101,29 +98,29 @@ def download_to_cache(
             else:  # pooch would keep the first reply for good
                 fetch(source, source.url, cache / source.file)
         except DownloadError as error:
-            failed[source], offline = str(error), error.unreachable
+            failed[source], offline = str(error), isinstance(error, UnreachableError)
         except ValueError:
             failed[source] = "what arrived does not have the pinned sha256"
     if failed:
         raise UpestError(
             f"could not download {len(failed)} of the {len(sources)} source files:\n{_listing(failed)}\n"
             f"Try again when online, or save each under the name shown in {cache}, "
-            "or put all the files in one folder and pass it as --sources."
+            "and pass that folder as --sources."
         )
     return {source.key: cache / source.file for source in sources}
 
 
-def download(url: str, most_bytes: int, timeout: float) -> bytes:
+def download(url: str, most_bytes: int) -> bytes:
     try:
-        with urlopen(url, timeout=timeout) as response:
+        with urlopen(url, timeout=TIMEOUT_SECONDS) as response:
             return bytes(response.read(most_bytes))
     except HTTPError as error:
         error.close()
         raise DownloadError(f"the server answered {error.code} {error.reason}") from error
     except URLError as error:
-        raise DownloadError(f"no connection: {error.reason}", unreachable=True) from error
+        raise UnreachableError(f"no connection: {error.reason}") from error
     except TimeoutError as error:
-        raise DownloadError(f"no answer in {timeout:g} seconds", unreachable=True) from error
+        raise UnreachableError(f"no answer in {TIMEOUT_SECONDS:g} seconds") from error
     except (HTTPException, OSError) as error:
         raise DownloadError(f"the connection broke: {error}") from error
 
@@ -147,6 +144,17 @@ def refuse_any(path: Path, fault: str, culprits: Iterable[object]) -> None:
         raise wrong_file(path.name, fault.format(names))
 
 
+def refuse_cells(path: Path, faults: Iterable[tuple[pd.Series, str]]) -> None:
+    """Raise if there are faulty cells. Each of `faults` has those of one column, and what is wrong."""
+    problems = [
+        Problem(path.name, fault, REMEDY, row, cells.name, str(cell).removesuffix(".0"))
+        for cells, fault in faults
+        for row, cell in cells.items()
+    ]
+    if problems:
+        raise InputError(problems)
+
+
 def read_delimited(
     path: Path, text: Sequence[str], numbers: Sequence[str] = (), **layout: Any
 ) -> pd.DataFrame:
@@ -162,16 +170,11 @@ def read_delimited(
 
 
 def with_numbers(path: Path, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-    cells = table[list(columns)].stack()
-    parsed = pd.to_numeric(cells, errors="coerce").astype(float)
-    problems = [
-        Problem(path.name, "is not a number", REMEDY, row, name, cell)
-        for (row, name), cell in cells[~np.isfinite(parsed) & ~cells.isin(["", "NA"])].items()
-    ]
-    if problems:
-        raise InputError(problems)
-    values = pd.DataFrame(parsed.to_numpy().reshape(len(table), len(columns)), table.index, list(columns))
-    return pd.concat([table.drop(columns=list(columns)), values], axis=1)
+    cells = table[list(columns)]
+    numbers = cells.apply(pd.to_numeric, errors="coerce").astype(float)
+    is_bad = ~np.isfinite(numbers) & ~cells.isin(["", "NA"])
+    refuse_cells(path, ((cells[name][is_bad[name]], "is not a number") for name in columns))
+    return table.assign(**numbers)
 
 
 def read_r_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
@@ -179,8 +182,7 @@ def read_r_table(path: Path, columns: Sequence[str]) -> pd.DataFrame:
     import rdata
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # it warns that a tibble is read as a data frame
+        with warnings.catch_warnings(action="ignore"):  # it warns that a tibble is read as a data frame
             (content,) = rdata.read_rda(path).values()
         table = pd.DataFrame(content).rename(columns=str)
     except Exception as error:  # rdata has no error class of its own
@@ -198,43 +200,35 @@ class SourceRow(NamedTuple):
     years: str = ""
 
 
+def decisions(section: str, row: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the entries in one section of config/world/decisions.yaml that apply to the row."""
+    entries = bundled_yaml("world", "decisions.yaml")[section]
+    return [x for x in entries if all(row[column] in values for column, values in x["where"].items())]
+
+
+def ruled_out(section: str, row: dict[str, Any]) -> dict[str, bool]:
+    """Return the decisions that leave the row out, as reasons for `SourceLog.admits`."""
+    return {entry["why"]: True for entry in decisions(section, row) if entry.get("leave_out")}
+
+
 @dataclass
 class SourceLog:
     left_out: list[tuple[SourceRow, str]] = field(default_factory=list)
     changed: list[tuple[SourceRow, str]] = field(default_factory=list)
 
+    def admits(self, origin: SourceRow, reasons: dict[str, bool]) -> bool:
+        """Say whether a row goes in. If not, record the first of the `reasons` against it that holds."""
+        if reason := next(filter(reasons.get, reasons), None):
+            self.left_out.append((origin, reason))
+        return not reason
+
+    def corrections(self, origin: SourceRow, section: str, row: dict[str, Any]) -> dict[str, Any]:
+        """Return the input columns that the decisions set for this row, and record why."""
+        entries = [entry for entry in decisions(section, row) if "set" in entry]
+        self.changed += [(origin, entry["why"]) for entry in entries]
+        return {column: value for entry in entries for column, value in entry["set"].items()}
+
 
 def as_table(entries: list[tuple[SourceRow, str]]) -> pd.DataFrame:
     rows = [(*origin, reason) for origin, reason in entries]
     return pd.DataFrame(rows, columns=[*SourceRow._fields, "reason"]).astype({"row": "Int64"})
-
-
-def span(first: float, last: float) -> str:
-    return f"{first:.0f}" if first == last else f"{first:.0f}-{last:.0f}"
-
-
-class Decisions:
-    """These are the entries of one section of config/world/decisions.yaml."""
-
-    def __init__(self, section: str) -> None:
-        self.entries: list[dict[str, Any]] = bundled_yaml("world", "decisions.yaml")[section]
-
-    def matching(self, row: dict[str, Any]) -> list[dict[str, Any]]:
-        return [
-            entry
-            for entry in self.entries
-            if all(row[column] in values for column, values in entry["where"].items())
-        ]
-
-    def reason(self, row: dict[str, Any], decision: Literal["leave_out", "continues"]) -> str:
-        """Return why the row is left out, or continues a series with which it shares no year, if so."""
-        return next((entry["why"] for entry in self.matching(row) if entry.get(decision)), "")
-
-    def columns(self, row: dict[str, Any], origin: SourceRow, provenance: SourceLog) -> dict[str, Any]:
-        """Return the input columns that the entries set for this row, and record why."""
-        columns: dict[str, Any] = {}
-        for entry in self.matching(row):
-            if "set" in entry:
-                columns |= entry["set"]
-                provenance.changed.append((origin, entry["why"]))
-        return columns
