@@ -41,18 +41,14 @@ def classify_intention(table: pd.DataFrame, periods: Periods, settings: Settings
 
     observations = []
     for row, decisions in decided:
-        se, se_note = standard_error(row, mean_se, settings["assumptions"])
-        recall = recall_class(row)
+        se, note = standard_error(row, mean_se, settings["assumptions"])
+        if (recall := recall_class(row)) > 1:
+            note = f"The model allows for the bias of asking up to {recall} years on. {note}"
+        unit = "pregnancies" if row.unit == "pregnancies" else "births"
         for decision in decisions:
-            if decision.used and recall > 1:
-                decision = decision.noting(
-                    f"The model allows for the bias of asking up to {recall} years on."
-                )
-            if decision.used and se_note:
-                decision = decision.noting(se_note)
-            unit = "pregnancies" if row.unit == "pregnancies" else "births"
+            noted = decision.noting(note) if decision.used else decision
             extra = {"unit": unit, "se": se, "recall_years": recall}
-            observations.append(observation(row, decision, periods, row.national) | extra)
+            observations.append(observation(row, noted, periods, row.national) | extra)
     return as_table(observations, INTENTION_COLUMNS)
 
 

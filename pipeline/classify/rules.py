@@ -80,7 +80,7 @@ class Decision:
     rule: str
     low: float = nan
     high: float = nan
-    notes: tuple[str, ...] = ()
+    notes: str = ""  # sentences that follow the rule's own
 
     @property
     def treatment(self) -> str:
@@ -95,7 +95,7 @@ class Decision:
         return self.treatment != "excluded"
 
     def noting(self, note: str) -> Self:
-        return replace(self, notes=(*self.notes, note))
+        return replace(self, notes=f"{self.notes} {note}".rstrip())
 
     def excluded(self, rule: str) -> Self:
         return replace(self, rule=rule, low=nan, high=nan)
@@ -167,7 +167,7 @@ def observation(
         "lower": nan if point else decision.low,
         "upper": nan if point else decision.high,
         "rule": decision.rule,
-        "reason": " ".join([reasons[decision.rule], *decision.notes]),
+        "reason": reasons[decision.rule] + decision.notes,
         "representative": representative,
         "source": row.source,
         "reported": reported(row, decision.measure),

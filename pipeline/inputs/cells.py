@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -48,7 +48,9 @@ class ReadNumber(NamedTuple):
 
 
 def read_number(cell: str) -> ReadNumber:
-    text = cell if cell.isascii() else _ascii(cell)
+    text = cell
+    if not cell.isascii():  # digits of any script are read, but superscripts are footnote marks
+        text = "".join(str(unicodedata.decimal(letter, letter)) for letter in cell.translate(SIGNS))
     if text.isdecimal() and len(text) < 100:
         return ReadNumber({".": float(text), ",": float(text)}, False)
     if PLAIN_DECIMAL.fullmatch(text):
@@ -56,16 +58,11 @@ def read_number(cell: str) -> ReadNumber:
     readings = {}
     for mark in "." if isinstance(cell, Stored) else ".,":
         if match := PATTERNS[mark].fullmatch(text):
-            whole = match["whole"] if match["whole"].isdecimal() else re.sub(r"\D", "", match["whole"])
+            whole = re.sub(r"\D", "", match["whole"])
             plain = f"{match['sign']}{whole or 0}.{match['fraction'] or 0}{match['power'] or ''}"
             # Through Decimal, so that 34.1% is the very same float as 0.341. Adding 0 turns -0 into 0.
             readings[mark] = float(Decimal(plain).scaleb(-2) if match["percent"] else plain) + 0.0
     return ReadNumber(readings, text.endswith("%"))
-
-
-def _ascii(text: str) -> str:
-    """Turn digits of any script into ASCII. Superscripts are footnote marks, and stay as they are."""
-    return "".join(str(unicodedata.decimal(letter, letter)) for letter in text.translate(SIGNS))
 
 
 def marks_shown(numbers: Iterable[tuple[str, ReadNumber]]) -> set[str]:
@@ -88,7 +85,7 @@ class BadCell(Exception):
 class DecimalMarks:
     """What a file shows of its decimal mark."""
 
-    cells: dict[str, Iterable[str]]  # by column of numbers
+    cells: Mapping[str, Iterable[str]]  # by column of numbers
     delimiter: str | None
 
     @cached_property
@@ -132,38 +129,23 @@ def parse(cell: str, column: Column, marks: DecimalMarks) -> str | float | bool:
         case "text" | "code":
             return str(cell)
         case "choice":
-            return parse_choice(cell, column)
+            if choice := next((each for each in column.choices if key(each) == key(cell)), None):
+                return choice
+            remedy = did_you_mean(nearest(cell, column.choices), f"use {column.accepts}")
+            raise BadCell("is not a choice here", remedy)
         case "ages":
-            return parse_ages(cell, column)
+            ages = re.fullmatch(rf"(\d\d)(?:{TO}|_)(\d\d)(?: ?(?:years|yrs|y))?", cell.lower())
+            if not ages or int(ages[1]) >= int(ages[2]):
+                raise BadCell("is not an age range", f"use {column.accepts}")
+            return f"{int(ages[1])}-{int(ages[2])}"
         case "flag":
-            flag = parse_flag(cell)
-            return flag if column.dtype is bool else "yes" if flag else "no"
+            word = re.sub(r"(?<=\d)[.,]0$", "", cell.lower().rstrip("."))
+            if word not in YES and word not in NO:
+                raise BadCell("is neither yes nor no", "use yes or no")
+            return word in YES if column.dtype is bool else "yes" if word in YES else "no"
         case "year":
             return parse_years(cell, column)[0]
     return parse_number(cell, column, marks)
-
-
-def parse_flag(cell: str) -> bool:
-    word = re.sub(r"(?<=\d)[.,]0$", "", cell.lower().rstrip("."))
-    if word not in YES and word not in NO:
-        raise BadCell("is neither yes nor no", "use yes or no")
-    return word in YES
-
-
-def parse_choice(cell: str, column: Column) -> str:
-    for choice in column.choices:
-        if key(choice) == key(cell):
-            return choice
-    raise BadCell(
-        "is not a choice here", did_you_mean(nearest(cell, column.choices), f"use {column.accepts}")
-    )
-
-
-def parse_ages(cell: str, column: Column) -> str:
-    match = re.fullmatch(rf"(\d\d)(?:{TO}|_)(\d\d)(?: ?(?:years|yrs|y))?", cell.lower())
-    if not match or int(match[1]) >= int(match[2]):
-        raise BadCell("is not an age range", f"use {column.accepts}")
-    return f"{int(match[1])}-{int(match[2])}"
 
 
 def parse_years(cell: str, column: Column) -> tuple[int, int | None]:
@@ -198,15 +180,10 @@ def parse_number(cell: str, column: Column, marks: DecimalMarks) -> float:
     if written.percent and column.kind != "share":
         raise BadCell("is a percentage, and this column is not a share", f"use {column.accepts}")
     number = _reading(written, column, marks)
-    if (
-        column.kind == "share"
-        and not written.percent
-        and 1 >= column.bounds[1] >= number / 100
-        and number > column.bounds[1]
-    ):
+    high = column.bounds[1]
+    if column.kind == "share" and not written.percent and number / 100 <= high < number and high <= 1:
         typed = cell if isinstance(cell, Stored) else f"{number:g}"
-        remedy = f"if it is a percentage, write {typed}% or {number / 100:g}"
-        raise BadCell(f"is above {column.bounds[1]:g}", remedy)
+        raise BadCell(f"is above {high:g}", f"if it is a percentage, write {typed}% or {number / 100:g}")
     if not column.allows(number):
         raise BadCell("is out of range", f"use {column.accepts}")
     return number

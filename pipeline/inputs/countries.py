@@ -22,11 +22,9 @@ class CountryMatcher:
         self.names = {code: str(name) or code for code, name in zip(codes, names, strict=True)}
         self._by_code = grouped((iso.code_key(code), code) for code in codes)
         self._by_name = grouped((key(name), code) for code, name in self.names.items())
-        levels = [name for name in countries if name in ("region", "cluster") or name.startswith("group_")]
+        areas = countries.filter(regex="^(region$|cluster$|group_)").fillna("").to_numpy()
         self._groups = grouped(
-            (key(str(area)), code)
-            for level in levels
-            for area, code in zip(countries[level].fillna(""), codes, strict=True)
+            (key(area), code) for code, own in zip(codes, areas, strict=True) for area in own
         )
 
     def match(self, text: str) -> str | None:
@@ -53,7 +51,7 @@ class CountryMatcher:
         text = tidy(str(text))
         if self.match(text) or self.is_real(text) or key(text) in self._by_name:
             return False
-        if text.isdecimal() and any(code.isdecimal() for code in self.names) and not self._identity_of:
+        if text.isdecimal() and any(code.isdecimal() for code in self.names) and not self.real_countries:
             return False  # among numbered provinces, 11 is a slip and not Western Africa
         return self.is_group(text) or iso.is_group(text)
 
@@ -65,7 +63,7 @@ class CountryMatcher:
         """Return every area that `text` may stand for: the study's by its codes, and others by ISO's."""
         own = self._by_code.get(iso.code_key(text)) or self._by_name.get(key(text)) or []
         real = [] if own else [*AMBIGUOUS.get(key(text), ()), iso.identify(text)]
-        real += [self._identity_of.get(code) for code in own]
+        real += [self.real_countries.get(code) for code in own]
         real += [iso.by_name(text)] if own and self.is_of_countries else []
         own = [*own, *self._codes_of(*real)]
         return {f"study {code}" for code in own} | {each for each in real if each}
@@ -88,7 +86,7 @@ class CountryMatcher:
         return [
             code
             for code, name in self.names.items()
-            if (code not in self._identity_of or iso.is_group(text)) and _is_short_for(text, name)
+            if (code not in self.real_countries or iso.is_group(text)) and _is_short_for(text, name)
         ]
 
     def whole_of(self, text: str) -> str | None:
@@ -97,10 +95,6 @@ class CountryMatcher:
             return None
         codes = self._codes_of(*iso.containing(text))
         return codes[0] if len(codes) == 1 else None
-
-    def real_country(self, code: str) -> str | None:
-        """Return the ISO code of the country that one of the study's codes stands for."""
-        return self._identity_of.get(code)
 
     @staticmethod
     def is_real(text: str) -> bool:
@@ -113,29 +107,27 @@ class CountryMatcher:
         real = iso.either_of(text) or (() if self.is_real(text) else sorted(iso.by_abbreviation(text)))
         codes = self._by_name.get(key(text)) or self._codes_of(*real)
         if not codes and not self.is_real(text):  # Niger is no misspelling of Nigeria
-            codes = self._shortened(text) or self._near(text, is_known=bool(real))
+            codes = self._near(text, is_known=bool(real))
         return " or ".join(map(self.label, codes)) or None
 
     def label(self, code: str) -> str:
         return code if self.names[code] == code else f"{code} ({self.names[code]})"
 
-    def _shortened(self, text: str) -> list[str]:
-        """Western is short for Western Region, however near Eastern."""
-        codes = [code for code, name in self.names.items() if set(words(text)) < set(words(name))]
-        return codes if len(codes) <= 3 else []
-
     def _near(self, text: str, is_known: bool) -> list[str]:
-        """England is a part of the United Kingdom, and no misspelling of Finland."""
-        if not self.is_of_countries:
-            return self._misspelt(text, cutoff=0.66)
-        # Most three-letter codes are one letter from another country's.
-        if is_known or len(text) <= 3 or iso.containing(text) or iso.is_former(text):
+        """List the areas that `text` may be short for, a part of, or a misspelling of."""
+        longer = [code for code, name in self.names.items() if set(words(text)) < set(words(name))]
+        if 0 < len(longer) <= 3:  # Western is short for Western Region, however near Eastern
+            return longer
+        # Most three-letter codes are one letter from another's, and England is no misspelling of Finland.
+        if self.is_of_countries and (
+            is_known or len(text) <= 3 or iso.containing(text) or iso.is_former(text)
+        ):
             whole = None if self.is_aggregate(text) else self.whole_of(text)
             return [whole] if whole else self._misspelt(text, cutoff=0.85)
         return self._misspelt(text, cutoff=0.66)
 
     def _misspelt(self, text: str, cutoff: float) -> list[str]:
-        code_of = {real: code for code, real in self._identity_of.items()}
+        code_of = {real: code for code, real in self.real_countries.items()}
         usual = {name: code for real, code in code_of.items() for name in iso.english_names()[real]}
         usual |= {name: code for code, name in self.names.items()} | {code: code for code in self.names}
         every = {name: code_of[real] for name, real in iso.spellings() if real in code_of} | usual
@@ -144,15 +136,15 @@ class CountryMatcher:
         return [every[close]] if close else []
 
     def _codes_of(self, *countries: str | None) -> list[str]:
-        return [code for real in countries for code, own in self._identity_of.items() if own == real]
+        return [code for real in countries for code, own in self.real_countries.items() if own == real]
 
     @property
     def is_of_countries(self) -> bool:
-        return len(set(self._identity_of.values())) > len(self.names) / 2
+        return len(set(self.real_countries.values())) > len(self.names) / 2
 
     @cached_property
-    def _identity_of(self) -> dict[str, str]:
-        """The real country that each of the study's codes stands for. CA for California is not Canada."""
+    def real_countries(self) -> dict[str, str]:
+        """The ISO code of the country that each study code stands for. CA for California is not Canada."""
         alpha_3 = {code for code in self.names if iso.by_code(code) == code.upper()}
         most_are_iso = len(alpha_3) > len(self.names) / 2
         all_are_iso = all(map(iso.by_code, self.names))

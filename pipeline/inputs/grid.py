@@ -5,8 +5,8 @@ import io
 import re
 import string
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from itertools import islice
 from typing import NoReturn
 
 from upest.pipeline.inputs import limits
@@ -43,16 +43,11 @@ class Marked(str):
 
     unmarked: str
 
-    def __new__(cls, flat: str, unmarked: str) -> "Marked":
-        text = super().__new__(cls, flat)
-        text.unmarked = unmarked
-        return text
-
 
 def unmarked(cell: str) -> str:
     """Strip a footnote's mark from a header or title. A digit raised after 10 is a power, and stays."""
     if not isinstance(cell, Marked):
-        return re.sub(r"(?<=[^\W\d])[¹²³⁴-⁹]+", "", cell) if not cell.isascii() else cell
+        return re.sub(r"(?<=[^\W\d])[¹²³⁴-⁹]+", "", cell)
     power = re.search(r"\b10(\d)\b", cell)
     if power and power[0] not in cell.unmarked:
         return f"{cell[: power.start()]}10^{power[1]}{cell[power.end() :]}"
@@ -68,7 +63,7 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     encoding: str = ""  # of text
     sheet: str = ""  # of a workbook
-    merged: dict[tuple[int, int], int] = field(default_factory=dict)  # by cell, the row that filled it
+    merged: list[tuple[int, list[int]]] = field(default_factory=list)  # a column, and rows that share a cell
 
 
 def tidy(cell: str) -> str:
@@ -117,51 +112,48 @@ def match_headers(
     known = schema.headers
     # A raised mark is no part of a name, though km² may be that of a covariate.
     header = [unmarked(text) if key(unmarked(text)) in known else text for text in header]
-    exact = {key(column.name) for column in schema.columns} & {key(text) for text in header}
     found: dict[int, Column] = {}
     problems, unknown = [], []
 
     def fault(text: str, what: str, remedy: str) -> None:
         problems.append(Problem(label, what, remedy, row, value=text))
 
-    # Aliases go in the order declared, so a column of codes wins over a column of names.
-    rank = {name: order for order, name in enumerate(known)}
+    # A column's own name wins over its aliases, and those go in the order declared: codes before names.
+    rank = {name: -1 if name == key(each.name) else order for order, (name, each) in enumerate(known.items())}
     for at, text in sorted(enumerate(header), key=lambda cell: rank.get(key(cell[1]), len(rank))):
-        column = known.get(key(text)) or (None if OWN.match(text) else _extra(text, schema))
-        if column is None:
-            unknown += [text] if text and not OWN.match(text) else []
+        if not text or (OWN.match(text) and key(text) not in known):
             continue
-        twin = next((header[other] for other in found if key(found[other].name) == key(column.name)), None)
-        is_alias = key(text) in known and key(text) != key(column.name)
-        if is_alias and (key(column.name) in exact or (twin and key(twin) != key(text))):
+        column = known.get(key(text)) or _extra(text, schema)
+        twins = [
+            key(header[other]) for other in found if column and key(found[other].name) == key(column.name)
+        ]
+        if column is None or (twins and key(text) in known and key(text) not in twins):
             unknown.append(text)
-        elif twin is not None:
+        elif twins:
             fault(text, f"is a second column for {column.name}", "keep one of the two")
         elif column.name == "row" and key(text) not in known:
             fault(text, "is the name that upest keeps for row numbers", "rename the column")
         else:
             found[at] = column
 
-    absent = [column for column in schema.columns if column not in found.values()]
-    explained, ignored = set(), []
-    for text in unknown:
-        if meant := (None if key(text) in known else _meant(text, absent, schema)):
-            explained.add(meant)
-            change = " and give its values unscaled" if re.search(r"[%(]|thousand|000", text) else ""
-            # `complete` is close to `admitted_incomplete`, and means the opposite.
-            for column in absent:
-                if column.name == meant and column.kind == "flag":
-                    change = f", and swap yes and no unless yes means “{column.about}”"
-            remedy = f"if it is {meant}, name it so{change}; if it is your own, start its name with note_"
-            fault(text, "is not a known column", remedy)
-        else:
-            ignored.append(text)
+    absent = {column.name: column for column in schema.columns if column not in found.values()}
+    meant = {
+        text: name for text in unknown if key(text) not in known and (name := _meant(text, absent, schema))
+    }
+    for text, name in meant.items():
+        change = " and give its values unscaled" if re.search(r"[%(]|thousand|000", text) else ""
+        # `complete` is close to `admitted_incomplete`, and means the opposite.
+        if name in absent and absent[name].kind == "flag":
+            change = f", and swap yes and no unless yes means “{absent[name].about}”"
+        remedy = f"if it is {name}, name it so{change}; if it is your own, start its name with note_"
+        fault(text, "is not a known column", remedy)
     problems += [
-        Problem(label, "is a required column, and is missing", "add it to the header", row, column.name)
-        for column in absent
-        if column.required and column.name not in explained
+        Problem(label, "is a required column, and is missing", "add it to the header", row, name)
+        for name in schema.required
+        if name in absent and name not in meant.values()
     ]
-    notes = [f"{label}: {UNUSED}: {listed(map(repr, ignored), 20)}"] if ignored else []
+    ignored = [repr(text) for text in unknown if text not in meant]
+    notes = [f"{label}: {UNUSED}: {listed(ignored, 20)}"] if ignored else []
     return dict(sorted(found.items())), problems, notes
 
 
@@ -175,9 +167,8 @@ def _extra(text: str, schema: Schema) -> Column | None:
     return replace(schema.extra, name="_".join(parts)) if parts[1:] and parts[0] == key(prefix) else None
 
 
-def _meant(text: str, absent: list[Column], schema: Schema) -> str | None:
+def _meant(text: str, names: Collection[str], schema: Schema) -> str | None:
     """Return the absent column that an unknown header may be a misspelt, short or decorated form of."""
-    names = [column.name for column in absent]
     if close := nearest(text, names):
         return close
     typed = words(text)
@@ -197,20 +188,14 @@ def _meant(text: str, absent: list[Column], schema: Schema) -> str | None:
 def read_delimited(content: bytes, label: str, schema: Schema, encoding: str | None = None) -> Grid:
     text, used, notes = decode(content, label, encoding)
     if re.match(r"(?i)\s*<(\?xml|!doctype|html|table|meta|head)", text):
-        refuse(
-            label,
-            "is a web page or XML, whatever its name",
-            "open it in a spreadsheet, and save it as .xlsx or CSV",
-        )
-    delimiter = max(DELIMITERS, key=lambda candidate: _fit(text, candidate, schema))
-    rows = _split(text, delimiter, label)
-    return Grid(label, rows, delimiter, not text.endswith("\n"), notes, used)
-
-
-def _fit(text: str, delimiter: str, schema: Schema) -> int:
-    """The right delimiter is the one that reveals the header, whatever the titles and numbers hold."""
-    lines = islice(io.StringIO(text[:1_000_000]), limits.MAX_TITLE_ROWS + 1)
-    return max((header_score(line.split(delimiter), schema) for line in lines), default=0)
+        remedy = "open it in a spreadsheet, and save it as .xlsx or CSV"
+        refuse(label, "is a web page or XML, whatever its name", remedy)
+    # The right delimiter is the one that reveals the header, whatever the titles and numbers hold.
+    lines = text[:1_000_000].split("\n")[: limits.MAX_TITLE_ROWS + 1]
+    delimiter = max(
+        DELIMITERS, key=lambda mark: max(header_score(line.split(mark), schema) for line in lines)
+    )
+    return Grid(label, _split(text, delimiter, label), delimiter, not text.endswith("\n"), notes, used)
 
 
 def _split(text: str, delimiter: str, label: str) -> list[list[str]]:
@@ -221,16 +206,13 @@ def _split(text: str, delimiter: str, label: str) -> list[list[str]]:
     text = text if last_line_end < 0 else text[: last_line_end + 1]
     check_size(label, 0, 0, text.count(delimiter))
     rows: list[list[str]] = []
-    cells = 0
     quotes = 'close the quotation mark, and write one inside a cell as ""'
     try:
         for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True):
-            cells += len(row)
-            check_size(label, len(rows) + 1, len(row), cells)
+            check_size(label, len(rows) + 1, len(row), 0)
             # Two stray quotation marks make one cell of all the rows between them.
-            if (
-                any("\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 3) for cell in row)
-                and row[1:]
+            if row[1:] and any(
+                "\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 3) for cell in row
             ):
                 refuse(label, "has a quoted cell that seems to swallow the next row", quotes, len(rows) + 1)
             rows.append([tidy(cell) for cell in row])

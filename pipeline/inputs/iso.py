@@ -50,7 +50,6 @@ FRENCH_AND_SPANISH = {
     "GUF": ("Guyane",),
     "KNA": ("Saint Kitts y Nevis",),
     "MKD": ("Macédoine", "République de Macédoine", "República de Macedonia"),
-    "MMR": ("Birmanie", "Birmania"),
     "NZL": ("Nueva Zelandia",),
     "PSE": ("Palestina",),
     "SWZ": ("Suazilandia", "Swazilandia"),
@@ -70,6 +69,8 @@ SHORT_FORMS = {
     "USA": ("USA", "US", "EE. UU.", "EUA"),
     "ZAF": ("RSA",),
 }
+DOTS = re.compile(r"[.\s]")
+BY_SHORT_FORM = {DOTS.sub("", form): code for code, forms in SHORT_FORMS.items() for form in forms}
 # Often said for the whole, but a figure under one of these may be for the part alone.
 PARTS = {
     "GBR": ("Great Britain", "Britain", "Grande-Bretagne", "Gran Bretaña", "Angleterre", "Inglaterra"),
@@ -160,7 +161,7 @@ def code_key(text: str) -> str:
 
 
 def by_code(text: str) -> str | None:
-    return _codes().get(code_key(text)) or _short_forms().get(_undotted(ARTICLE.sub("", text)))
+    return _codes().get(code_key(text)) or BY_SHORT_FORM.get(DOTS.sub("", ARTICLE.sub("", text)).upper())
 
 
 def by_name(text: str) -> str | None:
@@ -276,15 +277,6 @@ def _codes() -> dict[str, str]:
         for country in pycountry.countries
         for code in (country.alpha_2, country.alpha_3, country.numeric)
     }
-
-
-@cache
-def _short_forms() -> dict[str, str]:
-    return {_undotted(form): code for code, forms in SHORT_FORMS.items() for form in forms}
-
-
-def _undotted(text: str) -> str:
-    return re.sub(r"[.\s]", "", text).upper()
 
 
 def _bare_key(text: str) -> str:

@@ -4,7 +4,7 @@ import re
 
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.parsed import InputTable
+from upest.pipeline.inputs.parsed import InputTable, settle_by_other_rows
 from upest.pipeline.inputs.rules import skip_rows
 from upest.pipeline.support.spelling import did_you_mean, grouped, key, likewise, words
 
@@ -16,6 +16,7 @@ LABEL = re.compile(
 PROVINCE = re.compile(r"provinc(e|ia)|state|estado|district|county|department|governorate|oblast")
 MOST_SUGGESTIONS = 200  # each takes a few milliseconds
 UNMATCHED = "add it there, or correct or delete the row"
+BY_NAMES = "these look like DHS's codes, which are not ISO's: delete the column of codes, to go by names"
 AS_WHOLE = "give the whole country's figures as {}"
 AS_PART = {
     "intention": "write {} and set national to no, or make it an area of its own",
@@ -47,7 +48,9 @@ def check_labels(table: InputTable, matcher: CountryMatcher, column: str = "iso3
             _parts(table, {row: pairs[row] for row in pairs if row not in judged}, column, header, matcher)
         if is_label or any(_is_dhs_code(*pairs[row], matcher) for row in differ):
             for row in differ:
-                _contradiction(table, row, column, header, cells[row], matcher, own)
+                fault = f"means {matcher.describe(given[row])}, but {header} is {cells[row]!r}"
+                remedy = f"correct one, or delete the column of codes if they are not ISO's; {own}"
+                table.fault(row, column, fault, BY_NAMES if _is_dhs_code(*pairs[row], matcher) else remedy)
         elif differ and len(judged) > len(pairs) / 2:
             doubt = f"is not the {cells[differ[0]]!r} under {header!r}"
             table.warn(differ[0], column, doubt, f"check which is meant; {own}{likewise(differ[1:])}")
@@ -97,20 +100,6 @@ def _parts(
             table.fault(row, column, fault, remedy)
 
 
-def _contradiction(
-    table: InputTable, row: int, column: str, header: str, other: str, matcher: CountryMatcher, otherwise: str
-) -> None:
-    text = table.frame.at[row, column]
-    fault = f"means {matcher.describe(text)}, but {header} is {other!r}"
-    if _is_dhs_code(text, other, matcher):
-        remedy = (
-            "these look like DHS's codes, which are not ISO's: delete the column of codes, to go by names"
-        )
-    else:
-        remedy = f"correct one, or delete the column of codes if they are not ISO's; {otherwise}"
-    table.fault(row, column, fault, remedy)
-
-
 def _dhs_codes(table: InputTable, column: str, given: dict[int, str], matcher: CountryMatcher) -> None:
     """With no name beside them, codes that DHS and ISO both use could be either's."""
     if "iso" in key(table.headers.get(column, "")).replace("iso3", ""):
@@ -152,6 +141,7 @@ def resolve_countries(
     skip_rows(table, aggregates, "aggregates")
     skip_rows(table, outside, "countries outside the study")
     table.frame["iso3"] = table.frame["iso3"].map(lambda text: codes.get(text) or text).astype(str)
+    settle_by_other_rows(table)  # again, now that each country has one spelling
 
 
 def _rows_by_label(table: InputTable) -> dict[str, list[int]]:
@@ -168,11 +158,8 @@ def check_namesakes(table: InputTable, matcher: CountryMatcher) -> None:
             # The area must have each year once there, so a total beside it is found as a repeat.
             is_clear = table.schema.name == "population"
         else:
-            years = set(map(tuple, dates.loc[rows].to_numpy()))
-            own = [
-                [r for other in rows_of if matcher.match(other) == x for r in rows_of[other]] for x in areas
-            ]
-            is_clear = all(years <= set(map(tuple, dates.loc[each].to_numpy())) for each in own)
+            codes, years = table.frame["iso3"].map(matcher.match), dates.apply(tuple, axis=1)
+            is_clear = all(set(years[rows]) <= set(years[codes == area]) for area in areas)
         if not is_clear:
             fault = f"may be {' or '.join(map(matcher.label, areas))}, or the whole group of that name"
             remedy = f"write the code {' or '.join(areas)}, or delete the row if it is the group's total"

@@ -2,8 +2,6 @@
 
 import math
 import re
-import unicodedata
-from collections import defaultdict
 from itertools import zip_longest
 
 from upest.pipeline.inputs import limits
@@ -12,13 +10,13 @@ from upest.pipeline.inputs.grid import Grid, header_score, refuse, unmarked
 from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.schemas import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.support.errors import Problem
-from upest.pipeline.support.spelling import key, listed, rows_named
+from upest.pipeline.support.spelling import key, listed, rows_named, unaccented
 
 FOOTNOTE = re.compile(
     r"(data )?(sources?|notes?|footnotes?)\s*:|[*†‡¹²³]|```|[(\[]\w[)\]] |\w\) ", re.IGNORECASE
 )
 
-type NumberedRow = tuple[int, list[str]]
+type Rows = dict[int, list[str]]  # by number
 
 # These need no more to mean a scale. Spanish `miles` is also a distance and a name.
 PLURAL = (
@@ -68,48 +66,50 @@ WORDS = re.compile(r"(?![-\d.,% ]*$).{1,200}")
 REMARK = re.compile(r".* .* |\d.* ")  # three words, or a number of something
 
 
-def data_rows(
-    table: InputTable, grid: Grid, header_at: int, columns: dict[int, Column]
-) -> tuple[list[NumberedRow], list[NumberedRow]]:
-    """Return the numbered rows of data, each as wide as the header, and the rows skipped."""
+def data_rows(table: InputTable, grid: Grid, header_at: int, columns: dict[int, Column]) -> Rows:
+    """Return the rows of data, each as wide as the header. The others are noted or refused."""
     header, schema = grid.rows[header_at], table.schema
-    filled = [(number, cells) for number, cells in enumerate(grid.rows, start=1) if any(cells)]
-    titles = [row for row in filled if row[0] <= header_at]
-    body = filled[len(titles) + 1 :]
+    filled = {number: cells for number, cells in enumerate(grid.rows, start=1) if any(cells)}
+    remarks = [number for number in filled if number <= header_at]
+    title, body = max(remarks, default=0), list(filled)[len(remarks) + 1 :]
 
-    remarks = list(titles)
     # Below the last empty row, any prose is a footnote.
-    apart = next((number for number, _ in reversed(body[1:]) if not any(grid.rows[number - 2])), math.inf)
-    while body and _is_footnote(body[-1][1], columns, schema, body[-1][0] >= apart):
+    apart = next((number for number in reversed(body[1:]) if number - 1 not in filled), math.inf)
+    while body and _is_footnote(filled[body[-1]], columns, schema, body[-1] >= apart):
         remarks.append(body.pop())
 
-    rows: list[NumberedRow] = []
-    for number, cells in body:
-        is_gap = all(map(MISSING_SIGN.fullmatch, cells))
-        if is_gap or _is_comment(cells, columns) or _repeats(cells, header) or _is_total(cells, columns):
-            remarks.append((number, cells))
+    rows = {}
+    for number in body:
+        cells = filled[number]
+        if _is_remark(cells, header, columns):
+            remarks.append(number)
         elif number == header_at + 2 and _is_units(cells, columns):
             remedy = "delete it, and give every value unscaled"
             table.reject("looks like a row of units", remedy, number, shown(cells, grid))
         elif fault := _misshapen(cells, header, grid, schema):
             table.reject(*fault, number, shown(cells, grid))
         else:
-            rows.append((number, cells))
+            rows[number] = cells + [""] * (len(header) - len(cells))
 
-    if titles and rows and _is_like(titles[-1][1], rows[0][1]):
+    if title and rows and _is_like(filled[title], filled[min(rows)]):
         fault = ("looks like data, but lies above the header", "move the header to the top")
-        table.reject(*fault, titles[-1][0], shown(titles[-1][1], grid))
+        table.reject(*fault, title, shown(filled[title], grid))
     if remarks:
-        skipped = rows_named(number for number, _ in remarks)
-        table.note(f"skipped {skipped} (titles, comments, totals or footnotes)")
-    if grid.delimiter:
-        _check_short_rows(table, rows, len(header), grid)
+        table.note(f"skipped {rows_named(remarks)} (titles, comments, totals or footnotes)")
+    # People leave off trailing commas, but so does a download that broke off.
+    short = [number for number in rows if grid.delimiter and len(filled[number]) < len(header)]
+    if short == [len(grid.rows)] and grid.ends_mid_line and len(rows) > 1:
+        remedy = "copy the whole file again, or complete the row"
+        table.reject("ends in mid-row, as if the file were cut short", remedy, short[0])
+    elif 0 < len(short) < len(rows) / 2:
+        table.note(f"fewer cells than the header in {rows_named(short)}; the last read as blank")
     is_empty = len(remarks) == len(filled) - 1
     if is_empty and schema.may_be_empty:
         table.note("has a header and no rows")
     elif is_empty:
         table.reject("has no rows of data", "fill it in below the header")
-    return [(number, cells + [""] * (len(header) - len(cells))) for number, cells in rows], remarks
+    _check_scale(table, grid, header_at, columns, rows, remarks)
+    return rows
 
 
 def shown(cells: list[str], grid: Grid) -> str:
@@ -125,10 +125,15 @@ def _leads_with_label(columns: dict[int, Column]) -> bool:
     return 0 not in columns or columns[0].kind == "text"
 
 
-def _is_comment(cells: list[str], columns: dict[int, Column]) -> bool:
-    if not cells[0].startswith("#") or re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", cells[0]):
-        return False
-    return not (_leads_with_label(columns) and _has_required(cells, columns))
+def _is_remark(cells: list[str], header: list[str], columns: dict[int, Column]) -> bool:
+    """Recognise a row of gaps, the header again, a comment, or a total under the ids."""
+    is_header = key(cells[0]) == key(header[0]) and list(map(key, cells)) == list(map(key, header))
+    if is_header or all(map(MISSING_SIGN.fullmatch, cells)):
+        return True
+    is_comment = cells[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|#+)", cells[0])
+    if not _leads_with_label(columns):
+        return is_comment  # a total under the countries is left to their matcher
+    return (is_comment or key(cells[0]) == "total") and not _has_required(cells, columns)
 
 
 def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema, is_apart: bool) -> bool:
@@ -145,15 +150,6 @@ def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema, i
     if FOOTNOTE.match(texts[0]):  # its commas may have split it into cells
         return not _has_required(cells, columns) or (":" in texts[0] and not _leads_with_label(columns))
     return False
-
-
-def _is_total(cells: list[str], columns: dict[int, Column]) -> bool:
-    """Recognise a total under the ids. One under the countries is left to the country matcher."""
-    return _leads_with_label(columns) and key(cells[0]) == "total" and not _has_required(cells, columns)
-
-
-def _repeats(cells: list[str], header: list[str]) -> bool:
-    return key(cells[0]) == key(header[0]) and list(map(key, cells)) == list(map(key, header))
 
 
 def _is_units(cells: list[str], columns: dict[int, Column]) -> bool:
@@ -186,22 +182,11 @@ def _misshapen(cells: list[str], header: list[str], grid: Grid, schema: Schema) 
     return None
 
 
-def _check_short_rows(table: InputTable, rows: list[NumberedRow], width: int, grid: Grid) -> None:
-    """People leave off trailing commas, but so does a download that broke off."""
-    short = [number for number, cells in rows if len(cells) < width]
-    if short == [len(grid.rows)] and grid.ends_mid_line and len(rows) > 1:
-        remedy = "copy the whole file again, or complete the row"
-        table.reject("ends in mid-row, as if the file were cut short", remedy, short[0])
-    elif 0 < len(short) < len(rows) / 2:
-        table.note(f"fewer cells than the header in {rows_named(short)}; the last read as blank")
-
-
 def _plain(text: str) -> str:
     """Drop accents and separators of thousands."""
     text = re.sub("(?<=10)(?=[²³⁴⁵⁶⁹])", "^", text).replace("’", "'").replace("‘", "'").replace("_", " ")
-    letters = unicodedata.normalize("NFKD", text)
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.sub(r"\b\d{1,3}([,. ']\d?00)+(?<=000)", lambda number: re.sub(r"\D", "", number[0]), plain)
+    grouped = r"\b\d{1,3}([,. ']\d?00)+(?<=000)"
+    return re.sub(grouped, lambda number: re.sub(r"\D", "", number[0]), unaccented(text))
 
 
 def states_scale(text: str, counts_women: bool = False) -> bool:
@@ -223,12 +208,6 @@ def states_scale(text: str, counts_women: bool = False) -> bool:
         if size["plural"] or ((CUE.search(before) or is_apart) and not is_name):
             return True
     return bool(UNIT.search(plain) or POWER.search(plain))
-
-
-def other_base(text: str) -> str | None:
-    """Return the base of a rate that is not per 1,000 women."""
-    found = OTHER_BASE.search(_plain(text).lower())
-    return found[0] if found else None
 
 
 def check_years_down(grid: Grid, header_at: int | None, schema: Schema) -> None:
@@ -274,66 +253,53 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     return names
 
 
-def check_scale(
-    table: InputTable,
-    grid: Grid,
-    header_at: int,
-    columns: dict[int, Column],
-    rows: list[NumberedRow],
-    remarks: list[NumberedRow],
+def _check_scale(
+    table: InputTable, grid: Grid, header_at: int, columns: dict[int, Column], rows: Rows, remarks: list[int]
 ) -> None:
     """Look for a scale in titles, footnotes, the sheet's name and any column of units."""
-    filled = [column for at, column in columns.items() if any(cells[at] for _, cells in rows)]
-    said: list[tuple[int | None, str]] = [(None, grid.sheet)]
-    said += [(number, shown(list(map(unmarked, cells)), grid)) for number, cells in remarks]
-    labels, remarked = {}, set()
+    said: list[tuple[int | None, str, bool]] = [(None, grid.sheet, False)]  # row, text, and whether an aside
+    said += [(number, shown(list(map(unmarked, grid.rows[number - 1])), grid), False) for number in remarks]
     for at, name in enumerate(grid.rows[header_at]):
         if at in columns and columns[at].name != "source":
             continue
-        held = {cells[at]: number for number, cells in reversed(rows) if cells[at]}
+        held = {cells[at]: number for number, cells in reversed(rows.items()) if cells[at]}
         if not held:  # a header over nothing is a title
-            said.append((header_at + 1, unmarked(name)))
+            said.append((header_at + 1, unmarked(name), False))
         is_units = UNITS.fullmatch(name.lower())
         for text, first in held.items():
             if WORDS.fullmatch(text):
-                labels[text] = first
                 # `in thousands` is a unit. A source or a remark may tell what the figure once was.
-                if not is_units and (at in columns or REMARK.match(text)):
-                    remarked.add(text)
+                said.append((first, text, not is_units and (at in columns or bool(REMARK.match(text)))))
             elif is_units:
-                labels[f"{name}: {text}"] = first
-    remarked -= {text for _, text in said}
-    said += [(number, text) for text, number in labels.items()]
+                said.append((first, f"{name}: {text}", False))
 
-    counts = [column.name for column in filled if column.kind == "count"]
-    for number, text in said:
-        if counts and states_scale(text, counts_women=any("women" in name for name in counts)):
-            if text in remarked:
-                doubt = ("speaks of a scale", "check that the row's numbers are in full")
-                table.warnings.append(Problem(grid.label, *doubt, number, value=text))
-            else:
-                remedy = "write every number in full, and delete these words"
-                table.reject("says that numbers are scaled", remedy, number, text)
-        elif any(column.name == "rate" for column in filled) and (base := other_base(text)):
-            fault = f"speaks of a rate {base}, but rate is read as per 1,000 women"
+    filled = {column.name: column.kind for at, column in columns.items() if any(x[at] for x in rows.values())}
+    counts = [name for name, kind in filled.items() if kind == "count"]
+    for number, text, is_aside in said:
+        is_scaled = counts and states_scale(text, counts_women=any("women" in name for name in counts))
+        if is_scaled and is_aside:
+            doubt = ("speaks of a scale", "check that the row's numbers are in full")
+            table.warnings.append(Problem(grid.label, *doubt, number, value=text))
+        elif is_scaled:
+            remedy = "write every number in full, and delete these words"
+            table.reject("says that numbers are scaled", remedy, number, text)
+        elif "rate" in filled and (base := OTHER_BASE.search(_plain(text).lower())):
+            fault = f"speaks of a rate {base[0]}, but rate is read as per 1,000 women"
             table.warnings.append(Problem(grid.label, fault, "convert the rates if they are not", number))
 
 
 def check_merged_figures(table: InputTable, grid: Grid, columns: dict[int, Column]) -> None:
     """One figure beside several rows may be their total. A merged label is true of each row."""
-    spans = defaultdict(list)
-    for (number, at), first in grid.merged.items():
-        is_figure = at in columns and grid.rows[first - 1][at][:1].isdigit()
-        if is_figure and number in table.frame.index and first in table.frame.index:
-            spans[first, columns[at]].append(number)
-    for (first, column), others in spans.items():
-        merged = f"is merged over {rows_named([first, *others])}"
+    for at, spanned in grid.merged:
+        first, rows = spanned[0], [number for number in spanned if number in table.frame.index]
+        if at not in columns or first not in rows[:-1] or not grid.rows[first - 1][at][:1].isdigit():
+            continue
+        column, merged = columns[at], f"is merged over {rows_named(rows)}"
         if column.kind == "count":
             remedy = "unmerge it, and give each row its own number"
             table.fault(first, column.name, f"{merged}, so may be their total", remedy)
         elif column.is_observed:
-            doubt = f"{merged}, so counts as {len(others) + 1} observations"
             remedy = (
                 "if it is one estimate for all those years, give it one row, with year_start and year_end"
             )
-            table.warn(first, column.name, doubt, remedy)
+            table.warn(first, column.name, f"{merged}, so counts as {len(rows)} observations", remedy)

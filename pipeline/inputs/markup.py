@@ -7,9 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise, product
-from pathlib import Path
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, iterparse
 
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.grid import Uncalculated, refuse
@@ -19,8 +17,6 @@ COPY = "copy the table to a new workbook"
 type Address = tuple[int, int]  # row and column, from 0
 
 BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
-
-ODS_CONTENT = "content.xml"
 
 
 @dataclass
@@ -54,14 +50,14 @@ def local(name: str) -> str:
     return name.rpartition("}")[2]
 
 
-def attributes(element: ElementTree.Element) -> dict[str, str]:
+def attributes(element: Element) -> dict[str, str]:
     return {local(name): value for name, value in element.items()}
 
 
-def elements(archive: zipfile.ZipFile, part: str, *names: str) -> Iterator[ElementTree.Element]:
+def elements(archive: zipfile.ZipFile, part: str, *names: str) -> Iterator[Element]:
     """Yield each element of these names as it ends. It is emptied afterwards, since a sheet can be large."""
     with archive.open(part) as stream:
-        for _, element in ElementTree.iterparse(stream):
+        for _, element in iterparse(stream):
             if local(element.tag) in names:
                 yield element
                 element.clear()
@@ -151,7 +147,7 @@ def ods_markups(archive: zipfile.ZipFile, label: str) -> dict[str, Markup]:
     """Return every sheet's markup by its title, because python-calamine unpacks them all at once."""
     markups, markup, row = {}, Markup(label), 0
     raised: set[str] = set()
-    for element in elements(archive, ODS_CONTENT, "style", "table-row", "table"):
+    for element in elements(archive, "content.xml", "style", "table-row", "table"):
         own = attributes(element)
         if local(element.tag) == "style":
             # "super", "sub", or a height such as "33%" or "-33%".
@@ -197,12 +193,12 @@ def _level_text(element: Element, raised: set[str]) -> str:
     return (element.text or "") + "".join(_level_text(part, raised) + (part.tail or "") for part in element)
 
 
-def xls_markups(path: Path, label: str) -> dict[str, Markup]:
+def xls_markups(content: bytes, label: str) -> dict[str, Markup]:
     """Return every sheet's markup by its title, because python-calamine unpacks them all at once."""
     import xlrd  # late: few studies need it
 
     book = xlrd.open_workbook(
-        file_contents=path.read_bytes(),
+        file_contents=content,
         formatting_info=True,
         ragged_rows=True,
         ignore_workbook_corruption=True,
@@ -225,14 +221,8 @@ def xls_markups(path: Path, label: str) -> dict[str, Markup]:
                     markup.percent[row, column] = power
         for address, runs in sheet.rich_text_runlist_map.items():
             text = sheet.cell_value(*address)
-            raised = {
-                at
-                for (start, font), (end, _) in pairwise([*runs, (len(text), 0)])
-                if book.font_list[font].escapement
-                for at in range(start, end)
-            }
-            if raised:
-                markup.unmarked[address] = "".join(
-                    letter for at, letter in enumerate(text) if at not in raised
-                )
+            spans = pairwise([*runs, (len(text), 0)])
+            raised = [(start, end) for (start, font), (end, _) in spans if book.font_list[font].escapement]
+            for start, end in reversed(raised):
+                text = markup.unmarked[address] = text[:start] + text[end:]
     return markups

@@ -1,7 +1,6 @@
 """A table as it was read: its values, and all that is wrong or doubtful in it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -13,14 +12,6 @@ from upest.pipeline.support.spelling import key, rows_named
 
 # The two readings of `793,000` are 1,000 apart. One this near to a known figure rules the other out.
 NEAR = 10
-
-
-def repeated_rows(frame: pd.DataFrame) -> Iterator[tuple[int, int]]:
-    """Yield the index of each row that is the same as an earlier one, and that of the earliest."""
-    first: dict[str, int] = {}
-    for row, *values in frame.itertuples(name=None):
-        if (earlier := first.setdefault(repr(values), row)) != row:  # as text, so that gaps are equal
-            yield row, earlier
 
 
 @dataclass
@@ -85,10 +76,11 @@ class InputTable:
         self.warnings = [warning for warning in self.warnings if warning.row not in gone]
 
     def check_unique(self, *columns: str) -> None:
-        keys = self.frame[list(columns)].dropna()
-        for row, earlier in repeated_rows(keys[(keys != "").all(axis=1)]):
-            fault = f"repeats the {' and '.join(columns)} of row {earlier}"
-            self.fault(row, columns[-1], fault, "delete or correct one of the two rows")
+        first: dict[tuple, int] = {}
+        for row, *keys in self.frame[list(columns)].dropna().itertuples(name=None):
+            if "" not in keys and (earlier := first.setdefault(tuple(keys), row)) != row:
+                fault = f"repeats the {' and '.join(columns)} of row {earlier}"
+                self.fault(row, columns[-1], fault, "delete or correct one of the two rows")
 
     def finished(self) -> pd.DataFrame:
         """Return the frame with a `row` column, and years as int wherever there can be no gap."""

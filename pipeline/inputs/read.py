@@ -10,7 +10,7 @@ from upest.pipeline.core.tables import Inputs
 from upest.pipeline.inputs import rules, surveys
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.labels import resolve_countries
-from upest.pipeline.inputs.parsed import InputTable, settle_by_other_rows
+from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.schemas import SCHEMAS, Schema
 from upest.pipeline.inputs.table import check_file, empty_table, load_table
 from upest.pipeline.inputs.workbook import sheet_key, sheet_names
@@ -116,10 +116,8 @@ def read_inputs(study: Study, schemas: Mapping[str, Schema] = SCHEMAS) -> Inputs
     matcher = CountryMatcher(countries.frame[countries.sound("iso3") & (countries.frame["iso3"] != "")])
     for table in (population, intention, abortions, covariates):
         resolve_countries(table, matcher, countries, spare=table is covariates)
-    settle_by_other_rows(population)
     rules.check_population(population)
-    implied = rules.counts_from_rates(abortions, population)
-    rules.settle_abortions(abortions, *implied)
+    rules.check_figures(abortions, population)
     rules.check_intention(intention)
     rules.check_abortions(abortions)
     surveys.fill_recall(intention)
@@ -128,9 +126,6 @@ def read_inputs(study: Study, schemas: Mapping[str, Schema] = SCHEMAS) -> Inputs
     covariates.check_unique("iso3", "year")
 
     rules.check_years(population, countries, settings)
-    rules.check_counts(abortions, population)
-    rules.check_figures(abortions, *implied)
-    rules.check_standard_errors(intention)
     rules.check_cluster_names(countries, settings)
     rules.check_covariate_names(covariates, settings)
 

@@ -1,8 +1,8 @@
 """Rules across a table's columns, between the tables, and between them and the settings."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable
+from statistics import fmean
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import SettingsFile
 from upest.pipeline.inputs import iso, limits
 from upest.pipeline.inputs.grid import UNUSED
-from upest.pipeline.inputs.parsed import NEAR, InputTable, repeated_rows, settle_by_other_rows, settle_within
+from upest.pipeline.inputs.parsed import NEAR, InputTable, settle_within
 from upest.pipeline.inputs.surveys import fill_values
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import (
@@ -33,7 +33,7 @@ ROUNDING = 1e-6
 MISMATCH, CONTRADICTION = 1.25, 5
 HIGH_SE = 0.15  # what about a dozen births would give
 UNDER_45 = 0.88  # of women aged 15-49, to within a tenth
-INCOMPLETE = ["special_population", "admitted_incomplete", "informal_sector", "implausible"]
+INCOMPLETE = ["admitted_incomplete", "informal_sector", "implausible"]
 
 
 def check_countries(table: InputTable) -> None:
@@ -53,9 +53,10 @@ def check_countries(table: InputTable) -> None:
         table.reject("holds only aggregates", "add a row for each country")
     frame["name"] = frame["name"].where(frame["name"] != "", frame["iso3"])
 
-    for row, earlier in repeated_rows(frame.loc[frame["iso3"] != "", ["iso3"]].map(iso.code_key)):
-        fault = f"repeats the code of row {earlier}"
-        table.fault(row, "iso3", fault, "give each country one row and its own code")
+    for first, *repeats in grouped((iso.code_key(code), row) for row, code in frame["iso3"].items()).values():
+        for row in repeats:
+            fault = f"repeats the code of row {first}"
+            table.fault(row, "iso3", fault, "give each country one row and its own code")
 
     groupings = [name for name in frame if name.startswith("group_")]
     for name in ("region", "cluster", *groupings):
@@ -106,60 +107,65 @@ def check_population(table: InputTable) -> None:
     for row in frame.index[per_woman < FEWEST_BIRTHS]:
         fault = f"is {1000 * per_woman[row]:.2g} births per 1,000 women, so looks like thousands"
         table.fault(row, "births", fault, "write births in full")
-    table.fault_where(
-        per_woman > MOST_BIRTHS,
-        "births",
-        "is more than one birth per woman, so the women look like thousands",
-        "write married_women and unmarried_women in full",
-    )
+    fault = "is more than one birth per woman, so the women look like thousands"
+    remedy = "write married_women and unmarried_women in full"
+    table.fault_where(per_woman > MOST_BIRTHS, "births", fault, remedy)
     younger = frame["women_15_44"] / women.where(per_woman.between(FEWEST_BIRTHS, MOST_BIRTHS))
     # The two often come from different revisions of the population, so a small excess is no fault.
-    table.fault_where(
-        (younger > 1.5) | (younger < 0.1),
-        "women_15_44",
-        "is far from married_women + unmarried_women",
-        "write the number of women aged 15-44 in full, or leave it blank",
-    )
+    is_far = (younger > 1.5) | (younger < 0.1)
+    remedy = "write the number of women aged 15-44 in full, or leave it blank"
+    table.fault_where(is_far, "women_15_44", "is far from married_women + unmarried_women", remedy)
 
 
 def check_intention(table: InputTable) -> None:
     _fill_ids(table)
     frame, from_report = table.frame, fill_values(table)
-    value, lower, upper = (frame[name].notna() for name in ("value", "lower", "upper"))
+    value, lower, upper = (frame[name] for name in ("value", "lower", "upper"))
     sound = _readable(table, "value", "lower", "upper") & ~from_report
-    _require(table, sound & ~(lower | upper), "value", "give value, or lower and upper" + _unused(table))
-    outside = (frame["value"] < frame["lower"]) | (frame["value"] > frame["upper"])
-    outside &= ~(frame["lower"] > frame["upper"])
-    table.fault_where(
-        outside, "value", "lies outside lower and upper", "correct it, or keep only one of the two"
-    )
-    if (both := value & (lower | upper) & (frame["instrument"] != "lmup")).any():
-        rows = rows_named(frame.index[both])
+    has_bound, is_lmup = lower.notna() | upper.notna(), frame["instrument"] == "lmup"
+    _require(table, sound & ~has_bound, "value", "give value, or lower and upper" + _unused(table))
+    outside = ((value < lower) | (value > upper)) & ~(lower > upper)
+    remedy = "correct it, or keep only one of the two"
+    table.fault_where(outside, "value", "lies outside lower and upper", remedy)
+    if (both := value.notna() & has_bound & ~is_lmup).any():
         advice = "a 95% confidence interval goes in se, as its width / 3.92"
-        table.note(f"value is used, and not lower and upper, in {rows}; {advice}")
-    alone = sound & (~value | (frame["instrument"] == "lmup"))
-    _require(table, alone & lower, "upper", "give it with lower; 1 if there is no bound")
-    _require(table, alone & upper, "lower", "give it with upper; 0 if there is no bound")
-    table.fault_where(frame["lower"] > frame["upper"], "lower", "is above upper", "swap or correct them")
+        table.note(f"value is used, and not lower and upper, in {rows_named(frame.index[both])}; {advice}")
+    is_range = sound & has_bound & (value.isna() | is_lmup)
+    _require(table, is_range, "upper", "give it with lower; 1 if there is no bound")
+    _require(table, is_range, "lower", "give it with upper; 0 if there is no bound")
+    table.fault_where(lower > upper, "lower", "is above upper", "swap or correct them")
+
+    check_error_scale(table, "value", "se")
+    # A survey's design makes its error up to about three times a simple sample's, and hardly less.
+    simple = np.sqrt(value * (1 - value) / frame["sample_size"])
+    times = frame["se"] / simple.where(simple > 0)
+    for row in frame.index[(times > CONTRADICTION) | (times < 1 / CONTRADICTION)]:
+        doubt = f"is far from the {simple[row]:.2g} that its sample_size implies"
+        table.warn(row, "se", doubt, "check that it is a standard error, on the same scale as value")
+
+
+def check_error_scale(table: InputTable, share: str, se: str) -> None:
+    """A standard error in percentage points, with no % sign, would make its survey count for nothing."""
+    remedy = "if it is in percentage points, add a % sign"
+    for row in table.frame.index[table.frame[se] > HIGH_SE]:
+        error, estimate = (table.typed.get(name, {}).get(row, "") for name in (se, share))
+        tell = table.fault if estimate.endswith("%") and error and not error.endswith("%") else table.warn
+        tell(row, se, f"is a standard error above {HIGH_SE:.0%}", remedy)
 
 
 def check_abortions(table: InputTable) -> None:
     _fill_ids(table)
-    frame = table.frame
     names = ("count", "rate", "direct_count", "multiplier", "married_share")
-    count, rate, direct, multiplier, share = (frame[name].notna() for name in names)
+    count, rate, direct, multiplier, share = (table.frame[name].notna() for name in names)
     no_total = _readable(table, *names) & ~count & ~rate
     remedy = "give count, rate, direct_count and multiplier, or married_share" + _unused(table)
     _require(table, no_total & ~(direct | multiplier | share), "count", remedy)
     remedy = "give both direct_count and multiplier, or the published count"
     _require(table, no_total & direct, "multiplier", remedy)
     _require(table, no_total & multiplier, "direct_count", remedy)
-    table.fault_where(
-        no_total & direct & multiplier & frame["method"].isin(["official", "census", "survey"]),
-        "method",
-        "has no use for direct_count and multiplier",
-        "give count or rate, or set method to indirect or modified_indirect",
-    )
+    is_idle = no_total & direct & multiplier & table.frame["method"].isin(["official", "census", "survey"])
+    remedy = "give count or rate, or set method to indirect or modified_indirect"
+    table.fault_where(is_idle, "method", "has no use for direct_count and multiplier", remedy)
 
 
 def _require(table: InputTable, rows: pd.Series, column: str, remedy: str) -> None:
@@ -178,14 +184,10 @@ def _readable(table: InputTable, *columns: str) -> pd.Series:
 
 def _fill_ids(table: InputTable) -> None:
     table.check_unique("id")
-    taken = set(table.frame["id"])
-    ids = []
-    for row, given in table.frame["id"].items():
-        label = given or str(row)
-        while not given and label in taken:
-            label = f"row-{label}"
-        ids.append(label)
-    table.frame["id"] = pd.Series(ids, table.frame.index, dtype=str)
+    ids, numbers = table.frame["id"], table.frame.index.to_series().astype(str)
+    while (is_taken := numbers.isin(ids)).any():
+        numbers = numbers.mask(is_taken, "row-" + numbers)
+    table.frame["id"] = ids.mask(ids == "", numbers)
 
 
 def check_years(population: InputTable, countries: InputTable, settings: SettingsFile) -> None:
@@ -199,13 +201,11 @@ def check_years(population: InputTable, countries: InputTable, settings: Setting
         return
     chosen = settings.values["periods"]
     first, last = int(years.min()), int(years.max())
-    outside = [
-        name for name in ("start", "end") if chosen[name] is not None and not first <= chosen[name] <= last
-    ]
-    for name in outside:
-        fault = f"lies outside the years of {population.label} ({first}-{last})"
-        settings.fault(f"periods.{name}", chosen[name], fault, "change it, or add those years")
-    if outside:
+    for name in ("start", "end"):
+        if chosen[name] is not None and not first <= chosen[name] <= last:
+            fault = f"lies outside the years of {population.label} ({first}-{last})"
+            settings.fault(f"periods.{name}", chosen[name], fault, "change it, or add those years")
+    if not settings.is_sound("periods"):
         return
     periods = study_periods(settings.values, years)
     given = "periods.reference" in settings.lines  # a default outside the periods gives way to the middle one
@@ -229,20 +229,6 @@ def check_years(population: InputTable, countries: InputTable, settings: Setting
                 "divide a country's among its counties or provinces"
             )
         population.reject(fault, remedy)
-
-
-def check_counts(abortions: InputTable, population: InputTable) -> None:
-    """No country has more abortions in a year than women."""
-    sound = population.frame[population.sound("births", "married_women", "unmarried_women")]
-    most = (sound["married_women"] + sound["unmarried_women"]).groupby(sound["iso3"]).max()
-    women = pd.Series(most.reindex(abortions.frame["iso3"]).to_numpy(), abortions.frame.index)
-    for column in ("count", "direct_count"):
-        abortions.fault_where(
-            abortions.frame[column] > women,
-            column,
-            "is more than the country's women",
-            f"give abortions a year, and check that {population.label} is not in thousands",
-        )
 
 
 def check_cluster_names(countries: InputTable, settings: SettingsFile) -> None:
@@ -274,79 +260,65 @@ def check_covariate_names(covariates: InputTable, settings: SettingsFile) -> Non
     covariates.frame = covariates.frame.rename(columns=spelt)
 
 
-def settle_abortions(table: InputTable, least: pd.Series, most: pd.Series) -> None:
-    """Go by the row's own rate, which stands for `least` to `most` abortions, or by other kinds of row."""
-    frame = table.frame
-    settle_within(table, "count", least / NEAR, most * NEAR, "the row's rate")
-    product = frame["direct_count"] * frame["multiplier"]
-    settle_within(table, "count", product / NEAR, product * NEAR, "direct_count x multiplier")
-    settle_by_other_rows(table)  # again, now that each country has one spelling
-    is_complete = frame["method"].isin(["official", "census", "indirect"]) & frame["legal"]
-    is_complete &= (frame["coverage"] == "national") & ~frame[INCOMPLETE].any(axis=1)
-    known = frame["count"].fillna(product).fillna(least).where(lambda count: count > 0)
-    whole = known.where(is_complete).groupby(frame["iso3"])
-    # An incomplete row shows only the least that a complete one can be. A survey misses most at worst.
-    is_survey = (
-        (frame["method"] == "survey") & (frame["coverage"] == "national") & ~frame["special_population"]
-    )
-    floor = whole.transform("min").fillna(known.groupby(frame["iso3"]).transform("max"))
-    floor = floor.where(is_complete, floor.where(is_survey) / NEAR)
-    ceiling = whole.transform("max").fillna(math.inf)
-    settle_within(table, "count", floor / NEAR, ceiling * NEAR, "the country's other rows")
+def with_population(abortions: pd.DataFrame, population: pd.DataFrame) -> pd.DataFrame:
+    """Add the country's `women` and `births`, averaged over each row's years.
 
-
-def counts_from_rates(abortions: InputTable, population: InputTable) -> tuple[pd.Series, pd.Series]:
-    """Return the least and the most abortions that each row's rate stands for, given its rounding."""
-    rows, people = abortions.frame, population.frame[population.sound(*population.frame)]
-    rows = rows[rows["rate"].notna() & (rows["coverage"] == "national") & ~rows["special_population"]]
-    spans = rows[["iso3", "year_start", "year_end"]].reset_index(names="row").merge(people, on="iso3")
+    `rate_base` is the women that the row's rate is per, and `adults` those of them at all ages 15-49.
+    """
+    people = population.assign(women=population["married_women"] + population["unmarried_women"])
+    spans = abortions[["iso3", "year_start", "year_end"]].reset_index(names="at").merge(people, on="iso3")
     spans = spans[spans["year"].between(spans["year_start"], spans["year_end"])]
-    means = (
-        spans.groupby("row")[["married_women", "unmarried_women", "women_15_44"]].mean().reindex(rows.index)
-    )
-    women = means["married_women"] + means["unmarried_women"]
-    younger = (means["women_15_44"] / women).fillna(UNDER_45)
-    base = women.where(rows["sample"] == "all", means["married_women"]) / 1000
-    base = base.where(rows["ages"] == "15-49", (base * younger).where(rows["ages"] == "15-44"))
-    rounding = np.where(rows["rate"] % 1 == 0, 0.5, 0.05)
-    least, most = (base * (rows["rate"] + side).clip(lower=0) for side in (-rounding, rounding))
-    return least.reindex(abortions.frame.index), most.reindex(abortions.frame.index)
+    means = spans.groupby("at")[["women", "married_women", "women_15_44", "births"]].agg(fmean)
+    women, married, under_45, births = means.reindex(abortions.index).to_numpy(float).T
+    is_married = abortions["sample"] != "all"
+    adults = np.where(is_married, married, women)
+    younger = np.where(is_married, married * under_45 / women, under_45)
+    base = np.where(abortions["ages"] == "15-44", younger, adults)
+    return abortions.assign(women=women, births=births, adults=adults, rate_base=base)
 
 
-def check_figures(abortions: InputTable, least: pd.Series, most: pd.Series) -> None:
-    """Check that a row's figures agree. `least` and `most` are those of `counts_from_rates`."""
-    frame = abortions.frame
+def check_figures(table: InputTable, population: InputTable) -> None:
+    """Set each count of abortions against the row's other figures, and against the country's women."""
+    frame, people = table.frame, population.frame[population.sound(*population.frame)]
+    rows = with_population(frame, people)
+    is_whole = (frame["coverage"] == "national") & ~frame["special_population"]
+    base = rows["rate_base"].fillna(UNDER_45 * rows["adults"]) / 1000
+    base = base.where(is_whole & frame["ages"].isin(["15-49", "15-44"]))
+    rounding = np.where(frame["rate"] % 1 == 0, 0.5, 0.05)
+    least, most = (base * (frame["rate"] + side).clip(lower=0) for side in (-rounding, rounding))
     product = frame["direct_count"] * frame["multiplier"]
+
+    settle_within(table, "count", least / NEAR, most * NEAR, "the row's rate")
+    settle_within(table, "count", product / NEAR, product * NEAR, "direct_count x multiplier")
+    _settle_by_other_methods(table, frame["count"].fillna(product).fillna(least), is_whole)
+
+    women = (people["married_women"] + people["unmarried_women"]).groupby(people["iso3"]).max()
+    remedy = f"give abortions a year, and check that {population.label} is not in thousands"
+    for column in ("count", "direct_count"):
+        is_more = frame[column] > women.reindex(frame["iso3"]).to_numpy()
+        table.fault_where(is_more, column, "is more than the country's women", remedy)
     for column, said, count, other, low, high in (
         ("count", "is", frame["count"], "rate", least, most),
         ("count", "is", frame["count"], "direct_count x multiplier", product, product),
         ("direct_count", "x multiplier is", product.where(frame["count"].isna()), "rate", least, most),
     ):
-        apart = np.maximum(count / high, low / count)[abortions.sound(column)]
+        apart = np.maximum(count / high, low / count)[table.sound(column)]
         for row in apart.index[apart > MISMATCH]:
             implied = (low[row] + high[row]) / 2
             fault = f"{said} {count[row]:,.0f} a year, but its {other} implies {implied:,.0f}"
             slips = ["in full", "for one year", *(["per 1,000 women"] if other == "rate" else [])]
-            tell = abortions.fault if apart[row] > CONTRADICTION else abortions.warn
+            tell = table.fault if apart[row] > CONTRADICTION else table.warn
             tell(row, column, fault, f"check that they are {listed(slips)}, or keep only one of the two")
 
 
-def check_standard_errors(intention: InputTable) -> None:
-    """A survey's design makes its error up to about three times a simple sample's, and hardly less."""
-    check_error_scale(intention, "value", "se")
-    frame = intention.frame
-    simple = np.sqrt(frame["value"] * (1 - frame["value"]) / frame["sample_size"])
-    times = frame["se"] / simple.where(simple > 0)
-    for row in frame.index[(times > CONTRADICTION) | (times < 1 / CONTRADICTION)]:
-        doubt = f"is far from the {simple[row]:.2g} that its sample_size implies"
-        intention.warn(row, "se", doubt, "check that it is a standard error, on the same scale as value")
-
-
-def check_error_scale(table: InputTable, share: str, se: str) -> None:
-    """A standard error in percentage points, with no % sign, would make its survey count for nothing."""
-    for row in table.frame.index[table.frame[se] > HIGH_SE]:
-        error, estimate = (table.typed.get(name, {}).get(row, "") for name in (se, share))
-        tell = table.fault if estimate.endswith("%") and error and not error.endswith("%") else table.warn
-        tell(
-            row, se, f"is a standard error above {HIGH_SE:.0%}", "if it is in percentage points, add a % sign"
-        )
+def _settle_by_other_methods(table: InputTable, counts: pd.Series, is_whole: pd.Series) -> None:
+    """Read an ambiguous count by the country's other `counts`. `is_whole` marks those of all its women."""
+    frame, known = table.frame, counts.where(counts > 0)
+    is_complete = frame["method"].isin(["official", "census", "indirect"]) & frame["legal"]
+    is_complete &= is_whole & ~frame[INCOMPLETE].any(axis=1)
+    complete = known.where(is_complete).groupby(frame["iso3"])
+    # An incomplete row shows only the least that a complete one can be. A survey misses most at worst.
+    floor = complete.transform("min").fillna(known.groupby(frame["iso3"]).transform("max"))
+    floor = floor.where(is_complete, floor.where(is_whole & (frame["method"] == "survey")) / NEAR)
+    ceiling = complete.transform("max").fillna(np.inf)
+    settle_within(table, "count", floor / NEAR, ceiling * NEAR, "the country's other rows")

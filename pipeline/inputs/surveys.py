@@ -1,7 +1,7 @@
 """What upest knows of surveys, so that one is treated alike whether it was typed or imported."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import inf
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.parsed import InputTable
+from upest.pipeline.support.spelling import grouped
 
 WANTED = ["wanted_then", "wanted_later", "wanted_no_more"]
 ROUNDING = 1.0  # points by which the percentages may miss 100
@@ -98,33 +99,35 @@ def survey_years(row: Survey) -> set[int]:
     return years & named or years
 
 
-def _is_blank(table: InputTable, column: str) -> pd.Series:
-    dated = table.sound("iso3", "year_start", "year_end", column) & table.frame["year_end"].notna()
-    return dated & ~table.frame.index.isin(table.given(column)) & table.header_is_sound
+def _dated_rows(table: InputTable, column: str) -> Iterator[tuple[Any, Survey, bool]]:
+    """Yield the number and cells of each row that can be judged, and whether it leaves `column` blank."""
+    is_sound = table.sound("iso3", "year_start", "year_end", column) & table.header_is_sound
+    given = set(table.given(column))
+    for number, row in table.frame[is_sound].to_dict("index").items():
+        yield number, row, number not in given
 
 
 def fill_samples(table: InputTable, matcher: CountryMatcher) -> None:
     """Whom a survey interviewed decides whether it is a point or a bound."""
-    frame, blank = table.frame, _is_blank(table, "sample")
-    surveys = frame[frame["method"] == "survey"] if "method" in frame else frame
-    real, stated = surveys["iso3"].map(matcher.real_country), surveys[~blank[surveys.index]].groupby("iso3")
-    never_all = stated["sample"].agg(lambda x: set(x) == {"ever_married"}).astype(bool)
-    never_all &= stated["year_end"].nunique() > 1
-    in_doubt = real.notna() & surveys["iso3"].isin(never_all.index[never_all])
-    for at, row in surveys[real.isin(EVER_MARRIED) | in_doubt].iterrows():
-        if pd.isna(row["year_end"]):
+    surveys = [each for each in _dated_rows(table, "sample") if each[1].get("method", "survey") == "survey"]
+    stated = grouped((row["iso3"], row) for _, row, blank in surveys if not blank)
+    never_all = {
+        code
+        for code, rows in stated.items()
+        if {row["sample"] for row in rows} == {"ever_married"} and len({row["year_end"] for row in rows}) > 1
+    }
+    for number, row, blank in surveys:
+        real, name = matcher.real_countries.get(row["iso3"]), matcher.names.get(row["iso3"])
+        known, is_carried = sample_of(real, row["year_end"])
+        is_suspect = real and real not in EVER_MARRIED and row["iso3"] in never_all and not is_dhs(row)
+        if row["special_population"] or (known == "all" and not is_suspect):
             continue
-        known, is_carried = sample_of(matcher.real_country(row["iso3"]), int(row["year_end"]))
-        number, name = int(str(at)), matcher.names[row["iso3"]]
-        is_unlisted = real[number] not in EVER_MARRIED
-        if (known == "all" and (is_dhs(row) or not is_unlisted)) or row["special_population"]:
-            continue
-        if blank[number] and is_dhs(row):
-            frame.loc[number, "sample"] = known
+        if blank and is_dhs(row):
+            table.frame.loc[number, "sample"] = known
             if is_carried:
                 doubt = f"is taken as ever_married, like the earlier DHS of {name}"
                 table.warn(number, "sample", doubt, "fill it in from the survey's report")
-        elif blank[number] and row.get("unit") != "antenatal":
+        elif blank and row.get("unit") != "antenatal":
             fault = f"is needed, since surveys in {name} often leave out women who never married"
             table.fault(number, "sample", fault, "write all, ever_married or currently_married")
         elif is_dhs(row) and row["sample"] == "all" and not is_carried:
@@ -134,20 +137,19 @@ def fill_samples(table: InputTable, matcher: CountryMatcher) -> None:
 
 def fill_recall(table: InputTable) -> None:
     """How far back women were asked decides the bias that the model allows for."""
-    frame, remedy = table.frame, "fill it in from the table's title, or write 1 for each year's own births"
-    is_long = frame["recall_years"] > LONGEST_RECALL
+    remedy = "fill it in from the table's title, or write 1 for each year's own births"
+    is_long = table.frame["recall_years"] > LONGEST_RECALL
     table.fault_where(
         is_long, "recall_years", "looks like months", "write years, and 5 for any longer recall"
     )
-    blank = _is_blank(table, "recall_years")
-    blank &= (frame["measure"] != "married_among_unintended") & (frame["unit"] != "antenatal")
-    for at, row in frame[blank].iterrows():
-        number = int(str(at))
+    for number, row, blank in _dated_rows(table, "recall_years"):
+        if not blank or row["measure"] == "married_among_unintended" or row["unit"] == "antenatal":
+            continue
+        has_wanted = any(pd.notna(row[name]) for name in WANTED)
         if row["year_end"] - row["year_start"] + 1 >= SHORTEST_REPORT:
-            years = frame.loc[number, "recall_years"] = recall_of(row["year_start"], row["year_end"])
-            table.warn(
-                number, "recall_years", f"is blank, and is taken as {years} from the row's years", remedy
-            )
-        elif row[WANTED].notna().any() or (is_dhs(row) and "micro" not in row["source"].lower()):
+            years = table.frame.loc[number, "recall_years"] = recall_of(row["year_start"], row["year_end"])
+            doubt = f"is blank, and is taken as {years} from the row's years"
+            table.warn(number, "recall_years", doubt, remedy)
+        elif has_wanted or (is_dhs(row) and "micro" not in row["source"].lower()):
             fault = "is needed, since a survey's report covers the births of two, three or five years"
             table.fault(number, "recall_years", fault, remedy)

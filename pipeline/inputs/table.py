@@ -15,25 +15,16 @@ from upest.pipeline.inputs.grid import (
     read_delimited,
     refuse,
 )
-from upest.pipeline.inputs.layout import data_rows
 from upest.pipeline.inputs.parsed import InputTable, settle_by_other_rows
 from upest.pipeline.inputs.schemas import NUMERIC_KINDS, Column, Schema
 from upest.pipeline.inputs.workbook import XLS, ZIP, read_workbook
 from upest.pipeline.support.errors import InputError, condense
 
 
-def read_table(
-    path: Path | str, schema: Schema, *, sheet: str | None = None, notes: list[str] | None = None
-) -> pd.DataFrame:
-    """Read a CSV file or a workbook, or raise InputError with all its faults.
-
-    The result has every column of the schema, typed, with defaults filled in, and `row`, the row
-    number that a spreadsheet shows. What was skipped is appended to `notes`, to tell the user.
-    """
-    table = load_table(Path(path), schema, sheet=sheet)
+def read_table(path: Path, schema: Schema) -> pd.DataFrame:
+    """Return a file's columns, typed and with defaults filled in, or raise InputError with all its faults."""
+    table = load_table(path, schema)
     raise_faults(table)
-    if notes is not None:
-        notes.extend(table.remarks)
     return table.finished()
 
 
@@ -50,7 +41,7 @@ def load_table(
     label: str | None = None,
     encoding: str | None = None,
 ) -> InputTable:
-    """Read as `read_table` does, but keep the faults in the result, so that other rules can add theirs."""
+    """Read a CSV file or a workbook, and keep its faults in the result, where other rules can add theirs."""
     try:
         grid = read_grid(path, label or str(path), schema, sheet, encoding)
         return replace(_parse(grid, schema), encoding=encoding)
@@ -59,9 +50,10 @@ def load_table(
 
 
 def empty_table(schema: Schema, label: str) -> InputTable:
-    table = InputTable(label, schema)
-    _fill(table, [], list(schema.columns), None)
-    return table
+    columns = {
+        column.name: pd.Series(index=pd.Index([], int), dtype=column.dtype) for column in schema.columns
+    }
+    return InputTable(label, schema, pd.DataFrame(columns))
 
 
 def check_file(path: Path, label: str) -> None:
@@ -102,29 +94,27 @@ def _parse(grid: Grid, schema: Schema) -> InputTable:
     layout.check_header_is_one_row(grid, header_at, columns, schema)
     table = InputTable(grid.label, schema, problems=faults, notes=grid.notes + notes)
     table.is_complete = table.header_is_sound = not faults
-    rows, remarks = data_rows(table, grid, header_at, columns)
-    layout.check_scale(table, grid, header_at, columns, rows, remarks)
+    rows = layout.data_rows(table, grid, header_at, columns)
     for at, text in enumerate(header):
         column = columns.get(at, Column(text, "code"))
-        typed = {number: cells.unwrap(row[at], column) for number, row in rows}
+        typed = {number: cells.unwrap(row[at], column) for number, row in rows.items()}
         if at in columns:
             table.typed[column.name], table.headers[column.name] = typed, text
         elif text and not OWN.match(text):
             table.unused.append((text, typed))
-    extras = [column for column in columns.values() if column not in schema.columns]
-    _fill(table, [number for number, _ in rows], [*schema.columns, *extras], grid.delimiter)
+
+    every = [*schema.columns, *(column for column in columns.values() if column not in schema.columns)]
+    numeric = {
+        each.name: table.typed.get(each.name, {}).values() for each in every if each.kind in NUMERIC_KINDS
+    }
+    marks = cells.DecimalMarks(numeric, grid.delimiter)
+    table.frame = pd.DataFrame({column.name: _column(table, column, list(rows), marks) for column in every})
+    for column in schema.columns:
+        if column.ends_in:
+            _end_years(table, column, column.ends_in)
     settle_by_other_rows(table)
     layout.check_merged_figures(table, grid, columns)
     return table
-
-
-def _fill(table: InputTable, rows: list[int], columns: list[Column], delimiter: str | None) -> None:
-    numeric = [column.name for column in columns if column.kind in NUMERIC_KINDS]
-    marks = cells.DecimalMarks({name: table.typed.get(name, {}).values() for name in numeric}, delimiter)
-    table.frame = pd.DataFrame({column.name: _column(table, column, rows, marks) for column in columns})
-    for column in columns:
-        if column.ends_in:
-            _end_years(table, column, column.ends_in)
 
 
 def _column(table: InputTable, column: Column, rows: list[int], marks: cells.DecimalMarks) -> pd.Series:
@@ -149,7 +139,6 @@ def _end_years(table: InputTable, column: Column, end: str) -> None:
     spans = pd.Series(ends, frame.index, dtype=float)
     disagree = spans.notna() & frame[end].notna() & (spans != frame[end])
     table.fault_where(disagree, end, f"disagrees with the span in {start}", "make the two agree")
-    table.fault_where(
-        ~disagree & (frame[end] < frame[start]), end, f"is before {start}", "swap or correct them"
-    )
+    is_early = ~disagree & (frame[end] < frame[start])
+    table.fault_where(is_early, end, f"is before {start}", "swap or correct them")
     frame[end] = frame[end].fillna(spans).fillna(frame[start])

@@ -1,7 +1,8 @@
 """Cells from an .xlsx, .xls or .ods workbook."""
 
+import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
@@ -9,15 +10,7 @@ from typing import Any
 
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.grid import Grid, Marked, Stored, check_size, find_header, refuse, tidy
-from upest.pipeline.inputs.markup import (
-    COPY,
-    ODS_CONTENT,
-    Address,
-    Markup,
-    ods_markups,
-    xls_markups,
-    xlsx_markup,
-)
+from upest.pipeline.inputs.markup import COPY, Address, Markup, ods_markups, xls_markups, xlsx_markup
 from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import InputError
 from upest.pipeline.support.spelling import key, listed, rows_named
@@ -38,23 +31,21 @@ def workbook_format(path: Path) -> str | None:
     if start != ZIP:
         return "xls" if start == XLS else None
     with zipfile.ZipFile(path) as archive:
-        return "ods" if ODS_CONTENT in archive.namelist() else "xlsx"
+        return "ods" if "content.xml" in archive.namelist() else "xlsx"
 
 
 def sheet_names(path: Path, label: str) -> list[str]:
-    with _refusing(label):
-        return _Workbook(path, label).titles
+    with _sheets(path, label) as (titles, _):
+        return titles
 
 
 def read_workbook(path: Path, label: str, schema: Schema, sheet: str | None = None) -> Grid:
     """Read the sheet asked for, else the one named after the table, else the only one that holds it."""
-    with _refusing(label):
-        book = _Workbook(path, label)
-        titles = book.titles
+    with _sheets(path, label) as (titles, read):
         named = [title for title in titles if title == sheet or sheet_key(title) == key(sheet or schema.name)]
         if sheet and not named:
             refuse(label, f"has no sheet {sheet!r}", f"choose from {listed(titles)}")
-        grids = {title: book.read(title) for title in named or titles}
+        grids = {title: read(title) for title in named or titles}
     holding = [title for title, grid in grids.items() if find_header(grid.rows, schema) is not None]
     if len(holding) > 1:
         remedy = f"put all its rows on one sheet, and name that sheet {schema.name}"
@@ -67,41 +58,29 @@ def read_workbook(path: Path, label: str, schema: Schema, sheet: str | None = No
     return grid
 
 
-class _Workbook:
-    def __init__(self, path: Path, label: str) -> None:
-        from python_calamine import CalamineWorkbook, SheetTypeEnum
-
-        self.path, self.label, self.format = path, label, workbook_format(path)
-        self.markups: dict[str, Markup] = {}
-        if self.format in ("xlsx", "ods"):
-            with zipfile.ZipFile(path) as archive:
-                _check_archive(archive, label)
-                if self.format == "ods":
-                    self.markups = ods_markups(archive, label)
-        elif self.format == "xls":
-            self.markups = xls_markups(path, label)
-        with path.open("rb") as stream:  # a path would be judged by its ending
-            self.book = CalamineWorkbook.from_filelike(stream)
-        sheets = self.book.sheets_metadata
-        self.titles = [sheet.name for sheet in sheets if sheet.typ == SheetTypeEnum.WorkSheet]
-        if not self.titles:
-            refuse(label, "has no sheet of cells", RESAVE)
-
-    def read(self, title: str) -> Grid:
-        markup = self.markups.get(title, Markup(self.label))
-        if self.format == "xlsx":
-            with zipfile.ZipFile(self.path) as archive:
-                markup = xlsx_markup(archive, title, self.label)
-        sheet = self.book.get_sheet_by_name(title)
-        markup.merged += sheet.merged_cell_ranges or []  # it has none for .ods
-        label = self.label if len(self.titles) == 1 else f"{self.label} sheet {title}"
-        return _grid(label, title, sheet.to_python(skip_empty_area=False), markup)
-
-
 @contextmanager
-def _refusing(label: str) -> Iterator[None]:
+def _sheets(path: Path, label: str) -> Iterator[tuple[list[str], Callable[[str], Grid]]]:
+    """Give the sheets' titles and a function that reads one. Damage met meanwhile is refused."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    def read(title: str) -> Grid:
+        markup = xlsx_markup(archive, title, label) if kind == "xlsx" else markups.get(title, Markup(label))
+        sheet = book.get_sheet_by_name(title)
+        markup.merged += sheet.merged_cell_ranges or []  # it has none for .ods
+        named = label if len(titles) == 1 else f"{label} sheet {title}"
+        return _grid(named, title, sheet.to_python(skip_empty_area=False), markup)
+
     try:
-        yield
+        content, kind = path.read_bytes(), workbook_format(path)
+        markups = xls_markups(content, label) if kind == "xls" else {}
+        if kind in ("xlsx", "ods"):
+            _check_archive(archive := zipfile.ZipFile(io.BytesIO(content)), label)
+            markups = ods_markups(archive, label) if kind == "ods" else {}
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))  # a path would be judged by its ending
+        titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        if not titles:
+            refuse(label, "has no sheet of cells", RESAVE)
+        yield titles, read
     except (InputError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except PermissionError:
@@ -146,7 +125,10 @@ def _text(value: Any, address: Address, markup: Markup) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         text = tidy(str(value).removesuffix(" 00:00:00")) if value != "" else ""
         unmarked = tidy(markup.unmarked[address]) if address in markup.unmarked else text
-        return text if unmarked == text else Marked(text, unmarked)
+        if unmarked != text:
+            text = Marked(text)
+            text.unmarked = unmarked
+        return text
     digits = repr(value).removesuffix(".0")
     if address in markup.percent:
         return Stored(f"{Decimal(digits).scaleb(markup.percent[address]):f}%")
@@ -168,7 +150,7 @@ def _fill_merged(grid: Grid, markup: Markup) -> None:
             below = range(first + 1, min(last + 1, len(grid.rows)))
             filled += len(below)
             check_size(grid.label, 0, 0, filled)
-            for row in below:
-                if grid.rows[row] and not any(grid.rows[row][column : column + 1]):
-                    _put(grid, (row, column), grid.rows[first][column])
-                    grid.merged[row + 1, column] = first + 1
+            rows = [row for row in below if grid.rows[row] and not any(grid.rows[row][column : column + 1])]
+            for row in rows:
+                _put(grid, (row, column), grid.rows[first][column])
+            grid.merged.append((column, [row + 1 for row in (first, *rows)]))

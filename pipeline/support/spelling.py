@@ -15,11 +15,14 @@ LEVELS = (
 LEVEL_OF = ("income", "countries", "economies", "sdi", "hdi", "human", "development")
 
 
+def unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
 def words(text: str) -> list[str]:
     """Lower-case words without accents. A percent sign counts as one, since it changes the meaning."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.findall(r"[^\W_]+|%", plain)
+    return re.findall(r"[^\W_]+|%", alphabetical(text))
 
 
 @lru_cache(maxsize=4096)
@@ -93,12 +96,10 @@ def shorten(text: str, letters: int) -> str:
 
 def alphabetical(name: str) -> str:
     """A sort key that ignores case and accents."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return unaccented(name.casefold())
 
 
 def natural_order(name: str) -> tuple[int, str]:
     """A sort key for groups: levels such as incomes from low to high, and then the rest alphabetically."""
-    words = re.findall(r"[^\W_]+", name.casefold())
-    level = " ".join(word for word in words if word not in LEVEL_OF)
+    level = " ".join(word for word in words(name) if word not in LEVEL_OF)
     return LEVELS.index(level) if level in LEVELS else len(LEVELS), alphabetical(name)

@@ -87,10 +87,10 @@ def test_a_rate_over_several_years_takes_their_mean_population():
 
 
 def test_every_rate_without_its_base_is_reported():
-    rows = [RATE | {"ages": "15-44"}, COUNT | {"ages": "15-44"}, RATE | {"ages": "15-44", "iso3": "BBB"}, {}]
+    rows = [RATE | {"ages": "15-44"}, COUNT | {"ages": "15-44"}, RATE | {"ages": "15-44", "iso3": "BBB"}]
     with pytest.raises(InputError, match=r"row 2, ages: '15-44' needs women_15_44 for AAA in 2005") as caught:
         abortions(*rows, population=POPULATION.assign(women_15_44=nan))
-    assert [problem.row for problem in caught.value.problems] == [2, 4, 5]
+    assert [problem.row for problem in caught.value.problems] == [2, 4]
 
 
 @pytest.mark.parametrize(

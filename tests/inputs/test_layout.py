@@ -5,7 +5,7 @@ from openpyxl.cell.rich_text import CellRichText, TextBlock
 from openpyxl.cell.text import InlineFont
 from support.workbooks import save
 
-from upest.pipeline.inputs import read_table
+from upest.pipeline.inputs import load_table, read_table
 from upest.pipeline.inputs.layout import states_scale
 from upest.pipeline.inputs.schemas import ABORTIONS, INTENTION
 from upest.pipeline.support.errors import InputError
@@ -15,9 +15,9 @@ TABLE = "iso3,year,method,count,{}\nKEN,2010,official,125,{}\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, notes=None):
+    def read(text):
         (tmp_path / "a.csv").write_text(text, encoding="utf-8")
-        return read_table(tmp_path / "a.csv", ABORTIONS, notes=notes)
+        return read_table(tmp_path / "a.csv", ABORTIONS)
 
     return read
 
@@ -76,10 +76,9 @@ def test_scale_is_refused_wherever_it_is_stated(read, text):
         ("Abortions per 1000 live births\n" + TABLE.format("rate", 12), "rate is read as per 1,000 women"),
     ],
 )
-def test_words_that_may_mean_a_scale_give_a_warning(read, text, warning):
-    notes = []
-    assert read(text, notes)["count"].tolist() == [125]
-    assert warning in notes[-1]
+def test_words_that_may_mean_a_scale_give_a_warning(read, tmp_path, text, warning):
+    assert read(text)["count"].tolist() == [125]
+    assert warning in load_table(tmp_path / "a.csv", ABORTIONS).remarks[-1]
 
 
 def test_thousands_of_women_are_a_scale_in_a_table_of_women():
@@ -108,10 +107,9 @@ def test_scale_with_raised_letters_is_refused(tmp_path, title):
         read_table(save(tmp_path / "a.xlsx", S=rows), ABORTIONS)
 
 
-def test_table_with_no_rows_is_noted(read):
-    notes = []
-    assert read("iso3,year,method,count\n", notes).empty
-    assert "has a header and no rows" in notes[0]
+def test_table_with_no_rows_is_noted(read, tmp_path):
+    assert read("iso3,year,method,count\n").empty
+    assert "has a header and no rows" in load_table(tmp_path / "a.csv", ABORTIONS).remarks[0]
 
 
 @pytest.mark.parametrize("kept", [0, 23, 42, 45])

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from upest.pipeline.inputs import Column, Schema, limits, read_table
+from upest.pipeline.inputs import Column, Schema, limits, load_table, read_table
 from upest.pipeline.support.errors import InputError
 
 SCHEMA = Schema(
@@ -28,10 +28,10 @@ VALUES = [["CIV", 2010, 12345, 0.34, "Enquête"], ["NA", 2011, 7, 0.5, ""]]
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, schema=SCHEMA, **options):
+    def read(content):
         path = tmp_path / "visits.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, schema, **options)
+        return read_table(path, SCHEMA)
 
     return read
 
@@ -191,9 +191,9 @@ def test_limit_is_enforced(read, monkeypatch, limit):
         read(CLEAN)
 
 
-def test_all_that_is_skipped_is_noted(read):
-    notes = []
-    table = read("Title\n" + CLEAN.replace("source", "weather") + "Source: UN\n", notes=notes)
+def test_all_that_is_skipped_is_noted(read, tmp_path):
+    table = read("Title\n" + CLEAN.replace("source", "weather") + "Source: UN\n")
+    notes = load_table(tmp_path / "visits.csv", SCHEMA).remarks
     assert table["row"].tolist() == [3, 4]
     assert "columns not used: 'weather'" in notes[0]
     assert "skipped rows 1, 5" in notes[1]

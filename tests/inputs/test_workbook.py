@@ -11,7 +11,7 @@ from support.shared import shared
 from support.studies import COUNTRIES, faults_of, population, write_study
 from support.workbooks import ods_cell, save, save_ods
 
-from upest.pipeline.inputs import input_files, limits, read_inputs, read_table
+from upest.pipeline.inputs import input_files, limits, load_table, raise_faults, read_inputs, read_table
 from upest.pipeline.inputs.schemas import ABORTIONS
 from upest.pipeline.inputs.workbook import read_workbook
 from upest.pipeline.support.errors import InputError
@@ -49,9 +49,8 @@ def test_hidden_row_is_read_and_noted(tmp_path):
     path = save(
         tmp_path / "a.xlsx", lambda s: setattr(s.row_dimensions[3], "hidden", True), S=[HEADER, ROW, ROW]
     )
-    notes = []
-    assert len(read_table(path, ABORTIONS, notes=notes)) == 2
-    assert "hidden row 3" in notes[0]
+    assert len(read_table(path, ABORTIONS)) == 2
+    assert "hidden row 3" in load_table(path, ABORTIONS).remarks[0]
 
 
 @pytest.mark.parametrize(
@@ -137,12 +136,9 @@ def test_merged_count_is_refused(tmp_path):
 
 
 def test_merged_share_is_read_with_a_warning(tmp_path):
-    path, notes = (
-        save(tmp_path / "a.xlsx", lambda sheet: sheet.merge_cells("E2:E3"), S=[HEADER, ROW, ROW]),
-        [],
-    )
-    assert read_table(path, ABORTIONS, notes=notes)["married_share"].tolist() == [0.34, 0.34]
-    assert "counts as 2 observations" in notes[0]
+    path = save(tmp_path / "a.xlsx", lambda sheet: sheet.merge_cells("E2:E3"), S=[HEADER, ROW, ROW])
+    assert read_table(path, ABORTIONS)["married_share"].tolist() == [0.34, 0.34]
+    assert "counts as 2 observations" in load_table(path, ABORTIONS).remarks[0]
 
 
 def test_xls_is_read():
@@ -156,7 +152,7 @@ def test_xls_is_read():
 )
 def test_doubtful_xls_is_refused(sheet, message):
     with pytest.raises(InputError, match=message):
-        read_table(XLS, ABORTIONS, sheet=sheet)
+        raise_faults(load_table(XLS, ABORTIONS, sheet=sheet))
 
 
 def test_ods_is_read(tmp_path):

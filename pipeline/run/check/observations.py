@@ -6,9 +6,10 @@ from operator import attrgetter
 
 import pandas as pd
 
+from upest.pipeline.classify.abortions import annual_counts
 from upest.pipeline.classify.rules import Row, repeats_among
 from upest.pipeline.core.periods import Periods
-from upest.pipeline.core.tables import InputWarning
+from upest.pipeline.core.tables import SPLITS, TABLES, Classified, Inputs, InputWarning
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import grouped, likewise, rows_named
 
@@ -28,33 +29,53 @@ FEW_ABORTIONS = 100  # smaller counts leap about by chance
 SHARE_STEP, SHARE_YEARLY = 0.2, 0.01
 COMPLEMENT = 0.07  # how near one less a share must come to its neighbour to look like the opposite share
 USUAL_RATE, USUAL_SHARE = 25.0, 0.3  # of two rows that disagree, the one further from this is doubted
-OPPOSITES = {
-    "married_share": "unmarried women's share",
-    "married_among_unintended": "unmarried women's share",
-}
+MISPLACED = "look for a misplaced decimal point or % sign"
+
+type Finding = tuple[list[int], str, str]  # the rows, what was found in the first, and the remedy
 
 
-def _doubt(label: str, finding: str, rows: pd.DataFrame, remedy: str) -> Iterator[Problem]:
-    """Yield one warning for all of `rows`, which are named in place of {}."""
-    if len(rows):
-        countries = tuple(rows["iso3"].unique())
-        yield InputWarning(label, finding.format(rows_named(rows["row"])), remedy, countries=countries)
+def observation_warnings(inputs: Inputs, tables: Classified, periods: Periods) -> Iterator[Problem]:
+    for name in TABLES:
+        rows, label = getattr(inputs, name), inputs.labels[name]
+        classified = getattr(tables, name).merge(rows[["id", "row"]])
+        used = classified[classified["treatment"] != "excluded"]
+        yield from outside(rows, periods, label)
+        found = [*repeats(rows, classified), *overlaps(used)]
+        if name == "intention":
+            found += intention_shares(rows, used)
+        else:
+            found += minima_above_counts(used)
+            shares = rows[rows["row"].isin(used["row"][used["measure"] == "married_share"])]
+            shares = shares.assign(measure="married_share", level=shares["married_share"], se=0.0)
+            found += odd_shares(shares, "married_share_is")
+            found += abortion_counts(annual_counts(inputs, periods), classified)
+        for (first, *others), finding, remedy in found:
+            yield Problem(label, finding, remedy + likewise(others), first)
 
 
-def repeats(rows: pd.DataFrame, classified: pd.DataFrame, label: str) -> Iterator[Problem]:
+def outside(rows: pd.DataFrame, periods: Periods, label: str) -> Iterator[Problem]:
+    wholly = (rows["year_end"] < periods.start) | (rows["year_start"] > periods.end)
+    partly = ~wholly & ((rows["year_start"] < periods.start) | (rows["year_end"] > periods.end))
+    span = f"outside the periods ({periods.start}-{periods.end})"
+    for own, finding, remedy in (
+        (rows[wholly], f"{span}, and so left out", "check the years, or widen the periods"),
+        (rows[partly], f"partly {span}", "only the years within them are used"),
+    ):
+        if len(own):
+            countries = tuple(own["iso3"].unique())
+            yield InputWarning(label, f"has {rows_named(own['row'])} {finding}", remedy, countries=countries)
+
+
+def repeats(rows: pd.DataFrame, classified: pd.DataFrame) -> Iterator[Finding]:
     """Warn of rows that were left out so that one piece of evidence does not count twice."""
-    if (classified["rule"] == "repeated").any():
-        number = rows.set_index("id")["row"]
-        found = repeats_among(rows.itertuples(index=False))
-        for own in classified.loc[classified["rule"] == "repeated", "id"].unique():
-            fault = (
-                f"duplicates row {number[found.get(own, own)]}, in its figures or its survey, so is left out"
-            )
-            remedy = "delete one of the two; if it is another survey, correct its source or its years"
-            yield Problem(label, fault, remedy, int(number[own]))
+    number, kept = rows.set_index("id")["row"], repeats_among(rows.itertuples(index=False))
+    remedy = "delete one of the two; if it is another survey, correct its source or its years"
+    for own in classified.loc[classified["rule"] == "repeated", "id"].unique():
+        fault = f"duplicates row {number[kept[own]]}, in its figures or its survey, so is left out"
+        yield [number[own]], fault, remedy
 
 
-def overlaps(used: pd.DataFrame, label: str) -> Iterator[Problem]:
+def overlaps(used: pd.DataFrame) -> Iterator[Finding]:
     # Independent studies of one year are welcome; one source or one register told twice is not.
     # Studies of parts of a country may well be of different parts.
     used = used[used["representative"]]
@@ -72,57 +93,61 @@ def overlaps(used: pd.DataFrame, label: str) -> Iterator[Problem]:
             if end > reach:
                 began, reach, earlier = start, end, row
     for code, pairs in found.items():
-        row, *others = pairs
-        fault = f"overlaps row {pairs[row]} in years, for {code} and the same kind of figure"
-        yield Problem(label, fault, "if both rest on the same data, keep one" + likewise(others), row)
+        fault = f"overlaps row {next(iter(pairs.values()))} in years, for {code} and the same kind of figure"
+        yield list(pairs), fault, "if both rest on the same data, keep one"
 
 
-def outside(rows: pd.DataFrame, periods: Periods, label: str) -> Iterator[Problem]:
-    wholly = (rows["year_end"] < periods.start) | (rows["year_start"] > periods.end)
-    partly = ~wholly & ((rows["year_start"] < periods.start) | (rows["year_end"] > periods.end))
-    span = f"the periods ({periods.start}-{periods.end})"
-    remedy = "check the years, or widen the periods"
-    yield from _doubt(label, f"has {{}} outside {span}, and so left out", rows[wholly], remedy)
-    yield from _doubt(
-        label, f"has {{}} partly outside {span}", rows[partly], "only the years within them are used"
-    )
-
-
-def minima_above_counts(used: pd.DataFrame, label: str) -> Iterator[Problem]:
+def minima_above_counts(used: pd.DataFrame) -> Iterator[Finding]:
     counts = used[(used["measure"] == "abortions") & used["representative"]]
     complete = counts[counts["method"].isin(["official", "census"]) & (counts["treatment"] != "minimum")]
     complete = complete.assign(most=complete["value"].fillna(complete["upper"]))
     minima = used[(used["measure"] != "married_share") & (used["treatment"] == "minimum")]
     pairs = minima.merge(complete, on="iso3", suffixes=("", "_full"))
-    pairs = pairs[
-        (pairs["year_start"] <= pairs["year_end_full"]) & (pairs["year_end"] >= pairs["year_start_full"])
-    ]
+    pairs = pairs.query("year_start <= year_end_full and year_end >= year_start_full")
     # A minimum over several years is a mean, so one low year among them is no conflict.
     for pair in pairs.sort_values("most", ascending=False).drop_duplicates("row").itertuples():
         if pair.lower > pair.most:
-            fault = (
-                f"gives a minimum of {pair.lower:,.0f} abortions a year, "
-                f"above the complete count of {pair.most:,.0f} in row {pair.row_full}"
-            )
-            yield Problem(label, fault, "check both; the count may be incomplete", pair.row)
+            fault = f"gives a minimum of {pair.lower:,.0f} abortions a year, above the complete count of"
+            remedy = "check both; the count may be incomplete"
+            yield [pair.row], f"{fault} {pair.most:,.0f} in row {pair.row_full}", remedy
 
 
-def extreme_shares(used: pd.DataFrame, label: str) -> Iterator[Problem]:
+def intention_shares(rows: pd.DataFrame, used: pd.DataFrame) -> Iterator[Finding]:
+    """Warn of shares that are unheard of, and set the others against their country's."""
     low, high = USUAL_SHARES
-    shares = used[(used["measure"] == "unintended") & (used["unit"] == "births") & used["representative"]]
-    for row, share in zip(shares["row"], shares["value"].fillna(shares["lower"]), strict=True):
-        finding = f"gives a share of {share:.3g} of births unintended, which is unheard of"
-        if share > high:
-            yield Problem(
-                label, finding, f"if it is the share that was wanted then, write {1 - share:.3g}", row
-            )
-        elif share < low:
-            yield Problem(label, finding, "look for a misplaced decimal point or % sign", row)
+    national = used[(used["measure"] == "unintended") & (used["unit"] == "births") & used["representative"]]
+    shares = national["value"].fillna(national["lower"]).set_axis(national["row"])
+    extreme = shares[(shares < low) | (shares > high)]
+    for row, share in zip(extreme.index, extreme, strict=True):
+        remedy = (
+            f"if it is the share that was wanted then, write {1 - share:.3g}" if share > high else MISPLACED
+        )
+        yield [row], f"gives a share of {share:.3g} of births unintended, which is unheard of", remedy
+    rest = rows[rows["row"].isin(used["row"]) & ~rows["row"].isin(extreme.index)]
+    spread = ((rest["upper"] - rest["lower"]) / 4).where(rest["value"].isna())
+    level = rest["value"].fillna((rest["lower"] + rest["upper"]) / 2)
+    yield from odd_shares(
+        rest.assign(level=level, se=rest["se"].fillna(0) + spread.fillna(0)), "unit", "instrument"
+    )
 
 
-def extreme_counts(counts: pd.DataFrame, label: str) -> Iterator[Problem]:
+def abortion_counts(counts: pd.DataFrame, classified: pd.DataFrame) -> Iterator[Finding]:
+    """Judge the `counts` as reported, with no miscarriages taken out."""
+    counts = counts.merge(
+        classified.loc[classified["measure"] != "married_share", ["id", "treatment", "rule"]]
+    )
+    # A slip can itself exclude a row, by leaving fewer abortions than the expected miscarriages.
+    is_emptied = counts["rule"].isin(["uninformative_bound", "no_bound_left"]) & (counts["number"] > 0)
+    counts = counts[is_emptied | (counts["treatment"] != "excluded")]
+    counts = counts.assign(is_minimum=counts["treatment"].isin(["minimum", "excluded"]))
+    yield from (odd := list(odd_counts(counts)))
+    # One slip gives one warning, and the one that names a neighbour says more.
+    yield from extreme_counts(counts[~counts["row"].isin([row for rows, _, _ in odd for row in rows])])
+
+
+def extreme_counts(counts: pd.DataFrame) -> Iterable[Finding]:
     """Set abortions against the women and births of the same years. A country's like rows share a warning."""
-    found: dict[tuple[object, str], list[tuple[int, str]]] = {}
+    found: dict[tuple[object, str], Finding] = {}
     for row in counts.itertuples():
         rate = 1000 * row.number / row.women
         if rate > HIGH_RATE:
@@ -138,9 +163,8 @@ def extreme_counts(counts: pd.DataFrame, label: str) -> Iterator[Problem]:
             finding, remedy = "gives the very number of that year's births", "check that it is not births"
         else:
             continue
-        found.setdefault((row.iso3, remedy), []).append((row.row, finding))
-    for (_, remedy), ((first, finding), *others) in found.items():
-        yield Problem(label, finding, remedy + likewise([number for number, _ in others]), first)
+        found.setdefault((row.iso3, remedy), ([], finding, remedy))[0].append(row.row)
+    return found.values()
 
 
 def _outliers(
@@ -171,12 +195,8 @@ def _series(rows: pd.DataFrame, *alike: str) -> Iterable[list[Row]]:
     return grouped((attrgetter("iso3", *alike)(row), row) for row in dated.itertuples()).values()
 
 
-def _run_doubt(label: str, run: list[Row], finding: str, remedy: str) -> Problem:
-    return Problem(label, finding, remedy + likewise([row.row for row in run[1:]]), run[0].row)
-
-
-def odd_counts(counts: pd.DataFrame, label: str) -> Iterator[tuple[Problem, list[int]]]:
-    """Yield each warning with all its rows. `counts` has `number`, the abortions a year, and `women`."""
+def odd_counts(counts: pd.DataFrame) -> Iterator[Finding]:
+    """Set each count against its country's others of the same kind, and then against all."""
     counts = counts[counts["coverage"] == "national"]
     counts = counts.assign(level=1000 * counts["number"].clip(lower=1) / counts["women"])
     doubted: list[int] = []
@@ -191,7 +211,7 @@ def odd_counts(counts: pd.DataFrame, label: str) -> Iterator[tuple[Problem, list
                 rows = [each.row for each in run]
                 doubted += rows
                 finding = f"gives {row.number:,.0f} abortions a year, far from the {near.number:,.0f}"
-                yield _run_doubt(label, run, f"{finding} in row {near.row}", _count_slip(row, near)), rows
+                yield rows, f"{finding} in row {near.row}", _count_slip(row, near)
 
 
 def _times(row: Row, other: Row) -> float:
@@ -244,7 +264,7 @@ def _count_slip(row: Row, near: Row) -> str:
     return "look for an extra digit, a total of several years, or a change of source"
 
 
-def odd_shares(shares: pd.DataFrame, label: str, *alike: str) -> Iterator[Problem]:
+def odd_shares(shares: pd.DataFrame, *alike: str) -> Iterator[Finding]:
     """Compare rows that are equal in `alike`. `shares` has `measure`, the share as `level`, and its `se`."""
 
     def is_complement(row: Row, other: Row) -> bool:
@@ -261,11 +281,13 @@ def odd_shares(shares: pd.DataFrame, label: str, *alike: str) -> Iterator[Proble
         for run, near in _outliers(series, lambda row: abs(row.level - USUAL_SHARE), apart):
             row = run[0]
             if is_complement(row, near):
-                opposite = OPPOSITES.get(row.measure, "the share that was wanted then")
+                opposite = (
+                    "unmarried women's share" if row.measure in SPLITS else "the share that was wanted then"
+                )
                 remedy = f"if it is {opposite}, write {1 - row.level:.3g}"
             elif row.level < near.level / 8:
-                remedy = "look for a misplaced decimal point or % sign"
+                remedy = MISPLACED
             else:
                 remedy = "check that both are of the same country, women and measure"
             finding = f"gives a share of {row.level:.3g}, far from the {near.level:.3g} in row {near.row}"
-            yield _run_doubt(label, run, finding, remedy)
+            yield [each.row for each in run], finding, remedy

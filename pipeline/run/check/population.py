@@ -16,89 +16,89 @@ JUMP = 1.5  # from one year to the next
 SHARE_JUMP = 0.15
 FEW_WOMEN = 1000
 LEAST_COUNTRIES_FOR_PATTERN = 5
-USES = ("modern", "traditional", "unmet")
+MARRIED = ["married_modern", "married_traditional", "married_unmet"]
+UNMARRIED = [f"un{name}" for name in MARRIED]
+OWN_GROUP = "each share should be of its own marital group, not of all women"
+
+type Finding = tuple[str, pd.Series, str]  # what was found, whether in each row, and the remedy
 
 
-def _doubt(
+def population_warnings(population: pd.DataFrame, periods: Periods, label: str) -> Iterator[InputWarning]:
+    people = population[population["year"].isin(periods.years)].sort_values(["iso3", "year"])
+    people = people.assign(women=people["married_women"] + people["unmarried_women"])
+    for finding, is_found, remedy in (*levels(people), *jumps(people)):
+        if len(rows := people[is_found]):
+            yield _warning(label, finding, rows, remedy)
+    yield from shares_of_all_women(people, label)
+    missing = [  # inside the periods, a gap is a fault
+        (code, year)
+        for code, years in population.groupby("iso3")["year"]
+        for year in set(range(years.min(), years.max())) - set(years)
+    ]
+    if missing:
+        rows = pd.DataFrame(missing, columns=["iso3", "year"])
+        yield _warning(label, "has gaps outside the periods:", rows, "fill them before widening the periods")
+
+
+def _warning(
     label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None
-) -> Iterator[InputWarning]:
-    """Yield one warning for all of `rows`, if there are any."""
-    if len(rows):
-        places = listed((f"{code} {runs(years)}" for code, years in rows.groupby("iso3")["year"]), 6)
-        numbers = f" ({rows_named(rows['row'])})" if "row" in rows else ""
-        countries = tuple(rows["iso3"].unique())
-        yield InputWarning(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
+) -> InputWarning:
+    places = listed((f"{code} {runs(years)}" for code, years in rows.groupby("iso3")["year"]), 6)
+    numbers = f" ({rows_named(rows['row'])})" if "row" in rows else ""
+    countries = tuple(rows["iso3"].unique())
+    return InputWarning(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
 
 
-def birth_rates(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
+def levels(population: pd.DataFrame) -> Iterator[Finding]:
     low, high = USUAL_BIRTH_RATES
     rate = 1000 * population["births"] / population["women"]
     remedy = "check that births are for one year and women are all those aged 15-49"
-    for odd, side in ((rate < low, f"under {low}"), (rate > high, f"over {high}")):
-        yield from _doubt(label, f"has a birth rate {side} per 1,000 women in", population[odd], remedy)
-    few = population[population["women"] < FEW_WOMEN]
+    yield f"has a birth rate under {low} per 1,000 women in", rate < low, remedy
+    yield f"has a birth rate over {high} per 1,000 women in", rate > high, remedy
     remedy = "check that the numbers are not in thousands"
-    yield from _doubt(label, f"has fewer than {FEW_WOMEN:,} women in", few, remedy)
+    yield f"has fewer than {FEW_WOMEN:,} women in", population["women"] < FEW_WOMEN, remedy
+    alike = (population[MARRIED] == population[UNMARRIED].to_numpy()).all(axis=1) & population[MARRIED].any(
+        axis=1
+    )
+    yield "has the same shares for married and unmarried women in", alike, OWN_GROUP
 
 
 def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
-    remedy = "each share should be of its own marital group, not of all women"
-    married, unmarried = (
-        population[[f"{marital}_{name}" for name in USES]].to_numpy() for marital in ("married", "unmarried")
-    )
-    alike = population[(married == unmarried).all(axis=1) & married.any(axis=1)]
-    yield from _doubt(label, "has the same shares for married and unmarried women in", alike, remedy)
-
     # Shares of all women can never exceed their group's part of all women. True shares do in most
     # countries, so the sign is a whole study, or a stark country, in which they never do.
     part = population["married_women"] / population["women"]
-    need = pd.Series(married.sum(axis=1), population.index)
-    capped = ((need <= part) & (unmarried.sum(axis=1) <= 1 - part)).groupby(population["iso3"]).all()
-    stark = capped & ((part < 0.65) & (part > 0) & (need < 0.55)).groupby(population["iso3"]).all()
+    need, by = population[MARRIED].sum(axis=1), population["iso3"]
+    capped = ((need <= part) & (population[UNMARRIED].sum(axis=1) <= 1 - part)).groupby(by).all()
+    stark = capped & ((part < 0.65) & (part > 0) & (need < 0.55)).groupby(by).all()
     doubtful = capped if capped.all() and len(capped) >= LEAST_COUNTRIES_FOR_PATTERN else stark
     if doubtful.mean() > 0.5:
         codes = tuple(doubtful.index[doubtful])
         finding = f"has shares so low that they look like shares of all women in {listed(codes)}"
-        yield InputWarning(label, finding, remedy, countries=codes)
+        yield InputWarning(label, finding, OWN_GROUP, countries=codes)
 
 
-def jumps(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
+def jumps(population: pd.DataFrame) -> Iterator[Finding]:
     population = population.assign(married=population["married_women"] / population["women"])
     before = population.groupby("iso3").shift()
     for column in ("births", "women", "women_15_44"):
         ratio = population[column] / before[column]
         if column == "women_15_44":  # only where it parts from all women
             ratio /= population["women"] / before["women"]
-        odd = population[(ratio > JUMP) | (ratio < 1 / JUMP)]
         remedy = "look for a lost digit or a change of source"
-        yield from _doubt(label, f"has a jump in {column} from the year before in", odd, remedy)
-    shares = ["married", *(f"{marital}_{use}" for marital in ("married", "unmarried") for use in USES)]
+        yield f"has a jump in {column} from the year before in", (ratio > JUMP) | (ratio < 1 / JUMP), remedy
+    shares = ["married", *MARRIED, *UNMARRIED]
     leaps = (population[shares] - before[shares]).abs() > SHARE_JUMP
     names = listed("the share married" if name == "married" else name for name in shares if leaps[name].any())
     remedy = "look for swapped columns, a misplaced decimal point or a change of source"
-    yield from _doubt(
-        label, f"has a jump in {names} from the year before in", population[leaps.any(axis=1)], remedy
-    )
+    yield f"has a jump in {names} from the year before in", leaps.any(axis=1), remedy
 
 
-def gaps(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
-    """Inside the periods a gap is a fault, so these lie outside them."""
-    missing = [
-        (code, year)
-        for code, years in population.groupby("iso3")["year"]
-        for year in set(range(years.min(), years.max())) - set(years)
-    ]
-    rows = pd.DataFrame(missing, columns=["iso3", "year"])
-    yield from _doubt(label, "has gaps outside the periods:", rows, "fill them before widening the periods")
-
-
-def covariate_gaps(
-    inputs: Inputs, chosen: dict[str, list[str]], periods: Periods, label: str
-) -> Iterator[InputWarning]:
+def covariate_gaps(inputs: Inputs, chosen: dict[str, list[str]], periods: Periods) -> Iterator[InputWarning]:
     cells = pd.MultiIndex.from_product([inputs.countries["iso3"], periods.years], names=["iso3", "year"])
     table = inputs.covariates.set_index(["iso3", "year"]).reindex(cells).reset_index()
     for name in dict.fromkeys(name for names in chosen.values() for name in names):
-        yield from _doubt(label, "has gaps in", table[table[name].isna()], "fill them if you can", name)
+        if len(rows := table[table[name].isna()]):
+            yield _warning(inputs.labels["covariates"], "has gaps in", rows, "fill them if you can", name)
 
 
 def doubtful_names(countries: pd.DataFrame, label: str) -> Iterator[InputWarning]:
