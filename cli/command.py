@@ -51,12 +51,10 @@ def _parameter(each: inspect.Parameter) -> click.Parameter:
         return click.Argument([each.name], required=each.default is each.empty, type=kind, metavar=metavar)
     flags = [*filter(None, [SHORT.get(each.name)]), "--" + each.name.strip("_").replace("_", "-"), each.name]
     how: dict[str, Any] = {"type": kind, "metavar": metavar, "multiple": is_multiple}
-    how |= (
-        {"default": each.default, "show_default": True}
-        if each.default and each.kind is each.KEYWORD_ONLY
-        else {}
-    )
-    how |= {"type": str, "nargs": 2} if each.name == "change" else {}
+    if each.default and each.kind is each.KEYWORD_ONLY:
+        how |= {"default": each.default, "show_default": True}
+    if each.name == "change":
+        how |= {"type": str, "nargs": 2}
     text, bracket, default = help_of(each).partition(" [default")
     text += " Repeatable." * is_multiple + bracket + default
     return click.Option(flags, help=text, **{"is_flag": True} if plain is bool else how)
@@ -71,24 +69,18 @@ def runs(function: Callable[..., Any]) -> Callable[[Callable[..., None]], click.
 class Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Refuse several values for an option that takes one. Click would keep the last, and say nothing."""
-        options = [param for param in self.get_params(ctx) if isinstance(param, click.Option)]
-        # The same options, but keeping every value, so that Click itself does the parsing.
+        options = [param for param in self.params if isinstance(param, click.Option)]
+        # These are the same options, but keep every value, so that Click itself does the parsing.
         twins: list[click.Parameter] = [
-            click.Option([f"n{place}", *option.opts], count=True)
-            if option.is_flag
-            else click.Option([f"n{place}", *option.opts], multiple=True, nargs=option.nargs)
-            for place, option in enumerate(options)
+            x if x.is_flag else click.Option([str(x.name), *x.opts], multiple=True, nargs=x.nargs)
+            for x in options
         ]
-        twin = click.Command(self.name, params=twins, add_help_option=False)
+        twin = click.Command(self.name, params=twins)
         parsed = twin.make_context(self.name, list(args), resilient_parsing=True, allow_extra_args=True)
-        for place, option in enumerate(options):
-            given = parsed.params.get(f"n{place}")
-            if ctx.resilient_parsing or option.multiple or not isinstance(given, tuple) or len(given) < 2:
-                continue
-            if len({option.type_cast_value(ctx, value) for value in given}) > 1:  # so 95% equals 0.95
-                values = " and ".join(
-                    repr(x if isinstance(x, str) else " ".join(x)) for x in dict.fromkeys(given)
-                )
+        for option in (x for x in options if not (x.is_flag or x.multiple or ctx.resilient_parsing)):
+            given = dict.fromkeys(parsed.params.get(str(option.name)) or ())
+            if len(given) > 1 and len({option.type_cast_value(ctx, x) for x in given}) > 1:  # 95% is 0.95
+                values = " and ".join(repr(x if isinstance(x, str) else " ".join(x)) for x in given)
                 ctx.fail(
                     f"{max(option.opts, key=len)} can be given only once, but is {values}; keep one, or run "
                     "the command once for each"

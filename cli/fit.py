@@ -168,16 +168,11 @@ def print_verdict(diagnostics: Any) -> None:
 
 def print_refit(result: Refitted, is_first: bool) -> None:
     """Print the last estimate that has a "before", and the periods beyond it."""
-    diagnostics, table, name = (
-        result.summary.diagnostics,
-        result.compared,
-        result.summary.estimates["name"].iloc[0],
-    )
+    diagnostics, table = result.summary.diagnostics, result.compared
+    name = result.summary.estimates["name"].iloc[0]
     first = headline_period(table[~table["period"].isin(diagnostics["later_periods"])])
-    marks, intervals = (
-        [x.heading for x in at_level(result.told, STAMP)],
-        interval_name(ENGLISH, table["interval"].iloc[0]),
-    )
+    marks = [each.heading for each in at_level(result.told, STAMP)]
+    intervals = interval_name(ENGLISH, table["interval"].iloc[0])
     parts = [change_table(part) for _, part in table[table["period"] >= first].groupby("period", sort=False)]
     for place, part in enumerate(parts):
         title = f"{name}, {part.title}: medians and {intervals}"

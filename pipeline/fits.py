@@ -82,7 +82,7 @@ def _fitted_study_called(name: str) -> Path | None:
 
 
 def _is_of_example(name: str) -> bool:
-    """The example's own places, and its total too once it has been fitted here."""
+    """Say whether it names one of the example's countries, or any of its areas once it is fitted here."""
     is_fitted = SavedRuns(Path("output")).has_draws
     areas = study_areas(read_csv(EXAMPLE / "inputs" / "countries.csv"))
     return any(key(name) in (key(x.code), key(x.name)) for x in areas if x.type == "country" or is_fitted)

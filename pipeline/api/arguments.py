@@ -136,7 +136,7 @@ def complaint(error: ValidationError) -> str:
 
 
 def _spelled_out(function: Callable[..., Any]) -> inspect.Signature:
-    """The signature with each of its `**options` as a keyword, for help() and for binding."""
+    """Return the signature with each of its `**options` as a keyword, for help() and for binding."""
     signature = inspect.signature(function)
     *others, last = signature.parameters.values()
     if last.kind is not last.VAR_KEYWORD:

@@ -189,7 +189,7 @@ def _fit_countries(
 
 
 def _summary_of_refits(fit: Fit) -> Summary:
-    """Without the totals, which are of a few countries only. A study `under` another fit keeps a copy."""
+    """Leave out the totals, which cover only a few countries. A study `under` another fit saves a copy."""
     summary, study = summary_of(fit), fit.provenance.study
     countries = summary.estimates.query("area_type == 'country'").reset_index(drop=True)
     summary = replace(summary, estimates=countries)

@@ -21,7 +21,7 @@ from upest.pipeline.support.progress import OnProgress
 
 @dataclass(frozen=True)
 class Check(Checked):
-    """The `inputs` as read, the classified `tables`, the `periods` and the `warnings`, with:"""
+    """The `inputs` as read, the classified `tables`, the `periods`, `warnings` and `availability`."""
 
     availability: pd.DataFrame  # a row per area and decade
 

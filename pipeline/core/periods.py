@@ -33,12 +33,12 @@ class Periods:
 
     @property
     def projected(self) -> list[bool]:
-        """Whether each period is an outlook and not an estimate."""
+        """Say whether each period is an outlook and not an estimate."""
         return [last >= (self.outlook_from or date.today().year) for _, last in self.spans]
 
     @property
     def latest(self) -> int:
-        """The position of the period to headline: the last that is not an outlook, if there is one."""
+        """Find the position of the period to headline: the last that is not an outlook, if any is."""
         return max(self.projected.count(False) - 1, 0)
 
     @property

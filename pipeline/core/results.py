@@ -20,19 +20,22 @@ class Events:
     births: np.ndarray
 
 
-class RunRecord(TypedDict, total=False):
-    """The sampler's run, as run.json holds it."""
-
+class RunFacts(TypedDict, total=False):
     engine: str
     chains: int
     warmup: int
     draws: int
     thin: int
     seed: int
-    options: dict[str, Any]
     seconds: float
     cpu_seconds: float
     divergences: int | None  # JAGS has none to count
+
+
+class RunRecord(RunFacts, total=False):
+    """The sampler's run, as run.json holds it."""
+
+    options: dict[str, Any]
     transitions: int
     places: dict[str, list[int]]  # the moves, divergences and longest standstill of each country and area
     restarts: list[dict[str, int]]
@@ -42,7 +45,7 @@ class RunRecord(TypedDict, total=False):
     key: str  # a one-country refit's, which covers its global fit and its sampling too
 
 
-class Verdict(TypedDict, total=False):
+class Verdict(RunFacts, total=False):
     """Whether a fit can be trusted, as diagnostics.json holds it. docs/reference/estimates.md explains it."""
 
     converged: bool
@@ -60,7 +63,6 @@ class Verdict(TypedDict, total=False):
     failing: int
     stuck: int
     worst: list[dict[str, Any]]
-    divergences: int | None
     divergent_share: float | None
     divergence_warning: str
     places: list[dict[str, Any]]
@@ -69,14 +71,6 @@ class Verdict(TypedDict, total=False):
     stale: bool
     interval: float
     interval_kind: str
-    engine: str
-    chains: int
-    warmup: int
-    draws: int
-    thin: int
-    seed: int
-    seconds: float | None
-    cpu_seconds: float | None
     # A one-country refit adds these.
     settling: dict[str, Any]
     global_fit: dict[str, Any]

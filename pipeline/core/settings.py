@@ -13,6 +13,7 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fnmatch import fnmatchcase
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -79,7 +80,8 @@ MAX_DEPTH = 20
 MAX_VALUES = 20_000  # with every alias expanded
 
 SYNTAX = "write `key: value`, indent with spaces, and put quotation marks round text that holds : or #"
-
+TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
+PLAINLY = "write the settings out plainly"
 
 # The first must lie below the second. So must any `x_min` below its `x_max`.
 ORDERED = (
@@ -122,10 +124,8 @@ def read_value(node: yaml.Node, setting: str, default: Any) -> Any:
     if setting == "encoding" and text and not text_encoding(text):
         remedy = "use a name such as cp1250, cp1251, cp1256 or gbk; UTF-8 and UTF-16 need no setting"
         raise BadValue("is not a code page", remedy)
-    return _choice(text, CHOICES[setting]) if setting in CHOICES else text
-
-
-def _choice(text: str, choices: tuple[str, ...]) -> str:
+    if not (choices := CHOICES.get(setting)):
+        return text
     for choice in choices:
         if key(choice) == key(text):
             return choice
@@ -181,9 +181,9 @@ def read_document(path: Path) -> tuple[yaml.Node | None, list[str]]:
     lines = [line.rstrip() for line in text.replace("\xa0", " ").replace("\u200b", "").split("\n")]
     text = "\n".join(lines)
     try:
-        if excess := _past_limits(text):
-            refuse(excess[0], "write the settings out plainly", excess[1])
-        return yaml.compose(text, yaml.SafeLoader), notes
+        document = yaml.compose(text, yaml.SafeLoader)
+    except RecursionError:
+        refuse(TOO_DEEP, PLAINLY)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         if line and "\t" in "".join(lines[line - 1 : line]):
@@ -193,6 +193,14 @@ def read_document(path: Path) -> tuple[yaml.Node | None, list[str]]:
         refuse(f"is not valid YAML ({error.problem})", SYNTAX, line)
     except yaml.reader.ReaderError as error:
         refuse("holds a control character", "delete it", text.count("\n", 0, error.position) + 1)
+    for count, (node, above) in enumerate(_expanded(document) if document else ()):
+        if node in above:
+            refuse("has an alias that refers to itself", PLAINLY, node.start_mark.line + 1)
+        if len(above) > MAX_DEPTH:
+            refuse(TOO_DEEP, PLAINLY, node.start_mark.line + 1)
+        if count >= MAX_VALUES:
+            refuse(f"has more than the limit of {MAX_VALUES:,} values, with aliases expanded", PLAINLY)
+    return document, notes
 
 
 def _own_encoding(content: bytes) -> str | None:
@@ -201,30 +209,12 @@ def _own_encoding(content: bytes) -> str | None:
     return text_encoding(named[1].decode()) if named else None
 
 
-def _past_limits(text: str) -> tuple[str, int] | None:
-    """Measure the document from its events, before anything is built or expanded."""
-    values = 0
-    sizes: dict[str | None, int] = {}
-    opened: list[tuple[str | None, int]] = []
-    for event in yaml.parse(text, yaml.SafeLoader):
-        line = event.start_mark.line + 1 if event.start_mark else 1
-        if isinstance(event, yaml.CollectionStartEvent):
-            opened.append((event.anchor, values))
-            values += 1
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = opened.pop()
-            sizes[anchor] = values - before
-        elif isinstance(event, yaml.AliasEvent):
-            if any(anchor == event.anchor for anchor, _ in opened):
-                return "has an alias that refers to itself", line
-            values += sizes.get(event.anchor, 1)
-        elif isinstance(event, yaml.ScalarEvent):
-            values += 1
-        if len(opened) > MAX_DEPTH:
-            return f"is nested deeper than the limit of {MAX_DEPTH} levels", line
-        if values > MAX_VALUES:
-            return f"has more than the limit of {MAX_VALUES:,} values, with aliases expanded", line
-    return None
+def _expanded(node: yaml.Node, *above: yaml.Node) -> Iterator[tuple[yaml.Node, tuple[yaml.Node, ...]]]:
+    """Yield each node with those that hold it, following aliases. It is lazy, since they may never end."""
+    yield node, above
+    if isinstance(node, yaml.CollectionNode):
+        for inner in chain(*node.value) if isinstance(node, yaml.MappingNode) else node.value:
+            yield from _expanded(inner, *above, node)
 
 
 @dataclass
@@ -263,7 +253,9 @@ def check_settings(path: Path, defaults: Settings) -> SettingsFile:
     """Lay the file over `defaults`, in place."""
     settings = SettingsFile(path, defaults)
     if not path.exists():
-        _check_not_misnamed(settings)
+        misnamed = (path.name, f"{path.stem}.yml", f"{path.name}.txt")
+        for other in sorted(x.name for x in path.parent.glob("*") if x.name.lower() in misnamed):
+            settings.problems.append(Problem(other, "is not read under that name", f"rename it {path.name}"))
         return settings
     try:
         document, settings.notes = read_document(path)
@@ -296,15 +288,6 @@ def _check_model_file(settings: SettingsFile, name: str) -> None:
 
 def has_persistence(model_file: Path) -> bool:
     return b"rho_t" in model_file.read_bytes().replace(b"\0", b"")  # the zeros are those of UTF-16
-
-
-def _check_not_misnamed(settings: SettingsFile) -> None:
-    path = settings.path
-    for other in sorted(path.parent.iterdir()) if path.parent.is_dir() else []:
-        if other.name.lower() in (path.name, f"{path.stem}.yml", f"{path.name}.txt"):
-            settings.problems.append(
-                Problem(other.name, "is not read under that name", f"rename it {path.name}")
-            )
 
 
 def _entries(node: yaml.MappingNode) -> list[tuple[yaml.Node, yaml.Node]]:

@@ -81,7 +81,7 @@ class Study:
         return self.settings["title"] or self.folder.resolve().name
 
     def command(self, name: str) -> str:
-        """As it can be typed where the user stands."""
+        """Write the command as it can be typed in the current folder."""
         return f"upest {name}" + ("" if self.is_bundled_example else f" {quoted(self.folder)}")
 
     def fit_command(self, engine: str | None = None) -> str:
@@ -93,12 +93,12 @@ def is_study(folder: Path) -> bool:
 
 
 def has_tables(folder: Path) -> bool:
-    """A stricter `is_study`, for a folder that nobody has named. Any project may have one called inputs."""
+    """Test a folder that nobody has named more strictly than `is_study`, since any project has inputs."""
     return (folder / "upest.yaml").is_file() or any(folder.glob("inputs/[pP]opulation.*"))
 
 
 def study_around(folder: Path) -> Path | None:
-    """The study that `folder` is, or lies in. The copies of its inputs that a fit keeps are none."""
+    """Find the study that `folder` is or lies in, passing over the copies of inputs that a fit keeps."""
     here = folder.resolve()
     for each in (here, *here.parents):
         is_one = is_study(each) if each == here else has_tables(each)

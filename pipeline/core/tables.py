@@ -104,7 +104,7 @@ class Classified:
     warnings: pd.DataFrame = field(default_factory=warnings_table, kw_only=True)
 
     def of_country(self, code: str) -> "Classified":
-        """With the warnings that are of no one country."""
+        """Keep one country's rows, and the warnings that are about no one country."""
         own = {k: x[x["iso3"].isin([code, ""])].reset_index(drop=True) for k, x in vars(self).items()}
         return Classified(**own)
 
@@ -115,7 +115,7 @@ class Classified:
 
     @property
     def has_made_up_rows(self) -> bool:
-        """Whether a source says so itself, which marks every result as the setting `simulated` does."""
+        """Say whether a source calls itself made up, which marks every result as `simulated` does."""
         used = (rows.loc[rows["treatment"] != "excluded"] for rows in (self.intention, self.abortions))
         return any(MADE_UP.search(source) for rows in used for source in rows.get("source", ()))
 

@@ -5,17 +5,16 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.chains import run_chains
 from upest.pipeline.sample.draws_folder import POSTERIOR, read_fit, write_draws
-from upest.pipeline.sample.engine import require_engine
+from upest.pipeline.sample.engine import Job, require_engine
 from upest.pipeline.sample.executors import Executor, open_executor
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.memory import memory_warning
@@ -31,7 +30,8 @@ from upest.pipeline.sample.request import (
     until_converged,
 )
 from upest.pipeline.sample.saved_runs import SavedRun, SavedRuns
-from upest.pipeline.sample.store import fingerprint, only_fingerprint, saved_progress
+from upest.pipeline.sample.store import fingerprint, only_fingerprint, saved_chains
+from upest.pipeline.summarise import convergence
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.shell import SAMPLER_FLAGS, sampler_flags
@@ -70,75 +70,63 @@ class Request:
         return open_executor(self.jobs or settings["sampling"]["jobs"], self.scheduler)
 
 
-def sample_study(study: Study, built: ModelData, request: Request, judge: Callable[[Fit], Verdict]) -> None:
-    """Bring output/draws up to the request, holding the lock. `judge` gives `converged` and `longer`."""
+def sample_study(study: Study, built: ModelData, request: Request) -> None:
+    """Bring output/draws up to the request. The caller holds the lock."""
     settings, own_text = study.settings, own_model_text(study.settings, study.folder)
-    model = model_of(settings)
-    key, saved = posterior_key(model, built, settings, own_text), SavedRuns(study.output)
+    model, saved = model_of(settings), SavedRuns(study.output)
+    key = posterior_key(model, built, settings, own_text)
+    job_of = partial(make_job, model, built, settings, own_text=own_text)
     if not request.force:
-        if saved.lost_request:
-            _recognise_chains(study, built, saved, key, request)
-        if saved.has_draws:
-            _test_draws(study, saved, key)
+        _recognise_chains(study, saved, key, request, job_of)
+        _test_draws(study, saved, key)
     sampling = saved.plan(settings, key, request.chosen, request.resume, request.force)
-    job, starts = make_job(model, built, settings, sampling, own_text), make_starts(model, built, sampling)
+    job, starts, seed = job_of(sampling), make_starts(model, built, sampling), sampling.seed
     open_ended = request.until_converged or until_converged(settings, request.chosen)
-    minutes = request.max_minutes or (DEFAULT_MINUTES if open_ended else None)
-    deadline = None if minutes is None else time.monotonic() + 60 * minutes
+    deadline = time.monotonic() + 60 * (request.max_minutes or (DEFAULT_MINUTES if open_ended else math.inf))
 
-    # An interrupted --force goes on where it stopped, like any other command.
-    afresh = not saved.continues(sampling, key) or (request.force and saved.begun == saved.finished)
-    run_id = None if afresh else saved.chains_fingerprint()
-    afresh = afresh or (request.force and (run_id is None or run_id != only_fingerprint(saved.chains)))
-    run_id = fingerprint(job, sampling.seed) if afresh or not run_id else run_id
-    done = saved.satisfies(sampling, key) and not request.force
-    if not done and not request.scheduler:
-        require_engine(sampling.engine)  # before any chain is cleared
-    if done:
-        log.info("The saved draws are up to date.")
-    elif afresh:
-        saved.clear_chains()
+    goes_on = saved.continues(sampling, key)
+    run_id = goes_on and saved.chains_fingerprint()
+    if request.force:  # an interrupted --force goes on where it stopped, like any other command
+        goes_on = saved.begun != saved.finished and bool(run_id) and run_id == only_fingerprint(saved.chains)
+    run_id = run_id if goes_on and run_id else fingerprint(job, seed)
+
+    def extend(sampling: Sampling) -> None:
+        _warn_about_size(study, built, sampling, 0 if request.scheduler else executor.slots)
+        saved.begin(sampling, key, settings["trends"], run_id)
+        with errors_in_words(built):
+            run = run_chains(
+                job, starts, seed, sampling.draws, saved.chains, executor, request.progress, deadline, run_id
+            )
+        write_draws(study, model, built, run, sampling, job.model_text, key)
+        if run.length < sampling.draws:
+            log.warning(f"Time ran out at {run.length:,} of {sampling.draws:,} draws per chain.")
+        if run.untuned:
+            log.warning("JAGS was still adapting, so it may mix slowly; raise --warmup.")
 
     with request.workers(settings) as executor:
-        while True:
-            if not done:
-                _warn_about_size(study, built, sampling, 0 if request.scheduler else executor.slots)
-                saved.begin(sampling, key, settings["trends"], run_id)
-                with errors_in_words(built):
-                    run = run_chains(
-                        job,
-                        starts,
-                        sampling.seed,
-                        sampling.draws,
-                        saved.chains,
-                        executor,
-                        request.progress,
-                        deadline,
-                        run=run_id,
-                    )
-                write_draws(study, model, built, run, sampling, job.model_text, key)
-                if run.length < sampling.draws:
-                    log.warning(f"Time ran out at {run.length:,} of {sampling.draws:,} draws per chain.")
-                if run.untuned:
-                    log.warning("JAGS was still adapting, so it may mix slowly; raise --warmup.")
-                del run
-            if not open_ended or (deadline and time.monotonic() >= deadline):
-                return
-            verdict = judge(read_fit(saved.draws, model_of))
+        if saved.satisfies(sampling, key) and not request.force:
+            log.info("The saved draws are up to date.")
+        else:
+            if not request.scheduler:
+                require_engine(sampling.engine)  # before any chain is cleared
+            if not goes_on:
+                saved.clear_chains()
+            extend(sampling)
+        while open_ended and time.monotonic() < deadline:
+            verdict = convergence(read_fit(saved.draws, model_of))
             if not (wanted := draws_wanted(verdict)):
                 return
-            if done and not saved.continues(sampling, key):
+            if not SavedRuns(study.output).continues(sampling, key):
                 raise saved.gone()
-            sampling, done = replace(sampling, draws=wanted), False
-            log.info(
-                f"Not converged at {verdict['draws']:,} draws per chain; going on to {sampling.draws:,}."
-            )
+            log.info(f"Not converged at {verdict['draws']:,} draws per chain; going on to {wanted:,}.")
+            extend(replace(sampling, draws=wanted))
 
 
 def _test_draws(study: Study, saved: SavedRuns, key: str) -> None:
     """Mend the finished draws, or give them up if the chains can replace them or nothing is left to lose."""
     try:
-        sound_fit(study, key, model_of)
+        if saved.has_draws:
+            sound_fit(study, key, model_of)
     except DamageError as damage:
         if (saved.draws / POSTERIOR).exists() and not saved.has_chains_of(key):
             raise
@@ -146,20 +134,21 @@ def _test_draws(study: Study, saved: SavedRuns, key: str) -> None:
         saved.finished = None
 
 
-def _recognise_chains(study: Study, built: ModelData, saved: SavedRuns, key: str, request: Request) -> None:
+def _recognise_chains(
+    study: Study, saved: SavedRuns, key: str, request: Request, job_of: Callable[[Sampling], Job]
+) -> None:
     """Chains that have lost their request may show by their fingerprint which run they are of."""
-    own_text = own_model_text(study.settings, study.folder)
+    if not saved.lost_request:
+        return
     asked = choose_sampling(study.settings, **request.chosen)
     for sampling in (saved.finished.sampling, asked) if saved.finished else (asked,):
-        run = fingerprint(
-            make_job(model_of(study.settings), built, study.settings, sampling, own_text), sampling.seed
-        )
-        if len(saved_progress(saved.chains)) == sampling.chains and only_fingerprint(saved.chains) == run:
+        run = fingerprint(job_of(sampling), sampling.seed)
+        if saved_chains(saved.chains) == sampling.chains and only_fingerprint(saved.chains) == run:
             saved.begin(sampling, key, study.settings["trends"], run)
             log.warning(f"{saved.lost_request}, so it was written again, for {sampling.draws:,} draws.")
-            saved.begun, saved.lost_request = SavedRun(sampling, key), None
+            saved.begun = SavedRun(sampling, key)
             return
-    if saved.lost_request and (request.resume or not saved.satisfies(asked, key)):
+    if request.resume or not saved.satisfies(asked, key):
         raise saved.lost_request.with_remedy(
             "to go on with the chains, give the options and inputs that they began with, or start again "
             f"with `{study.fit_command()}{sampler_flags(asdict(asked))} --force`"
@@ -170,8 +159,6 @@ def _warn_about_size(study: Study, built: ModelData, sampling: Sampling, slots: 
     kept = model_of(study.settings).sampled.kept.values()
     cells = sum(math.prod(len(built.labels.get(dim, ())) for dim in dims) for _, dims in kept)
     fixed, per_cell = WORKER_BYTES[sampling.engine]
-    workers = (min(slots, sampling.chains), fixed + per_cell * cells)
-    if warning := memory_warning(
-        4 * cells, sampling.chains, sampling.draws, study.output / "chains", *workers
-    ):
+    workers, folder = (min(slots, sampling.chains), fixed + per_cell * cells), study.output / "chains"
+    if warning := memory_warning(4 * cells * sampling.chains, sampling.draws, folder, *workers):
         log.warning(warning)

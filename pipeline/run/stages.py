@@ -21,7 +21,7 @@ from upest.pipeline.sample.draws_folder import RUN, keep_sources, read_sources, 
 from upest.pipeline.sample.mend import sound_fit
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import ARTIFACTS, Summary, convergence, write_summary
+from upest.pipeline.summarise import ARTIFACTS, Summary, write_summary
 from upest.pipeline.support.errors import InputError, UpestError
 from upest.pipeline.support.files import (
     content_hash,
@@ -54,7 +54,7 @@ def _inputs_key(study: Study) -> str:
 def ensure_classified(study: Study) -> Classified:
     """Like the stages after it, it works in memory for a study that can only be read."""
     manifest, key, output = Manifest(study.output), _inputs_key(study), study.output
-    if not manifest.is_fresh("classify", key):
+    if not manifest.is_intact("classify", key):
         tables, earlier = check_study(study).tables, Earlier()
         if not is_writable(output):
             return tables
@@ -73,7 +73,7 @@ def ensure_classified(study: Study) -> Classified:
 def ensure_built(study: Study) -> ModelData:
     tables = ensure_classified(study)
     manifest, key, folder = Manifest(study.output), _inputs_key(study), study.output / "build"
-    if not manifest.is_fresh("build", key):
+    if not manifest.is_intact("build", key):
         built = model_of(study.settings).build(tables, study.settings)
         if not is_writable(study.output):
             return built
@@ -124,7 +124,7 @@ def sample(study: Study, request: Request) -> None:
         built = ensure_built(study)
         for note in built.notes:
             log.info(note)
-        sample_study(study, built, request, convergence)
+        sample_study(study, built, request)
         path = study.output / "draws" / RUN
         run = read_record(path)
         Manifest(study.output).record("sample", run["posterior_key"], [path], seed=run["seed"])
@@ -165,7 +165,7 @@ def ensure_summarised(study: Study) -> Fit:
     fit, output = current_fit(study), study.output
     manifest = Manifest(output)
     key = content_hash([_inputs_key(study), fit.run, fit.provenance.stale, fit.periods.projected])
-    if not manifest.is_fresh("summarise", key):
+    if not manifest.is_intact("summarise", key):
         log.info("Summarising the draws.")
         summary = fit.model.summarise(fit)
         if not is_writable(output):

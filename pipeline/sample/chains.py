@@ -1,29 +1,24 @@
 """Run several chains, saving as they go, so that the same call goes on after any interruption."""
 
-import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from upest.pipeline.sample.advance import CHUNK_SECONDS, ChainTask, Chunk, Position, advance, joined
-from upest.pipeline.sample.engine import Arrays, Job
+from upest.pipeline.sample.engine import Arrays, Job, open_chain
 from upest.pipeline.sample.executors import Executor
-from upest.pipeline.sample.progress import Tracker
-from upest.pipeline.sample.store import ChainStore, fingerprint, load_draws
+from upest.pipeline.sample.memory import release_freed_memory
+from upest.pipeline.sample.store import ChainStore, Chunk, Position, fingerprint, load_draws
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.progress import OnProgress
+from upest.pipeline.support.progress import OnProgress, tell
 
+CHUNK_SECONDS = 15.0  # the most work that an interruption costs
+STEP_SECONDS = 1.0  # between reports of progress
 GRACE_SECONDS = 10.0  # after the deadline, for the last chunks to arrive
-
-log = logging.getLogger(__name__)
-
-
-class OutOfTimeError(UpestError):
-    """The deadline came before every chain had a draw."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +35,73 @@ class Run:
         return next(iter(self.draws.values())).shape[1]
 
 
+@dataclass(frozen=True)
+class ChainTask:
+    """One chain's way from `position` to `draws` kept draws."""
+
+    job: Job
+    start: Arrays
+    seed: int
+    position: Position
+    state: Arrays | None = None
+    chunk_seconds: float = math.inf
+    draws: int = 0
+    stop_at: float = math.inf  # time.time(), the one clock that machines share
+
+
+def advance(task: ChainTask) -> Iterator[Chunk]:
+    """Move one chain on, as a rule in a worker."""
+    if time.time() >= task.stop_at:
+        return
+    cpu_origin = time.process_time() - task.position.cpu_seconds
+    chain, at = open_chain(task.job, task.start, task.seed, task.state), task.position
+    release_freed_memory()
+    if getattr(chain, "restarted", False):
+        at = replace(at, restarts=(*at.restarts, (at.warmup, at.draws)))
+    yield Chunk(at)
+
+    unsaved: list[Arrays] = []
+    step, saved_at, out_of_time, quickest = 1, time.monotonic(), False, math.inf
+    while at.draws < task.draws and not out_of_time:
+        began = time.monotonic()
+        if at.warmup < task.job.warmup:
+            step = min(step, task.job.warmup - at.warmup)
+            chain.warm_up(step)
+            at = replace(at, warmup=at.warmup + step)
+            phase_ended = at.warmup == task.job.warmup
+        else:
+            step = min(step, task.draws - at.draws)
+            drawn = chain.sample(step).items()
+            unsaved.append({name: x.astype(np.float32) if x.dtype.kind == "f" else x for name, x in drawn})
+            at = replace(at, draws=at.draws + step, untuned=at.untuned or getattr(chain, "untuned", False))
+            phase_ended = at.draws == task.draws
+        now = time.monotonic()
+        quickest = math.inf if phase_ended else min(quickest, now - began)
+        step = 1 if phase_ended else next_step(step, now - began, quickest)
+        at = replace(at, cpu_seconds=time.process_time() - cpu_origin)
+        out_of_time = time.time() >= task.stop_at
+        if phase_ended or out_of_time or now - saved_at >= task.chunk_seconds:
+            release_freed_memory()  # a resumed chain compiles at its first step
+            yield Chunk(at, joined(unsaved), chain.state())
+            unsaved, saved_at = [], time.monotonic()
+        else:
+            yield Chunk(at)
+
+
+def next_step(step: int, seconds: float, quickest: float) -> int:
+    """Aim for STEP_SECONDS, growing slowly because iterations differ in cost.
+
+    Each call to JAGS pays to set its monitors, over a second in a large model. Aiming well above the
+    `quickest` call keeps that from holding the step at 1, even if chunks then come less often.
+    """
+    aim = min(max(STEP_SECONDS, 10 * quickest), max(CHUNK_SECONDS, 4 * quickest))
+    return max(1, min(2 * step, int(step * aim / max(seconds, 1e-9))))
+
+
+def joined(parts: list[Arrays]) -> Arrays:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
+
+
 def chain_seed(seed: int, chain: int) -> int:
     """Give each chain of each seed its own stream, whatever the number of chains."""
     return int(np.random.SeedSequence(seed, spawn_key=(chain,)).generate_state(1)[0]) >> 1
@@ -53,10 +115,9 @@ def run_chains(
     folder: Path,
     executor: Executor,
     progress: OnProgress = None,
-    deadline: float | None = None,
-    *,
-    chunk_seconds: float = CHUNK_SECONDS,
+    deadline: float = math.inf,
     run: str | None = None,
+    chunk_seconds: float = CHUNK_SECONDS,
 ) -> Run:
     """Bring a chain for each of `starts` up to `draws` kept draws, going on from what `folder` holds.
 
@@ -64,97 +125,138 @@ def run_chains(
     `run` is the fingerprint of chains that began earlier. The caller holds the lock on `folder`.
     """
     run = run or fingerprint(job, seed)
-    stores = [ChainStore(folder, index, run) for index in range(len(starts))]
-    for repair in (repair for store in stores for repair in store.repairs):
-        log.warning(repair)
+    stores = [ChainStore(folder, index) for index in range(len(starts))]
+    tasks = [
+        ChainTask(job, start, chain_seed(seed, store.index), store.position, store.resume(run), chunk_seconds)
+        for start, store in zip(starts, stores, strict=True)
+    ]
     origin = time.monotonic() - max(store.seconds for store in stores)
-    queue: list[ChainStore] = []
 
-    def prepare(turn: tuple[ChainStore, float]) -> ChainTask:
-        store, stop_at = turn
-        start, own_seed = starts[store.index], chain_seed(seed, store.index)
-        return ChainTask(job, start, own_seed, draws, store.position, store.state(), stop_at, chunk_seconds)
+    def save(chain: int, chunk: Chunk) -> bool:
+        stores[chain].save(chunk, run, time.monotonic() - origin)
+        return True
 
-    def receive(place: int, message: Position | Chunk) -> bool:
-        store = queue[place]
-        if isinstance(message, Chunk):
-            store.save(message, time.monotonic() - origin)
-        tracker.update(store.index, message.position if isinstance(message, Chunk) else message)
-        return isinstance(message, Chunk)
-
-    with Tracker(job, draws, [store.position for store in stores], progress, deadline) as tracker:
-        while deadline is None or time.monotonic() < deadline:
-            queue = [store for store in stores if store.position.draws < draws]
-            if not queue:
-                break
-            queue.sort(key=lambda store: (store.position.draws, store.position.warmup))
-            turns = list(zip(queue, stopping_times(len(queue), executor.slots, deadline), strict=True))
-            cut_off = None if deadline is None else deadline + GRACE_SECONDS
-            list(executor.map(advance, turns, prepare=prepare, on_message=receive, deadline=cut_off))
-
-    positions = [store.position for store in stores]
-    length = min(draws, *(at.draws for at in positions))
-    if length == 0:
-        raise OutOfTimeError(
+    advance_all(tasks, draws, save, executor, progress, deadline)
+    if not (length := min(draws, *(store.position.draws for store in stores))):
+        raise UpestError(
             "time ran out before every chain had finished its warm-up; the work so far is saved, so run "
             "the same command again, or raise --max-minutes"
         )
-    return as_run(load_draws(stores, length), max(store.seconds for store in stores), positions)
+    return as_run(load_draws(stores, length), max(store.seconds for store in stores), tasks)
 
 
 class UnsavedChains:
     """Chains that draw what `run_chains` does, and keep it in memory alone."""
 
     def __init__(self, job: Job, starts: Sequence[Arrays], seed: int) -> None:
-        self.job, self.began = job, time.monotonic()
-        self.tasks = [
-            ChainTask(job, x, chain_seed(seed, k), 0, chunk_seconds=math.inf) for k, x in enumerate(starts)
-        ]
-        self.kept: list[list[Arrays]] = [[] for _ in starts]
+        self.began = time.monotonic()
+        self.tasks = [ChainTask(job, x, chain_seed(seed, k), Position()) for k, x in enumerate(starts)]
+        self.kept: list[Arrays] = [{} for _ in starts]
 
     def run(self, draws: int, executor: Executor | None = None, progress: OnProgress = None) -> Run:
-        """Bring each chain up to `draws`, on the executor's workers or else in this process."""
-        tasks, chains = self.tasks, range(len(self.tasks))
+        advance_all(self.tasks, draws, self._keep, executor, progress)
+        stacked = {name: np.stack([own[name] for own in self.kept]) for name in self.kept[0]}
+        self.kept = [{name: x[k] for name, x in stacked.items()} for k in range(len(self.kept))]  # as views
+        return as_run(stacked, time.monotonic() - self.began, self.tasks)
 
-        def prepare(chain: int) -> ChainTask:
-            return replace(tasks[chain], draws=draws)
-
-        def receive(chain: int, message: Position | Chunk) -> None:
-            if isinstance(message, Chunk) and message.draws:
-                self.kept[chain] = [joined([*self.kept[chain], message.draws])]
-                tasks[chain] = replace(tasks[chain], position=message.position, state=message.state)
-            tracker.update(chain, message.position if isinstance(message, Chunk) else message)
-
-        with Tracker(self.job, draws, [task.position for task in tasks], progress) as tracker:
-            if executor:
-                list(executor.map(advance, chains, prepare=prepare, on_message=receive))
-            else:
-                for chain in chains:
-                    for message in advance(prepare(chain)):
-                        receive(chain, message)
-        stacked = {name: np.stack([own[name] for (own,) in self.kept]) for name in self.kept[0][0]}
-        self.kept = [[{name: x[chain] for name, x in stacked.items()}] for chain in chains]  # as views
-        return as_run(stacked, time.monotonic() - self.began, [task.position for task in tasks])
+    def _keep(self, chain: int, chunk: Chunk) -> bool:
+        """The warm-up's chunk is passed over, so that a chain whose worker dies gives the same draws."""
+        self.kept[chain] = joined([part for part in (self.kept[chain], chunk.draws) if part])
+        return bool(chunk.draws)
 
 
 def run_here(job: Job, starts: Sequence[Arrays], seed: int, draws: int) -> Run:
     return UnsavedChains(job, starts, seed).run(draws)
 
 
-def stopping_times(chains: int, slots: int, deadline: float | None) -> list[float]:
+def advance_all(
+    tasks: list[ChainTask],
+    draws: int,
+    keep: Callable[[int, Chunk], bool],
+    executor: Executor | None,
+    progress: OnProgress,
+    deadline: float = math.inf,
+) -> None:
+    """Bring the chains up to `draws`, on the executor's workers or else in this process.
+
+    A task moves on, in place, to each chunk for which `keep(chain, chunk)` is true.
+    """
+
+    def prepare(place: int) -> ChainTask:
+        return replace(tasks[queue[place]], draws=draws, stop_at=stops[place])
+
+    def receive(place: int, chunk: Chunk) -> bool:
+        chain = queue[place]
+        if is_kept := chunk.state is not None and keep(chain, chunk):
+            tasks[chain] = replace(tasks[chain], position=chunk.position, state=chunk.state)
+        update(chain, chunk.position)
+        return is_kept
+
+    with tracking(tasks[0].job, draws, [task.position for task in tasks], progress, deadline) as update:
+        while any(task.position.draws < draws for task in tasks) and time.monotonic() < deadline:
+            queue = [chain for chain, task in enumerate(tasks) if task.position.draws < draws]
+            queue.sort(key=lambda chain: (tasks[chain].position.draws, tasks[chain].position.warmup))
+            stops = stopping_times(len(queue), executor.slots if executor else 1, deadline)
+            places, cut_off = range(len(queue)), deadline + GRACE_SECONDS
+            if executor:
+                list(executor.map(advance, places, prepare=prepare, on_message=receive, deadline=cut_off))
+            else:
+                for place in places:
+                    for chunk in advance(prepare(place)):
+                        receive(place, chunk)
+
+
+def stopping_times(chains: int, slots: int, deadline: float) -> list[float]:
     """Share the time among chains that must take turns, since only their common length counts."""
-    if deadline is None:
-        return [math.inf] * chains
     slots = slots or chains  # a cluster whose workers have yet to arrive
     share = (deadline - time.monotonic()) / math.ceil(chains / slots)
     return [time.time() + share * (place // slots + 1) for place in range(chains)]
 
 
-def as_run(draws: Arrays, seconds: float, positions: Sequence[Position]) -> Run:
+@contextmanager
+def tracking(
+    job: Job, draws: int, positions: Sequence[Position], progress: OnProgress, deadline: float = math.inf
+) -> Iterator[Callable[[int, Position], None]]:
+    """Yield a function that takes a chain's position, and reports all the chains as one count."""
+    began, goal = time.monotonic(), job.warmup + draws * job.thin
+    done = [min(at.warmup + at.draws * job.thin, goal) for at in positions]  # iterations
+    earlier, total, heard_from = sum(done), goal * len(done), set[int]()
+    first: tuple[float, int] | None = None  # the pace counts from here, which leaves out the compiling
+
+    def report(ended: bool = False) -> None:
+        now, count, left = time.monotonic(), sum(done), None
+        if first and count > first[1]:
+            left = max(0.0, min((total - count) * (now - first[0]) / (count - first[1]), deadline - now))
+        if not heard_from:
+            phase = "Resuming" if earlier else "Compiling"
+        elif any(done[chain] < job.warmup for chain in heard_from):
+            phase = "Warming up"
+        else:
+            phase = "Sampling" if count < total else "Sampled"
+        if earlier < total:
+            tell(progress, phase, count, total, "iterations", now - began, left, ended)
+
+    def update(chain: int, at: Position) -> None:
+        nonlocal first
+        done[chain] = at.warmup + at.draws * job.thin
+        heard_from.add(chain)
+        if not first and sum(done) > earlier:
+            first = time.monotonic(), sum(done)
+        report()
+
+    report()
+    try:
+        yield update
+    finally:
+        report(ended=True)
+
+
+def as_run(draws: Arrays, seconds: float, tasks: Sequence[ChainTask]) -> Run:
+    reached = {chain: task.position for chain, task in enumerate(tasks, 1)}
     restarts = [
         {"chain": chain, "warmup": warmup, "draws": kept}
-        for chain, at in enumerate(positions, 1)
+        for chain, at in reached.items()
         for warmup, kept in at.restarts
     ]
-    untuned = [chain for chain, at in enumerate(positions, 1) if at.untuned]
-    return Run(draws, seconds, sum(at.cpu_seconds for at in positions), restarts, untuned)
+    untuned = [chain for chain, at in reached.items() if at.untuned]
+    return Run(draws, seconds, sum(at.cpu_seconds for at in reached.values()), restarts, untuned)

@@ -13,7 +13,7 @@ from upest.pipeline.support.errors import UpestError
 type Arrays = dict[str, np.ndarray]  # as in core.data_list, which would make every worker load pandas
 
 JAGS = "upest.pipeline.sample.jags"
-PACKAGES = {"jags": ("pyjags",), "nuts": ("jax",)}
+PACKAGES = {"jags": "pyjags", "nuts": "jax"}
 ADD_NUTS = 'in upest\'s folder, run pip install ".[nuts]"'
 NO_ENGINE = "Intel Macs and Arm Windows have neither engine; the README's Install section gives the options"
 
@@ -49,7 +49,7 @@ class Chain(Protocol):
     def sample(self, draws: int) -> Arrays:
         """Return each monitor as (draw, ...). Keys that start with `stat_` are sampler statistics.
 
-        Those with `place_` count moves by country, and then by area.
+        Keys that start with `place_` count moves, as (draw, place): the countries, and then the areas.
         """
 
     def state(self) -> Arrays:
@@ -61,7 +61,7 @@ def bundled_model_text(bug_file: str) -> str:
 
 
 def is_installed(engine: str) -> bool:
-    return all(map(find_spec, PACKAGES[engine]))
+    return find_spec(PACKAGES[engine]) is not None
 
 
 def require_engine(engine: str) -> None:

@@ -35,11 +35,6 @@ def errors_in_words(built: ModelData) -> Iterator[None]:
     except NodeError as error:
         place = place_of(error.node, built) if error.node else None
         message = " ".join(error.message.replace(f"Error in node {error.node}", "").split())
-        if place:
-            raise UpestError(
-                f"the sampler failed on {place}: {message}; check those data with `upest check`"
-            ) from error
-        raise UpestError(
-            f"the sampler failed{f' on {error.node}' if error.node else ''}: {message}; "
-            "check the priors and any model_file in upest.yaml"
-        ) from error
+        where = f" on {place or error.node}" if error.node else ""
+        remedy = "those data with `upest check`" if place else "the priors and any model_file in upest.yaml"
+        raise UpestError(f"the sampler failed{where}: {message}; check {remedy}") from error

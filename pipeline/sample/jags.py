@@ -1,10 +1,10 @@
-"""The JAGS engine. Its one option is `modules`: further JAGS modules to load, such as `["glm"]`."""
+"""The JAGS engine."""
 
 import re
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -92,14 +92,14 @@ class Compiled:
     in one call and refuses unused names, so it could not choose starting values by what the data leave free.
     """
 
-    def __init__(self, model_text: str, data: Arrays, modules: Sequence[str] = ()) -> None:
+    def __init__(self, model_text: str, data: Arrays) -> None:
         self.pyjags, self.text = load_pyjags(), model_text
         self.console = self.pyjags.console.Console()
         with node_errors(model_text), tempfile.TemporaryDirectory() as folder:
-            # Modules belong to the process, and an earlier model's would change the choice of samplers.
+            # Modules belong to the process, and any other would change the choice of samplers.
             for module in set(self.pyjags.list_modules()) - set(MODULES):
                 self.pyjags.unload_module(module)
-            for module in (*MODULES, *modules):
+            for module in MODULES:
                 if module not in self.pyjags.list_modules():
                     self.pyjags.load_module(module)
             file = Path(folder) / "model.bug"  # closed before JAGS opens it, as Windows requires
@@ -171,23 +171,19 @@ class Compiled:
         """Return (draw, *node shape) for those of `monitors` that this model and data define."""
         watched = []
         for name in dict.fromkeys(monitors):
-            try:
+            with suppress(self.pyjags.console.JagsError):  # defined only in a loop over an empty class
                 self.console.setMonitor(name, thin, "trace")
                 watched.append(name)
-            except self.pyjags.console.JagsError:
-                continue  # defined only in a loop over an empty class
         if not watched:
             raise NodeError(f"the model defines none of the nodes to keep: {', '.join(monitors)}")
         self.update(draws * thin)
-        with node_errors(self.text):
-            traces = self.console.dumpMonitors("trace", False)
-            for name in watched:
-                self.console.clearMonitor(name, "trace")
+        traces = self.console.dumpMonitors("trace", False)
+        for name in watched:
+            self.console.clearMonitor(name, "trace")
         return {name: np.moveaxis(self._from_jags(traces[name])[..., 0], -1, 0) for name in watched}
 
     def _dump(self, kind: Any) -> Arrays:
-        with node_errors(self.text):
-            dumped = self.console.dumpState(kind, 1)
+        dumped = self.console.dumpState(kind, 1)
         return {name: self._from_jags(value) for name, value in dumped.items() if name != ".RNG.name"}
 
     def _to_jags(self, arrays: Arrays) -> Arrays:
@@ -207,16 +203,12 @@ class JagsChain:
         self.job = job
         self.restarted = state is not None
         self.untuned = False
-        self.model = Compiled(job.model_text, job.data, job.options.get("modules", ()))
-        if state is None:
-            self.warmed = 0
-            self.model.initialise(start, seeded(seed))
-        else:
-            self.warmed = int(state[WARMED])
-            self.model.initialise(state, {RNG_STATE: state[RNG_STATE]})
-            lacking = min(RETUNE_ITERATIONS, job.warmup) - (job.warmup - self.warmed)
-            if lacking > 0 and self.model.console.isAdapting():
-                self.model.update(lacking)
+        self.model = Compiled(job.model_text, job.data)
+        self.model.initialise(state or start, {RNG_STATE: state[RNG_STATE]} if state else seeded(seed))
+        self.warmed = int(state[WARMED]) if state else 0
+        lacking = min(RETUNE_ITERATIONS, job.warmup) - (job.warmup - self.warmed)
+        if lacking > 0 and self.model.console.isAdapting():
+            self.model.update(lacking)
 
     def warm_up(self, iterations: int) -> None:
         self.model.update(iterations)

@@ -19,18 +19,12 @@ CGROUP_V2 = ("memory.max", "memory.current", "inactive_file")
 
 
 def memory_warning(
-    bytes_per_draw: int,
-    chains: int,
-    draws: int,
-    folder: Path,
-    workers: int = 0,
-    bytes_per_worker: int = 0,
+    per_draw: int, draws: int, folder: Path, workers: int = 0, bytes_per_worker: int = 0
 ) -> str | None:
-    """Return a warning if `chains` of `draws` kept draws each cannot fit, and otherwise None.
+    """Return a warning if `draws` kept draws cannot fit, at `per_draw` bytes for all the chains together.
 
     `workers` counts the chains that run at once on this machine, and the chunks go in or below `folder`.
     """
-    per_draw = bytes_per_draw * chains
     need = PROCESS_BYTES + WORKING_COPIES * per_draw * draws
     sampling = PROCESS_BYTES + workers * bytes_per_worker
     memory, warnings = available_memory(), []

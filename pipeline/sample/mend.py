@@ -15,7 +15,6 @@ from upest.pipeline.core.results import RunRecord
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified
-from upest.pipeline.sample.chains import as_run
 from upest.pipeline.sample.draws_folder import (
     POSTERIOR,
     RUN,
@@ -62,7 +61,11 @@ def borrowed_fit(study: Study, model_of: ModelOf) -> Fit:
 def sound_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
     """Read the finished draws, and mend them if need be. `key` is that of the study as now built."""
     saved = SavedRuns(study.output)
-    _restore_records(study.output, saved.draws / RUN, saved.request)
+    for path in (saved.draws / RUN, saved.request):
+        if fault := damaged_copy(path):
+            with suppress(UpestError, OSError), output_lock(study.output, wait=0):  # the sound copy serves
+                write_record(path, read_record(path), spare=True)
+                log.warning(f"{fault}, so it was restored from its other copy.")
     try:
         fit = _tested_fit(study.output, model_of)
     except DamageError as damage:
@@ -79,14 +82,6 @@ def sound_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
                 _add_checksums(saved.draws, fit.run, fit.posterior)
                 return replace(fit, run=cast(RunRecord, read_record(saved.draws / RUN)))
     return fit
-
-
-def _restore_records(output: Path, *paths: Path) -> None:
-    for path in paths:
-        if damage := damaged_copy(path):
-            with suppress(UpestError, OSError), output_lock(output, wait=0):  # the sound copy serves anyway
-                write_record(path, read_record(path), spare=True)
-                log.warning(f"{damage}, so it was restored from its other copy.")
 
 
 def _mended_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
@@ -124,10 +119,10 @@ def _fit_again(study: Study) -> str:
 
 def _remake_posterior(output: Path, run: Record, model_of: ModelOf) -> bool:
     draws = output / "draws"
-    settings, _ = read_sources(draws, run, model_of)
+    settings, tables = read_sources(draws, run, model_of)
     if (found := _from_chains(output, run, model_of(settings))) is None:
         return False
-    write_netcdf(draws / POSTERIOR, *found, settings["simulated"])
+    write_netcdf(draws / POSTERIOR, *found, settings["simulated"] or tables.has_made_up_rows)
     _add_checksums(draws, run, found[0])
     return True
 
@@ -137,10 +132,10 @@ def _from_chains(output: Path, run: Record, model: Model) -> tuple[xr.Dataset, A
     stores = [ChainStore(output / "chains", index) for index in range(run["chains"])]
     if any(store.position.draws < run["draws"] for store in stores):
         return None
-    if not has_checksums(run):  # its timings tell these chains from those of any later run
-        chains = as_run({}, max(store.seconds for store in stores), [store.position for store in stores])
-        if (round(chains.seconds, 1), round(chains.cpu_seconds, 1)) != (run["seconds"], run["cpu_seconds"]):
-            return None
+    # Format 1 has only its timings to tell these chains from those of any later run.
+    timings = max(x.seconds for x in stores), sum(x.position.cpu_seconds for x in stores)
+    if not has_checksums(run) and [round(x, 1) for x in timings] != [run["seconds"], run["cpu_seconds"]]:
+        return None
     built = read_model_data(output / "draws" / SOURCES / "build")
     try:
         raw = load_draws(stores, run["draws"])

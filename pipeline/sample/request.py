@@ -15,6 +15,7 @@ from upest.pipeline.sample.engine import Arrays, Job, bundled_model_text
 from upest.pipeline.support.encoding import decode
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import content_hash
+from upest.pipeline.support.shell import SAMPLER_FLAGS
 
 LENGTHS = ("warmup", "draws", "thin")
 MARGIN, LEAST_GROWTH, MOST_GROWTH = 1.1, 1.15, 1.5  # of each round's draws; early diagnostics are rough
@@ -42,13 +43,9 @@ def choose_sampling(settings: Settings, **chosen: Any) -> Sampling:
     chosen = {name: value for name, value in chosen.items() if value is not None}
     sampling = settings["sampling"]
     engine = chosen.get("engine", sampling["engine"])
-    if engine not in ("jags", "nuts"):
-        raise UpestError(f"engine is {engine!r}; use jags or nuts")
-    own = sampling[engine]
-    defaults = {name: sampling[name] for name in ("engine", "chains", "seed")} | {
-        name: own[name] for name in LENGTHS
-    }
-    return Sampling(**defaults | chosen, options={name: own[name] for name in own if name not in LENGTHS})
+    given, own = sampling | sampling[engine] | chosen, sampling[engine]
+    options = {name: own[name] for name in own if name not in LENGTHS}
+    return Sampling(**{name: given[name] for name in SAMPLER_FLAGS}, options=options)
 
 
 def until_converged(settings: Settings, chosen: dict[str, Any]) -> bool:

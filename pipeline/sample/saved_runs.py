@@ -8,7 +8,7 @@ from typing import Any
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.sample.draws_folder import POSTERIOR, RUN
 from upest.pipeline.sample.request import Sampling, choose_sampling
-from upest.pipeline.sample.store import chunk_files, only_fingerprint, saved_progress
+from upest.pipeline.sample.store import chunk_files, only_fingerprint, saved_chains
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.records import read_record, reading, spare_of, write_record
 
@@ -19,7 +19,7 @@ class SavedRun:
     key: str  # of the posterior that it sampled
 
     def is_of(self, asked: Sampling, key: str) -> bool:
-        """Whether it is the run asked for, whatever its length."""
+        """Say whether it is the run asked for, whatever its length."""
         return self.key == key and not asked.differences(self.sampling)
 
 
@@ -48,7 +48,7 @@ class SavedRuns:
         self.lost_request: DamageError | None = None
         with suppress(DamageError):
             self.finished = read_run(self.draws / RUN)
-        if saved_progress(self.chains):
+        if saved_chains(self.chains):
             try:
                 self.begun = read_run(self.request)
             except DamageError as damage:
@@ -62,20 +62,16 @@ class SavedRuns:
     ) -> Sampling:
         """Choose the run to make. It raises rather than lose saved work, unless `force` is set."""
         asked = choose_sampling(settings, **chosen)
+        if resume and force:
+            raise UpestError("--resume keeps the saved draws and --force discards them; give one of the two")
         if resume:
-            if force:
-                raise UpestError(
-                    "--resume keeps the saved draws and --force discards them; give one of the two"
-                )
             if self.begun is None:
                 raise UpestError(f"{self.chains} holds no chains to resume; fit without --resume")
-            asked = replace(self.begun.sampling, **{name: x for name, x in chosen.items() if x is not None})
+            asked = replace(self.begun.sampling, **chosen)
         if force or (self.continues(asked, key) and self.begun != self.finished):
             return asked  # in the second case, any finished draws were given up when these chains began
-        for saved, what in ((self.begun, "saved chains"), (self.finished, "finished draws")):
-            if saved is None:
-                continue
-            what = "finished draws" if saved == self.finished else what
+        for saved in filter(None, (self.begun, self.finished)):
+            what = "finished draws" if saved == self.finished else "saved chains"
             if saved.key != key:
                 raise UpestError(
                     f"the inputs or model have changed since the {what} in {self.draws.parent} were made; "
@@ -105,15 +101,13 @@ class SavedRuns:
         for path in (spare_of(self.request), self.request):
             path.unlink(missing_ok=True)
         for folder in self.chains.glob("chain-*"):
-            for path in chunk_files(folder).values():
+            for path in chunk_files(folder):
                 path.unlink()
             with suppress(OSError):  # it holds a file of the user's
                 folder.rmdir()
 
     def chains_fingerprint(self) -> str | None:
         """Read the fingerprint that the chains began under, which a later .bug file would not give again."""
-        if self.begun is None:
-            return None
         # The first two releases kept it only in the chunks.
         return read_record(self.request).get("fingerprint") or only_fingerprint(self.chains)
 

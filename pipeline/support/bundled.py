@@ -14,5 +14,5 @@ def bundled(*parts: str) -> Path:
 
 @cache
 def bundled_yaml(*parts: str) -> dict[str, Any]:
-    """Read once and shared, so copy it before changing it."""
+    """The result is read once and shared, so copy it before changing it."""
     return yaml.safe_load(bundled(*parts).read_text(encoding="utf-8"))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from upest.pipeline.support.spelling import rows_named
+from upest.pipeline.support.spelling import plural, rows_named
 
 SHOWN_OF_A_KIND = 10
 LONGEST_VALUE = 80
@@ -43,13 +43,10 @@ class Problem:
     value: str | None = None
 
     def __str__(self) -> str:
-        place = self.file
-        if self.row is not None:
-            place += f" row {self.row}"
-        if self.column is not None:
-            place += f", {self.column}"
+        row = "" if self.row is None else f" row {self.row}"
+        column = "" if self.column is None else f", {self.column}"
         value = "" if self.value is None else f"{self.value!r} "
-        return f"{place}: {value}{self.fault}; {self.remedy}"
+        return f"{self.file}{row}{column}: {value}{self.fault}; {self.remedy}"
 
 
 class InputError(UpestError):
@@ -60,8 +57,7 @@ class InputError(UpestError):
         super().__init__(self.problems)
 
     def __str__(self) -> str:
-        count = len(self.problems)
-        heading = f"{count} problem{'' if count == 1 else 's'} in the inputs:"
+        heading = f"{plural(len(self.problems), 'problem')} in the inputs:"
         return "\n".join([heading, *(f"  {problem}" for problem in self.problems)])
 
 
@@ -96,7 +92,7 @@ class UsageError(UpestError):
 
 
 class StrictError(UpestError):
-    """Under `strict`, where the command exits 3. The work is saved, and `result` is what it gave."""
+    """A check failed under `strict`, and the command exits 3. The work is saved; `result` is what it gave."""
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)

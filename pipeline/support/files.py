@@ -1,5 +1,6 @@
 """Atomic writes, content hashes and the CSV dialect of every artifact."""
 
+import glob
 import hashlib
 import json
 import os
@@ -23,57 +24,47 @@ if TYPE_CHECKING:
 # escaping can be undone.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 LEFTOVER = re.compile(r"\.(partial|old)-[0-9a-f]{8}-(.+)")  # as `_beside` names them
+LITTER = (".ds_store", "thumbs.db", "desktop.ini")
 ABANDONED_SECONDS = 60  # a partial file that nothing has written to for so long has lost its writer
 WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 RENAME_WAITS = (0.05, 0.2, 0.5, 1.0)  # seconds
 
 
-def _beside(target: Path, kind: str = "partial") -> Path:
+def _beside(target: Path, kind: str) -> Path:
     return target.with_name(f".{kind}-{uuid.uuid4().hex[:8]}-{target.name}")
 
 
 @contextmanager
 def atomic_path(target: Path) -> Iterator[Path]:
-    """Yield a path to write to. It replaces `target` only if the block finishes."""
+    """Yield a path at which to make a file or a folder. It replaces `target` only if the block finishes."""
     target.parent.mkdir(parents=True, exist_ok=True)
     _remove_abandoned(target)
-    with _standing_in(target) as partial:
+    partial, old = _beside(target, "partial"), _beside(target, "old")
+    try:
         yield partial
-        # Windows flushes only what is open for writing, which a read-only file cannot be.
-        with suppress(PermissionError), partial.open("r+b") as written:
-            os.fsync(written.fileno())
+        if partial.is_file():
+            # Windows flushes only what is open for writing, which a read-only file cannot be.
+            with suppress(PermissionError), partial.open("r+b") as written:
+                os.fsync(written.fileno())
+        elif partial.is_dir() and target.exists():
+            _rename(target, old)
         _rename(partial, target)
+    except OSError as error:
+        if error.errno is not None:  # the user knows only the target's name
+            error.filename = str(error.filename or target).replace(partial.name, target.name)
+        raise
+    finally:
+        if old.exists() and not target.exists():
+            _rename(old, target)
+        remove(old)
+        remove(partial)
 
 
 @contextmanager
 def atomic_folder(target: Path) -> Iterator[Path]:
-    """Yield an empty folder to fill. It replaces `target` only if the block finishes."""
-    old = _beside(target, "old")
-    with _standing_in(target) as partial:
-        partial.mkdir(parents=True)
+    with atomic_path(target) as partial:
+        partial.mkdir()
         yield partial
-        try:
-            if target.exists():
-                _rename(target, old)
-            _rename(partial, target)
-        finally:
-            if old.exists() and not target.exists():
-                _rename(old, target)
-            remove(old)
-
-
-@contextmanager
-def _standing_in(target: Path) -> Iterator[Path]:
-    """A temporary path, gone afterwards. Errors name `target`, which is the one that the user knows."""
-    partial = _beside(target)
-    try:
-        yield partial
-    except OSError as error:
-        if error.errno is not None:
-            error.filename = str(error.filename or target).replace(partial.name, target.name)
-        raise
-    finally:
-        remove(partial)
 
 
 def _rename(source: Path, target: Path) -> None:
@@ -92,13 +83,11 @@ def _rename(source: Path, target: Path) -> None:
 
 
 def _remove_abandoned(target: Path) -> None:
-    """For folders that no lock covers, such as that of an --out file."""
+    """Tidy up in a folder that no lock covers, such as that of an --out file."""
     with suppress(OSError):
-        for name in os.listdir(target.parent):
-            if (found := LEFTOVER.fullmatch(name)) and found.groups() == ("partial", target.name):
-                path = target.with_name(name)
-                if time.time() - path.stat().st_mtime > ABANDONED_SECONDS:
-                    remove(path)
+        for path in target.parent.glob(f".partial-????????-{glob.escape(target.name)}"):
+            if path.is_file() and time.time() - path.stat().st_mtime > ABANDONED_SECONDS:
+                remove(path)
 
 
 def remove(path: Path) -> None:
@@ -114,10 +103,10 @@ def require_writable(folder: Path) -> None:
     """Find out before long work that its results could not be saved. Makes no folder."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     try:
-        with _standing_in(existing / "probe") as probe:
-            probe.touch()
+        (probe := _beside(existing / "probe", "partial")).touch()
     except OSError as error:
         raise unwritable(folder, error) from None
+    remove(probe)
 
 
 def unwritable(path: Path, error: OSError) -> UpestError:
@@ -135,20 +124,13 @@ def is_writable(folder: Path) -> bool:
 
 
 def is_litter(path: Path) -> bool:
-    """Whether a file manager left it, or a command that was killed."""
-    return path.name.lower() in (".ds_store", "thumbs.db", "desktop.ini") or bool(
-        LEFTOVER.fullmatch(path.name)
-    )
+    """Say whether a file manager left it, or a command that was killed."""
+    return path.name.lower() in LITTER or bool(LEFTOVER.fullmatch(path.name))
 
 
-def files_in(*folders: Path) -> list[Path]:
-    """All files below, but for hidden ones and the others that file managers and Excel leave."""
-    return [
-        path
-        for folder in folders
-        for path in folder.rglob("[!.~]*")
-        if path.is_file() and not is_litter(path)
-    ]
+def files_in(folder: Path) -> list[Path]:
+    """List all the files below, but for hidden ones and the others that file managers and Excel leave."""
+    return [path for path in folder.rglob("[!.~]*") if path.is_file() and not is_litter(path)]
 
 
 def cache_folder() -> Path:
@@ -157,7 +139,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("UPEST_CACHE") or user_cache_path("upest"))
 
 
-def write_bytes(target: Path, content: bytes | memoryview) -> None:
+def write_bytes(target: Path, content: bytes) -> None:
     with atomic_path(target) as partial:
         partial.write_bytes(content)
 
@@ -184,7 +166,7 @@ def write_csv(target: Path, table: "pd.DataFrame", float_format: str | None = No
 
 
 def csv_bytes(table: "pd.DataFrame", float_format: str | None = None) -> bytes:
-    """UTF-8 CSV with flags as yes or no, and no cell that runs as a formula."""
+    """Make UTF-8 CSV, with flags as yes or no, and no cell that runs as a formula."""
     table = table.rename(columns=as_plain_text)
     for name, column in table.items():
         if column.dtype.kind == "b":
@@ -226,7 +208,7 @@ def content_hash(content: Any) -> str:
 
 
 def file_stems(codes: Iterable[str]) -> dict[str, str]:
-    """A distinct file name for each code, safe on any system and in a URL. Plain codes keep their own."""
+    """Give each code a distinct file name, safe on any system and in a URL. Plain codes keep their own."""
     codes = list(codes)
     uses = Counter(code.casefold() for code in codes)  # some file systems ignore case
 

@@ -1,10 +1,8 @@
 """One command at a time writes to an output folder."""
 
-import json
 import os
 import socket
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,8 +14,6 @@ from upest.pipeline.support.shell import quoted
 
 WAIT_SECONDS = 5.0
 
-_held: set[tuple[int, int, Path]] = set()  # process, thread and folder
-
 
 @contextmanager
 def output_lock(folder: Path, wait: float = WAIT_SECONDS) -> Iterator[None]:
@@ -28,31 +24,31 @@ def output_lock(folder: Path, wait: float = WAIT_SECONDS) -> Iterator[None]:
     """
     from filelock import FileLock, Timeout  # late: questions to the shipped fit take no lock
 
-    claim = (os.getpid(), threading.get_ident(), folder.resolve())
-    if claim in _held:
+    # As a singleton, the lock knows whether this thread already holds it.
+    lock, note = FileLock(folder.resolve() / ".lock", is_singleton=True), folder / ".lock-holder"
+    if lock.is_locked:
         yield
         return
-    lock, note = FileLock(folder / ".lock"), folder / ".lock-holder"
     require_writable(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(timeout=wait)
     except Timeout:
+        holder = "another upest command"
+        with suppress(OSError, ValueError):
+            holder = note.read_text(encoding="utf-8") or holder
         raise UpestError(
-            f"{folder} is in use by {holder(note)}; wait for it to finish, or stop it, then try again"
+            f"{folder} is in use by {holder}; wait for it to finish, or stop it, then try again"
         ) from None
     except OSError as error:
         raise unwritable(Path(error.filename or folder), error) from None
     try:
-        _held.add(claim)
         tidy(folder)
-        with suppress(OSError):  # on a full disk the lock still holds, only without a name
-            note.write_text(json.dumps(this_command()), encoding="utf-8")
+        with suppress(OSError, ValueError):  # on a full disk the lock still holds, only without a name
+            note.write_text(this_command(), encoding="utf-8")
         yield
     finally:
-        _held.discard(claim)
-        with suppress(OSError):
-            note.unlink()
+        remove(note)
         lock.release()
 
 
@@ -62,41 +58,31 @@ def this_command() -> str:
     return f"`{command}` (process {os.getpid()} on {socket.gethostname()}, since {since})"
 
 
-def holder(note: Path) -> str:
-    try:
-        return str(json.loads(note.read_text(encoding="utf-8")))
-    except (OSError, ValueError):
-        return "another upest command"
-
-
 def sweep(output: Path, inputs: Path) -> None:
     """Tidy up after a killed command, wherever none is running. Takes no lock unless there is need."""
-    for folder, own in list(_untidy(output, output)) + list(_untidy(inputs, output)):
-        with suppress(UpestError, OSError), output_lock(own, wait=0):  # in use, or only for reading
-            if not folder.is_relative_to(output):  # an import writes there under the output's lock
-                tidy(folder)
+    for locked in {locked for folder in (output, inputs) for _, locked in _leftovers(folder, output)}:
+        with suppress(UpestError, OSError), output_lock(locked, wait=0):  # in use, or only for reading
+            if locked == output:  # an import writes to the inputs under the output's lock
+                tidy(inputs)
 
 
-def _untidy(folder: Path, locked: Path) -> Iterator[tuple[Path, Path]]:
-    """Each folder that holds leftovers, with the one whose lock covers it."""
+def _leftovers(folder: Path, locked: Path) -> Iterator[tuple[Path, Path]]:
+    """Yield each leftover below `folder`, with the folder whose lock covers it."""
     with suppress(OSError), os.scandir(folder) as listing:
-        entries = list(listing)
-        locked = folder if any(entry.name == ".lock" for entry in entries) else locked
-        if any(LEFTOVER.fullmatch(entry.name) for entry in entries):
-            yield folder, locked
-        for entry in entries:
-            if entry.is_dir(follow_symlinks=False) and not LEFTOVER.fullmatch(entry.name):
-                yield from _untidy(Path(entry), locked)
+        locked = folder if (folder / ".lock").exists() else locked
+        for entry in list(listing):
+            if LEFTOVER.fullmatch(entry.name):
+                yield Path(entry), locked
+            elif entry.is_dir(follow_symlinks=False):
+                yield from _leftovers(Path(entry), locked)
 
 
 def tidy(folder: Path) -> None:
     """Remove half-written files, and put back a folder that was set aside but never replaced."""
     # A folder below with a lock of its own may be in use.
-    for place in [place for place, locked in _untidy(folder, folder) if locked == folder]:
-        for path in list(place.iterdir()):
-            if leftover := LEFTOVER.fullmatch(path.name):
-                original = path.with_name(leftover[2])
-                if leftover[1] == "old" and not original.exists():
-                    path.rename(original)
-                else:
-                    remove(path)
+    for path in [path for path, locked in _leftovers(folder, folder) if locked == folder]:
+        kind, _, name = path.name.split("-", 2)
+        if kind == ".old" and not path.with_name(name).exists():
+            path.rename(path.with_name(name))
+        else:
+            remove(path)

@@ -24,16 +24,14 @@ type Record = Mapping[str, Any]
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for name in LIBRARIES:
-        try:
+        with suppress(PackageNotFoundError):
             found[name] = version(name)
-        except PackageNotFoundError:
-            continue
     return found
 
 
 @cache
 def code_hash() -> str:
-    """Changes with any upgrade, even one from a repository that keeps the version number."""
+    """Hash upest's source, which changes with any upgrade, even one that keeps the version number."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=lambda path: path.parts)
     return content_hash([path.read_text(encoding="utf-8") for path in sources])  # whatever their line ends
 
@@ -51,7 +49,7 @@ def write_record(path: Path, content: Record, spare: bool = False) -> None:
 
 
 def read_record(path: Path) -> Record:
-    """The record or else its spare. Raises DamageError if neither is sound."""
+    """Read the record, or else its spare. Raises DamageError if neither is sound."""
     try:
         return _read_copy(path)
     except DamageError:
@@ -81,7 +79,7 @@ def has_checksums(record: Record) -> bool:
 
 
 def damaged_copy(path: Path) -> DamageError | None:
-    """The damage to one of a record's two copies, if the other can mend it."""
+    """Find the damage to one of a record's two copies, if the other can mend it."""
     with suppress(DamageError):
         if has_checksums(read_record(path)):
             try:

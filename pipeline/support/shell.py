@@ -10,7 +10,7 @@ SAMPLER_FLAGS = ("engine", "chains", "warmup", "draws", "thin", "seed")
 
 
 def quoted(argument: object) -> str:
-    """As this system's shell takes it. Double quotes are the ones that cmd and PowerShell share."""
+    """Quote for this system's shell. Double quotes are the ones that cmd and PowerShell share."""
     text = str(argument)
     if sys.platform != "win32":
         return shlex.quote(text)
@@ -18,5 +18,5 @@ def quoted(argument: object) -> str:
 
 
 def sampler_flags(run: Mapping[str, Any]) -> str:
-    """The options that repeat a run, each after a space."""
+    """Write the options that repeat a run, each after a space."""
     return "".join(f" --{name} {run[name]}" for name in SAMPLER_FLAGS if name in run)

@@ -66,10 +66,8 @@ def _recorded(folder: Path) -> dict[Path, str]:
     for path in (base / name for base in (folder.parent, folder, folder / "made_from") for name in RECORDS):
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             record = read_json(path)
-            for sums in (
-                record.get("files", {}),
-                *(x["artifacts"] for x in record.get("stages", {}).values()),
-            ):
+            of_stages = [stage["artifacts"] for stage in record.get("stages", {}).values()]
+            for sums in (record.get("files", {}), *of_stages):
                 found |= {path.parent / name: checksum for name, checksum in sums.items()}
     return found
 
@@ -79,7 +77,7 @@ def _sums(folder: Path, paths: Iterable[Path]) -> Written:
 
 
 def _read(ledger: Path) -> Written | None:
-    """None if there is none to trust."""
+    """Return the ledger's entries, or None if there is no ledger to trust."""
     with suppress(FileNotFoundError, NotADirectoryError, ValueError, TypeError):
         entries = {(str(name), str(checksum)) for name, checksum in read_json(ledger)}
         return {each for each in entries if not (Path(each[0]).anchor or ".." in Path(each[0]).parts)}
@@ -91,7 +89,7 @@ def _holds(path: Path, name: str, written: Written) -> bool:
 
 
 def own_files(folder: Path) -> list[Path]:
-    """Those in a folder of results, without any that a user has put there."""
+    """List upest's files in a folder of results, without any that a user has put there."""
     written = _read(folder / LEDGER)
     return files_in(folder) if written is None else sorted({folder / name for name, _ in written})
 
@@ -127,7 +125,7 @@ def _in_the_way(folder: Path, names: Iterable[str], written: Written) -> list[st
 
 
 def _make_way(folder: Path, new: Written, earlier: Earlier | None, is_stage: bool, ledger: Path) -> Written:
-    """Return what upest wrote there before."""
+    """Refuse or rename the files that stand in the way of `new`. Return what upest wrote there before."""
     names = [name for name, _ in new]
     if (written := _read(ledger)) is None:
         written = earlier.written(folder, names) if earlier else set()
@@ -143,8 +141,8 @@ def _make_way(folder: Path, new: Written, earlier: Earlier | None, is_stage: boo
     return written
 
 
-def _new_files(partial: Path) -> list[Path]:
-    return [path for path in partial.rglob("*") if path.is_file() and path.name != LEDGER]
+def _new_files(partial: Path) -> Written:
+    return _sums(partial, (path for path in partial.rglob("*") if path.is_file() and path.name != LEDGER))
 
 
 @contextmanager
@@ -153,7 +151,7 @@ def results_folder(target: Path, earlier: Earlier | None = None, is_stage: bool 
     target = target.resolve() if target.is_symlink() else target
     with atomic_folder(target) as partial:
         yield partial
-        new = _sums(partial, _new_files(partial))
+        new = _new_files(partial)
         written = _make_way(target, new, earlier, is_stage, target / LEDGER)
         write_json(partial / LEDGER, sorted(new))
         for path in sorted(target.rglob("*")):
@@ -174,7 +172,7 @@ def results_among(
     is_stage: bool = False,
     ledger: Path | None = None,
 ) -> Iterator[Path]:
-    """As `results_folder`, for a few files in a folder that may hold much else, or be the current one.
+    """Work like `results_folder`, for a few files in a folder that holds much else or is the current one.
 
     Of an earlier run's files only the `optional` ones go, which would pass for this run's.
     """
@@ -182,7 +180,7 @@ def results_among(
     ledger = ledger or folder / LEDGER
     with TemporaryDirectory() as scratch:
         yield Path(scratch)
-        new = _sums(Path(scratch), _new_files(Path(scratch)))
+        new = _new_files(Path(scratch))
         written = _make_way(folder, new, earlier, is_stage, ledger)
         _enter(ledger, written | new)  # first, so that no file is disowned if this is cut short
         for name, _ in sorted(new):

@@ -51,9 +51,9 @@ def test_chains_equal_local_ones_even_when_a_worker_is_killed(lasting, tmp_path,
     address, first = lasting
     save, drawing, orphans = ChainStore.save, set(), []
 
-    def save_then_kill(store, chunk, seconds):
+    def save_then_kill(store, chunk, *facts):
         """Once both workers are sampling, kill one and start another. Stop when its chain is back."""
-        save(store, chunk, seconds)
+        save(store, chunk, *facts)
         if chunk.position.draws:
             drawing.add(store.index)
         if len(drawing) == 2 and not orphans:

@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 import time
@@ -7,8 +8,7 @@ import pytest
 from support import tasks
 from support.tasks import has_ended, script_environment, wait_until
 
-from upest.pipeline.sample.executors import WorkerLostError, open_executor
-from upest.pipeline.sample.executors.base import pack
+from upest.pipeline.sample.executors import open_executor
 from upest.pipeline.support.errors import UpestError
 
 pytestmark = pytest.mark.slow
@@ -61,7 +61,7 @@ def test_a_tasks_error_is_raised_here_and_the_executor_lives_on(executor):
 
 def test_a_task_that_always_dies_costs_only_itself(executor, caplog):
     results = {}
-    with pytest.raises(WorkerLostError, match=r"3 times in a row on task 1 of 3 \((signal 9|exit code)"):
+    with pytest.raises(UpestError, match=r"3 times in a row on task 1 of 3 \((signal 9|exit code)"):
         results.update(executor.map(tasks.die_if, [True, False, False]))
     assert results == {1: "lived", 2: "lived"}
     assert caplog.text.count("tried again") == 2
@@ -104,19 +104,8 @@ def test_no_worker_outlives_a_killed_parent(task):
 
 
 def test_a_worker_ends_when_its_pipe_closes_which_needs_no_help_from_linux(executor):
-    executor.start("key", pack(tasks.linger, 0))
+    executor.start("key", pickle.dumps((tasks.linger, 0)))
     wait_until(lambda: executor.events(1))
     worker = executor.busy["key"]
-    worker.tasks.close()
+    worker.process.stdin.close()
     assert worker.process.wait(30) == 0
-
-
-def test_bad_calls_are_explained(executor):
-    def in_a_notebook(item):
-        return item
-
-    in_a_notebook.__module__ = "__main__"
-    with pytest.raises(UpestError, match="module of its own"):
-        list(executor.map(in_a_notebook, [1]))
-    with pytest.raises(UpestError, match="jobs is 0"):
-        open_executor(0)

@@ -15,17 +15,10 @@ from support.tasks import has_ended, script_environment, wait_until
 from support.toy_models import MEAN, NORMAL, SD, SLICED, STARTS, toy_job
 
 from upest.cli.printing import SamplingBar
-from upest.pipeline.sample import progress
-from upest.pipeline.sample.advance import Position, next_step
-from upest.pipeline.sample.chains import (
-    OutOfTimeError,
-    run_chains,
-    run_here,
-    stopping_times,
-)
+from upest.pipeline.sample.chains import next_step, run_chains, run_here, stopping_times, tracking
 from upest.pipeline.sample.engine import NodeError
 from upest.pipeline.sample.executors import open_executor
-from upest.pipeline.sample.store import ChainStore, Saved, read_part, read_record, saved_progress
+from upest.pipeline.sample.store import ChainStore, Position, chunk_files, read_part, read_record
 from upest.pipeline.support.errors import UpestError
 
 pytestmark = pytest.mark.slow
@@ -46,6 +39,10 @@ def run(folder, executor, draws=200, job=JOB, seed=7, starts=STARTS, **options):
 
 def assert_unbroken(result, draws=200):
     np.testing.assert_array_equal(result.draws["mu"], run_here(JOB, STARTS, 7, draws).draws["mu"])
+
+
+def saved_progress(folder):
+    return [max(chunk_files(chain).values(), default=Position()) for chain in sorted(folder.glob("chain-*"))]
 
 
 def chunks(folder, chain=1):
@@ -72,11 +69,10 @@ def test_each_chain_of_each_seed_has_its_own_stream():
 
 
 def test_a_finished_run_is_extended_and_its_costs_add_up(tmp_path, executor):
-    assert saved_progress(tmp_path / "none") == []
     first = run(tmp_path, executor, 50)
     longer = run(tmp_path, executor, 200)
     assert_unbroken(longer)
-    assert saved_progress(tmp_path) == [Saved(100, 200)] * 3
+    assert saved_progress(tmp_path) == [Position(100, 200)] * 3
     assert longer.restarts == [{"chain": chain, "warmup": 100, "draws": 50} for chain in (1, 2, 3)]
     assert longer.seconds > first.seconds > 0
     assert longer.cpu_seconds > first.cpu_seconds > 0
@@ -93,10 +89,10 @@ def test_draws_of_another_run_are_neither_joined_nor_lost(tmp_path, executor, ch
     run(tmp_path, executor, 20)
     with pytest.raises(UpestError, match="--force"):
         run(tmp_path, executor, 40, **change)
-    assert saved_progress(tmp_path) == [Saved(100, 20)] * 3
+    assert saved_progress(tmp_path) == [Position(100, 20)] * 3
 
 
-@pytest.mark.parametrize("full_at", [Saved(20, 0), Saved(100, 20)])
+@pytest.mark.parametrize("full_at", [Position(20, 0), Position(100, 20)])
 def test_a_full_disk_loses_only_the_chunk_in_hand(tmp_path, executor, monkeypatch, full_at):
     def fsync(_):
         if any(at.warmup >= full_at.warmup and at.draws >= full_at.draws for at in saved_progress(tmp_path)):
@@ -110,15 +106,15 @@ def test_a_full_disk_loses_only_the_chunk_in_hand(tmp_path, executor, monkeypatc
     assert not list(tmp_path.rglob(".partial-*"))
     result = run(tmp_path, executor)
     assert_unbroken(result)
-    went_on_from = [Saved(restart["warmup"], restart["draws"]) for restart in result.restarts]
+    went_on_from = [Position(restart["warmup"], restart["draws"]) for restart in result.restarts]
     assert went_on_from == [at for at in saved if at.warmup and at.draws < 200] != []
 
 
 def test_a_killed_worker_goes_on_from_its_last_chunk(tmp_path, monkeypatch):
     save, killed = ChainStore.save, []
 
-    def save_then_kill(store, chunk, seconds):
-        save(store, chunk, seconds)
+    def save_then_kill(store, chunk, *facts):
+        save(store, chunk, *facts)
         if chunk.position.draws and not killed:
             killed.extend(executor.busy.values())
             killed[0].process.kill()
@@ -190,7 +186,7 @@ def test_no_changed_byte_goes_unnoticed(tmp_path, executor):
         changed = bytearray(original)
         changed[place] ^= 0x8C
         path.write_bytes(changed)
-        if (found := read_record(path)) is not None:  # a byte that means nothing, such as a date
+        if found := read_record(path):  # a byte that means nothing, such as a date
             assert found == record
             np.testing.assert_equal(read_part(path, ""), content)
 
@@ -204,7 +200,7 @@ def test_a_deadline_shares_the_time_among_chains_that_take_turns(monkeypatch):
 
 def test_a_deadline_leaves_chains_at_their_common_length(tmp_path, executor):
     job = toy_job(thin=50)
-    with pytest.raises(OutOfTimeError, match="--max-minutes"):
+    with pytest.raises(UpestError, match="--max-minutes"):
         run(tmp_path, executor, job=job, deadline=time.monotonic())
     run(tmp_path, executor, 1, job)
     result = run_chains(job, STARTS, 7, 10**9, tmp_path, executor, None, time.monotonic() + 0.3)
@@ -226,13 +222,13 @@ def test_too_short_a_warm_up_is_recorded():
 def test_time_left_leaves_out_compiling_and_earlier_work(monkeypatch, terminal):
     now, stream = [0.0], io.StringIO()
     stream.isatty = lambda: terminal
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("upest.pipeline.sample.chains.time", SimpleNamespace(monotonic=lambda: now[0]))
     monkeypatch.setattr(sys, "stderr", stream)
-    with progress.Tracker(JOB, 900, [Position(100, 400)], SamplingBar()) as bar:
+    with tracking(JOB, 900, [Position(100, 400)], SamplingBar()) as update:
         assert "500/1,000 iterations" in stream.getvalue()  # before any chain has reported
         for second in range(1, 101):  # a minute to compile, then a draw a second
             now[0] = 60.0 + second
-            bar.update(0, Position(100, 400 + second))
+            update(0, Position(100, 400 + second))
     assert "600/1,000 iterations, 02:40 elapsed, about 06:40 left" in stream.getvalue()
     assert stream.getvalue().count("\n") == (1 if terminal else 6)
     assert ("\r" in stream.getvalue()) == terminal

@@ -10,7 +10,7 @@ from support.jags_density import log_density, valid_point
 from support.toy_models import MEAN, NORMAL, SD, SLICED, Y, toy_job
 
 from upest.pipeline.sample.engine import Job, NodeError, open_chain
-from upest.pipeline.sample.jags import stochastic_names
+from upest.pipeline.sample.jags import load_pyjags, stochastic_names
 
 pytestmark = pytest.mark.slow
 
@@ -138,11 +138,10 @@ def test_a_resumed_chain_is_tuned_again():
     assert np.corrcoef(mu[1:], mu[:-1])[0, 1] < 0.6
 
 
-def test_one_models_modules_do_not_reach_the_next():
+def test_modules_that_the_process_has_loaded_change_no_draws():
     job = toy_job(NORMAL.replace("dnorm(mu, 1)", "dnorm(mu + b, 1)")[:-1] + "b ~ dnorm(0, 1) }")
     before = warmed(job).sample(5)["mu"]
-    with_glm = warmed(replace(job, options={"modules": ["glm"]})).sample(5)["mu"]
-    assert not np.array_equal(before, with_glm)
+    load_pyjags().load_module("glm")
     np.testing.assert_array_equal(warmed(job).sample(5)["mu"], before)
 
 

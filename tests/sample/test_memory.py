@@ -13,7 +13,7 @@ def warning(monkeypatch, tmp_path):
     def with_room(free_memory, free_disk, draws, **workers):
         monkeypatch.setattr(memory, "available_memory", lambda: free_memory)
         monkeypatch.setattr(memory, "free_disk", lambda _: free_disk)
-        return memory.memory_warning(50_000, 4, draws, tmp_path, **workers)
+        return memory.memory_warning(200_000, draws, tmp_path, **workers)
 
     return with_room
 
@@ -38,8 +38,8 @@ def test_saved_chunks_need_no_more_disk(warning, tmp_path):
 
 
 def test_this_machine_holds_a_small_run_but_not_a_vast_one(tmp_path):
-    assert memory.memory_warning(4, 1, 10, tmp_path / "not" / "yet") is None
-    assert "of memory" in memory.memory_warning(GB, 4, 10**6, tmp_path)
+    assert memory.memory_warning(4, 10, tmp_path / "not" / "yet") is None
+    assert "of memory" in memory.memory_warning(4 * GB, 10**6, tmp_path)
 
 
 @pytest.mark.parametrize(

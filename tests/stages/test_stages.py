@@ -140,6 +140,15 @@ def test_a_damaged_cheap_artifact_is_made_again(study):
     assert estimates.read_text() == before
 
 
+def test_mended_draws_still_say_that_their_rows_are_made_up(study):
+    (study / "inputs/intention.csv").write_text("iso3,year_start,value,source\nKEN,2012,0.4,Made up\n")
+    run("sample", study, "--force")
+    (study / "output/draws/posterior.nc").unlink()
+    assert "made again from the chains" in run("summarise", study)
+    with xr.open_datatree(study / "output/draws/posterior.nc") as saved:
+        assert saved["posterior"].attrs["simulated_data"] == "yes"
+
+
 def test_a_newer_format_is_refused(study):
     (study / "output/manifest.json").write_text('{"format_version": 99}')
     assert "upgrade upest" in run("summarise", study, status=2)

@@ -5,10 +5,13 @@ with open_executor(jobs=2) as executor:
         save(folds[index], result)
 """
 
-from upest.pipeline.sample.executors.base import Executor, WorkerLostError
-from upest.pipeline.sample.executors.local import LocalExecutor, usable_cores
+from importlib.util import find_spec
 
-__all__ = ["Executor", "WorkerLostError", "open_executor", "usable_cores"]
+from upest.pipeline.sample.executors.base import Executor
+from upest.pipeline.sample.executors.local import LocalExecutor, usable_cores
+from upest.pipeline.support.errors import UpestError
+
+__all__ = ["Executor", "open_executor", "usable_cores"]
 
 
 def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Executor:
@@ -16,8 +19,10 @@ def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Exec
 
     Use the result in a `with` block, which ends every task that still runs.
     """
-    if scheduler:
-        from upest.pipeline.sample.executors.cluster import ClusterExecutor
+    if not scheduler:
+        return LocalExecutor(jobs or usable_cores())
+    if not find_spec("distributed"):
+        raise UpestError("--scheduler needs Dask; run `pip install distributed`, here and on the workers")
+    from upest.pipeline.sample.executors.cluster import ClusterExecutor
 
-        return ClusterExecutor(scheduler)
-    return LocalExecutor(usable_cores() if jobs is None else jobs)
+    return ClusterExecutor(scheduler)

@@ -1,6 +1,7 @@
 """What every executor does: hand out tasks, pass on what they send, and try again when a worker dies."""
 
 import logging
+import math
 import pickle
 import signal
 import time
@@ -19,10 +20,6 @@ POLL_SECONDS = 0.25
 log = logging.getLogger(__name__)
 
 
-class WorkerLostError(UpestError):
-    """A task's worker died at every attempt."""
-
-
 class Event(NamedTuple):
     """A report on one attempt at a task. Every kind but `message` is the attempt's last."""
 
@@ -36,6 +33,8 @@ def lost(key: str, cause: str) -> Event:
 
 
 class Executor(AbstractContextManager["Executor"]):
+    slots: int  # the number of tasks that can run at once
+
     def map(
         self,
         function: Callable[[Any], Any],
@@ -43,13 +42,13 @@ class Executor(AbstractContextManager["Executor"]):
         *,
         prepare: Callable[[Any], Any] | None = None,
         on_message: Callable[[int, Any], bool | None] | None = None,
-        deadline: float | None = None,
+        deadline: float = math.inf,
     ) -> Generator[tuple[int, Any]]:
         """Yield `(index, function(items[index]))` as each task finishes.
 
         `function` sits at the top level of an importable module. An exception in it ends all tasks
         and is raised here. A task whose worker dies is tried again; if it is lost ATTEMPTS times,
-        WorkerLostError is raised once the other tasks have finished.
+        UpestError is raised once the other tasks have finished.
 
         `prepare(item)` runs here before each attempt and its result is sent in place of the item, so
         that an attempt can go on from saved work.
@@ -63,22 +62,21 @@ class Executor(AbstractContextManager["Executor"]):
         losses: Counter[int] = Counter()
         given_up = []
         try:
-            while (waiting or running) and (deadline is None or time.monotonic() < deadline):
+            while (waiting or running) and time.monotonic() < deadline:
                 while waiting and self.has_room():
                     index, key = waiting.popleft(), f"upest-{uuid.uuid4().hex}"
                     item = prepare(items[index]) if prepare else items[index]
                     running[key] = index
-                    self.start(key, pack(function, item))
+                    self.start(key, pickle.dumps((function, item)))
                 for key, kind, packed in self.events(POLL_SECONDS):
                     if key not in running:
                         continue
                     content = pickle.loads(packed)
+                    index = running[key] if kind == "message" else running.pop(key)
                     if kind == "message":
-                        if on_message and on_message(running[key], content):
-                            losses[running[key]] = 0
-                        continue
-                    index = running.pop(key)
-                    if kind == "result":
+                        if on_message and on_message(index, content):
+                            losses[index] = 0
+                    elif kind == "result":
                         yield index, content
                     elif kind == "error":
                         raise content
@@ -98,15 +96,10 @@ class Executor(AbstractContextManager["Executor"]):
                 if all(f"signal {signal.SIGABRT:d}:" in each for each in given_up)
                 else "the usual cause is too little memory, so lower --jobs or give the workers more"
             )
-            raise WorkerLostError(
+            raise UpestError(
                 f"a worker died {ATTEMPTS} times in a row on {', '.join(given_up)}; {remedy}, then run the "
                 "same command again"
             )
-
-    @property
-    @abstractmethod
-    def slots(self) -> int:
-        """The number of tasks that can run at once just now."""
 
     @abstractmethod
     def has_room(self) -> bool:
@@ -127,11 +120,3 @@ class Executor(AbstractContextManager["Executor"]):
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def pack(function: Callable[[Any], Any], item: Any) -> bytes:
-    if getattr(function, "__module__", None) == "__main__":
-        raise UpestError(
-            f"workers cannot import {function!r} from a script or notebook; move it to a module of its own"
-        )
-    return pickle.dumps((function, item))

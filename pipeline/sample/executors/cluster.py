@@ -9,9 +9,11 @@ import pickle
 import time
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
+
+import distributed
 
 from upest.pipeline.sample.executors.base import POLL_SECONDS, Event, Executor, lost
 from upest.pipeline.sample.executors.local import LocalExecutor
@@ -27,13 +29,6 @@ log = logging.getLogger(__name__)
 
 class ClusterExecutor(Executor):
     def __init__(self, address: str, timeout: float = CONNECT_SECONDS) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            raise UpestError(
-                "--scheduler needs Dask, which is not installed; add it with `pip install distributed`, "
-                "here and on the workers"
-            ) from error
         self.address = address
         try:
             self.client = distributed.Client(address, timeout=timeout, set_as_default=False)
@@ -48,7 +43,7 @@ class ClusterExecutor(Executor):
         self.said_waiting = False
 
     @property
-    def slots(self) -> int:
+    def slots(self) -> int:  # type: ignore[override]
         with self._connected():
             return sum(self.client.nthreads().values())
 
@@ -68,7 +63,6 @@ class ClusterExecutor(Executor):
             finished = [key for key, future in self.futures.items() if future.done()]
             events = [Event(*sent) for sent in self.queue.get(batch=True)]
             events += [self._ending(key, self.futures.pop(key)) for key in finished]
-            self._forget(finished)
         if events:
             self.heard_at, self.said_waiting = time.monotonic(), False
             return events
@@ -80,33 +74,22 @@ class ClusterExecutor(Executor):
         return []
 
     def cancel(self, keys: Collection[str]) -> None:
-        futures = [self.futures.pop(key) for key in keys if key in self.futures]
-        if futures:
-            with suppress(UpestError), self._connected():
-                self.client.cancel(futures)
-                self._forget(keys)
+        with suppress(UpestError), self._connected():
+            self.client.cancel([self.futures.pop(key) for key in keys if key in self.futures])
 
     def close(self) -> None:
         self.cancel(list(self.futures))
         with suppress(UpestError), self._connected():
+            self.client.set_metadata([self.queue.name], {})  # the marks that `relay` left
             self.queue.close()
         self.client.close(timeout=CONNECT_SECONDS)
 
-    def _forget(self, keys: Collection[str]) -> None:
-        """Take the marks that `relay` leaves off the scheduler."""
-        from distributed import Event as Mark
-
-        for key in keys:
-            Mark(key, client=self.client).clear()
-
     def _ending(self, key: str, future: Any) -> Event:
-        from distributed import KilledWorker
-
         if future.status in ("cancelled", "lost"):
             return lost(key, "the scheduler dropped the task")
         try:
             return Event(*future.result())
-        except KilledWorker:
+        except distributed.KilledWorker:
             return lost(key, "its Dask worker went away")
         except (ImportError, RuntimeError) as error:
             raise UpestError(
@@ -140,8 +123,6 @@ def relay(name: bytes, task: bytes, queue: str, upest_version: str) -> tuple[str
 
     The task's key comes as bytes, since Dask would take the text for a reference to the task itself.
     """
-    import distributed
-
     key = name.decode()
     if this_upest() != upest_version:
         fault = UpestError(
@@ -151,22 +132,17 @@ def relay(name: bytes, task: bytes, queue: str, upest_version: str) -> tuple[str
         return key, "error", pickle.dumps(fault)
     worker, client = distributed.get_worker(), distributed.get_client()
     # When a worker dies, Dask runs its task again as first sent. Refuse, so that it comes back up to date.
-    begun = distributed.Event(key, client=client)
-    if begun.is_set():
+    if client.get_metadata([queue, key], False):
         return (*lost(key, "its Dask worker went away"),)
-    begun.set()
-    messages = distributed.Queue(queue, client=client)
-    try:
-        with LocalExecutor(1) as executor:
-            executor.start(key, task)
-            # Dask cannot stop a running task. The scheduler forgets it when the client cancels it or dies.
-            while key in client.processing([worker.address]).get(worker.address, ()):
-                until = time.monotonic() + CANCEL_SECONDS
-                while time.monotonic() < until:
-                    for event in executor.events(POLL_SECONDS):
-                        if event.kind != "message":
-                            return (*event,)
-                        messages.put((*event,))
-        return (*lost(key, "the task was cancelled"),)
-    finally:
-        messages.close()
+    client.set_metadata([queue, key], True)
+    with closing(distributed.Queue(queue, client=client)) as messages, LocalExecutor(1) as executor:
+        executor.start(key, task)
+        # Dask cannot stop a running task. The scheduler forgets it when the client cancels it or dies.
+        while key in client.processing([worker.address]).get(worker.address, ()):
+            until = time.monotonic() + CANCEL_SECONDS
+            while time.monotonic() < until:
+                for event in executor.events(POLL_SECONDS):
+                    if event.kind != "message":
+                        return (*event,)
+                    messages.put((*event,))
+    return (*lost(key, "the task was cancelled"),)

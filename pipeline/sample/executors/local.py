@@ -14,19 +14,18 @@ import math
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import traceback
 from collections.abc import Collection
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
+from subprocess import PIPE, Popen, TimeoutExpired
 from typing import Any, BinaryIO
 
 from upest.pipeline.sample.executors.base import Event, Executor, lost
-from upest.pipeline.support.errors import UpestError
 
 PR_SET_PDEATHSIG = 1
 READY = b"upest worker ready\n"  # anything before it was printed while Python started
@@ -49,7 +48,11 @@ BOOTSTRAP = (
 def serve() -> None:
     if sys.platform == "linux":  # works even while compiled code keeps the listening thread waiting
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
-    incoming, outgoing = take_pipes()
+    # Both pipes go out of reach of what a task prints, and of any process that it starts.
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "r+b") as nowhere:
+        os.dup2(nowhere.fileno(), 0)
+        os.dup2((sys.stderr or nowhere).fileno(), 1)
     tasks: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:
@@ -62,19 +65,11 @@ def serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     try:
         outgoing.write(READY)
+        outgoing.flush()
         while True:
             run(tasks.get(), outgoing)
     except OSError:
         os._exit(0)
-
-
-def take_pipes() -> tuple[BinaryIO, BinaryIO]:
-    """Put both pipes out of reach of what a task prints, and of any process that it starts."""
-    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    with open(os.devnull, "r+b") as nowhere:
-        os.dup2(nowhere.fileno(), 0)
-        os.dup2((sys.stderr or nowhere).fileno(), 1)
-    return pipes
 
 
 def run(task: bytes, outgoing: BinaryIO) -> None:
@@ -86,10 +81,9 @@ def run(task: bytes, outgoing: BinaryIO) -> None:
         function, item = pickle.loads(task)
         result = function(item)
         if inspect.isgenerator(result):
-            messages = result
             try:
                 while True:
-                    send("message", next(messages))
+                    send("message", next(result))
             except StopIteration as end:
                 result = end.value
         send("result", result)
@@ -121,85 +115,57 @@ class Worker:
     """A worker process. A thread awaits each reply, since Windows cannot wait on several pipes at once."""
 
     def __init__(self) -> None:
+        command = [sys.executable, "-P", "-c", BOOTSTRAP, json.dumps([str(path) for path in sys.path])]
         environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", BOOTSTRAP, json.dumps([str(path) for path in sys.path])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=environment,
-        )
-        assert self.process.stdin and self.process.stdout
-        self.tasks, self.replies, self.ready = self.process.stdin, self.process.stdout, False
-        self.reply: Future[Any] = Future()
-        self.reply.set_result(None)
+        self.process: Any = Popen(command, stdin=PIPE, stdout=PIPE, env=environment)
+        self.thread = ThreadPoolExecutor(1)
+        self.thread.submit(any, (line.endswith(READY) for line in self.process.stdout or ()))
 
-    def listen(self, task: bytes | None = None) -> None:
-        """Send any `task`. Then `reply` comes to hold the next (kind, content), or the pipe's error."""
-        reply = self.reply = Future()
+    def listen(self, key: str, task: bytes | None = None) -> None:
+        """Send any `task`. Then `reply` comes to hold the next event."""
+        self.reply = self.thread.submit(self._exchange, key, task)
 
-        def exchange() -> None:
-            try:
-                if task is not None:
-                    pickle.dump(task, self.tasks)
-                    self.tasks.flush()
-                self.ready = self.ready or any(line.endswith(READY) for line in self.replies)
-                reply.set_result(pickle.load(self.replies))
-            except Exception as error:
-                reply.set_exception(error)
-
-        threading.Thread(target=exchange, daemon=True).start()
+    def _exchange(self, key: str, task: bytes | None) -> Event:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if task is not None:
+                pickle.dump(task, self.process.stdin)
+                self.process.stdin.flush()
+            return Event(key, *pickle.load(self.process.stdout))
+        with suppress(TimeoutExpired):
+            self.process.wait(GRACE_SECONDS)
+        self.process.kill()
+        code = self.process.wait()
+        return lost(key, f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}")
 
     def end(self) -> None:
-        self.process.kill()  # workers write nothing to disk, so there is nothing to tidy
-        self.process.wait()
-        if wait([self.reply], GRACE_SECONDS).done:  # closing a pipe that is still being read would block
-            for pipe in (self.tasks, self.replies):
-                with suppress(OSError):  # part of a task may be unsent
-                    pipe.close()
-
-    def cause_of_death(self) -> str:
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(GRACE_SECONDS)
-        self.end()
-        code = self.process.returncode
-        return f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+        with suppress(OSError), self.process:  # closing its pipes fails if part of a task is unsent
+            self.process.kill()  # workers write nothing to disk, so there is nothing to tidy
+            self.thread.shutdown()
 
 
 class LocalExecutor(Executor):
     """Workers start when needed and are used again, which saves their imports."""
 
     def __init__(self, jobs: int) -> None:
-        if jobs < 1:
-            raise UpestError(f"jobs is {jobs}; use 1 or more")
-        self.jobs = jobs
+        self.slots = jobs
         self.idle: list[Worker] = []
         self.busy: dict[str, Worker] = {}
 
-    @property
-    def slots(self) -> int:
-        return self.jobs
-
     def has_room(self) -> bool:
-        return len(self.busy) < self.jobs
+        return len(self.busy) < self.slots
 
     def start(self, key: str, task: bytes) -> None:
         while self.idle and self.idle[-1].process.poll() is not None:
             self.idle.pop().end()
         self.busy[key] = self.idle.pop() if self.idle else Worker()
-        self.busy[key].listen(task)
+        self.busy[key].listen(key, task)
 
     def events(self, timeout: float) -> list[Event]:
         wait([worker.reply for worker in self.busy.values()], timeout, FIRST_COMPLETED)
-        events = []
-        for key, worker in list(self.busy.items()):
-            if not worker.reply.done():
-                continue
-            if worker.reply.exception():
-                events.append(lost(key, self.busy.pop(key).cause_of_death()))
-                continue
-            events.append(Event(key, *worker.reply.result()))
-            if events[-1].kind == "message":
-                worker.listen()
+        events = [worker.reply.result() for worker in self.busy.values() if worker.reply.done()]
+        for key, kind, _ in events:
+            if kind == "message":
+                self.busy[key].listen(key)
             else:
                 self.idle.append(self.busy.pop(key))
         return events
