@@ -1,10 +1,9 @@
 """`upest states` and `burden`"""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -12,25 +11,13 @@ from upest.cli.command import runs
 from upest.cli.printing import plain, print_heading, print_paragraph, print_table, warn
 from upest.pipeline import api
 from upest.pipeline.companions.burden.of_fit import shown
+from upest.pipeline.companions.burden.results import lay_out
 from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.language import ENGLISH
 from upest.pipeline.voice.terms import interval_name
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 AREAS_PRINTED = 60
 COUNTRIES_PRINTED = 10
-BURDEN_ROWS = {
-    "deaths": "Deaths averted",
-    "dalys": "DALYs averted",
-    "abortion_af_pct": "Unsafe abortion, %",
-    "abortion_deaths": "  deaths",
-    "abortion_dalys": "  DALYs",
-    "obstetric_af_pct": "Other obstetric, %",
-    "obstetric_deaths": "  deaths",
-    "obstetric_dalys": "  DALYs",
-}
 
 
 @runs(api.states)
@@ -51,19 +38,18 @@ def states(out: Path, **options: Any) -> None:
         --abortions-unintended 0.98 --abortions-unintended-se 0.005
     """
     found = api.states(out=out, **options)
-    mark = " [simulated data]" if options["example"] else ""
-    scope = f", {period}" if (period := found.diagnostics["period"]) else ""
-    title = f"Unintended pregnancies{scope}: medians and {interval_name(ENGLISH, options['interval'])}{mark}"
-    ranked, totals = found.ranked, found.headline
-    rows = [*_levels(totals, "name"), ("",) * 4, *_levels(ranked.head(AREAS_PRINTED), "name")]
-    print_table(Table(title, ("Area", *_headings(found)), rows), spaced=False)
-    if len(ranked) > AREAS_PRINTED:
-        click.echo(f"and {len(ranked) - AREAS_PRINTED:,} more, with lower rates")
-    if (covered := totals["pct_national_women"].iloc[0]) < 99.5:
+    title = f"Unintended pregnancies{found.when}: medians and {interval_name(ENGLISH, options['interval'])}"
+    print_heading(title, stamps=["simulated data"] * options["example"])
+    print_table(found.lay_out("", found.headline, name="Total"))
+    if (covered := found.headline["pct_national_women"].iloc[0]) < 99.5:
         click.echo(
             f"These areas hold {covered:.1f}% of the nation's women, so their total is not the nation's."
         )
-    _print_trend(found)
+    _print_first(found.lay_out("By area", found.ranked, name="Area"), AREAS_PRINTED)
+    if len(trend := found.trend):
+        print_table(found.lay_out(f"{trend['name'].iloc[0]}, by year", trend, period="Year"))
+    if len(found.changes):
+        _print_first(found.lay_out_changes(), AREAS_PRINTED)
     click.echo(f"\nAll estimates: {out / 'estimates.csv'}\nTotals: {out / 'totals.csv'}")
     if len(found.changes):
         click.echo(f"Changes: {out / 'changes.csv'}")
@@ -72,33 +58,9 @@ def states(out: Path, **options: Any) -> None:
         warn("the estimates fail the checks on R-hat or ESS, so do not publish them; raise --draws")
 
 
-def _headings(found: "api.States") -> tuple[str, ...]:
-    ages = found.diagnostics["ages"]
-    return f"Per 1,000 women {f'aged {ages}' if ages else 'a year'}", "Number a year", "% of pregnancies"
-
-
-def _levels(table: "pd.DataFrame", label: str) -> list[Sequence[str]]:
-    columns = (ENGLISH.cells(table, *how) for how in (("rate", ""), ("count", "count_"), ("rate", "pct_")))
-    return [*zip(table[label], *columns, strict=True)]
-
-
-def _print_trend(found: "api.States") -> None:
-    if len(trend := found.trend):
-        print_table(
-            Table(f"{trend['name'].iloc[0]}, by year", ("Year", *_headings(found)), _levels(trend, "period"))
-        )
-    if len(changes := found.rate_changes.head(AREAS_PRINTED)):
-        columns: dict[str, Sequence[str]] = {
-            "Area": list(changes["name"]),
-            "Years": list(changes["period"]),
-            "From": [*map(ENGLISH.number, changes["from_median"])],
-            "To": [*map(ENGLISH.number, changes["to_median"])],
-            "Change, %": ENGLISH.cells(changes, "rate", "pct_", signed=True),
-            "Chance of a rise": [*map(ENGLISH.chance, changes["probability_rise"])],
-        }
-        print_table(Table.of("Change in the rate", columns, 2))
-        if more := len(found.rate_changes) - len(changes):
-            click.echo(f"and {more:,} more")
+def _print_first(table: Table, most: int) -> None:
+    more = len(table.rows) - most
+    print_table(replace(table, rows=table.rows[:most], note=f"and {more:,} more" if more > 0 else ""))
 
 
 @runs(api.burden)
@@ -121,50 +83,41 @@ def burden(out: Path, **options: Any) -> None:
     """
     found = api.burden(out=out, **options)
     warn(*found.warnings)
-    if found.stamps is not None:
+    if found.is_of_fit:
         total, countries = shown(found)
         print_table(total, False, [each.heading for each in found.stamps])
-        print_table(replace(countries, rows=countries.rows[:COUNTRIES_PRINTED]))
+        _print_first(countries, COUNTRIES_PRINTED)
         click.echo()
         print_paragraph(*found.assumptions)
-        click.echo(f"Every country: {out / 'attributable.csv'}\nReport: {out / 'index.html'}")
         warn(*map(str, found.stamps))
-        return
-    intervals = ", with 95% intervals" if found.uncertainty else ""
-    mark = " [simulated data]" if options["example_countries"] or options["example_indicators"] else ""
-    print_heading(f"Averted each year if every woman with a need used a modern method{intervals}{mark}")
-    for name, label in (("deaths", "Maternal deaths"), ("dalys", "DALYs")):
-        click.echo(f"  {label + ':':<17}{_averted(found.averted, name)}")
-
-    totals = found.tables["totals"].to_dict("records")
-    rows: list[Any] = [(label, *(_cell(row, name) for row in totals)) for name, label in BURDEN_ROWS.items()]
-    print_table(Table("By cause, all areas together", ("Women aged", *(row["age"] for row in totals)), rows))
-    if len(shifts := found.tables["averted"].to_dict("records")) > 1 and math.isfinite(
-        found.averted["deaths"]
-    ):
-        rows = [(f"{100 * x['shift']:g}%", _cell(x, "deaths"), _cell(x, "dalys")) for x in shifts]
-        print_table(
-            Table("By the share of need that is met", ("Need met", "Deaths averted", "DALYs averted"), rows)
-        )
-    if found.assumptions:
-        if 1 < len(areas := found.tables["attributable"].to_dict("records")) <= AREAS_PRINTED:
-            rows = [(x["country"], x["age"], _cell(x, "deaths"), _cell(x, "dalys")) for x in areas]
-            print_table(
-                Table("By country", ("Country", "Ages", "Deaths averted", "DALYs averted"), rows, (2, 3))
-            )
-        print_heading("Assumed in place of the chapter's finer inputs", spaced=True)
-        for assumption in found.assumptions:
-            click.echo(click.wrap_text(plain(assumption), initial_indent="- ", subsequent_indent="  "))
+    else:
+        _print_attributable(found)
     click.echo(f"\nEvery {found.area}: {out / 'attributable.csv'}\nReport: {out / 'index.html'}")
 
 
-def _cell(row: Mapping[Any, Any], name: str) -> str:
-    ends = [row[column] for column in (name, f"{name}_lower", f"{name}_upper") if column in row]
-    return ENGLISH.cell(ends, "rate" if name.endswith("_pct") else "count").replace("–", "-")
+def _print_attributable(found: api.Burden) -> None:
+    title = "Averted each year if every woman with a need used a modern method"
+    intervals = ", with 95% intervals" if found.uncertainty else ""
+    print_heading(title + intervals, stamps=[each.heading for each in found.stamps])
+    for name, label in (("deaths", "Maternal deaths"), ("dalys", "DALYs")):
+        click.echo(f"  {label + ':':<17}{_averted(found.averted, name)}")
+    # Its eight results would not fit across the screen, so they run down it.
+    totals = lay_out("By cause, all areas together", found.tables["totals"], ["age"])
+    print_table(Table.of(totals.title, {row[0]: row[1:] for row in (totals.header, *totals.rows)}))
+    shifts, areas, both = found.tables["averted"], found.tables["attributable"], ["deaths", "dalys"]
+    if len(shifts) > 1 and shifts["deaths"].notna().all():
+        print_table(lay_out("By the share of need that is met", shifts, ["shift"], both))
+    if found.assumptions:
+        if len(areas) > 1:
+            _print_first(lay_out("By country", areas, ["country", "age"], both), AREAS_PRINTED)
+        print_heading("Assumed in place of the chapter's finer inputs", spaced=True)
+        for assumption in found.assumptions:
+            click.echo(click.wrap_text(plain(assumption), initial_indent="- ", subsequent_indent="  "))
 
 
-def _averted(row: Mapping[str, Any], name: str) -> str:
+def _averted(row: dict[str, Any], name: str) -> str:
     if not math.isfinite(row[name]):
         return f"unknown; give total_abortion_{name} and total_obstetric_{name}"
+    count = ENGLISH.cell([row[x] for x in (name, f"{name}_lower", f"{name}_upper") if x in row], "count")
     share = f", or {ENGLISH.number(row[f'{name}_pct'])}% of the table's total" if row[name] else ""
-    return f"{'' if row[f'{name}_complete'] else 'at least '}{_cell(row, name)}{share}"
+    return f"{'' if row[f'{name}_complete'] else 'at least '}{count.replace('–', '-')}{share}"

@@ -1,8 +1,9 @@
 """The two methods that need no study: states, and the burden of non-use."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -23,13 +24,15 @@ from upest.pipeline.api.arguments import (
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
 from upest.pipeline.companions.burden.of_fit import from_fit
 from upest.pipeline.companions.burden.results import SHIFTS, Burden, Uncertainty, from_countries, from_risks
-from upest.pipeline.companions.states.estimates import States
+from upest.pipeline.companions.states.estimates import AbortionShare, States, estimate_states
 from upest.pipeline.companions.states.joining import read_states
+from upest.pipeline.companions.tables import tell
 from upest.pipeline.fits import open_fit
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError, UsageError
 from upest.pipeline.support.files import require_writable, write_text
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, results_among
+from upest.pipeline.voice.caveats import stamps
 
 EXAMPLE_SHARE, EXAMPLE_SE = 0.95, 0.01  # invented, like the example's states
 
@@ -72,8 +75,7 @@ def states(
 
     `file` has a row per area, or is Guttmacher's public state file.
     """
-    from upest.pipeline.companions.states.estimates import AbortionShare, estimate_states
-    from upest.pipeline.companions.states.report import OF_TREND, earlier_run, write_states
+    from upest.pipeline.companions.report import OF_TREND, earlier_states, write_states
 
     if example == (file is not None):
         raise UsageError("give either FILE or --example")
@@ -90,13 +92,10 @@ def states(
             "follow unintended pregnancies, and its standard error"
         )
     _require_no_study(out)
-    for note in (*given.remarks, *given.notes):
-        log.info(f"Note: {note}")
-    found = estimate_states(
-        given, AbortionShare(mean, se, spread),
-        period=period, interval=interval, draws=draws, seed=seed, simulated=example,
-    )  # fmt: skip
-    with _results(out, OF_TREND, earlier_run(out), [file, shares]) as folder:
+    tell(given.notes)
+    share = AbortionShare(mean, se, spread)
+    found = estimate_states(given, share, period, interval, draws, seed, simulated=example)
+    with _results(out, OF_TREND, earlier_states(out), [file, shares]) as folder:
         write_states(found, folder)
     if example:
         _copy_as_template(file, out / "example_states.csv")
@@ -134,22 +133,16 @@ def burden(
 
     `file` is a fitted study, or has countries' indicators, or else the chapter's finer inputs.
     """
-    from upest.pipeline.companions.burden.report import CONTENTS, earlier_run, write_burden
+    from upest.pipeline.companions.report import OF_BURDEN, earlier_burden, write_burden
 
     if sum(map(bool, (file, from_, risks, example, example_countries, example_indicators))) != 1:
         raise UsageError(
             "give one of FILE, --from, --risks, --example, --example-countries and --example-indicators"
         )
-    optional = [f"{name}.csv" for name in CONTENTS]
-    if from_ or (file and file.is_dir()):
-        if methods or future or percent or rr_uncertainty:
-            raise UsageError("--methods, --future, --percent and --rr-uncertainty go with a table, not a fit")
-        _require_no_study(out)
-        result = from_fit(askable(open_fit(fit_to_read(file, from_)), "burden"), shift or SHIFTS, supplement)
-        with _results(out, optional, earlier_run(out), [supplement]) as folder:
-            write_burden(result, folder)
-        return result
-    if supplement:
+    is_of_fit = bool(from_ or (file and file.is_dir()))
+    if is_of_fit and (methods or future or percent or rr_uncertainty):
+        raise UsageError("--methods, --future, --percent and --rr-uncertainty go with a table, not a fit")
+    if supplement and not is_of_fit:
         raise UsageError("--supplement goes with a fit; in a table, give those figures as columns")
     if (methods or future) and not file:
         raise UsageError("--methods and --future go with a country table; give it as FILE")
@@ -163,24 +156,22 @@ def burden(
     elif example_indicators:
         file = bundled("burden", "indicators.csv")
     simulated = example_countries or example_indicators
-    sources = [path for path in (file, methods, future, risks) if path]
+    sources = [path for path in (file, methods, future, risks, supplement) if path]
 
     _require_no_study(out)
-    size = rr_uncertainty or Uncertainty.size
+    size, shifts = rr_uncertainty or Uncertainty.size, shift or SHIFTS
     uncertainty = Uncertainty(size, seed=seed) if intervals or rr_uncertainty else None
-    if risks:
-        table, notes = read_risks(risks, percent)
-        result = from_risks(table, uncertainty)
+    if is_of_fit:
+        result = from_fit(askable(open_fit(fit_to_read(file, from_)), "burden"), shifts, supplement)
+    elif risks:
+        result = from_risks(read_risks(risks, percent), uncertainty)
     else:
-        inputs = read_countries(sources[0], methods, future, percent)
-        result = from_countries(
-            inputs.countries, inputs.future, shift or SHIFTS, uncertainty, inputs.assumptions
-        )
-        notes = inputs.notes
-    for note in notes:
-        log.info(f"Note: {note}")
-    with _results(out, optional, earlier_run(out), sources) as folder:
-        write_burden(result, folder, simulated=simulated, chapter=example)
+        given = read_countries(sources[0], methods, future, percent)
+        result = from_countries(given.countries, given.future, shifts, uncertainty, given.assumptions)
+    if simulated:
+        result = replace(result, stamps=stamps({"simulated": True}))
+    with _results(out, OF_BURDEN, earlier_burden(out), sources) as folder:
+        write_burden(result, folder, chapter=example)
     if example or simulated:
         for source in sources:
             _copy_as_template(source, out / f"example_{source.name}")
@@ -197,7 +188,7 @@ def _require_no_study(out: Path) -> None:
 
 @contextmanager
 def _results(
-    out: Path, optional: Sequence[str], earlier: Earlier | None, read: Sequence[Path | None]
+    out: Path, optional: Collection[str], earlier: Earlier | None, read: Sequence[Path | None]
 ) -> Iterator[Path]:
     with results_among(out, optional, earlier) as folder:
         yield folder

@@ -1,5 +1,6 @@
 """Extend the table reader for states and burden: percentages, allowed gaps, and rows that are totals."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -20,6 +21,13 @@ PERCENT_SUFFIXES = ("%", "pct", "percent")
 EXACT = 0.001  # a subtotal has many chances to match, so it must do so to within rounding
 ROUGH = 0.15  # a national figure often comes from another source than its provinces' do
 TOTAL_WORDS = {"all", "total", "national", "overall", "ensemble", "nacional", "country", "sum", "subtotal"}
+
+log = logging.getLogger(__name__)
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.info(f"Note: {note}")
 
 
 def columns_in(path: Path, schema: Schema) -> set[str]:
@@ -43,16 +51,14 @@ def load(path: Path, schema: Schema, percent: bool = False) -> InputTable:
     schema = _with_percent_headers(schema)
     table = load_table(path, replace(schema, columns=tuple(map(_out_of_100, schema.columns))))
     signed, largest = False, 0.0
-    for column in schema.columns:
-        if column.kind == "share" and column.name in table.typed:
-            values, typed = table.frame[column.name], table.typed[column.name]
-            has_sign = pd.Series({row: cell.endswith(("%", "％")) for row, cell in typed.items()}, dtype=bool)
-            is_given = pd.Series({row: any(map(str.isdigit, x)) for row, x in typed.items()}, dtype=bool)
-            bare = is_given & ~has_sign
-            signed, largest = signed or bool(has_sign.any()), max([largest, *values[bare].dropna()])
-            values = table.frame[column.name] = values.mask(bare, values / 100)
-            outside = (values < column.bounds[0]) | (values > column.bounds[1])
-            table.fault_where(outside, column.name, "is out of range", f"use {column.accepts}")
+    for column in (x for x in schema.columns if x.kind == "share" and x.name in table.typed):
+        values, cells = table.frame[column.name], pd.Series(table.typed[column.name], dtype=str)
+        has_sign = cells.str.endswith(("%", "％"))
+        bare = cells.map(lambda cell: any(map(str.isdigit, cell))).astype(bool) & ~has_sign
+        signed, largest = signed or bool(has_sign.any()), max([largest, *values[bare].dropna()])
+        values = table.frame[column.name] = values.mask(bare, values / 100)
+        outside = (values < column.bounds[0]) | (values > column.bounds[1])
+        table.fault_where(outside, column.name, "is out of range", f"use {column.accepts}")
     if 0 < largest <= 1 and not signed:
         table.reject("has no share above 1, so they do not look like percentages", "leave out --percent")
     return table

@@ -143,8 +143,14 @@ def test_a_faulty_call_writes_nothing(tmp_path, arguments):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_warning_about_a_table_reaches_the_user(tmp_path):
-    remark = {"note": "first printed in thousands"}
-    _, of_risks = read_risks(edited(tmp_path, "subregions", **remark))
-    for notes in (of_risks, read(tmp_path, countries=remark).notes, read(tmp_path, future=remark).notes):
-        assert "row 2: 'first printed in thousands' speaks of a scale" in "".join(notes)
+@pytest.mark.parametrize("name", ["subregions", "indicators", "countries", "future"])
+def test_a_warning_about_a_table_reaches_the_user(tmp_path, name):
+    path = edited(tmp_path, name, note="first printed in thousands")
+    before = {"subregions": ["--risks"], "future": [bundled("burden", "countries.csv"), "--future"]}
+    result = run(*before.get(name, []), path, "--out", tmp_path / "out")
+    assert "row 2: 'first printed in thousands' speaks of a scale" in result.stderr
+
+
+def test_each_cause_is_named_beside_its_deaths(tmp_path):
+    lines = run("--example", "--out", tmp_path).stdout.splitlines()
+    assert [line.split()[0] for line in lines if " deaths  " in line] == ["Abortion", "Obstetric"]

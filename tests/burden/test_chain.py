@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support.burden import gap, pooled
 
-from upest.pipeline.companions.burden.model import TOTALS, Baseline, shifted_outcomes
+from upest.pipeline.companions.burden.model import TOTALS, Population
 from upest.pipeline.companions.burden.results import Uncertainty, from_countries
 
 BURDENS = dict(zip(TOTALS, (100.0, 4000.0, 1000.0, 30000.0), strict=True))
@@ -16,16 +16,15 @@ def attributable(countries, **options):
 
 
 def test_abortions_come_to_the_given_ratio():
-    outcomes = Baseline.current(pooled()).outcomes
+    outcomes = Population.of(pooled())
     assert 100 * outcomes.events("abortion").sum() / outcomes.births[0] == pytest.approx(17.5)
 
 
 def test_the_iteration_ends_with_pregnant_women_in_step_with_births():
-    now = Baseline.current(pooled())
-    shifted = shifted_outcomes(now.outcomes, 0.5)
-    before, after = now.outcomes.women, shifted.women
+    before = Population.of(pooled())
+    after = before.shifted(0.5)
     growth = (after.pregnant / after.infecund) / (before.pregnant / before.infecund)
-    assert growth == pytest.approx(shifted.births / now.outcomes.births)
+    assert growth == pytest.approx(after.births / before.births)
     assert growth < 0.8
     assert after.exposure.sum() == pytest.approx(1)
 
@@ -96,9 +95,9 @@ def test_unchanged_fertility_projects_today():
 
 def test_a_projected_share_stops_at_zero_with_a_warning():
     future = pooled(tfr=6, future_tfr=2, year=2050, **BURDENS)
-    women = Baseline.projected(future).outcomes.women
+    women = Population.of(future).projected()
     assert women.pregnant[0] == 0
-    assert women.categories.sum() == pytest.approx(1)
+    assert women.exposure.sum() == pytest.approx(1)
     assert "below zero in Pooled 30-44 2050" in from_countries(future, future).warnings[0]
 
 

@@ -11,7 +11,7 @@ from support.burden import pooled, published
 from upest.cli.main import upest
 from upest.pipeline import api
 from upest.pipeline.companions.burden.inputs import read_countries
-from upest.pipeline.companions.burden.model import CONSTANTS, Baseline
+from upest.pipeline.companions.burden.model import CONSTANTS, Population
 from upest.pipeline.companions.burden.results import from_countries
 from upest.pipeline.support.bundled import bundled
 
@@ -90,7 +90,7 @@ def test_the_chapters_example_is_recovered_from_its_indicators(read):
 
 def test_the_derived_table_has_the_births_and_burdens_given(read):
     countries = read(maternal_dalys=40_000, female_sterilisation=0.1).countries
-    assert Baseline.current(countries).outcomes.births == pytest.approx([0.15])
+    assert Population.of(countries).births == pytest.approx([0.15])
     assert countries.filter(like="_deaths").sum(axis=1).item() == pytest.approx(600)
     assert countries.filter(like="_dalys").sum(axis=1).item() == pytest.approx(40_000)
     assert countries["modern_never"].item() == pytest.approx((0.1 + 0.2 * 0.95 / 2) / 0.3)

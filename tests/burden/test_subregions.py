@@ -26,7 +26,7 @@ def results(out):
 
 @pytest.fixture
 def risks():
-    return read_risks(bundled("burden", "subregions.csv"))[0]
+    return read_risks(bundled("burden", "subregions.csv"))
 
 
 def test_the_inputs_are_tables_12_to_15(results):

@@ -30,11 +30,10 @@ def saved(tmp_path):
         [*PARTS[:2], "Highlands,3030000,400000,1400", PARTS[2], "All regions,3530500,480000,1700"],
     ],
 )
-def test_burden_counts_each_place_once(saved, rows):
+def test_burden_counts_each_place_once(saved, rows, caplog):
+    caplog.set_level("INFO", "upest")
     found = read_countries(saved(BURDEN, rows, ",30%,5%,20%"))
-    assert (
-        list(found.countries["country"]) == ["North", "South", "East"] and "skipped totals" in found.notes[0]
-    )
+    assert list(found.countries["country"]) == ["North", "South", "East"] and "skipped totals" in caplog.text
 
 
 def test_a_large_area_is_no_total(saved):

@@ -200,7 +200,7 @@ def test_a_change_is_taken_within_draws_and_over_the_same_states(counts):
         for births, abortions, women in (weights(counts, year) for year in (2010, 2020))
     )
     of_abortions, spread = 0.6 * (a1 - a0), np.hypot(0.03, 0.02) * (a1 - a0)
-    changes = found.rate_changes.set_index("area")
+    changes = found.changes.query("indicator == 'unintended_pregnancy_rate'").set_index("area")
     for state, mean, errors in (
         ("CA", 0.5 * b1["CA"] - 0.6 * b0["CA"], [0.03 * b1["CA"], 0.04 * b0["CA"]]),
         ("TX", 0.5 * (b1 - b0)["TX"], [0.05 * (b1 - b0)["TX"]]),  # one survey, so its error mostly cancels
@@ -222,6 +222,7 @@ def test_the_command_gives_a_trend_and_a_later_run_leaves_none():
     assert result.exit_code == 0, result.output
     assert "Total of 3 areas, by year" in result.stdout and "births unintended: WY" in result.stderr
     page = Path("states/index.html").read_text(encoding="utf-8")
+    assert 'class="number" data-value=' in page  # so that figures sort as numbers
     assert "2010 to 2020" in page and "births unintended: WY" in page
     assert set(pd.read_csv("states/estimates.csv")["area"]) == {"CA", "TX", "VT"}
     assert set(pd.read_csv("states/totals.csv")["period"]) == {2010, 2015, 2020}

@@ -40,7 +40,7 @@ def as_read(states):
     rows = states.assign(
         id=states["state"], name=states["state"], year=0, national=False, survey=states.index
     )
-    return StateInputs(rows, {}, "", [], [])
+    return StateInputs(rows.assign(national_women=np.nan), "", [])
 
 
 def run(folder, rows, *options):
@@ -152,7 +152,9 @@ def test_a_studys_results_are_never_overwritten(tmp_path):
     assert "holds a study's results" in result.stderr
 
 
-def test_a_warning_about_the_table_reaches_the_user(tmp_path):
+def test_a_warning_about_the_table_reaches_the_user(tmp_path, caplog):
+    caplog.set_level("INFO", "upest")
     path = tmp_path / "in.csv"
     path.write_text(f"{HEADER.strip()},note\nAA,100,50,9000,0.4,0.02,first printed in thousands\n")
-    assert "row 2: 'first printed in thousands' speaks of a scale" in "".join(read_states(path).remarks)
+    read_states(path)
+    assert "row 2: 'first printed in thousands' speaks of a scale" in caplog.text

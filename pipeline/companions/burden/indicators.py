@@ -7,14 +7,14 @@ from upest.pipeline.companions.burden.model import (
     AGES,
     ALL_AGES,
     CONSTANTS,
-    EXPOSURES,
+    INTENTIONS,
     NON_USERS,
     ROUNDING,
     SOON,
+    Population,
     by_age,
-    intention_columns,
 )
-from upest.pipeline.inputs import InputTable, iso
+from upest.pipeline.inputs import InputTable, iso, raise_faults
 from upest.pipeline.run.edition import women_by_country
 from upest.pipeline.support.spelling import listed
 
@@ -51,17 +51,34 @@ FEW_WOMEN = 5000  # in the largest area; so few have under one maternal death a 
 THOUSANDS = (300, 5000)  # times the women in a row, which may be of one age group or an earlier year
 
 ASSUMED = CONSTANTS["in_place"]
+ABORTION_RATIO, LIMITING = ASSUMED["abortion_ratio"], ASSUMED["unmet_need_limiting"]
 CAUSES = ("abortion", "obstetric")
 EXPOSED = ASSUMED["non_users"]["fecund"] / sum(ASSUMED["non_users"].values())
 ABORTION_DEATHS = ASSUMED["deaths"]["abortion"] / sum(ASSUMED["deaths"].values())
 DALYS_PER_DEATH = {cause: ASSUMED["dalys"][cause] / ASSUMED["deaths"][cause] for cause in CAUSES}
 
 
-def check_indicators(table: InputTable) -> None:
+def derive_countries(table: InputTable) -> pd.DataFrame:
+    """Return the country table that the indicators imply, or raise their faults."""
+    if table.header_is_sound and not table.frame.empty:
+        _check(table)
+    raise_faults(table)
+    countries = _as_countries(table)
+    raise_faults(table)
+    table.fault_where(
+        Population.of(countries).risks()["births_unwanted"] < 0,
+        "abortion_ratio" if "abortion_ratio" in table.typed else "abortions",
+        "is more than the unintended pregnancies that use and need imply, so unwanted births are negative",
+        "give unmet_need_limiting, users_limiting and unmet_need_exposed from the survey, and use and need "
+        "as shares of all women; if abortions still exceed them, the method does not suit this place",
+    )
+    raise_faults(table)
+    return countries.assign(subregion="").reset_index(drop=True)
+
+
+def _check(table: InputTable) -> None:
     """Check the rules across columns, and fill in each figure that follows exactly from the others."""
     frame = table.frame
-    if not table.header_is_sound or frame.empty:
-        return
     overlaps = frame["age"].isin(ALL_AGES) & (frame.groupby("country")["age"].transform("nunique") > 1)
     remedy = f"give a country one row, or one for each of {' and '.join(AGES)}"
     table.fault_where(overlaps, "age", "overlaps the country's other row, so would count twice", remedy)
@@ -163,11 +180,11 @@ def _check_thousands(table: InputTable, remedy: str) -> None:
     )
 
 
-def as_countries(table: InputTable) -> pd.DataFrame:
-    """Return the country table that the indicators imply. A row that implies none gets a fault."""
+def _as_countries(table: InputTable) -> pd.DataFrame:
+    """A row that implies no shares of non-users gets a fault."""
     given = table.frame
-    ratio = (100 * given["abortions"] / given["births"]).fillna(ASSUMED["abortion_ratio"])
-    limiting = (given["unmet_need_limiting"] / given["unmet_need"]).fillna(ASSUMED["unmet_need_limiting"])
+    ratio = (100 * given["abortions"] / given["births"]).fillna(ABORTION_RATIO)
+    limiting = (given["unmet_need_limiting"] / given["unmet_need"]).fillna(LIMITING)
     columns = {group: given[group] for group in USE} | {"non_use": 1 - given["modern"] - given["traditional"]}
     columns |= _users(given, limiting)
     remedy = "give modern users who want no more children, as relative risks compare with theirs"
@@ -191,12 +208,11 @@ def as_countries(table: InputTable) -> pd.DataFrame:
     table.fault_where(fecund >= columns["non_use"], "births", "is too many for so few non-users", remedy)
 
     wishes = (trying, in_need * (1 - limiting), in_need * limiting)
-    columns |= {name: x / fecund for name, x in zip(intention_columns(EXPOSURES[-1]), wishes, strict=True)}
+    columns |= {name: x / fecund for name, x in zip(INTENTIONS["non_use"], wishes, strict=True)}
     pregnant = np.minimum(ASSUMED["years_per_birth"] * births, columns["non_use"] - fecund)
     states = (fecund, pregnant, (columns["non_use"] - fecund - pregnant).clip(lower=0))
     columns |= {name: x / columns["non_use"] for name, x in zip(NON_USERS, states, strict=True)}
-    countries = given[["country", "age", "women"]].assign(**columns, abortion_ratio=ratio, **_burdens(given))
-    return countries.reset_index(drop=True)
+    return given[["country", "age", "women"]].assign(**columns, abortion_ratio=ratio, **_burdens(given))
 
 
 def _users(given: pd.DataFrame, limiting: pd.Series) -> dict[str, pd.Series]:
@@ -213,7 +229,7 @@ def _users(given: pd.DataFrame, limiting: pd.Series) -> dict[str, pd.Series]:
         free = (reversible[group] / given[group]).fillna(1)
         later = free * (1 - soon[group]) * (1 - never)
         wishes = (free * soon[group], later, 1 - free + free * (1 - soon[group]) * never)
-        columns |= dict(zip(intention_columns(group), wishes, strict=True))
+        columns |= dict(zip(INTENTIONS[group], wishes, strict=True))
         pooled = pd.Series(by_age(given["age"], f"{group}_failure"), given.index)
         rates = pd.Series({name: rate for name, rate in ASSUMED["mean_failure"].items() if name in methods})
         rated = given[rates.index].fillna(0)
@@ -233,46 +249,31 @@ def _burdens(given: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def assumptions(given: pd.DataFrame) -> list[str]:
-    """List the assumptions that these rows needed, each with the column that would replace it."""
-    blank, soon, stated = given.isna(), ASSUMED["users_soon"], []
-
-    def assume(text: str, column: str = "", rows: pd.Series | None = None) -> None:
-        if rows is None:
-            rows = blank[column] if column else pd.Series(True, given.index)
+    """List the assumptions that these rows needed, each with any column that would replace it."""
+    soon = ASSUMED["users_soon"]
+    texts = {
+        "age": "Conception and fetal loss are the means of the chapter's two ages",
+        "failure": "Each method fails at the chapter's rate, and any other use at its group's mean rate",
+        "unmet_need_exposed": f"{EXPOSED:.0%} of women with an unmet need can conceive, and the rest are "
+        "pregnant or amenorrhoeic, as in the chapter's example",
+        "unmet_need_limiting": f"Of unmet need, {LIMITING:.0%} is for limiting: upest's own figure",
+        "users_soon": f"Sterilised users want no more children. Of the rest, {soon['modern']:.0%} of modern "
+        f"and {soon['traditional']:.0%} of traditional users want a birth soon",
+        "users_limiting": "Other users space or limit as women with an unmet need do",
+        "intended": "Births that use and unmet need do not explain are intended, and each birth means "
+        f"{ASSUMED['years_per_birth']:g} years of pregnancy and amenorrhoea",
+        "abortions": f"There are {ABORTION_RATIO:g} abortions per 100 births, as in the chapter's example",
+        "abortion_deaths": f"Abortion causes {ABORTION_DEATHS:.0%} of maternal deaths, as in the world "
+        "in 2000",
+        "maternal_dalys": f"There are {DALYS_PER_DEATH['abortion']:.0f} DALYs for each abortion death and "
+        f"{DALYS_PER_DEATH['obstetric']:.0f} for each other, as in the world in 2000",
+        "causes": "DALYs divide between causes by their deaths and DALYs per death",
+    }
+    # An assumption that no column replaces is needed in every row.
+    needed = given.isna().assign(age=~given["age"].isin(AGES), causes=given["maternal_dalys"].notna())
+    stated = []
+    for name, rows in needed.reindex(columns=list(texts), fill_value=True).items():
         if rows.any():
             where = "" if rows.all() else f", in {listed(given.loc[rows, 'country'].unique(), 6)}"
-            stated.append(text + where + (f" (or give {column})." if column else "."))
-
-    assume(
-        "Conception and fetal loss are the means of the chapter's two ages", "age", ~given["age"].isin(AGES)
-    )
-    assume("Each method fails at the chapter's rate, and any other use at its group's mean rate")
-    assume(
-        f"{EXPOSED:.0%} of women with an unmet need can conceive, and the rest are pregnant or "
-        "amenorrhoeic, as in the chapter's example",
-        "unmet_need_exposed",
-    )
-    limiting = ASSUMED["unmet_need_limiting"]
-    assume(f"Of unmet need, {limiting:.0%} is for limiting: upest's own figure", "unmet_need_limiting")
-    assume(
-        f"Sterilised users want no more children. Of the rest, {soon['modern']:.0%} of modern and "
-        f"{soon['traditional']:.0%} of traditional users want a birth soon"
-    )
-    assume("Other users space or limit as women with an unmet need do", "users_limiting")
-    assume(
-        "Births that use and unmet need do not explain are intended, and each birth means "
-        f"{ASSUMED['years_per_birth']:g} years of pregnancy and amenorrhoea"
-    )
-    ratio = ASSUMED["abortion_ratio"]
-    assume(f"There are {ratio:g} abortions per 100 births, as in the chapter's example", "abortions")
-    assume(
-        f"Abortion causes {ABORTION_DEATHS:.0%} of maternal deaths, as in the world in 2000",
-        "abortion_deaths",
-    )
-    assume(
-        f"There are {DALYS_PER_DEATH['abortion']:.0f} DALYs for each abortion death and "
-        f"{DALYS_PER_DEATH['obstetric']:.0f} for each other, as in the world in 2000",
-        "maternal_dalys",
-    )
-    assume("DALYs divide between causes by their deaths and DALYs per death", rows=~blank["maternal_dalys"])
+            stated.append(texts[str(name)] + where + (f" (or give {name})." if name in given else "."))
     return stated

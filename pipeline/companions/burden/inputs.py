@@ -2,34 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from upest.pipeline.companions.burden.indicators import (
-    NEEDS,
-    USE,
-    as_countries,
-    assumptions,
-    check_indicators,
-)
+from upest.pipeline.companions.burden.indicators import NEEDS, USE, assumptions, derive_countries
 from upest.pipeline.companions.burden.model import (
     AGES,
     ALL_AGES,
+    COUNTERFACTUAL,
     DURATIONS,
     EXPOSURES,
+    INTENTIONS,
     METHOD_GROUPS,
     NEVER,
     NON_USERS,
     OUTCOMES,
     ROUNDING,
     TOTALS,
-    Baseline,
+    Population,
     group_failure,
-    intention_columns,
-    projected_categories,
 )
-from upest.pipeline.companions.tables import columns_in, load, totals_among
+from upest.pipeline.companions.tables import columns_in, load, tell, totals_among
 from upest.pipeline.inputs import Column, InputTable, Schema, iso, raise_faults
 from upest.pipeline.inputs.countries import all_countries
 from upest.pipeline.inputs.labels import check_labels
@@ -42,6 +38,7 @@ AGE = Column("age", "ages", required=True, aliases=("ages", "age_group"))
 EXPOSURE = tuple(Column(name, "share", required=True) for name in EXPOSURES)
 SIZES = (Column("women", "count", positive=True), *(Column(name, "count") for name in TOTALS))
 RELATIVE_RISKS = tuple(f"{outcome}_rr_{group}" for outcome in OUTCOMES for group in EXPOSURES[1:])
+FINER = (*chain(*INTENTIONS.values()), *NON_USERS)  # what a table of indicators does without
 MAX_TFR = 10
 
 COUNTRIES = Schema(
@@ -51,12 +48,7 @@ COUNTRIES = Schema(
         Column("subregion", "code"),
         AGE,
         *EXPOSURE,
-        *(
-            Column(name, "share", required=group != "traditional")
-            for group in EXPOSURES
-            for name in intention_columns(group)
-        ),
-        *(Column(name, "share", required=True) for name in NON_USERS),
+        *(Column(name, "share", required=not name.startswith("traditional")) for name in FINER),
         Column("abortion_ratio", "number", required=True, minimum=0, maximum=500),
         Column("modern_failure", "share"),
         Column("traditional_failure", "share"),
@@ -94,7 +86,7 @@ RISKS = Schema(
         Column("subregion", "code", required=True, aliases=("country", "area")),
         AGE,
         *EXPOSURE,
-        *(Column(f"counterfactual_{name}", "share", required=True) for name in EXPOSURES),
+        *(Column(name, "share", required=True) for name in COUNTERFACTUAL),
         *(Column(name, "number", required=True, positive=True, maximum=1000) for name in RELATIVE_RISKS),
         Column("births_unwanted", "share", required=True, minimum=-1),
         Column("births_covered", "share", default=1.0),
@@ -134,26 +126,24 @@ SUM_WITHIN = {"women": 0.005, "births": 0.005, "maternal_deaths": 0.25} | dict.f
 class CountryInputs:
     countries: pd.DataFrame  # failure rates filled in from the methods table, where it has them
     future: pd.DataFrame | None  # the country table's rows again, for each `year` and `future_tfr`
-    notes: list[str]
     assumptions: list[str] = field(default_factory=list)  # if `countries` is derived from indicators
 
 
-def read_risks(path: Path, percent: bool = False) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table of exposures and relative risks, and notes on what was skipped or is doubtful."""
+def read_risks(path: Path, percent: bool = False) -> pd.DataFrame:
+    """Return a table of exposures and relative risks."""
     table = _load(path, RISKS, percent)
-    frame, shifted = table.frame, [f"counterfactual_{name}" for name in EXPOSURES]
-    now, then = (frame[names].sum(axis=1, skipna=False) for names in (list(EXPOSURES), shifted))
+    now, then = (table.frame[list(names)].sum(axis=1, skipna=False) for names in (EXPOSURES, COUNTERFACTUAL))
     # The chapter's own rows sum to 90% and 110% where it had no survey.
     _check_sum(table, EXPOSURES, slack=0.1 + ROUNDING)
-    for row in frame.index[table.sound(*EXPOSURES) & ((now - then).abs() > ROUNDING)]:
-        fault = (
-            f"brings the counterfactual shares to {then[row]:.1%}, but the current ones sum to {now[row]:.1%}"
-        )
-        table.fault(row, shifted[-1], fault, "make each set of three sum to 100%")
+    fault = "brings the counterfactual shares to {:.1%}, but the current ones sum to {:.1%}"
+    remedy = "make each set of three sum to 100%"
+    for row in now.index[table.sound(*EXPOSURES) & ((now - then).abs() > ROUNDING)]:
+        table.fault(row, COUNTERFACTUAL[-1], fault.format(then[row], now[row]), remedy)
     raise_faults(table)
+    tell(table.remarks)
     # At the theoretical minimum, only modern users have unintended pregnancies.
     no_risk = {f"counterfactual_{name}": 0.0 for name in RELATIVE_RISKS}
-    return table.finished().assign(**no_risk), table.remarks
+    return table.finished().assign(**no_risk)
 
 
 def read_countries(
@@ -165,7 +155,10 @@ def read_countries(
                 f"{path} is a table of indicators, but --methods and --future go with the chapter's country "
                 "table, which --example-countries shows; leave them out"
             )
-        return _read_indicators(path, percent)
+        table = _load(path, INDICATORS, percent)
+        countries = derive_countries(table)
+        tell(table.remarks)
+        return CountryInputs(countries, None, assumptions(table.frame))
     table = _load(path, COUNTRIES, percent)
     _check_countries(table)
     mix = _load(methods, METHODS, percent, "method", within=table) if methods else None
@@ -173,52 +166,31 @@ def read_countries(
     if mix:
         _check_methods(mix)
     if years:
-        unknown = _of_rows(years.frame[KEYS].drop_duplicates().assign(asked=1), table.frame)["asked"].notna()
+        unknown = _is_among(table, years) & table.sound("tfr") & table.frame["tfr"].isna()
         remedy = f"give today's total fertility rate, from which {years.label} projects"
-        table.fault_where(unknown & table.sound("tfr") & table.frame["tfr"].isna(), "tfr", "is blank", remedy)
+        table.fault_where(unknown, "tfr", "is blank", remedy)
     tables = [each for each in (table, mix, years) if each]
     raise_faults(*tables)
 
     if mix:
         _fill_failure(table, mix)
-    table.frame["weight"] = table.frame["weight"].fillna(table.frame["women"])
-    countries = table.finished()
+    countries = table.finished().assign(weight=lambda rows: rows["weight"].fillna(rows["women"]))
     projected = _join_future(countries, years) if years else None
     raise_faults(*tables)
-    return CountryInputs(countries, projected, [note for each in tables for note in each.remarks])
+    tell(note for each in tables for note in each.remarks)
+    return CountryInputs(countries, projected)
 
 
 def _has_indicators(path: Path) -> bool:
-    """Tell a table of indicators from the chapter's finer country table."""
-    finer = {*NON_USERS, *(name for group in EXPOSURES for name in intention_columns(group))}
-    columns = (*INDICATORS.columns, *(Column(name, "share") for name in sorted(finer)))
-    # A workbook that has both is read as the chapter's.
-    found = columns_in(path, Schema(COUNTRIES.name, columns))
-    found = found or columns_in(path, Schema(INDICATORS.name, columns))
-    return found.isdisjoint(finer) and not found.isdisjoint([*NEEDS, "births", "maternal_deaths"])
+    """Tell a table of indicators from the chapter's country table. A workbook with both is the chapter's."""
+    columns = (*INDICATORS.columns, *(Column(name, "share") for name in FINER))
+    found = columns_in(path, Schema("countries", columns)) or columns_in(path, Schema("indicators", columns))
+    return found.isdisjoint(FINER) and not found.isdisjoint([*NEEDS, "births", "maternal_deaths"])
 
 
-def _read_indicators(path: Path, percent: bool) -> CountryInputs:
-    table = _load(path, INDICATORS, percent)
-    check_indicators(table)
-    raise_faults(table)
-    countries = as_countries(table)
-    raise_faults(table)
-    is_impossible = Baseline.current(countries).risks()["births_unwanted"].to_numpy() < 0
-    table.fault_where(
-        pd.Series(is_impossible, table.frame.index),
-        "abortions" if "abortion_ratio" not in table.typed else "abortion_ratio",
-        "is more than the unintended pregnancies that use and need imply, so unwanted births are negative",
-        "give unmet_need_limiting, users_limiting and unmet_need_exposed from the survey, and use and need "
-        "as shares of all women; if abortions still exceed them, the method does not suit this place",
-    )
-    raise_faults(table)
-    return CountryInputs(countries.assign(subregion=""), None, table.remarks, assumptions(table.frame))
-
-
-def _of_rows(values: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Look up each row's country and age in `values`."""
-    return rows[KEYS].join(values.set_index(KEYS), on=KEYS)
+def _is_among(table: InputTable, other: InputTable) -> np.ndarray:
+    """Mark the rows whose country and age are in the `other` table too."""
+    return table.frame.set_index(KEYS).index.isin(other.frame.set_index(KEYS).index)
 
 
 def _load(
@@ -232,19 +204,15 @@ def _load(
         spell_alike(table, name, within.frame[name] if within else ())
     _skip_totals(table, area, within)
     frame = table.frame
-    table.check_unique(
-        area, *(name for name in ("age", *keys) if name in table.typed or name in schema.required)
-    )
+    table.check_unique(area, *(x for x in ("age", *keys) if x in table.typed or x in schema.required))
     other_ages = ~frame["age"].isin(["", *ages])
     table.fault_where(other_ages, "age", "is not an age group of this method", f"use {' or '.join(ages)}")
-    if within and within.is_complete and within.sound(*KEYS).all():
-        known = set(within.frame[KEYS].itertuples(index=False, name=None))
+    if within and within.is_complete and within.sound(*KEYS).all() and table.header_is_sound:
         names = set(within.frame["country"])
-        for row, country, age in frame.loc[table.sound(*KEYS), KEYS].itertuples():
-            if table.header_is_sound and (country, age) not in known:
-                guess = None if country in names else nearest(country, names)
-                fault = f"has no row for ages {age} in {within.label}"
-                table.fault(row, "country", fault, did_you_mean(guess, "add it there, or delete this row"))
+        for row, country, age in frame.loc[table.sound(*KEYS) & ~_is_among(table, within), KEYS].itertuples():
+            guess = None if country in names else nearest(country, names)
+            fault = f"has no row for ages {age} in {within.label}"
+            table.fault(row, "country", fault, did_you_mean(guess, "add it there, or delete this row"))
     return table
 
 
@@ -273,8 +241,8 @@ def _check_countries(table: InputTable) -> None:
     frame = table.frame
     _check_sum(table, EXPOSURES)
     _check_sum(table, NON_USERS)
-    for group in EXPOSURES:
-        _check_sum(table, intention_columns(group), rows=frame[group] > 0)
+    for group, columns in INTENTIONS.items():
+        _check_sum(table, columns, rows=frame[group] > 0)
     for name in ("modern", "modern_never", "modern_failure"):
         remedy = "give a share above 0, as relative risks compare with modern users' unwanted pregnancies"
         table.fault_where(frame[name] == 0, name, "leaves modern users with no risk", remedy)
@@ -285,7 +253,7 @@ def _check_countries(table: InputTable) -> None:
         blank = frame[name].isna() | (frame[name] == "")
         table.fault_where(blank & rows & table.sound(name), name, "is blank", remedy)
 
-    for name in intention_columns("traditional"):
+    for name in INTENTIONS["traditional"]:
         require(name, frame["traditional"] > 0, "fill it in, since some women use a traditional method")
     if (frame["subregion"] != "").any():
         require("subregion", True, "give a subregion in every row, or in none")
@@ -310,23 +278,22 @@ def _check_methods(table: InputTable) -> None:
 
 
 def _fill_failure(table: InputTable, methods: InputTable) -> None:
-    rates = _of_rows(group_failure(methods.frame).unstack().reset_index(), table.frame)
-    for group in set(EXPOSURES) & set(rates):
+    rates = table.frame[KEYS].join(group_failure(methods.frame).unstack(), on=KEYS)
+    for group in rates.filter(EXPOSURES):
         name = f"{group}_failure"
         twice = rates[group].notna() & table.frame[name].notna()
         table.fault_where(twice, name, f"is also worked out from {methods.label}", "keep one of the two")
         table.frame[name] = table.frame[name].fillna(rates[group])
     remedy = "give the whole method mix, as relative risks compare with modern users' failures"
-    table.fault_where(
-        table.frame["modern_failure"] == 0, "modern_failure", f"is 0 by {methods.label}", remedy
-    )
+    never_fails = table.frame["modern_failure"] == 0
+    table.fault_where(never_fails, "modern_failure", f"is 0 by {methods.label}", remedy)
 
 
 def _join_future(countries: pd.DataFrame, years: InputTable) -> pd.DataFrame:
     # Today's women and burdens say nothing of a future year's.
     today = countries.drop(columns=["row", "women", *TOTALS])
     future = years.finished().rename(columns={"tfr": "future_tfr"}).merge(today, on=KEYS, how="left")
-    for row in future.loc[projected_categories(future)[:, NEVER] <= 0, "row"]:
+    for row in future.loc[Population.of(future).future_shares()[:, NEVER] <= 0, "row"]:
         fault = "is so far above today's that no women would want to stop childbearing"
         years.fault(row, "tfr", fault, "check it; the method projects falling fertility")
     return future

@@ -5,6 +5,8 @@ The chapter's constants are in config/burden/constants.yaml. Every array has a l
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,8 @@ from upest.pipeline.support.errors import UpestError
 AGES = ("15-29", "30-44")
 ALL_AGES = ("15-44", "15-49")  # only in a table of indicators
 EXPOSURES = ("modern", "traditional", "non_use")
-INTENTIONS = ("soon", "later", "never")
+INTENTIONS = {group: [f"{group}_{wish}" for wish in ("soon", "later", "never")] for group in EXPOSURES}
+COUNTERFACTUAL = tuple(f"counterfactual_{group}" for group in EXPOSURES)
 MODERN, TRADITIONAL, NON_USE = range(3)
 SOON, LATER, NEVER = range(3)
 OUTCOMES = ("abortion", "unwanted_birth")
@@ -41,18 +44,12 @@ def by_age(ages: Iterable[str], *keys: str) -> np.ndarray:
     return np.array([known[age] for age in ages], dtype=float)
 
 
-def method_failure(methods: pd.DataFrame) -> pd.Series:
-    """Return each method's yearly failure rate, averaged over its users' years of use."""
-    failure = np.array([CONSTANTS["failure"][METHOD_GROUPS[method]][method] for method in methods["method"]])
-    shares = methods[list(DURATIONS)].to_numpy(float)
-    return pd.Series((failure * shares).sum(axis=1) / shares.sum(axis=1), index=methods.index)
-
-
 def group_failure(methods: pd.DataFrame) -> pd.Series:
-    """Return the failure rate by country, age and group (modern or traditional), weighted by `users`."""
-    keys = [methods["country"], methods["age"], methods["method"].map(METHOD_GROUPS).rename("group")]
-    failures = (method_failure(methods) * methods["users"]).groupby(keys).sum()
-    return failures / methods["users"].groupby(keys).sum()
+    """Return the yearly failure rate by country, age and group, averaged over `users` and years of use."""
+    by_year = [CONSTANTS["failure"][METHOD_GROUPS[method]][method] for method in methods["method"]]
+    failure = np.average(by_year, axis=1, weights=methods[list(DURATIONS)])
+    keys = [methods["country"], methods["age"], methods["method"].map(METHOD_GROUPS)]
+    return (failure * methods["users"]).groupby(keys).sum() / methods["users"].groupby(keys).sum()
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
@@ -60,34 +57,51 @@ def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
     return numerator / np.where(denominator == 0, np.nan, denominator)
 
 
-def rescaled(shares: np.ndarray) -> np.ndarray:
-    """Make rounded shares sum to 1 along the last axis."""
-    return ratio(shares, shares.sum(axis=-1, keepdims=True))
-
-
 @dataclass(frozen=True)
-class WomenByRisk:
-    """The three parts are shares of all women, and sum to 1."""
+class Population:
+    """These are the women of each row of a country table. Events are counted per year and per woman.
 
+    `at_risk`, `pregnant` and `infecund` are shares of all the women, and sum to 1.
+    """
+
+    table: pd.DataFrame
     at_risk: np.ndarray  # (row, exposure, intention): users, and non-users who can conceive
     pregnant: np.ndarray  # non-users who are pregnant, amenorrhoeic or abstaining after a birth
     infecund: np.ndarray  # non-users who are infecund, menopausal or without sex for a year
+    conception: np.ndarray  # (row, exposure, intention): failure for users, fecundability for non-users
+    loss: np.ndarray  # miscarriages and stillbirths per pregnancy
+    abortion_probability: np.ndarray  # of a surviving unwanted pregnancy; passes 1 if the inputs conflict
 
     @classmethod
-    def from_table(cls, countries: pd.DataFrame) -> "WomenByRisk":
+    def of(cls, table: pd.DataFrame, basis: str = "age") -> Self:
+        """`basis` is what non-users' fecundability goes by: age or coitus."""
+
         def shares(columns: Iterable[str]) -> np.ndarray:
-            return rescaled(countries[list(columns)].to_numpy(float))
+            rounded = table[list(columns)].to_numpy(float)
+            return ratio(rounded, rounded.sum(axis=1, keepdims=True))
 
-        exposure = shares(EXPOSURES)
-        intention = np.stack([shares(intention_columns(group)) for group in EXPOSURES], axis=1)
+        exposure, ages = shares(EXPOSURES), table["age"]
+        intention = np.stack([shares(columns) for columns in INTENTIONS.values()], axis=1)
         fecund, pregnant, infecund = exposure[:, NON_USE] * shares(NON_USERS).T
-        sizes = np.column_stack([exposure[:, MODERN], exposure[:, TRADITIONAL], fecund])[..., None]
-        return cls(np.where(sizes > 0, sizes * intention, 0), pregnant, infecund)
+        sizes = np.column_stack([exposure[:, :NON_USE], fecund])[..., None]
+        at_risk = np.where(sizes > 0, sizes * intention, 0)
+        conception = np.empty_like(at_risk)
+        conception[:, NON_USE] = by_age(ages, "conception", basis)
+        for group, name in ((MODERN, "modern_failure"), (TRADITIONAL, "traditional_failure")):
+            conception[:, group] = np.where(table[name].isna(), by_age(ages, name), table[name])[:, None]
+        loss = by_age(ages, "pregnancy_loss")
+        return cls(table, at_risk, pregnant, infecund, conception, loss, np.zeros(len(table)))._calibrated()
 
-    @classmethod
-    def from_sizes(cls, at_risk: np.ndarray, pregnant: np.ndarray, infecund: np.ndarray) -> "WomenByRisk":
+    def _calibrated(self) -> Self:
+        """Set the abortion probability that yields each row's abortion ratio."""
+        per_100_births = self.table["abortion_ratio"].to_numpy(float)
+        abortions = self.surviving.sum(axis=(1, 2)) * per_100_births / (100 + per_100_births)
+        return replace(self, abortion_probability=abortions / self.at_risk_of("abortion").sum(axis=1))
+
+    def _resized(self, at_risk: np.ndarray, pregnant: np.ndarray, infecund: np.ndarray) -> Self:
         total = at_risk.sum(axis=(1, 2)) + pregnant + infecund
-        return cls(at_risk / total[:, None, None], pregnant / total, infecund / total)
+        at_risk = at_risk / total[:, None, None]
+        return replace(self, at_risk=at_risk, pregnant=pregnant / total, infecund=infecund / total)
 
     @property
     def exposure(self) -> np.ndarray:
@@ -97,44 +111,9 @@ class WomenByRisk:
         return shares
 
     @property
-    def categories(self) -> np.ndarray:
-        """Return the shares in the three intentions, the pregnant and the infecund, as (row, 5)."""
-        return np.column_stack([self.at_risk.sum(axis=1), self.pregnant, self.infecund])
-
-    def switched(self, shift: float) -> "WomenByRisk":
-        """Move a share of those who want to space or stop, and use no modern method, on to one."""
-        at_risk = self.at_risk.copy()
-        movers = shift * at_risk[:, TRADITIONAL:, LATER:]
-        at_risk[:, TRADITIONAL:, LATER:] -= movers
-        at_risk[:, MODERN, LATER:] += movers.sum(axis=1)
-        return WomenByRisk(at_risk, self.pregnant, self.infecund)
-
-    def with_categories(self, categories: np.ndarray) -> "WomenByRisk":
-        """Resize the five categories, holding the split between methods within each intention.
-
-        The chapter has no rule for a projected share below zero; here it becomes zero.
-        """
-        categories = np.maximum(categories, 0)
-        growth = np.nan_to_num(ratio(categories[:, :3], self.categories[:, :3]))
-        return WomenByRisk.from_sizes(self.at_risk * growth[:, None, :], categories[:, 3], categories[:, 4])
-
-
-@dataclass(frozen=True)
-class Outcomes:
-    """Pregnancies and their outcomes are counted per year and per woman of the whole population."""
-
-    women: WomenByRisk
-    conception: np.ndarray  # (row, exposure, intention): failure for users, fecundability for non-users
-    loss: np.ndarray  # miscarriages and stillbirths per pregnancy
-    abortion_probability: np.ndarray  # of a surviving unwanted pregnancy; passes 1 if the inputs conflict
-
-    @property
-    def pregnancies(self) -> np.ndarray:
-        return self.women.at_risk * self.conception
-
-    @property
     def surviving(self) -> np.ndarray:
-        return self.pregnancies * (1 - self.loss[:, None, None])
+        """Return the pregnancies that escape fetal loss, as (row, exposure, intention)."""
+        return self.at_risk * self.conception * (1 - self.loss[:, None, None])
 
     def at_risk_of(self, outcome: str) -> np.ndarray:
         """Return the pregnancies that can end in `outcome`, as (row, exposure). The mistimed weigh less."""
@@ -148,124 +127,82 @@ class Outcomes:
 
     def relative_risk(self, outcome: str) -> np.ndarray:
         """Return risks relative to modern users', as (row, exposure). The abortion probability cancels."""
-        risk = ratio(self.at_risk_of(outcome), self.women.exposure)
+        risk = ratio(self.at_risk_of(outcome), self.exposure)
         return ratio(risk, risk[:, [MODERN]])
 
     @property
     def births(self) -> np.ndarray:
         return self.surviving.sum(axis=(1, 2)) - self.events("abortion").sum(axis=1)
 
-    @property
-    def births_unwanted(self) -> np.ndarray:
-        return self.events("unwanted_birth").sum(axis=1) / self.births
+    def shifted(self, shift: float) -> Self:
+        """Move `shift` of those who want to space or stop, and use no modern method, on to one.
 
+        Fewer births leave fewer women pregnant or amenorrhoeic, and so more at risk, which moves births
+        again. The chapter gives this loop in words; we rescale to 1 and hold the abortion probability.
+        """
+        at_risk, pregnant = self.at_risk.copy(), self.pregnant
+        movers = shift * at_risk[:, TRADITIONAL:, LATER:]
+        at_risk[:, TRADITIONAL:, LATER:] -= movers
+        at_risk[:, MODERN, LATER:] += movers.sum(axis=1)
+        for _ in range(MAX_ITERATIONS):
+            shifted = self._resized(at_risk, pregnant, self.infecund)
+            previous, pregnant = pregnant, self.pregnant * np.maximum(shifted.births, 0) / self.births
+            if np.abs(pregnant - previous).max() < TOLERANCE:
+                return shifted
+        remedy = "check abortion_ratio and the non-users' shares"
+        raise UpestError(f"births did not settle after a shift of {shift:g}; {remedy}")
 
-def expected_outcomes(countries: pd.DataFrame, women: WomenByRisk, basis: str = "age") -> Outcomes:
-    """Return the outcomes at the abortion probability that yields each row's abortion ratio.
+    def future_shares(self) -> np.ndarray:
+        """Move the three intentions, the pregnant and the infecund along their regressions on fertility.
 
-    `basis` is what non-users' fecundability goes by: age or coitus.
-    """
-    ages, abortion_ratio = countries["age"], countries["abortion_ratio"].to_numpy(float)
-    chances = []
-    for name in ("modern_failure", "traditional_failure"):
-        failure = np.where(countries[name].isna(), by_age(ages, name), countries[name])
-        chances.append(np.tile(failure[:, None], len(INTENTIONS)))
-    conception = np.stack([*chances, by_age(ages, "conception", basis)], axis=1)
-    unaborted = Outcomes(women, conception, by_age(ages, "pregnancy_loss"), np.zeros(len(ages)))
-    abortions = unaborted.births * abortion_ratio / (100 + abortion_ratio)
-    return replace(unaborted, abortion_probability=abortions / unaborted.at_risk_of("abortion").sum(axis=1))
+        The result is (row, 5), at the table's `future_tfr`. Some shares may go below 0.
+        """
+        change = (self.table["future_tfr"] - self.table["tfr"]).to_numpy(float)
+        slopes = by_age(self.table["age"], "fertility_slopes") / 100
+        today = np.column_stack([self.at_risk.sum(axis=1), self.pregnant, self.infecund])
+        return today + slopes * change[:, None]
 
+    def projected(self) -> Self:
+        """Project business as usual, holding the split between methods within each intention.
 
-def shifted_outcomes(current: Outcomes, shift: float) -> Outcomes:
-    """Return the outcomes once `shift` of the women with a need adopt a modern method.
-
-    Fewer births leave fewer women pregnant or amenorrhoeic, and so more at risk, which moves births
-    again. The chapter gives this loop in words; we rescale to 1 and hold the abortion probability.
-    """
-    switched = current.women.switched(shift)
-    pregnant = switched.pregnant
-    for _ in range(MAX_ITERATIONS):
-        women = WomenByRisk.from_sizes(switched.at_risk, pregnant, switched.infecund)
-        shifted = replace(current, women=women)
-        previous, pregnant = pregnant, switched.pregnant * np.maximum(shifted.births, 0) / current.births
-        if np.abs(pregnant - previous).max() < TOLERANCE:
-            return shifted
-    raise UpestError(
-        f"births did not settle after a shift of {shift:g}; check abortion_ratio and the non-users' shares"
-    )
-
-
-def intention_columns(exposure: str) -> list[str]:
-    return [f"{exposure}_{intention}" for intention in INTENTIONS]
-
-
-def projected_categories(future: pd.DataFrame) -> np.ndarray:
-    """Move the five categories of women along their regressions on fertility. Some may go below 0."""
-    change = (future["future_tfr"] - future["tfr"]).to_numpy(float)
-    slopes = by_age(future["age"], "fertility_slopes") / 100
-    return WomenByRisk.from_table(future).categories + slopes * change[:, None]
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """A baseline is a country table with the outcomes that follow if contraceptive use stays as it is."""
-
-    table: pd.DataFrame
-    outcomes: Outcomes
-
-    @classmethod
-    def current(cls, countries: pd.DataFrame, basis: str = "age") -> "Baseline":
-        return cls(countries, expected_outcomes(countries, WomenByRisk.from_table(countries), basis))
-
-    @classmethod
-    def projected(cls, future: pd.DataFrame) -> "Baseline":
-        """Project business as usual. `future` repeats the country table for each `year` and `future_tfr`."""
-        women = WomenByRisk.from_table(future).with_categories(projected_categories(future))
-        return cls(future, expected_outcomes(future, women))
+        The chapter has no rule for a projected share below zero; here it becomes zero.
+        """
+        shares = np.maximum(self.future_shares(), 0)
+        growth = np.nan_to_num(ratio(shares[:, :3], self.at_risk.sum(axis=1)))
+        return self._resized(self.at_risk * growth[:, None, :], shares[:, 3], shares[:, 4])._calibrated()
 
     def risks(self, shift: float = 1.0) -> pd.DataFrame:
-        """Return the exposures and relative risks. A shift of 1 is the theoretical minimum."""
-        shifted = shifted_outcomes(self.outcomes, shift)
-        columns = {"births_unwanted": self.outcomes.births_unwanted}
-        for prefix, outcomes in (("", self.outcomes), ("counterfactual_", shifted)):
-            for index, group in enumerate(EXPOSURES):
-                columns[prefix + group] = outcomes.women.exposure[:, index]
-            for outcome in OUTCOMES:
-                for index in (TRADITIONAL, NON_USE):
-                    name = f"{prefix}{outcome}_rr_{EXPOSURES[index]}"
-                    columns[name] = outcomes.relative_risk(outcome)[:, index]
+        """Add exposures and relative risks to the table. A shift of 1 is the theoretical minimum."""
+        shifted = self.shifted(shift)
+        columns = {"births_unwanted": self.events("unwanted_birth").sum(axis=1) / self.births}
+        for prefix, women in (("", self), ("counterfactual_", shifted)):
+            columns |= {prefix + group: women.exposure[:, at] for at, group in enumerate(EXPOSURES)}
+            for outcome, at in product(OUTCOMES, (TRADITIONAL, NON_USE)):
+                columns[f"{prefix}{outcome}_rr_{EXPOSURES[at]}"] = women.relative_risk(outcome)[:, at]
+        # Unlike the attributable fraction, the fall in events lets modern users' risk change.
+        for outcome in OUTCOMES:
+            left = shifted.at_risk_of(outcome).sum(axis=1) / self.at_risk_of(outcome).sum(axis=1)
+            columns[f"{outcome}s_averted_pct"] = 100 * (1 - left)
         return self.table.assign(**columns, births_covered=1.0)
-
-    def averted(self, shift: float) -> dict[str, np.ndarray]:
-        """Return the fall in events. Unlike the attributable fraction, it lets modern users' risk change."""
-        shifted = shifted_outcomes(self.outcomes, shift)
-        return {
-            f"{outcome}s_averted_pct": 100
-            * (1 - shifted.at_risk_of(outcome).sum(axis=1) / self.outcomes.at_risk_of(outcome).sum(axis=1))
-            for outcome in OUTCOMES
-        }
 
     def pregnancies(self) -> pd.DataFrame:
         """Return each exposure's share of women, and its events a year per 100 of its women."""
-        outcomes, width = self.outcomes, len(EXPOSURES)
-        share = outcomes.women.exposure.ravel()
-        events = {f"{name}_pct": outcomes.pregnancies[..., index] for index, name in enumerate(PREGNANCIES)}
-        events |= {f"{outcome}_pct": outcomes.events(outcome) for outcome in OUTCOMES}
-        table = self.table.loc[self.table.index.repeat(width), ["country", "age"]].reset_index(drop=True)
-        return table.assign(
-            exposure=EXPOSURES * len(self.table),
+        share, conceived = self.exposure.ravel(), self.at_risk * self.conception
+        events = {name: conceived[..., at] for at, name in enumerate(PREGNANCIES)}
+        events |= {outcome: self.events(outcome) for outcome in OUTCOMES}
+        rows = self.table[["country", "age"]].merge(pd.Series(EXPOSURES, name="exposure"), "cross")
+        return rows.assign(
             share_pct=100 * share,
-            conception_pct=100 * outcomes.conception.mean(axis=2).ravel(),
-            **{name: ratio(100 * count.ravel(), share) for name, count in events.items()},
-            abortion_probability=outcomes.abortion_probability.repeat(width),
+            conception_pct=100 * self.conception.mean(axis=2).ravel(),
+            **{f"{name}_pct": ratio(100 * count.ravel(), share) for name, count in events.items()},
+            abortion_probability=self.abortion_probability.repeat(len(EXPOSURES)),
         )
 
 
 def subregion_risks(risks: pd.DataFrame) -> pd.DataFrame:
     """Average countries' shares and relative risks by `weight`, as the chapter does; sum their burdens."""
     keys = [risks["subregion"], risks["age"]]
-    shares = [prefix + group for prefix in ("", "counterfactual_") for group in EXPOSURES]
-    values = risks[[*shares, *risks.filter(like="_rr_"), "births_unwanted"]]
+    values = risks[[*EXPOSURES, *COUNTERFACTUAL, *risks.filter(like="_rr_"), "births_unwanted"]]
     # A country with no traditional users has no relative risk for them, and no say in its mean.
     weights = values.notna().mul(risks["weight"], axis=0)
     means = (values * weights).groupby(keys, sort=False).sum() / weights.groupby(keys, sort=False).sum()

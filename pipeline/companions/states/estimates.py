@@ -1,13 +1,14 @@
 """Draw the shares of jags_models/states.bug, and estimate each state, their totals and their changes."""
 
 import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.companions.states.inputs import MAX_SE, MIN_SE, UNDATED
+from upest.pipeline.companions.states.inputs import MAX_SE, MIN_SE, SE, SHARE, UNDATED
 from upest.pipeline.companions.states.joining import StateInputs
 from upest.pipeline.core.settings import default_settings
 from upest.pipeline.questions.query import describe_change
@@ -15,20 +16,20 @@ from upest.pipeline.sample.chains import Run, run_here
 from upest.pipeline.sample.engine import Job, bundled_model_text, is_installed
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.diagnostics import number
-from upest.pipeline.summarise.estimates import KEYS, NUMBERS, describe, least_ess, tabulate
+from upest.pipeline.summarise.estimates import KEYS, NUMBERS, Columns, describe, least_ess, tabulate
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import grouped, plural
+from upest.pipeline.voice.blocks import Cell, Table
+from upest.pipeline.voice.language import ENGLISH
 
 CHAINS = 2
-RATE, PERCENT, COUNT = INDICATORS = (
-    "unintended_pregnancy_rate",
-    "pct_pregnancies_unintended",
-    "unintended_pregnancies",
-)
+RATE = "unintended_pregnancy_rate"
+INDICATORS = (RATE, "pct_pregnancies_unintended", "unintended_pregnancies")
 # The `area` of each total: of the year's states, of those that have every year, and the national row.
 TOTAL, CONSTANT, NATIONAL = "total", "constant", "national"
 CHANGE_NUMBERS = ("from_median", "to_median", *NUMBERS, *(f"pct_{end}" for end in ENDS), "probability_rise")
+SIZES = ["areas", "women", "pct_national_women"]  # the columns that only totals have
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def draw_directly(states: pd.DataFrame, share: AbortionShare, draws: int, seed: 
         return truncnorm(-mean / sd, (1 - mean) / sd, mean, sd).rvs((CHAINS, draws, count), random)
 
     national = shares(share.mean, share.se, 1)
-    births = states["births_unintended"].to_numpy(), states["births_unintended_se"].to_numpy()
+    births = states[SHARE].to_numpy(), states[SE].to_numpy()
     drawn = {
         "birth_share_s": shares(*births, len(states)),
         "abortion_share_s": shares(national, share.spread, len(states)),
@@ -67,8 +68,8 @@ def draw_directly(states: pd.DataFrame, share: AbortionShare, draws: int, seed: 
 def sample_shares(states: pd.DataFrame, share: AbortionShare, draws: int, seed: int) -> Run:
     data = {
         "n_s": len(states),
-        "birth_mean_s": states["births_unintended"],
-        "birth_se_s": states["births_unintended_se"],
+        "birth_mean_s": states[SHARE],
+        "birth_se_s": states[SE],
         "national_mean": share.mean,
         "national_se": share.se,
         "spread": share.spread,
@@ -83,45 +84,12 @@ def sample_shares(states: pd.DataFrame, share: AbortionShare, draws: int, seed: 
     return run_here(job, [{}] * CHAINS, seed, draws)
 
 
-class Pregnancies:
-    """This sums the pregnancies in any rows of the inputs, which are given by position."""
-
-    def __init__(self, rows: pd.DataFrame, run: Run) -> None:
-        losses = default_settings()["assumptions"]
-        # Each birth or abortion stands for the fetal losses that go with it, whatever the intention.
-        self._by_birth = rows["births"].to_numpy() * (1 + losses["losses_per_birth"])
-        self._by_abortion = rows["abortions"].to_numpy() * (1 + losses["losses_per_abortion"])
-        self.all: np.ndarray = self._by_birth + self._by_abortion
-        self._women = rows["women"].to_numpy()
-        drawn = {name: values.reshape(CHAINS, run.length, -1) for name, values in run.draws.items()}
-        surveys = pd.Series(pd.factorize(rows["survey"])[0], rows.index)
-        self._of_births = [drawn["birth_share_s"][..., survey] for survey in surveys]
-        # Nothing measures a state's share of abortions, so it keeps one in all years.
-        firsts = surveys.groupby(rows["id"]).transform("first")
-        self._of_abortions = [
-            drawn["national_share"][..., 0] if is_national else drawn["abortion_share_s"][..., first]
-            for first, is_national in zip(firsts, rows["national"], strict=True)
-        ]
-
-    def unintended(self, rows: list[int]) -> np.ndarray:
-        """Return the number of unintended pregnancies, as (chain, draw)."""
-        total = np.zeros(self._of_births[0].shape)
-        for row in rows:
-            total += self._by_birth[row] * self._of_births[row].astype(float)
-            total += self._by_abortion[row] * self._of_abortions[row].astype(float)
-        return total
-
-    def scales(self, rows: list[int]) -> np.ndarray:
-        """Return the factors that turn that number into each indicator. With no pregnancies, one is NaN."""
-        return np.array([1000 / self._women[rows].sum(), 100 / (self.all[rows].sum() or np.nan), 1])
-
-
 def side_by_side(estimates: pd.DataFrame) -> pd.DataFrame:
     """Return a row per area and period, with its rate. Other indicators start with `pct_` and `count_`."""
     rows = estimates.set_index(["area", "period"])
     rate, percent, count = (rows[rows["indicator"] == name].drop(columns="indicator") for name in INDICATORS)
     both = pd.concat([rate, percent.add_prefix("pct_"), count.add_prefix("count_")], axis=1)
-    return both.reset_index("period").assign(pct_period=lambda table: table["period"])
+    return both.reset_index("period")
 
 
 @dataclass(frozen=True)
@@ -151,23 +119,40 @@ class States:
         return side_by_side(self.totals[self.totals["area"].isin(changed)])
 
     @property
-    def rate_changes(self) -> pd.DataFrame:
-        return self.changes[self.changes["indicator"] == RATE]
+    def women(self) -> str:
+        return f"women aged {ages}" if (ages := self.diagnostics["ages"]) else "women"
 
+    @property
+    def when(self) -> str:
+        """Return the last period, if there is one, as the end of a title."""
+        return f", {period}" if (period := self.diagnostics["period"]) else ""
 
-@dataclass(frozen=True)
-class AreaYear:
-    """An area's year is one row of the inputs, or several to be summed."""
+    def lay_out(self, title: str, rows: pd.DataFrame, **keys: str) -> Table:
+        """Put rows of `side_by_side` in words. `keys` gives the heading of each column that labels them."""
+        columns = {
+            f"Per 1,000 {self.women}": ENGLISH.cells(rows, "rate"),
+            "Number a year": ENGLISH.cells(rows, "count", "count_"),
+            "% of pregnancies": ENGLISH.cells(rows, "rate", "pct_"),
+        }
+        return Table.of(title, {**{text: [*rows[key]] for key, text in keys.items()}, **columns}, len(keys))
 
-    area: Area
-    year: int
-    rows: list[int]
+    def lay_out_changes(self, in_full: bool = False) -> Table:
+        rows = self.changes[self.changes["indicator"] == RATE]
+        columns: dict[str, Sequence[str]] = {
+            "Area": list(rows["name"]),
+            "Years": list(rows["period"]),
+            "From": [ENGLISH.cell([rate]) for rate in rows["from_median"]],
+            "To": [ENGLISH.cell([rate]) for rate in rows["to_median"]],
+            **({"Change": ENGLISH.cells(rows, "rate", signed=True)} if in_full else {}),
+            "Change, %": ENGLISH.cells(rows, "rate", "pct_", signed=True),
+            "Chance of a rise": [Cell(ENGLISH.chance(x), value=x) for x in rows["probability_rise"]],
+        }
+        return Table.of("Change in the rate", columns, 2)
 
 
 def estimate_states(
     given: StateInputs,
     share: AbortionShare,
-    *,
     period: str = "",
     interval: float = 0.95,
     draws: int = 10_000,
@@ -175,37 +160,44 @@ def estimate_states(
     simulated: bool = False,
 ) -> States:
     """`period` labels a table that has no years, and changes no figure."""
-    rows = given.rows
-    labels = {year: period if year == UNDATED else str(year) for year in sorted(set(rows["year"]))}
-    if period and list(labels.values()) != [period]:
+    losses, years = default_settings()["assumptions"], given.rows["year"]
+    rows = given.rows.assign(
+        period=years.astype(str).mask(years == UNDATED, period),
+        # Each birth or abortion stands for the fetal losses that go with it, whatever the intention.
+        by_birth=given.rows["births"] * (1 + losses["losses_per_birth"]),
+        by_abortion=given.rows["abortions"] * (1 + losses["losses_per_abortion"]),
+        survey=pd.factorize(given.rows["survey"])[0],
+    )
+    if period and (rows["period"] != period).any():
         raise UpestError(f"--period only labels a table that has no years; choose them with --year {period}")
     engine, draw = ("jags", sample_shares) if is_installed("jags") else ("scipy", draw_directly)
     run = draw(rows.drop_duplicates("survey"), share, draws, seed)
-    pregnancies = Pregnancies(rows, run)
+    # These are (chain, draw, survey), and the national share of abortions comes last.
+    of_births = np.atleast_3d(run.draws["birth_share_s"])
+    of_abortions = np.dstack([run.draws["abortion_share_s"], run.draws["national_share"]])
+    # Nothing measures a state's share of abortions, so it keeps its first in all years.
+    rows["first"] = rows.groupby("id")["survey"].transform("first").mask(rows["national"], -1)
 
-    def levels(groups: list[AreaYear]) -> pd.DataFrame:
-        described = [(x.area, _describe(pregnancies, x.rows, interval)) for x in groups]
-        periods = np.repeat([labels[x.year] for x in groups], len(INDICATORS))
-        return tabulate(described, [""], INDICATORS).assign(period=periods)
+    def unintended(parts: pd.DataFrame) -> np.ndarray:
+        """Sum the unintended pregnancies of some rows, as (chain, draw)."""
+        total = np.zeros((CHAINS, draws))
+        for row in parts.index:
+            total += rows.at[row, "by_birth"] * of_births[..., rows.at[row, "survey"]].astype(float)
+            total += rows.at[row, "by_abortion"] * of_abortions[..., rows.at[row, "first"]].astype(float)
+        return total
 
-    states, totals = _states(rows), _totals(rows)
-    estimates = levels(states)
-    women = [rows["women"][group.rows].sum() for group in totals]
-    national = [given.national_women.get(group.year, np.nan) for group in totals]
-    areas = [np.nan if group.area.code == NATIONAL else len(group.rows) for group in totals]
-    sizes = {"areas": areas, "women": women, "pct_national_women": 100 * np.divide(women, national)}
-    summed = levels(totals).assign(**{name: np.repeat(x, len(INDICATORS)) for name, x in sizes.items()})
-    # A total over changing states would show a trend that no state had.
-    same_states = len({frozenset(rows["id"][x.rows]) for x in totals if x.area.code == TOTAL}) == 1
-    comparable = [group for group in totals if same_states or group.area.code != TOTAL]
-    changes = _changes([*comparable, *states], pregnancies, interval)
-
-    has_pregnancies = np.repeat([pregnancies.all[group.rows].sum() > 0 for group in states], len(INDICATORS))
+    areas = list(_areas(rows))
+    levels = tabulate([(area, _level(x, unintended(x), interval)) for area, x in areas], [""], INDICATORS)
+    changes = _changes(areas, unintended, interval)
+    if simulated:
+        levels["simulated"] = changes["simulated"] = True
+    is_state = levels["area_type"] == "state"
+    estimates = levels[is_state].drop(columns=SIZES).reset_index(drop=True)
     diagnostics = {
-        **_convergence(estimates[has_pregnancies]),
+        **_convergence(estimates[estimates["upper"] > 0]),  # with no pregnancies, the draws do not move
         "simulated": simulated,
         "interval": interval,
-        "period": labels[max(group.year for group in states)],
+        "period": estimates["period"].max(),
         "ages": given.ages,
         "notes": given.notes,
         "abortions_unintended": asdict(share),
@@ -217,50 +209,53 @@ def estimate_states(
         "seconds": run.seconds,
         "cpu_seconds": run.cpu_seconds,
     }
-    if simulated:
-        estimates, summed, changes = (table.assign(simulated=True) for table in (estimates, summed, changes))
-    return States(estimates, diagnostics, summed, changes)
+    return States(estimates, diagnostics, levels[~is_state], changes)
 
 
-def _states(rows: pd.DataFrame) -> list[AreaYear]:
-    return [
-        AreaYear(Area(state, name, "state", ()), year, [row])
-        for _, own in rows[~rows["national"]].groupby("id", sort=False)
-        for row, state, name, year in own[["state", "name", "year"]].itertuples()
-    ]
-
-
-def _totals(rows: pd.DataFrame) -> list[AreaYear]:
+def _areas(rows: pd.DataFrame) -> Iterator[tuple[Area, pd.DataFrame]]:
+    """Yield the totals, the nation and then the states, year by year, each with the rows that it sums."""
     states = rows[~rows["national"]]
     constant = states[states.groupby("id")["year"].transform("size") == states["year"].nunique()]
-    groups = []
-    for code, members, words in ((TOTAL, states, ""), (CONSTANT, constant, " with every year")):
-        if code == TOTAL or len(constant) < len(states):
-            for year, own in members.groupby("year"):
-                name = f"Total of {plural(len(own), 'area')}{words}"
-                groups.append(AreaYear(Area(code, name, TOTAL, ()), year, list(own.index)))
-    for row, name, year in rows.loc[rows["national"], ["name", "year"]].itertuples():
-        groups.append(AreaYear(Area(NATIONAL, f"{name} (national row)", NATIONAL, ()), year, [row]))
-    return groups
+    for _, parts in states.groupby("year"):
+        yield Area(TOTAL, f"Total of {plural(len(parts), 'area')}", TOTAL, ()), parts
+    for _, parts in constant.groupby("year") if len(constant) < len(states) else ():
+        yield Area(CONSTANT, f"Total of {plural(len(parts), 'area')} with every year", TOTAL, ()), parts
+    for row, name in rows.loc[rows["national"], "name"].items():
+        yield Area(NATIONAL, f"{name} (national row)", NATIONAL, ()), rows.loc[[row]]
+    for _, own in states.groupby("id", sort=False):
+        for row, state, name in own[["state", "name"]].itertuples():
+            yield Area(state, name, "state", ()), rows.loc[[row]]
 
 
-def _describe(pregnancies: Pregnancies, rows: list[int], interval: float) -> dict[str, np.ndarray]:
+def _scales(parts: pd.DataFrame) -> np.ndarray:
+    """Return the factors that turn the count into each indicator. With no pregnancies, one is NaN."""
+    pregnancies = (parts["by_birth"] + parts["by_abortion"]).sum()
+    return np.array([1000 / parts["women"].sum(), 100 / (pregnancies or np.nan), 1])
+
+
+def _level(parts: pd.DataFrame, count: np.ndarray, interval: float) -> Columns:
     """The indicators are multiples of the count, so one sorting of its draws serves them all."""
-    scales = pregnancies.scales(rows)
-    described = describe(pregnancies.unintended(rows)[None], interval, "eti")
-    return {name: x * (scales if name in ENDS else np.ones_like(scales)) for name, x in described.items()}
+    described, first, women = describe(count[None], interval, "eti"), parts.iloc[0], parts["women"].sum()
+    sizes = np.nan if first["national"] else len(parts), women, 100 * women / first["national_women"]
+    columns = {"period": first["period"], **described, **dict(zip(SIZES, sizes, strict=True))}
+    scales = _scales(parts)
+    return {name: x * scales if name in ENDS else np.repeat(x, len(scales)) for name, x in columns.items()}
 
 
-def _changes(groups: list[AreaYear], pregnancies: Pregnancies, interval: float) -> pd.DataFrame:
-    by_area = grouped(((group.area.type, group.area.code), group) for group in groups)
-    tables = []
-    for first, *_, last in (years for years in by_area.values() if len(years) > 1):
-        ends = [
-            pregnancies.scales(x.rows)[:, None, None] * pregnancies.unintended(x.rows) for x in (first, last)
-        ]
-        described = describe_change(np.stack(ends), interval, "eti")
-        tables.append(tabulate([(last.area, described)], [f"{first.year} to {last.year}"], INDICATORS))
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*KEYS, *CHANGE_NUMBERS])
+def _changes(
+    areas: list[tuple[Area, pd.DataFrame]], unintended: Callable[[pd.DataFrame], np.ndarray], interval: float
+) -> pd.DataFrame:
+    described = []
+    for years in grouped(((area.type, area.code), (area, parts)) for area, parts in areas).values():
+        (_, first), (area, last) = years[0], years[-1]
+        # A total over changing states would show a trend that no state had.
+        if len(years) > 1 and len({frozenset(parts["id"]) for _, parts in years}) == 1:
+            ends = np.stack([_scales(parts)[:, None, None] * unintended(parts) for parts in (first, last)])
+            period = np.repeat(f"{first['year'].iloc[0]} to {last['year'].iloc[0]}", len(INDICATORS))
+            described.append((area, describe_change(ends, interval, "eti") | {"period": period}))
+    return (
+        tabulate(described, [""], INDICATORS) if described else pd.DataFrame(columns=[*KEYS, *CHANGE_NUMBERS])
+    )
 
 
 def _convergence(estimates: pd.DataFrame) -> dict[str, Any]:

@@ -49,6 +49,8 @@ STATES = Schema(
     ),
 )
 
+COUNTS_ALONE = replace(STATES, columns=tuple(x for x in STATES.columns if x.kind != "share"))
+
 SHARES = Schema(
     "shares",
     (
@@ -123,22 +125,20 @@ def choose_years(asked: Sequence[str], available: Collection[int], source: str) 
 
 
 @cache
-def us_names() -> dict[str, str]:
-    """Return the states' names by postal code."""
+def _us_states() -> dict[str, str]:
     states = pycountry.subdivisions.get(country_code="US")
-    return {state.code.removeprefix("US-"): state.name for state in states}
+    names = {key(text): x.name for x in states for text in (x.code, x.code.removeprefix("US-"), x.name)}
+    return names | {"washingtondc": names["dc"]}
 
 
-@cache
-def _us_codes() -> dict[str, str]:
-    codes = {key(text): code for code, name in us_names().items() for text in (code, f"US-{code}", name)}
-    return codes | {"washingtondc": "DC"}
+def _us_state(text: str) -> str:
+    """Return the name of the American state that a code or a name stands for, or an empty text."""
+    return _us_states().get(key(text), "")
 
 
 def spelling(text: str) -> str:
     """Return one spelling for `CA`, `ca` and `California`, and one for `04` and `4`."""
-    plain = key(iso.code_key(text)) or text
-    return _us_codes().get(plain, plain)
+    return _us_state(text) or key(iso.code_key(text)) or text
 
 
 def names_the_nation(text: str, in_us: bool = True) -> bool:
@@ -147,15 +147,13 @@ def names_the_nation(text: str, in_us: bool = True) -> bool:
 
 def check_names(table: InputTable) -> None:
     """A code and the name beside it must not be two American states, or two countries."""
-    frame = table.frame
-    pairs = frame.reindex(columns=["state", "name"], fill_value="").drop_duplicates()
-    in_us = sum(spelling(text) in us_names() for text in pairs["name"]) > len(pairs) / 2
+    pairs = table.frame[["state", "name"]].drop_duplicates()
+    in_us = pairs["name"].map(_us_state).astype(bool).mean() > 0.5
     for row, code, name in pairs.itertuples():
-        states, countries = {spelling(code), spelling(name)}, {iso.by_code(code), iso.by_name(name)}
-        are_states = in_us and states <= us_names().keys()
-        are_countries = len(code) == 3 and code.isupper() and None not in countries
-        if (are_states and len(states) > 1) or (are_countries and len(countries) > 1):
-            table.fault(row, "state", f"is not the code of {name}", "correct the code or the name")
+        states, countries = (_us_state(code), _us_state(name)), (iso.by_code(code), iso.by_name(name))
+        for applies, (one, other) in ((in_us, states), (len(code) == 3 and code.isupper(), countries)):
+            if applies and one and other and one != other:
+                table.fault(row, "state", f"is not the code of {name}", "correct the code or the name")
 
 
 def national_rows(table: InputTable) -> pd.Series:
@@ -164,35 +162,33 @@ def national_rows(table: InputTable) -> pd.Series:
     others = [text for text in set(frame["state"]) if not names_the_nation(text)]
     # Among countries, US is one more area, and CA is Canada.
     in_us = key(table.headers.get("state", "")) != "country"
-    in_us = in_us and sum(spelling(text) in us_names() for text in others) > len(others) / 2
+    in_us = in_us and sum(bool(_us_state(text)) for text in others) > len(others) / 2
     named = frame["state"].map(lambda text: names_the_nation(text, in_us)).astype(bool)
     by_year = [totals_among(x["state"], x, SUM_WITHIN) for _, x in frame[~named].groupby("year")]
     sums = frame[pd.concat([named[:0], *by_year]).reindex(frame.index, fill_value=False)]
     # Of a year's sums only the largest can be the nation's, and it holds all the other rows.
     parts = frame[~named & ~frame["id"].isin(sums["id"])].groupby("year")["women"].sum()
     is_whole = sums["women"] > (1 - ROUGH) * sums["year"].map(parts)
-    subtotals = frame.index[frame["id"].isin(sums.loc[~is_whole, "id"])]
+    is_subtotal = frame["id"].isin(sums.loc[~is_whole, "id"])
     remedy = "delete it, or the areas in it would count twice"
-    table.fault_where(
-        frame.index.to_series().isin(subtotals), "state", "is the sum of rows beside it", remedy
-    )
+    table.fault_where(is_subtotal, "state", "is the sum of rows beside it", remedy)
     return named | frame["id"].isin(sums.loc[is_whole, "id"])
 
 
-def _with_keys(path: Path, schema: Schema) -> Schema:
-    """Add the year and the age group, if the file has them."""
-    found = columns_in(path, replace(schema, columns=(*schema.columns, YEAR, AGES)))
-    return replace(schema, columns=(*schema.columns, *(x for x in (YEAR, AGES) if x.name in found)))
+def _load_by_year(path: Path, schema: Schema, year: Column, percent: bool) -> InputTable:
+    """Read the year and the age group too, if the file has them."""
+    found = columns_in(path, replace(schema, columns=(*schema.columns, year, AGES)))
+    keys = [column for column in (year, AGES) if column.name in found]
+    keys += [Column(column.ends_in, "year") for column in keys if column.ends_in]
+    return load(path, replace(schema, columns=(*schema.columns, *keys)), percent)
 
 
 def load_counts(path: Path, with_shares: bool, by_year: bool, percent: bool) -> InputTable:
     """A table with one row for each state is one ranking, whatever its years, unless read `by_year`."""
-    columns = tuple(x for x in STATES.columns if with_shares or x.name not in (SHARE, SE))
-    schema = replace(STATES, columns=columns)
+    schema = STATES if with_shares else COUNTS_ALONE
     table = load(path, schema, percent)
-    if by_year or table.frame["state"].map(iso.code_key).duplicated().any():
-        table = load(path, _with_keys(path, schema), percent)
-    return table
+    has_repeats = table.frame["state"].map(iso.code_key).duplicated().any()
+    return _load_by_year(path, schema, YEAR, percent) if by_year or has_repeats else table
 
 
 def check_counts(table: InputTable, ages: str) -> None:
@@ -239,11 +235,7 @@ def check_once(table: InputTable) -> None:
 
 
 def load_shares(path: Path, percent: bool) -> InputTable:
-    schema = _with_keys(path, SHARES)
-    if YEAR in schema.columns:  # a survey may pool several years
-        columns = [replace(x, ends_in="year_end") if x == YEAR else x for x in schema.columns]
-        schema = replace(schema, columns=(*columns, Column("year_end", "year")))
-    table = load(path, schema, percent)
+    table = _load_by_year(path, SHARES, replace(YEAR, ends_in="year_end"), percent)  # a survey may pool years
     if lone := [problem for problem in table.problems if problem.fault == "is all that the row holds"]:
         table.problems = [problem for problem in table.problems if problem not in lone]
         table.note(f"no figures beside {listed((problem.value for problem in lone), 60)}")
@@ -285,20 +277,15 @@ def is_guttmacher(path: Path) -> bool:
     return "women" not in found and not found.isdisjoint(theirs)
 
 
-def _bands(low: int, high: int) -> list[str]:
-    """Return age bands that cover these ages exactly once, or none."""
+def read_guttmacher(path: Path, ages: str, notes: list[str]) -> tuple[InputTable, str]:
+    """Return the counts, and the ages of the women who are the denominator. Note if the events' differ."""
+    low, high = span = age_span(ages) or (0, 0)
+    bands, next_age = [], low
     for (first, last), band in BANDS.items():
-        if first == low and last <= high:
-            rest = _bands(last + 1, high)
-            if last == high or rest:
-                return [band, *rest]
-    return []
-
-
-def read_guttmacher(path: Path, ages: str) -> tuple[InputTable, str, str]:
-    """Return the counts, the ages of the women who are the denominator, and a note if the events' differ."""
-    span = age_span(ages)
-    if span is None or not (bands := _bands(*span)):
+        if first == next_age and last <= high:
+            bands.append(band)
+            next_age = last + 1
+    if next_age <= high:
         fault = f"has no age group {ages!r}" if ages else "has several age groups"
         raise UpestError(f"{path} {fault}; choose one with --ages: {AGE_CHOICES}")
     sources = _public_columns(bands)
@@ -312,19 +299,17 @@ def read_guttmacher(path: Path, ages: str) -> tuple[InputTable, str, str]:
     allow_gaps(table, [column.name for column in counts])  # it suppresses small counts
     raise_faults(table)
 
-    frame = table.frame.assign(state=table.frame["state"].map(lambda code: code.upper().rstrip(".")))
-    names = [
-        "United States" if key(code) in UNITED_STATES else us_names().get(spelling(code), "")
-        for code in frame["state"]
-    ]
+    frame = table.frame
+    codes = frame["state"].map(lambda code: code.upper().rstrip("."))
+    names = ["United States" if key(code) in UNITED_STATES else _us_state(code) for code in codes]
     sums = {ours: frame[theirs].sum(axis=1, skipna=False) for ours, theirs in sources.items()}
     # Its notes are about how abortions were divided by age.
     qualified = (frame["notes"] != "") & (span != ALL_AGES)
-    frame = frame[["state", "year"]].assign(name=names, qualified=qualified, **sums)
+    frame = frame[["year"]].assign(state=codes, name=names, qualified=qualified, **sums)
 
-    low, high = span
     first, last = low or (14 if high < 19 else 15), min(high, 44)
     women = f"{first}-{last}" if first < last else str(first)
     events = "of all ages" if span == ALL_AGES else f"aged {low} and over" if low else f"under {high + 1}"
     note = f"pregnancies are those of women {events}, and rates are per 1,000 aged {women}, as in {path.name}"
-    return replace(table, frame=frame), women, note if (first, last) != span else ""
+    notes += [note] if (first, last) != span else []
+    return replace(table, frame=frame), women

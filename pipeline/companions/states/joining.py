@@ -8,6 +8,7 @@ import pandas as pd
 
 from upest.pipeline.companions.states import inputs
 from upest.pipeline.companions.states.inputs import COUNTS, SE, SHARE, UNDATED
+from upest.pipeline.companions.tables import tell
 from upest.pipeline.inputs import InputTable, iso, raise_faults
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest, plural, runs
@@ -18,18 +19,12 @@ MAX_ROWS = 2000  # of areas times years, whose draws are all held at once
 @dataclass(frozen=True)
 class StateInputs:
     rows: pd.DataFrame  # by area and year. Rows with the same `survey` have one estimate of the share
-    national_women: dict[int, float]  # by year, where there is a national row
     ages: str  # of the women who are the denominator
-    remarks: list[str]  # on reading the files
     notes: list[str]  # that a reader of the results needs
 
 
 def read_states(
-    path: Path,
-    shares: Path | None = None,
-    years: Sequence[str] = (),
-    ages: str = "",
-    percent: bool = False,
+    path: Path, shares: Path | None = None, years: Sequence[str] = (), ages: str = "", percent: bool = False
 ) -> StateInputs:
     is_public = inputs.is_guttmacher(path)
     if is_public and not shares:
@@ -37,12 +32,12 @@ def read_states(
             f"{path} is Guttmacher's file, which has nothing on intention; choose --ages and --year, "
             f"and give --shares: a table with the columns state, {SHARE} and {SE}"
         )
-    survey, notes = inputs.load_shares(shares, percent) if shares else None, []
+    notes: list[str] = []
+    survey = inputs.load_shares(shares, percent) if shares else None
     if survey:
         ages = inputs.keep_ages(survey, ages)
     if is_public:
-        counts, ages, note = inputs.read_guttmacher(path, ages)
-        notes += [note] if note else []
+        counts, ages = inputs.read_guttmacher(path, ages, notes)
     else:
         counts = inputs.load_counts(path, not shares, bool(shares or years), percent)
         ages = inputs.keep_ages(counts, ages)
@@ -57,30 +52,24 @@ def read_states(
     if rows["national"].all():
         raise UpestError(f"{path} has a total and no states; give each state a row")
     given = _identified(survey, rows, notes) if survey else None
-    rows = _in_years(rows, given, years, path, is_public, notes)
+    surveyed = set() if given is None else set(given["year"]) - {UNDATED}
+    rows = _in_years(rows, surveyed, years, path, is_public, notes)
     if given is None:
-        rows = rows.assign(survey=rows.index)
+        rows["survey"] = rows.index
     else:
-        keys = ["id"] if (given["year"] == UNDATED).all() else ["id", "year"]
+        keys = ["id", "year"] if surveyed else ["id"]
         rows = rows.merge(given[[*keys, "survey", SHARE, SE]], on=keys, how="left")
-
-    national = rows[rows["national"]].dropna(subset="women")
-    usable = _usable(rows, shares or path, path, notes)
-    remarks = [remark for table in tables for remark in table.remarks]
-    return StateInputs(
-        usable, dict(zip(national["year"], national["women"], strict=True)), ages, remarks, notes
-    )
+    rows["national_women"] = rows["year"].map(rows[rows["national"]].set_index("year")["women"])
+    tell(remark for table in tables for remark in table.remarks)
+    return StateInputs(_usable(rows, shares or path, path, notes), ages, notes)
 
 
 def _identified(survey: InputTable, counts: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Return the shares with their state's `id` in `counts`, and a row for each year that they cover."""
     areas = counts.drop_duplicates("id")
-    ids = {
-        inputs.spelling(text): code
-        for name in ("name", "state")
-        for text, code in areas[[name, "id"]].to_numpy()
-    }
-    exact = {iso.code_key(text): code for text, code in areas[["state", "id"]].to_numpy()}
+    by_name, by_code = (areas[[column, "id"]].to_numpy() for column in ("name", "state"))
+    ids = {inputs.spelling(text): code for text, code in (*by_name, *by_code)}
+    exact = {iso.code_key(text): code for text, code in by_code}
     nation = next(iter(areas.loc[areas["national"], "id"]), "")
 
     def identify(text: str) -> str:
@@ -112,34 +101,26 @@ def _identified(survey: InputTable, counts: pd.DataFrame, notes: list[str]) -> p
 
 
 def _in_years(
-    rows: pd.DataFrame,
-    given: pd.DataFrame | None,
-    asked: Sequence[str],
-    path: Path,
-    is_public: bool,
-    notes: list[str],
+    rows: pd.DataFrame, surveyed: set[int], asked: Sequence[str], path: Path, public: bool, notes: list[str]
 ) -> pd.DataFrame:
     counted = set(rows.loc[~rows["national"], "year"]) - {UNDATED}
-    surveyed = set() if given is None else set(given["year"]) - {UNDATED}
-    if not counted and not surveyed:
-        if asked:
-            raise UpestError(f"{path} has no column year; to label its results, use --period and not --year")
-        return rows
     if not counted:
+        if asked and not surveyed:
+            raise UpestError(f"{path} has no column year; to label its results, use --period and not --year")
         years = inputs.choose_years(asked, surveyed, "the table of shares") or surveyed
         if len(years) > 1:
             raise UpestError(
                 f"{path} has no column year, and the shares are for {runs(years)}; say which year its counts "
                 "are for with --year"
             )
-        return rows.assign(year=min(years))
+        return rows.assign(year=min(years, default=UNDATED))
     if asked:
         years = inputs.choose_years(asked, counted, str(path))
     elif surveyed:
         years = counted & surveyed
         if years and surveyed - counted:
             notes.append(f"shares not used, as no state has counts: {runs(surveyed - counted)}")
-    elif is_public:
+    elif public:
         years = {max(counted)}
         notes.append(f"the counts are those of {max(counted)}, the file's last year; --year chooses others")
     else:
