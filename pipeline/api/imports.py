@@ -188,7 +188,7 @@ def import_dhs(
         if chosen.empty:
             raise job.failure(f"{file.name} cannot give {' or '.join(measure)}; choose a share that it has.")
         rows = intention_rows(survey, chosen, code, not subnational)
-    if recall:  # the periods overlap, so a study should hold only one
+    if recall:  # the periods overlap, so none of them is added
         job.study = None
     return _deliver(job, "intention", rows, out, dry_run, alongside)
 
@@ -228,7 +228,7 @@ def _deliver(
 ) -> Imported:
     if out:
         write_csv(out, rows)
-        job.study = None
+        job.study = None  # it was only compared with, and gains no rows
     imported = add_rows(job, table, rows, dry_run=dry_run, alongside=alongside)
     for level in (logging.INFO, logging.WARNING):
         for sentence in job.said(level):

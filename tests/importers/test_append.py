@@ -1,3 +1,4 @@
+import re
 import zipfile
 
 import openpyxl
@@ -85,6 +86,25 @@ def test_a_workbook_keeps_its_formulas_footnotes_and_other_sheets(study, name):
     assert (sheet["A6"].value, str(sheet.merged_cells)) == ("Source: INS", "A6:C6")
     assert list(read_inputs(study).intention["value"]) == [0.4, 0.25]
     assert add_rows(ImportJob(study), "intention", NEW).present == 1
+
+
+def test_a_sheet_may_prefix_its_tags_and_leave_out_references_and_its_formats_are_kept(study):
+    book = openpyxl.Workbook()
+    for row in (["iso3", "year", "value"], ["KEN", 2003, 0.4], ["", "", ""]):
+        book.active.append(row)
+    book.active["C3"].number_format = "0.0%"
+    book.save(path := study.inputs / "intention.xlsx")
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    xml = re.sub(rb' r="\w+"| t="inlineStr"(?= ?/>)', b"", parts[sheet := "xl/worksheets/sheet1.xml"])
+    parts[sheet] = re.sub(rb"<(/?)(?=\w)", rb"<\1x:", xml).replace(b"xmlns=", b"xmlns:x=")
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    add_rows(ImportJob(study), "intention", NEW)
+    added = openpyxl.load_workbook(path).active[3]
+    assert [cell.value for cell in added] == ["KEN", 2014, 0.25, "new", 2015]
+    assert added[2].number_format == "0.0%"
 
 
 def test_text_is_no_formula_in_a_csv(study):

@@ -82,7 +82,7 @@ def test_a_bad_cell_is_named(tmp_path, column, value, message):
         (births_recode().assign(b19=40), "b19: '40' is not the months"),
         (births_recode().head(0), "no rows"),
         (womens_recode(births_recode()).drop(columns="b3_02"), "b3 column is absent"),
-        (pd.DataFrame({"country": ["Kenya"]}), "no DHS columns"),
+        (pd.DataFrame({"country": ["Kenya"]}), "lacks v005 .*, m10"),
     ],
 )
 def test_a_file_that_cannot_give_the_share_is_refused(tmp_path, table, message):

@@ -25,7 +25,7 @@ from support.shared import shared
 from upest.pipeline import api
 from upest.pipeline.classify import classify
 from upest.pipeline.importers.world.observations import intention_table
-from upest.pipeline.importers.world.sources import SourceLog
+from upest.pipeline.importers.world.sources import SourceSet
 from upest.pipeline.inputs import read_inputs
 
 KENYA = {
@@ -177,6 +177,12 @@ def test_a_breakdown_is_never_taken_for_the_total(fields):
     assert "for want of national figures" in refusal(of_reply(part))
 
 
+def test_a_column_headed_none_is_a_subgroup():
+    rows = export_rows()
+    rows[3][2:] = ["None"] * len(SIMULATED)  # as of education
+    assert "for want of national figures" in refusal(of_export(rows))
+
+
 def test_an_export_with_a_row_for_each_characteristic():
     rows = [
         ["Country", "Survey", "Characteristic", *(f"{NAMES[name]} ({FIVE})" for name in SIMULATED)],
@@ -293,7 +299,7 @@ def test_yearly_surveys_are_told_apart(tmp_path):
 
 def test_the_world_study_gains_only_the_surveys_that_it_lacks(tmp_path):
     codes = ["KEN", "UGA", "MDG", "MWI", "COD"]
-    world = intention_table(pd.DataFrame({"iso3": codes}), range(1990, 2020), SourceLog())
+    world = intention_table(SourceSet({}, range(1990, 2020)), pd.DataFrame({"iso3": codes}))
     small_study(tmp_path / "w", codes, intention=world.to_csv(index=False))
     surveys = [
         ("Kenya", "2008-09 DHS"), ("Kenya", "2014 DHS"), ("Kenya", "2022 DHS"), ("Uganda", "1995 DHS"),

@@ -68,7 +68,7 @@ def on_second(answer):
         (on_second({"Data": "none"}), "not a whole page of data"),
         (on_second({"Data": [], "TotalPages": 2}), "it sent only 4 of 6 records"),
         (lambda page: {"Data": page["Data"]}, "does not say how many pages"),
-        (lambda page: page | {"Data": DATA[:4]}, "repeats an earlier page"),
+        (lambda page: page | {"Data": DATA[:4]}, "it sent only 1 of 2 pages"),
         (lambda page: page | {"TotalPages": 10**6}, "1,000,000 pages"),
         (lambda page: {"Data": [{"DataId": page["Page"]}], "TotalPages": page["Page"] + 1}, "101 pages"),
     ],

@@ -49,7 +49,7 @@ def survey_country(job: ImportJob, v000: str, stated: Country | None) -> str:
     return code
 
 
-def published_country(job: ImportJob, name: str, codes: tuple[str, ...], place: str) -> Country:
+def published_country(job: ImportJob, name: str, codes: list[str], place: str) -> Country:
     """Find a figure's country by its DHS codes and its name. Outside the study, its `code` is blank."""
     meanings = {f"the DHS code {code}": iso.DHS_CODES.get(code) for code in codes}
     meanings[repr(name)] = iso.by_name(name) or (iso.by_code(name) if len(name) == 3 else None)

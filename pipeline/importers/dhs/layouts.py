@@ -1,8 +1,9 @@
 """Read the DHS Program's published figures, in any of their layouts, as one record per figure."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from upest.pipeline.importers.append import ImportJob
 from upest.pipeline.importers.dhs.recode import CUT_SHORT, LONGEST_HEADER
@@ -13,7 +14,7 @@ from upest.pipeline.inputs.schemas import Column, Schema
 from upest.pipeline.inputs.table import check_file, read_grid
 from upest.pipeline.inputs.workbook import XLS, ZIP
 from upest.pipeline.support.encoding import decode
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import InputError, Problem, UpestError
 from upest.pipeline.support.spelling import key, listed
 
 WHAT_TO_EXPORT = (
@@ -38,16 +39,13 @@ LAYOUT = Schema(
         *map(Column, FIELDS),
     ),
 )
-BLANK = {column.name: "" for column in LAYOUT.columns}
 PAGE_SIZES = (100, 1000, 5000)  # a CSV reply does not say how many pages there are
 NUMBER = Column("Value", "count")
 
-type Record = dict[str, str]  # under the API's names, with "" for what the file lacks
 
-
-def indicator_of(text: str) -> str | None:
+def indicator_of(text: str) -> str:
     """Return the short name, such as THN, for an indicator's label or id. A recall period may follow it."""
-    return BY_KEY.get(key(PERIOD.sub("", text)))
+    return BY_KEY.get(key(PERIOD.sub("", text)), "")
 
 
 def period_of(*texts: str) -> int | None:
@@ -61,13 +59,23 @@ def subgroup_of(*texts: str) -> str:
     return next((x for x in texts if not re.fullmatch(r"(total(1549)?)*", key(PERIOD.sub("", x)))), "")
 
 
-class Records(NamedTuple):
-    """These are a file's records on the planning status of births, each with its row number."""
+@dataclass(frozen=True)
+class Record:
+    """A record is one figure and what it is of. Its cells have the API's names, and are blank if absent."""
 
-    label: str
-    origin: str  # for the rows' `source`
-    rows: list[tuple[int, Record]]
-    delimiter: str | None = None
+    file: str
+    row: int
+    cells: dict[str, str]
+
+    def __getitem__(self, name: str) -> str:
+        return self.cells.get(name, "")
+
+    def fault(self, column: str, cell: str, fault: str, remedy: str) -> InputError:
+        return InputError([Problem(self.file, fault, remedy, self.row, column, cell or None)])
+
+    @property
+    def indicator(self) -> str:
+        return indicator_of(self["IndicatorId"] or self["Indicator"])
 
 
 def is_published(path: Path) -> bool:
@@ -91,7 +99,7 @@ def _start(path: Path) -> str:
         return file.read(LONGEST_HEADER).decode("ascii", "ignore").replace("\0", "").lstrip().lower()
 
 
-def read_records(job: ImportJob, path: Path) -> Records:
+def read_records(job: ImportJob, path: Path) -> list[Record]:
     if _is_json(path):
         check_file(path, path.name)
         return page_records(saved_pages(decode(path.read_bytes(), path.name).text, path.name), path.name)
@@ -105,23 +113,22 @@ def read_records(job: ImportJob, path: Path) -> Records:
         )
     if twice := [name for at, name in enumerate(names) if name and name in names[:at]]:
         refuse(grid.label, f"has the column {twice[0]} twice", "keep one of the two", header_at + 1)
-    records, origin = _records(grid, header_at, names), "STATcompiler" if "Survey" in names else "DHS API"
+    records = _records(grid, header_at, names)
     for note in grid.notes:
         job.note(note)
-    if origin == "DHS API" and len(records) in PAGE_SIZES:
+    if "Survey" not in names and len(records) in PAGE_SIZES:
         job.warn(
             f"{grid.label} has exactly {len(records):,} rows, so it may be only one page of the reply; "
             "--api fetches them all."
         )
-    return Records(grid.label, origin, _of_planning(records, grid.label), grid.delimiter)
+    return _of_planning(records, grid.label)
 
 
-def page_records(pages: list[Page], label: str, origin: str = "DHS API") -> Records:
-    data = [record for page in pages for record in page["Data"]]
+def page_records(pages: list[Page], label: str) -> list[Record]:
+    data = [{_name(name): _cell(x) for name, x in record.items()} for page in pages for record in page.Data]
     if not data:
         raise UpestError(f"{label} holds no figures; DHS may have no survey there that asked about planning")
-    records = [BLANK | {_name(name): _cell(value) for name, value in record.items()} for record in data]
-    return Records(label, origin, _of_planning(list(enumerate(records, start=1)), label))
+    return _of_planning([Record(label, row, record) for row, record in enumerate(data, start=1)], label)
 
 
 def _name(header: str) -> str:
@@ -135,15 +142,15 @@ def _cell(value: Any) -> str:
     return "" if value is None else tidy(str(value))
 
 
-def _of_planning(records: list[tuple[int, Record]], label: str) -> list[tuple[int, Record]]:
-    if planning := [(row, x) for row, x in records if indicator_of(x["IndicatorId"] or x["Indicator"])]:
+def _of_planning(records: list[Record], label: str) -> list[Record]:
+    if planning := [record for record in records if record.indicator]:
         return planning
-    held = dict.fromkeys(filter(None, (x["Indicator"] or x["IndicatorId"] for _, x in records)))
+    held = dict.fromkeys(filter(None, (x["Indicator"] or x["IndicatorId"] for x in records)))
     only = f", only {listed(map(repr, held), 2)}" if held else ""
     raise UpestError(f"{label} has no figures on the planning status of births{only}; {WHAT_TO_EXPORT}")
 
 
-def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Record]]:
+def _records(grid: Grid, header_at: int, names: list[str]) -> list[Record]:
     """Return a record per figure, whether the file gives each figure a row or each indicator a column."""
     width = len(names) if "Value" in names else max(map(len, grid.rows[: header_at + 1]))
     headings = {} if "Value" in names else _headings(grid.rows[: header_at + 1], names, width)
@@ -156,17 +163,19 @@ def _records(grid: Grid, header_at: int, names: list[str]) -> list[tuple[int, Re
         if is_cut or any(row[width:]):
             refuse(grid.label, f"has {len(row)} cells, where the header has {width}", CUT_SHORT, number)
         row = [cells.unwrap(cell, NUMBER) for cell in row] + [""] * (width - len(row))
-        record = BLANK | dict(zip(names, row, strict=False))
+        record = dict(zip(names, row, strict=False))
         if "Value" in names:
-            records.append((number, record))
-        elif any(row[at] for at in totals) or record["Survey"][:4].isdecimal():  # else a definition
-            records += [(number, record | heading | {"Value": row[at]}) for at, heading in headings.items()]
+            records.append(Record(grid.label, number, record))
+        elif any(row[at] for at in totals) or record.get("Survey", "")[:4].isdecimal():  # else a definition
+            records += [
+                Record(grid.label, number, record | x | {"Value": row[at]}) for at, x in headings.items()
+            ]
     return records
 
 
-def _headings(rows: list[list[str]], names: list[str], width: int) -> dict[int, Record]:
+def _headings(rows: list[list[str]], names: list[str], width: int) -> dict[int, dict[str, str]]:
     """Say what each column of figures holds. An indicator or a period may head several columns."""
-    headings: dict[int, Record] = {}
+    headings = {}
     above = [row + [""] * (width - len(row)) for row in rows]
     columns = [at for at in range(width) if not any(names[at : at + 1])]
     # Titles may lie above the indicators, and the rest of a heading lies below.

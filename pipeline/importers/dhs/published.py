@@ -1,6 +1,8 @@
 """Turn published figures into rows of intention.csv: one for each survey, or a reason for skipping it."""
 
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +13,7 @@ from upest.pipeline.core.periods import study_periods
 from upest.pipeline.importers.append import ImportJob, Row, span
 from upest.pipeline.importers.dhs import layouts
 from upest.pipeline.importers.dhs.countries import Country, codes_to_fetch, published_country
-from upest.pipeline.importers.dhs.layouts import NUMBER, Record, Records
+from upest.pipeline.importers.dhs.layouts import NUMBER, Record
 from upest.pipeline.importers.dhs.service import LABELS, fetch
 from upest.pipeline.importers.dhs.survey import DECIMALS
 from upest.pipeline.inputs import cells, iso
@@ -23,12 +25,11 @@ from upest.pipeline.support.spelling import grouped, listed
 SURVEY = re.compile(r"(\d{4})(?: ?[-–/] ?(\d{4}|\d\d))?(?: ?([^\W\d].*))?")
 SURVEY_ID = re.compile(r"([A-Z]{2})(\d{4})([A-Z]+)")
 HOUSEHOLD_SURVEYS = ("DHS", "MIS", "AIS")
-COUNTS = ("NUM", "UNW")  # the other indicators are percentages
+# The indicators that are counts, and the column that may give each beside a percentage.
+COUNTS = {"NUM": "DenominatorWeighted", "UNW": "DenominatorUnweighted"}
 MUCH_MISSING = 3.0  # percent of births
 NO_FIGURES = "Skipped, for want of national figures for both births wanted later and not at all"
 
-type BySurvey = dict[SurveyName, tuple[int, list[PublishedFigure]]]
-type Found = tuple[SurveyName, Country, list[PublishedFigure]]
 type Values = dict[str, float]  # by indicator, and under "answered" the percent of births with an answer
 
 
@@ -40,53 +41,67 @@ class Choices(NamedTuple):
     national: bool
 
 
-class SurveyName(NamedTuple):
-    country: str
-    codes: tuple[str, ...]  # the DHS Program's, for the country
+@dataclass(frozen=True)
+class PublishedSurvey:
+    """Two are the same survey however the file spells their country."""
+
+    code: str  # the study's, for the country
     first: int
     last: int
     kind: str  # DHS, MIS, AIS and so on
-
-    @property
-    def title(self) -> str:
-        years = f"{self.first}" + f"-{self.last % 100:02}" * (self.last > self.first)
-        return f"{self.country or self.codes[0]} {years} {self.kind}"
+    iso3: str | None = field(compare=False)
+    title: str = field(compare=False)
 
 
-class PublishedFigure(NamedTuple):
-    indicator: str
-    value: float
-    recall_years: int | None
-    is_preferred: bool
-    row: int
-    is_denominator: bool = False  # a count given beside a percentage
+class Inconsistent(Exception):
+    """The figures cannot all be right. The arguments are the fault and its row."""
 
 
-class BadField(Exception):
-    """A cell cannot be read. The arguments are its column, its text, the fault and the remedy."""
-
-
-def read_figures(job: ImportJob, records: Records) -> BySurvey:
-    """Return each survey's first row and its national figures, of which it may have none."""
-    marks = cells.DecimalMarks({"Value": [record["Value"] for _, record in records.rows]}, records.delimiter)
-    surveys: BySurvey = {}
+def read_surveys(
+    job: ImportJob, records: list[Record], stated: Country | None
+) -> dict[PublishedSurvey, list[Record]]:
+    """Return each survey that belongs in the study with its national figures, of which it may have none."""
+    countries = [
+        published_country(job, x["CountryName"], _codes(x), f"{x.file} row {x.row}") for x in records
+    ]
+    if stated and stated.iso3 is None and len(set(countries)) == 1:  # the study's own name for the area
+        countries = [Country(stated.code, country.iso3) for country in countries]
+    surveys: dict[PublishedSurvey, list[Record]] = {}
     problems = []
-    for row, record in records.rows:
+    for record, country in zip(records, countries, strict=True):
+        name = record["CountryName"] or "".join(_codes(record)[:1])
         try:
-            _, figures = surveys.setdefault(_survey(record), (row, []))
-            if subgroup := _subgroup(record):
-                job.note("Only national totals are read. Skipped figures for", subgroup)
-            else:
-                figures += _figures(record, row, marks)
-        except BadField as bad:
-            column, cell, fault, remedy = bad.args
-            problems.append(Problem(records.label, fault, remedy, row, column, cell or None))
+            survey = _survey(record, name, country)
+        except InputError as error:
+            problems += error.problems
+            continue
+        if stated and country.code != stated.code:
+            job.note("Skipped, as not of --country", name)
+        elif not country.code and country.iso3:
+            job.note("Skipped countries that are not in the study", name)
+        elif not country.code:
+            job.warn("Skipped, since upest knows no such country; write its name as the study does", name)
+        elif survey.kind not in HOUSEHOLD_SURVEYS:
+            job.warn("Skipped, as only a DHS, MIS or AIS is a known national survey of women", survey.title)
+        elif subgroup := _subgroup(record):
+            surveys.setdefault(survey, [])
+            job.note("Only national totals are read. Skipped these subgroups", subgroup)
+        else:
+            surveys.setdefault(survey, []).append(record)
+            if unknown := [f"{name} ({code})" for code in _codes(record) if code not in iso.DHS_CODES]:
+                job.warn("upest does not know the DHS code, so went by the name; check the country", *unknown)
     if problems:
         raise InputError(condense(list(dict.fromkeys(problems))))
     return surveys
 
 
-def _survey(record: Record) -> SurveyName:
+def _codes(record: Record) -> list[str]:
+    """List the DHS Program's codes for the country: its own column's, and that in the survey's id."""
+    by_id = SURVEY_ID.fullmatch(record["SurveyId"].upper())
+    return list(filter(None, [record["DHS_CountryCode"].upper(), by_id[1] if by_id else ""]))
+
+
+def _survey(record: Record, name: str, country: Country) -> PublishedSurvey:
     by_id = SURVEY_ID.fullmatch(record["SurveyId"].upper())
     column = next((x for x in ("Survey", "SurveyYearLabel", "SurveyYear") if record[x]), "Survey")
     text = record[column] or (by_id[2] if by_id else "")
@@ -95,69 +110,63 @@ def _survey(record: Record) -> SurveyName:
     last = first + (int(found[2]) - first) % 100 if found and found[2] else first
     if not found or not 1980 <= first <= last <= min(first + 5, 2100):
         remedy = "write them as DHS does, such as 2017-18; a spreadsheet may have made a date of them"
-        raise BadField(column, text, "does not give a survey's years", remedy)
-    kind = found[3] or record["SurveyType"] or (by_id[3] if by_id else "")
+        raise record.fault(column, text, "does not give a survey's years", remedy)
+    kind = (found[3] or record["SurveyType"] or (by_id[3] if by_id else "")).upper()
     if not kind:
-        raise BadField(column, text, "does not give the type of survey", f"write it as {text} DHS, or MIS")
-    codes = dict.fromkeys(filter(None, [record["DHS_CountryCode"].upper(), by_id[1] if by_id else ""]))
-    if not codes and not record["CountryName"]:
-        raise BadField("Country", "", "is blank", "name the country in every row")
-    return SurveyName(record["CountryName"], tuple(codes), first, last, kind.upper())
+        raise record.fault(
+            column, text, "does not give the type of survey", f"write it as {text} DHS, or MIS"
+        )
+    if not name:
+        raise record.fault("Country", "", "is blank", "name the country in every row")
+    years = f"{first}" + f"-{last % 100:02}" * (last > first)
+    return PublishedSurvey(country.code, first, last, kind, country.iso3, f"{name} {years} {kind}")
 
 
 def _subgroup(record: Record) -> str:
-    names = "Subgroup", "CharacteristicLabel", "CharacteristicCategory", "ByVariableLabel", "RegionId"
-    labels = [record[name] for name in names if not cells.is_blank(record.get(name, ""), NUMBER)]
+    names = "CharacteristicLabel", "CharacteristicCategory", "ByVariableLabel", "RegionId"
+    labels = [record[name] for name in names if not cells.is_blank(record[name], NUMBER)]
     unnamed = "a subgroup" if not record["CharacteristicLabel"] and _is(0, record["IsTotal"]) else ""
-    return layouts.subgroup_of(*labels) or unnamed
+    return layouts.subgroup_of(record["Subgroup"], *labels) or unnamed
 
 
 def _is(flag: int, cell: str) -> bool:
     return cell.lower() in (f"{flag}", f"{flag}.0", f"{bool(flag)}".lower())
 
 
-def _figures(record: Record, row: int, marks: cells.DecimalMarks) -> list[PublishedFigure]:
-    indicator = layouts.indicator_of(record["IndicatorId"] or record["Indicator"]) or ""
-    texts = record.get("Period", ""), record["ByVariableLabel"], record["CharacteristicLabel"]
-    about = layouts.period_of(*texts, record["Indicator"]), _is(1, record["IsPreferred"]), row
-    columns = {"Value": indicator, "DenominatorWeighted": "NUM", "DenominatorUnweighted": "UNW"}
-    found = []
-    for column, name in columns.items():
-        cell = record[column]
-        if cells.is_blank(cell, NUMBER):
+def _period(record: Record) -> int | None:
+    names = "Period", "ByVariableLabel", "CharacteristicLabel", "Indicator"
+    return layouts.period_of(*(record[name] for name in names))
+
+
+def _figures(records: list[Record], column: str, marks: cells.DecimalMarks) -> Iterator[tuple[Record, float]]:
+    """Yield each record that has a figure in this column, with the figure."""
+    for record in records:
+        if cells.is_blank(cell := record[column], NUMBER):
             continue
-        is_percent = name not in COUNTS
-        place = LABELS[name] if "Period" in record else column
+        is_percent = column == "Value" and record.indicator not in COUNTS
+        place = LABELS[record.indicator] if "Period" in record.cells else column
         try:
             typed = cell.removesuffix("%").strip() if is_percent and cell.endswith("%") else cell
             value = float(cells.parse(typed, NUMBER, marks))
         except cells.BadCell as bad:
-            raise BadField(place, cell, bad.fault, bad.remedy) from None
+            raise record.fault(place, cell, bad.fault, bad.remedy) from None
         if is_percent and value > 100:
-            raise BadField(place, cell, "is not a percentage", "use a number from 0 to 100")
-        found.append(PublishedFigure(name, value, *about, column != "Value"))
-    return found
+            raise record.fault(place, cell, "is not a percentage", "use a number from 0 to 100")
+        yield record, value
 
 
-class Inconsistent(Exception):
-    """The figures cannot all be right. The arguments are the fault and its row."""
-
-
-def by_period(figures: list[PublishedFigure]) -> dict[int | None, Values]:
+def by_period(records: list[Record], marks: cells.DecimalMarks) -> dict[int | None, Values]:
     """Return each recall period with both kinds of unintended birth, the preferred or longest first."""
-    ranked = sorted(figures, key=lambda x: (x.is_preferred, x.recall_years or 0), reverse=True)
+    ranked = sorted(records, key=lambda x: (_is(1, x["IsPreferred"]), _period(x) or 0), reverse=True)
     periods = {}
-    for recall_years, own in grouped((figure.recall_years, figure) for figure in ranked).items():
+    for recall_years, own in grouped((_period(record), record) for record in ranked).items():
         values: Values = {}
-        for name, value, _, _, row, is_denominator in own:
-            if not is_denominator and values.setdefault(name, value) != value:
-                raise Inconsistent(
-                    f"has both {values[name]:g} and {value:g} as {LABELS[name]!r}, and nothing tells their "
-                    "periods or groups apart",
-                    row,
-                )
+        for record, value in _figures(own, "Value", marks):
+            if (other := values.setdefault(record.indicator, value)) != value:
+                both = f"has both {other:g} and {value:g} as {LABELS[record.indicator]!r}"
+                raise Inconsistent(f"{both}, and nothing tells their periods or groups apart", record.row)
         if "LAT" in values and "NOM" in values:
-            beside = {figure.indicator: figure.value for figure in own if figure.is_denominator}
+            beside = {name: x for name, column in COUNTS.items() for _, x in _figures(own, column, marks)}
             periods[recall_years] = beside | values | {"answered": _answered(values, own[0].row)}
     return periods
 
@@ -182,19 +191,25 @@ def published_rows(job: ImportJob, file: Path | None, choices: Choices, progress
     """Return the rows for the figures in `file`, or with no file for those that the DHS API gives."""
     if file:
         records = layouts.read_records(job, file)
+        origin = "STATcompiler" if records[0]["Survey"] else "DHS API"
     else:
         pages = fetch(codes_to_fetch(job, choices.country), progress)
-        records = layouts.page_records(pages, "the DHS API's reply", f"DHS API, fetched {date.today()}")
+        records = layouts.page_records(pages, "the DHS API's reply")
+        origin = f"DHS API, fetched {date.today()}"
+    label, marks = records[0].file, cells.DecimalMarks({"Value": [x["Value"] for x in records]}, None)
     known = job.table("population").finished()["year"]
     years = study_periods(job.study.settings, known).years if job.study and len(known) else None
     rows, problems, unstated = [], [], []
-    for survey, country, figures in _surveys(job, records, choices.country):
+    for survey, own in read_surveys(job, records, choices.country).items():
         try:
-            periods = _chosen(job, by_period(figures), survey, choices)
+            periods = _chosen(job, by_period(own, marks), survey, choices)
+        except InputError as error:
+            problems += error.problems
+            continue
         except Inconsistent as error:
             fault, row = f"{survey.title} {error.args[0]}", error.args[1]
             if file:
-                problems.append(Problem(records.label, fault, "export it again, or delete the survey", row))
+                problems.append(Problem(label, fault, "export it again, or delete the survey", row))
             else:  # the user cannot mend a fetched survey, so it must not stop the others
                 job.warn("Skipped, since the figures disagree", fault)
             continue
@@ -209,19 +224,19 @@ def published_rows(job: ImportJob, file: Path | None, choices: Choices, progress
                 if years and (first not in years or survey.last not in years):
                     beyond = "The years of recall reach beyond the study's, and will stand for those inside"
                     job.warn(beyond, survey.title)
-                rows.append(_row(job, survey, country, recall_years, values, records.origin, choices))
+                rows.append(_row(job, survey, recall_years, values, origin, choices))
     if problems:
         raise InputError(problems)
     if unstated:
         raise UpestError(
-            f"{records.label} does not say whether the births are those of five years or of three, for "
+            f"{label} does not say whether the births are those of five years or of three, for "
             f"{listed(unstated, 4)}. The survey's report does, in its table of fertility planning status; "
             "give --recall-years 5 or --recall-years 3, and import surveys that differ from separate files"
         )
     if not rows:
         if any(sentence == NO_FIGURES for _, sentence in job.remarks):
             job.warn(f"To get them: {layouts.WHAT_TO_EXPORT}.")
-        raise job.failure(f"{records.label} has no survey to import.")
+        raise job.failure(f"{label} has no survey to import.")
     table = pd.DataFrame(rows).astype({"sample_size": "Int64"})
     if table["iso3"].nunique() > 1 and (choices.sample or not choices.national):
         option = "--sample" if choices.sample else "--subnational"
@@ -230,37 +245,8 @@ def published_rows(job: ImportJob, file: Path | None, choices: Choices, progress
     return table.sort_values(["iso3", "year_end"], ignore_index=True)
 
 
-def _surveys(job: ImportJob, records: Records, stated: Country | None) -> list[Found]:
-    """Return the surveys that belong in the study, each once however the file spells its country."""
-    figures = read_figures(job, records)
-    countries = {
-        survey: published_country(job, survey.country, survey.codes, f"{records.label} row {row}")
-        for survey, (row, _) in figures.items()
-    }
-    is_of_one_country = len(set(countries.values())) == 1
-    found: dict[tuple[str, int, int, str], Found] = {}
-    for survey, country in countries.items():
-        name = survey.country or survey.codes[0]
-        if stated and stated.iso3 is None and is_of_one_country:  # the study's own name for the area
-            country = Country(stated.code, country.iso3)
-        if stated and country.code != stated.code:
-            job.note("Skipped, as not of --country", name)
-        elif not country.code and country.iso3:
-            job.note("Skipped countries that are not in the study", name)
-        elif not country.code:
-            job.warn("Skipped, since upest knows no such country; write its name as the study does", name)
-        elif survey.kind not in HOUSEHOLD_SURVEYS:
-            job.warn("Skipped, as only a DHS, MIS or AIS is a known national survey of women", survey.title)
-        else:
-            if unknown := [f"{name} ({code})" for code in survey.codes if code not in iso.DHS_CODES]:
-                job.warn("upest does not know the DHS code, so went by the name; check the country", *unknown)
-            same = country.code, survey.first, survey.last, survey.kind
-            found.setdefault(same, (survey, country, []))[2].extend(figures[survey][1])
-    return list(found.values())
-
-
 def _chosen(
-    job: ImportJob, periods: dict[int | None, Values], survey: SurveyName, choices: Choices
+    job: ImportJob, periods: dict[int | None, Values], survey: PublishedSurvey, choices: Choices
 ) -> dict[int | None, Values]:
     """Choose among a survey's recall periods. They overlap, so a study takes one."""
     stated, wanted = [years for years in periods if years], choices.recall_years
@@ -280,8 +266,8 @@ def _chosen(
     return {chosen: periods[chosen]}
 
 
-def _sample(job: ImportJob, survey: SurveyName, country: Country) -> str:
-    sample, is_carried = sample_of(country.iso3, survey.first)
+def _sample(job: ImportJob, survey: PublishedSurvey) -> str:
+    sample, is_carried = sample_of(survey.iso3, survey.first)
     if sample == "all":
         unsaid = "The figures do not say who was interviewed. Taken as of all women, which --sample overrides"
         job.note(unsaid, survey.title)
@@ -294,13 +280,7 @@ def _sample(job: ImportJob, survey: SurveyName, country: Country) -> str:
 
 
 def _row(
-    job: ImportJob,
-    survey: SurveyName,
-    country: Country,
-    recall_years: int,
-    values: Values,
-    origin: str,
-    choices: Choices,
+    job: ImportJob, survey: PublishedSurvey, recall_years: int, values: Values, origin: str, choices: Choices
 ) -> Row:
     answered, title = values["answered"], survey.title
     if "THN" not in values and "MIS" not in values:
@@ -313,16 +293,16 @@ def _row(
     elif not values.get("UNW"):
         job.note("With no unweighted number of births, the weighted one is the sample size", title)
     # The id that the survey's microdata would get, so that neither is added beside the other.
-    name = f"{survey.kind.lower()}-{country.code}-{span(survey.first, survey.last)}-unintended"
+    name = f"{survey.kind.lower()}-{survey.code}-{span(survey.first, survey.last)}-unintended"
     return {
         "id": name + "-subnational" * (not choices.national) + f"-{recall_years}y" * choices.every_period,
-        "iso3": country.code,
+        "iso3": survey.code,
         "year_start": survey.first - recall_years + 1,
         "year_end": survey.last,
         "measure": "unintended",
         "value": round(min((values["LAT"] + values["NOM"]) / answered, 1), DECIMALS),
         "sample_size": births or None,
-        "sample": choices.sample or _sample(job, survey, country),
+        "sample": choices.sample or _sample(job, survey),
         "national": choices.national,
         "recall_years": recall_years,
         "source": f"{title} ({origin}): births in the {recall_years} years before the survey, "

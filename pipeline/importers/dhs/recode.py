@@ -23,11 +23,18 @@ import pyreadstat
 
 from upest.pipeline.inputs.grid import refuse
 from upest.pipeline.support.errors import InputError, Problem, UpestError
+from upest.pipeline.support.spelling import rows_named
 
 OF_WOMEN = (
     "caseid", "v000", "v001", "v002", "v003", "v005", "v008", "v020", "v021", "v022", "v023", "v024", "v025",
     "v502", "v503", "v509",
 )  # fmt: skip
+NEEDED = {
+    "v005": "the weight",
+    "v008": "the date of interview",
+    "b3": "the date of birth",
+    "m10": "whether the birth was wanted",
+}
 OF_BIRTHS = ("b3", "b19", "m10", "midx")
 OF_PREGNANCIES = ("midxp", "m80", "pidxb", "p3", "p32")
 SIGNS_OF_PREGNANCIES = ("pidx", "bidxp", "p19", "p30")  # only the first of each is read
@@ -72,7 +79,6 @@ LONGEST_RECALL = 72  # months; the five calendar years before that of the interv
 EXPORT = "export it again with the midx, pidxb or p32 columns, or use the births recode"
 
 FIRST_MISSING_DATE = 9996  # DHS codes from here up mean inconsistent, not known or missing
-LOSSES = "Pregnancies that did not end in a live birth are left out"
 
 
 @dataclass(frozen=True)
@@ -80,9 +86,8 @@ class Recode:
     """A recode holds columns under their Stata names (`b3_1` for `B3$01`), with the file's value labels."""
 
     name: str
-    table: pd.DataFrame
+    table: pd.DataFrame  # indexed by row number, from 2 in a CSV, where the header counts
     labels: dict[str, dict[Any, str]] = field(default_factory=dict)
-    first_row: int = 1  # 2 in a CSV, where the header counts
     notes: list[str] = field(default_factory=list)  # for the user; each step of the reading adds its own
 
     @cached_property
@@ -123,8 +128,7 @@ class Recode:
         cell = self.table[column].loc[rows[0]]
         value = None if pd.isna(cell) else f"{cell:.12g}" if isinstance(cell, float) else str(cell)
         others = f" ({len(rows):,} rows in all)" if len(rows) > 1 else ""
-        row = rows[0] + self.first_row
-        raise InputError([Problem(self.name, fault + others, remedy, row, column, value)])
+        raise InputError([Problem(self.name, fault + others, remedy, rows[0], column, value)])
 
     def numbers(self, column: str) -> pd.Series[float]:
         if column not in self.table:
@@ -152,11 +156,11 @@ def choose_columns(path: Path, names: Iterable[str], extra: Iterable[str]) -> di
             if standard in chosen.values():
                 raise UpestError(f"{path.name} has the column {standard} twice; keep one of them")
             chosen[name] = standard
-    if not chosen:
+    stems = {name.partition("_")[0] for name in chosen.values()}
+    if absent := [f"{stem} ({meaning})" for stem, meaning in NEEDED.items() if stem not in stems]:
         raise UpestError(
-            f"{path.name} has no DHS columns, such as v005, b3 and m10; "
-            "give a births (BR) or women's (IR) recode with the standard names in its first row, "
-            "a STATcompiler export, or a reply of the DHS API"
+            f"{path.name} lacks {', '.join(absent)}; give a births (BR) or women's (IR) recode with the "
+            "standard names in its first row, a STATcompiler export, or a reply of the DHS API"
         )
     return chosen
 
@@ -185,7 +189,10 @@ def read_labelled(path: Path, extra: Iterable[str]) -> Recode:
             about = read(str(path), metadataonly=True, **options)[1]
         names = choose_columns(path, about.column_names, extra)
         # pyreadstat takes the memory for all the rows that the header claims, before it reads one.
-        if (about.number_rows or 0) * about.number_columns > most_cells(path):
+        # Each cell takes a byte at least, but zlib can shrink that 1,032 times.
+        with path.open("rb") as file:
+            most_cells = path.stat().st_size * (1032 if file.read(4) == b"$FL3" else 1)
+        if (about.number_rows or 0) * about.number_columns > most_cells:
             raise ValueError(f"it is too short for the {about.number_rows:,} rows that it claims")
         table, about = read(str(path), usecols=list(names), **options)
     except (UpestError, OSError):
@@ -198,13 +205,8 @@ def read_labelled(path: Path, extra: Iterable[str]) -> Recode:
     labels = {names[name]: of for name, of in about.variable_value_labels.items() if name in names}
     # Stata's integers arrive as objects when some are missing.
     types = {name: float for name in names if about.readstat_variable_types[name] != "string"}
+    table.index += 1
     return Recode(path.name, blanks_to_missing(table.astype(types).rename(columns=names)), labels)
-
-
-def most_cells(path: Path) -> int:
-    """Bound the file's number of cells. Each takes a byte at least, but zlib can shrink that 1,032 times."""
-    with path.open("rb") as file:
-        return path.stat().st_size * (1032 if file.read(4) == b"$FL3" else 1)
 
 
 def read_text(path: Path, extra: Iterable[str]) -> Recode:
@@ -228,8 +230,8 @@ def read_text(path: Path, extra: Iterable[str]) -> Recode:
         except csv.Error as error:
             raise UpestError(f"{path.name} cannot be read as CSV ({error}); export it again") from error
     notes = check_widths(path.name, len(header), pd.Series(widths, dtype=float).dropna(), filled)
-    table = blanks_to_missing(pd.DataFrame(rows, columns=list(names.values()), dtype=object))
-    return Recode(path.name, table.dropna(how="all"), first_row=2, notes=notes)
+    table = pd.DataFrame(rows, range(2, len(rows) + 2), list(names.values()), dtype=object)
+    return Recode(path.name, blanks_to_missing(table).dropna(how="all"), notes=notes)
 
 
 def check_widths(name: str, columns: int, widths: pd.Series[float], filled: list[bool]) -> list[str]:
@@ -241,12 +243,8 @@ def check_widths(name: str, columns: int, widths: pd.Series[float], filled: list
         at = shifted.idxmax() if shifted.any() else widths.index[-1]
         fault = f"has {widths[at]:.0f} cells, where the header has {columns}"
         refuse(name, fault, CUT_SHORT, at + 2)
-    if short.any():
-        return [
-            f"Rows with fewer cells than the header are taken to end in blanks: {short.sum():,}, "
-            f"the first being row {short.idxmax() + 2}. Check that the file is whole."
-        ]
-    return []
+    doubt = "Rows with fewer cells than the header are taken to end in blanks; check that the file is whole"
+    return [f"{doubt}: {rows_named(widths.index[short] + 2)}."] if short.any() else []
 
 
 def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:
@@ -380,10 +378,14 @@ def mothers(recode: Recode) -> pd.Series[int]:
 def list_births(recode: Recode) -> pd.DataFrame:
     """List births with `born` (month code), `age` (months) and `wanted`, indexed by their row of the file."""
     if recode.is_of_births:
-        births = live_births(recode)
+        # DHS-8's pregnancy recodes look the same, but hold losses too.
+        lost = (born_alive(recode, "p32") == 0) | (born_alive(recode, "m80") == 0)
+        births, losses = dated_births(recode, "", answers(recode, "m10"))[~lost], lost.sum()
     else:
-        answered = answers_by_birth(recode)
+        answered, losses = answers_by_birth(recode)
         births = pd.concat([dated_births(recode, f"_{place}", wanted) for place, wanted in answered.items()])
+    if losses:
+        recode.notes.append(f"Pregnancies that did not end in a live birth are left out: {losses:,}.")
 
     undated = births["born"].isna()
     if count := int((undated & (recode.is_of_births | (births["wanted"] != NO_ANSWER))).sum()):
@@ -397,8 +399,8 @@ def list_births(recode: Recode) -> pd.DataFrame:
     return births.assign(wanted=np.where(given.isna(), of_twin, given)).fillna({"wanted": NO_ANSWER})
 
 
-def answers_by_birth(recode: Recode) -> dict[int, pd.Series[str]]:
-    """Return a women's recode's answers, by place in the birth history."""
+def answers_by_birth(recode: Recode) -> tuple[dict[int, pd.Series[str]], int]:
+    """Return a women's recode's answers by place in the birth history, and how many are about a loss."""
     given = {entry: answers(recode, f"m10_{entry}") for entry in recode.places("m10")}
     asked = {entry: cells != NO_ANSWER for entry, cells in given.items()}
     wanted = {place: pd.Series(NO_ANSWER, index=recode.table.index) for place in recode.places("b3")}
@@ -413,17 +415,7 @@ def answers_by_birth(recode: Recode) -> dict[int, pd.Series[str]]:
             twice = about & (wanted[place] != NO_ANSWER)
             recode.refuse(f"m10_{entry}", twice, "is a second answer about one birth", EXPORT)
             wanted[place] = wanted[place].mask(about, given[entry])
-    if losses:
-        recode.notes.append(f"{LOSSES}: {losses:,}.")
-    return wanted
-
-
-def live_births(recode: Recode) -> pd.DataFrame:
-    """List a births recode's live births. DHS-8's pregnancy recodes look the same, but hold losses too."""
-    lost = pd.concat([born_alive(recode, column) == 0 for column in LIVE], axis=1).any(axis=1)
-    if lost.any():
-        recode.notes.append(f"{LOSSES}: {lost.sum():,}.")
-    return dated_births(recode, "", answers(recode, "m10"))[~lost]
+    return wanted, losses
 
 
 def dated_births(recode: Recode, suffix: str, wanted: pd.Series[str]) -> pd.DataFrame:

@@ -3,14 +3,14 @@
 import json
 import os
 import re
-from typing import Any, TypeGuard
+from typing import Any
 from urllib.parse import urlencode
+
+from pydantic import BaseModel, ValidationError
 
 from upest.pipeline.importers.world.sources import DownloadError, download
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.progress import OnProgress, tell
-
-type Page = dict[str, Any]
 
 PREFIX = "PR_PLST_W_"
 # As in the DHS Program's dictionary. STATcompiler heads its columns with these.
@@ -30,40 +30,37 @@ MOST_PAGES = 100  # 400 surveys, six indicators and two periods would fill five
 MOST_PAGE_BYTES = 10_000_000
 
 
-def is_page(page: Any) -> TypeGuard[Page]:
-    data = page.get("Data") if isinstance(page, dict) else None
-    return isinstance(data, list) and all(isinstance(record, dict) for record in data)
+class Page(BaseModel):
+    """A page of a reply has the API's own names. The two totals are of the whole reply."""
 
-
-def stated_total(page: Page, name: str) -> int:
-    """Return the page's TotalPages or RecordCount, or 0 if it does not give it."""
-    text = str(page.get(name)).strip().removesuffix(".0")
-    return int(text) if text.isdecimal() else 0
+    Data: list[dict[str, Any]]
+    TotalPages: int | None = None
+    RecordCount: int | None = None
 
 
 def shortfall(pages: list[Page]) -> str:
     """Say how much of the reply the pages hold, unless it is all. What comes twice counts once."""
-    held = {
-        "TotalPages": (len({json.dumps(page["Data"]) for page in pages}), "pages"),
-        "RecordCount": (len({json.dumps(record) for page in pages for record in page["Data"]}), "records"),
-    }
-    for name, (number, unit) in held.items():
-        if number < (whole := max(stated_total(page, name) for page in pages)):
+    for unit, held, totals in (
+        ("pages", [page.Data for page in pages], [page.TotalPages for page in pages]),
+        ("records", [record for page in pages for record in page.Data], [page.RecordCount for page in pages]),
+    ):
+        if (number := len(set(map(json.dumps, held)))) < (whole := max(filter(None, totals), default=0)):
             return f"only {number:,} of {whole:,} {unit}"
     return ""
 
 
 def saved_pages(text: str, label: str) -> list[Page]:
     """Read a saved reply, which is a page, a list of pages or a list of records."""
+    remedy = "save the reply again, or use --api"
     try:
         content = json.loads(text, strict=False)
+        if isinstance(content, list) and not any(isinstance(x, dict) and "Data" in x for x in content):
+            content = {"Data": content}
+        pages = list(map(Page.model_validate, content if isinstance(content, list) else [content]))
+    except ValidationError:
+        raise UpestError(f"{label} has no list of records under Data; {remedy}") from None
     except (ValueError, RecursionError) as error:
-        raise UpestError(f"{label} is not whole JSON ({error}); save the reply again, or use --api") from None
-    pages = content if isinstance(content, list) else [content]
-    if isinstance(content, list) and not any(map(is_page, pages)):
-        pages = [{"Data": content}]
-    if not all(map(is_page, pages)):
-        raise UpestError(f"{label} has no list of records under Data; save the reply again, or use --api")
+        raise UpestError(f"{label} is not whole JSON ({error}); {remedy}") from None
     if part := shortfall(pages):
         raise UpestError(
             f"{label} holds {part}, so surveys would be missing; ask again with perpage=5000, or use --api"
@@ -84,9 +81,7 @@ def fetch(codes: list[str], progress: OnProgress) -> list[Page]:
         while (number := len(pages) + 1) <= total:
             step = f"page {number}"
             page = _page(f"{address}&perpage={PER_PAGE}&page={number}")
-            if any(page["Data"] == earlier["Data"] for earlier in pages):
-                raise DownloadError("it repeats an earlier page")
-            if (total := max(total, stated_total(page, "TotalPages"))) > MOST_PAGES:
+            if (total := max(total, page.TotalPages or 0)) > MOST_PAGES:
                 raise DownloadError(f"it speaks of {total:,} pages, far more than these figures fill")
             pages.append(page)
             tell(progress, f"Fetched page {number} of {total}", number, total, "files")
@@ -105,11 +100,9 @@ def fetch(codes: list[str], progress: OnProgress) -> list[Page]:
 def _page(url: str) -> Page:
     content = download(url, MOST_PAGE_BYTES)
     try:
-        page = json.loads(content)
-    except (ValueError, RecursionError):
-        page = None
-    if not is_page(page):
-        raise DownloadError(f"what came is not a whole page of data; it starts {ascii(content[:80])[1:]}")
-    if page["Data"] and not stated_total(page, "TotalPages"):
+        page = Page.model_validate_json(content)
+    except ValidationError:
+        raise DownloadError(f"not a whole page of data; it starts {ascii(content[:80])[1:]}") from None
+    if page.Data and not page.TotalPages:
         raise DownloadError("it does not say how many pages there are")
     return page

@@ -33,12 +33,6 @@ LAST_YEAR_OF_PHASE = {"4": 2006, "5": 2011, "6": 2016, "7": 2022}
 
 ENOUGH_ROWS = 200  # with fewer, a marital group can be absent by chance
 LONGEST_FIELDWORK = 36  # months; a longer span suggests several surveys in one file
-NEEDED = {
-    "v005": "the weight",
-    "v008": "the date of interview",
-    "b3": "the date of birth",
-    "m10": "whether the birth was wanted",
-}
 
 RECALL_YEARS = (1, 3, 5)
 # Those that the 2020 paper fits. married_among_unintended follows from them, so it would count twice.
@@ -155,7 +149,8 @@ def read_survey(
 ) -> Survey:
     """Read a recode. `country` (ISO3) chooses the calendar only when the file has no v000."""
     recode = read_recode(path, strata)
-    check_columns(recode)
+    if recode.table.empty:
+        raise UpestError(f"{recode.name} has column names and no rows; export it again")
     code = recode.code
     if code[:2] == MODEL_SURVEY:
         recode.notes.append("This is the DHS model survey. Its data are simulated and describe no country.")
@@ -221,19 +216,6 @@ def check_strata(recode: Recode, design: Design, births: pd.DataFrame) -> None:
         f"{doubt} The standard error of the share unintended is {errors[0]:.2f} points, and {errors[1]:.2f} "
         f"under v024 by v025. {remedy}, as in --strata v024 --strata v025."
     )
-
-
-def check_columns(recode: Recode) -> None:
-    def present(column: str) -> bool:
-        return column in recode.table or (not recode.is_of_births and bool(recode.places(column)))
-
-    if absent := [f"{column} ({meaning})" for column, meaning in NEEDED.items() if not present(column)]:
-        raise UpestError(
-            f"{recode.name} lacks {', '.join(absent)}; give a births (BR) or women's (IR) recode "
-            "with those columns"
-        )
-    if recode.table.empty:
-        raise UpestError(f"{recode.name} has column names and no rows; export it again")
 
 
 def find_sample(recode: Recode) -> str:

@@ -10,19 +10,13 @@ from upest.pipeline.core.settings import RANDOM_WALK, default_settings
 from upest.pipeline.importers.append import span
 from upest.pipeline.importers.world.countries import (
     LAST_YEAR_OF_BIRTHS,
-    AgeStructure,
     cluster_settings,
-    complete_areas,
-    country_table,
+    country_tables,
     covariate_table,
-    population_table,
-    read_codes,
-    read_family_planning,
-    with_women_of_2024,
 )
-from upest.pipeline.importers.world.later_observations import with_later_counts, with_later_studies
+from upest.pipeline.importers.world.later_observations import with_later_observations
 from upest.pipeline.importers.world.observations import abortion_table, intention_table
-from upest.pipeline.importers.world.sources import SourceFile, SourceLog, as_table, catalogue
+from upest.pipeline.importers.world.sources import SourceFile, SourceSet, as_table, catalogue
 from upest.pipeline.support.bundled import bundled_yaml
 from upest.pipeline.support.errors import UpestError
 
@@ -108,25 +102,16 @@ class World:
 
 def assemble_world(options: WorldOptions, paths: dict[str, Path]) -> World:
     """`paths` has a file for the key of each of `options.sources()`. Nothing is written."""
-    provenance, years = SourceLog(), options.years
-    codes = read_codes(paths["codes"])
-    planning = read_family_planning(paths, options.use_revision, years)
-    complete = complete_areas(planning, codes, provenance)
-    countries = country_table(complete, codes, paths, provenance)
-    is_current = options.revision == CURRENT
-    ages = AgeStructure(paths["women_by_age_2024" if is_current else "women_by_age"], countries)
-    if is_current:
-        planning = with_women_of_2024(planning, paths["women_2024"], countries, ages, provenance)
-    population = population_table(planning, countries, ages, paths, years)
+    sources, years, is_current = SourceSet(paths, options.years), options.years, options.revision == CURRENT
+    countries, population, ages = country_tables(sources)
     tables = {
         "countries": countries.reset_index(drop=True),
         "population": population,
-        "intention": intention_table(countries, years, provenance),
-        "abortions": abortion_table(paths["abortions"], countries, population, ages, provenance),
+        "intention": intention_table(sources, countries),
+        "abortions": abortion_table(sources, population, ages),
     }
     if is_current:
-        tables["abortions"] = with_later_counts(tables["abortions"], population, paths, provenance)
-        tables = with_later_studies(tables, years, provenance)
+        tables = with_later_observations(sources, tables)
     if options.covariates:
         tables["covariates"] = covariate_table(paths, list(countries.iso3), years)
     clusters = cluster_settings(countries, bundled_yaml("world", "hierarchy.yaml"))
@@ -146,5 +131,5 @@ def assemble_world(options: WorldOptions, paths: dict[str, Path]) -> World:
             f"There are no counts of women by age for {', '.join(countries.iso3[ages.missing])}; "
             "women_15_44 there follows the age structure of the region."
         )
-    left_out, changed = as_table(provenance.left_out), as_table(provenance.changed)
+    left_out, changed = as_table(sources.left_out), as_table(sources.changed)
     return World(options, paths, settings, tables, left_out, changed, notes)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.importers.world.sources import (
-    SourceLog,
     SourceRow,
+    SourceSet,
     read_delimited,
     read_r_table,
     refuse_any,
@@ -54,12 +54,41 @@ def read_codes(path: Path) -> pd.DataFrame:
     return pd.DataFrame({"iso3": table["Country Letter Code"], "name": table["Country or area"]})
 
 
-def country_table(
-    numeric_codes: list[int], codes: pd.DataFrame, paths: dict[str, Path], provenance: SourceLog
-) -> pd.DataFrame:
-    """Return the study's countries, with their hierarchy and groups, indexed by numeric code."""
-    changes = bundled_yaml("world", "hierarchy.yaml")
-    table = codes.reindex(numeric_codes)
+def country_tables(sources: SourceSet) -> tuple[pd.DataFrame, pd.DataFrame, "AgeStructure"]:
+    """Return the countries, indexed by numeric code, their population, and their women by age."""
+    planning = read_family_planning(sources)
+    countries = country_table(sources, planning)
+    ages = AgeStructure(sources.paths.get("women_by_age_2024") or sources.paths["women_by_age"], countries)
+    table = planning.loc[list(countries.index)]
+    if "women_2024" in sources.paths:
+        table[WOMEN] = women_of_2024(sources, table, ages)
+    table.insert(0, "births", read_births(sources.paths, table.index))
+    share = np.concatenate([ages.ratio(code, 15, 44, sources.years) for code in countries.index])
+    table["women_15_44"] = table[WOMEN].sum(axis=1) * share
+    counts = ["births", *WOMEN, "women_15_44"]
+    table[counts] = table[counts].round().astype(int)
+    table[SHARES] = table[SHARES].round(6)
+    table = table.reset_index()
+    table.insert(0, "iso3", table.pop("code").map(countries.iso3))
+    return countries, table, ages
+
+
+def country_table(sources: SourceSet, planning: pd.DataFrame) -> pd.DataFrame:
+    """Return the areas that have every figure in every year, with their hierarchy and groups."""
+    paths, changes = sources.paths, bundled_yaml("world", "hierarchy.yaml")
+    codes, complete = read_codes(paths["codes"]), []
+    for code, gaps in planning.isna().groupby("code").any().iterrows():
+        origin = SourceRow("family-planning files", None, codes.name.get(code, f"Area {code}"))
+        reasons = {
+            "Area lacks estimates of contraceptive use for married or unmarried women": gaps[SHARES].any(),
+            "Area lacks counts of married or unmarried women": gaps.any(),
+        }
+        if sources.admits(origin, reasons | ruled_out("countries", {"iso3": codes.iso3.get(code)})):
+            complete.append(code)
+    if not complete:
+        raise wrong_file("the family-planning files", "cover no country in these years")
+
+    table = codes.reindex(complete)
     refuse_any(paths["codes"], "has no row for {}", table.index[table.iso3.isna()])
 
     gbd = read_delimited(paths["gbd"], ["ISO3", "region_name", "super_region_name"])
@@ -72,7 +101,7 @@ def country_table(
     for entry in changes["moved"]:
         for code in table.index[table.iso3.isin(entry["where"])]:
             table.loc[code, list(entry["set"])] = list(entry["set"].values())
-            provenance.changed.append((SourceRow(paths["gbd"].name, None, table.name[code]), entry["why"]))
+            sources.changed.append((SourceRow(paths["gbd"].name, None, table.name[code]), entry["why"]))
     table["vital_registration"] = table.cluster.isin(changes["high_income_clusters"])
 
     table["group_sdg"] = _groups(paths["sdg"], lambda name: name != COMBINED_SDG_REGION)
@@ -133,23 +162,21 @@ class AgeStructure:
         return years_of_age.clip(min=0) / 5 @ self.women[rows].to_numpy()
 
 
-def read_family_planning(paths: dict[str, Path], revision: int, years: range) -> pd.DataFrame:
+def read_family_planning(sources: SourceSet) -> pd.DataFrame:
     """Return women and their median use and need by (code, year), with NaN where an area lacks them."""
-    parts = [_women(paths[f"women_{revision}"])]
-    if revision == 2020:
-        parts.append(_shares_2020(paths["use_2020"]))
+    paths, years = sources.paths, sources.years
+    if "use_2020" in paths:
+        parts = [_women(paths["women_2020"]), _shares_2020(paths["use_2020"])]
     else:
-        parts += [_shares_2022(paths[f"use_{marital}_2022"], marital, years) for marital in MARITAL.values()]
+        parts = [_women(paths["women_2022"]), *(_shares_2022(paths, x, years) for x in MARITAL.values())]
     table = pd.concat(parts, axis=1).sort_index()
     every = pd.MultiIndex.from_product([table.index.unique("code"), years], names=["code", "year"])
     return table.reindex(index=every, columns=[*WOMEN, *SHARES]).rename_axis(columns=None)
 
 
-def with_women_of_2024(
-    planning: pd.DataFrame, path: Path, countries: pd.DataFrame, ages: AgeStructure, provenance: SourceLog
-) -> pd.DataFrame:
-    """Replace the women in `planning` with the 2024 revision's, which match the births' revision."""
-    planning = planning.loc[list(countries.index)]
+def women_of_2024(sources: SourceSet, planning: pd.DataFrame, ages: AgeStructure) -> pd.DataFrame:
+    """Return the 2024 revision's women, which match the births' revision, for each row of `planning`."""
+    path, countries = sources.paths["women_2024"], ages.countries
     women = _women(path, "year").reindex(index=planning.index, columns=WOMEN)
     for code in women.index[women.isna().any(axis=1)].unique("code"):
         older = planning.loc[code, WOMEN]
@@ -159,27 +186,11 @@ def with_women_of_2024(
         total = pd.Series(1000 * ages.aged(code, 15, 49), ages.years)
         scale = np.interp(older.index, fifth, total[fifth] / older.sum(axis=1)[fifth])
         women.loc[code] = older.mul(scale, axis=0).to_numpy()
-        provenance.changed.append((SourceRow(path.name, None, countries.name[code]), RESCALED))
-    return planning.assign(**women)
+        sources.changed.append((SourceRow(path.name, None, countries.name[code]), RESCALED))
+    return women
 
 
-def complete_areas(planning: pd.DataFrame, codes: pd.DataFrame, provenance: SourceLog) -> list[int]:
-    """List the areas that have every figure in every year. The others go into the provenance."""
-    complete = []
-    for code, gaps in planning.isna().groupby("code").any().iterrows():
-        origin = SourceRow("family-planning files", None, codes.name.get(code, f"Area {code}"))
-        reasons = {
-            "Area lacks estimates of contraceptive use for married or unmarried women": gaps[SHARES].any(),
-            "Area lacks counts of married or unmarried women": gaps.any(),
-        }
-        if provenance.admits(origin, reasons | ruled_out("countries", {"iso3": codes.iso3.get(code)})):
-            complete.append(code)
-    if not complete:
-        raise wrong_file("the family-planning files", "cover no country in these years")
-    return complete
-
-
-def read_births(paths: dict[str, Path], index: pd.MultiIndex) -> pd.Series:
+def read_births(paths: dict[str, Path], index: pd.Index) -> pd.Series:
     parts = []
     projected = index.get_level_values("year") > LAST_YEAR_OF_BIRTHS
     for key, wanted in (("births", index[~projected]), ("births_projected", index[projected])):
@@ -192,22 +203,6 @@ def read_births(paths: dict[str, Path], index: pd.MultiIndex) -> pd.Series:
         refuse_any(paths[key], "has no births for area {}", births[births.isna()].index.unique("code"))
         parts.append(births)
     return pd.concat(parts).reindex(index)
-
-
-def population_table(
-    planning: pd.DataFrame, countries: pd.DataFrame, ages: AgeStructure, paths: dict[str, Path], years: range
-) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([countries.index, years], names=["code", "year"])
-    table = planning.reindex(index)
-    table.insert(0, "births", read_births(paths, index))
-    share = np.concatenate([ages.ratio(code, 15, 44, years) for code in countries.index])
-    table["women_15_44"] = table[WOMEN].sum(axis=1) * share
-    counts = ["births", *WOMEN, "women_15_44"]
-    table[counts] = table[counts].round().astype(int)
-    table[SHARES] = table[SHARES].round(6)
-    table = table.reset_index()
-    table.insert(0, "iso3", table.pop("code").map(countries.iso3))
-    return table
 
 
 def _wide(path: Path, code: pd.Series, year: pd.Series, column: pd.Series, value: pd.Series) -> pd.DataFrame:
@@ -230,8 +225,8 @@ def _shares_2020(path: Path) -> pd.DataFrame:
     return _wide(path, table.division_numeric_code, table.year, column, table["50%"])
 
 
-def _shares_2022(path: Path, marital: str, years: range) -> pd.DataFrame:
-    mid_years = [f"{year}.5" for year in years]
+def _shares_2022(paths: dict[str, Path], marital: str, years: range) -> pd.DataFrame:
+    path, mid_years = paths[f"use_{marital}_2022"], [f"{year}.5" for year in years]
     table = read_r_table(path, ["Iso", "Percentile", "par", *mid_years])
     medians = table[(table.Percentile == 0.5) & table.par.isin(INDICATORS_2020.values())]
     long = medians.melt(["Iso", "par"], mid_years, var_name="year")

@@ -5,8 +5,6 @@ columns, each row here has its `origin`, and a count may have a `ground` on whic
 """
 
 from collections.abc import Iterator
-from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -16,8 +14,8 @@ from upest.pipeline.importers.eurostat import rows as eurostat
 from upest.pipeline.importers.eurostat.export import read_export
 from upest.pipeline.importers.world.sources import (
     NO_COUNTRY,
-    SourceLog,
     SourceRow,
+    SourceSet,
     decisions,
     read_delimited,
     ruled_out,
@@ -78,17 +76,24 @@ def is_of_series(row: Row) -> bool:
     return "count" in row and row["method"] in SERIES
 
 
-def with_later_studies(
-    tables: dict[str, pd.DataFrame], years: range, provenance: SourceLog
-) -> dict[str, pd.DataFrame]:
-    """Add the lines that stand alone: studies, surveys and married women's shares."""
+def with_later_observations(sources: SourceSet, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Add the years after each series ends, and then the studies, surveys and shares that stand alone."""
+    abortions, population = tables["abortions"], tables["population"]
+    for read in (_eurostat, _united_states, _published):  # each goes on from where those before it ended
+        own = abortions.assign(id="", **{name: abortions[name] == "yes" for name in FLAGS})
+        own = own[(own.coverage == "national") & (own["sample"] == "all")].astype({"count": float})
+        series = grouped(((row["origin"].area, row["method"]), row) for row in read(sources, own))
+        counts = [row for each in series.values() for row in _continuing(sources, each, own, population)]
+        abortions = appended(abortions, counts)
+
+    tables = tables | {"abortions": abortions}
     added: dict[str, list[Row]] = {"abortions": [], "intention": []}
     for row in later_rows():
-        if is_of_series(row) or row["year_start"] > years[-1] or row["year_end"] < years[0]:
+        if is_of_series(row) or not sources.overlaps(row["year_start"], row["year_end"]):
             continue
         reasons = {NO_COUNTRY: row["iso3"] not in set(tables["countries"].iso3)}
-        if provenance.admits(row["origin"], reasons | ruled_out("later_studies", row)):
-            corrections = provenance.corrections(row["origin"], "later_studies", row)
+        if sources.admits(row["origin"], reasons | ruled_out("later_studies", row)):
+            corrections = sources.corrections(row["origin"], "later_studies", row)
             added[row["table"]].append(row | _design(row) | corrections)
     return tables | {name: appended(tables[name], rows) for name, rows in added.items()}
 
@@ -108,27 +113,10 @@ def appended(table: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
     return joined.astype({"count": "Int64"} if "count" in joined else {})
 
 
-def with_later_counts(
-    abortions: pd.DataFrame, population: pd.DataFrame, paths: dict[str, Path], provenance: SourceLog
-) -> pd.DataFrame:
-    """Add the years after each series ends. Every count that is considered gets a line in the provenance."""
-    sources = (
-        partial(_eurostat, paths["eurostat"]),
-        lambda _: chain(_us_annual(paths["us_annual"]), _us_monthly(paths["us_monthly"])),
-        _published,
-    )
-    for source in sources:  # each goes on from where those before it have left a series
-        own = abortions.assign(id="", **{name: abortions[name] == "yes" for name in FLAGS})
-        own = own[(own.coverage == "national") & (own["sample"] == "all")].astype({"count": float})
-        series = grouped(((row["origin"].area, row["method"]), row) for row in source(own))
-        added = [row for each in series.values() for row in _continuing(each, own, population, provenance)]
-        abortions = appended(abortions, added)
-    return abortions
-
-
 def _continuing(
-    series: list[Row], own: pd.DataFrame, population: pd.DataFrame, provenance: SourceLog
+    sources: SourceSet, series: list[Row], own: pd.DataFrame, population: pd.DataFrame
 ) -> Iterator[Row]:
+    """Yield the counts that continue the `own` series. Each that is considered goes into the provenance."""
     code = series[0]["iso3"]
     ours = eurostat.annual_counts(_rows(own, code, series[0]["method"]), population)
     last = max((row["year_end"] for row in ours), default=0)
@@ -139,7 +127,7 @@ def _continuing(
     compared = runs(shared[-eurostat.COMPARED_YEARS :])
     agreement = f"Continues the dataset's series, with which it agrees within a tenth in {compared}"
     for row in series:
-        if row["year_start"] <= last or row["year_start"] not in set(population.year):
+        if row["year_start"] <= last or row["year_start"] not in sources.years:
             continue
         row["read_by"] = row["id"].partition("-")[0]
         grounds = (entry["why"] for entry in decisions("later_abortions", row) if entry.get("continues"))
@@ -152,10 +140,10 @@ def _continuing(
             "Shares no year with the dataset's series, so their levels cannot be compared": not ground,
             f"A series at another level: {level}": bool(level),
         }
-        if provenance.admits(origin := row["origin"], reasons):
-            provenance.changed.append((origin, f"{ground}. {_treatment(row)}"))
+        if sources.admits(origin := row["origin"], reasons):
+            sources.changed.append((origin, f"{ground}. {_treatment(row)}"))
             words = {name: "yes" if row[name] else "no" for name in FLAGS if name in row}
-            yield row | words | {"sample": "all"} | provenance.corrections(origin, "later_abortions", row)
+            yield row | words | {"sample": "all"} | sources.corrections(origin, "later_abortions", row)
 
 
 def _rows(table: pd.DataFrame, code: str, method: str) -> list[Row]:
@@ -184,7 +172,7 @@ def _treatment(row: Row) -> str:
     return "Entered as complete, like the dataset's last row"
 
 
-def _published(own: pd.DataFrame) -> Iterator[Row]:
+def _published(_: SourceSet, own: pd.DataFrame) -> Iterator[Row]:
     for row in later_rows():
         if is_of_series(row):
             code = row["iso3"].partition("-")[0]
@@ -192,20 +180,23 @@ def _published(own: pd.DataFrame) -> Iterator[Row]:
             yield row | marks | {"iso3": code}
 
 
-def _eurostat(path: Path, own: pd.DataFrame) -> Iterator[Row]:
+def _eurostat(sources: SourceSet, own: pd.DataFrame) -> Iterator[Row]:
+    path = sources.paths["eurostat"]
     counts = [count for count in read_export(path) if count.is_usable]
     official = eurostat.by_country(own[own.method == "official"].to_dict("records"))
     for row in eurostat.country_rows(ImportJob(), counts, official, "whole"):
         yield row | {"origin": SourceRow(path.name, None, row["iso3"], str(row["year_start"]))}
 
 
-def _us_annual(path: Path) -> Iterator[Row]:
+def _united_states(sources: SourceSet, _: pd.DataFrame) -> Iterator[Row]:
+    path = sources.paths["us_annual"]
     table = read_delimited(path, ["state"], ["year", "abortionstotal"])
     national = table[table.state == "US"].dropna(subset=["year", "abortionstotal"])
     if national.empty or national.year.duplicated().any():
         raise wrong_file(path.name, "does not have one national total for each year")
     for number, year, count in national[["year", "abortionstotal"]].astype(int).itertuples():
         yield _census(path, number, year, count, ANNUAL)
+    yield from _us_monthly(sources.paths["us_monthly"])
 
 
 def _us_monthly(path: Path) -> Iterator[Row]:

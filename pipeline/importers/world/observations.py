@@ -15,8 +15,8 @@ from upest.pipeline.importers.world.countries import WOMEN, AgeStructure
 from upest.pipeline.importers.world.sources import (
     NO_COUNTRY,
     NO_YEAR,
-    SourceLog,
     SourceRow,
+    SourceSet,
     read_delimited,
     refuse_cells,
     ruled_out,
@@ -60,7 +60,7 @@ DESCRIPTION = ["datatype", "complete", "classification", "spontaneous", "married
 STATED_AGES = re.compile(r"per 1,000 women ages (\d+)-(\d+)")
 
 
-def intention_table(countries: pd.DataFrame, years: range, provenance: SourceLog) -> pd.DataFrame:
+def intention_table(sources: SourceSet, countries: pd.DataFrame) -> pd.DataFrame:
     numbers = ["year_start", "year_end", "value", "lower", "upper"]
     table = read_delimited(bundled("world", INTENTION_FILE), ["row_id"], numbers)
     rows = []
@@ -69,10 +69,10 @@ def intention_table(countries: pd.DataFrame, years: range, provenance: SourceLog
         reasons = {
             "A share by contraceptive use, which the model has no term for": row["measure"] not in MEASURES,
             NO_COUNTRY: row["iso3"] not in set(countries.iso3),
-            NO_YEAR: row["year_end"] < years[0] or row["year_start"] > years[-1],
+            NO_YEAR: not sources.overlaps(row["year_start"], row["year_end"]),
         }
-        if provenance.admits(origin, reasons):
-            rows.append(_intention_row(row) | provenance.corrections(origin, "intention", row))
+        if sources.admits(origin, reasons):
+            rows.append(_intention_row(row) | sources.corrections(origin, "intention", row))
     return pd.DataFrame(rows, columns=INTENTION_COLUMNS)
 
 
@@ -113,12 +113,10 @@ def read_dataset(path: Path) -> pd.DataFrame:
     return table
 
 
-def abortion_table(
-    path: Path, countries: pd.DataFrame, population: pd.DataFrame, ages: AgeStructure, provenance: SourceLog
-) -> pd.DataFrame:
+def abortion_table(sources: SourceSet, population: pd.DataFrame, ages: AgeStructure) -> pd.DataFrame:
+    path, countries = sources.paths["abortions"], ages.countries
     table = read_dataset(path)
     is_repeat = table.duplicated(["modelused", "country", "yearstart", "yearend", *FIGURES, *DESCRIPTION])
-    first, last = population.year.min(), population.year.max()
     rows = []
     for number, row in table.to_dict("index").items():
         origin = SourceRow(path.name, number, row["country"], span(row["yearstart"], row["yearend"]))
@@ -126,17 +124,17 @@ def abortion_table(
             "Not used by the authors' model": row["modelused"] != "Yes",
             **ruled_out("abortions", row),
             NO_COUNTRY: row["iso"] not in countries.index,
-            NO_YEAR: row["yearend"] < first or row["yearstart"] > last,
+            NO_YEAR: not sources.overlaps(row["yearstart"], row["yearend"]),
             "Repeats the figure of an earlier row": is_repeat[number],
             "Gives no count, rate or percentage": all(np.isnan(row[name]) for name in FIGURES),
         }
-        if not provenance.admits(origin, reasons):
+        if not sources.admits(origin, reasons):
             continue
-        described = _abortion_row(row) | provenance.corrections(origin, "abortions", row)
+        described = _abortion_row(row) | sources.corrections(origin, "abortions", row)
         described |= {"id": f"guttmacher-{number}", "iso3": countries.iso3[row["iso"]]}
         figure, conversion = _figure(row, described, population, ages)
         if conversion:
-            provenance.changed.append((origin, conversion))
+            sources.changed.append((origin, conversion))
         rows.append(described | figure)
     return pd.DataFrame(rows, columns=ABORTION_COLUMNS).astype({"count": "Int64"})
 

@@ -207,14 +207,21 @@ def decisions(section: str, row: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def ruled_out(section: str, row: dict[str, Any]) -> dict[str, bool]:
-    """Return the decisions that leave the row out, as reasons for `SourceLog.admits`."""
+    """Return the decisions that leave the row out, as reasons for `SourceSet.admits`."""
     return {entry["why"]: True for entry in decisions(section, row) if entry.get("leave_out")}
 
 
 @dataclass
-class SourceLog:
+class SourceSet:
+    """This holds the files by their keys, the study's years, and each row that is left out or changed."""
+
+    paths: dict[str, Path]
+    years: range
     left_out: list[tuple[SourceRow, str]] = field(default_factory=list)
     changed: list[tuple[SourceRow, str]] = field(default_factory=list)
+
+    def overlaps(self, first: float, last: float) -> bool:
+        return first <= self.years[-1] and last >= self.years[0]
 
     def admits(self, origin: SourceRow, reasons: dict[str, bool]) -> bool:
         """Say whether a row goes in. If not, record the first of the `reasons` against it that holds."""
