@@ -81,7 +81,7 @@ def column_widths(header: list[str], rows: list[list[str]], sides: list[str]) ->
 
 
 class Messages(logging.Handler):
-    """Prints what the pipeline logs, each message once however many stages repeat it."""
+    """This prints what the pipeline logs, each message once however many stages repeat it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -105,7 +105,7 @@ def can_draw_a_bar() -> bool:
 
 
 class SamplingBar:
-    """One bar for each run of the chains. A log file gets an occasional line instead."""
+    """This draws one bar for each run of the chains. A log file gets an occasional line instead."""
 
     def __init__(self) -> None:
         self.bar: Any = None
@@ -115,25 +115,20 @@ class SamplingBar:
         from tqdm import tqdm  # late, to keep `upest --help` quick
 
         if self.shown_at is None:
-            self.bar = None
-            if can_draw_a_bar():
-                self.bar = tqdm(
-                    desc=at.phase, total=at.total, initial=at.done, bar_format=BAR, dynamic_ncols=True
-                )
+            look: dict[str, Any] = {"bar_format": BAR, "dynamic_ncols": True, "disable": not can_draw_a_bar()}
+            self.bar = tqdm(desc=at.phase, total=at.total, initial=at.done, **look)
         elif not at.ended and at.seconds - self.shown_at < (
-            LINE_SECONDS if self.bar is None else BAR_SECONDS
+            LINE_SECONDS if self.bar.disable else BAR_SECONDS
         ):
             return
         self.shown_at = None if at.ended else at.seconds
         times = f"{tqdm.format_interval(at.seconds)} elapsed"
         if at.seconds_left:
             times += f", about {tqdm.format_interval(at.seconds_left)} left"
-        if self.bar is None:
+        if self.bar.disable:
             with suppress(OSError):  # a closed pipe or a full log must not end the run
                 say(f"{at.phase}: {100 * at.done // at.total}%, {at.done:,}/{at.total:,} iterations, {times}")
-        else:
-            self.bar.n = at.done
-            self.bar.set_description_str(at.phase, refresh=False)
-            self.bar.set_postfix_str(times)
-            if at.ended:
-                self.bar.close()
+        self.bar.n, self.bar.desc = at.done, at.phase
+        self.bar.set_postfix_str(times)
+        if at.ended:
+            self.bar.close()

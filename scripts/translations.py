@@ -39,6 +39,7 @@ TABLES = (
         caveats.TESTED_CLAUSES,
         caveats.REPORTED,
         caveats.IS_NOT_USED,
+        caveats.NOT_OFFICIAL,
     ),
     (terms.GRADES, terms.MOST_WOMEN, terms.AREA_TYPES, [*terms.READING_NOTES.items()]),
     [(each.title, each.unit) for each in observations.QUANTITIES.values()],

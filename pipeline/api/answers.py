@@ -20,7 +20,7 @@ from upest.pipeline.questions.supplement import ADOLESCENTS, DEATHS, UNSAFE, Sup
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.summary import ARTIFACTS, in_order, write_figures
-from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.errors import UpestError, UsageError
 from upest.pipeline.support.files import require_writable
 from upest.pipeline.support.writing import result_file
 from upest.pipeline.voice.caveats import (
@@ -92,8 +92,9 @@ def question_of(
 
 
 def flags(fit: Fit) -> dict[str, bool]:
-    simulated, stale = bool(fit.settings["simulated"]), fit.provenance.stale
-    return {"converged": fit.verdict["converged"], "stale": stale, "simulated": simulated}
+    """A fit that has not been judged has no `converged`."""
+    judged = {"converged": fit.verdict["converged"]} if fit.verdict else {}
+    return judged | {"stale": fit.provenance.stale, "simulated": bool(fit.settings["simulated"])}
 
 
 def _other_fits(fit: Fit, areas: Sequence[Area]) -> list[str]:
@@ -161,11 +162,14 @@ def require_free(target: Path, read: Iterable[Path | None] = ()) -> None:
             )
 
 
-def require_csv(target: Path | None, *read: Path | None) -> None:
+def require_out(target: Path | None, *read: Path | None, suffixes: Sequence[str] = (".csv",)) -> None:
+    """Refuse, before any work, a file that the answer could not be written to."""
     if target is None:
         return
-    if target.suffix.lower() != ".csv":
-        raise UpestError(f"{target}: the answer is written as CSV; give a name that ends in .csv")
+    if target.suffix.lower() not in suffixes:
+        raise UsageError(
+            f"{target} is no format that this writes; give a name that ends in {' or '.join(suffixes)}"
+        )
     require_free(target, read)
     require_writable(target.parent)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from upest.pipeline.api.answers import askable, flags, question_of, require_free
+from upest.pipeline.api.answers import askable, flags, question_of, require_out
 from upest.pipeline.api.arguments import Fitted, From, Own, Several, command, fit_to_read
 from upest.pipeline.api.questions import Ages, Areas, AreaTypes, By, Change, Grouping, Indicators, Periods
 from upest.pipeline.core.fit import Fit
@@ -18,11 +18,10 @@ from upest.pipeline.questions.query import labelled_draws
 from upest.pipeline.run.models import MAIN
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.support.errors import UsageError
-from upest.pipeline.support.files import require_writable, write_csv
+from upest.pipeline.support.files import write_csv
 from upest.pipeline.support.writing import result_file
 from upest.pipeline.voice.caveats import STAMP, at_level, caveats
 
-SUFFIXES = (".csv", ".dta", ".nc")
 MOST_ROWS = 20_000_000  # about a gigabyte as CSV
 
 log = logging.getLogger(__name__)
@@ -50,11 +49,7 @@ def draws(
     The attributes `converged`, `stale` and `simulated` are 0 or 1. With no `area` or `grouping`, the
     default is every country.
     """
-    if out and out.suffix.lower() not in SUFFIXES:
-        raise UsageError(f"--out {out} is none of {', '.join(SUFFIXES)}; give a name such as draws.csv")
-    if out:
-        require_free(out, [grouping, supplement])
-        require_writable(out.parent)
+    require_out(out, grouping, supplement, suffixes=(".csv", ".dta", ".nc"))
     fit, names = open_fit(fit_to_read(study, from_), judged=bool(out)), [*indicators, *indicator]
     types = () if area_type == "country" and (area or grouping) else area_type
     types = [types] if isinstance(types, str) else types
@@ -64,10 +59,9 @@ def draws(
     else:
         fit, question = question_of(askable(fit, "draws"), area, types, names, by, ages, grouping, supplement)
         found = labelled_draws(fit, question, choose_rows(fit.periods, period, change))
-    marks = (
-        flags(fit) if fit.verdict else {"stale": fit.provenance.stale, "simulated": fit.settings["simulated"]}
+    found = found.assign_attrs(
+        {name: int(flag) for name, flag in flags(fit).items()}, fit=fit.provenance.name
     )
-    found = found.assign_attrs({name: int(flag) for name, flag in marks.items()}, fit=fit.provenance.name)
     if out:
         _write(fit, found, out)
     return found

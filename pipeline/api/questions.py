@@ -15,8 +15,8 @@ from upest.pipeline.api.answers import (
     grouped_as_asked,
     labelled,
     question_of,
-    require_csv,
     require_free,
+    require_out,
     save_answer,
     told,
 )
@@ -64,6 +64,7 @@ from upest.pipeline.voice.language import Language
 
 LATEST_ROWS = 12
 NOT_CAUSAL = "Group rates held fixed; not a causal estimate"
+LEADING = ["area", "id", "period", "indicator", "median", "median_without", "pct_change", "method"]
 WRITERS = {".docx": "upest.pipeline.brief.word", ".pdf": "upest.pipeline.brief.pdf"}
 
 Areas = Annotated[Selection, "A country, region, cluster or member of a grouping, by code or name."]
@@ -98,7 +99,6 @@ class Profile:
     change: pd.DataFrame  # from the first period to the last before any outlook; empty if there is only one
     numbers: pd.DataFrame  # unintended pregnancies and abortions in that last period, by group of women
     observations: dict[str, pd.DataFrame]  # a country's classified `intention` and `abortion` rows
-    counts: dict[str, tuple[int, int]]  # how many of each kind were used, and excluded
     warnings: list[str]
     # Each is empty where there is none, and otherwise has a sentence or two in `attrs["note"]`.
     context: pd.DataFrame  # a country's two rates, then its region's and its neighbours'
@@ -145,17 +145,13 @@ def show(
     change = ask.change(fit, question, periods[0], periods[-1]) if len(periods) > 1 else pd.DataFrame()
     counted = replace(question, indicators=["unintended_pregnancies", "abortions"])
     parts = (ask.levels(fit, replace(counted, by=by), periods[-1:]) for by in ("group", None))
-    numbers, observations, counts = pd.concat(parts, ignore_index=True), {}, {}
-    if area.type == "country":
-        for subject, table in (("intention", fit.tables.intention), ("abortion", fit.tables.abortions)):
-            rows = table[table["iso3"] == area.code].sort_values("year_start", kind="stable")
-            used = int((rows["treatment"] != "excluded").sum())
-            observations[subject] = rows if all_rows else rows.tail(LATEST_ROWS)
-            counts[subject] = used, len(rows) - used
+    numbers, tables = pd.concat(parts, ignore_index=True), fit.tables.of_country(area.code)
+    kinds = {"intention": tables.intention, "abortion": tables.abortions} if area.type == "country" else {}
+    observations = {name: rows.sort_values("year_start", kind="stable") for name, rows in kinds.items()}
     estimates.attrs.update(told(fit, question, pd.concat([estimates, change, numbers])))
     background = Background(fit, figures, interval, kind)
     beside = background.context(area), background.published(area)
-    return Profile(estimates, change, numbers, observations, counts, estimates.attrs["warnings"], *beside)
+    return Profile(estimates, change, numbers, observations, estimates.attrs["warnings"], *beside)
 
 
 @command
@@ -182,12 +178,11 @@ def query(
     `attrs["warnings"]` and `attrs["notes"]` say what a reader should know.
     """
     fit = askable(open_fit(fit_to_read(study, from_)), "query")
-    require_csv(out, grouping, supplement)
+    require_out(out, grouping, supplement)
     fit, question = question_of(fit, area, area_type, indicator, by, ages, grouping, supplement)
     question, rows = replace(question, interval=interval, kind=kind), choose_rows(fit.periods, period, change)
-    return labelled(
-        fit, question, ask.answer(fit, question, rows, ask.describe_change if change else describe), out
-    )
+    answer = ask.answer(fit, question, rows, ask.describe_change if change else describe)
+    return labelled(fit, question, answer, out)
 
 
 @command
@@ -232,14 +227,13 @@ def scenario(
     women = MARITAL if marital == "both" else (marital,)
     what_if = Scenario(unmet_met or 0, traditional_to_modern or 0, modern_lost or 0, women)
     fit = grouped_as_asked(askable(open_fit(fit_to_read(study, from_)), "scenario"), area_type)
-    require_csv(out, supplement)
+    require_out(out, supplement)
     areas = with_total(areas_asked(fit, area, area_type))
     answer = averted(fit, what_if, areas, period, interval, kind, Supplement(fit, supplement))
     notes = [". ".join(filter(None, (NOT_CAUSAL, note))) for note in answer.pop("note")]
+    del answer["probability"]
     question = ask.Question(areas, [*HARMS], interval=interval, kind=kind)
-    table = labelled(
-        fit, question, answer.drop(columns="probability"), out, scenario=str(what_if), note=notes
-    )
+    table = labelled(fit, question, answer, out, scenario=str(what_if), note=notes)
     table.attrs["caveat"] = CAVEAT
     return table
 
@@ -260,7 +254,7 @@ def priorities(
 ) -> pd.DataFrame:
     """Rank countries by how far one new abortion study, or intention survey, would narrow the intervals."""
     fit = grouped_as_asked(askable(open_fit(fit_to_read(study, from_)), "priorities"), area_type)
-    require_csv(out)
+    require_out(out)
     [chosen] = choose_areas(fit.tables.countries, [area], area_type) if area else [all_countries(fit)]
     position = choose_period(fit.periods, period) if period else fit.periods.latest
     table = ranked_studies(fit, chosen, position, indicator).assign(**flags(fit), fit=fit.provenance.name)
@@ -292,8 +286,8 @@ def compare(
     if out and rows_out and out.resolve() == rows_out.resolve():
         raise UsageError("--out and --rows-out name the same file; give each its own")
     indicators = ask.choose_indicators(indicator)
-    require_csv(out)
-    require_csv(rows_out)
+    require_out(out)
+    require_out(rows_out)
     first, second = fits = [askable(open_fit(each), "compare") for each in given]
     marks, stamps, warnings = dict[str, Any](), {}, []
     for side, folder, fit in zip("ab", given, fits, strict=True):
@@ -346,7 +340,7 @@ def influence(
     Of the shipped fit, `country` may be any area. `attrs["largest"]` has each observation's greatest effect
     on the rates. A study's report and briefs then name the most influential.
     """
-    require_csv(out)
+    require_out(out)
     fit, country = open_fit_of(country, fit_to_read(study, from_))
     types = ["country"] if askable(fit, "influence").provenance.study else area_type
     [area] = choose_areas(fit.tables.countries, [country], types)
@@ -354,18 +348,14 @@ def influence(
         fit, table = _left_out(fit, area.code, Request(**options))
     elif (table := influential.shipped_influence(fit, area)).empty:
         raise UpestError(f"the shipped fit has no observation of {area.name} to leave out")
-    table = table[[*influential.FIRST, *table.columns.drop([*influential.FIRST])]].astype(
-        {"pareto_k": float, "pct_change": float}
-    )
+    table = table[[*LEADING, *table.columns.drop(LEADING)]].astype({"pareto_k": float, "pct_change": float})
     save_answer(out, table := table.assign(simulated=flags(fit)["simulated"], fit=fit.provenance.name))
     largest = influential.largest_moves(table, fit, area)
-    table.attrs.update(
-        told(fit, ask.Question([area]), largest), title=area.name, largest=largest.to_dict("records")
-    )
+    table.attrs = told(fit, ask.Question([area]), largest) | {"largest": largest.to_dict("records")}
+    table.attrs["title"] = area.name
     if fit.verdict["converged"] and not table["converged"].all():
-        table.attrs["warnings"].append(
-            "Some refits did not converge. Run this again with more `--warmup` and `--thin`."
-        )
+        warning = "Some refits did not converge. Run this again with more `--warmup` and `--thin`."
+        table.attrs["warnings"].append(warning)
     return table
 
 

@@ -1,6 +1,5 @@
 """Which input rows differ between two studies."""
 
-from collections import defaultdict, deque
 from collections.abc import Callable
 from typing import Any
 
@@ -118,13 +117,11 @@ def pair_rows(first: list[Row], second: list[Row], observations: bool) -> list[t
     )
     pairs = []
     for key in keys:
-        waiting: dict[Any, deque[Row]] = defaultdict(deque)
-        for row in first:
-            waiting[key(row)].append(row)
+        waiting = grouped((key(row), row) for row in first)
         unpaired = []
         for row in second:
-            if (value := key(row)) is not None and waiting[value]:
-                pairs.append((waiting[value].popleft(), row))
+            if (value := key(row)) is not None and waiting.get(value):
+                pairs.append((waiting[value].pop(0), row))
             else:
                 unpaired.append(row)
         first, second = [row for rows in waiting.values() for row in rows], unpaired

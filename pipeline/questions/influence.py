@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
@@ -12,16 +13,16 @@ from upest.pipeline.core.results import HEADLINE
 from upest.pipeline.core.tables import TABLES
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.run import edition
-from upest.pipeline.summarise import indicator_draws
-from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.totals import women_by_period
+from upest.pipeline.summarise.areas import Area, select_areas
+from upest.pipeline.summarise.estimates import tabulate
+from upest.pipeline.summarise.indicators import stacked
+from upest.pipeline.summarise.totals import area_totals
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.files import content_hash, file_stems, read_csv, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.records import read_record, reading, write_record
 from upest.pipeline.voice.observations import Observation
 
-FIRST = ("area", "id", "period", "indicator", "median", "median_without", "pct_change", "method")
 FILE = "influence.csv"  # in the edition's folder: a row per observation, and its changes in %
 ROW = ["area", "table", "id", "measure", "method", "pareto_k"]
 PLACE = ["area", "period", "indicator"]
@@ -100,9 +101,13 @@ def _read(path: Path) -> pd.DataFrame:
     return long.astype({"pct_change": float})
 
 
-def _medians(fit: Fit, area_type: str, codes: Sequence[str]) -> pd.Series:
-    draws = indicator_draws(fit, HEADLINE, area_type, codes).median(["chain", "draw"])
-    return draws.to_dataarray("indicator").transpose(*PLACE).to_series().rename("median")
+def _levels(fit: Fit, areas: Sequence[Area]) -> pd.DataFrame:
+    """Give the headline medians, and the women that the rates are per, by PLACE."""
+    found = (
+        (area, {"median": np.median(stacked(x, HEADLINE), (2, 3)), "women": x.women.repeat(len(HEADLINE))})
+        for area, x in area_totals(fit, areas)
+    )
+    return tabulate(found, fit.periods.labels, HEADLINE).set_index(PLACE)[["median", "name", "women"]]
 
 
 def shipped_influence(fit: Fit, area: Area) -> pd.DataFrame:
@@ -116,23 +121,16 @@ def shipped_influence(fit: Fit, area: Area) -> pd.DataFrame:
         for name in TABLES
         for row in getattr(fit.tables, name).loc[lambda rows: rows["iso3"].isin(area.countries)].itertuples()
     }
-    table = table.join(_medians(fit, "country", [*table["area"].unique()]), PLACE)
-    table["observation"] = [words[tuple(key)] for key in table[["table", "id", "measure"]].to_numpy()]
-    if area.type != "country":
-        table = _within(fit, area, table[table["indicator"].isin(RATES)])
-    table = table.assign(median_without=table["median"] * (1 + table["pct_change"] / 100), converged=True)
-    return table.sort_values(["area", "table", "id", "measure", "period"], kind="stable", ignore_index=True)
-
-
-def _within(fit: Fit, area: Area, table: pd.DataFrame) -> pd.DataFrame:
-    """A wider area's rates move by a country's move times its share of the women."""
-    women = pd.DataFrame(women_by_period(fit), fit.periods.labels)[list(area.countries)]
-    share = table.join(women.div(women.sum(axis=1), axis=0).stack().rename("share"), ["period", "area"])[
-        "share"
-    ]
-    names = table["area"].map(fit.tables.countries.set_index("iso3")["name"])
-    whole = table.assign(
-        country=table["area"], area=area.code, observation=names + ", " + table["observation"]
+    countries = (
+        [area] if area.type == "country" else select_areas(fit.tables.countries, "country", area.countries)
     )
-    whole["median"] = whole[PLACE].join(_medians(fit, area.type, [area.code]), PLACE)["median"]
-    return whole.assign(pct_change=table["pct_change"] * table["median"] * share / whole["median"])
+    table = table.join(_levels(fit, countries), PLACE)
+    table["observation"] = [words[tuple(key)] for key in table[["table", "id", "measure"]].to_numpy()]
+    if area.type != "country":  # its rates move by a country's move times that country's share of the events
+        table = table[table["indicator"].isin(RATES)].assign(country=table["area"], area=area.code)
+        whole = table[PLACE].join(_levels(fit, [area]), PLACE)
+        table["pct_change"] *= table["median"] * table["women"] / (whole["median"] * whole["women"])
+        table["median"], table["observation"] = whole["median"], table["name"] + ", " + table["observation"]
+    table = table.assign(median_without=table["median"] * (1 + table["pct_change"] / 100), converged=True)
+    order = ["area", "table", "id", "measure", "period"]
+    return table.drop(columns=["name", "women"]).sort_values(order, kind="stable", ignore_index=True)

@@ -25,6 +25,7 @@ WARNING = "warning"  # shows wherever it applies
 LEAD = "lead"  # follows the figures
 NOTE = "note"  # lies one click, or `--full`, away
 SOURCE = "source"  # says whose figures these are
+NOT_OFFICIAL = "These are not the official estimates of the UN, WHO or the Guttmacher Institute."
 MOST_DOUBTS, LONGEST_TITLE, SHORT_SOURCE = 8, 100, 40
 
 
@@ -154,23 +155,10 @@ CATALOGUE = {
         "This translation is model-labelled: a language model wrote it, and no translator has checked it.",
     ),
     "edition": Wording(
-        SOURCE,
-        "upest, {edition}: not official",
-        "From upest’s {edition} (version {version}). These are not the official estimates of the UN, WHO or "
-        "the Guttmacher Institute.",
+        SOURCE, "upest, {edition}: not official", "From upest’s {edition} (version {version})."
     ),
-    "study": Wording(
-        SOURCE,
-        "Source",
-        "From the study “{title}”. These are not the official estimates of the UN, WHO or "
-        "the Guttmacher Institute.",
-    ),
-    "refitted_study": Wording(
-        SOURCE,
-        "Source",
-        "From the study “{title}”, refitted under {under}. These are not the official estimates of the UN, "
-        "WHO or the Guttmacher Institute.",
-    ),
+    "study": Wording(SOURCE, "Source", "From the study “{title}”."),
+    "refitted_study": Wording(SOURCE, "Source", "From the study “{title}”, refitted under {under}."),
 }
 # By table and by whether an area is a country: the clauses for points, for limits alone, and for no data.
 DATA_CLAUSES = {
@@ -236,6 +224,8 @@ class Caveat:
 def worded(code: str, language: Language = ENGLISH, advice: str = "", **values: str) -> Caveat:
     level, heading, message = CATALOGUE[code]
     text = language.text(message, **values)
+    if level == SOURCE:
+        text += f" {language.text(NOT_OFFICIAL)}"
     if code.startswith("how_sure"):  # it starts with a clause
         text = text[0].upper() + text[1:]
     return Caveat(code, level, language.text(heading, **values), text, advice)
@@ -268,8 +258,8 @@ def caveats(
     fit: Fit, areas: Sequence[Area] = (), language: Language = ENGLISH, periods: Sequence[str] = ()
 ) -> list[Caveat]:
     """Find all that applies to these areas and periods, or with none given, to the fit as a whole."""
-    origin, shown = fit.provenance, [*periods] or fit.periods.labels
-    under, projected = origin.under, dict(zip(fit.periods.labels, fit.periods.projected, strict=True))
+    origin, under, shown = fit.provenance, fit.provenance.under, [*periods] or fit.periods.labels
+    estimated = [x for x in shown if not fit.periods.projected[fit.periods.labels.index(x)]]
     newer = under.superseded_by if under else ""
     flags = {"simulated": fit.settings["simulated"], "stale": origin.stale and not newer}
     found = stamps({**fit.verdict, **flags}, language, origin.command)
@@ -278,18 +268,15 @@ def caveats(
         found.append(worded("superseded", language, advice, under=under.name, edition=newer))
     found += _on_areas(fit, areas, language)
     if len(areas) == 1:
-        found += _how_sure(
-            fit, areas[0], language, max((x for x in shown if not projected[x]), default=shown[0])
-        )
-    if any(projected[label] for label in shown):
+        found += _how_sure(fit, areas[0], language, estimated[-1] if estimated else shown[0])
+    if len(estimated) < len(shown):
         found.append(worded("outlook", language))
     if under and (later := [label for label in under.later_periods if label in shown]):
         found.append(worded("later_periods", language, year=later[0][:4]))
     if origin.thin_after and int(shown[-1][-4:]) > origin.thin_after:
         notes = origin.edition.notes if origin.edition and language.code == "en" else []
-        found += [worded("edition_note", text=note) for note in notes] or [
-            worded("thin", language, year=str(origin.thin_after))
-        ]
+        thin = worded("thin", language, year=str(origin.thin_after))
+        found += [worded("edition_note", text=note) for note in notes] or [thin]
     found += [worded("refit", language)] if under else []
     return [*found, *_source(fit, language)]
 

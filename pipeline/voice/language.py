@@ -5,13 +5,12 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from string import Formatter
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from babel import Locale
 
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.voice.blocks import Cell, Strong, Text
-
-if TYPE_CHECKING:
-    from babel import Locale
 
 LOCALES = {"en": "en_GB", "fr": "fr_FR", "es": "es_ES"}
 MISSING = "–"
@@ -50,16 +49,11 @@ def ends(row: Mapping[Any, Any], prefix: str = "") -> list[float]:
 
 
 class Language:
-    """An estimate's `kind` is rate, percent or count. Babel is loaded only where English would not do."""
+    """An estimate's `kind` is rate, percent or count. Babel's data are read only where English would not do."""
 
     def __init__(self, code: str) -> None:
         self.code, self.tag, self._catalogue = code, LOCALES[code].replace("_", "-"), catalogue(code)
-
-    @cached_property
-    def locale(self) -> "Locale":
-        from babel import Locale
-
-        return Locale.parse(LOCALES[self.code])
+        self.locale = Locale.parse(LOCALES[code])
 
     @cached_property
     def _marks(self) -> dict[int, str]:

@@ -18,43 +18,38 @@ from upest.pipeline.voice.language import ENGLISH, Language, span
 class Quantity:
     title: str
     unit: str
-    percent: bool = True
+
+    @property
+    def percent(self) -> bool:
+        return self.unit.startswith("%")
 
 
 PER_1000 = "per 1,000 women aged 15–49 a year"
 QUANTITIES = {
-    "unintended_pregnancy_rate": Quantity("Unintended pregnancy rate", PER_1000, percent=False),
-    "abortion_rate": Quantity("Abortion rate", PER_1000, percent=False),
+    "unintended_pregnancy_rate": Quantity("Unintended pregnancy rate", PER_1000),
+    "abortion_rate": Quantity("Abortion rate", PER_1000),
     "pct_unintended_aborted": Quantity(
         "Unintended pregnancies ending in abortion", "% of unintended pregnancies"
     ),
     "pct_births_unintended": Quantity("Births that were unintended", "% of births"),
     "pct_pregnancies_unintended": Quantity("Pregnancies that were unintended", "% of pregnancies"),
-    "married_abortion_rate": Quantity(
-        "Abortion rate of married women", "per 1,000 married women a year", False
-    ),
+    "married_abortion_rate": Quantity("Abortion rate of married women", "per 1,000 married women a year"),
     "married_share": Quantity("Married women’s share of abortions", "% of abortions"),
 }
-for _unit in ("births", "pregnancies"):
-    QUANTITIES |= {
-        f"unintended_among_{status}_{_unit}": Quantity(
-            f"Unintended {_unit} among {status} women", f"% of {status} women’s {_unit}"
-        )
-        for status in ("married", "unmarried")
-    }
-    QUANTITIES[f"married_among_unintended_{_unit}"] = Quantity(
-        f"Married women’s share of unintended {_unit}", f"% of unintended {_unit}"
-    )
-    QUANTITIES |= {
-        f"unintended_and_using_{_unit}": Quantity(
-            f"Unintended {_unit} to married users", f"% of all {_unit}"
-        ),
-        f"unintended_and_unmet_{_unit}": Quantity(f"Unintended {_unit} from unmet need", f"% of all {_unit}"),
-        f"users_among_unintended_{_unit}": Quantity(
-            f"Married users’ share of unintended {_unit}", f"% of unintended {_unit}"
-        ),
-    }
-
+# Each of these can be measured in births or in pregnancies.
+MEASURES = {
+    "unintended_among_married": ("Unintended {} among married women", "% of married women’s {}"),
+    "unintended_among_unmarried": ("Unintended {} among unmarried women", "% of unmarried women’s {}"),
+    "married_among_unintended": ("Married women’s share of unintended {}", "% of unintended {}"),
+    "unintended_and_using": ("Unintended {} to married users", "% of all {}"),
+    "unintended_and_unmet": ("Unintended {} from unmet need", "% of all {}"),
+    "users_among_unintended": ("Married users’ share of unintended {}", "% of unintended {}"),
+}
+QUANTITIES |= {
+    f"{measure}_{events}": Quantity(title.format(events), unit.format(events))
+    for events in ("births", "pregnancies")
+    for measure, (title, unit) in MEASURES.items()
+}
 ABORTION_QUANTITIES = {
     "abortions": "abortion_rate",
     "abortions_among_married": "married_abortion_rate",
@@ -238,18 +233,14 @@ def latest_reported(fit: Fit, code: str) -> dict[str, Any] | None:
     if not fit.model.reported.fits_abortions or rows.empty:
         return None
     rows = rows[(rows["iso3"] == code) & (rows["measure"] == "abortions") & rows["representative"]]
-    rows = rows[rows["treatment"] != "excluded"].assign(
-        is_full=lambda x: x["treatment"].isin(["point", "range"])
-    )
+    rows = rows.assign(is_full=rows["treatment"].isin(["point", "range"]))
     for row in rows.sort_values(["year_end", "is_full"], kind="stable")[::-1].to_dict("records"):
-        if given := AS_GIVEN.match(row["reported"]):
+        if row["treatment"] != "excluded" and (given := AS_GIVEN.match(row["reported"])):
+            found = {name: row[name] for name in ("year_start", "year_end", "source")}
             figure = float(given[1].replace(",", "")) * float(given[2] or 1)
-            found: dict[str, Any] = (
-                {"rate": figure, "ages": given[4] or "15-49"} if given[3] else {"count": figure}
-            )
+            found |= {"rate": figure, "ages": given[4] or "15-49"} if given[3] else {"count": figure}
             found["kind"] = STUDIES.get(row["method"], COMPLETE if row["is_full"] else INCOMPLETE)
-            found["includes_spontaneous"] = row["reported"].endswith("miscarriages")
-            return {name: row[name] for name in ("year_start", "year_end", "source")} | found
+            return found | {"includes_spontaneous": row["reported"].endswith("miscarriages")}
     return None
 
 

@@ -143,7 +143,7 @@ def test_show(tiny):
     rates = profile.estimates.query("indicator == 'abortion_rate'")["median"]
     assert list(rates) == pytest.approx([46.5, 69.75])
     assert profile.change["median"].iloc[0] == pytest.approx(54)
-    assert profile.counts["intention"] == (4, 1) and len(profile.observations["intention"]) == 5
+    assert sorted(profile.observations["intention"]["treatment"] == "excluded") == [False] * 4 + [True]
 
 
 @pytest.mark.parametrize("period", [2007, "2005-2009", [2007], range(2005, 2010), np.array([2007])])
