@@ -32,7 +32,7 @@ msgstr "Content-Type: text/plain; charset=utf-8\\n"
 PACKAGES = ("voice", "questions", "report", "brief")
 # The messages that are looked up, and so are not found in the source.
 TABLES = (
-    [each[1:] for each in caveats.CATALOGUE.values()],
+    [(each.heading, each.text) for each in caveats.CATALOGUE.values()],
     (
         caveats.DATA_CLAUSES,
         caveats.TESTED_DATA,

@@ -47,11 +47,10 @@ from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.choices import choose_areas, choose_period, choose_rows
 from upest.pipeline.questions.compare import compare_estimates, compare_settings, largest_moves, unshared
 from upest.pipeline.questions.compare_inputs import compare_inputs, fitted_inputs, outlines
-from upest.pipeline.questions.harm import HARMS
 from upest.pipeline.questions.priorities import ranked_studies
 from upest.pipeline.questions.published import read_published
 from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted, with_total
-from upest.pipeline.questions.supplement import Supplement
+from upest.pipeline.questions.supplement import HARMS, Supplement
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.summarise.areas import all_countries
 from upest.pipeline.summarise.estimates import describe
@@ -298,16 +297,10 @@ def compare(
         if under := fit.provenance.under:
             warnings.append(f"{side.upper()} was refitted under {under.name}.")
     areas = choose_areas(second.tables.countries, area, area_type) if area or area_type else None
-    are_whole = all(fit.provenance.has_regions for fit in fits)
-    if areas is None and not are_whole:
-        codes = second.tables.countries["iso3"]
-        if not (shared := list(codes[codes.isin(first.tables.countries["iso3"])])):
-            raise UpestError("the two fits have no country in common; compare a refit with its global fit")
-        areas = choose_areas(second.tables.countries, shared, ["country"])
     moved = compare_estimates(first, second, indicators, areas, interval)
     moved = in_order(moved.assign(interval=interval or first.settings["interval"], **marks))
     moved = moved.assign(a_fit=first.provenance.name, b_fit=second.provenance.name)
-    if first.provenance.study and second.provenance.study and are_whole:
+    if first.provenance.study and second.provenance.study and all(x.provenance.has_regions for x in fits):
         inputs = fitted_inputs(first.provenance.study), fitted_inputs(second.provenance.study)
     else:
         inputs = outlines(first.tables, second.tables)
@@ -411,7 +404,7 @@ def brief(
         path.write_bytes(import_module(WRITERS[out.suffix.lower()]).render(document))
 
     log.info(f"From {fit.provenance.name}.")
-    quoted = pd.concat([facts.levels[facts.levels["period"] == facts.period], *facts.averted.values()])
+    quoted = pd.concat([facts.levels[facts.levels["period"] == facts.period], facts.averted])
     for warning in told(fit, ask.Question([area]), quoted)["warnings"]:
         log.warning(warning)
     return out

@@ -5,13 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from upest.pipeline.brief.document import Block, Document, Figure
-from upest.pipeline.brief.findings import ALL_NEED, SUBJECTS, Facts, Row, findings, need_met, row_of
+from upest.pipeline.brief.findings import SUBJECTS, Facts, Row, findings, need_met, row_of
 from upest.pipeline.core.tables import SPLITS
-from upest.pipeline.questions.adolescents import AGES
 from upest.pipeline.questions.background import LONGEST_NAME, context_table, published_table
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.questions.influence import most_influential
-from upest.pipeline.questions.query import levels
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import iso_codes
 from upest.pipeline.support.spelling import grouped, shorten
@@ -74,14 +72,12 @@ def compose(facts: Facts, language: Language, figure: Figure) -> Document:
 def _beyond(facts: Facts, language: Language) -> Iterator[Block]:
     """Write on adolescents, unsafe abortion and deaths. A sentence with no figure is left out."""
     say, supplement, code = language.say, facts.supplement, facts.area.code
-    young = levels(facts.fit, facts.question("abortions", "births", ages=AGES), [facts.period])
-    (abortions, births), unsafe = map(ends, young.to_dict("records")), ends(facts.level("unsafe_abortions"))
+    abortions, births = map(ends, facts.adolescents.to_dict("records"))
+    unsafe = ends(facts.level("unsafe_abortions"))
     title, said, notes = say("Adolescents"), [], []
     if math.isfinite(abortions[0]):
-        is_own = (
-            supplement.dated("adolescent_share", code).size > 0
-            or ("adolescent_share", code) in supplement.own
-        )
+        figure = "adolescent_share", code
+        is_own = supplement.dated(*figure).size > 0 or figure in supplement.own
         values = language.phrase("count", abortions, "count")
         said.append(say(ADOLESCENTS[is_own], births=language.figures(births, "count")[0], **values))
     if math.isfinite(unsafe[0]):
@@ -90,11 +86,11 @@ def _beyond(facts: Facts, language: Language) -> Iterator[Block]:
         said.append(say("At all ages, about {count} abortions a year were unsafe ({count_range}).", **values))
         if ("unsafe_share", code) not in supplement.own:
             notes.append(say("The share unsafe is the subregion’s in 2010–2014."))
-    if facts.is_fewer and "maternal_deaths" in set((met := facts.averted[ALL_NEED])["indicator"]):
+    if facts.is_fewer and "maternal_deaths" in set(facts.averted["indicator"]):
         deaths = say(
             "Meeting the need for modern contraception is associated with {count} fewer maternal deaths "
             "a year ({count_range}).",
-            **language.phrase("count", ends(row_of(met, "maternal_deaths")), "count"),
+            **language.phrase("count", ends(row_of(facts.averted, "maternal_deaths")), "count"),
         )
         said.append(deaths)
         notes.append(say("A birth that is only postponed averts no death."))
@@ -137,14 +133,10 @@ def _data(facts: Facts, language: Language) -> Iterator[Block]:
     yield from _section(table, _most_influential(facts, language))
 
 
-def _kind(observation: Observation, language: Language) -> str:
-    if observation.row.measure in SPLITS:
+def _kind(each: Observation, language: Language) -> str:
+    if each.row.measure in SPLITS:
         return language.text("Split by marital status")
-    return (
-        language.text("Abortions")
-        if observation.table == "abortions"
-        else language.text("Pregnancy intention")
-    )
+    return language.text("Abortions") if each.table == "abortions" else language.text("Pregnancy intention")
 
 
 def _most_influential(facts: Facts, language: Language) -> Text:

@@ -2,9 +2,9 @@
 
 import io
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from upest.pipeline.brief.document import WIDTH, Block, Figure
-from upest.pipeline.core.fit import Fit
 from upest.pipeline.questions import query
+from upest.pipeline.questions.adolescents import AGES
 from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.questions.scenario import Scenario, averted
@@ -23,6 +23,7 @@ from upest.pipeline.report import style
 from upest.pipeline.report.trends import Trend, TrendPanel
 from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.blocks import Strong, Table, paragraph
@@ -34,9 +35,8 @@ from upest.pipeline.voice.terms import interval_name
 SHARES = ("pct_pregnancies_unintended", "pct_unintended_aborted", "pct_births_unintended")
 COUNTS = ("unintended_pregnancies", "abortions")
 # The SDGs count both as having an unmet need for a modern method.
-ALL_NEED = "All with an unmet need for a modern method"
 NEEDS = {
-    ALL_NEED: Scenario(unmet_met=1, traditional_to_modern=1),
+    "All with an unmet need for a modern method": Scenario(unmet_met=1, traditional_to_modern=1),
     "Those who use no method": Scenario(unmet_met=1),
     "Those who use a traditional method": Scenario(traditional_to_modern=1),
 }
@@ -67,74 +67,53 @@ def row_of(table: pd.DataFrame, indicator: str) -> Row:
     return table[table["indicator"] == indicator].iloc[0].to_dict()
 
 
-@dataclass(frozen=True)
 class Facts:
     """This holds all that a brief says of one country, in no language yet."""
 
-    background: Background
-    area: Area
-    new_rows: tuple[Observation, ...] = ()  # of a refit, those that its global fit did not have
-    compared: pd.DataFrame | None = None  # a refit's estimates before and after
-
-    def __post_init__(self) -> None:
-        if self.fit.periods.projected[self.fit.periods.latest]:
+    def __init__(
+        self,
+        background: Background,
+        area: Area,
+        new_rows: Sequence[Observation] = (),
+        compared: pd.DataFrame | None = None,
+    ) -> None:
+        """A refit has `new_rows`, which its global fit lacked, and is `compared` with that fit."""
+        self.background, self.area, self.new_rows, self.compared = background, area, new_rows, compared
+        self.fit = fit = background.fit
+        self.period = fit.periods.labels[fit.periods.latest]
+        if all(fit.periods.projected):
             raise UpestError(
                 f"every period of this fit, from {self.period}, is an outlook and not an estimate, so a "
                 "brief has nothing to headline; add earlier years to the study, or use `upest show`"
             )
-
-    @property
-    def fit(self) -> Fit:
-        return self.background.fit
-
-    @property
-    def period(self) -> str:
-        return self.fit.periods.labels[self.fit.periods.latest]
-
-    @cached_property
-    def observations(self) -> list[Observation]:
-        return observations_by_country(self.fit.tables.of_country(self.area.code))[self.area.code]
-
-    @cached_property
-    def supplement(self) -> Supplement:
-        return Supplement(self.fit)
-
-    def question(self, *indicators: str, ages: str = "15-49") -> query.Question:
-        interval = self.background.interval
-        return query.Question(
-            [self.area], indicators, ages=ages, interval=interval, supplement=self.supplement
+        self.observations = observations_by_country(fit.tables.of_country(area.code))[area.code]
+        self.supplement = supplement = Supplement(fit)
+        question = query.Question([area], RATES, interval=background.interval, supplement=supplement)
+        self.levels = query.levels(
+            fit, replace(question, indicators=[*RATES, *SHARES, *COUNTS, "unsafe_abortions"])
         )
+        young = replace(question, indicators=["abortions", "births"], ages=AGES)
+        self.adolescents = query.levels(fit, young, [self.period])
+        self.changes = self._changes(question)
+        self.averted = pd.concat(
+            averted(fit, x, [area], (), background.interval, supplement=supplement) for x in NEEDS.values()
+        )
+        # The first rows are for all need, and meeting that should probably avert both kinds of event.
+        self.is_fewer = all(row_of(self.averted, x)["probability"] >= PROBABLE / 100 for x in COUNTS)
 
-    @cached_property
-    def levels(self) -> pd.DataFrame:
-        return query.levels(self.fit, self.question(*RATES, *SHARES, *COUNTS, "unsafe_abortions"))
-
-    def level(self, indicator: str, period: str | None = None) -> Row:
-        return row_of(self.levels[self.levels["period"] == (period or self.period)], indicator)
-
-    @cached_property
-    def changes(self) -> pd.DataFrame:
+    def _changes(self, question: query.Question) -> pd.DataFrame:
         """Give the rates' changes since the first period, and since that of the previous abortion data."""
         periods, latest = self.fit.periods, self.fit.periods.latest
         points = self.fit.tables.levels("abortions").query("iso3 == @self.area.code and treatment == 'point'")
         earlier = [x for x in map(periods.position, map(int, points["year_end"])) if x < latest]
         starts = {periods.labels[start]: [start, latest] for start in (0, max(earlier, default=0))}
-        rises, falls = (
-            query.answer(self.fit, self.question(*RATES), starts, partial(query.describe_change, sign=sign))
-            for sign in (1, -1)
-        )
         # A rate that did not rise need not have fallen: it may be 0 throughout.
+        falls = query.answer(self.fit, question, starts, partial(query.describe_change, sign=-1))
+        rises = query.answer(self.fit, question, starts, query.describe_change)
         return rises.assign(probability_fall=falls["probability_rise"])
 
-    @cached_property
-    def averted(self) -> dict[str, pd.DataFrame]:
-        how: dict[str, Any] = {"interval": self.background.interval, "supplement": self.supplement}
-        return {who: averted(self.fit, met, [self.area], **how) for who, met in NEEDS.items()}
-
-    @property
-    def is_fewer(self) -> bool:
-        """Say whether meeting all need would probably avert both unintended pregnancies and abortions."""
-        return all(row_of(self.averted[ALL_NEED], name)["probability"] >= PROBABLE / 100 for name in COUNTS)
+    def level(self, indicator: str, period: str | None = None) -> Row:
+        return row_of(self.levels[self.levels["period"] == (period or self.period)], indicator)
 
     def caveats(self, language: Language) -> list[Caveat]:
         found = caveats(self.fit, [self.area], language, [self.period])
@@ -255,7 +234,7 @@ def _trend(facts: Facts, language: Language, indicator: str) -> Iterator[str]:
 
 def need_met(facts: Facts, language: Language) -> Iterator[Block]:
     say, text = language.say, language.text
-    pregnancies, abortions = (row_of(facts.averted[ALL_NEED], name) for name in COUNTS)
+    pregnancies, abortions = (facts.averted[facts.averted["indicator"] == name] for name in COUNTS)
     result = say(
         "The estimates do not clearly show that both unintended pregnancies and abortions would be fewer."
     )
@@ -263,8 +242,8 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
         result = say(
             "That is associated with {share} fewer unintended pregnancies ({share_range}) and {other} fewer "
             "abortions ({other_range}).",
-            **language.phrase("share", ends(pregnancies, "pct_"), "percent"),
-            **language.phrase("other", ends(abortions, "pct_"), "percent"),
+            **language.phrase("share", ends(row_of(pregnancies, COUNTS[0]), "pct_"), "percent"),
+            **language.phrase("other", ends(row_of(abortions, COUNTS[1]), "pct_"), "percent"),
         )
     title = text("If the need for modern contraception were met")
     yield paragraph(title, style="heading")
@@ -276,18 +255,14 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
         ),
         result,
     )
-    rows: list[Any] = []
-    for who, found in facts.averted.items():
-        counts = language.cells(found, "count")  # in the order of COUNTS
-        rows.append([text(who), counts[0], language.cells(found, "percent", "pct_")[0], counts[1]])
-    header = (
-        text("Women who change method"),
-        text("Unintended pregnancies averted a year"),
-        text("Share averted"),
-        text("Abortions averted a year"),
-    )
-    yield Table(title, header, rows, strong=[0])
-    is_negative = any(row_of(found, name)["lower"] < 0 for found in facts.averted.values() for name in COUNTS)
+    columns: dict[str, Sequence[str]] = {
+        text("Women who change method"): [*map(text, NEEDS)],
+        text("Unintended pregnancies averted a year"): language.cells(pregnancies, "count"),
+        text("Share averted"): language.cells(pregnancies, "percent", "pct_"),
+        text("Abortions averted a year"): language.cells(abortions, "count"),
+    }
+    yield replace(Table.of(title, columns), strong=[0])
+    is_negative = min(*pregnancies["lower"], *abortions["lower"]) < 0
     yield paragraph(
         say("This is not a causal estimate: it assumes these women would resemble modern-method users."),
         say("A negative number means that there would be more.") if is_negative else "",
@@ -303,9 +278,7 @@ def trend_figure(facts: Facts, language: Language, dpi: int = 220) -> Figure:
     with style.plot_style():
         panel = TrendPanel(facts.fit.periods, stamps, language, PANEL_WIDTH)
         for name in names:
-            median, lower, upper = np.array(
-                ends(facts.levels[facts.levels["indicator"] == name].to_dict("list"))
-            )
+            median, lower, upper = facts.levels.loc[facts.levels["indicator"] == name, [*ENDS]].to_numpy().T
             marks, quantity = marks_on(facts.fit, facts.area.code, facts.observations, name), QUANTITIES[name]
             title, unit = language.text(quantity.title), language.text(quantity.unit)
             trend = Trend(median, [(lower, upper)])

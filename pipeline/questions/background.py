@@ -65,16 +65,15 @@ class Background:
             return pd.DataFrame()
         own, ours = self._own, []
         rows = rows[(rows["iso3"] == own.real.get(area.code)) & (area.type == "country")]
-        nearest = (
-            (rows["interval"] - self.interval).abs().groupby([rows["indicator"], rows["period"]]).idxmin()
-        )
-        rows = rows[rows.index.isin(nearest)].assign(iso3=area.code).rename(columns={"iso3": "area"})
+        gaps = (rows["interval"] - self.interval).abs()
+        rows = rows.loc[gaps.groupby([rows["indicator"], rows["period"]], sort=False).idxmin()]
+        rows = rows.assign(iso3=area.code).rename(columns={"iso3": "area"}).reset_index(drop=True)
         for indicator, period, width in rows[["indicator", "period", "interval"]].to_numpy():
             found = {}
             if period in own.estimated:
                 found = own.described(area, own.events(area.code, period), period, width, self.kind)
             ours.append({name: values[RATES.index(indicator)] for name, values in found.items()})
-        rows = rows.reset_index(drop=True).join(pd.DataFrame(ours, columns=[*ENDS, "evidence"]))
+        rows = rows.join(pd.DataFrame(ours, columns=[*ENDS, "evidence"]))
         rows.attrs["is_public"] = not self.fit.provenance.has_source_values
         rows.attrs["note"] = _published_note(rows, ENGLISH)
         return rows
@@ -126,12 +125,10 @@ def _context_note(context: pd.DataFrame, language: Language) -> str:
 def published_table(published: pd.DataFrame, language: Language) -> Table:
     text, rows = language.text, list[Any]()
     for row in published.to_dict("records"):
-        theirs = [language.number(x, 0) for x in ends(row, "published_")]  # as WHO rounds them
+        median, lower, upper = (language.number(x, 0) for x in ends(row, "published_"))  # as WHO rounds them
         ours = text("Not estimated") if math.isnan(row["median"]) else language.cell(ends(row))
         labels = text(INDICATORS[row["indicator"]].label), language.period(row["period"])
-        rows.append(
-            [*labels, language.share(row["interval"]), Cell(theirs[0], "({}–{})".format(*theirs[1:])), ours]
-        )
+        rows.append([*labels, language.share(row["interval"]), Cell(median, f"({lower}–{upper})"), ours])
     header = [text("Per 1,000 women a year"), text("Period"), text("Intervals"), text("WHO"), "upest"]
     return Table(text("Beside WHO’s figures"), header, rows, note=_published_note(published, language))
 

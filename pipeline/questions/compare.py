@@ -31,12 +31,15 @@ def compare_estimates(
     """
     interval = interval or a.settings["interval"]
     in_a, in_b = ({(area.type, area.code): area for area in study_areas(f.tables.countries)} for f in (a, b))
-    asked = in_b if areas is None else [(area.type, area.code) for area in areas]
+    are_whole = a.provenance.has_regions and b.provenance.has_regions  # a refit has only countries
+    asked = [(x.type, x.code) for x in areas or in_b.values() if areas or are_whole or x.type == "country"]
     shared = [key for key in asked if key in in_a and key in in_b]
     periods = [label for label in a.periods.labels if label in b.periods.labels]
-    if areas is not None and len(shared) < len(areas):
+    if areas and len(shared) < len(areas):
         lacking = ", ".join(key[1] for key in asked if key not in shared)
         raise UpestError(f"only one of the studies has {lacking}; choose areas that both have")
+    if not shared:
+        raise UpestError("the two fits have no country in common; compare a refit with its global fit")
     if not periods:
         raise UpestError(
             f"the studies have no period in common ({', '.join(a.periods.labels)} against "

@@ -110,13 +110,9 @@ def pair_rows(first: list[Row], second: list[Row], observations: bool) -> list[t
         return None if row["id"] == row.get("row") else (row["id"], row["iso3"])
 
     content = cells(*set().union(*first, *second).difference(LABELS))
-    keys = (
-        [content, own_id, cells(*SUBJECT, "source"), cells(*SUBJECT)]
-        if observations
-        else [cells("iso3", "year")]
-    )
+    surest_first = content, own_id, cells(*SUBJECT, "source"), cells(*SUBJECT)
     pairs = []
-    for key in keys:
+    for key in surest_first if observations else [cells("iso3", "year")]:
         waiting = grouped((key(row), row) for row in first)
         unpaired = []
         for row in second:

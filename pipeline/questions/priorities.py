@@ -60,7 +60,7 @@ def ranked_studies(fit: Fit, area: Area, position: int, indicator: str | None = 
             by_others = covariance(seen, np.nan_to_num(rest, nan=np.log(everyone.mean())))
             ess = np.nan_to_num(rhat_and_ess(seen[None])[1][0], nan=1)
             is_chance = by_others**2 < CHANCE**2 * seen.var() * np.nanvar(rest) / min(ess, seen.size)
-            linked = covariance(seen, logs) - by_others * is_chance if part.any() else by_others * ~is_chance
+            linked = covariance(seen, logs) - by_others * is_chance
             last_points = fit.last_data[LAST_DATA[f"last_{study}_data"], True]
             rows.append(
                 {

@@ -14,8 +14,7 @@ from upest.pipeline.core.groups import GROUP_NAMES, GROUPS
 from upest.pipeline.core.results import HEADLINE, Events
 from upest.pipeline.questions import adolescents as young
 from upest.pipeline.questions.choices import Rows, choose_rows
-from upest.pipeline.questions.harm import HARMS, unsafe_abortions
-from upest.pipeline.questions.supplement import ADOLESCENTS, UNSAFE, Supplement
+from upest.pipeline.questions.supplement import ADOLESCENTS, HARMS, UNSAFE, Supplement, unsafe_abortions
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import Columns, describe, tabulate
 from upest.pipeline.summarise.evidence import Evidence

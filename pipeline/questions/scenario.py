@@ -10,9 +10,15 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import MARITAL
 from upest.pipeline.core.results import Events
 from upest.pipeline.questions.choices import choose_rows
-from upest.pipeline.questions.harm import HARMS, maternal_deaths, unsafe_abortions
 from upest.pipeline.questions.query import Question, describe_change, tabulated, with_population
-from upest.pipeline.questions.supplement import DEATHS, UNSAFE, Supplement
+from upest.pipeline.questions.supplement import (
+    DEATHS,
+    HARMS,
+    UNSAFE,
+    Supplement,
+    maternal_deaths,
+    unsafe_abortions,
+)
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.totals import area_sums, rate_base, sum_groups
 

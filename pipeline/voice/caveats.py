@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,136 +29,138 @@ NOT_OFFICIAL = "These are not the official estimates of the UN, WHO or the Guttm
 MOST_DOUBTS, LONGEST_TITLE, SHORT_SOURCE = 8, 100, 40
 
 
-class Wording(NamedTuple):
+@dataclass(frozen=True)
+class Caveat:
     level: str
     heading: str
     text: str = "{text}"
+    advice: str = ""  # in English, for whoever ran the fit
+    code: str = ""  # its key in CATALOGUE
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.text, self.advice)))
 
 
 CATALOGUE = {
-    "simulated": Wording(
+    "simulated": Caveat(
         STAMP,
         "Simulated data",
         "These figures come from simulated data and describe no real place. Do not cite them.",
     ),
-    "unconverged": Wording(
+    "unconverged": Caveat(
         STAMP, "Not converged", "Another run could give different figures, so do not publish these."
     ),
-    "divergent": Wording(
+    "divergent": Caveat(
         STAMP,
         "May be biased",
         "The computation had trouble reaching some of the values that fit the data, so the figures may be "
         "somewhat off, or their intervals too narrow.",
     ),
-    "doubtful_inputs": Wording(STAMP, "Doubtful inputs"),
-    "stale": Wording(
+    "doubtful_inputs": Caveat(STAMP, "Doubtful inputs"),
+    "stale": Caveat(
         STAMP,
         "Out of date",
         "The inputs, settings or model have changed since this fit, and these figures do not reflect that.",
     ),
-    "superseded": Wording(
+    "superseded": Caveat(
         STAMP, "Earlier edition", "These figures were made under {under}. That has given way to {edition}."
     ),
-    "no_points": Wording(
+    "no_points": Caveat(
         WARNING,
         "No abortion counts",
         "No country in {clusters} has full abortion data, so quote those figures with care.",
     ),
-    "partial_total": Wording(WARNING, "Totals", "Totals here are of {countries} alone."),
-    "refitted_apart": Wording(
+    "partial_total": Caveat(WARNING, "Totals", "Totals here are of {countries} alone."),
+    "refitted_apart": Caveat(
         WARNING, "Totals", "These countries were refitted apart, so the interval of a total is rough."
     ),
-    "poorly_mixed": Wording(
+    "poorly_mixed": Caveat(
         WARNING,
         "Rough figures",
         "The fit converged, but for {count} of these {total} figures R-hat is above {rhat} "
         "or ESS below {ess}.",
     ),
-    "input": Wording(WARNING, "Warning about the inputs"),
-    "how_sure": Wording(LEAD, "How sure", "{abortions}, and {intention}; {tested}."),
-    "how_sure_of_intention": Wording(LEAD, "How sure", "{intention}; {tested}."),
-    "outlook": Wording(
+    "input": Caveat(WARNING, "Warning about the inputs"),
+    "how_sure": Caveat(LEAD, "How sure", "{abortions}, and {intention}; {tested}."),
+    "how_sure_of_intention": Caveat(LEAD, "How sure", "{intention}; {tested}."),
+    "outlook": Caveat(
         LEAD, "Outlook", "An outlook carries the model’s trends forward, and is not an estimate."
     ),
-    "later_periods": Wording(
+    "later_periods": Caveat(
         LEAD, "Later periods", "From {year} on, no other country’s data inform the trend."
     ),
-    "unsafe": Wording(
+    "unsafe": Caveat(
         LEAD,
         "Unsafe abortions",
         "The share that is unsafe (less safe or least safe) is the subregion’s in 2010–2014 (Ganatra et al. "
         "2017), unless you gave your own. It has no published interval, so its uncertainty is our "
         "assumption.",
     ),
-    "deaths": Wording(
+    "deaths": Caveat(
         LEAD,
         "Maternal deaths",
         "Deaths are from WHO’s maternal mortality ratio, unless you gave your own. A birth that is only "
         "postponed averts no death.",
     ),
-    "adolescents": Wording(
+    "adolescents": Caveat(
         LEAD,
         "Adolescents",
         "Adolescents’ births follow the UN’s. Their share of abortions is the country’s own where it has "
         "one, and otherwise comes from a regression on other countries. We have no data on their intentions.",
     ),
-    "law": Wording(
+    "law": Caveat(
         LEAD,
         "Legal status",
         "A difference between these groups is no effect of the law: their countries differ in income, "
         "contraception and much else. Each country stays in one group for all periods.",
     ),
-    "law_source": Wording(LEAD, "Legal status"),
-    "priorities": Wording(
+    "law_source": Caveat(LEAD, "Legal status"),
+    "priorities": Caveat(
         LEAD,
         "New studies",
         "Each figure is an approximation, for one study with the model’s usual error. Differences of a few "
         "points are within the noise of the draws. The gains of two studies do not add up.",
     ),
-    "no_figure": Wording(
+    "no_figure": Caveat(
         WARNING,
         "No figure",
         "There is no figure where we lack {what}. You can give your own, in a table for `--supplement`.",
     ),
-    "miscalibrated": Wording(
+    "miscalibrated": Caveat(
         NOTE, "Intervals", "For {data}, that is too far from {share} to be put down to chance."
     ),
-    "missed_below": Wording(
-        NOTE, "Intervals", "Most of the {data} that the intervals missed lay below them."
-    ),
-    "missed_above": Wording(
-        NOTE, "Intervals", "Most of the {data} that the intervals missed lay above them."
-    ),
-    "thin": Wording(
+    "missed_below": Caveat(NOTE, "Intervals", "Most of the {data} that the intervals missed lay below them."),
+    "missed_above": Caveat(NOTE, "Intervals", "Most of the {data} that the intervals missed lay above them."),
+    "thin": Caveat(
         NOTE,
         "The latest periods",
         "Few countries have data after {year}, and the UN’s figures on births, women and contraceptive use "
         "are projections for the latest years.",
     ),
-    "edition_note": Wording(NOTE, "The latest periods"),
-    "refit": Wording(
+    "edition_note": Caveat(NOTE, "The latest periods"),
+    "refit": Caveat(
         NOTE,
         "Refit",
         "A refitted country’s new data do not move its region. Where the region has few other data, the "
         "estimates stay closer to its earlier ones than a full fit’s would, with wider intervals.",
     ),
-    "cite_edition": Wording(NOTE, "What to cite", "Cite as: {citation}"),
-    "cite_study": Wording(NOTE, "What to cite", "For the method, cite upest {version} and {paper}."),
-    "cite_persistent": Wording(
+    "cite_edition": Caveat(NOTE, "What to cite", "Cite as: {citation}"),
+    "cite_study": Caveat(NOTE, "What to cite", "For the method, cite upest {version} and {paper}."),
+    "cite_persistent": Caveat(
         NOTE,
         "What to cite",
         "For the method, cite upest {version} and {paper}, to which it adds trends that persist.",
     ),
-    "translated": Wording(
+    "translated": Caveat(
         NOTE,
         "Translation",
         "This translation is model-labelled: a language model wrote it, and no translator has checked it.",
     ),
-    "edition": Wording(
+    "edition": Caveat(
         SOURCE, "upest, {edition}: not official", "From upest’s {edition} (version {version})."
     ),
-    "study": Wording(SOURCE, "Source", "From the study “{title}”."),
-    "refitted_study": Wording(SOURCE, "Source", "From the study “{title}”, refitted under {under}."),
+    "study": Caveat(SOURCE, "Source", "From the study “{title}”."),
+    "refitted_study": Caveat(SOURCE, "Source", "From the study “{title}”, refitted under {under}."),
 }
 # By table and by whether an area is a country: the clauses for points, for limits alone, and for no data.
 DATA_CLAUSES = {
@@ -209,26 +211,14 @@ REPORTED = {
 }
 
 
-@dataclass(frozen=True)
-class Caveat:
-    code: str
-    level: str
-    heading: str
-    text: str
-    advice: str = ""  # in English, for whoever ran the fit
-
-    def __str__(self) -> str:
-        return " ".join(filter(None, (self.text, self.advice)))
-
-
 def worded(code: str, language: Language = ENGLISH, advice: str = "", **values: str) -> Caveat:
-    level, heading, message = CATALOGUE[code]
-    text = language.text(message, **values)
-    if level == SOURCE:
+    entry = CATALOGUE[code]
+    heading, text = language.text(entry.heading, **values), language.text(entry.text, **values)
+    if entry.level == SOURCE:
         text += f" {language.text(NOT_OFFICIAL)}"
     if code.startswith("how_sure"):  # it starts with a clause
         text = text[0].upper() + text[1:]
-    return Caveat(code, level, language.text(heading, **values), text, advice)
+    return Caveat(entry.level, heading, text, advice, code)
 
 
 def at_level(found: Sequence[Caveat], *levels: str) -> list[Caveat]:

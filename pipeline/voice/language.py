@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache
 from string import Formatter
 from typing import Any
 
@@ -49,19 +49,15 @@ def ends(row: Mapping[Any, Any], prefix: str = "") -> list[float]:
 
 
 class Language:
-    """An estimate's `kind` is rate, percent or count. Babel's data are read only where English would not do."""
+    """An estimate's `kind` is rate, percent or count."""
 
     def __init__(self, code: str) -> None:
         self.code, self.tag, self._catalogue = code, LOCALES[code].replace("_", "-"), catalogue(code)
-        self.locale = Locale.parse(LOCALES[code])
-
-    @cached_property
-    def _marks(self) -> dict[int, str]:
-        if self.code == "en":
-            return {ord("-"): "−"}
-        symbols = self.locale.number_symbols["latn"]
-        group = symbols["group"].replace("\u202f", "\xa0")  # many fonts lack the narrow space
-        return str.maketrans({"-": "−", ",": group, ".": symbols["decimal"], "%": "\xa0%"})
+        self.locale, self._marks = Locale.parse(LOCALES[code]), {ord("-"): "−"}
+        if code != "en":  # which spares English the reading of Babel's data
+            symbols = self.locale.number_symbols["latn"]
+            group = symbols["group"].replace("\u202f", "\xa0")  # many fonts lack the narrow space
+            self._marks |= str.maketrans({",": group, ".": symbols["decimal"], "%": "\xa0%"})
 
     def say(self, message: str, /, **values: str) -> Text:
         """Fill in the translation, and keep its pieces apart so that each keeps its emphasis."""

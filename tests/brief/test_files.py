@@ -123,13 +123,14 @@ def with_new_rows(facts):
             "pct_narrower": [0, 80],
         }
     )  # fmt: skip
-    return replace(facts, new_rows=tuple(facts.observations), compared=compared)
+    return Facts(facts.background, facts.area, facts.observations, compared)
 
 
 def test_a_brief_from_a_refit_leads_with_the_new_data_and_the_narrowing():
     facts = with_new_rows(facts_of(real_fit(["KEN"]), "KEN"))
     row = facts.observations[0]
-    opening = "".join(document_of(replace(facts, new_rows=(row,))).pages[0][2].text)
+    facts.new_rows = [row]
+    opening = "".join(document_of(facts).pages[0][2].text)
     assert f"{row.row.value:,.0f} (Simulated)" in opening
     assert "The unintended pregnancy rate barely moves" in opening
     assert opening.endswith(

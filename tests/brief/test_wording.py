@@ -100,8 +100,7 @@ def test_nothing_is_said_to_be_averted_unless_that_is_probable_whatever_the_inte
 def test_a_negative_number_is_explained_only_where_the_table_has_one():
     facts = facts_of(tiny_fit())
     for indicator, is_shown in (("unintended_births", False), ("abortions", True)):
-        for found in facts.averted.values():
-            found.loc[found["indicator"] == indicator, "lower"] = -1
+        facts.averted.loc[facts.averted["indicator"] == indicator, "lower"] = -1
         assert ("A negative number" in str(document(facts))) == is_shown
 
 

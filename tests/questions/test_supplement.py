@@ -9,9 +9,8 @@ from upest.pipeline import api
 from upest.pipeline.api.answers import grouped_as_asked
 from upest.pipeline.core.fit import GlobalFit
 from upest.pipeline.questions import query
-from upest.pipeline.questions.harm import unwanted_share_of_births
 from upest.pipeline.questions.scenario import Scenario, averted
-from upest.pipeline.questions.supplement import Supplement
+from upest.pipeline.questions.supplement import Supplement, unwanted_share_of_births
 from upest.pipeline.summarise.areas import all_countries, select_areas
 
 
