@@ -69,8 +69,10 @@ def abortions_from_fit(
     if lacking := list(compress(population.codes, impossible)):
         fault = f"has abortions in a group that has no women here, in {listed(lacking)}"
         refuse_source(name, fault, "use the same population table in both studies")
-    source = f"the fit in {name}"
-    doubt = _doubt(fit, folder, source)
+    source, faults = f"the fit in {name}", [] if convergence(fit)["converged"] else ["has not converged"]
+    if _is_stale(fit, folder):
+        faults.append("is older than its study's inputs or settings")
+    doubt = f"The abortion rates come from {source}, which {' and '.join(faults)}." if faults else ""
     return given_abortions(population, abortions, source, np.array(multiples), doubt)
 
 
@@ -127,12 +129,3 @@ def _is_stale(fit: Fit, folder: Path) -> bool:
     except UpestError:  # they were sound when it was fitted
         return True
     return key != fit.run["posterior_key"]
-
-
-def _doubt(fit: Fit, folder: Path, source: str) -> str:
-    faults = []
-    if not convergence(fit)["converged"]:
-        faults.append("has not converged")
-    if _is_stale(fit, folder):
-        faults.append("is older than its study's inputs or settings")
-    return f"The abortion rates come from {source}, which {' and '.join(faults)}." if faults else ""

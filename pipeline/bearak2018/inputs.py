@@ -1,5 +1,6 @@
 """What the 2018 model reads beyond the main model's inputs."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,11 +23,12 @@ from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs import input_files as table_files
 from upest.pipeline.inputs import read_inputs as read_tables
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.labels import check_labels, check_namesakes
-from upest.pipeline.inputs.schemas import COUNTRY, INTENTION, OBSERVATION
+from upest.pipeline.inputs.labels import resolve_countries
+from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.inputs.schemas import SCHEMAS as MAIN_SCHEMAS
+from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.support.errors import InputError, Problem, condense
-from upest.pipeline.support.spelling import did_you_mean, listed, nearest, rows_named, runs
+from upest.pipeline.support.spelling import did_you_mean, listed, nearest, runs
 
 SCHEMAS = MAIN_SCHEMAS | {
     "intention": replace(
@@ -63,7 +65,7 @@ def read_inputs(study: Study) -> Inputs2018:
     inputs = read_tables(study, SCHEMAS)
     settings, notes = study.settings, list(inputs.notes)
     population = Population2018(inputs.countries, inputs.population, settings)
-    problems = [*_lacking_ages(inputs, population), *_faulty_settings(inputs, settings)]
+    problems = list(_faults(inputs, population, settings))
     name = settings["bearak2018"]["abortion_rates"]
     source = study.folder / name
     try:
@@ -89,27 +91,21 @@ def read_inputs(study: Study) -> Inputs2018:
     return Inputs2018(**vars(replace(inputs, notes=notes)), given=given)
 
 
-def _lacking_ages(inputs: Inputs, population: Population2018) -> list[Problem]:
-    rows = inputs.population[inputs.population["year"].isin(population.periods.years)]
-    codes = rows["iso3"][rows["women_15_44"].isna()].unique()
-    if not len(codes):
-        return []
-    remedy = "fill it in, since the 2018 model reports rates per woman aged 15-44"
-    return [Problem("population", f"has gaps for {listed(codes)}", remedy, column="women_15_44")]
-
-
-def _faulty_settings(inputs: Inputs, settings: Settings) -> list[Problem]:
-    own, problems = settings["bearak2018"], []
+def _faults(inputs: Inputs, population: Population2018, settings: Settings) -> Iterator[Problem]:
+    """Yield what this model cannot take in the tables and settings that both models read."""
+    own, rows = settings["bearak2018"], inputs.population
+    is_gap = rows["women_15_44"].isna() & rows["year"].isin(population.periods.years)
+    if codes := list(rows["iso3"][is_gap].unique()):
+        remedy = "fill it in, since the 2018 model reports rates per woman aged 15-44"
+        yield Problem("population", f"has gaps for {listed(codes)}", remedy, column="women_15_44")
     columns = [name for name in inputs.covariates if name not in ("iso3", "year")]
     choose = f"choose from {listed(columns)}" if columns else "add inputs/covariates.csv with that column"
     for target, names in own["covariates"].items():
         for name in (name for name in names if name not in columns):
             remedy = did_you_mean(nearest(name, columns), choose)
-            problems.append(setting_fault(f"covariates.{target}", "is not a covariate", remedy, name))
+            yield setting_fault(f"covariates.{target}", "is not a covariate", remedy, name)
     if not (np.diff([own["birth_ceilings"][group] for group in GROUPS]) > 0).all():
-        remedy = f"make them rise in the order {listed(GROUPS)}"
-        problems.append(setting_fault("birth_ceilings", "do not rise", remedy))
-    return problems
+        yield setting_fault("birth_ceilings", "do not rise", f"make them rise in the order {listed(GROUPS)}")
 
 
 def abortions_from_table(
@@ -117,27 +113,15 @@ def abortions_from_table(
 ) -> GivenAbortions:
     """Read a table of rates. Those within a period are averaged over its women, to keep the total."""
     table = load_table(path, ABORTION_RATES, label=name, encoding=encoding)
-    matcher, periods = CountryMatcher(inputs.countries), population.periods
-    check_labels(table, matcher)
-    check_namesakes(table, matcher)
+    countries, periods = empty_table(COUNTRIES, inputs.labels["countries"]), population.periods
+    resolve_countries(table, CountryMatcher(inputs.countries), countries, spare=True)
     raise_faults(table)
     annual = np.zeros(population.women.shape)
     row_of = np.zeros(population.births.shape, int)
-    others = []
     for row in table.finished().itertuples():
-        code = matcher.match(row.iso3)
-        if (
-            code is None
-            and not matcher.suggest(row.iso3)
-            and (matcher.is_real(row.iso3) or matcher.is_aggregate(row.iso3))
-        ):
-            others.append(row.row)
-        elif code is None:
-            remedy = did_you_mean(matcher.suggest(row.iso3), "correct or delete the row")
-            table.fault(row.row, "iso3", "does not match a country of the study", remedy)
-        elif row.year_end >= periods.start:
+        if row.year_end >= periods.start:
             years = population.years(max(row.year_start, periods.start), row.year_end)
-            cells = population.codes.index(code), years
+            cells = population.codes.index(row.iso3), years
             if earlier := row_of[cells].max(initial=0):
                 table.fault(row.row, "year_start", f"overlaps row {earlier}", "give each year one row")
             row_of[cells], annual[cells] = row.row, [getattr(row, group) / 1000 for group in GROUPS]
@@ -151,6 +135,4 @@ def abortions_from_table(
         table.problems.append(Problem(name, fault, "give abortions per 1,000 women of each group"))
     raise_faults(table)
     notes += table.remarks
-    if others:
-        notes.append(f"{name}: skipped areas outside the study in {rows_named(others)}")
     return given_abortions(population, population.by_period(annual * population.women), f"the table {name}")

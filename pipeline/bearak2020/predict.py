@@ -81,7 +81,7 @@ class DataModel:
         )
 
     def parameter(self, node: str) -> np.ndarray:
-        """Return a node's draws, or NaN if the fit lacks it, as that of a study's own .bug file may."""
+        """Return a node's draws, or NaN if the fit lacks it, which a study's own .bug file allows."""
         name, dimensions = KEPT[node]
         if name not in self._fit.posterior:
             shape = [max(len(self._labels[dimension]), 1) for dimension in dimensions]

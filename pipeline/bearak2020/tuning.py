@@ -92,7 +92,7 @@ def _areas(d: Arrays, n: Arrays) -> Arrays:
 
 
 def _levels(d: Arrays, n: Arrays) -> Arrays:
-    """Take from each level what the .bug file has it follow."""
+    """Return each country's levels less the values that the .bug file centres them on."""
     p0, intention = d["p0"] - 1, d["tuning_intention_c"]
     m_nn, m_unmet, m_modfail, u_unmod, lambda_m = (
         n[f"{rate}_cp"][:, p0] for rate in ("m_nn", "m_unmet", "m_modfail", "u_unmod", "lambda_m")

@@ -31,7 +31,7 @@ TRANSITION = {
     "under_45": (0.92, 0.85),
 }
 
-# True: such as real sources give, which always hold. "censored": as the likelihood of a bound has them.
+# True gives bounds that always hold, as real sources do. "censored" draws them from a bound's likelihood.
 type Bounds = bool | Literal["censored"]
 
 COVARIATE = "x"

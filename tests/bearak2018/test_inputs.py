@@ -97,6 +97,14 @@ def test_faults_are_named(study, file, old, new, message):
         ensure_classified(open_study(study.folder))
 
 
+def test_rates_of_other_countries_and_of_aggregates_are_skipped(study):
+    before = read_inputs(study).given.abortion_rates
+    append(study.folder / "abortion_rates.csv", "Kenya,1990-1994,9,9,9\nWorld,1990-1994,9,9,9\n")
+    inputs = read_inputs(study)
+    pd.testing.assert_frame_equal(inputs.given.abortion_rates, before)
+    assert [note.rpartition(": ")[2] for note in inputs.notes if "skipped" in note] == ["World", "Kenya"]
+
+
 def test_rates_per_woman_are_refused(study):
     path = study.folder / "abortion_rates.csv"
     (pd.read_csv(path, index_col=[0, 1]) / 1000).round(4).to_csv(path)

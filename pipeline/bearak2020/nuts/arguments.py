@@ -21,7 +21,7 @@ from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS
 from upest.pipeline.bearak2020.starts import read_evidence, rough_nodes
 from upest.pipeline.sample.engine import Arrays
 
-type Tree = dict[str, Any]  # of arrays, or of further such
+type Tree = dict[str, Any]  # its values are arrays, or further trees
 
 INDICES = (
     "p0", "parent_a", "region_c", "cluster_c", "country_s", "period_s", "outcome_s", "first_k", "last_k",
@@ -33,7 +33,7 @@ LOGS |= {"lowest_trad": "trad_min", "usual_trad": "trad_mean"}
 BY_COUNTRY = ("region_c", "women_cpf", "log_births_cp", "births_sd_c", "covariate_cpg")
 LANES = 16  # numbers that a processor takes at once, at most
 WIDEST = 2 * LANES  # countries in a tile
-FEW = 16  # countries
+FEW = 16  # up to this many countries cannot pin the standard deviations between them
 SLACK = 1.2  # of a tile's room for observations, over the mean
 SMALL_ROOM = 96  # for each family in a small study, where compiling costs more than spare rows do
 

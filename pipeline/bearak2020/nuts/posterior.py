@@ -45,8 +45,8 @@ def country_density(d: Names, position: Array, given: dict[str, Array], errors: 
 def by_area(d: Names, terms: list[Array]) -> Array:
     """Sum terms whose last axis runs over the areas, those below the world, or the clusters.
 
-    Any other is the world's. It does no harm if its length passes it for an area's, since it changes only
-    in a sweep that moves everything as one.
+    Any other term is the world's. One whose length happens to match is split among areas, which does no
+    harm, since it changes only in a sweep that moves everything as one.
     """
     along = {d.n_q: np.arange(1, d.n_q + 1), d.n_a - 1: np.arange(1, d.n_a), d.n_a: np.arange(d.n_a)}
     owners = [np.broadcast_to(along.get(x.shape[-1], 0) if x.ndim else 0, x.shape).ravel() for x in terms]
