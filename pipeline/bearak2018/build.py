@@ -23,6 +23,7 @@ from upest.pipeline.classify.rules import (
     as_table,
     married_share,
     observation,
+    repeats_among,
     screened_out,
 )
 from upest.pipeline.core.data_list import ModelData
@@ -56,9 +57,9 @@ def decide(row: Row) -> Decision:
 
 def classify(inputs: Inputs, settings: Settings) -> Tables2018:
     periods = study_periods(settings, inputs.population["year"])
-    decided = []
+    decided, repeats = [], repeats_among(inputs.intention.itertuples(index=False))
     for row in inputs.intention.itertuples(index=False):
-        screen = screened_out(row, "intention", periods, settings["leave_out"])
+        screen = screened_out(row, "intention", periods, settings["leave_out"], repeats)
         decided.append((row, Decision(row.measure, screen) if screen else decide(row)))
     errors = inputs.intention["se"][[decision.used for _, decision in decided]].dropna().sort_values()
 

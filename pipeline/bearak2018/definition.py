@@ -1,5 +1,7 @@
 """The 2018 model, as the stages see it."""
 
+import xarray as xr
+
 from upest.pipeline.bearak2018 import inputs, reporting
 from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.starts import initial_values
@@ -28,6 +30,10 @@ READING_NOTES = {
 }
 
 
+def _areas(posterior: xr.Dataset) -> list[str]:
+    return ["world", *("region:" + posterior.indexes["region"])]
+
+
 MODEL = Model(
     sampled=Sampled(
         bug_file="bearak2018.bug",
@@ -45,7 +51,7 @@ MODEL = Model(
             "error_nonsampling": ("error_nonsampling", ("subgroup",)),
         },
         required=("omega_cpf",),
-        areas=lambda posterior: ["world", *("region:" + posterior.indexes["region"])],
+        areas=_areas,
     ),
     reported=Reported(
         paper="Bearak et al. (2018), Lancet Global Health 6: e380",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
+from operator import methodcaller
 
 import numpy as np
 
@@ -58,7 +59,7 @@ MODEL = Model(
         engines={"jags": JAGS, "nuts": "upest.pipeline.bearak2020.nuts.posterior"},
         kept=KEPT,
         required=("omega_cpf", "alpha_cpm"),
-        areas=lambda posterior: list(posterior.indexes["area"]),
+        areas=methodcaller("get_index", "area"),
     ),
     reported=Reported(
         paper=PAPER,

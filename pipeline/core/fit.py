@@ -50,7 +50,7 @@ class Reported:
 
 @dataclass(frozen=True)
 class Model:
-    """Each stage is handed one of these. Every model gives every field."""
+    """Each stage is handed one of these. Every model gives every field. Workers get it as a pickle."""
 
     sampled: Sampled
     reported: Reported

@@ -48,13 +48,16 @@ def test_rows_are_taken_as_in_2018(study):
         "a,X0001,2000,0.3,unintended,pregnancies,all,5\n"
         "b,X0001,2001,0.3,unintended,births,ever_married,1\n"
         "c,X0001,2002,0.3,unintended_among_married,births,all,1\n"
+        "copy of b,X0001,2001,0.3,unintended,births,ever_married,1\n"
     )
     (study.inputs / "abortions.csv").write_text("iso3,year_start,method,count\nX0001,2000,official,900\n")
     tables = classify(read_inputs(study), study.settings)
-    assert tables.intention[["id", "treatment", "representative", "recall_years"]].values.tolist() == [
+    rows = tables.intention.sort_values("id")
+    assert rows[["id", "treatment", "representative", "recall_years"]].values.tolist() == [
         ["a", "point", True, 1],
         ["b", "point", False, 1],
         ["c", "excluded", True, 1],
+        ["copy of b", "excluded", False, 1],
     ]
     assert tables.abortions[["treatment", "rule"]].values.tolist() == [["excluded", "abortions_given"]]
 
