@@ -19,7 +19,6 @@ from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import choose_sampling
 from upest.pipeline.summarise import convergence
 from upest.pipeline.support.files import write_csv
-from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate import pages
 from upest.pipeline.validate.out_of_sample import finished_fit
 from upest.pipeline.validate.results import CHOICES, folder_of
@@ -60,8 +59,7 @@ def main(name: str) -> None:
         key = [MODEL.build(tables, settings).fingerprint(), asdict(sampling)]
         refit = Refit(MODEL, tables, settings, sampling, until_converged=True)
         tasks.append(Task(choice, "", key, partial(headline_estimates, refit, "world")))
-    with output_lock(folder := folder_of(study.output, "choices")):
-        found = run_tasks(tasks, folder, Request(), study.settings)["estimates"]
+    found = run_tasks(tasks, folder_of(study.output, "choices"), Request(), study.settings)["estimates"]
     if not found["converged"].all() or not convergence(fit)["converged"]:
         sys.exit("a fit did not converge, so nothing is shipped")
     found = pd.concat([estimates(fit, area_type="world").assign(refit="As we have them"), found])

@@ -18,7 +18,7 @@ from upest.pipeline.core.study import Study, find_study
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.support.errors import UsageError
-from upest.pipeline.validate import forecast, recovery, typical
+from upest.pipeline.validate import recovery, typical
 from upest.pipeline.validate.out_of_sample import Refitter
 from upest.pipeline.validate.wording import Validation
 
@@ -71,7 +71,7 @@ def validate_forecast(
     """Fit the data up to a year, and score the later ones. It needs no finished fit."""
     if not until:
         raise UsageError("say the last year whose data are to be fitted, as in `--until 2014`")
-    return forecast.validate_forecast(_open(study), Request(**options), until)
+    return Refitter(_open(study), Request(**options), refits_only=True).forecast(sorted(set(until)))
 
 
 @command

@@ -1,7 +1,7 @@
 """What a country's study has that the global fit had not, and how its estimates moved."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,12 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE, Summary
 from upest.pipeline.core.tables import TABLES, Classified
 from upest.pipeline.questions.compare import NOISE_ERRORS, beyond_noise
+from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.run.edition import data_marks, row_marks
-from upest.pipeline.summarise import INDICATORS, indicator_draws
+from upest.pipeline.run.refits import PLACE
+from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import select_areas
-from upest.pipeline.summarise.estimates import describe
-from upest.pipeline.summarise.evidence import Evidence
+from upest.pipeline.summarise.evidence import LAST_DATA
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.spelling import plural
 from upest.pipeline.voice.blocks import Table
@@ -55,11 +56,6 @@ class DataChanges:
         return self.other_population and self.is_known and not self.gone
 
 
-def without(tables: Classified, rows: tuple[tuple[str, int], ...]) -> Classified:
-    kept = {name: getattr(tables, name).drop([at for of, at in rows if of == name]) for name in TABLES}
-    return replace(tables, **kept)
-
-
 def data_changes(fit: Fit, world: Fit) -> DataChanges:
     """Compare a refit's one country with what the global fit had of it."""
     code, edition = fit.tables.countries["iso3"].item(), world.provenance.edition
@@ -89,15 +85,11 @@ def _used(tables: Classified, name: str, codes: pd.Series) -> int:
 
 
 def cautions(fit: Fit, world: Fit, changes: DataChanges) -> list[str]:
-    said, (code, region), countries = (
-        [],
-        fit.tables.countries[["iso3", "region"]].iloc[0],
-        world.tables.countries,
-    )
+    said, (code, region) = [], fit.tables.countries[["iso3", "region"]].iloc[0]
+    neighbours = world.tables.countries.set_index("region")["iso3"].loc[[region]]
     for name in TABLES:
         new, kind = sum(of == name for of, _ in changes.new_rows), name.removesuffix("s")
-        total = new + _used(world.tables, name, countries.loc[countries["region"] == region, "iso3"])
-        if new and new >= LARGE_SHARE * total:
+        if new and new >= LARGE_SHARE * (total := new + _used(world.tables, name, neighbours)):
             said.append(
                 f"The new rows are {new} of the {total} {kind} observations in {region}. A refit leaves the "
                 "region as it was, so they move the estimates less than in a fit of the whole world."
@@ -110,10 +102,15 @@ def cautions(fit: Fit, world: Fit, changes: DataChanges) -> list[str]:
     return said
 
 
+def _estimates(fit: Fit, code: str, interval: float) -> pd.DataFrame:
+    question = Question(select_areas(fit.tables.countries, "country", [code]), COMPARED, interval=interval)
+    return levels(fit, question).sort_values("indicator", key=lambda x: x.map(COMPARED.index), kind="stable")
+
+
 def described(fit: Fit, code: str, interval: float) -> Described:
-    draws = indicator_draws(fit, COMPARED, areas=[code]).isel(area=0).transpose("period", ...)
-    found = {name: describe(draws[name].to_numpy(), interval, "eti") for name in COMPARED}
-    return {name: [columns[end].tolist() for end in DESCRIBED] for name, columns in found.items()}
+    """Estimate the compared indicators, in the form in which a refit's record keeps its baseline."""
+    by_indicator = _estimates(fit, code, interval).groupby("indicator", sort=False)[DESCRIBED]
+    return {str(name): rows.to_numpy().T.tolist() for name, rows in by_indicator}
 
 
 def before_and_after(fit: Fit, world: Fit, baseline: Described | None) -> pd.DataFrame:
@@ -121,38 +118,23 @@ def before_and_after(fit: Fit, world: Fit, baseline: Described | None) -> pd.Dat
 
     A `baseline`, of the global fit's observations on this study's population, takes its place.
     """
-    code, interval, periods = (
-        fit.tables.countries["iso3"].item(),
-        fit.settings["interval"],
-        fit.periods.labels,
+    code, interval = fit.tables.countries["iso3"].item(), fit.settings["interval"]
+    after = _estimates(fit, code, interval).set_index(PLACE)
+    before = earlier = pd.DataFrame(np.nan, after.index, DESCRIBED)
+    if code in world.posterior.indexes["country"]:
+        before = earlier = _estimates(world, code, interval).set_index(PLACE).reindex(after.index)
+    if baseline:
+        before = pd.DataFrame(np.hstack([baseline[name] for name in COMPARED]).T, after.index, DESCRIBED)
+    sides = {f"{side}_{end}": x[end] for side, x in (("before", before), ("after", after)) for end in ENDS}
+    table = pd.DataFrame({"interval": interval, **sides}).assign(
+        pct_change=_pct(before, after),
+        **({"simulated": True} if fit.settings["simulated"] else {}),
+        beyond_noise=beyond_noise(before, after, interval),
+        global_median=earlier["median"],
+        pct_population=_pct(earlier, before) if baseline else np.nan,
+        pct_narrower=_narrower(before, after),
     )
-    then = described(world, code, interval) if code in world.posterior.indexes["country"] else None
-
-    def table_of(found: Described | None, indicator: str, labels: list[str]) -> pd.DataFrame:
-        values = np.transpose(found[indicator]) if found else np.nan
-        return pd.DataFrame(values, labels, DESCRIBED).reindex(periods).reset_index(drop=True)
-
-    tables, now = [], described(fit, code, interval)
-    for indicator in COMPARED:
-        after, earlier = table_of(now, indicator, periods), table_of(then, indicator, world.periods.labels)
-        before = table_of(baseline, indicator, periods) if baseline else earlier
-        columns = {"area": code, "period": periods, "indicator": indicator, "interval": interval}
-        for side, values in (("before", before), ("after", after)):
-            columns |= {f"{side}_{end}": values[end] for end in ENDS}
-        columns["pct_change"] = _pct(before, after)
-        added = {
-            "beyond_noise": beyond_noise(before, after, interval),
-            "global_median": earlier["median"],
-            "pct_population": _pct(earlier, before) if baseline else np.nan,
-            "pct_narrower": _narrower(before, after),
-        }
-        tables.append(
-            pd.DataFrame(columns | ({"simulated": True} if fit.settings["simulated"] else {}) | added)
-        )
-    [area] = select_areas(fit.tables.countries, "country")
-    grades = Evidence(fit).columns(area, [INDICATORS[name] for name in COMPARED])
-    table = pd.concat(tables, ignore_index=True)
-    return table.assign(**{name: values.T.ravel() for name, values in grades.items()})
+    return table.join(after[["evidence", "projected", *LAST_DATA]]).reset_index()
 
 
 def _narrower(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
@@ -164,12 +146,10 @@ def _narrower(before: pd.DataFrame, after: pd.DataFrame) -> pd.Series:
 
 def change_table(rows: pd.DataFrame, title: str = "") -> Table:
     """Lay out the rows of one period or, with a `title`, those of one indicator."""
-    kinds, number = [INDICATORS[name].kind for name in rows["indicator"]], ENGLISH.number
-    periods = [*map(ENGLISH.period, rows["period"], rows["projected"])]
+    indicators, number = [INDICATORS[name] for name in rows["indicator"]], ENGLISH.number
+    kinds, periods = [x.kind for x in indicators], [*map(ENGLISH.period, rows["period"], rows["projected"])]
     columns: dict[str, Sequence[str]] = (
-        {"Period": periods}
-        if title
-        else {"Indicator": [INDICATORS[name].label for name in rows["indicator"]]}
+        {"Period": periods} if title else {"Indicator": [each.label for each in indicators]}
     )
     after, note = ENGLISH.cells(rows, kinds, "after_"), ""
     if rows["before_median"].isna().all():
@@ -185,16 +165,12 @@ def change_table(rows: pd.DataFrame, title: str = "") -> Table:
                 f"{number(abs(x), 0, True)} {'narrower' if x > 0 else 'wider'}" if abs(x) > 0 else ""
                 for x in rows["pct_narrower"]
             ]
-        note = (
-            ""
-            if title
-            else "Rates are per 1,000 women aged 15–49, and numbers are per year. "
-            "A change of none is no more than sampling again would give."
-        )
+        note = "Rates are per 1,000 women aged 15–49, and numbers are per year. "
+        note += "A change of none is no more than sampling again would give."
     if rows["pct_population"].notna().any():
         columns["Population alone"] = [number(x, 0, True, True) for x in rows["pct_population"]]
     columns["Evidence"] = [GRADES[grade].brief for grade in rows["evidence"]]
-    return Table.of(title or periods[0], columns, note=note)
+    return Table.of(title or periods[0], columns, note="" if title else note)
 
 
 def new_observations(fit: Fit, changes: DataChanges) -> list[Observation]:
@@ -208,30 +184,26 @@ def _pct(start: pd.DataFrame, end: pd.DataFrame) -> pd.Series:
 
 def data_used(fit: Fit, world: Fit, changes: DataChanges) -> str:
     """Say what lies behind each side, and behind any later periods."""
-    said = [_observations_used(fit, world)]
+    codes = fit.tables.countries["iso3"]
+    now, then = ([_used(each.tables, name, codes) for name in TABLES] for each in (fit, world))
+    earlier = f"; the global fit used {then[0]:,} and {then[1]:,} from this country."
+    if codes.item() not in world.posterior.indexes["country"]:
+        earlier = f". The global fit has no country {codes.item()}, so there is no earlier estimate."
+    used = f"{plural(now[0], 'observation')} of pregnancy intention and {now[1]:,} of abortion"
+    said = [f"This refit used {used}{earlier}"]
     if changes.gone:
         said.append(f"Of the global fit’s, {changes.gone:,} are changed or absent here.")
+    differ = "This study’s births, women or contraceptive use differ from the global fit’s"
     if changes.can_part_population:
         said.append(
-            "This study’s births, women or contraceptive use differ from the global fit’s, so “before” is a "
-            "refit of the earlier observations on them. What that alone changes is shown apart."
+            f"{differ}, so “before” is a refit of the earlier observations on them. What that alone changes "
+            "is shown apart."
         )
     elif changes.other_population:
         said.append(
-            "This study’s births, women or contraceptive use differ from the global fit’s, and the change "
-            "includes that. To show it apart, the study needs every earlier observation as it was."
+            f"{differ}, and the change includes that. To show it apart, the study needs every earlier "
+            "observation as it was."
         )
     if later := fit.verdict["later_periods"]:
         said.append(f"The global fit has no period {later[0]}. From then on, only own data inform the trend.")
     return " ".join(said)
-
-
-def _observations_used(fit: Fit, world: Fit) -> str:
-    codes = fit.tables.countries["iso3"]
-    now, then = ([_used(each.tables, name, codes) for name in TABLES] for each in (fit, world))
-    used = (
-        f"This refit used {plural(now[0], 'observation')} of pregnancy intention and {now[1]:,} of abortion"
-    )
-    if codes.item() not in world.posterior.indexes["country"]:
-        return f"{used}. The global fit has no country {codes.item()}, so there is no earlier estimate."
-    return f"{used}; the global fit used {then[0]:,} and {then[1]:,} from this country."

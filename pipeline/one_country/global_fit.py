@@ -12,7 +12,7 @@ from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.core.data_list import Arrays, ModelData
 from upest.pipeline.core.edition import WORLD, Shipped
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Fit, GlobalFit
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.results import HEADLINE
 from upest.pipeline.core.settings import Settings
@@ -75,26 +75,26 @@ def open_global_fit(study: Study, source: Path | str | Shipped) -> Fit:
     return replace(fit, verdict=verdict_on(fit, estimate(fit, HEADLINE, interval, "eti"), interval))
 
 
+def global_fit_of(study: Study, under: GlobalFit) -> Fit:
+    """Open the fit that a saved refit was made under."""
+    if under.source is None:
+        raise UpestError("this refit does not record its global fit; refit it with `--force`, and try again")
+    return open_global_fit(study, WORLD if under.source == WORLD.value else under.source)
+
+
 def name_of(world: Fit) -> str:
     edition = world.provenance.edition
     return f"{OURS} ({edition.name})" if edition else f"the fit of “{world.provenance.title}”"
 
 
-def identity(world: Fit) -> dict[str, Any]:
-    """Return what tells this global fit from any other. A refit's key and its diagnostics hold it."""
-    verdict = {key: world.verdict.get(key) for key in ("converged", "max_rhat", "min_ess")}
-    return {key: world.run.get(key) for key in RUN_FACTS} | verdict
-
-
-def unconverged_regions(fit: Fit) -> list[str]:
-    """Name the regions whose own headline estimates, or any of whose countries', miss the limits."""
+def has_converged_in(fit: Fit, region: str) -> bool:
+    """Judge the headline estimates of a region and of its countries alone."""
     if fit.verdict.get("converged"):
-        return []
-    table = estimate(fit, HEADLINE, fit.settings["interval"], "eti")
-    table = table[table["area_type"].isin(["country", "region"])]
-    region_of = fit.tables.countries.set_index("iso3")["region"]
-    regions = table["area"].where(table["area_type"] == "region", table["area"].map(region_of))
-    return [str(region) for region, rows in table.groupby(regions) if not judge(fit, rows)["converged"]]
+        return True
+    countries = fit.tables.countries
+    own = replace(fit, tables=replace(fit.tables, countries=countries[countries["region"] == region]))
+    table = estimate(own, HEADLINE, fit.settings["interval"], "eti")
+    return judge(own, table[table["area_type"].isin(["country", "region"])])["converged"]
 
 
 def later_periods(world: Fit, periods: list[str]) -> list[str]:
@@ -212,11 +212,10 @@ def _settings(settings: Settings, world: Fit) -> Iterator[Problem]:
     for section in ("priors", "assumptions", "covariates"):
         for name in DEFINING if section == "assumptions" else world.settings[section]:
             if (own := settings[section][name]) != (wanted := world.settings[section][name]):
-                fault, remedy = (
-                    f"is {own}, but {wanted} in {name_of(world)}",
-                    f"set it to {wanted}, {OR_REFIT}",
+                fault = f"is {own}, but {wanted} in {name_of(world)}"
+                yield Problem(
+                    "upest.yaml", fault, f"set it to {wanted}, {OR_REFIT}", column=f"{section}.{name}"
                 )
-                yield Problem("upest.yaml", fault, remedy, column=f"{section}.{name}")
 
 
 def _covariates(tables: Classified, settings: Settings, world: Fit) -> Iterator[Problem]:

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.predict import DataModel
-from upest.pipeline.core.edition import WORLD
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import HEADLINE
 from upest.pipeline.core.study import Study
-from upest.pipeline.one_country.changes import data_changes, without
-from upest.pipeline.one_country.global_fit import hyperparameters, open_global_fit
-from upest.pipeline.one_country.refit import plan_refit, with_rows
+from upest.pipeline.one_country.changes import data_changes
+from upest.pipeline.one_country.global_fit import global_fit_of, hyperparameters
+from upest.pipeline.one_country.refit import plan_refit, without
 from upest.pipeline.run.refits import Task, headline_estimates, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.executors import Executor
@@ -24,7 +23,6 @@ from upest.pipeline.sample.netcdf import label_draws
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.mixing import rhat_and_ess
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.lock import output_lock
 from upest.pipeline.voice.observations import observations_by_country
 
 MOST_K = 0.7
@@ -50,11 +48,8 @@ def influence(
 
     `log_likelihood` is that of all its rows, where the caller has it already.
     """
-    world, under, brief = fit, fit.provenance.under, BRIEF if fit.provenance.edition else {}
-    if under and under.source is None:
-        raise UpestError("this refit does not record its global fit; refit it with `--force`, and try again")
-    if under and under.source:
-        world = open_global_fit(study, WORLD if under.source == WORLD.value else under.source)
+    under, brief = fit.provenance.under, BRIEF if fit.provenance.edition else {}
+    world = global_fit_of(study, under) if under else fit
     plan = plan_refit(study, fit.tables, code, world, brief | request.chosen, bool(study.settings["under"]))
     plan = replace(plan, until_converged=plan.until_converged or bool(brief))
     used = [each for each in observations_by_country(plan.tables)[code] if each.used]
@@ -62,10 +57,7 @@ def influence(
         raise UpestError(f"the fit used no observation of {code}, so there is none to leave out")
     if under:  # a refit keeps only which global draw each of its own was made under
         given = hyperparameters(world, plan.built, fit.posterior["global_draw"].to_numpy())
-        own = {
-            node: fit.posterior[fit.model.sampled.kept[node][0]].to_numpy()
-            for node in fit.model.sampled.required
-        }
+        own = {"omega_cpf": fit.posterior["omega"].to_numpy(), "alpha_cpm": fit.posterior["alpha"].to_numpy()}
         upper = label_draws(given | own, fit.model, plan.built)
         fit = replace(fit, posterior=fit.posterior.merge(upper, compat="override"))
     if log_likelihood is None:
@@ -74,62 +66,43 @@ def influence(
     pooled = np.concatenate(list(draws.transpose("chain", "draw", "period", "indicator").to_numpy()))
     median, changes = np.median(pooled, axis=0).ravel(), data_changes(fit, world) if under else None
 
-    weighed: dict[tuple[str, int], tuple[np.ndarray | None, float]] = {}
-    for row in ((each.table, each.row.Index) for each in used):
+    index = pd.MultiIndex.from_product([fit.periods.labels, HEADLINE], names=["period", "indicator"])
+    tables, refits = {}, {}
+    for each in used:
+        row, weights, k = (each.table, each.row.Index), None, math.nan
         # The hyperparameters have not seen a refit's new rows, and weights would take those out of them too.
-        if changes and (not changes.is_known or row in changes.new_rows):
-            weighed[row] = None, np.nan
-        else:
-            position = np.flatnonzero(getattr(fit.tables, row[0])["iso3"] == code)[row[1]]
-            terms = log_likelihood.loc[row[0]].loc[position].to_numpy()
-            weighed[row] = weights_without(terms.reshape(fit.posterior.sizes["chain"], -1))
-
-    names = {row: f"{code} without row {row[1] + 1} of its {row[0]}" for row in weighed}
-    refits = {
-        names[row]: with_rows(plan, without(plan.tables, (row,)), world)
-        for row, (weights, _) in weighed.items()
-        if weights is None
-    }
-    found, with_all, is_sound = {}, median, True
+        if not changes or (changes.is_known and row not in changes.new_rows):
+            position = np.flatnonzero(getattr(fit.tables, each.table)["iso3"] == code)[each.row.Index]
+            terms = log_likelihood.loc[each.table].loc[position].to_numpy()
+            weights, k = weights_without(terms.reshape(fit.posterior.sizes["chain"], -1))
+        name = f"{code} without row {each.row.Index + 1} of its {each.table}"
+        if weights is None:
+            refits[name] = without(plan, [row], world)
+        tables[name] = pd.DataFrame(index=index).assign(
+            id=each.row.id,
+            table=each.table,
+            measure=each.row.measure,
+            observation=str(each),
+            median=median,
+            median_without=np.nan if weights is None else weighted_median(pooled, weights).ravel(),
+            method="refit" if weights is None else "psis",
+            pareto_k=k if np.isfinite(k) else np.nan,
+            converged=fit.verdict["converged"],
+        )
     if refits:
         log.info(f"Observations that need a refit of the country: {len(refits)} of {len(used)}.")
         # Against a like refit with every row, the global fit's Monte Carlo error does not pass for an effect.
-        refits |= {} if under else {code: plan}
+        plans = refits if under else refits | {code: plan}
         tasks = [
-            Task(name, "", x.key, partial(headline_estimates, x, "country")) for name, x in refits.items()
+            Task(name, "", x.key, partial(headline_estimates, x, "country")) for name, x in plans.items()
         ]
-        with output_lock(folder := study.output / "influence"):
-            estimates = run_tasks(tasks, folder, request, study.settings, workers)["estimates"]
-        found = {
-            name: (x["median"].to_numpy(), x["converged"].all()) for name, x in estimates.groupby("refit")
-        }
-        with_all, is_sound = found.get(code, (median, True))
-
-    index = pd.MultiIndex.from_product([fit.periods.labels, HEADLINE], names=["period", "indicator"])
-    tables = []
-    for each, (row, (weights, k)) in zip(used, weighed.items(), strict=True):
-        if weights is None:
-            medians, converged = found[names[row]]
-            medians, converged = median * medians / with_all, converged and is_sound
-        else:
-            medians, converged = weighted_median(pooled, weights).ravel(), True
-        columns = {
-            "id": each.row.id,
-            "table": each.table,
-            "measure": each.row.measure,
-            "observation": str(each),
-        }
-        columns |= {
-            "median": median,
-            "median_without": medians,
-            "method": "refit" if weights is None else "psis",
-        }
-        columns |= {
-            "pareto_k": k if np.isfinite(k) else np.nan,
-            "converged": fit.verdict["converged"] and converged,
-        }
-        tables.append(pd.DataFrame(columns, index))
-    table = pd.concat(tables).reset_index().assign(area=code)
+        found = run_tasks(tasks, study.output / "influence", request, study.settings, workers)["estimates"]
+        by_refit = found.groupby("refit")
+        medians, converged = by_refit["median"].agg(list), by_refit["converged"].all()
+        for name in refits:
+            tables[name]["median_without"] = median * medians[name] / medians.get(code, median)
+            tables[name]["converged"] &= converged[name] and converged.get(code, True)
+    table = pd.concat(tables.values()).reset_index().assign(area=code)
     table["pct_change"] = 100 * (table["median_without"] / table["median"].where(lambda x: x > 0) - 1)
     return table
 

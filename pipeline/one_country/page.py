@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.one_country.changes import Refitted, change_table
+from upest.pipeline.one_country.changes import COMPARED, Refitted, change_table
 from upest.pipeline.report import style
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.site import write_copies
@@ -29,15 +29,12 @@ def _trends(rows: pd.DataFrame) -> list[Trend]:
 
 def write_page(fit: Fit, result: Refitted, folder: Path) -> None:
     [area], compared = select_areas(fit.tables.countries, "country"), result.compared
-    observations, latest = (
-        observations_by_country(fit.tables)[area.code],
-        fit.periods.labels[fit.periods.latest],
-    )
+    observations = observations_by_country(fit.tables)[area.code]
     told, interval = result.told, interval_name(ENGLISH, fit.settings["interval"])
     stamps, pictures, by_indicator = at_level(told, STAMP), [], []
     with style.plot_style({area.name: area.code}):
         panel = TrendPanel(fit.periods, stamps)
-        for name in compared["indicator"].unique():
+        for name in COMPARED:
             rows = compared[compared["indicator"] == name]
             by_indicator.append(change_table(rows, f"{INDICATORS[name].label}, {INDICATORS[name].unit}"))
             if quantity := QUANTITIES.get(name):
@@ -62,7 +59,7 @@ def write_page(fit: Fit, result: Refitted, folder: Path) -> None:
         reported=reported_beside(fit, area.code),
         diagnostics=fit.verdict,
         interval=interval,
-        latest=change_table(compared[compared["period"] == latest]),
+        latest=change_table(compared[compared["period"] == fit.periods.labels[fit.periods.latest]]),
         pictures=pictures,
         by_indicator=by_indicator,
         data=observation_table("The data, and how each row was treated", observations, ENGLISH, reasons=True),

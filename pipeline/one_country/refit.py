@@ -2,19 +2,21 @@
 
 import logging
 import math
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.core.data_list import Arrays, ModelData
 from upest.pipeline.core.edition import WORLD
 from upest.pipeline.core.fit import Fit, GlobalFit, Provenance
-from upest.pipeline.core.results import HEADLINE, Verdict
+from upest.pipeline.core.results import HEADLINE, RunRecord, Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import TABLES, Classified
@@ -41,7 +43,7 @@ DRAWS_EACH = 10  # kept under each global draw, or more if those run out
 JAGS_GLOBAL_DRAWS, JAGS_DRAWS_EACH = 44, 25
 FIRST_WARMUP = 10  # times the usual one, for JAGS to leave its rough start behind
 LONGER, MOST_LONGER = 2, 8  # times the warm-up and the thinning, where a refit has not converged
-SECOND_TRY = {"engine": "nuts", "warmup": 120, "thin": 4}  # it has only as many global draws as JAGS
+NUTS_WARMUP, NUTS_THIN = 120, 4  # in a second try, which has only as many global draws as JAGS
 # In standard errors. A fit makes about 50 comparisons, so 1 settled fit in 300 fails by chance.
 LIMIT = 4.0
 FEWEST = 20  # global draws in each chain; with fewer, even a stuck chain could pass
@@ -58,14 +60,14 @@ class CountryRefit(Refit):
 
     data_list: ModelData
     under: GlobalFit
-    identity: dict[str, Any]  # of the global fit
+    identity: dict[str, Any]  # what tells the global fit from any other
     inherited: Verdict  # what the global fit's faults do to this one
     chosen: np.ndarray  # (chain, global draw): places among the global fit's draws
     given: Arrays  # the hyperparameters, as (chain, global draw, ...)
     key: str
     # Countries that are read together share the global draws, and each needs random numbers of its own.
     stream: tuple[int, ...] = ()
-    second_try: Sampling | None = None  # with the gradient engine, if JAGS does not converge
+    may_use_nuts: bool = False  # if JAGS does not converge
 
     @property
     def built(self) -> ModelData:
@@ -97,10 +99,12 @@ class CountryRefit(Refit):
         """The number of draws stays, so that they still pair with other countries'."""
         if verdict["fault"] not in ("mixing", "unsettled"):
             return None
-        if self.second_try and sampling.engine == "jags":
+        # JAGS crawls through some countries' long tails, where nuts is far quicker than a longer run.
+        if self.may_use_nuts and sampling.engine == "jags":
             log.info("The refit has not converged with JAGS, so it is run again with nuts.")
-            return self.second_try
-        if sampling.thin >= MOST_LONGER * (self.second_try or self.sampling).thin:
+            options = choose_sampling(self.settings, engine="nuts").options
+            return replace(sampling, engine="nuts", warmup=NUTS_WARMUP, thin=NUTS_THIN, options=options)
+        if sampling.thin >= MOST_LONGER * (NUTS_THIN if self.may_use_nuts else self.sampling.thin):
             return None
         log.info(f"The refit has not converged, so it is run again, {LONGER} times as long.")
         return replace(sampling, warmup=LONGER * sampling.warmup, thin=LONGER * sampling.thin)
@@ -108,23 +112,19 @@ class CountryRefit(Refit):
     def judged(self, run: Run, sampling: Sampling) -> Fit:
         (chains, count), each = self.chosen.shape, self.each
         record = run_record(run, sampling) | {"draws": count * each, "key": self.key, "versions": versions()}
+        draws = {name: x.reshape(chains, count * (each + 1), *x.shape[4:]) for name, x in run.draws.items()}
+        fit = Fit(MODEL, label_draws(draws, MODEL, self.built), self.tables, self.settings, record)
+        headline = indicator_draws(fit, HEADLINE).to_dataarray().transpose(..., "chain", "draw")
+        settled = settling(headline.to_numpy().reshape(-1, chains, count, each + 1))
+        kept = fit.posterior.drop_isel(draw=np.arange(count) * (each + 1)).assign_coords(
+            draw=np.arange(count * each), global_draw=(("chain", "draw"), self.chosen.repeat(each, axis=1))
+        )
+        return self.with_verdict(kept, record, settled)
 
-        def as_fit(first: int) -> Fit:
-            shape = chains, count * (each + 1 - first)
-            draws = {name: x[:, :, :, first:].reshape(*shape, *x.shape[4:]) for name, x in run.draws.items()}
-            posterior = label_draws(draws, self.model, self.built)
-            return Fit(
-                self.model, posterior, self.tables, self.settings, record, Provenance(under=self.under)
-            )
-
-        headline = indicator_draws(as_fit(0), HEADLINE).to_dataarray().transpose(..., "chain", "draw")
-        fit, global_draw = as_fit(1), (("chain", "draw"), self.chosen.repeat(each, axis=1))
-        fit = replace(fit, posterior=fit.posterior.assign_coords(global_draw=global_draw))
-        return self.with_verdict(fit, settling(headline.to_numpy().reshape(-1, chains, count, each + 1)))
-
-    def with_verdict(self, fit: Fit, settled: dict[str, Any]) -> Fit:
+    def with_verdict(self, posterior: xr.Dataset, run: RunRecord, settled: dict[str, Any]) -> Fit:
         """The chains must also have settled, and the global fit must have converged in this region."""
-        interval, used = fit.settings["interval"], len(np.unique(fit.posterior["global_draw"]))
+        fit = Fit(MODEL, posterior, self.tables, self.settings, run, Provenance(under=self.under))
+        interval, used = fit.settings["interval"], len(np.unique(posterior["global_draw"]))
         estimates = estimate(fit, HEADLINE, interval, "eti").query("area_type == 'country'")
         verdict = verdict_on(fit, estimates, interval) | {
             "settling": settled,
@@ -159,7 +159,9 @@ def plan_refit(
         is_edition=owner is None,
         is_shared=is_shared,
     )
-    identity, draws = global_fit.identity(world), _global_draws(sampling, size, under.name)
+    identity = {key: world.run.get(key) for key in global_fit.RUN_FACTS}
+    identity |= {key: world.verdict.get(key) for key in ("converged", "max_rhat", "min_ess")}
+    draws = _global_draws(sampling, size, under.name)
     return CountryRefit(
         MODEL,
         tables,
@@ -174,13 +176,14 @@ def plan_refit(
         given=global_fit.hyperparameters(world, built, draws),
         key=content_hash([built.fingerprint(), identity, size, asdict(sampling), *stream]),
         stream=stream,
-        second_try=_second_try(settings, sampling, chosen),
+        may_use_nuts=sampling.engine == "jags" and "engine" not in chosen and is_installed("nuts"),
     )
 
 
-def with_rows(refit: CountryRefit, tables: Classified, world: Fit) -> CountryRefit:
-    """Describe the same refit on other observations of the country."""
-    tables = tables.of_country(tables.countries["iso3"].item())  # which numbers the rows afresh
+def without(refit: CountryRefit, rows: Collection[tuple[str, int]], world: Fit) -> CountryRefit:
+    """Describe the same refit without some of its observations, each given by its table and index."""
+    kept = {x: getattr(refit.tables, x).drop([at for of, at in rows if of == x]) for x in TABLES}
+    tables = replace(refit.tables, **{name: x.reset_index(drop=True) for name, x in kept.items()})
     built = global_fit.build_country(tables, refit.settings, world)
     given, key = global_fit.hyperparameters(world, built, refit.chosen), [refit.key, built.fingerprint()]
     return replace(refit, tables=tables, data_list=built, given=given, key=content_hash(key))
@@ -193,13 +196,6 @@ def _sampling(settings: Settings, terms: int, chosen: dict[str, Any]) -> Samplin
         # Twenty observations double JAGS's time per draw, but also leave less to the hyperparameters.
         lengths = {"warmup": 60, "draws": max(round(30_000 // (20 + terms), -1), 400), "thin": 12}
     return choose_sampling(settings, **lengths | chosen)
-
-
-def _second_try(settings: Settings, first: Sampling, chosen: dict[str, Any]) -> Sampling | None:
-    """JAGS crawls through some countries' long tails, where nuts is far quicker than a longer run."""
-    if "engine" in chosen or first.engine != "jags" or not is_installed("nuts"):
-        return None
-    return choose_sampling(settings, **chosen | SECOND_TRY | {"draws": first.draws})
 
 
 def _global_draws(sampling: Sampling, size: int, name: str) -> np.ndarray:
@@ -221,7 +217,7 @@ def _failed(fault: str | None, remedy: str, verdict: str = "") -> Verdict:
 
 def _inherited_faults(world: Fit, region: str) -> Verdict:
     found, name = Verdict(), global_fit.name_of(world)
-    if region in global_fit.unconverged_regions(world):
+    if not global_fit.has_converged_in(world, region):
         remedy = (
             "In its study's folder, `upest fit --resume --until-converged` extends a global fit; "
             "`--from` picks another."

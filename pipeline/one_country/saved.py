@@ -18,7 +18,7 @@ from upest.pipeline.core.settings import default_settings, saved_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.one_country.changes import before_and_after, data_changes, new_observations
-from upest.pipeline.one_country.global_fit import MOVED, OURS, RUN_FACTS, open_global_fit, own_data
+from upest.pipeline.one_country.global_fit import MOVED, OURS, RUN_FACTS, global_fit_of, own_data
 from upest.pipeline.run.edition import evenly, read_edition
 from upest.pipeline.run.stages import despite_faults, ensure_classified
 from upest.pipeline.sample.draws_folder import RUN, read_posterior
@@ -127,11 +127,10 @@ def _command(study: Study, codes: Iterable[str], source: str | None) -> str:
     if study.settings["under"]:
         return study.fit_command()
     chosen = "".join(f" --country {quoted(code)}" for code in codes)
-    is_default = source in (
-        None,
-        str(study.folder.resolve()) if SavedRuns(study.output).has_draws else WORLD.value,
+    default = str(study.folder.resolve()) if SavedRuns(study.output).has_draws else WORLD.value
+    return (
+        study.fit_command() + chosen + (f" --from {quoted(source)}" if source and source != default else "")
     )
-    return study.fit_command() + chosen + ("" if is_default else f" --from {quoted(str(source))}")
 
 
 def _recorded_source(folder: Path) -> str | None:
@@ -181,10 +180,8 @@ def _read(study: Study, current: Classified | None, folder: Path) -> Fit:
     settings |= {name: study.settings[name] for name in ("interval", "convergence")}
     settings["simulated"] |= study.settings["simulated"] or tables.has_made_up_rows
     settings["periods"]["outlook_from"] = study.settings["periods"]["outlook_from"]
-    provenance, verdict = (
-        Provenance(study.title, stale, study, under=under),
-        _held_to(verdict, settings["convergence"]),
-    )
+    provenance = Provenance(study.title, stale, study, under=under)
+    verdict = _held_to(verdict, settings["convergence"])
     return Fit(MODEL, posterior, tables, settings, cast(RunRecord, run), provenance, verdict)
 
 
@@ -207,22 +204,17 @@ def _joined(fits: Sequence[Fit], folders: Sequence[Path]) -> Fit:
     first, *others = fits
     if not others:
         return first
-    alike = ("assumptions", "simulated")
     unders = [cast(GlobalFit, each.provenance.under) for each in fits]
-    kinds = [
-        (of.name, x.periods.labels, [x.settings[k] for k in alike])
-        for x, of in zip(fits, unders, strict=True)
-    ]
+    alike = ("assumptions", "simulated")
+    kinds = [(x.provenance.name, x.periods.labels, [x.settings[k] for k in alike]) for x in fits]
     if any(kind != kinds[0] for kind in kinds):
         raise UpestError(
             f"these refits differ in their global fit, periods or assumptions: {listed(folders)}; name one "
             "of those folders in place of the study, or refit them all in one command with --force"
         )
     posteriors = [each.posterior[["omega", "alpha"]] for each in fits]
-    drawn = first.posterior["global_draw"]
-    together = all(x.is_shared for x in unders) and all(
-        drawn.equals(x.posterior["global_draw"]) for x in fits
-    )
+    is_paired = all(x["global_draw"].equals(first.posterior["global_draw"]) for x in posteriors)
+    together = is_paired and all(x.is_shared for x in unders)
     if not together:
         chains, draws = (min(each.sizes[dim] for each in posteriors) for dim in ("chain", "draw"))
         posteriors = [
@@ -243,10 +235,10 @@ def _joined(fits: Sequence[Fit], folders: Sequence[Path]) -> Fit:
 def changes_of(fit: Fit, code: str, interval: float) -> tuple[tuple[Observation, ...], pd.DataFrame | None]:
     """Return a refit's new rows, and its estimates before and after, while its global fit stands."""
     under, study = fit.provenance.under, fit.provenance.study
-    if not (under and under.source and study) or fit.provenance.stale:
+    if not (under and study) or fit.provenance.stale:
         return (), None
     try:
-        world = open_global_fit(study, WORLD if under.source == WORLD.value else under.source)
+        world = global_fit_of(study, under)
     except UpestError:  # it has gone, which leaves the refit as it was
         return (), None
     own = replace(fit, tables=fit.tables.of_country(code), settings=fit.settings | {"interval": interval})

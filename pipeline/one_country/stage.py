@@ -9,9 +9,8 @@ from typing import Any, cast
 
 import pandas as pd
 
-from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.core.edition import WORLD, Shipped
-from upest.pipeline.core.fit import Fit, Provenance
+from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import RunRecord, Summary
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, log_warnings, write_classified
@@ -25,11 +24,10 @@ from upest.pipeline.one_country.changes import (
     data_used,
     described,
     new_observations,
-    without,
 )
-from upest.pipeline.one_country.global_fit import name_of, open_global_fit, unconverged_regions
+from upest.pipeline.one_country.global_fit import name_of, open_global_fit
 from upest.pipeline.one_country.page import write_page
-from upest.pipeline.one_country.refit import CountryRefit, plan_refit, with_rows
+from upest.pipeline.one_country.refit import CountryRefit, plan_refit, without
 from upest.pipeline.one_country.saved import DIAGNOSTICS, is_superseded, record_of, source_setting
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
@@ -42,7 +40,6 @@ from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import write_summary
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.summarise.summary import FLOAT_FORMAT, summary_of
-from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.files import file_stems, files_in, write_csv
 from upest.pipeline.support.lock import output_lock
@@ -84,40 +81,32 @@ def fit_countries(
     results: list[Refitted] = []
     # The lock is that of the refits alone, so that a global fit may run meanwhile.
     with output_lock(parent), request.workers(settings) as workers:
-        saved = {
-            folder: None if request.force else _saved_fit(plan, folder) for folder, plan in plans.items()
-        }
+        saved = {} if request.force else {folder: _saved_fit(plan, folder) for folder, plan in plans.items()}
         for folder, plan in plans.items():
             _warn_about_years(plan.tables)
             if len(plans) > 1:
                 log.info(f"Refitting {plan.tables.countries['name'].item()}.")
-            if fit := saved[folder]:
+            if fit := saved.get(folder):
                 log.info(f"The saved draws in {folder} are up to date.")
             fit = fit or plan.fit(workers, request.progress)
-            fit = with_coverage(
-                fit.with_provenance(title=study.title, validated_in=world.provenance.validated_in)
-            )
+            fit = fit.with_provenance(title=study.title, validated_in=world.provenance.validated_in)
             changes = data_changes(fit, world)
             baseline = _baseline(plan, fit, world, changes, workers, request.progress)
-            results.append(_save(fit, world, changes, baseline, folder))
+            results.append(_save(with_coverage(fit), world, changes, baseline, folder))
             tell(request.progress, "Refitted", len(results), len(plans), "countries", result=results[-1])
     return results
 
 
 def _global_fit(study: Study, source: Path | str | Shipped | None) -> Fit:
     source = source or source_setting(study) or (study.folder if SavedRuns(study.output).has_draws else None)
-    world, reason = (
-        open_global_fit(study, source or WORLD),
-        "" if source else "This study has no global fit. ",
-    )
+    world = open_global_fit(study, source or WORLD)
     name, trends = name_of(world), world.settings["trends"]
-    log.info(f"{reason}Taking the regions and variances from {name}.")
+    log.info(
+        ("" if source else "This study has no global fit. ")
+        + f"Taking the regions and variances from {name}."
+    )
     if study.chosen_trends not in (None, trends):
         log.warning(f"a refit has its global fit's trends, which are {trends}, and not the study's own.")
-    if regions := unconverged_regions(world):
-        log.warning(f"{name} has not converged in {listed(regions)}.")
-    if (share := world.verdict.get("divergent_share") or 0) > MAX_DIVERGENT_SHARE:
-        log.warning(f"in {name}, {share:.2%} of transitions diverged, so it may be biased.")
     if len(world.tables.countries) == 1:
         log.warning(f"{name} has one country, so no other informed it; consider `--from world`.")
     return world
@@ -136,7 +125,7 @@ def _baseline(
         log.info(
             "The population is not the global fit's, so the earlier observations are refitted on it too."
         )
-        fit = with_rows(plan, without(plan.tables, changes.new_rows), world).fit(workers, progress)
+        fit = without(plan, changes.new_rows, world).fit(workers, progress)
     return described(fit, fit.tables.countries["iso3"].item(), interval)
 
 
@@ -207,7 +196,4 @@ def _saved_fit(plan: CountryRefit, folder: Path) -> Fit | None:
     except DamageError as damage:
         log.warning(f"{damage}, so it is drawn again, from the same data and seed.")
         return None
-    fit = Fit(
-        MODEL, posterior, plan.tables, plan.settings, cast(RunRecord, run), Provenance(under=plan.under)
-    )
-    return plan.with_verdict(fit, run["settling"])
+    return plan.with_verdict(posterior, cast(RunRecord, run), run["settling"])

@@ -10,7 +10,6 @@ from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ import pandas as pd
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import Fit, Model
 from upest.pipeline.core.results import Verdict
-from upest.pipeline.core.settings import Settings, saved_trends
+from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.chains import Run, UnsavedChains
@@ -30,11 +29,14 @@ from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.files import content_hash, require_writable
+from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import OnProgress, tell
-from upest.pipeline.support.records import read_record, reading, write_record
+from upest.pipeline.support.records import Record, read_record, reading, write_record
 
 MOST_TIMES = 5  # the draws that were asked for. A limit in minutes would make results depend on the machine
 COMPARED = (*HEADLINE, "pct_births_unintended")
+PLACE = ["area", "period", "indicator"]
+RECORDED = ("converged", "max_rhat", "min_ess", "divergences", "cpu_seconds", "min_ess_tail", "draws")
 FORMAT = 1  # raise it when a refit's tables change in meaning
 OWN = "study"  # the candidate that has the study's own covariates
 
@@ -92,18 +94,12 @@ def own_stream(sampling: Sampling, *numbers: int) -> Sampling:
     )
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The little that a worker sends back of a refit."""
-
-    record: dict[str, Any]  # whether it converged, and what it cost
-    tables: dict[str, pd.DataFrame]
-
-    @classmethod
-    def of(cls, fit: Fit, **tables: pd.DataFrame) -> "Outcome":
-        names = ("converged", "max_rhat", "min_ess", "divergences", "cpu_seconds", "min_ess_tail", "draws")
-        record = {name: {**fit.run, **fit.verdict}.get(name) for name in (*names, "transitions")}
-        return cls(record | {"trends": fit.settings["trends"]}, tables)
+def outcome(fit: Fit, **tables: pd.DataFrame) -> Record:
+    """Return the little that a worker sends back of a refit, as it is saved."""
+    record = {name: {**fit.run, **fit.verdict}.get(name) for name in (*RECORDED, "transitions")}
+    cells = {name: x.astype(object).where(x.notna(), None).to_dict("list") for name, x in tables.items()}
+    trends = {"trends": fit.settings["trends"]}
+    return trends | {"record": record | trends, "tables": cells}
 
 
 @dataclass(frozen=True)
@@ -111,7 +107,7 @@ class Task:
     name: str
     candidate: str
     depends_on: object  # as JSON: all that decides the outcome
-    run: Callable[[], Outcome]
+    run: Callable[[], Record]
 
     def file_in(self, folder: Path) -> Path:
         return folder / "refits" / f"{content_hash([FORMAT, self.depends_on])[:24]}.json"
@@ -120,7 +116,7 @@ class Task:
         return self.name if self.candidate in ("", OWN) else f"{self.name} ({self.candidate})"
 
 
-def attempt(run: Callable[[], Outcome]) -> Outcome | str:
+def attempt(run: Callable[[], Record]) -> Record | str:
     """A refit that the sampler rejects must not cost the others their work."""
     try:
         return run()
@@ -133,71 +129,58 @@ def run_tasks(
 ) -> dict[str, pd.DataFrame]:
     """Return the outcomes' tables, joined over the tasks, and `refits`. No finished one is run twice.
 
-    The caller holds the lock on `folder`, and may lend `workers` that have already compiled the model.
+    The caller may lend `workers` that have already compiled the model.
     """
-    distinct = {task.file_in(folder): task for task in tasks}
-    waiting = [task for path, task in distinct.items() if load(path) is None]
-    done = len(distinct) - len(waiting)
-    log.info(f"Refits: {len(waiting):,} to run, {done:,} already saved.")
-    tell(request.progress, "Refitting", done, len(distinct), "refits")
-    failures: dict[str, list[str]] = {}
-    if waiting:
-        require_writable(folder / "refits")
-        with nullcontext(workers) if workers else request.workers(settings) as executor:
-            for index, outcome in executor.map(attempt, [task.run for task in waiting]):
-                task = waiting[index]
-                if isinstance(outcome, str):
-                    failures.setdefault(outcome, []).append(str(task))
-                    continue
-                save(outcome, task.file_in(folder))
-                done += 1
-                verdict = "converged" if outcome.record["converged"] else "NOT converged"
-                log.info(
-                    f"[{done}/{len(distinct)}] {task}: {verdict}, {outcome.record['cpu_seconds']:,.0f} s"
-                )
-                tell(request.progress, "Refitting", done, len(distinct), "refits")
+    distinct, failures = {task.file_in(folder): task for task in tasks}, defaultdict(list)
+    with output_lock(folder):
+        waiting = [task for path, task in distinct.items() if not _is_saved(path)]
+        done = len(distinct) - len(waiting)
+        log.info(f"Refits: {len(waiting):,} to run, {done:,} already saved.")
+        tell(request.progress, "Refitting", done, len(distinct), "refits")
+        if waiting:
+            require_writable(folder / "refits")
+            with nullcontext(workers) if workers else request.workers(settings) as executor:
+                for index, found in executor.map(attempt, [task.run for task in waiting]):
+                    task = waiting[index]
+                    if isinstance(found, str):
+                        failures[found].append(str(task))
+                        continue
+                    write_record(task.file_in(folder), found)
+                    done, record = done + 1, found["record"]
+                    verdict = "converged" if record["converged"] else "NOT converged"
+                    log.info(f"[{done}/{len(distinct)}] {task}: {verdict}, {record['cpu_seconds']:,.0f} s")
+                    tell(request.progress, "Refitting", done, len(distinct), "refits")
     if failures:
         reasons = "".join(f"\n{', '.join(sorted(names))}: {reason}" for reason, names in failures.items())
         raise UpestError(
             f"some refits failed, so there are no tables; those that finished are saved{reasons}"
         )
-    # Read back, so that a resumed validation sees just what an unbroken one does.
-    return gather(tasks, [read(task.file_in(folder)) for task in tasks])
+    return _gathered(tasks, folder)
 
 
-def save(outcome: Outcome, target: Path) -> None:
-    tables = {
-        name: table.astype(object).where(table.notna(), None).to_dict("list")
-        for name, table in outcome.tables.items()
-    }
-    write_record(target, {"trends": saved_trends(outcome.record), "record": outcome.record, "tables": tables})
-
-
-def read(source: Path) -> Outcome:
+def _read(source: Path) -> tuple[Record, dict[str, pd.DataFrame]]:
     with reading(source):
         saved = read_record(source)
-        tables = {name: pd.DataFrame(table) for name, table in saved["tables"].items()}
-        return Outcome(saved["record"], tables)
+        return saved["record"], {name: pd.DataFrame(table) for name, table in saved["tables"].items()}
 
 
-def load(source: Path) -> Outcome | None:
-    """Return None for a refit that is missing or damaged, which is then run again."""
+def _is_saved(source: Path) -> bool:
     try:
-        return read(source)
+        return source.exists() and bool(_read(source))
     except DamageError as damage:
-        if source.exists():
-            log.warning(f"{damage}, so that refit is run again.")
-        return None
+        log.warning(f"{damage}, so that refit is run again.")
+        return False
 
 
-def gather(tasks: list[Task], outcomes: list[Outcome]) -> dict[str, pd.DataFrame]:
-    """Join the outcomes' tables, marking each row with its refit and with whether that converged."""
+def _gathered(tasks: list[Task], folder: Path) -> dict[str, pd.DataFrame]:
+    """Join the saved tables, so that a resumed run sees just what an unbroken one does."""
     records, parts = [], defaultdict(list)
-    for task, outcome in zip(tasks, outcomes, strict=True):
+    for task in tasks:
+        record, tables = _read(task.file_in(folder))
         marks = {"candidate": task.candidate, "refit": task.name}
-        records.append(marks | outcome.record)
-        for name, table in outcome.tables.items():
-            parts[name].append(table.assign(**marks, converged=outcome.record["converged"]))
+        records.append({**marks, **record})
+        for name, table in tables.items():
+            parts[name].append(table.assign(**marks, converged=record["converged"]))
     joined = {
         name: pd.concat(list(filter(len, each)) or each, ignore_index=True) for name, each in parts.items()
     }
@@ -211,16 +194,12 @@ def estimates(
     indicators: Iterable[str] = COMPARED,
 ) -> pd.DataFrame:
     """Make a row per area, period and indicator, with `median`, `lower` and `upper`."""
-    if areas is not None and not (areas := list(areas)):
-        return pd.DataFrame(columns=["area", "period", "indicator", "median", "lower", "upper"])
     draws = indicator_draws(fit, indicators, area_type, areas).to_dataarray("indicator")
-    draws = draws.transpose("area", "period", "indicator", "chain", "draw")
-    index = pd.MultiIndex.from_product(
-        [draws[dim].to_numpy().tolist() for dim in draws.dims[:3]], names=draws.dims[:3]
-    )
-    columns = median_and_interval(draws.to_numpy(), fit.settings["interval"])
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+    index = pd.MultiIndex.from_product([draws.indexes[dim] for dim in PLACE])
+    values = draws.transpose(*PLACE, "chain", "draw").to_numpy()
+    columns = median_and_interval(values, fit.settings["interval"])
+    return pd.DataFrame({name: x.ravel() for name, x in columns.items()}, index).reset_index()
 
 
-def headline_estimates(refit: Refit, area_type: str) -> Outcome:
-    return Outcome.of(fit := refit.fit(), estimates=estimates(fit, None, area_type, HEADLINE))
+def headline_estimates(refit: Refit, area_type: str) -> Record:
+    return outcome(fit := refit.fit(), estimates=estimates(fit, None, area_type, HEADLINE))

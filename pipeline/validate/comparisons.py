@@ -2,13 +2,14 @@
 
 import pandas as pd
 
+from upest.pipeline.run.refits import PLACE
 from upest.pipeline.summarise import HEADLINE
 from upest.pipeline.validate.splits import SCORED
 
 ABORTION, INTENTION = "abortion_points", "intention_points"
 EITHER, BOTH = "abortion_or_intention_points", "abortion_and_intention_points"
 POINTS = {"abortions": ABORTION, "intention": INTENTION}
-PLACE = ["area", "period", "indicator"]
+ROW = ["table", "id", "measure"]
 
 # Indicator and subset.
 TABLE_6 = (
@@ -26,16 +27,17 @@ TABLE_7 = (
 
 def with_observations(predictions: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """Pick out the scored points among the predictions."""
-    keys = ["table", "id", "measure"]
-    points = rows.loc[rows["scored"], [*keys, "iso3", "period", "source_unit"]]
-    paired = (
-        predictions.astype(dict.fromkeys(keys, str)).merge(points, on=keys).rename(columns={"iso3": "area"})
+    points = rows.loc[rows["scored"], [*ROW, "iso3", "period", "year_start", "source_unit"]]
+    paired = predictions.astype(dict.fromkeys(ROW, str)).merge(points, on=ROW)
+    return (
+        paired.rename(columns={"iso3": "area", "source_unit": "case"})
+        .assign(
+            compared_with="observations",
+            indicator=paired["measure"].map(SCORED),
+            subset=paired["table"].map(POINTS),
+        )
+        .sort_values("indicator", kind="stable")
     )
-    return paired.assign(
-        compared_with="observations",
-        indicator=paired["measure"].map(SCORED),
-        subset=paired["table"].map(POINTS),
-    ).sort_values("indicator", kind="stable")
 
 
 def with_final_estimates(
@@ -54,14 +56,12 @@ def with_final_estimates(
     }
     has |= {EITHER: has[ABORTION] | has[INTENTION], BOTH: has[ABORTION] & has[INTENTION]}
     return pd.concat(
-        paired[has[subset] & (paired["indicator"] == indicator)].assign(
-            compared_with="final_estimates", subset=subset
-        )
+        paired[has[subset] & (paired["indicator"] == indicator)].assign(subset=subset)
         for indicator, subset in blocks
-    )
+    ).assign(compared_with="final_estimates")
 
 
 def in_clusters(comparisons: pd.DataFrame, countries: pd.DataFrame) -> pd.DataFrame:
-    """Errors within a country are alike, so only countries count as independent."""
-    clusters = comparisons["area"].map(countries.set_index("iso3")["cluster"])
+    """Errors within a country are alike, so only countries count as independent. A region has no cluster."""
+    clusters = comparisons["area"].map(countries.set_index("iso3")["cluster"]).fillna("")
     return comparisons.assign(cluster=clusters, independent=comparisons["area"]).reset_index(drop=True)

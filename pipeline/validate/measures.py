@@ -4,12 +4,13 @@ A comparison sets a `target` (an observation, a full-data estimate or the truth)
 `median`, `lower` and `upper`.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
+from upest.pipeline.summarise.intervals import ENDS
+
 ALL = "All"
+HORIZON = ("until", "periods_ahead")  # of a forecast
 BLOCK = ["candidate", "compared_with", "indicator", "subset"]
 MEDIANS = {
     "median_error": "error",
@@ -18,17 +19,14 @@ MEDIANS = {
     "median_absolute_relative_error_pct": "absolute_relative_error",
 }
 SHARES = {"below_pct": "below", "within_pct": "within", "above_pct": "above"}
-COUNTS = ("n", "refits", "unconverged_refits")
 SCORES = ("interval_score", "relative_interval_score")
-NUMBERS = (*COUNTS, *MEDIANS, *SHARES, "within_se_pct")
+NUMBERS = ("n", "refits", "unconverged_refits", *MEDIANS, *SHARES, "within_se_pct")
 
 
-def with_errors(comparisons: pd.DataFrame) -> pd.DataFrame:
+def with_errors(comparisons: pd.DataFrame, interval: float = 0.8) -> pd.DataFrame:
     """An error is the target less the prediction, and is relative to the prediction. Shares are in %."""
-    target, median, lower, upper = (
-        comparisons[name].astype(float) for name in ("target", "median", "lower", "upper")
-    )
-    error = target - median
+    target, median, lower, upper = (comparisons[name].astype(float) for name in ("target", *ENDS))
+    error, logs = target - median, (x.where(x > 0).transform(np.log) for x in (target, lower, upper))
     return comparisons.assign(
         error=error,
         absolute_error=error.abs(),
@@ -37,6 +35,8 @@ def with_errors(comparisons: pd.DataFrame) -> pd.DataFrame:
         below=100.0 * (target < lower),
         within=100.0 * target.between(lower, upper),
         above=100.0 * (target > upper),
+        interval_score=interval_score(target, lower, upper, interval),
+        relative_interval_score=interval_score(*logs, interval=interval),  # high rates weigh no more here
     )[error.notna()]  # a share of no events is undefined
 
 
@@ -44,14 +44,6 @@ def interval_score(target: pd.Series, lower: pd.Series, upper: pd.Series, interv
     """Add a charge for a miss to the interval's width (Gneiting and Raftery 2007). Lower is better."""
     miss = (lower - target).clip(lower=0) + (target - upper).clip(lower=0)
     return upper - lower + 2 / (1 - interval) * miss
-
-
-def with_scores(comparisons: pd.DataFrame, interval: float) -> pd.DataFrame:
-    """Score in the indicator's unit, and on the log scale, where places with high rates weigh no more."""
-    plain = comparisons[["target", "lower", "upper"]].astype(float)
-    logs = plain.where(plain > 0).transform(np.log)
-    scores = (interval_score(x["target"], x["lower"], x["upper"], interval) for x in (plain, logs))
-    return comparisons.assign(**dict(zip(SCORES, scores, strict=True)))
 
 
 def standard_error(values: pd.Series, groups: pd.Series) -> float:
@@ -62,29 +54,20 @@ def standard_error(values: pd.Series, groups: pd.Series) -> float:
     return float(np.sqrt((sums**2).sum() * len(sums) / (len(sums) - 1)) / len(values))
 
 
-def by_case(comparisons: pd.DataFrame, more: list[str]) -> pd.DataFrame:
+def by_case(comparisons: pd.DataFrame, more: list[str], interval: float = 0.8) -> pd.DataFrame:
     """Average within each `case` of a refit, so that a country or series with many rows counts once."""
     keys = [*more, "refit", "converged", "cluster", "independent", "case"]
-    measures = [*MEDIANS.values(), *SHARES.values(), *comparisons.columns.intersection(SCORES)]
-    return with_errors(comparisons).groupby(keys)[measures].mean().reset_index()
+    cases = with_errors(comparisons, interval).groupby(keys, sort=False, as_index=False)
+    return cases[[*MEDIANS.values(), *SHARES.values(), *SCORES]].mean()
 
 
-def summary_table(comparisons: pd.DataFrame, by: Sequence[str] = (), interval: float = 0.8) -> pd.DataFrame:
+def summary_table(comparisons: pd.DataFrame, interval: float = 0.8) -> pd.DataFrame:
     """Make a row per block, overall and by `cluster`. Rows that share `independent` may be correlated."""
-    rows, keys = [], [*BLOCK, *by]
-    for block, members in with_scores(comparisons, interval).groupby(keys, sort=False):
-        cases = by_case(members, [])
+    rows, keys = [], [*BLOCK, *(name for name in HORIZON if name in comparisons)]
+    for block, cases in by_case(comparisons, keys, interval).groupby(keys, sort=False):
         for cluster, part in [(ALL, cases), *cases[cases["cluster"] != ""].groupby("cluster")]:
-            row = {
-                **dict(zip(keys, block, strict=True)),
-                "cluster": cluster,
-                "n": len(part),
-                "refits": part["refit"].nunique(),
-                "unconverged_refits": part.loc[~part["converged"], "refit"].nunique(),
-                **{name: part[column].median() for name, column in MEDIANS.items()},
-                **{name: part[column].mean() for name, column in SHARES.items()},
-                "within_se_pct": standard_error(part["within"], part["independent"]),
-                **part[list(SCORES)].mean(),
-            }
-            rows.append(row)
+            counts = len(part), part["refit"].nunique(), part.loc[~part["converged"], "refit"].nunique()
+            errors, shares = part[[*MEDIANS.values()]].median(), part[[*SHARES.values()]].mean()
+            within_se = standard_error(part["within"], part["independent"])
+            rows.append((*block, cluster, *counts, *errors, *shares, within_se, *part[[*SCORES]].mean()))
     return pd.DataFrame(rows, columns=[*keys, "cluster", *NUMBERS, *SCORES])

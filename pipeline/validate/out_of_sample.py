@@ -1,37 +1,43 @@
-"""Refitting a study without some of its rows, and the exercises of 4.1 and 4.2 of the 2020 paper."""
+"""Fitting a study without some of its rows, and predicting those: holdout, countries and forecast."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
+from upest.pipeline.bearak2020.predict import predictive_draws
+from upest.pipeline.classify import classify
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import TABLES, log_warnings
+from upest.pipeline.core.tables import TABLES, Inputs, log_warnings
 from upest.pipeline.inputs.surveys import WANTED
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
-from upest.pipeline.run.refits import OWN, Refit, Task, estimates, own_stream, run_tasks
+from upest.pipeline.run.refits import OWN, Refit, Task, estimates, outcome, own_stream, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.run.stages import current_fit
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key, until_converged
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import convergence
+from upest.pipeline.summarise import coefficients, convergence
+from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import content_hash
-from upest.pipeline.support.lock import output_lock
+from upest.pipeline.support.records import Record
 from upest.pipeline.support.spelling import listed
 from upest.pipeline.validate import comparisons as compare
+from upest.pipeline.validate.calibration import rank_of
 from upest.pipeline.validate.candidates import candidate_settings, differences
-from upest.pipeline.validate.refit import fit_without
+from upest.pipeline.validate.measures import ALL
 from upest.pipeline.validate.results import folder_of, save_validation
-from upest.pipeline.validate.splits import Split, country_splits, holdout_split, observations
-from upest.pipeline.validate.wording import Validation
+from upest.pipeline.validate.splits import Split, country_splits, holdout_split, ids_of, observations
+from upest.pipeline.validate.wording import CARRIED, FORECAST, Validation
+from upest.pipeline.voice.observations import Scales
 
 # What classification and a refit's tables read, beyond what the data list holds.
 DECIDING = ("assumptions", "leave_out", "survey_bias_clusters", "interval", "convergence")
@@ -59,12 +65,9 @@ def finished_fit(study: Study) -> Fit:
 
 
 def about(fit: Fit) -> dict[str, Any]:
-    return {
-        "basis": fit.run["posterior_key"],
-        "interval": fit.settings["interval"],
-        "simulated": fit.settings["simulated"],
-        "fit_converged": convergence(fit)["converged"],
-    }
+    """Return what a validation's record says of the fit that it is compared with."""
+    facts = {"basis": fit.run["posterior_key"], "simulated": fit.settings["simulated"]}
+    return facts | {"fit_converged": convergence(fit)["converged"]}
 
 
 def require_points(rows: pd.DataFrame) -> None:
@@ -73,6 +76,38 @@ def require_points(rows: pd.DataFrame) -> None:
             "the study has no abortion count and no share of births unintended that is treated as a point, "
             "so there is nothing to validate against; `upest classify` shows how each row is treated"
         )
+
+
+def fit_without(refit: Refit, inputs: Inputs, split: Split) -> Record:
+    """Fit all but the split's rows, and predict those. `refit` has the tables of all the rows."""
+    kept, points = {}, []
+    for name, ids in split.left_out.items():
+        typed, classified = getattr(inputs, name), getattr(refit.tables, name)
+        kept[name] = typed[~typed["id"].isin(ids)].reset_index(drop=True)
+        points.append(classified[classified["id"].isin(ids) & (classified["treatment"] == "point")])
+    # The rest are classified afresh, since one row can decide another's treatment or standard error.
+    fit = replace(refit, tables=classify(replace(inputs, **kept), refit.settings)).fit()
+    tables = {
+        "predictions": predictions(fit, *points, seed=refit.sampling.seed),
+        "estimates": estimates(fit, sorted({code for rows in points for code in rows["iso3"]})),
+        "coefficients": coefficients(fit),
+    }
+    if (year := split.until) is not None:  # that year's estimates are tried as predictions too
+        moved = (rows.assign(year_start=year, year_end=year) for rows in points)
+        carried = predictions(fit, *moved, seed=refit.sampling.seed).drop(columns=["target", "rank"])
+        tables["carried"] = carried.merge(tables["predictions"][[*compare.ROW, "target"]], on=compare.ROW)
+    return outcome(fit, **tables)
+
+
+def predictions(fit: Fit, intention: pd.DataFrame, abortions: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """Predict unseen points, with intervals. Shares are in %, and counts are per 1,000 women."""
+    rows, draws = predictive_draws(fit, intention, abortions, np.random.default_rng(seed))
+    scale = np.array([*map(Scales(fit.tables.population).factor, rows.itertuples())])
+    return rows[compare.ROW].assign(
+        target=scale * rows["value"],
+        rank=rank_of(rows["value"].to_numpy(float), draws),
+        **median_and_interval((scale[:, None] * draws)[:, None], fit.settings["interval"]),
+    )
 
 
 class Refitter:
@@ -92,16 +127,18 @@ class Refitter:
         fitted = SavedRuns(study.output).finished
         engine = request.chosen.get("engine") or (fitted.sampling.engine if fitted else None)
         self.sampling = choose_sampling(study.settings, **request.chosen | {"engine": engine})
+        is_simulated = study.settings["simulated"] or self.tables.has_made_up_rows
+        self.about = {"simulated": is_simulated, "sampling": asdict(self.sampling)}
+        self.scored = sorted(set(self.rows.loc[self.rows["scored"], "iso3"]))
         if not refits_only:  # first, so that a missing fit is not found after hours of refits
             fit = finished_fit(study)
-            self.final = estimates(fit, sorted(set(self.rows.loc[self.rows["scored"], "iso3"])))
-            self.about = about(fit) | {"sampling": asdict(self.sampling)}
+            self.final, self.about = estimates(fit, self.scored), self.about | about(fit)
 
-    def key(self, settings: Settings) -> str:
+    def _key(self, settings: Settings) -> str:
         """Return the posterior key that a fit of all the rows would have."""
         return posterior_key(MODEL, MODEL.build(self.tables, settings), settings, self.own_text)
 
-    def tasks(self, splits: list[Split]) -> list[Task]:
+    def _refit(self, exercise: str, splits: list[Split]) -> dict[str, pd.DataFrame]:
         unread = ["row", "source", *WANTED]  # the last are in `value` by now
         typed = [
             getattr(self.inputs, name).drop(columns=unread, errors="ignore").sort_values("id")
@@ -109,7 +146,7 @@ class Refitter:
         ]
         rows_key = content_hash([table.to_csv(index=False) for table in typed])
         keys = {
-            candidate: [self.key(settings), rows_key, [settings[name] for name in DECIDING]]
+            candidate: [self._key(settings), rows_key, [settings[name] for name in DECIDING]]
             for candidate, settings in self.candidates.items()
         }
         tasks, open_ended = [], until_converged(self.study.settings, self.request.chosen)
@@ -121,68 +158,88 @@ class Refitter:
                 tasks.append(
                     Task(split.name, candidate, depends_on, partial(fit_without, refit, self.inputs, split))
                 )
-        return tasks
+        return run_tasks(tasks, folder_of(self.study.output, exercise), self.request, self.study.settings)
 
     def holdout(self, repeats: int, share: float) -> Validation | None:
+        """Follow section 4.1 of the 2020 paper."""
         rows = self.rows
         splits = [holdout_split(rows, share, self.sampling.seed, repeat) for repeat in range(1, repeats + 1)]
-        left_out = {(name, each) for split in splits for name in TABLES for each in split.left_out[name]}
-        if left_out.isdisjoint(rows.loc[rows["scored"], ["table", "id"]].itertuples(index=False)):
+        scored = ids_of(rows[rows["scored"]])
+        if not any(set(scored[name]) & set(split.left_out[name]) for split in splits for name in TABLES):
             raise UpestError(
                 "the study has so few points that none was drawn to be left out; raise --repeats or --share"
             )
-        tasks = self.tasks(splits)
-        with output_lock(folder := folder_of(self.study.output, "holdout")):
-            found = run_tasks(tasks, folder, self.request, self.study.settings)
-            if self.refits_only:
-                return None
-            observed = compare.with_observations(found["predictions"], rows)
-            # The full-data fit has the study's own covariates, so it would favour them over a candidate's.
-            own = found["estimates"].loc[lambda table: table["candidate"] == OWN]
-            final = compare.with_final_estimates(
-                own, self.final, observed, ["refit", "area", "period"], compare.TABLE_6
-            )
-            cases = [
-                observed.assign(case=observed["source_unit"]),
-                final.assign(case=final["area"] + " " + final["period"]),
-            ]
-            comparisons = compare.in_clusters(pd.concat(cases), self.tables.countries)
-            design = (
-                f"{100 * share:g}% of each class of data was left out at random, official statistics by "
-                f"whole country-period (repeats: {repeats}). Each study or country-period counts once in a "
-                "repeat."
-            )
-            more = {"candidates": differences(comparisons), "coefficients": found["coefficients"]}
-            return save_validation(
-                folder, comparisons, found["refits"], self.about | {"design": design}, **more
-            )
+        found = self._refit("holdout", splits)
+        if self.refits_only:
+            return None
+        observed = compare.with_observations(found["predictions"], rows)
+        # The full-data fit has the study's own covariates, so it would favour them over a candidate's.
+        own, keys = found["estimates"].query(f"candidate == '{OWN}'"), ["refit", "area", "period"]
+        final = compare.with_final_estimates(own, self.final, observed, keys, compare.TABLE_6)
+        final["case"] = final["area"] + " " + final["period"]
+        comparisons = compare.in_clusters(pd.concat([observed, final]), self.tables.countries)
+        design = (
+            f"{100 * share:g}% of each class of data was left out at random, official statistics by whole "
+            f"country-period (repeats: {repeats}). Each study or country-period counts once in a repeat."
+        )
+        more = {"candidates": differences(comparisons), "coefficients": found["coefficients"]}
+        return save_validation(
+            self.study, "holdout", design, comparisons, self.about, found["refits"], **more
+        )
 
     def countries(self, folds: int | None, names: Sequence[str] = ()) -> Validation | None:
+        """Follow section 4.2 of the 2020 paper."""
         chosen = self.tables.countries
         if names:
             areas = choose_areas(chosen, names, ["country"])
-            scored = set(self.rows.loc[self.rows["scored"], "iso3"])
-            if lacking := [area.name for area in areas if area.code not in scored]:
+            if lacking := [area.name for area in areas if area.code not in self.scored]:
                 raise UpestError(
                     f"--country: there is no point to score in {listed(lacking)}; choose a country with an "
                     "abortion count or a share of births unintended that `upest classify` treats as a point"
                 )
             chosen = chosen[chosen["iso3"].isin([area.code for area in areas])]
-        tasks = self.tasks(country_splits(self.rows, chosen, folds, self.sampling.seed))
-        with output_lock(folder := folder_of(self.study.output, "countries")):
-            found = run_tasks(tasks, folder, self.request, self.study.settings)
-            if self.refits_only:
-                return None
-            observed = compare.with_observations(found["predictions"], self.rows)
-            final = compare.with_final_estimates(
-                found["estimates"], self.final, observed, ["area"], compare.TABLE_7
+        splits = country_splits(self.rows, chosen, folds, self.sampling.seed)
+        found = self._refit("countries", splits)
+        if self.refits_only:
+            return None
+        observed = compare.with_observations(found["predictions"], self.rows)
+        final = compare.with_final_estimates(
+            found["estimates"], self.final, observed, ["area"], compare.TABLE_7
+        )
+        comparisons = compare.in_clusters(pd.concat([final, observed]), self.tables.countries)
+        comparisons["case"], count = comparisons["area"], comparisons["area"].nunique()
+        design = (
+            f"Each {'chosen country' if names else 'country with a point'} ({count} in all) was left out, "
+            f"but for its births, {'one at a time' if len(splits) == count else f'in {len(splits)} groups'}. "
+            "Results are averaged within each country first."
+        )
+        return save_validation(self.study, "countries", design, comparisons, self.about, found["refits"])
+
+    def forecast(self, years: list[int]) -> Validation:
+        """Fit the data up to each year, and score the later ones. This needs no fit of all the data."""
+        rows, periods, points = self.rows, self.periods, self.rows[self.rows["scored"]]
+        first, last = max(points["year_end"].min(), periods.start), points["year_start"].max() - 1
+        if wrong := [year for year in years if not first <= year <= last]:
+            remedy = (
+                f"choose a year from {first} to {last}" if first <= last else "the study has no such year"
             )
-            comparisons = compare.in_clusters(pd.concat([final, observed]), self.tables.countries)
-            comparisons["case"], count = comparisons["area"], comparisons["area"].nunique()
-            design = (
-                f"Each {'chosen country' if names else 'country with a point'} ({count} in all) was left "
-                "out, but for its births, "
-                f"{'one at a time' if len(tasks) == count else f'in {len(tasks)} groups'}. "
-                "Results are averaged within each country first."
-            )
-            return save_validation(folder, comparisons, found["refits"], self.about | {"design": design})
+            raise UpestError(f"--until {wrong[0]} must leave points to fit and later ones to score; {remedy}")
+        splits = [Split(f"until {year}", ids_of(rows[rows["year_end"] > year]), year) for year in years]
+        found = self._refit("forecast", splits)
+        both = [found["predictions"].assign(candidate=FORECAST), found["carried"].assign(candidate=CARRIED)]
+        paired = compare.in_clusters(compare.with_observations(pd.concat(both), rows), self.tables.countries)
+        until = paired["refit"].map({split.name: split.until for split in splits})
+        ahead = paired["period"].map(periods.labels.index) - until.map(periods.position)
+        # A row that began by then is left out, but is no forecast.
+        paired = paired.assign(until=until.astype(str), periods_ahead=ahead)[paired["year_start"] > until]
+        pooled = [paired.sort_values("until", kind="stable").assign(until=ALL)] if len(years) > 1 else []
+        order = ["indicator", "periods_ahead", "until"]
+        comparisons = pd.concat([paired, *pooled]).sort_values(order, kind="stable", ignore_index=True)
+        design = (
+            f"The data up to {listed(years)} were fitted, and the later points predicted. Later births, "
+            "women and contraceptive use were taken as known, which in a real outlook they are not. The "
+            "baseline carries the estimates of the last fitted period forward, with their intervals. "
+            "Each study or country-period counts once in a refit."
+        )
+        run = self.about | {"basis": self._key(self.study.settings), "until": years}
+        return save_validation(self.study, "forecast", design, comparisons, run, found["refits"])

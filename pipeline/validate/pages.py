@@ -3,19 +3,15 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.settings import saved_settings
 from upest.pipeline.report import style
 from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.style import Picture, embed_figure, plot_style
-from upest.pipeline.sample.draws_folder import SOURCES
-from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise import INDICATORS
-from upest.pipeline.support.files import read_csv, read_json
+from upest.pipeline.support.files import read_csv
 from upest.pipeline.validate import wording
 from upest.pipeline.validate.calibration import BAND, BINS
 from upest.pipeline.validate.results import CHOICES, SHIPPED, prior_key, read_validation
@@ -32,28 +28,16 @@ def validation_pages(fit: Fit) -> list[ExtraPage]:
     """No page if nothing was validated. Results of other inputs than the fit's are named, not shown."""
     output = fit.provenance.validated_in if fit.provenance.has_regions else None
     found = [each for exercise in wording.TITLES if output and (each := read_validation(output, exercise))]
-    if not (output and found):
+    if not found:
         return []
-    current = {each.run["basis"] for each in found} if output == SHIPPED else bases(output)
-    sections = [
-        {
-            "exercise": each.exercise,
-            "title": wording.TITLES[each.exercise],
-            "current": each.run["basis"] in current,
-            "heading": each.heading,
-            "run": each.run,
-            "cautions": each.cautions,
-            "findings": each.findings,
-            "pictures": pictures(each),
-            "tables": each.printed_tables,
-        }
-        for each in found
-    ]
+    is_shipped, bases = output == SHIPPED, (fit.run.get("posterior_key"), prior_key(fit.settings))
     context = {
-        "sections": sections,
-        "key": wording.KEY,
+        "validations": found,
+        "current": [each.exercise for each in found if is_shipped or each.run["basis"] in bases],
+        "titles": wording.TITLES,
+        "pictures": pictures,  # the template calls it, so that nothing is drawn until the page is written
         "coverage": coverage_table(fit, ENGLISH),
-        "choices": choices() if output == SHIPPED else None,
+        "choices": choices() if is_shipped else None,
     }
     return [ExtraPage("Validation", "validation.html", "validation.html", context)]
 
@@ -82,14 +66,6 @@ def pictures(validation: wording.Validation) -> list[Picture]:
             embed_figure(rank_plots(part, f"{title}: {name}" if name and len(parts) > 1 else title, marks))
             for name, part in parts
         ]
-
-
-def bases(output: Path) -> set[str]:
-    saved = SavedRuns(output)
-    if saved.finished is None:
-        return set()
-    settings = saved_settings(read_json(saved.draws / SOURCES / "settings.json"))
-    return {saved.finished.key, prior_key(settings)}
 
 
 def rank_plots(table: pd.DataFrame, title: str, marks: Sequence[Caveat] = ()) -> style.Canvas:

@@ -13,24 +13,22 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import Settings, saved_trends
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import TABLES, Classified
-from upest.pipeline.run.refits import COMPARED, Outcome, Refit, Task, estimates, own_stream, run_tasks
+from upest.pipeline.run.refits import COMPARED, PLACE, Refit, Task, estimates, outcome, own_stream, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import Sampling, choose_sampling, own_model_text, until_converged
 from upest.pipeline.simulate import simulate_study
 from upest.pipeline.summarise import HEADLINE, INDICATORS, indicator_draws
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.lock import output_lock
+from upest.pipeline.support.records import Record
 from upest.pipeline.validate.calibration import rank_of, rank_table
-from upest.pipeline.validate.comparisons import PLACE
 from upest.pipeline.validate.results import folder_of, persistence_of, prior_key, save_validation
-from upest.pipeline.validate.wording import CONTROL, Validation
+from upest.pipeline.validate.wording import AREAS, CONTROL, Validation
 
 # The model takes a share's variance from its observed value, which no simulator can copy exactly.
 # Under this ceiling on the errors, the difference is slight.
 ERROR_MAX = 0.1
 MOST_REGIONS, MOST_CLUSTERS = 22, 7
 REFERENCE, PERIOD, PERIODS = 2000, 5, 6  # the paper's; a study's periods lie around the reference period
-SUBSETS = ("all_countries", "countries_with_data", "countries_without_data", "world")
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class Recovery:
     sampling: Sampling
     own_text: str | None
 
-    def __call__(self, periods: int, until_converged: bool, is_control: bool = False) -> Outcome:
+    def __call__(self, periods: int, until_converged: bool, is_control: bool = False) -> Record:
         regions = min((self.countries + 1) // 2, MOST_REGIONS)
         clusters = min((regions + 1) // 2, MOST_CLUSTERS)
         start = REFERENCE - PERIOD * ((periods - 1) // 2)
@@ -63,7 +61,7 @@ class Recovery:
         has_data = paired["area"].isin({*tables.intention["iso3"], *tables.abortions["iso3"]})
         subset = has_data.map({True: "countries_with_data", False: "countries_without_data"})
         paired = paired.assign(subset=subset.mask(paired["area"] == "world", "world"))
-        return Outcome.of(fit, estimates=paired, ranks=true_ranks(fit, simulated.truth))
+        return outcome(fit, estimates=paired, ranks=true_ranks(fit, simulated.truth))
 
 
 def bounds_as_points(tables: Classified) -> Classified:
@@ -114,40 +112,23 @@ def validate_recovery(
         # The first release's studies had neither bounds nor ranks. Those that are saved still count.
         task = Task(name, "", key, partial(recovery, periods, open_ended))
         tasks.append(task if task.file_in(folder).exists() else replace(task, depends_on=[key, "bounds"]))
-        wrong.append(
-            Task(name, CONTROL, [key, CONTROL], partial(recovery, periods, open_ended, is_control=True))
-        )
+        if number <= controls:
+            wrong.append(Task(name, CONTROL, [key, CONTROL], partial(recovery, periods, open_ended, True)))
 
-    with output_lock(folder):
-        tables = run_tasks([*tasks, *wrong[:controls]], folder, request, settings)
-        found = tables["estimates"].loc[lambda table: table["candidate"] != CONTROL]
-        found = pd.concat([found[found["subset"] != "world"].assign(subset="all_countries"), found])
-        comparisons = pd.concat(
-            [
-                found[(found["subset"] == subset) & (found["indicator"] == name)]
-                for name in COMPARED
-                for subset in SUBSETS
-            ],
-            ignore_index=True,
-        )
-        # Estimates in one study share its hyperparameters, so only whole studies are independent.
-        comparisons = comparisons.assign(
-            compared_with="truth", cluster="", case=comparisons["refit"], independent=comparisons["refit"]
-        )
-        run = {
-            "basis": prior_key(settings),
-            "interval": settings["interval"],
-            "simulated": True,
-            "sampling": asdict(sampling),
-            "design": (
-                f"Studies were simulated from the model’s priors and then fitted (studies: {studies}; "
-                f"countries in each: {countries}; periods: {periods}). Results are averaged within each "
-                "study first."
-            ),
-        }
-        more = {}
-        if (ranks := tables.get("ranks")) is not None:
-            # Convergence depends on a study's data and not on its truth, so choosing by it biases no rank.
-            converged = ranks[ranks["converged"]].assign(case="")
-            more = {"ranks": ranks, "calibration": rank_table(converged, independent=True)}
-        return save_validation(folder, comparisons, tables["refits"], run, **more)
+    tables = run_tasks([*tasks, *wrong], folder, request, settings)
+    found = tables["estimates"].query("candidate == ''")
+    found = pd.concat([found.query("subset != 'world'").assign(subset="all_countries"), found])
+    blocks = (found[(found["indicator"] == x) & (found["subset"] == y)] for x in COMPARED for y in AREAS)
+    found = pd.concat(blocks, ignore_index=True)
+    # Estimates in one study share its hyperparameters, so only whole studies are independent.
+    found = found.assign(compared_with="truth", cluster="", case=found["refit"], independent=found["refit"])
+    design = (
+        f"Studies were simulated from the model’s priors and then fitted (studies: {studies}; countries in "
+        f"each: {countries}; periods: {periods}). Results are averaged within each study first."
+    )
+    run, more = {"basis": prior_key(settings), "simulated": True, "sampling": asdict(sampling)}, {}
+    if (ranks := tables.get("ranks")) is not None:
+        # Convergence depends on a study's data and not on its truth, so choosing by it biases no rank.
+        converged = ranks[ranks["converged"]].assign(case="")
+        more = {"ranks": ranks, "calibration": rank_table(converged, independent=True)}
+    return save_validation(study, "recovery", design, found, run, tables["refits"], **more)

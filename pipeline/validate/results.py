@@ -6,10 +6,13 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.core.settings import PERSISTENT, Settings
+from upest.pipeline.core.study import Study
+from upest.pipeline.sample.draws_folder import RUN
 from upest.pipeline.support import format1
 from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.files import content_hash, files_in, read_csv, write_csv
+from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.records import (
     checksums,
     has_checksums,
@@ -22,7 +25,7 @@ from upest.pipeline.support.shell import quoted, sampler_flags
 from upest.pipeline.support.writing import RECORDS, Earlier, results_folder
 from upest.pipeline.validate import calibration
 from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
-from upest.pipeline.validate.measures import BLOCK, NUMBERS, SCORES, summary_table, with_errors
+from upest.pipeline.validate.measures import BLOCK, HORIZON, NUMBERS, SCORES, summary_table, with_errors
 from upest.pipeline.validate.wording import PUBLISHED, Validation, ranks_among
 
 COMPARISON_COLUMNS = [
@@ -31,7 +34,6 @@ COMPARISON_COLUMNS = [
 ]  # fmt: skip
 SHIPPED = bundled("world")  # in place of an output folder, for the validation of the world study
 CHOICES = SHIPPED / "validation" / "choices.csv"  # from scripts/world_choices.py
-HORIZON = ("until", "periods_ahead")  # of a forecast
 SHOWN = {
     "summary": (*NUMBERS, *PUBLISHED, "periods_ahead", *SCORES),
     "candidates": DIFFERENCE_NUMBERS,
@@ -71,35 +73,36 @@ def about_refits(refits: pd.DataFrame) -> dict[str, Any]:
 
 
 def save_validation(
-    folder: Path,
+    study: Study,
+    exercise: str,
+    design: str,
     comparisons: pd.DataFrame,
-    refits: pd.DataFrame | None,
     run: dict[str, Any],
+    refits: pd.DataFrame | None = None,
     **more: pd.DataFrame,
 ) -> Validation:
-    """Make the tables, and write them below the exercise's `folder`, whose lock the caller holds."""
-    by = [name for name in HORIZON if name in comparisons]
-    summary = summary_table(comparisons, by, run["interval"]).assign(interval_pct=100 * run["interval"])
-    listing = with_errors(comparisons).reindex(columns=[*COMPARISON_COLUMNS, *by])
-    tables = {"summary": summary, "comparisons": listing}
-    more = {"calibration": calibration.rank_table(ranks_among(comparisons), independent=False)} | more
-    run = {"fit_converged": None, "sampling": None, "refits": 0, "unconverged": [], "divergences": 0} | run
+    """Make the tables, and write them with the record `run` below the exercise's folder."""
+    folder, interval = folder_of(study.output, exercise) / "results", study.settings["interval"]
+    run = {"design": design, "interval": interval, "fit_converged": None, "sampling": None} | run
+    summary = summary_table(comparisons, interval).assign(interval_pct=100 * interval)
+    if run["fit_converged"] is not None:
+        summary["full_fit_converged"] = run["fit_converged"]
+    columns = [*COMPARISON_COLUMNS, *(name for name in HORIZON if name in comparisons)]
+    tables = {"summary": summary, "comparisons": with_errors(comparisons).reindex(columns=columns)}
     if refits is None:
-        tables["summary"] = summary.assign(refits=0, unconverged_refits=0)
+        summary[["refits", "unconverged_refits"]] = 0
+        run |= {"refits": 0, "unconverged": [], "divergences": 0}
     else:
         run |= about_refits(refits)
         tables["refits"] = refits
-    if run["fit_converged"] is not None:
-        tables["summary"] = tables["summary"].assign(full_fit_converged=run["fit_converged"])
+    more = {"calibration": calibration.rank_table(ranks_among(comparisons), independent=False)} | more
     tables |= {name: table for name, table in more.items() if len(table)}
     earlier = [f"{name}.csv" for name in {*tables, *SHOWN, "refits", "ranks"}] + [*RECORDS]
-    with results_folder(
-        folder / "results", Earlier(folder / "results" / "run.json", names=earlier)
-    ) as partial:
+    with output_lock(folder.parent), results_folder(folder, Earlier(folder / RUN, names=earlier)) as partial:
         for name, table in tables.items():
             write_csv(partial / f"{name}.csv", table.assign(simulated=run["simulated"]), "%.6g")
-        write_record(partial / "run.json", run | {"files": checksums(partial, files_in(partial))}, spare=True)
-    return Validation(folder.name, folder / "results", run, tables)
+        write_record(partial / RUN, run | {"files": checksums(partial, files_in(partial))}, spare=True)
+    return Validation(exercise, folder, run, tables)
 
 
 def read_validation(output: Path, exercise: str) -> Validation | None:
@@ -109,7 +112,7 @@ def read_validation(output: Path, exercise: str) -> Validation | None:
         return None
     run: dict[str, Any] = {}
     try:
-        run = dict(read_record(folder / "run.json"))
+        run = dict(read_record(folder / RUN))
         return Validation(exercise, folder, run, _read_tables(folder, run))
     except DamageError as damage:
         study = "" if output.parent == Path() else f" {quoted(output.parent)}"
@@ -125,11 +128,9 @@ def _read_tables(folder: Path, run: dict[str, Any]) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, numbers in SHOWN.items():
         path = folder / f"{name}.csv"
-        if has_checksums(run):
-            if path.name not in run["files"]:
-                continue
+        if path.name in run.get("files", ()):
             verify(folder, {path.name: run["files"][path.name]})
-        elif name == "summary" or path.exists():
+        elif not has_checksums(run) and (name == "summary" or path.exists()):
             format1.verify_text(path)
         else:
             continue

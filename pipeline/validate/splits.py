@@ -1,14 +1,13 @@
 """Which rows a refit leaves out."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from upest.pipeline.classify.abortions import ENUMERATIONS
 from upest.pipeline.core.periods import Periods
-from upest.pipeline.core.tables import TABLES, Classified, Inputs
+from upest.pipeline.core.tables import TABLES, Classified
 
 # The measures whose points the paper scores, and the indicator that each observes.
 SCORED = {"abortions": "abortion_rate", "unintended": "pct_births_unintended"}
@@ -23,29 +22,14 @@ class Split:
     until: int | None = None  # in a forecast, the last year whose data stay
 
 
-def without(inputs: Inputs, left_out: LeftOut) -> Inputs:
-    """Return the inputs as if those rows had never been collected."""
-    intention, abortions = (getattr(inputs, name) for name in TABLES)
-    return replace(
-        inputs,
-        intention=intention[~intention["id"].isin(left_out["intention"])].reset_index(drop=True),
-        abortions=abortions[~abortions["id"].isin(left_out["abortions"])].reset_index(drop=True),
-    )
-
-
 def observations(tables: Classified, periods: Periods) -> pd.DataFrame:
     """Both classified tables in one, with each row's `source_unit`: the rows that go out together.
 
     That is a country-period of official statistics or censuses, and otherwise one study: the rows of a
     country and method that end in the same year. `scored` marks the points that have an error to measure.
     """
-    rows = pd.concat(
-        [
-            tables.intention.assign(table="intention", method="intention"),
-            tables.abortions.assign(table="abortions"),
-        ],
-        ignore_index=True,
-    )
+    intention = tables.intention.assign(table="intention", method="intention")
+    rows = pd.concat([intention, tables.abortions.assign(table="abortions")], ignore_index=True)
     first, last = (rows[name].map(periods.position).astype(int) for name in ("year_start", "year_end"))
     used, counted = rows["treatment"] != "excluded", rows["method"].isin(ENUMERATIONS)
     when = rows["year_end"].astype(str).astype(object)
@@ -84,17 +68,9 @@ def holdout_split(rows: pd.DataFrame, share: float, seed: int, repeat: int) -> S
 def country_splits(rows: pd.DataFrame, countries: pd.DataFrame, folds: int | None, seed: int) -> list[Split]:
     """Make a split per country with a scored point, or `folds` of them that each spread over the regions."""
     scored = countries[countries["iso3"].isin(rows.loc[rows["scored"], "iso3"])].sort_values("iso3")
-
-    def split(name: str, codes: Collection[str]) -> Split:
-        return Split(name, ids_of(rows[rows["iso3"].isin(codes)]))
-
-    if folds is None or folds >= len(scored):
-        return [split(code, [code]) for code in scored["iso3"]]
-    luck = np.random.default_rng(seed).random(len(scored))
-    dealt = scored.assign(luck=luck).sort_values(["cluster", "region", "luck"])["iso3"].tolist()
-    return [split(f"fold {fold + 1}", dealt[fold::folds]) for fold in range(folds)]
-
-
-def forecast_split(rows: pd.DataFrame, until: int) -> Split:
-    """Leave out every row that reaches beyond the year."""
-    return Split(f"until {until}", ids_of(rows[rows["year_end"] > until]), until)
+    groups = {code: [code] for code in scored["iso3"]}
+    if folds and folds < len(scored):
+        luck = np.random.default_rng(seed).random(len(scored))
+        dealt = scored.assign(luck=luck).sort_values(["cluster", "region", "luck"])["iso3"].tolist()
+        groups = {f"fold {fold + 1}": dealt[fold::folds] for fold in range(folds)}
+    return [Split(name, ids_of(rows[rows["iso3"].isin(codes)])) for name, codes in groups.items()]

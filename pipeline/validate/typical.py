@@ -12,12 +12,11 @@ from upest.pipeline.build import prepare_covariate
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUPS
 from upest.pipeline.core.study import Study
-from upest.pipeline.run.refits import estimates
+from upest.pipeline.run.refits import PLACE, estimates
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.lock import output_lock
 from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.out_of_sample import about, finished_fit, require_points
-from upest.pipeline.validate.results import folder_of, save_validation
+from upest.pipeline.validate.results import save_validation
 from upest.pipeline.validate.splits import observations
 from upest.pipeline.validate.wording import Validation
 
@@ -45,41 +44,30 @@ def typical_fit(fit: Fit, rng: np.random.Generator) -> Fit:
         values = posterior[name].sel(place).to_numpy().astype(float)
         return values.reshape(-1, *values.shape[2:])
 
-    terms = (
-        [str(term).partition(":") for term in posterior["term"].to_numpy()]
-        if "coefficient" in posterior
-        else []
-    )
+    terms = [str(term).partition(":") for term in posterior.indexes.get("term", ())]
     covariates = {column: prepare_covariate(fit.tables, column, fit.periods).values for _, _, column in terms}
     spreads: dict = {theirs: pooled(ours) for theirs, ours in SPREADS.items()}
     if "rho" in posterior:
         spreads |= {name: pooled("rho", trend=rate) for rate, name in RHO.items()}
     omega, alpha = (np.empty_like(posterior[name].to_numpy()) for name in ("omega", "alpha"))
+    per_abortion = 1 + fit.settings["assumptions"]["losses_per_abortion"]
     for c, country in enumerate(fit.tables.countries.itertuples()):
         area = f"region:{country.region}"
         region: Level = {term: pooled(f"{term}_ap", area=area) for term in WALKS}
-        flat = np.zeros_like(region["m_nn"])
-        region["u_nn"] = flat + pooled("u_nn_a", area=area)[:, None]
+        flat = region["m_trad"] = np.zeros_like(region["m_nn"])
+        # These are read in the reference period only.
+        region |= {term: flat + pooled(f"{term}_a", area=area)[:, None] for term in ("u_nn", "lambda_u")}
         region["u_mod"] = region["u_unmod"] + pooled("gamma_a", area=area)[:, None]
-        region["lambda_u"] = (
-            flat + pooled("lambda_u_a", area=area)[:, None]
-        )  # read in the reference period only
-        region["m_trad"] = flat
         effects: Level = {}
         for target, colon, column in terms:
             effect = np.outer(pooled("coefficient", term=target + colon + column), covariates[column][c])
             effects[target] = effects.get(target, 0) + effect
         new = draw_level(rng, region, spreads, fit.periods, fit.settings["priors"], True, effects)
         failures = pooled("m_modfail_ap", area=f"cluster:{country.cluster}")[:, p0]
-        new["m_trad"] = (
-            new["m_modfail"] + (pooled("m_trad_q", cluster=str(country.cluster)) - failures)[:, None]
-        )
-        rates = np.exp(np.stack([new[group] for group in GROUPS], axis=-1))
-        propensities = expit(np.stack([new["lambda_m"], new["lambda_u"]], axis=-1))
-        omega[:, :, c] = rates.reshape(omega[:, :, c].shape)
-        alpha[:, :, c] = propensities.reshape(alpha[:, :, c].shape) / (
-            1 + fit.settings["assumptions"]["losses_per_abortion"]
-        )
+        ratio = pooled("m_trad_q", cluster=str(country.cluster)) - failures
+        new["m_trad"] = new["m_modfail"] + ratio[:, None]
+        omega[:, :, c].flat = np.exp(np.stack([new[group] for group in GROUPS], axis=-1))
+        alpha[:, :, c].flat = expit(np.stack([new["lambda_m"], new["lambda_u"]], axis=-1)) / per_abortion
     drawn = {"omega": posterior["omega"].copy(data=omega), "alpha": posterior["alpha"].copy(data=alpha)}
     return replace(fit, posterior=xr.Dataset(drawn))
 
@@ -95,12 +83,9 @@ def typical_estimates(fit: Fit, typical: Fit, area_type: str) -> pd.DataFrame:
 
 
 def only(fit: Fit, codes: pd.Series) -> Fit:
+    """Keep these countries alone, so that each region is the sum of those that it has."""
     countries = fit.tables.countries[fit.tables.countries["iso3"].isin(codes)].reset_index(drop=True)
-    population = fit.tables.population[fit.tables.population["iso3"].isin(codes)]
-    posterior = fit.posterior[["omega", "alpha"]].sel(country=list(countries["iso3"]))
-    return replace(
-        fit, posterior=posterior, tables=replace(fit.tables, countries=countries, population=population)
-    )
+    return replace(fit, tables=replace(fit.tables, countries=countries))
 
 
 def typical_comparisons(fit: Fit, seed: int) -> pd.DataFrame:
@@ -111,34 +96,24 @@ def typical_comparisons(fit: Fit, seed: int) -> pd.DataFrame:
     thinned = replace(fit, posterior=fit.posterior.isel(draw=slice(None, None, step)))
     typical = typical_fit(thinned, np.random.default_rng(seed))
 
-    paired = compare.with_final_estimates(
-        typical_estimates(fit, typical, "country"), estimates(fit), points, ["area", "period"], BLOCKS
-    )
-    parts = [compare.in_clusters(paired, fit.tables.countries)]
+    countries = typical_estimates(fit, typical, "country")
+    parts = [compare.with_final_estimates(countries, estimates(fit), points, ["area", "period"], BLOCKS)]
     surveyed = points.loc[points["table"] == "intention", "area"]
     if len(surveyed):  # the supplement's Table 3: each region's countries with intention data, together
-        fit, typical = only(fit, surveyed), only(typical, surveyed)
-        final = estimates(fit, None, "region", [SHARE])[[*compare.PLACE, "median"]]
-        regions = typical_estimates(fit, typical, "region").merge(
-            final.rename(columns={"median": "target"}), on=compare.PLACE
-        )
-        parts.append(
-            regions.assign(
-                compared_with="final_estimates", subset="regions", cluster="", independent=regions["area"]
-            )
-        )
-    comparisons = pd.concat(parts, ignore_index=True)
+        own, typical = only(fit, surveyed), only(typical, surveyed)
+        final = estimates(own, None, "region", [SHARE]).set_index(PLACE)["median"].rename("target")
+        regions = typical_estimates(own, typical, "region").join(final, PLACE, "inner")
+        parts.append(regions.assign(compared_with="final_estimates", subset="regions"))
+    comparisons = compare.in_clusters(pd.concat(parts), fit.tables.countries)
     return comparisons.assign(candidate="", refit="", case=comparisons["area"])
 
 
 def validate_typical(study: Study, seed: int | None = None) -> Validation:
     fit = finished_fit(study)
     comparisons = typical_comparisons(fit, study.settings["sampling"]["seed"] if seed is None else seed)
-    run = about(fit) | {
-        "design": (
-            "Each country is set against a new country of its region that has no data, in the periods "
-            "where it has a point. The region was fitted to that point too, so this flatters the model."
-        )
-    }
-    with output_lock(folder := folder_of(study.output, "typical")):
-        return save_validation(folder, comparisons.assign(converged=run["fit_converged"]), None, run)
+    design = (
+        "Each country is set against a new country of its region that has no data, in the periods "
+        "where it has a point. The region was fitted to that point too, so this flatters the model."
+    )
+    run = about(fit)
+    return save_validation(study, "typical", design, comparisons.assign(converged=run["fit_converged"]), run)

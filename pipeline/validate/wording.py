@@ -1,6 +1,7 @@
 """A finished validation, with its titles, cells and warnings, for the terminal and the report alike."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,11 +50,11 @@ KEY = (
     "refits behind the row did not converge. Score, in a forecast: the interval’s mean width plus a charge "
     "for each miss, in the indicator’s unit. Lower is better."
 )
-MOST_NAMED = 8
 FORECAST, CARRIED = "model", "carried forward"  # a forecast's candidates
 CONTROL = "bounds as points"  # recovery's wrong likelihood
 PUBLISHED = {"published_mare_pct": "Paper’s MARE %", "published_within_pct": "Paper’s within %"}
 SCORE = {"interval_score": "Score"}
+SPREADS = {"sigma": "Spread of", "sigma_step": "Spread of changes in", "rho": "Persistence of"}
 RATES = {
     "m_nn": "married women’s intended pregnancies",
     "u_nn": "unmarried women’s intended pregnancies",
@@ -93,61 +94,56 @@ class Validation:
     @property
     def printed_tables(self) -> list[Table]:
         summary, tables = self.tables["summary"], dict[str, Table]()
-        several = summary["candidate"].nunique() > 1
         extra = SCORE if self.exercise == "forecast" else PUBLISHED
         extra = {column: heading for column, heading in extra.items() if column in summary}
         for row in summary.to_dict("records"):
             title = f"{label(row['indicator'])}, against {TARGETS[row['compared_with']]}"
+            first, name = "Cluster", row["cluster"]
             if row["compared_with"] == "final_estimates":
                 title += f", {SUBSETS[row['subset']]}"
-            if self.exercise == "forecast":
+            if self.exercise == "recovery":
+                first, name = "Areas", AREAS[row["subset"]]
+            elif self.exercise == "forecast":
                 if row["cluster"] != ALL:
                     continue
                 title += f", {ahead(row['periods_ahead'])}"
                 first, name = "Fitted until", f"{row['until']}: {row['candidate']}"
-            else:
-                title += f" [{row['candidate']}]" if several else ""
-                recovery = self.exercise == "recovery"
-                first, name = ("Areas", AREAS[row["subset"]]) if recovery else ("Cluster", row["cluster"])
-            header = (first, *HEADER, *extra.values())
-            table = tables.setdefault(title, Table(title, header, []))
-            table.rows.append((name, *cells(row), *(ENGLISH.number(row[column], 1) for column in extra)))
-        shown = list(tables.values())
-        if "candidates" in self.tables:
-            shown.append(candidate_table(self.tables["candidates"]))
-        return shown
+            elif summary["candidate"].nunique() > 1:
+                title += f" [{row['candidate']}]"
+            unconverged = f"{row['unconverged_refits']} of {row['refits']}" if row["refits"] else "n/a"
+            own, more = figures(row, (*MEDIANS, *SHARES, "within_se_pct"), 1), figures(row, extra, 1)
+            table = tables.setdefault(title, Table(title, (first, *HEADER, *extra.values()), []))
+            table.rows.append((name, f"{row['n']:,}", *own, unconverged, *more))
+        candidates = [candidate_table(self.tables["candidates"])] if "candidates" in self.tables else []
+        return [*tables.values(), *candidates]
+
+    @property
+    def pooled(self) -> pd.DataFrame:
+        """Pick the summary's rows on the study's own model and observations, over all clusters and years."""
+        rows = self.tables["summary"]
+        is_own = rows["candidate"].isin([OWN, FORECAST]) & (rows["compared_with"] == "observations")
+        rows = rows[is_own & (rows["cluster"] == ALL)]
+        return rows[rows["until"] == ALL] if len(self.run.get("until", ())) > 1 else rows
 
     @property
     def findings(self) -> list[str]:
         """State the results in a few sentences."""
-        return self._ranks_in_words() if self.exercise == "recovery" else self._coverage_in_words()
-
-    def _coverage_in_words(self) -> list[str]:
-        rows = self.tables["summary"]
-        is_own = rows["candidate"].isin([OWN, FORECAST])
-        rows = rows[is_own & (rows["compared_with"] == "observations") & (rows["cluster"] == ALL)]
-        if "until" in rows and (rows["until"] == ALL).any():
-            rows = rows[rows["until"] == ALL]
+        if self.exercise == "recovery":
+            return self._ranks_in_words() if "calibration" in self.tables else []
         return [
             f"{OBSERVED[row['indicator']]}{', ' + ahead(row['periods_ahead']) if 'until' in row else ''}: "
             f"the intervals held {row['within_pct']:.0f}% of {plural(int(row['n']), 'case')}; "
             f"{row['below_pct']:.0f}% fell below them and {row['above_pct']:.0f}% above."
-            for row in rows.to_dict("records")
+            for row in self.pooled.to_dict("records")
         ]
 
     def _ranks_in_words(self) -> list[str]:
-        if "calibration" not in self.tables:
-            return []
         said = []
         for candidate, table in self.tables["calibration"].groupby("candidate", sort=False):
             failing, count = uneven(table), table["quantity"].nunique()
             studies = f"{table['n'].max():,.0f} converged {'study' if table['n'].max() == 1 else 'studies'}"
             start = "With each bound wrongly fitted as a point, in" if candidate == CONTROL else "In"
-            result = (
-                f"are uneven for {listed(map(plain_name, failing), MOST_NAMED)}"
-                if failing
-                else "pass for all"
-            )
+            result = f"are uneven for {listed(map(plain_name, failing))}" if failing else "pass for all"
             said.append(
                 f"{start} {studies}, the truth’s ranks were tested for {count} quantities, and {result}."
             )
@@ -164,11 +160,10 @@ class Validation:
     def cautions(self) -> list[str]:
         run, found = self.run, []
         if names := run["unconverged"]:
-            listed = ", ".join(names[:MOST_NAMED]) + (", and more" if len(names) > MOST_NAMED else "")
             found.append(
-                f"{len(names)} of {run['refits']} refits did not converge ({listed}). They are counted in "
-                "the tables, which may mislead. Run again with more `--warmup` and `--draws`, and at least 2 "
-                "`--chains`."
+                f"{len(names)} of {run['refits']} refits did not converge ({listed(names)}). They are "
+                "counted in the tables, which may mislead. Run again with more `--warmup` and `--draws`, and "
+                "at least 2 `--chains`."
             )
         if run["fit_converged"] is False:
             found.append(
@@ -202,10 +197,7 @@ def ranks_among(comparisons: pd.DataFrame) -> pd.DataFrame:
 def plain_name(quantity: str) -> str:
     """Name a node of the .bug file for readers. Any other quantity keeps its name."""
     if found := re.fullmatch(r"(sigma_step|sigma|rho)_(\w+?)(_region)?", quantity):
-        spread = {"sigma": "Spread of", "sigma_step": "Spread of changes in", "rho": "Persistence of"}[
-            found[1]
-        ]
-        return f"{spread} {RATES.get(found[2], found[2])}{', between regions' * bool(found[3])}"
+        return f"{SPREADS[found[1]]} {RATES.get(found[2], found[2])}{', between regions' * bool(found[3])}"
     return f"Error of {ERRORS[quantity]}" if quantity in ERRORS else quantity
 
 
@@ -214,27 +206,15 @@ def label(indicator: str) -> str:
     return f"{INDICATORS[indicator].label} ({unit})"
 
 
-def cells(row: dict[Any, Any]) -> tuple[str, ...]:
-    unconverged = f"{row['unconverged_refits']} of {row['refits']}" if row["refits"] else "n/a"
-    return (
-        f"{row['n']:,}",
-        *(ENGLISH.number(row[name], 1) for name in (*MEDIANS, *SHARES, "within_se_pct")),
-        unconverged,
-    )
+def figures(row: dict[Any, Any], columns: Iterable[str], decimals: int) -> list[str]:
+    return [ENGLISH.number(row[column], decimals) for column in columns]
 
 
 def candidate_table(differences: pd.DataFrame) -> Table:
-    rows: list[Any] = [
-        (
-            f"{row['candidate']}: {label(row['indicator'])}",
-            f"{row['n']:,}",
-            *(
-                ENGLISH.number(row[name], 2)
-                for name in ("mean_absolute_error", "difference", "difference_se")
-            ),
-            str(row["unconverged_refits"]),
-        )
-        for row in differences.to_dict("records")
-    ]
     title = "Candidates less the study’s own model, on the same rows (below 0 is better)"
-    return Table(title, ("Candidate", "n", "Mean absolute error", "Difference", "SE", "Unconverged"), rows)
+    table = Table(title, ("Candidate", "n", "Mean absolute error", "Difference", "SE", "Unconverged"), [])
+    for row in differences.to_dict("records"):
+        name = f"{row['candidate']}: {label(row['indicator'])}"
+        errors = figures(row, ("mean_absolute_error", "difference", "difference_se"), 2)
+        table.rows.append((name, f"{row['n']:,}", *errors, str(row["unconverged_refits"])))
+    return table

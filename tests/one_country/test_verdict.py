@@ -6,7 +6,7 @@ from support.fake_fit import fake_fit
 from support.one_country import alone
 
 from upest.pipeline.one_country import global_fit
-from upest.pipeline.one_country.global_fit import unconverged_regions
+from upest.pipeline.one_country.global_fit import has_converged_in
 from upest.pipeline.one_country.refit import plan_refit
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.edition import read_edition
@@ -17,15 +17,14 @@ from upest.pipeline.run.edition import read_edition
     [(True, True, None), (False, True, "unsettled"), (True, False, "global_fit")],
 )
 def test_good_mixing_is_not_enough(settled, source_converged, fault, tmp_path, monkeypatch):
-    regions = ["Elsewhere", *([] if source_converged else ["Eastern sub-Saharan Africa"])]
-    monkeypatch.setattr(global_fit, "unconverged_regions", lambda _: regions)
+    converged = {"Eastern sub-Saharan Africa": source_converged}
+    monkeypatch.setattr(global_fit, "has_converged_in", lambda _, region: converged[region])
     study, world = alone(tmp_path), read_edition()
     world = replace(world, verdict=world.verdict | {"divergent_share": 0.01})
     refit, fit = plan_refit(study, check_study(study).tables, "UGA", world, {}), fake_fit(1, 2, 500)
     posterior = fit.posterior.assign_coords(global_draw=(("chain", "draw"), np.arange(1000).reshape(2, -1)))
-    diagnostics = refit.with_verdict(
-        replace(fit, posterior=posterior), {"settled": settled, "memory": 1.0}
-    ).verdict
+    refit = replace(refit, tables=fit.tables, settings=fit.settings)
+    diagnostics = refit.with_verdict(posterior, fit.run, {"settled": settled, "memory": 1.0}).verdict
     assert (diagnostics["fault"], diagnostics["converged"]) == (fault, fault is None)
     assert diagnostics["verdict"].startswith("Not converged" if fault else "Converged")
     assert ("Do not publish" in diagnostics["advice"]) == bool(fault)
@@ -56,10 +55,10 @@ def test_a_refit_that_mixes_badly_tries_nuts_unless_an_engine_was_chosen(
 
 def test_one_unmixed_country_marks_its_region_alone():
     fit = fake_fit(8, 2, 500)
-    assert fit.tables.countries["region"].nunique() > 1
-    assert unconverged_regions(fit) == []
+    first, *others = fit.tables.countries["region"].unique()
+    assert others and has_converged_in(fit, first)
     fit.posterior["omega"][0, :, 0] *= 2
-    assert unconverged_regions(fit) == [fit.tables.countries["region"].iloc[0]]
+    assert not has_converged_in(fit, first) and all(has_converged_in(fit, region) for region in others)
 
 
 def test_the_shipped_fit_converged_with_few_divergences():

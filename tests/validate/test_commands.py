@@ -22,7 +22,7 @@ from upest.pipeline.sample.executors.cluster import ClusterExecutor
 from upest.pipeline.simulate import simulate_study, write_study
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.validate.outlook import with_coverage
-from upest.pipeline.validate.pages import validation_pages
+from upest.pipeline.validate.pages import pictures, validation_pages
 
 pytestmark = pytest.mark.slow
 
@@ -156,9 +156,7 @@ def test_a_failed_refit_is_named_and_the_others_are_saved(tmp_path, here):
         raise UpestError("no start")
 
     tasks = [runner.Task("bad", "", 1, fail)]
-    tasks.append(
-        runner.Task("good", "", 2, lambda: runner.Outcome({"converged": True, "cpu_seconds": 1}, {}))
-    )
+    tasks.append(runner.Task("good", "", 2, lambda: {"record": {"converged": True, "cpu_seconds": 1}}))
     with pytest.raises(UpestError, match="bad: no start"):
         runner.run_tasks(tasks, tmp_path, Request(jobs=1), {})
     assert [task.file_in(tmp_path).exists() for task in tasks] == [False, True]
@@ -197,7 +195,7 @@ def test_recovery_ranks_converged_studies_and_its_controls_apart(study, here):
     assert bins.groupby("candidate")["n"].max().to_dict() == {"": 2, "bounds as points": 1}
     assert {"sigma_step_lambda", "World: abortion rate"} < set(bins["quantity"])
     assert results(study, "recovery")["refits"].max() == 2
-    assert len(validation_pages(open_fit(study))[0].context["sections"][0]["pictures"]) == 2
+    assert len(pictures(*validation_pages(open_fit(study))[0].context["validations"])) == 2
 
     assert "converged stud" not in invoke(*options)  # ten draws are too few
 

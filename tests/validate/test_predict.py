@@ -18,7 +18,7 @@ from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.netcdf import label_draws
 from upest.pipeline.sample.request import choose_sampling, make_job, make_starts
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.validate.refit import predictions
+from upest.pipeline.validate.out_of_sample import predictions
 
 ERRORS = {
     "error_nonsampling": [0.05, 0.3], "error_nonrepresentative": 0.1, "iota_survey": 0.1, "eta_direct": 0.06,
