@@ -13,6 +13,7 @@ OWN = ("_c", "_cp", "_cpe", "_v")  # the suffixes of the country's own nodes
 # Bounds that apply only to nodes given as data, so that widening them changes no draw.
 UPPER_BOUNDS = ("sigma_", "error_", "iota_", "eta_", "trad_", "rho_", "survey_bias_sd_")
 GAP = 1e-6
+CLEARANCE = 0.4  # on the log scale, between u_nn and the rates above it, as a visit starts
 COUNTS_LEAD = 2  # in tuning_abortions_c
 FEW_COUNTS = 2  # points; more of them pin the path, which single steps then follow better
 
@@ -22,15 +23,9 @@ class JagsCountryChain:
 
     def __init__(self, job: Job, given: Arrays, seed: int, state: Arrays | None = None) -> None:
         self.job, self.given, self.rng = job, given, np.random.default_rng(seed)
-        self.declared, self.data, self.visits = (
-            stochastic_names(job.model_text),
-            _retuned(_widened(job.data)),
-            0,
-        )
-        rough = {
-            name: x for name, x in rough_nodes(job.data, self.rng).items() if name not in HYPERPARAMETERS
-        }
-        self.model = self._compiled(-1, rough)
+        self.declared, self.data = stochastic_names(job.model_text), _retuned(_widened(job.data))
+        rough = {k: x for k, x in rough_nodes(job.data, self.rng).items() if k not in HYPERPARAMETERS}
+        self.model, self.visits = self._compiled(-1, rough), 0
         self.last: Arrays = {}
 
     def _compiled(self, index: int, own: Arrays) -> Compiled:
@@ -79,14 +74,17 @@ open_chain = JagsCountryChain
 
 
 def _own_nodes(d: Arrays, draw: Arrays) -> Arrays:
-    """Turn a draw into the paper form's nodes. No hyperparameter bounds them, so they stay valid."""
+    """Make a draw into a start, in the paper form's nodes. No hyperparameter bounds them, so it is valid."""
     logs, p0 = np.log(draw["omega_cpf"]), d["p0"] - 1
     lambdas = logit(draw["alpha_cpm"] * (1 + d["losses_per_abortion"]))
+    # Where another rate rests on u_nn, which is its floor, single steps can hardly move any level. A chain
+    # would carry that from one global draw to the next, so u_nn starts below and the warm-up brings it back.
+    clear = np.minimum(logs[:, p0, 4], logs[..., [0, 1, 5]].min(axis=(1, 2)) - CLEARANCE)
     return {
         "m_nn_cp": logs[..., 0],
         "m_unmet_cp": logs[..., 1],
         "m_modfail_cp": logs[..., 2],
-        "u_nn_c": logs[:, p0, 4],
+        "u_nn_c": np.maximum(clear, (logs[:, p0, 4] + np.log(d["rate_min"])) / 2),
         "u_unmod_cp": logs[..., 5],
         "gamma_c": logs[:, p0, 6] - logs[:, p0, 5],
         "lambda_m_cp": lambdas[..., 0],
