@@ -91,10 +91,10 @@ def has_converged_in(fit: Fit, region: str) -> bool:
     """Judge the headline estimates of a region and of its countries alone."""
     if fit.verdict.get("converged"):
         return True
-    countries = fit.tables.countries
-    own = replace(fit, tables=replace(fit.tables, countries=countries[countries["region"] == region]))
-    table = estimate(own, HEADLINE, fit.settings["interval"], "eti")
-    return judge(own, table[table["area_type"].isin(["country", "region"])])["converged"]
+    codes = fit.tables.countries.loc[fit.tables.countries["region"] == region, "iso3"]
+    table = estimate(fit, HEADLINE, fit.settings["interval"], "eti").set_index(["area_type", "area"])
+    own = table.index.isin([("region", region), *(("country", code) for code in codes)])
+    return judge(fit, table[own].reset_index())["converged"]
 
 
 def later_periods(world: Fit, periods: list[str]) -> list[str]:
@@ -212,10 +212,8 @@ def _settings(settings: Settings, world: Fit) -> Iterator[Problem]:
     for section in ("priors", "assumptions", "covariates"):
         for name in DEFINING if section == "assumptions" else world.settings[section]:
             if (own := settings[section][name]) != (wanted := world.settings[section][name]):
-                fault = f"is {own}, but {wanted} in {name_of(world)}"
-                yield Problem(
-                    "upest.yaml", fault, f"set it to {wanted}, {OR_REFIT}", column=f"{section}.{name}"
-                )
+                fault, key = f"is {own}, but {wanted} in {name_of(world)}", f"{section}.{name}"
+                yield Problem("upest.yaml", fault, f"set it to {wanted}, {OR_REFIT}", column=key)
 
 
 def _covariates(tables: Classified, settings: Settings, world: Fit) -> Iterator[Problem]:
@@ -229,7 +227,5 @@ def _covariates(tables: Classified, settings: Settings, world: Fit) -> Iterator[
         for x in (tables, world.tables)
     )
     if own.shape != theirs.shape or not np.allclose(own, theirs, rtol=1e-9, atol=0, equal_nan=True):
-        fault = (
-            f"those of {code} are not the ones in {name_of(world)}, which scaled them over all its countries"
-        )
+        fault = f"those of {code} are not the ones in {name_of(world)}, which scaled them over all countries"
         yield Problem("covariates", fault, f"restore them, {OR_REFIT}")

@@ -83,7 +83,10 @@ def read_refits(study: Study, folders: Sequence[Path], whole: bool) -> Fit:
         try:
             fits.append(_read(study, current, folder))
         except DamageError as damage:
-            command = _command(study, [folder.name], _recorded_source(folder))
+            source = None
+            with suppress(DamageError):
+                source = read_record(folder / RUN).get("source")
+            command = _command(study, [folder.name], source)
             raise damage.with_remedy(f"refit it with `{command} --force`") from None
     if whole:
         by_code = {fit.tables.countries["iso3"].item(): fit for fit in fits}
@@ -128,15 +131,8 @@ def _command(study: Study, codes: Iterable[str], source: str | None) -> str:
         return study.fit_command()
     chosen = "".join(f" --country {quoted(code)}" for code in codes)
     default = str(study.folder.resolve()) if SavedRuns(study.output).has_draws else WORLD.value
-    return (
-        study.fit_command() + chosen + (f" --from {quoted(source)}" if source and source != default else "")
-    )
-
-
-def _recorded_source(folder: Path) -> str | None:
-    with suppress(DamageError):
-        return read_record(folder / RUN).get("source")
-    return None
+    origin = f" --from {quoted(source)}" if source and source != default else ""
+    return study.fit_command() + chosen + origin
 
 
 def _read(study: Study, current: Classified | None, folder: Path) -> Fit:

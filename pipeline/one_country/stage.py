@@ -7,13 +7,11 @@ from itertools import count
 from pathlib import Path
 from typing import Any, cast
 
-import pandas as pd
-
 from upest.pipeline.core.edition import WORLD, Shipped
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.results import RunRecord, Summary
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import Classified, log_warnings, write_classified
+from upest.pipeline.core.tables import log_warnings, write_classified
 from upest.pipeline.one_country.changes import (
     DataChanges,
     Described,
@@ -45,7 +43,6 @@ from upest.pipeline.support.files import file_stems, files_in, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.records import read_record, reading
-from upest.pipeline.support.spelling import listed
 from upest.pipeline.support.writing import Earlier, results_folder
 from upest.pipeline.validate.outlook import with_coverage
 from upest.pipeline.voice.caveats import caveats
@@ -83,7 +80,6 @@ def fit_countries(
     with output_lock(parent), request.workers(settings) as workers:
         saved = {} if request.force else {folder: _saved_fit(plan, folder) for folder, plan in plans.items()}
         for folder, plan in plans.items():
-            _warn_about_years(plan.tables)
             if len(plans) > 1:
                 log.info(f"Refitting {plan.tables.countries['name'].item()}.")
             if fit := saved.get(folder):
@@ -101,10 +97,8 @@ def _global_fit(study: Study, source: Path | str | Shipped | None) -> Fit:
     source = source or source_setting(study) or (study.folder if SavedRuns(study.output).has_draws else None)
     world = open_global_fit(study, source or WORLD)
     name, trends = name_of(world), world.settings["trends"]
-    log.info(
-        ("" if source else "This study has no global fit. ")
-        + f"Taking the regions and variances from {name}."
-    )
+    reason = "" if source else "This study has no global fit. "
+    log.info(f"{reason}Taking the regions and variances from {name}.")
     if study.chosen_trends not in (None, trends):
         log.warning(f"a refit has its global fit's trends, which are {trends}, and not the study's own.")
     if len(world.tables.countries) == 1:
@@ -122,9 +116,7 @@ def _baseline(
     if changes.new_rows:
         if record.get("baseline") and record["settings"]["interval"] == interval:
             return record["baseline"]
-        log.info(
-            "The population is not the global fit's, so the earlier observations are refitted on it too."
-        )
+        log.info("The population is not the global fit's, so the earlier observations are refitted on it.")
         fit = without(plan, changes.new_rows, world).fit(workers, progress)
     return described(fit, fit.tables.countries["iso3"].item(), interval)
 
@@ -161,19 +153,6 @@ def _keep_earlier(folder: Path) -> None:
     kept = next(place for place in places if not place.exists())
     shutil.copytree(folder, kept)
     log.info(f"The refit under the earlier world fit is kept in {kept}.")
-
-
-def _warn_about_years(tables: Classified) -> None:
-    """The new survey that prompted a refit may well be later than the global fit's last period."""
-    outside = pd.concat(
-        [x.loc[x["rule"] == "outside_periods", "id"] for x in (tables.intention, tables.abortions)]
-    )
-    if len(outside):
-        log.warning(
-            f"these rows lie outside the periods and play no part in this refit: {listed(outside.unique())}. "
-            "To use later ones, give the population up to their years, and raise or remove `periods.end` "
-            "in upest.yaml. Earlier ones need a global fit that starts sooner."
-        )
 
 
 def _saved_fit(plan: CountryRefit, folder: Path) -> Fit | None:

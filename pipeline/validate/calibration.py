@@ -29,15 +29,11 @@ def rank_table(ranks: pd.DataFrame, independent: bool) -> pd.DataFrame:
     for (candidate, quantity), rows in ranks.groupby(["candidate", "quantity"], sort=False):
         cases, rank = rows.groupby(["refit", "case"])["rank"], rows["rank"].to_numpy(float)
         counts, _ = np.histogram(rank, BINS, (0, 1), weights=1 / cases.transform("size"))
-        lower, upper = scipy.stats.binom.interval(BAND, cases.ngroups, 1 / BINS)
+        count = cases.ngroups
+        lower, upper = scipy.stats.binom.interval(BAND, count, 1 / BINS)
         shares = {"share_pct": counts, "lower_pct": lower, "upper_pct": upper}
-        columns = {
-            "candidate": candidate,
-            "quantity": quantity,
-            "bin": range(1, BINS + 1),
-            "n": cases.ngroups,
-        }
-        columns |= {name: 100 * count / cases.ngroups for name, count in shares.items()}
+        columns = {"candidate": candidate, "quantity": quantity, "bin": range(1, BINS + 1), "n": count}
+        columns |= {name: 100 * part / count for name, part in shares.items()}
         tables.append(pd.DataFrame(columns | {"p_value": uniformity(rank) if independent else np.nan}))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 

@@ -11,7 +11,7 @@ from upest.pipeline.questions.context import RATES
 from upest.pipeline.run.edition import credit
 from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.voice.observations import COMPLETE, INCOMPLETE, SCALED, STUDIES
+from upest.pipeline.voice.observations import COMPLETE, INCOMPLETE, SCALED, STUDIES, Scales
 
 TENTH, FIFTH = 0.1, 0.2
 FAR = 1.5  # times the registered rate
@@ -21,15 +21,11 @@ REPORTED = ["year_start", "year_end", "kind", "count", "rate", "ages", "includes
 def national_figures(fit: Fit, inputs: Inputs) -> pd.DataFrame:
     """List the rows on all of a country's abortions, oldest first, with `kind`, `period` and `per_1000`."""
     decided = fit.tables.abortions.query("measure == 'abortions' and representative")
-    rows = inputs.abortions.merge(decided[["id", "treatment", "value"]], on="id")
+    rows = inputs.abortions.merge(decided[["id", "measure", "treatment", "value"]], on="id")
     is_complete = rows["treatment"].isin(["point", "range"])
     kind = rows["method"].map(STUDIES).fillna(is_complete.map({True: COMPLETE, False: INCOMPLETE}))
-    annual = fit.tables.population.set_index(["iso3", "year"])
-    women = (annual["married_women"] + annual["unmarried_women"]).sort_index()
-    per_1000 = [
-        1000 * row["count"] / women[row["iso3"]].loc[row["year_start"] : row["year_end"]].mean()
-        for row in rows.to_dict("records")
-    ]
+    scales = Scales(fit.tables.population)
+    per_1000 = rows["count"] * [*map(scales.factor, rows.itertuples())]
     period = [fit.periods.labels[fit.periods.position(year)] for year in rows["year_end"]]
     rows = rows.assign(kind=kind, period=period, per_1000=per_1000, is_complete=is_complete)
     return rows.sort_values(["iso3", "year_end", "is_complete", "count"], ignore_index=True)

@@ -22,13 +22,14 @@ from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.records import Record
 from upest.pipeline.validate.calibration import rank_of, rank_table
 from upest.pipeline.validate.results import folder_of, persistence_of, prior_key, save_validation
-from upest.pipeline.validate.wording import AREAS, CONTROL, Validation
+from upest.pipeline.validate.wording import CONTROL, Validation
 
 # The model takes a share's variance from its observed value, which no simulator can copy exactly.
 # Under this ceiling on the errors, the difference is slight.
 ERROR_MAX = 0.1
 MOST_REGIONS, MOST_CLUSTERS = 22, 7
 REFERENCE, PERIOD, PERIODS = 2000, 5, 6  # the paper's; a study's periods lie around the reference period
+SUBSETS = ("all_countries", "countries_with_data", "countries_without_data", "world")
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ def validate_recovery(
     tables = run_tasks([*tasks, *wrong], folder, request, settings)
     found = tables["estimates"].query("candidate == ''")
     found = pd.concat([found.query("subset != 'world'").assign(subset="all_countries"), found])
-    blocks = (found[(found["indicator"] == x) & (found["subset"] == y)] for x in COMPARED for y in AREAS)
+    blocks = (found[(found["indicator"] == x) & (found["subset"] == y)] for x in COMPARED for y in SUBSETS)
     found = pd.concat(blocks, ignore_index=True)
     # Estimates in one study share its hyperparameters, so only whole studies are independent.
     found = found.assign(compared_with="truth", cluster="", case=found["refit"], independent=found["refit"])

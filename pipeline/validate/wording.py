@@ -36,12 +36,6 @@ SUBSETS = {
     "abortion_and_intention_points": "where there are both kinds of point",
     "regions": "for regions’ countries with intention points, taken together",
 }
-AREAS = {
-    "all_countries": "All countries",
-    "countries_with_data": "Countries with data",
-    "countries_without_data": "Countries without data",
-    "world": "World",
-}
 HEADER = ("n", "ME", "MAE", "MRE %", "MARE %", "Below %", "Within %", "Above %", "SE", "Unconverged")
 KEY = (
     "An error is the target less the prediction. ME, MAE: median error and median absolute error, in the "
@@ -66,17 +60,7 @@ RATES = {
     "lambda_m": "married women’s propensity to abort",
     "lambda_u": "unmarried women’s propensity to abort",
 }
-ERRORS = {
-    "error_nonsampling": "intention surveys",
-    "error_nonrepresentative": "local intention surveys",
-    "iota_survey": "abortion surveys",
-    "iota_official": "official counts",
-    "iota_married": "married women’s shares",
-    "iota_survey_bias": "surveys’ bias",
-    "eta_direct": "studies’ counts",
-    "eta_indirect": "studies’ multipliers",
-    "pi_nonrepresentative": "local abortion data",
-}
+ERRORS = {"error_nonsampling": "intention surveys", "iota_official": "official counts"}
 OBSERVED = {"abortion_rate": "Abortions", "pct_births_unintended": "Births unintended"}
 
 
@@ -102,7 +86,7 @@ class Validation:
             if row["compared_with"] == "final_estimates":
                 title += f", {SUBSETS[row['subset']]}"
             if self.exercise == "recovery":
-                first, name = "Areas", AREAS[row["subset"]]
+                first, name = "Areas", row["subset"].replace("_", " ").capitalize()
             elif self.exercise == "forecast":
                 if row["cluster"] != ALL:
                     continue

@@ -135,4 +135,5 @@ def test_later_periods_are_refused_under_a_fit_with_covariates(study):
 @pytest.mark.slow
 def test_a_survey_after_the_last_period_is_named(tmp_path):
     study = alone(tmp_path, intention="id,iso3,year_start,value\nlate,UGA,2022,0.4\nearly,UGA,2011,0.4\n")
-    assert "play no part in this refit: late." in fit(study, "--country", "UGA", *BRIEF).stderr
+    said = " ".join(fit(study, "--country", "UGA", *BRIEF).stderr.split())
+    assert "row 2 outside the periods (1990-2019), and so left out" in said

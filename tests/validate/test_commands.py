@@ -239,6 +239,13 @@ def test_a_forecast_is_fitted_to_earlier_rows_and_scored_on_later_ones(study, he
     assert with_coverage(replace(fit, run={"posterior_key": "other"})).provenance.coverage == ()
 
 
+def test_a_forecast_of_made_up_rows_is_marked_as_simulated(study, here):
+    edit(study / "upest.yaml", "simulated: true", "simulated: false")
+    path = study / "inputs" / "abortions.csv"
+    pd.read_csv(path).assign(source="Made up").to_csv(path, index=False)
+    assert "[simulated data]" in invoke("validate", "forecast", study, "--until", 2004)
+
+
 def test_the_page_shows_current_results_and_only_names_others(study, here, tmp_path):
     def page():
         (extra,) = validation_pages(fit := open_fit(study))
