@@ -26,7 +26,9 @@ NUMBERS = ("n", "refits", "unconverged_refits", *MEDIANS, *SHARES, "within_se_pc
 def with_errors(comparisons: pd.DataFrame, interval: float = 0.8) -> pd.DataFrame:
     """An error is the target less the prediction, and is relative to the prediction. Shares are in %."""
     target, median, lower, upper = (comparisons[name].astype(float) for name in ("target", *ENDS))
-    error, logs = target - median, (x.where(x > 0).transform(np.log) for x in (target, lower, upper))
+    error = target - median
+    # On the log scale, places with high rates weigh no more than others.
+    log_target, log_lower, log_upper = (x.where(x > 0).transform(np.log) for x in (target, lower, upper))
     return comparisons.assign(
         error=error,
         absolute_error=error.abs(),
@@ -36,7 +38,7 @@ def with_errors(comparisons: pd.DataFrame, interval: float = 0.8) -> pd.DataFram
         within=100.0 * target.between(lower, upper),
         above=100.0 * (target > upper),
         interval_score=interval_score(target, lower, upper, interval),
-        relative_interval_score=interval_score(*logs, interval=interval),  # high rates weigh no more here
+        relative_interval_score=interval_score(log_target, log_lower, log_upper, interval),
     )[error.notna()]  # a share of no events is undefined
 
 

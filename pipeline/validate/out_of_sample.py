@@ -88,18 +88,18 @@ def fit_without(refit: Refit, inputs: Inputs, split: Split) -> Record:
     # The rest are classified afresh, since one row can decide another's treatment or standard error.
     fit = replace(refit, tables=classify(replace(inputs, **kept), refit.settings)).fit()
     tables = {
-        "predictions": predictions(fit, *points, seed=refit.sampling.seed),
+        "predictions": predictions(fit, refit.sampling.seed, *points),
         "estimates": estimates(fit, sorted({code for rows in points for code in rows["iso3"]})),
         "coefficients": coefficients(fit),
     }
     if (year := split.until) is not None:  # that year's estimates are tried as predictions too
         moved = (rows.assign(year_start=year, year_end=year) for rows in points)
-        carried = predictions(fit, *moved, seed=refit.sampling.seed).drop(columns=["target", "rank"])
+        carried = predictions(fit, refit.sampling.seed, *moved).drop(columns=["target", "rank"])
         tables["carried"] = carried.merge(tables["predictions"][[*compare.ROW, "target"]], on=compare.ROW)
     return outcome(fit, **tables)
 
 
-def predictions(fit: Fit, intention: pd.DataFrame, abortions: pd.DataFrame, seed: int) -> pd.DataFrame:
+def predictions(fit: Fit, seed: int, intention: pd.DataFrame, abortions: pd.DataFrame) -> pd.DataFrame:
     """Predict unseen points, with intervals. Shares are in %, and counts are per 1,000 women."""
     rows, draws = predictive_draws(fit, intention, abortions, np.random.default_rng(seed))
     scale = np.array([*map(Scales(fit.tables.population).factor, rows.itertuples())])

@@ -102,7 +102,7 @@ def test_an_unseen_survey_takes_its_bias_from_the_prior_and_not_from_a_fitted_su
 
 def test_counts_are_scored_per_1000_women_and_shares_in_per_cent():
     fit = fit_with([{"value": 0.3}], [{"iso3": "AAB", "value": 150}], draws=2000)
-    found = predictions(fit, fit.tables.intention, fit.tables.abortions, 1)
+    found = predictions(fit, 1, fit.tables.intention, fit.tables.abortions)
     np.testing.assert_allclose(found["target"], [30, 50])
     np.testing.assert_allclose(found["median"], [100 * UNINTENDED_BIRTHS, 46.5], rtol=0.01)
     assert found["upper"].iloc[1] == pytest.approx(46.5 * np.exp(1.2816 * 0.04), rel=0.005)
