@@ -123,17 +123,17 @@ def told(fit: Fit, question: Question, answer: pd.DataFrame) -> dict[Any, Any]:
         found += [replace(lacking, level=NOTE)] if medians.empty else [lacking] * bool(medians.isna().any())
     if sources := {AREA_TYPES[area.type]: None for area in areas if area.type in law.TYPES}:
         found += [worded("law"), *(worded("law_source", text=text) for text in sources)]
-    lead, notes = ([each.text for each in at_level(found, LEAD)] for _ in range(2))
+    short, whole = "", ""
     has_abortions = question.ages != adolescents.AGES and answer["indicator"].str.startswith("abortion").any()
     if has_abortions and [area.type for area in areas] == ["country"]:
-        lead.insert(1, reported_beside(fit, areas[0].code, in_short=True))
-        notes.insert(1, reported_beside(fit, areas[0].code))
+        short, whole = (reported_beside(fit, areas[0].code, in_short=x) for x in (True, False))
+    sure, *others = [each.text for each in at_level(found, LEAD)] or [""]
     return {
         "caveats": [each.code for each in found],
         "stamps": [each.heading for each in at_level(found, STAMP)],
         "warnings": [*map(str, at_level(found, STAMP, WARNING)), *_other_fits(fit, areas)],
-        "lead": [*filter(None, lead)],
-        "notes": [*filter(None, notes), *(each.text for each in at_level(found, NOTE, SOURCE))],
+        "lead": [*filter(None, (sure, short, *others))],
+        "notes": [*filter(None, (sure, whole, *others)), *(x.text for x in at_level(found, NOTE, SOURCE))],
         "source": fit.provenance.name,
     }
 

@@ -52,16 +52,14 @@ def draws(
     require_out(out, grouping, supplement, suffixes=(".csv", ".dta", ".nc"))
     fit, names = open_fit(fit_to_read(study, from_), judged=bool(out)), [*indicators, *indicator]
     types = () if area_type == "country" and (area or grouping) else area_type
-    types = [types] if isinstance(types, str) else types
+    types = [types] if isinstance(types, str) else types  # a default is not converted
     is_plain = len(types) == 1 and not any((area, period, change, by, grouping, ages != "15-49"))
     if fit.settings["model"] != MAIN and is_plain:
         found = indicator_draws(fit, names, types[0])
     else:
         fit, question = question_of(askable(fit, "draws"), area, types, names, by, ages, grouping, supplement)
         found = labelled_draws(fit, question, choose_rows(fit.periods, period, change))
-    found = found.assign_attrs(
-        {name: int(flag) for name, flag in flags(fit).items()}, fit=fit.provenance.name
-    )
+    found.attrs |= {name: int(flag) for name, flag in flags(fit).items()} | {"fit": fit.provenance.name}
     if out:
         _write(fit, found, out)
     return found

@@ -19,7 +19,7 @@ from upest.pipeline.voice.language import MISSING, Language, direction, ends, sp
 from upest.pipeline.voice.observations import Observation
 
 SOURCES_NAMED, LONGEST_SOURCE = 2, 250
-# By `direction`.
+# The keys are those that `direction` gives.
 AGAINST_REGION = {
     -2: "{rate} is below the region’s (probability: {chance}).",
     -1: "{rate} is probably below the region’s (probability: {chance}).",
@@ -27,7 +27,7 @@ AGAINST_REGION = {
     1: "{rate} is probably above the region’s (probability: {chance}).",
     2: "{rate} is above the region’s (probability: {chance}).",
 }
-# By whether the country has a figure of its own for their share of abortions.
+# The key says whether the country has a figure of its own for their share of abortions.
 ADOLESCENTS = {
     True: "Women aged 15–19 had about {births} births and {count} abortions a year ({count_range}).",
     False: "Women aged 15–19 had about {births} births a year and, going by other countries, {count} "
@@ -39,14 +39,11 @@ def compose(facts: Facts, language: Language, figure: Figure) -> Document:
     text, told, iso3 = language.text, facts.caveats(language), iso_codes(facts.fit).get(facts.area.code)
     name = shorten(language.country(facts.area.name, iso3), LONGEST_NAME)
     subject = text("Unintended pregnancy and abortion, {period}", period=language.period(facts.period))
-    first = [
-        paragraph(name, style="title"),
-        paragraph(subject, style="subtitle"),
-        *findings(facts, language, figure),
-    ]
+    first: list[Block] = [paragraph(name, style="title"), paragraph(subject, style="subtitle")]
+    first += findings(facts, language, figure)
     context, published = facts.background.context(facts.area), facts.background.published(facts.area)
     second: list[Block] = []
-    # A refit's news fills the room that this would take on the first page.
+    # A refit's new data fill the room that this would take on the first page.
     (second if facts.new_rows else first).extend(need_met(facts, language))
     second += _beyond(facts, language)
     if len(context):

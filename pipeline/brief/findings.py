@@ -44,7 +44,7 @@ SUBJECTS = {
     "unintended_pregnancy_rate": "The unintended pregnancy rate",
     "abortion_rate": "The abortion rate",
 }
-# By `direction`.
+# The keys are those that `direction` gives.
 TRENDS = {
     -2: "{rate} has fallen since {period}.",
     -1: "{rate} has probably fallen since {period}.",
@@ -52,7 +52,7 @@ TRENDS = {
     1: "{rate} has probably risen since {period}.",
     2: "{rate} has risen since {period}.",
 }
-# By whether a refit moved the rate by more than sampling noise.
+# The key says whether a refit moved the rate by more than sampling noise.
 MOVES = {
     True: "{rate} moves from {before} ({before_range}) to {after} ({after_range}) per 1,000 women.",
     False: "{rate} barely moves: it was {before} ({before_range}), and is {after} ({after_range}).",
@@ -186,7 +186,7 @@ def _headline(facts: Facts, language: Language) -> Iterator[Block]:
         shares if math.isfinite(facts.level("pct_unintended_aborted")["median"]) else "",
         say("A pregnancy is unintended if it came sooner than wanted, or was not wanted at all."),
     )
-    # Data after the headline period tell most on their own, which is an outlook.
+    # Data after the headline period say most about their own period, which is still an outlook.
     periods, later = facts.fit.periods, list[str]()
     last = max((each.row.year_end for each in facts.observations if each.used), default=periods.start)
     if (period := periods.labels[periods.position(int(last))]) > facts.period:
@@ -209,9 +209,8 @@ def _trend(facts: Facts, language: Language, indicator: str) -> Iterator[str]:
     text, changes = language.text, facts.changes
     change, *previous = changes[changes["indicator"] == indicator].to_dict("records")
     rise, fall, since = change["probability_rise"], change["probability_fall"], change["period"]
-    yield Strong(
-        text(TRENDS[direction(rise, fall)], rate=text(SUBJECTS[indicator]), period=language.period(since))
-    )
+    trend = TRENDS[direction(rise, fall)]
+    yield Strong(text(trend, rate=text(SUBJECTS[indicator]), period=language.period(since)))
     if math.isfinite(change["pct_median"]):  # it is not, for a rate that was 0
         yield text(
             "It was then {before} per 1,000 women ({before_range}), and the estimated change is {change} "
@@ -242,8 +241,8 @@ def need_met(facts: Facts, language: Language) -> Iterator[Block]:
         result = say(
             "That is associated with {share} fewer unintended pregnancies ({share_range}) and {other} fewer "
             "abortions ({other_range}).",
-            **language.phrase("share", ends(row_of(pregnancies, COUNTS[0]), "pct_"), "percent"),
-            **language.phrase("other", ends(row_of(abortions, COUNTS[1]), "pct_"), "percent"),
+            **language.phrase("share", ends(pregnancies.iloc[0].to_dict(), "pct_"), "percent"),
+            **language.phrase("other", ends(abortions.iloc[0].to_dict(), "pct_"), "percent"),
         )
     title = text("If the need for modern contraception were met")
     yield paragraph(title, style="heading")

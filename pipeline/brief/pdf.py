@@ -25,14 +25,15 @@ from upest.pipeline.voice.blocks import Paragraph, Strong, Table, Text
 def render(document: Document, may_shrink: bool = True) -> bytes:
     """A page that a study's new data and warnings overfill is set smaller, if it `may_shrink`."""
     content = io.BytesIO()
-    about = {
-        "title": document.title,
-        "author": "",
-        "subject": "",
-        "creator": "upest",
-        "lang": document.language,
-    }
-    template = platypus.BaseDocTemplate(content, pagesize=page.PAGE, **about)
+    template = platypus.BaseDocTemplate(
+        content,
+        pagesize=page.PAGE,
+        title=document.title,
+        author="",
+        subject="",
+        creator="upest",
+        lang=document.language,
+    )
 
     def margins(canvas: Any, _: Any) -> None:
         marks = _paragraph([document.marks], "marks")

@@ -34,7 +34,7 @@ def share_of(supplement: Supplement, code: str, what: str, all_ages: np.ndarray)
 
 
 def predictors(supplement: Supplement, code: str, events: Events, totals: Totals) -> np.ndarray:
-    """Return (period, COEFFICIENTS)."""
+    """Return the regression's predictors as (period, COEFFICIENTS)."""
     unmarried = events.abortions[[group.startswith("u_") for group in events.groups]].sum(0)
     shares = [
         share_of(supplement, code, "births", totals.births),
@@ -69,7 +69,7 @@ def share_of_abortions(supplement: Supplement, code: str, x: np.ndarray) -> np.n
 
 
 def adolescents(supplement: Supplement, code: str, events: Events, totals: Totals) -> Totals:
-    """Only the women, births and abortions are theirs: we have no data on intention by age."""
+    """Scale the women, births and abortions to ages 15-19. We have no data on intention by age."""
     x = predictors(supplement, code, events, totals)
     births, women = expit(x[:, 1:3].T)[..., None, None]
     return replace(

@@ -79,15 +79,14 @@ def largest_moves(moved: pd.DataFrame, top: int) -> pd.DataFrame:
 
 def beyond_noise(a: pd.DataFrame, b: pd.DataFrame, interval: float) -> pd.Series:
     """Say whether two fits' medians differ by more than sampling again would be likely to give."""
-    z = NormalDist().inv_cdf((1 + interval) / 2)
-    # These are the Monte Carlo standard errors of the medians, for roughly normal draws.
-    errors = [
-        ((x["upper"] - x["lower"]) / (2 * z) * np.sqrt(np.pi / 2 / x["ess"])).mask(
-            x["upper"] == x["lower"], 0
-        )
-        for x in (a, b)
-    ]
-    return (b["median"] - a["median"]).abs() > NOISE_ERRORS * np.hypot(*errors)
+    noise = np.hypot(_median_error(a, interval), _median_error(b, interval))
+    return (b["median"] - a["median"]).abs() > NOISE_ERRORS * noise
+
+
+def _median_error(estimates: pd.DataFrame, interval: float) -> pd.Series:
+    """Find the Monte Carlo standard error of a median, for roughly normal draws."""
+    sd = (estimates["upper"] - estimates["lower"]) / (2 * NormalDist().inv_cdf((1 + interval) / 2))
+    return (sd * np.sqrt(np.pi / 2 / estimates["ess"])).mask(sd == 0, 0)
 
 
 def unshared(a: Fit, b: Fit) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ from upest.pipeline.core.groups import GROUP_NAMES, GROUPS
 from upest.pipeline.core.results import HEADLINE, Events
 from upest.pipeline.questions import adolescents as young
 from upest.pipeline.questions.choices import Rows, choose_rows
-from upest.pipeline.questions.supplement import ADOLESCENTS, HARMS, UNSAFE, Supplement, unsafe_abortions
+from upest.pipeline.questions.supplement import ADOLESCENTS, HARMS, UNSAFE, Supplement
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import Columns, describe, tabulate
 from upest.pipeline.summarise.evidence import Evidence
@@ -188,7 +188,7 @@ def question_draws(fit: Fit, question: Question, rows: Rows) -> Iterator[tuple[A
         if not supplement or kind not in (UNSAFE, ADOLESCENTS):
             return totals
         if kind == UNSAFE:
-            totals = replace(totals, abortions=unsafe_abortions(supplement, code, totals))
+            totals = replace(totals, abortions=supplement.unsafe_abortions(code, totals))
         else:
             totals = young.adolescents(supplement, code, events, totals)
         return Totals(*supplement.or_zero(kind, code, [*vars(totals).values()]))

@@ -11,23 +11,12 @@ from upest.pipeline.core.groups import MARITAL
 from upest.pipeline.core.results import Events
 from upest.pipeline.questions.choices import choose_rows
 from upest.pipeline.questions.query import Question, describe_change, tabulated, with_population
-from upest.pipeline.questions.supplement import (
-    DEATHS,
-    HARMS,
-    UNSAFE,
-    Supplement,
-    maternal_deaths,
-    unsafe_abortions,
-)
+from upest.pipeline.questions.supplement import DEATHS, UNSAFE, Supplement
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.totals import area_sums, rate_base, sum_groups
 
 OUTCOMES = ("unintended_pregnancies", "abortions", "unintended_births")
-COLUMNS = {
-    "from_median": "baseline_median",
-    "to_median": "scenario_median",
-    "probability_rise": "probability",
-}
+LEVELS = {"from_median": "baseline_median", "to_median": "scenario_median"}
 CAVEAT = (
     "Each group's pregnancy rate and propensity to abort are held fixed, and only the numbers of women in "
     "the groups change. This is not a causal estimate: women who change method may differ from those who "
@@ -78,36 +67,29 @@ def averted(
 ) -> pd.DataFrame:
     """Give the events averted a year, paired within each draw, and the `probability` that any are.
 
-    They are negative if there would be more. The default period is the latest that is not an outlook. With
-    a `supplement`, the areas that it covers have rows for unsafe abortions and deaths too.
+    They are negative if there would be more. The default period is the latest that is not an outlook. The
+    areas that the supplement covers have rows for unsafe abortions and deaths too.
     """
     rows = choose_rows(fit.periods, periods or [fit.periods.labels[fit.periods.latest]])
     changed, women = with_population(fit, scenario.apply(fit.tables.population)), rate_base(fit)
-    names = [*OUTCOMES, "unsafe_abortions", "maternal_deaths"] if supplement else OUTCOMES
+    supplement = supplement or Supplement(fit)
 
     def of_country(code: str, events: Events) -> np.ndarray:
         """Return (outcome, before and after, period, chain, draw)."""
         both = [sum_groups(each, women[code]) for each in (events, *fit.model.events(changed, [code]))]
-        pairs = [[getattr(totals, name) for totals in both] for name in OUTCOMES]
-        if supplement:
-            pairs.append(
-                supplement.or_zero(UNSAFE, code, [unsafe_abortions(supplement, code, x) for x in both])
-            )
-            pairs.append(supplement.or_zero(DEATHS, code, maternal_deaths(supplement, code, *both)))
-        return np.array(pairs)
+        unsafe = supplement.or_zero(UNSAFE, code, [supplement.unsafe_abortions(code, x) for x in both])
+        deaths = supplement.or_zero(DEATHS, code, supplement.maternal_deaths(code, *both))
+        return np.array([*([getattr(totals, name) for totals in both] for name in OUTCOMES), unsafe, deaths])
 
     described = {}
-    for area, sums in area_sums(fit, areas, of_country):
-        pairs = [
-            supplement.or_blank(HARMS[name], area, pair) if supplement and name in HARMS else pair
-            for name, pair in zip(names, sums, strict=True)
-        ]
+    for area, (*sums, unsafe, deaths) in area_sums(fit, areas, of_country):
+        sums += [supplement.or_blank(UNSAFE, area, unsafe), supplement.or_blank(DEATHS, area, deaths)]
         # Each period has the events as they are, and then as they would be.
-        draws = np.concatenate([np.stack([pair[:, at] for pair in pairs], 1) for [at] in rows.values()])
+        draws = np.concatenate([np.stack([pair[:, at] for pair in sums], 1) for [at] in rows.values()])
         described[area] = describe_change(draws, interval or fit.settings["interval"], kind, sign=-1)
-    table = tabulated(fit, Question(areas, names, supplement=supplement), rows, described).rename(
-        columns=COLUMNS
-    )
+    question = Question(areas, [*OUTCOMES, "unsafe_abortions", "maternal_deaths"], supplement=supplement)
+    table = tabulated(fit, question, rows, described)
+    table = table.rename(columns=LEVELS | {"probability_rise": "probability"})
     return table[table["indicator"].isin(OUTCOMES) | table["median"].notna()].reset_index(drop=True)
 
 

@@ -6,14 +6,14 @@ from typing import Self
 
 
 class Strong(str):
-    """Text that is set in bold."""
+    """This text is set in bold."""
 
 
 type Text = list[str]  # in pieces, so that each keeps its emphasis
 
 
 class Cell(str):
-    """A table's text, with what a page can add. The `aside` ends the text, and is set paler."""
+    """This is a table's text, with what a page can add. The `aside` ends the text, and is set paler."""
 
     main: str
     aside: str

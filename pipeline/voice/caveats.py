@@ -162,7 +162,7 @@ CATALOGUE = {
     "study": Caveat(SOURCE, "Source", "From the study “{title}”."),
     "refitted_study": Caveat(SOURCE, "Source", "From the study “{title}”, refitted under {under}."),
 }
-# By table and by whether an area is a country: the clauses for points, for limits alone, and for no data.
+# Each table has clauses for points, for limits alone and for no data: for a country, and for a wider area.
 DATA_CLAUSES = {
     ("abortions", True): (
         "our latest full abortion data are from {year}",
@@ -186,7 +186,7 @@ DATA_CLAUSES = {
     ),
 }
 TESTED_DATA = {"abortions": "abortion figures", "intention": "intention figures"}
-# By how many of those two were tested at the area's distance from its data.
+# None, one or both of those may have been tested at the area's distance from its data.
 TESTED_CLAUSES = (
     "how often our intervals hold in such a case has not been tested",
     "in tests of {cases}, our {interval} intervals contained {first} (untested for {data})",
@@ -231,7 +231,7 @@ def attribution(found: Sequence[Caveat]) -> list[str]:
 
 
 def stamps(verdict: Mapping[str, Any], language: Language = ENGLISH, command: str = "") -> list[Caveat]:
-    """Find those of a fit's verdict, or of any mapping with some of its keys."""
+    """Find the stamps of a fit's verdict, or of any mapping with some of its keys."""
     found = [worded("simulated", language)] * bool(verdict.get("simulated"))
     if not verdict.get("converged", True):
         found.append(worded("unconverged", language, f"{verdict.get('verdict')} {verdict.get('advice')}"))
