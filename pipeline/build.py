@@ -72,16 +72,11 @@ class TotalsIndex:
         return self._numbers[key]
 
     def data(self) -> dict[str, np.ndarray]:
-        def column(position: int) -> np.ndarray:
-            return np.array([segment[position] for segment in self._segments])
-
+        names = ("country_s", "period_s", "outcome_s", "women_sf")
         last = np.array(self._last, dtype=int)
         return {
             "n_s": np.array(len(self._segments)),
-            "country_s": column(0),
-            "period_s": column(1),
-            "outcome_s": column(2),
-            "women_sf": column(3),
+            **{name: np.array([segment[at] for segment in self._segments]) for at, name in enumerate(names)},
             "n_k": np.array(len(last)),
             "first_k": np.concatenate([[0], last])[:-1] + 1,
             "last_k": last,

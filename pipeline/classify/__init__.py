@@ -25,12 +25,8 @@ def classify(inputs: Inputs, settings: Settings) -> Classified:
 
 def tally(observations: pd.DataFrame) -> dict[str, dict[str, int]]:
     """Count one classified table by treatment, then by rule, commonest first."""
-    counts = {}
-    for treatment in TREATMENTS:
-        rules = observations.loc[observations["treatment"] == treatment, "rule"].value_counts()
-        if len(rules):
-            counts[treatment] = dict(sorted(rules.items(), key=lambda pair: (-pair[1], pair[0])))
-    return counts
+    counts = observations.groupby(["treatment", "rule"]).size().sort_values(ascending=False, kind="stable")
+    return {treatment: counts[treatment].to_dict() for treatment in TREATMENTS if treatment in counts}
 
 
 def availability(tables: Classified, by: str = "region", years: range | None = None) -> pd.DataFrame:
@@ -67,16 +63,12 @@ def availability(tables: Classified, by: str = "region", years: range | None = N
 
 def _areas(countries: pd.DataFrame, by: str) -> pd.Series:
     """Return the area of each country that is in one."""
-    groupings = {name.removeprefix("group_"): name for name in countries if name.startswith("group_")}
-    columns = {"country": "iso3", "region": "region", "cluster": "cluster"} | groupings
-    if by == "world":
-        return pd.Series("world", countries["iso3"])
-    column = columns.get(by) or groupings.get(by.removeprefix("group_"))
-    if column is None:
-        raise UpestError(
-            f"{by!r} is not a kind of area in this study; choose from {', '.join(columns)}, world"
-        )
-    return countries[countries[column] != ""].set_index("iso3", drop=False)[column]
+    areas = countries.assign(country=countries["iso3"], world="world").set_index("iso3")
+    columns = ["country", "region", "cluster", *areas.filter(regex="^group_"), "world"]
+    kinds = {column.removeprefix("group_"): column for column in columns}
+    if by not in kinds and by not in columns:
+        raise UpestError(f"{by!r} is not a kind of area in this study; choose from {', '.join(kinds)}")
+    return areas[kinds.get(by, by)].loc[lambda area: area != ""]
 
 
 def _used(observations: pd.DataFrame, decade: int, codes: pd.Index) -> pd.Series:

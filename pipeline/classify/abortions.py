@@ -82,7 +82,8 @@ def classify_abortions(inputs: Inputs, periods: Periods, settings: Settings) -> 
         else:
             counted.append(row)
     if lacking := [row for row in counted if isnan(row.number) and row.ages == "15-44"]:
-        raise InputError(_lacks_women(row, periods) for row in lacking)
+        label = inputs.labels.get("abortions", "abortions.csv")
+        raise InputError(_lacks_women(row, periods, label) for row in lacking)
 
     assumptions, countries = settings["assumptions"], inputs.countries
     evidence = countries_below_survey(counted, periods, assumptions)
@@ -105,11 +106,11 @@ def classify_abortions(inputs: Inputs, periods: Periods, settings: Settings) -> 
     return as_table(observations, ABORTION_COLUMNS)
 
 
-def _lacks_women(row: Row, periods: Periods) -> Problem:
+def _lacks_women(row: Row, periods: Periods, label: str) -> Problem:
     years = runs(years_within(row, periods))
     fault = f"needs women_15_44 for {row.iso3} in {years}, which the population table lacks"
     remedy = "fill in that column, or give a count or a rate for ages 15-49"
-    return Problem("abortions.csv", fault, remedy, row.row, "ages", row.ages)
+    return Problem(label, fault, remedy, row.row, "ages", row.ages)
 
 
 def measure(row: Row) -> str:

@@ -113,6 +113,7 @@ def match_headers(
     # A raised mark is no part of a name, though km² may be that of a covariate.
     header = [unmarked(text) if key(unmarked(text)) in known else text for text in header]
     found: dict[int, Column] = {}
+    taken: dict[str, str] = {}  # the header of each column found so far
     problems, unknown = [], []
 
     def fault(text: str, what: str, remedy: str) -> None:
@@ -124,17 +125,15 @@ def match_headers(
         if not text or (OWN.match(text) and key(text) not in known):
             continue
         column = known.get(key(text)) or _extra(text, schema)
-        twins = [
-            key(header[other]) for other in found if column and key(found[other].name) == key(column.name)
-        ]
-        if column is None or (twins and key(text) in known and key(text) not in twins):
+        twin = taken.get(key(column.name)) if column else None
+        if column is None or (twin and key(text) in known and key(text) != twin):
             unknown.append(text)
-        elif twins:
+        elif twin:
             fault(text, f"is a second column for {column.name}", "keep one of the two")
         elif column.name == "row" and key(text) not in known:
             fault(text, "is the name that upest keeps for row numbers", "rename the column")
         else:
-            found[at] = column
+            found[at], taken[key(column.name)] = column, key(text)
 
     absent = {column.name: column for column in schema.columns if column not in found.values()}
     meant = {
@@ -192,9 +191,8 @@ def read_delimited(content: bytes, label: str, schema: Schema, encoding: str | N
         refuse(label, "is a web page or XML, whatever its name", remedy)
     # The right delimiter is the one that reveals the header, whatever the titles and numbers hold.
     lines = text[:1_000_000].split("\n")[: limits.MAX_TITLE_ROWS + 1]
-    delimiter = max(
-        DELIMITERS, key=lambda mark: max(header_score(line.split(mark), schema) for line in lines)
-    )
+    scores = [max(header_score(line.split(mark), schema) for line in lines) for mark in DELIMITERS]
+    delimiter = DELIMITERS[scores.index(max(scores))]
     return Grid(label, _split(text, delimiter, label), delimiter, not text.endswith("\n"), notes, used)
 
 
@@ -211,9 +209,8 @@ def _split(text: str, delimiter: str, label: str) -> list[list[str]]:
         for row in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True):
             check_size(label, len(rows) + 1, len(row), 0)
             # Two stray quotation marks make one cell of all the rows between them.
-            if row[1:] and any(
-                "\n" in cell and cell.count(delimiter) >= max(len(row) - 1, 3) for cell in row
-            ):
+            inside = max((cell.count(delimiter) for cell in row if "\n" in cell), default=0)
+            if row[1:] and inside >= max(len(row) - 1, 3):
                 refuse(label, "has a quoted cell that seems to swallow the next row", quotes, len(rows) + 1)
             rows.append([tidy(cell) for cell in row])
     except csv.Error as error:

@@ -2,7 +2,7 @@
 
 import gettext
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 
 import pycountry
@@ -166,12 +166,12 @@ def by_code(text: str) -> str | None:
 
 def by_name(text: str) -> str | None:
     """Look a name up in English, then in the slower translations, then as `la France` or `Srilanka`."""
-    name = name_key(text)
-    if english := _english().get(name):
-        return english
-    if either_of(text):
-        return None
-    return _translated(name_key).get(name) or _translated(_bare_key).get(_bare_key(text))
+    for keyed, languages in ((name_key, ()), (name_key, LANGUAGES), (_bare_key, LANGUAGES)):
+        if languages and either_of(text):
+            break
+        if len(codes := _index(keyed, languages).get(keyed(text), ())) == 1:
+            return min(codes)
+    return None
 
 
 def either_of(text: str) -> tuple[str, ...]:
@@ -191,7 +191,7 @@ def whose_name_has(text: str) -> str | None:
 
 def names_of(iso3: str) -> list[str]:
     """List every name by which people may look for a country, English first."""
-    names = [name for language in ("en", "fr", "es") for name in names_in(language).get(iso3, ())]
+    names = [name for name, code in spellings(("en", "fr", "es")) if code == iso3]
     names += [*SHORT_FORMS.get(iso3, ()), *PARTS.get(iso3, ())]
     return list(dict.fromkeys(names))
 
@@ -206,7 +206,7 @@ def by_abbreviation(text: str) -> set[str]:
     if code := by_code(short) or DHS_CODES.get(short.upper()):
         return {code}
     starts = {code for code, names in english_names().items() if any(key(x)[:3] == short for x in names)}
-    return set(_initials().get(short, starts))
+    return _index(_initials).get(short, starts)
 
 
 def containing(text: str) -> set[str]:
@@ -247,27 +247,20 @@ def english_names() -> dict[str, list[str]]:
 
 
 @cache
-def names_in(language: str) -> dict[str, list[str]]:
-    """Return each country's names in a language: ISO's, which are formal, and CLDR's everyday one."""
-    from babel import Locale
+def spellings(languages: tuple[str, ...] = LANGUAGES) -> list[tuple[str, str]]:
+    """Pair each name with its country: the English, and in each language ISO's and CLDR's everyday one."""
+    english = [(name, code) for code, names in english_names().items() for name in names]
+    found = list(english)
+    for language in languages:
+        from babel import Locale  # late: most names are English
 
-    into = gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [language], fallback=True).gettext
-    names = {code: list(map(into, english)) for code, english in english_names().items()}
-    for territory, name in Locale(language).territories.items():
-        code = _codes().get(territory)
-        if code and code not in NOT_FROM_CLDR:
-            names[code].append(name)
-    if language in ("fr", "es"):
-        for code, others in FRENCH_AND_SPANISH.items():
-            names[code] += others
-    return names
-
-
-@cache
-def spellings() -> list[tuple[str, str]]:
-    """Pair each name, in every language, with its country."""
-    found = (names_in(language).items() for language in LANGUAGES)
-    return list(dict.fromkeys((name, code) for each in found for code, names in each for name in names))
+        into = gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [language], fallback=True).gettext
+        found += [(into(name), code) for name, code in english]
+        everyday = ((name, _codes().get(area)) for area, name in Locale(language).territories.items())
+        found += [(name, code) for name, code in everyday if code and code not in NOT_FROM_CLDR]
+        if language == "fr":
+            found += [(name, code) for code, names in FRENCH_AND_SPANISH.items() for name in names]
+    return list(dict.fromkeys(found))
 
 
 @cache
@@ -283,27 +276,16 @@ def _bare_key(text: str) -> str:
     return key(ARTICLE.sub("", text))
 
 
-@cache
-def _english() -> dict[str, str]:
-    return _unshared((name_key(name), code) for code, names in english_names().items() for name in names)
+def _initials(name: str) -> str:
+    letters = "".join(word[0] for word in words(name) if len(word) > 3 or word == "new")
+    return letters if len(letters) > 2 else ""
 
 
 @cache
-def _translated(keyed: Callable[[str], str]) -> dict[str, str]:
-    return _unshared((keyed(name), code) for name, code in spellings())
-
-
-def _unshared(names: Iterable[tuple[str, str]]) -> dict[str, str]:
-    return {name: codes[0] for name, codes in grouped(names).items() if len(set(codes)) == 1}
-
-
-@cache
-def _initials() -> dict[str, list[str]]:
-    owners = grouped(
-        ("".join(word[0] for word in words(name) if len(word) > 3 or word == "new"), code)
-        for name, code in spellings()
-    )
-    return {initials: codes for initials, codes in owners.items() if len(initials) > 2}
+def _index(keyed: Callable[[str], str], languages: tuple[str, ...] = LANGUAGES) -> dict[str, set[str]]:
+    """Return the countries that have a name with each key."""
+    owners = grouped((keyed(name), code) for name, code in spellings(languages))
+    return {name: set(codes) for name, codes in owners.items()}
 
 
 @cache

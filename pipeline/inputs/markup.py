@@ -16,8 +16,6 @@ COPY = "copy the table to a new workbook"
 
 type Address = tuple[int, int]  # row and column, from 0
 
-BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
-
 
 @dataclass
 class Markup:
@@ -132,7 +130,7 @@ def _unmarked(string: Element) -> str | None:
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> dict[str, int]:
-    formats, styles = dict(BUILT_IN_FORMATS), []
+    formats, styles = {"9": "0%", "10": "0.00%"}, []  # these two are built in
     for part in _parts(archive, "styles").values():
         for element in elements(archive, part, "numFmts", "cellXfs"):
             if local(element.tag) == "numFmts":

@@ -13,7 +13,7 @@ from upest.pipeline.inputs.labels import resolve_countries
 from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.schemas import SCHEMAS, Schema
 from upest.pipeline.inputs.table import check_file, empty_table, load_table
-from upest.pipeline.inputs.workbook import sheet_key, sheet_names
+from upest.pipeline.inputs.workbook import read_sheets, sheet_key
 from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import key, nearest
 
@@ -53,11 +53,11 @@ def locate_tables(folder: Path) -> tuple[dict[str, Location], list[Problem], lis
         if path.suffix.lower() in READABLE and key(path.stem) in found:
             found[key(path.stem)].append(Location(path))
             continue
-        titles = []
+        titles: list[str] = []
         if path.suffix.lower() in WORKBOOKS:
             try:
                 check_file(path, Location(path).file_label)
-                titles = sheet_names(path, Location(path).file_label)
+                titles, _ = read_sheets(path, Location(path).file_label)
             except InputError as error:
                 if path.suffix.lower() not in OLDER:
                     problems += error.problems

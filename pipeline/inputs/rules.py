@@ -191,7 +191,7 @@ def _fill_ids(table: InputTable) -> None:
 
 
 def check_years(population: InputTable, countries: InputTable, settings: SettingsFile) -> None:
-    """The periods lie within the population's years, and every country has each of their years."""
+    """Check that the population covers the periods, with a row for every country in each year."""
     years = population.frame["year"].dropna().astype(int)
     if not population.is_complete or not settings.is_sound("periods"):
         return
@@ -263,7 +263,7 @@ def check_covariate_names(covariates: InputTable, settings: SettingsFile) -> Non
 def with_population(abortions: pd.DataFrame, population: pd.DataFrame) -> pd.DataFrame:
     """Add the country's `women` and `births`, averaged over each row's years.
 
-    `rate_base` is the women that the row's rate is per, and `adults` those of them at all ages 15-49.
+    `rate_base` is the women that the row's rate is per, and `all_ages` is the same for ages 15-49.
     """
     people = population.assign(women=population["married_women"] + population["unmarried_women"])
     spans = abortions[["iso3", "year_start", "year_end"]].reset_index(names="at").merge(people, on="iso3")
@@ -271,18 +271,18 @@ def with_population(abortions: pd.DataFrame, population: pd.DataFrame) -> pd.Dat
     means = spans.groupby("at")[["women", "married_women", "women_15_44", "births"]].agg(fmean)
     women, married, under_45, births = means.reindex(abortions.index).to_numpy(float).T
     is_married = abortions["sample"] != "all"
-    adults = np.where(is_married, married, women)
+    all_ages = np.where(is_married, married, women)
     younger = np.where(is_married, married * under_45 / women, under_45)
-    base = np.where(abortions["ages"] == "15-44", younger, adults)
-    return abortions.assign(women=women, births=births, adults=adults, rate_base=base)
+    base = np.where(abortions["ages"] == "15-44", younger, all_ages)
+    return abortions.assign(women=women, births=births, all_ages=all_ages, rate_base=base)
 
 
 def check_figures(table: InputTable, population: InputTable) -> None:
     """Set each count of abortions against the row's other figures, and against the country's women."""
     frame, people = table.frame, population.frame[population.sound(*population.frame)]
-    rows = with_population(frame, people)
+    rows = with_population(frame[frame["rate"].notna()], people).reindex(frame.index)
     is_whole = (frame["coverage"] == "national") & ~frame["special_population"]
-    base = rows["rate_base"].fillna(UNDER_45 * rows["adults"]) / 1000
+    base = rows["rate_base"].fillna(UNDER_45 * rows["all_ages"]) / 1000
     base = base.where(is_whole & frame["ages"].isin(["15-49", "15-44"]))
     rounding = np.where(frame["rate"] % 1 == 0, 0.5, 0.05)
     least, most = (base * (frame["rate"] + side).clip(lower=0) for side in (-rounding, rounding))

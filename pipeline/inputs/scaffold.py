@@ -47,13 +47,9 @@ def column_guide(schemas: Iterable[Schema]) -> str:
 def _if_blank(column: Column) -> str:
     if column.required:
         return "**required**"
-    if column.if_blank:
-        return column.if_blank
     if isinstance(column.default, bool):
         return "yes" if column.default else "no"
-    if isinstance(column.default, float):
-        return f"{column.default:g}"
-    return "" if column.default is None else str(column.default)
+    return column.if_blank or str(column.default or "")
 
 
 def create_study(folder: Path, blank: bool = False, model: str = MODELS[0]) -> list[Path]:

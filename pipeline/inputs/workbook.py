@@ -2,8 +2,6 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -34,53 +32,45 @@ def workbook_format(path: Path) -> str | None:
         return "ods" if "content.xml" in archive.namelist() else "xlsx"
 
 
-def sheet_names(path: Path, label: str) -> list[str]:
-    with _sheets(path, label) as (titles, _):
-        return titles
-
-
 def read_workbook(path: Path, label: str, schema: Schema, sheet: str | None = None) -> Grid:
     """Read the sheet asked for, else the one named after the table, else the only one that holds it."""
-    with _sheets(path, label) as (titles, read):
-        named = [title for title in titles if title == sheet or sheet_key(title) == key(sheet or schema.name)]
-        if sheet and not named:
-            refuse(label, f"has no sheet {sheet!r}", f"choose from {listed(titles)}")
-        grids = {title: read(title) for title in named or titles}
-    holding = [title for title, grid in grids.items() if find_header(grid.rows, schema) is not None]
+    titles, grids = read_sheets(path, label, sheet_key(sheet or schema.name))
+    holding = [grid for grid in grids if find_header(grid.rows, schema) is not None]
     if len(holding) > 1:
         remedy = f"put all its rows on one sheet, and name that sheet {schema.name}"
-        refuse(label, f"has the table on several sheets ({listed(holding)})", remedy)
-    filled = [title for title, grid in grids.items() if any(map(any, grid.rows))]
-    grid = grids[(holding or filled or list(grids))[0]]
+        refuse(label, f"has the table on several sheets ({listed(grid.sheet for grid in holding)})", remedy)
+    grid = (holding or [grid for grid in grids if grid.rows] or grids)[0]
     if sheet is None and len(titles) > 1:
         others = listed(title for title in titles if title != grid.sheet)
         grid.notes.append(f"{label}: read sheet {grid.sheet}, and not {others}")
     return grid
 
 
-@contextmanager
-def _sheets(path: Path, label: str) -> Iterator[tuple[list[str], Callable[[str], Grid]]]:
-    """Give the sheets' titles and a function that reads one. Damage met meanwhile is refused."""
+def read_sheets(path: Path, label: str, name: str | None = None) -> tuple[list[str], list[Grid]]:
+    """Return every sheet's title and, given a `name`, the cells of the sheets so named, or else of all."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
-
-    def read(title: str) -> Grid:
-        markup = xlsx_markup(archive, title, label) if kind == "xlsx" else markups.get(title, Markup(label))
-        sheet = book.get_sheet_by_name(title)
-        markup.merged += sheet.merged_cell_ranges or []  # it has none for .ods
-        named = label if len(titles) == 1 else f"{label} sheet {title}"
-        return _grid(named, title, sheet.to_python(skip_empty_area=False), markup)
 
     try:
         content, kind = path.read_bytes(), workbook_format(path)
         markups = xls_markups(content, label) if kind == "xls" else {}
         if kind in ("xlsx", "ods"):
-            _check_archive(archive := zipfile.ZipFile(io.BytesIO(content)), label)
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            _check_archive(archive, label)
             markups = ods_markups(archive, label) if kind == "ods" else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))  # a path would be judged by its ending
         titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         if not titles:
             refuse(label, "has no sheet of cells", RESAVE)
-        yield titles, read
+        wanted = [title for title in titles if sheet_key(title) == name] or titles
+        grids = []
+        for title in [] if name is None else wanted:
+            markup = (
+                xlsx_markup(archive, title, label) if kind == "xlsx" else markups.get(title, Markup(label))
+            )
+            grid = Grid(label if len(titles) == 1 else f"{label} sheet {title}", [], sheet=title)
+            _fill(grid, book.get_sheet_by_name(title), markup)
+            grids.append(grid)
+        return titles, grids
     except (InputError, ImportError, KeyboardInterrupt, SystemExit):
         raise
     except PermissionError:
@@ -102,9 +92,8 @@ def _check_archive(archive: zipfile.ZipFile, label: str) -> None:
         refuse(label, "declares XML entities, which no ordinary workbook does", RESAVE)
 
 
-def _grid(label: str, title: str, values: list[list[Any]], markup: Markup) -> Grid:
-    grid = Grid(label, [], sheet=title)
-    for row, cells in enumerate(values):
+def _fill(grid: Grid, sheet: Any, markup: Markup) -> None:
+    for row, cells in enumerate(sheet.to_python(skip_empty_area=False)):
         texts = [_text(value, (row, column), markup) for column, value in enumerate(cells)]
         while texts and not texts[-1]:
             texts.pop()
@@ -114,11 +103,21 @@ def _grid(label: str, title: str, values: list[list[Any]], markup: Markup) -> Gr
             _put(grid, address, mark)
     while grid.rows and not grid.rows[-1]:
         grid.rows.pop()
-    check_size(label, len(grid.rows), max(map(len, grid.rows), default=0), sum(map(len, grid.rows)))
-    _fill_merged(grid, markup)
+    check_size(grid.label, len(grid.rows), max(map(len, grid.rows), default=0), sum(map(len, grid.rows)))
+
+    # A cell merged down a column speaks for each row of data that it spans. calamine lists none for .ods.
+    filled = 0
+    for (first, column), (last, _) in sheet.merged_cell_ranges or markup.merged:
+        if 0 <= first < len(grid.rows) and 0 <= column < len(grid.rows[first]) and grid.rows[first][column]:
+            below = range(first + 1, min(last + 1, len(grid.rows)))
+            filled += len(below)
+            check_size(grid.label, 0, 0, filled)
+            rows = [row for row in below if grid.rows[row] and not any(grid.rows[row][column : column + 1])]
+            for row in rows:
+                _put(grid, (row, column), grid.rows[first][column])
+            grid.merged.append((column, [row + 1 for row in (first, *rows)]))
     if hidden := [row + 1 for row in markup.hidden if any(grid.rows[row : row + 1])]:
-        grid.notes.append(f"{label}: hidden {rows_named(hidden)} read like any other")
-    return grid
+        grid.notes.append(f"{grid.label}: hidden {rows_named(hidden)} read like any other")
 
 
 def _text(value: Any, address: Address, markup: Markup) -> str:
@@ -140,17 +139,3 @@ def _put(grid: Grid, address: Address, text: str) -> None:
     grid.rows.extend([] for _ in range(row + 1 - len(grid.rows)))
     grid.rows[row].extend([""] * (column + 1 - len(grid.rows[row])))
     grid.rows[row][column] = text
-
-
-def _fill_merged(grid: Grid, markup: Markup) -> None:
-    """A cell merged down a column speaks for each row of data that it spans."""
-    filled = 0
-    for (first, column), (last, _) in markup.merged:
-        if 0 <= first < len(grid.rows) and 0 <= column < len(grid.rows[first]) and grid.rows[first][column]:
-            below = range(first + 1, min(last + 1, len(grid.rows)))
-            filled += len(below)
-            check_size(grid.label, 0, 0, filled)
-            rows = [row for row in below if grid.rows[row] and not any(grid.rows[row][column : column + 1])]
-            for row in rows:
-                _put(grid, (row, column), grid.rows[first][column])
-            grid.merged.append((column, [row + 1 for row in (first, *rows)]))

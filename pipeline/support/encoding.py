@@ -17,7 +17,7 @@ class Text(NamedTuple):
 
 
 def text_encoding(name: str) -> str | None:
-    """`name`, if it is an encoding of text that keeps ASCII as it is. Unicode needs no setting."""
+    """Return `name` if it is an encoding of text that keeps ASCII as it is. Unicode needs no setting."""
     try:
         return name if b"a,1\n".decode(name) == "a,1\n" else None
     except (LookupError, ValueError):
@@ -41,15 +41,13 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> Text:
     try:
         text = content.decode(used).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
     except UnicodeError:
-        raise InputError(
-            [Problem(label, f"is not text in Unicode or {encoding or 'Windows-1252'}", REMEDY)]
-        ) from None
+        fault = f"is not text in Unicode or {encoding or 'Windows-1252'}"
+        raise InputError([Problem(label, fault, REMEDY)]) from None
     # Fixed-width exports pad many cells with a few NULs. A crash leaves one long run where rows were.
     text, padded = re.subn(r"(?<=[^\0\n])\0{1,255}+(?=[,;|\t\r\n\"]|$)|(?<=\n)\0$", "", whole := text)
     if "\0" in text or (padded == 1 and len(whole) - len(text) > 8):
-        raise InputError(
-            [Problem(label, "is not text, or is damaged", "restore it, or save it again as UTF-8")]
-        )
+        remedy = "restore it, or save it again as UTF-8"
+        raise InputError([Problem(label, "is not text, or is damaged", remedy)])
     notes = []
     if used == WESTERN and encoding is None and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
         notes.append(f"{label}: read as Windows-1252; if {word[0]!r} looks wrong, {REMEDY}")

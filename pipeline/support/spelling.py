@@ -21,24 +21,24 @@ def unaccented(text: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    """Lower-case words without accents. A percent sign counts as one, since it changes the meaning."""
+    """Return the words, in lower case without accents. A % sign is a word, since it changes the meaning."""
     return re.findall(r"[^\W_]+|%", alphabetical(text))
 
 
 @lru_cache(maxsize=4096)
 def key(text: str) -> str:
-    """The same for `year_start`, `Year Start` and `YearStart`."""
+    """Return one key for `year_start`, `Year Start` and `YearStart`."""
     return "".join(words(text))
 
 
 def label_key(text: str) -> str:
-    """The same for `Low income` and `low-income`, but not for `<5` and `>5`, or `1.5` and `15`."""
+    """Return one key for `Low income` and `low-income`, but not for `<5` and `>5`, or `1.5` and `15`."""
     signs = re.findall(r"[<>≤≥=+]|^-|-$", text)
     return re.sub(r"(?<!\d) | (?!\d)", "", " ".join([*words(text.replace("&", " and ")), *signs])) or text
 
 
 def grouped[K, V](pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
-    """The values under each key, but for the empty text, which names nothing."""
+    """Gather the values under each key. An empty key names nothing, and is left out."""
     groups: dict[K, list[V]] = {}
     for name, value in pairs:
         if name != "":
@@ -47,7 +47,7 @@ def grouped[K, V](pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
 
 
 def nearest(text: str, options: Iterable[str], cutoff: float = 0.75) -> str | None:
-    """The option that `text` may be a misspelling of."""
+    """Return the option that `text` may be a misspelling of."""
     by_key = {key(option): option for option in options}
     typed = key(text[:200])
     close = difflib.get_close_matches(typed, by_key, n=1, cutoff=cutoff)
@@ -66,7 +66,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 
 def runs(numbers: Iterable[int]) -> str:
-    """Years or rows in short: `1990-1993, 1997`."""
+    """Write years or rows in short: `1990-1993, 1997`."""
     spans = grouped((number - at, number) for at, number in enumerate(sorted(set(numbers))))
     return listed(f"{span[0]}-{span[-1]}" if span[1:] else span[0] for span in spans.values())
 
@@ -77,7 +77,7 @@ def rows_named(numbers: Iterable[int]) -> str:
 
 
 def likewise(rows: list[int]) -> str:
-    """To end a message about one row that holds for these too."""
+    """Word the end of a message about one row, to say that it holds for these rows too."""
     return f" (likewise {rows_named(rows)})" if rows else ""
 
 
@@ -95,11 +95,11 @@ def shorten(text: str, letters: int) -> str:
 
 
 def alphabetical(name: str) -> str:
-    """A sort key that ignores case and accents."""
+    """Return a sort key that ignores case and accents."""
     return unaccented(name.casefold())
 
 
 def natural_order(name: str) -> tuple[int, str]:
-    """A sort key for groups: levels such as incomes from low to high, and then the rest alphabetically."""
+    """Return a sort key that puts levels such as incomes from low to high, then the rest alphabetically."""
     level = " ".join(word for word in words(name) if word not in LEVEL_OF)
     return LEVELS.index(level) if level in LEVELS else len(LEVELS), alphabetical(name)

@@ -14,6 +14,7 @@ from support.workbooks import ods_cell, save, save_ods
 from upest.pipeline.inputs import input_files, limits, load_table, raise_faults, read_inputs, read_table
 from upest.pipeline.inputs.schemas import ABORTIONS
 from upest.pipeline.inputs.workbook import read_workbook
+from upest.pipeline.run.check import check_study
 from upest.pipeline.support.errors import InputError
 
 HEADER = ["iso3", "year_start", "method", "count", "married_share", "legal"]
@@ -82,6 +83,14 @@ def test_one_workbook_holds_a_study(tmp_path):
     assert inputs.population.equals(expected.population)
     assert inputs.abortions["count"].tolist() == [1.234]
     assert input_files(study) == [path]
+
+
+def test_rate_without_its_base_is_placed_in_its_own_file(tmp_path):
+    study = write_study(tmp_path)
+    table = rows("iso3,year,method,rate,ages\nKEN,2010,official,20,15-44")
+    save(study.inputs / "data.xlsx", abortions=table)
+    with pytest.raises(InputError, match=r"inputs/data\.xlsx row 2, ages: '15-44' needs women_15_44"):
+        check_study(study)
 
 
 def test_misnamed_sheet_is_not_passed_over(tmp_path):
