@@ -23,8 +23,6 @@ FULL_WIDTH_ALPHANUMERICS = {ord(letter) + 0xFEE0: letter for letter in string.as
 
 # Columns that are the user's own, and are passed over in silence.
 OWN = re.compile(r"(notes?|comments?|remarks?)(\b|_)|#", re.IGNORECASE)
-
-
 UNUSED = "columns not used"
 
 DELIMITERS = ",;\t|"

@@ -39,6 +39,7 @@ def check_study(study: Study) -> Checked:
         *covariate_gaps(inputs, study.settings["covariates"], periods),
         *observation_warnings(inputs, tables, periods),
     ]
+    # A warning about one row is about that row's country.
     owners = {
         (inputs.labels[name], row): (code,)
         for name in ("population", "intention", "abortions")

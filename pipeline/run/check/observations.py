@@ -18,7 +18,6 @@ USUAL_SHARES = (0.01, 0.8)  # of births unintended, in national surveys of all w
 HIGH_RATE, HIGH_RATIO = 200, 4
 LOW_COMPLETE_RATE = 0.5  # above any real rate that is given in thousands
 
-
 # A rate may be this many times another of its kind, and more by YEARLY for each year between them.
 LIKE, YEARLY = 3.0, 0.3
 # Sources of other kinds differ by more, and a minimum may lie anywhere below.

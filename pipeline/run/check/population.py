@@ -57,9 +57,8 @@ def levels(population: pd.DataFrame) -> Iterator[Finding]:
     yield f"has a birth rate over {high} per 1,000 women in", rate > high, remedy
     remedy = "check that the numbers are not in thousands"
     yield f"has fewer than {FEW_WOMEN:,} women in", population["women"] < FEW_WOMEN, remedy
-    alike = (population[MARRIED] == population[UNMARRIED].to_numpy()).all(axis=1) & population[MARRIED].any(
-        axis=1
-    )
+    married = population[MARRIED]
+    alike = (married == population[UNMARRIED].to_numpy()).all(axis=1) & married.any(axis=1)
     yield "has the same shares for married and unmarried women in", alike, OWN_GROUP
 
 
