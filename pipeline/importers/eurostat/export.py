@@ -11,7 +11,7 @@ from math import prod
 from pathlib import Path
 
 from upest.pipeline.inputs import limits
-from upest.pipeline.inputs.grid import Grid, check_size, find_header, read_delimited, refuse
+from upest.pipeline.inputs.grid import check_size, find_header, read_delimited, refuse
 from upest.pipeline.inputs.schemas import Column, Schema
 from upest.pipeline.inputs.table import check_file
 from upest.pipeline.inputs.workbook import ZIP
@@ -72,16 +72,9 @@ class YearlyCount:
 
 def read_export(path: Path) -> list[YearlyCount]:
     content = unpacked(path)
-    # In a TSV the dimensions share the first cell: freq,unit,age,geo\TIME_PERIOD
-    if wide := re.match(rb"(?i)(?:\xef\xbb\xbf)?([\w,]+)\\time(?:_period)?\s*\t", content):
-        records = wide_records(content, path.name, wide[1].decode().lower().split(","))
-    elif re.match(rb"(?:\xef\xbb\xbf)?\s*\{", content):
-        records = json_records(content, path.name)
-    else:
-        records = long_records(read_delimited(content, path.name, LONG))
-
+    read = json_records if re.match(rb"(?:\xef\xbb\xbf)?\s*\{", content) else table_records
     found = []
-    for row, record in records:
+    for row, record in read(content, path.name):
         if not re.search(r"(?i)\bdemo_fabort\b", record.get("dataflow", "demo_fabort")):
             refuse(path.name, f"is the table {record['dataflow']}", DOWNLOAD, row)
         age, unit = code_of(record["age"]).lower(), code_of(record.get("unit", "nr")).lower()
@@ -118,14 +111,6 @@ def check_dimensions(label: str, names: list[str], needed: tuple[str, ...], othe
         refuse(label, f"is another table, since it is divided by {min(others)}", DOWNLOAD)
 
 
-def rows_below(label: str, rows: list[list[str]], header_at: int) -> Iterator[tuple[int, list[str]]]:
-    for row, cells in enumerate(rows[header_at + 1 :], start=header_at + 2):
-        if any(cells):
-            if len(cells) != len(rows[header_at]):
-                refuse(label, "does not have the cells that the header names", "download the file again", row)
-            yield row, cells
-
-
 def json_records(content: bytes, label: str) -> Iterator[Record]:
     """Read the API's JSON-stat. A value's key is its place among all combinations of the dimensions."""
     try:
@@ -157,27 +142,35 @@ def json_records(content: bytes, label: str) -> Iterator[Record]:
         refuse(label, "is cut short, or is JSON of another kind than JSON-stat 2", DOWNLOAD)
 
 
-def wide_records(content: bytes, label: str, dimensions: list[str]) -> Iterator[Record]:
-    check_dimensions(label, dimensions, ("geo", "age"), set(dimensions) - DIMENSIONS)
-    lines = (line.split("\t") for line in content.decode("utf-8", errors="replace").splitlines())
-    rows = [[cell.strip() for cell in (*series.split(","), *cells)] for series, *cells in lines]
-    first = len(dimensions)
-    for row, cells in rows_below(label, rows, 0):
-        for year, cell in zip(rows[0][first:], cells[first:], strict=True):
-            yield row, dict(zip(dimensions, cells, strict=False)) | {"time": year, "value": cell}
-
-
-def long_records(grid: Grid) -> Iterator[Record]:
-    header_at = find_header(grid.rows, LONG) or 0
-    header = grid.rows[header_at] if grid.rows else []
+def table_records(content: bytes, label: str) -> Iterator[Record]:
+    """Read a CSV file, which has a row for each figure, or a TSV file, which has a column for each year."""
+    # In a TSV the dimensions share the first cell: freq,unit,age,geo\TIME_PERIOD
+    if wide := re.match(rb"(?i)(?:\xef\xbb\xbf)?([\w,]+)\\time(?:_period)?\s*\t", content):
+        content = re.sub(rb"(?m)^[^\t\n]*", lambda cell: cell[0].replace(b",", b"\t"), content)
+    rows = read_delimited(content, label, LONG).rows
+    header_at = find_header(rows, LONG) or 0
+    header = rows[header_at] if rows else []
     position: dict[str, int] = {}
     for at, text in enumerate(header):  # a column of codes comes before its column of labels
-        if column := LONG.headers.get(key(text.partition(":")[0])):
+        if column := LONG.headers.get(key(re.split(r"[:\\]", text)[0])):
             position.setdefault(column.name, at)
-    others = {"ordbrth", "indicde"} & set(map(key, header))
-    check_dimensions(grid.label, list(position), ("geo", "time", "age", "value"), others)
-    for row, cells in rows_below(grid.label, grid.rows, header_at):
-        yield row, {name: cells[at] for name, at in position.items()}
+    if wide:
+        dimensions = wide[1].decode().lower().split(",")
+        check_dimensions(label, dimensions, ("geo", "age"), set(dimensions) - DIMENSIONS)
+    else:
+        others = {"ordbrth", "indicde"} & set(map(key, header))
+        check_dimensions(label, list(position), ("geo", "time", "age", "value"), others)
+    for row, cells in enumerate(rows[header_at + 1 :], start=header_at + 2):
+        if not any(cells):
+            continue
+        if len(cells) != len(header):
+            refuse(label, "does not have the cells that the header names", "download the file again", row)
+        record = {name: cells[at] for name, at in position.items()}
+        if wide:
+            for at in range(len(dimensions), len(header)):
+                yield row, record | {"time": header[at], "value": cells[at]}
+        else:
+            yield row, record
 
 
 def code_of(cell: str) -> str:
