@@ -20,7 +20,7 @@ MARRIED = ["married_modern", "married_traditional", "married_unmet"]
 UNMARRIED = [f"un{name}" for name in MARRIED]
 OWN_GROUP = "each share should be of its own marital group, not of all women"
 
-type Finding = tuple[str, pd.Series, str]  # what was found, whether in each row, and the remedy
+type YearlyFinding = tuple[str, pd.Series, str]  # what was found, whether in each row, and the remedy
 
 
 def population_warnings(population: pd.DataFrame, periods: Periods, label: str) -> Iterator[InputWarning]:
@@ -49,7 +49,7 @@ def _warning(
     return InputWarning(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
 
 
-def levels(population: pd.DataFrame) -> Iterator[Finding]:
+def levels(population: pd.DataFrame) -> Iterator[YearlyFinding]:
     low, high = USUAL_BIRTH_RATES
     rate = 1000 * population["births"] / population["women"]
     remedy = "check that births are for one year and women are all those aged 15-49"
@@ -76,7 +76,7 @@ def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[InputW
         yield InputWarning(label, finding, OWN_GROUP, countries=codes)
 
 
-def jumps(population: pd.DataFrame) -> Iterator[Finding]:
+def jumps(population: pd.DataFrame) -> Iterator[YearlyFinding]:
     population = population.assign(married=population["married_women"] / population["women"])
     before = population.groupby("iso3").shift()
     for column in ("births", "women", "women_15_44"):
