@@ -143,7 +143,8 @@ def report(
         out or Path(fit.provenance.folder or "", "report"),
     )
     with output_lock(output) if output and (is_writable(output) or not out) else nullcontext():
-        index = write_report(fit, summary_of(fit), folder, validation_pages(fit), png, advance, figures, lang)
+        summary = summary_of(fit, mixing=False)
+        index = write_report(fit, summary, folder, validation_pages(fit), png, advance, figures, lang)
     log.info(f"From {fit.provenance.name}.")
     for stamp in at_level(caveats(fit), STAMP):
         log.warning(f"{stamp.heading}. {stamp}")

@@ -69,7 +69,7 @@ def world_edition(tmp_path_factory):
     diagnostics = summarise(fit).diagnostics | {"converged": True, "advice": ""}
     places = {name: [1] * 40 for name in ("moves", "divergences", "standstill")}  # as `nuts` records them
     write_edition(replace(fit, run=fit.run | {"places": places}, verdict=diagnostics), edition, folder)
-    return read_edition(folder), summary_of(read_edition(folder))
+    return read_edition(folder), summary_of(read_edition(folder), mixing=False)
 
 
 @pytest.fixture(scope="session")

@@ -8,6 +8,7 @@ stream a task's messages.
 """
 
 import ctypes
+import gc
 import inspect
 import json
 import math
@@ -46,6 +47,7 @@ BOOTSTRAP = (
 
 
 def serve() -> None:
+    gc.set_threshold(100_000)  # the libraries' many objects never die, so searching them is time lost
     if sys.platform == "linux":  # works even while compiled code keeps the listening thread waiting
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, int(signal.SIGKILL))
     # Both pipes go out of reach of what a task prints, and of any process that it starts.
