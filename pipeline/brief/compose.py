@@ -9,7 +9,7 @@ from upest.pipeline.brief.findings import SUBJECTS, Facts, Row, findings, need_m
 from upest.pipeline.core.tables import SPLITS
 from upest.pipeline.questions.background import LONGEST_NAME, context_table, published_table
 from upest.pipeline.questions.context import RATES
-from upest.pipeline.questions.influence import most_influential
+from upest.pipeline.questions.influence import LEAST_PCT, most_influential
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import iso_codes
 from upest.pipeline.support.spelling import grouped, shorten
@@ -140,7 +140,7 @@ def _most_influential(facts: Facts, language: Language) -> Text:
     if (moves := most_influential(facts.fit, facts.area)).empty:
         return []
     top = moves.iloc[0]
-    if not top["matters"]:
+    if not abs(top["pct_change"]) >= LEAST_PCT:
         return language.say(
             "No one figure moves either rate for {period} by 3% or more.",
             period=language.period(top["period"]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,8 @@ from upest.pipeline.core.tables import TABLES
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.run import edition
 from upest.pipeline.summarise.areas import Area, select_areas
-from upest.pipeline.summarise.estimates import tabulate
 from upest.pipeline.summarise.indicators import stacked
-from upest.pipeline.summarise.totals import area_totals
+from upest.pipeline.summarise.totals import area_totals, women_by_period
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.files import content_hash, file_stems, read_csv, write_csv
 from upest.pipeline.support.lock import output_lock
@@ -24,8 +24,8 @@ from upest.pipeline.support.records import read_record, reading, write_record
 from upest.pipeline.voice.observations import Observation
 
 FILE = "influence.csv"  # in the edition's folder: a row per observation, and its changes in %
-ROW = ["area", "table", "id", "measure", "method", "pareto_k"]
-PLACE = ["area", "period", "indicator"]
+KEY = ["table", "id", "measure"]  # of an observation
+ROW = ["area", *KEY, "method", "pareto_k"]
 MOST_LISTED = 3
 LEAST_PCT = 3.0  # a smaller move can be Monte Carlo error alone
 LEAST_AREA_PCT = 0.3  # a smaller one hardly shows in a rate to one decimal place
@@ -61,15 +61,16 @@ def saved_influence(
         return None
 
 
-def largest_moves(table: pd.DataFrame, fit: Fit, area: Area) -> pd.DataFrame:
-    """Pick for each observation whichever of the two rates moves most without it. The largest come first.
+def _periods_judged(fit: Fit, area: Area) -> Sequence[str]:
+    """A country is judged by its latest period, and a wider area by any but an outlook."""
+    return fit.periods.labels[: fit.periods.latest + 1][-1 if area.type == "country" else 0 :]
 
-    That is in the latest period for a country, and in any but an outlook for a wider area.
-    """
-    periods = fit.periods.labels[: fit.periods.latest + 1][-1 if area.type == "country" else 0 :]
-    rates = table[table["period"].isin(periods) & table["indicator"].isin(RATES)]
+
+def largest_moves(table: pd.DataFrame, fit: Fit, area: Area) -> pd.DataFrame:
+    """Pick for each observation whichever of the two rates moves most without it. The largest come first."""
+    rates = table[table["period"].isin(_periods_judged(fit, area)) & table["indicator"].isin(RATES)]
     ordered = rates.sort_values("pct_change", key=abs, ascending=False, kind="stable")
-    return ordered.drop_duplicates(["table", "id", "measure"]).reset_index(drop=True)
+    return ordered.drop_duplicates(KEY).reset_index(drop=True)
 
 
 def most_influential(fit: Fit, area: Area) -> pd.DataFrame:
@@ -77,13 +78,19 @@ def most_influential(fit: Fit, area: Area) -> pd.DataFrame:
 
     The table is empty if nothing is saved, or if any refit has not converged.
     """
-    study = fit.provenance.study
-    table = saved_influence(study.output, fit, area.code) if study else shipped_influence(fit, area)
+    if (study := fit.provenance.study) is None:
+        return shipped_influence(fit, area, only_largest=True)
+    table = saved_influence(study.output, fit, area.code)
     if table is None or table.empty or not table["converged"].all():
         return pd.DataFrame()
-    moves, least = largest_moves(table, fit, area), LEAST_PCT if area.type == "country" else LEAST_AREA_PCT
-    moves = moves.assign(matters=moves["pct_change"].abs() >= least)
-    return moves.head(min(max(moves["matters"].sum(), 1), MOST_LISTED))
+    moves = largest_moves(table, fit, area)
+    return moves.head(_listed(moves["pct_change"].abs().to_numpy(), area))
+
+
+def _listed(sizes: np.ndarray, area: Area) -> int:
+    """Count the moves that are worth listing."""
+    least = LEAST_PCT if area.type == "country" else LEAST_AREA_PCT
+    return int(np.clip(np.sum(sizes >= least), 1, MOST_LISTED))
 
 
 def write_shipped(table: pd.DataFrame) -> None:
@@ -95,42 +102,56 @@ def write_shipped(table: pd.DataFrame) -> None:
 
 
 @cache
-def _read(path: Path) -> pd.DataFrame:
-    long = read_csv(path, ("pareto_k",)).melt(ROW, var_name="column", value_name="pct_change")
-    long[["indicator", "period"]] = long.pop("column").str.split(expand=True)
-    return long.astype({"pct_change": float})
+def _shipped(path: Path) -> tuple[dict[str, np.ndarray], list[Observation], dict[str, np.ndarray]]:
+    """Read the file's columns, the observation of each of its rows, and the edition's women."""
+    fit, wide = edition.read_edition(), read_csv(path, ("pareto_k",)).sort_values(KEY)
+    rows = {(name, x.id, x.measure): x for name in TABLES for x in getattr(fit.tables, name).itertuples()}
+    observations = [Observation(key[0], rows[tuple(key)]) for key in wide[KEY].to_numpy()]
+    wide = wide[ROW].join(wide.drop(columns=ROW).replace("", "nan").astype(float))
+    return {str(name): x.to_numpy() for name, x in wide.items()}, observations, women_by_period(fit)
 
 
-def _levels(fit: Fit, areas: Sequence[Area]) -> pd.DataFrame:
-    """Give the headline medians, and the women that the rates are per, by PLACE."""
-    found = (
-        (area, {"median": np.median(stacked(x, HEADLINE), (2, 3)), "women": x.women.repeat(len(HEADLINE))})
-        for area, x in area_totals(fit, areas)
-    )
-    return tabulate(found, fit.periods.labels, HEADLINE).set_index(PLACE)[["median", "name", "women"]]
+def shipped_influence(fit: Fit, area: Area, only_largest: bool = False) -> pd.DataFrame:
+    """Make the table that `one_country.influence` would, or only the rows of `most_influential`.
 
-
-def shipped_influence(fit: Fit, area: Area) -> pd.DataFrame:
-    """Make the table that `one_country.influence` would. It is empty if the edition has no such rows."""
+    It is empty if the edition has no such rows. A report asks of every area, so the work is done in arrays.
+    """
     if not (fit.provenance.edition and (path := edition.FOLDER / FILE).exists()):
         return pd.DataFrame()
-    if (table := _read(path).loc[lambda rows: rows["area"].isin(area.countries)]).empty:
+    wide, observations, women = _shipped(path)
+    if not (own := np.flatnonzero([code in area.countries for code in wide["area"]])).size:
         return pd.DataFrame()
-    words = {
-        (name, row.id, row.measure): str(Observation(name, row))
-        for name in TABLES
-        for row in getattr(fit.tables, name).loc[lambda rows: rows["iso3"].isin(area.countries)].itertuples()
-    }
-    countries = (
-        [area] if area.type == "country" else select_areas(fit.tables.countries, "country", area.countries)
+    is_wider, codes = area.type != "country", wide["area"][own]
+    names = sorted(RATES if is_wider else HEADLINE)
+    periods, indicators = np.transpose([*product(fit.periods.labels, names)])
+    # The changes are (observation, period and indicator), and each area's levels lie along the second axis.
+    changes = np.transpose([wide[f"{name} {x}"][own] for x, name in zip(periods, indicators, strict=True)])
+    parts = {x.code: x for x in select_areas(fit.tables.countries, "country", codes)} if is_wider else {}
+    medians, events = {}, {}
+    for each, totals in area_totals(fit, [area, *parts.values()], women=women):
+        medians[each] = np.median(stacked(totals, names), (2, 3)).ravel()
+        events[each] = medians[each] * totals.women.repeat(len(names))
+    if is_wider:  # its rates move by a country's move times that country's share of the events
+        changes *= np.array([events[parts[code]] for code in codes]) / events[area]
+
+    row, column = np.indices(changes.shape).reshape(2, -1)
+    if only_largest:
+        is_judged = np.isin(periods, _periods_judged(fit, area)) & np.isin(indicators, RATES)
+        sizes = np.where(is_judged & np.isfinite(changes), abs(changes), -1)
+        row = np.argsort(-sizes.max(1), kind="stable")[: _listed(sizes.max(1), area)]
+        column = sizes[row].argmax(1)
+    words = {at: str(observations[own[at]]) for at in set(row)}
+    return pd.DataFrame(
+        {
+            **{name: wide[name][own[row]] for name in ROW},
+            "area": area.code,
+            "pct_change": changes[row, column],
+            "indicator": indicators[column],
+            "period": periods[column],
+            "median": medians[area][column],
+            "observation": [f"{parts[codes[at]].name}, {words[at]}" if is_wider else words[at] for at in row],
+            **({"country": codes[row]} if is_wider else {}),
+            "median_without": medians[area][column] * (1 + changes[row, column] / 100),
+            "converged": True,
+        }
     )
-    table = table.join(_levels(fit, countries), PLACE)
-    table["observation"] = [words[tuple(key)] for key in table[["table", "id", "measure"]].to_numpy()]
-    if area.type != "country":  # its rates move by a country's move times that country's share of the events
-        table = table[table["indicator"].isin(RATES)].assign(country=table["area"], area=area.code)
-        whole = table[PLACE].join(_levels(fit, [area]), PLACE)
-        table["pct_change"] *= table["median"] * table["women"] / (whole["median"] * whole["women"])
-        table["median"], table["observation"] = whole["median"], table["name"] + ", " + table["observation"]
-    table = table.assign(median_without=table["median"] * (1 + table["pct_change"] / 100), converged=True)
-    order = ["area", "table", "id", "measure", "period"]
-    return table.drop(columns=["name", "women"]).sort_values(order, kind="stable", ignore_index=True)

@@ -108,10 +108,11 @@ def test_the_command_the_site_and_the_brief_name_the_same_row(tmp_path):
     first = api.influence("India").attrs["largest"][0]
     assert CliRunner().invoke(upest, ["influence", "India"]).stdout.splitlines()[3].startswith(first["id"])
     assert not list(tmp_path.iterdir())
-    [world] = select_areas(read_edition().tables.countries, "world")
-    assert (
-        most_influential(read_edition(), world)["id"][0] == api.influence("World").attrs["largest"][0]["id"]
-    )
+    for kind, code in (("world", "world"), ("country", "IND"), ("country", "FIN")):
+        [area] = select_areas(read_edition().tables.countries, kind, [code])
+        few = most_influential(read_edition(), area).drop(columns="pareto_k").to_dict("records")
+        largest = api.influence(code).attrs["largest"]
+        assert few and all(row.items() <= whole.items() for row, whole in zip(few, largest, strict=False))
     text = " ".join(x.text for x in docx.Document(api.brief("India", out="a.docx")).paragraphs)
     assert re.search(rf"weighs most.*would change by .{abs(first['pct_change']):.0f}%", text)
 
