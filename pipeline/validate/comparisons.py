@@ -62,6 +62,6 @@ def with_final_estimates(
 
 
 def in_clusters(comparisons: pd.DataFrame, countries: pd.DataFrame) -> pd.DataFrame:
-    """Errors within a country are alike, so only countries count as independent. A region has no cluster."""
-    clusters = comparisons["area"].map(countries.set_index("iso3")["cluster"]).fillna("")
+    """Errors within a country are alike, so only countries count as independent."""
+    clusters = comparisons["area"].map(countries.set_index("iso3")["cluster"])
     return comparisons.assign(cluster=clusters, independent=comparisons["area"]).reset_index(drop=True)

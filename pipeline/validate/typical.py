@@ -97,14 +97,16 @@ def typical_comparisons(fit: Fit, seed: int) -> pd.DataFrame:
     typical = typical_fit(thinned, np.random.default_rng(seed))
 
     countries = typical_estimates(fit, typical, "country")
-    parts = [compare.with_final_estimates(countries, estimates(fit), points, ["area", "period"], BLOCKS)]
+    paired = compare.with_final_estimates(countries, estimates(fit), points, ["area", "period"], BLOCKS)
+    parts = [compare.in_clusters(paired, fit.tables.countries)]
     surveyed = points.loc[points["table"] == "intention", "area"]
     if len(surveyed):  # the supplement's Table 3: each region's countries with intention data, together
         own, typical = only(fit, surveyed), only(typical, surveyed)
         final = estimates(own, None, "region", [SHARE]).set_index(PLACE)["median"].rename("target")
         regions = typical_estimates(own, typical, "region").join(final, PLACE, "inner")
+        regions = regions.assign(cluster="", independent=regions["area"])
         parts.append(regions.assign(compared_with="final_estimates", subset="regions"))
-    comparisons = compare.in_clusters(pd.concat(parts), fit.tables.countries)
+    comparisons = pd.concat(parts, ignore_index=True)
     return comparisons.assign(candidate="", refit="", case=comparisons["area"])
 
 

@@ -8,6 +8,7 @@ from scipy.special import logit
 from support.one_country import finish, one_chain, without_births
 
 from upest.pipeline.one_country.global_fit import open_global_fit
+from upest.pipeline.one_country.jags import _own_nodes
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.draws_folder import read_fit
 
@@ -67,3 +68,12 @@ def test_jags_takes_draws_that_rounding_has_put_beyond_a_bound(fitted):
     }
     _, draws = finish(replace(refit, given=given))
     assert np.isfinite(draws["omega_cpf"]).all()
+
+
+def test_a_visit_starts_with_no_rate_resting_on_its_floor():
+    """Of two countries, the first has m_unmet just above u_nn, and the second both near the least rate."""
+    omega = np.tile([0.3, 0.0601, 0.5, 0.1, 0.06, 0.14, 0.07], (2, 3, 1))
+    omega[1, :, [1, 4]] = [[0.00121], [0.0012]]
+    draw = {"omega_cpf": omega, "alpha_cpm": np.full((2, 3, 2), 0.4), "beta_v": np.ones(1)}
+    start = _own_nodes({"p0": 1, "losses_per_abortion": 0.1, "rate_min": 0.001}, draw)
+    assert np.exp(start["u_nn_c"][0]) < 0.045 and 0.001 < np.exp(start["u_nn_c"][1]) < 0.0012
