@@ -18,7 +18,7 @@ import pandas as pd
 import psutil
 
 from benchmarks.processes import UPEST, children_cpu_seconds
-from upest.pipeline.summarise import HEADLINE
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.support.errors import UpestError
 
 MINUTES = ("--until-converged", "--max-minutes", "240")  # as `make world` allows

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from benchmarks.samplers import CHAINS, Sampler
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import HEADLINE, Fit
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.chains import chain_seed
+from upest.pipeline.sample.draws_folder import label_draws
 from upest.pipeline.sample.engine import Arrays, Job, open_chain
 from upest.pipeline.sample.executors import open_executor
-from upest.pipeline.sample.netcdf import label_draws
-from upest.pipeline.summarise import HEADLINE, convergence, indicator_draws
-from upest.pipeline.summarise.diagnostics import MIN_DRAWS
+from upest.pipeline.summarise.diagnostics import MIN_DRAWS, convergence
+from upest.pipeline.summarise.indicators import indicator_draws
 
 JAGS_WARMUP_SHARE = 0.25  # of the time; NUTS's warm-up follows a schedule, so it is the study's
 BATCH = 10  # iterations between looks at the clock

@@ -25,7 +25,7 @@ class Sampler:
         sampling = choose_sampling(settings, engine=self.engine, chains=CHAINS, thin=1)
         model = model_of(settings)
         job = make_job(model, built, settings, sampling, self.bug_file and bundled_model_text(self.bug_file))
-        return replace(job, monitors=model.sampled.required), make_starts(model, built, sampling)
+        return replace(job, monitors=model.required), make_starts(model, built, sampling)
 
 
 PAPER = Sampler("JAGS, paper form", "jags", "bearak2020_paper.bug")

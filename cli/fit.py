@@ -13,10 +13,11 @@ import pandas as pd
 from upest.cli.command import runs
 from upest.cli.printing import SamplingBar, print_heading, print_paragraph, print_table, warn
 from upest.pipeline import api
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.core.study import open_study
 from upest.pipeline.one_country.changes import Refitted, change_table
-from upest.pipeline.summarise import HEADLINE, INDICATORS
 from upest.pipeline.summarise.evidence import KEY
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.shell import quoted
 from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.caveats import LEAD, STAMP, at_level, stamps, worded

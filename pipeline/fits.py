@@ -2,15 +2,22 @@
 
 from pathlib import Path
 
-from upest.pipeline.core.edition import WORLD, Shipped
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.study import EXAMPLE, Study, find_study, is_study, open_study, study_around
+from upest.pipeline.core.study import (
+    EXAMPLE,
+    WORLD,
+    Shipped,
+    Study,
+    find_study,
+    is_study,
+    open_study,
+    study_around,
+)
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.run import stages
 from upest.pipeline.run.edition import read_edition
-from upest.pipeline.sample.draws_folder import POSTERIOR, RUN
-from upest.pipeline.sample.saved_runs import SavedRuns
+from upest.pipeline.sample.saved_runs import POSTERIOR, RUN, SavedRuns
 from upest.pipeline.summarise.areas import study_areas
 from upest.pipeline.support.files import file_stems, read_csv
 from upest.pipeline.support.spelling import key

@@ -20,7 +20,7 @@ from upest.pipeline.brief import pdf, word
 from upest.pipeline.brief.compose import AGAINST_REGION, compose
 from upest.pipeline.brief.document import Document, Figure
 from upest.pipeline.brief.findings import SUBJECTS, TRENDS, Facts, trend_figure
-from upest.pipeline.core.edition import WORLD
+from upest.pipeline.core.study import WORLD
 from upest.pipeline.fits import open_fit
 from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.published import read_published

@@ -6,9 +6,9 @@ import click
 import pandas as pd
 
 from upest.pipeline.bearak2018.world import CONFIG
+from upest.pipeline.core.fit import Summary
 from upest.pipeline.core.study import open_study
 from upest.pipeline.run.stages import ensure_summarised
-from upest.pipeline.summarise import Summary
 from upest.pipeline.summarise.summary import summary_of
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import read_csv, write_csv

@@ -17,8 +17,8 @@ from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.brief import compose, findings
 from upest.pipeline.classify.rules import RULES
 from upest.pipeline.report import maps, overview, results
-from upest.pipeline.summarise import INDICATORS
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.support.files import bundled
 from upest.pipeline.voice import caveats, observations, terms
 
 PIPELINE = Path(__file__).parents[1] / "pipeline"
@@ -44,7 +44,7 @@ TABLES = (
     (terms.GRADES, terms.MOST_WOMEN, terms.AREA_TYPES, [*terms.READING_NOTES.items()]),
     [(each.title, each.unit) for each in observations.QUANTITIES.values()],
     (observations.COUNTED, observations.TREATMENTS, observations.SOURCES, RULES),
-    (results.HEADINGS, results.OUTCOMES, overview.OUTCOME_TITLE, maps.BORDERS, MODEL.reported.group_names),
+    (results.HEADINGS, results.OUTCOMES, overview.OUTCOME_TITLE, maps.BORDERS, MODEL.group_names),
     ([*findings.NEEDS], findings.SUBJECTS, findings.TRENDS, findings.MOVES),
     (compose.AGAINST_REGION, compose.ADOLESCENTS),
     [each.label for each in INDICATORS.values()],

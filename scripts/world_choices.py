@@ -17,7 +17,7 @@ from upest.pipeline.run.check import check_study
 from upest.pipeline.run.refits import Refit, Task, estimates, headline_estimates, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import choose_sampling
-from upest.pipeline.summarise import convergence
+from upest.pipeline.summarise.diagnostics import convergence
 from upest.pipeline.support.files import write_csv
 from upest.pipeline.validate import pages
 from upest.pipeline.validate.out_of_sample import finished_fit

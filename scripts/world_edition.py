@@ -7,8 +7,7 @@ from datetime import date
 
 import pandas as pd
 
-from upest.pipeline.core.edition import Edition
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Edition, Fit
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.importers.world.assemble import CURRENT, options_for
 from upest.pipeline.importers.world.later_observations import TABLE
@@ -17,7 +16,7 @@ from upest.pipeline.one_country.global_fit import RUN_FACTS
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.edition import FOLDER, read_edition, ship, thinned
 from upest.pipeline.run.stages import ensure_summarised
-from upest.pipeline.summarise.totals import women_by_period
+from upest.pipeline.summarise.indicators import women_by_period
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import read_csv, read_json, write_csv
 from upest.pipeline.validate import edition as checks

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from upest.pipeline.inputs import iso
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import bundled
 
 CREDIT = "Simplified from Natural Earth (1:110m), with towns from the IANA time zone database. Public domain."
 WIDTH = 1500  # steps of the grid along the equator, each about 27 km

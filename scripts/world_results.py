@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline import api
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.report.style import plot_style
-from upest.pipeline.summarise import HEADLINE, INDICATORS
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.files import write_csv
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"

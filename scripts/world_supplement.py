@@ -23,8 +23,8 @@ from upest.pipeline.run.edition import SHIPPED_DRAWS, evenly, read_edition
 from upest.pipeline.sample.chains import run_here
 from upest.pipeline.sample.engine import Job, bundled_model_text
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.indicators import area_sums, rate_base, sum_groups
 from upest.pipeline.summarise.mixing import rhat_and_ess
-from upest.pipeline.summarise.totals import area_sums, rate_base, sum_groups
 from upest.pipeline.support.files import cache_folder, read_csv, write_csv
 
 KEYS = (

@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args, get_or
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, validate_call
 
-from upest.pipeline.core.edition import WORLD as WORLD
-from upest.pipeline.core.edition import Shipped
+from upest.pipeline.core.study import WORLD as WORLD
+from upest.pipeline.core.study import Shipped
 from upest.pipeline.support.errors import InputError as InputError
 from upest.pipeline.support.errors import StrictError as StrictError
 from upest.pipeline.support.errors import UpestError as UpestError

@@ -28,9 +28,8 @@ from upest.pipeline.companions.states.estimates import AbortionShare, States, es
 from upest.pipeline.companions.states.joining import read_states
 from upest.pipeline.companions.tables import tell
 from upest.pipeline.fits import open_fit
-from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError, UsageError
-from upest.pipeline.support.files import require_writable, write_text
+from upest.pipeline.support.files import bundled, require_writable, write_text
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, results_among
 from upest.pipeline.voice.caveats import stamps
 

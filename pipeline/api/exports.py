@@ -16,7 +16,7 @@ from upest.pipeline.fits import open_fit
 from upest.pipeline.questions.choices import choose_rows
 from upest.pipeline.questions.query import labelled_draws
 from upest.pipeline.run.models import MAIN
-from upest.pipeline.summarise import indicator_draws
+from upest.pipeline.summarise.indicators import indicator_draws
 from upest.pipeline.support.errors import UsageError
 from upest.pipeline.support.files import write_csv
 from upest.pipeline.support.writing import result_file

@@ -24,8 +24,7 @@ from upest.pipeline.api.arguments import (
     command,
     fit_to_read,
 )
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import Summary, Verdict
+from upest.pipeline.core.fit import Fit, Summary, Verdict
 from upest.pipeline.core.study import Study, find_study
 from upest.pipeline.core.tables import log_warnings
 from upest.pipeline.fits import open_fit
@@ -35,7 +34,7 @@ from upest.pipeline.run import stages
 from upest.pipeline.run.models import MAIN, require_main_model
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import convergence
+from upest.pipeline.summarise.diagnostics import convergence
 from upest.pipeline.summarise.summary import summary_of
 from upest.pipeline.support.errors import StrictError, UsageError
 from upest.pipeline.support.files import files_in, is_writable

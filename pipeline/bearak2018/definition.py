@@ -6,7 +6,7 @@ from upest.pipeline.bearak2018 import inputs, reporting
 from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.starts import initial_values
 from upest.pipeline.bearak2018.tables import GROUP_NAMES, SHARES, read_tables
-from upest.pipeline.core.fit import Model, Reported, Sampled
+from upest.pipeline.core.fit import Model
 from upest.pipeline.sample.engine import JAGS
 
 # These replace the report's own notes of the same title, or add to them.
@@ -35,33 +35,27 @@ def _areas(posterior: xr.Dataset) -> list[str]:
 
 
 MODEL = Model(
-    sampled=Sampled(
-        bug_file="bearak2018.bug",
-        revision=1,
-        engines={"jags": JAGS, "nuts": "upest.pipeline.bearak2018.nuts"},
-        kept={
-            "omega_cpf": ("births_per_woman", ("country", "period", "group")),
-            "psi_cpf": ("pregnancies_per_woman", ("country", "period", "group")),
-            "log_psi_rpf": ("log_psi_rpf", ("region", "period", "group")),
-            "coefficient_g": ("coefficient", ("term",)),
-            **{
-                node: (node, ("group",)) for node in ("psi_world_f", "eta_f", "upsilon_f", "upsilon_region_f")
-            },
-            **{node: (node, ()) for node in ("eta_region", "error_nonrepresentative")},
-            "error_nonsampling": ("error_nonsampling", ("subgroup",)),
-        },
-        required=("omega_cpf",),
-        areas=_areas,
-    ),
-    reported=Reported(
-        paper="Bearak et al. (2018), Lancet Global Health 6: e380",
-        judged=("pct_births_unintended",),
-        rate_ages="15-44",
-        fits_abortions=False,
-        group_names=GROUP_NAMES,
-        shares=SHARES,
-        reading_notes=READING_NOTES,
-    ),
+    bug_file="bearak2018.bug",
+    revision=1,
+    engines={"jags": JAGS, "nuts": "upest.pipeline.bearak2018.nuts"},
+    kept={
+        "omega_cpf": ("births_per_woman", ("country", "period", "group")),
+        "psi_cpf": ("pregnancies_per_woman", ("country", "period", "group")),
+        "log_psi_rpf": ("log_psi_rpf", ("region", "period", "group")),
+        "coefficient_g": ("coefficient", ("term",)),
+        **{node: (node, ("group",)) for node in ("psi_world_f", "eta_f", "upsilon_f", "upsilon_region_f")},
+        **{node: (node, ()) for node in ("eta_region", "error_nonrepresentative")},
+        "error_nonsampling": ("error_nonsampling", ("subgroup",)),
+    },
+    required=("omega_cpf",),
+    areas=_areas,
+    paper="Bearak et al. (2018), Lancet Global Health 6: e380",
+    judged=("pct_births_unintended",),
+    rate_ages="15-44",
+    fits_abortions=False,
+    group_names=GROUP_NAMES,
+    shares=SHARES,
+    reading_notes=READING_NOTES,
     input_files=inputs.input_files,
     read_inputs=inputs.read_inputs,
     classify=classify,

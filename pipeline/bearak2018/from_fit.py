@@ -18,12 +18,11 @@ from upest.pipeline.core.fit import Fit, Model
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.inputs import input_files
-from upest.pipeline.sample.draws_folder import POSTERIOR, RUN, SOURCES
-from upest.pipeline.sample.mend import borrowed_fit
+from upest.pipeline.sample.draws_folder import SOURCES, borrowed_fit
 from upest.pipeline.sample.request import own_model_text, posterior_key
-from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import convergence
-from upest.pipeline.summarise.totals import women_by_period
+from upest.pipeline.sample.saved_runs import POSTERIOR, RUN, SavedRuns
+from upest.pipeline.summarise.diagnostics import convergence
+from upest.pipeline.summarise.indicators import women_by_period
 from upest.pipeline.support.errors import DamageError, InputError, Problem, UpestError
 from upest.pipeline.support.files import file_hash
 from upest.pipeline.support.spelling import listed

@@ -10,15 +10,12 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2018.tables import PARTS, SHARES, UNINTENDED, Population2018, known_quantities
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import Events
-from upest.pipeline.summarise import INDICATORS, Summary
-from upest.pipeline.summarise import summarise as summarise_draws
+from upest.pipeline.core.fit import Events, Fit, Summary
 from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.summarise.estimates import tabulate
-from upest.pipeline.summarise.indicators import ratio, stacked
+from upest.pipeline.summarise.indicators import INDICATORS, Totals, area_totals, rate_base, ratio, stacked
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.totals import Totals, area_totals, rate_base
+from upest.pipeline.summarise.summary import summarise as summarise_draws
 
 # These follow from births and abortions alone, so the sampler's R-hat and ESS say nothing about them.
 NOT_SAMPLED = (
@@ -120,7 +117,7 @@ def summarise(fit: Fit) -> Summary:
     diagnostics = diagnostics | {
         "model": fit.settings["model"],
         "point_estimates": "sums of country medians",
-        "rate_ages": fit.model.reported.rate_ages,
+        "rate_ages": fit.model.rate_ages,
         "abortion_source": source["source"],
         "input_warning": source["doubt"],
     }

@@ -15,16 +15,14 @@ from upest.pipeline.bearak2020.starts import rough_nodes, stochastic_cells
 from upest.pipeline.bearak2020.tuning import tuned_starts, tuning_data
 from upest.pipeline.classify import classify
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.edition import PAPER
-from upest.pipeline.core.fit import Fit, Model, Reported, Sampled
+from upest.pipeline.core.fit import HEADLINE, PAPER, Events, Fit, Model
 from upest.pipeline.core.groups import GROUP_NAMES, GROUPS, UNINTENDED
-from upest.pipeline.core.results import HEADLINE, Events
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.inputs import input_files, read_inputs
 from upest.pipeline.sample.engine import JAGS, Arrays
-from upest.pipeline.summarise import summarise
-from upest.pipeline.summarise.totals import period_means
+from upest.pipeline.summarise.indicators import period_means
+from upest.pipeline.summarise.summary import summarise
 
 
 def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
@@ -53,23 +51,19 @@ def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
 
 
 MODEL = Model(
-    sampled=Sampled(
-        bug_file="bearak2020.bug",
-        revision=1,
-        engines={"jags": JAGS, "nuts": "upest.pipeline.bearak2020.nuts.posterior"},
-        kept=KEPT,
-        required=("omega_cpf", "alpha_cpm"),
-        areas=methodcaller("get_index", "area"),
-    ),
-    reported=Reported(
-        paper=PAPER,
-        judged=HEADLINE,
-        rate_ages="15-49",
-        fits_abortions=True,
-        group_names={group: GROUP_NAMES[group] for group in compress(GROUPS, UNINTENDED)},
-        shares=SHARES,
-        reading_notes={},
-    ),
+    bug_file="bearak2020.bug",
+    revision=1,
+    engines={"jags": JAGS, "nuts": "upest.pipeline.bearak2020.nuts.posterior"},
+    kept=KEPT,
+    required=("omega_cpf", "alpha_cpm"),
+    areas=methodcaller("get_index", "area"),
+    paper=PAPER,
+    judged=HEADLINE,
+    rate_ages="15-49",
+    fits_abortions=True,
+    group_names={group: GROUP_NAMES[group] for group in compress(GROUPS, UNINTENDED)},
+    shares=SHARES,
+    reading_notes={},
     input_files=input_files,
     read_inputs=read_inputs,
     classify=classify,

@@ -21,8 +21,8 @@ from upest.pipeline.questions.scenario import Scenario, averted
 from upest.pipeline.questions.supplement import Supplement
 from upest.pipeline.report import style
 from upest.pipeline.report.trends import Trend, TrendPanel
-from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import shorten

@@ -15,7 +15,7 @@ from upest.pipeline.core.periods import Periods
 from upest.pipeline.report import style
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.trends import Trend, TrendPanel, value_ticks
-from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.summary import write_figures
 from upest.pipeline.support.files import read_json, write_csv, write_json
 from upest.pipeline.support.spelling import shorten

@@ -1,29 +1,113 @@
-"""A model as the stages see it, and a finished fit of one."""
+"""A model as the stages see it, a finished fit of one, and what comes of that fit."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from upest.pipeline.core.data_list import Arrays, ModelData
-from upest.pipeline.core.edition import Edition
 from upest.pipeline.core.groups import group_sizes
 from upest.pipeline.core.periods import Periods, study_periods
-from upest.pipeline.core.results import Events, RunRecord, Summary, Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import TABLES, Classified, Inputs
 
+PAPER = "Bearak et al. (2020), Lancet Global Health 8: e1152"
+HEADLINE = ("unintended_pregnancy_rate", "abortion_rate", "pct_unintended_aborted")
+
 
 @dataclass(frozen=True)
-class Sampled:
-    """What an engine runs, and what is kept of it."""
+class Events:
+    """One country's events a year, each as (group, period, chain, draw)."""
 
+    groups: tuple[str, ...]
+    unintended: np.ndarray  # (group,): whether the group's pregnancies are unintended
+    pregnancies: np.ndarray
+    abortions: np.ndarray
+    births: np.ndarray
+
+
+class RunFacts(TypedDict, total=False):
+    engine: str
+    chains: int
+    warmup: int
+    draws: int
+    thin: int
+    seed: int
+    seconds: float
+    cpu_seconds: float
+    divergences: int | None  # JAGS has none to count
+
+
+class RunRecord(RunFacts, total=False):
+    """The sampler's run, as run.json holds it."""
+
+    options: dict[str, Any]
+    transitions: int
+    places: dict[str, list[int]]  # the moves, divergences and longest standstill of each country and area
+    restarts: list[dict[str, int]]
+    trends: str
+    posterior_key: str
+    versions: dict[str, str]
+    key: str  # a one-country refit's, which covers its global fit and its sampling too
+
+
+class Verdict(RunFacts, total=False):
+    """Whether a fit can be trusted, as diagnostics.json holds it. docs/reference/estimates.md explains it."""
+
+    converged: bool
+    fault: str | None
+    verdict: str
+    advice: str
+    longer: float | None
+    max_rhat: float | None
+    min_ess: float | None
+    min_ess_tail: float | None
+    median_ess: float | None
+    p5_ess: float | None
+    thresholds: dict[str, float]
+    checked: int
+    failing: int
+    stuck: int
+    worst: list[dict[str, Any]]
+    divergent_share: float | None
+    divergence_warning: str
+    places: list[dict[str, Any]]
+    clusters_without_abortion_points: list[str]
+    simulated: bool
+    stale: bool
+    interval: float
+    interval_kind: str
+    # A one-country refit adds these.
+    settling: dict[str, Any]
+    global_fit: dict[str, Any]
+    later_periods: list[str]
+    # The 2018 model adds these.
+    model: str
+    point_estimates: str
+    rate_ages: str
+    abortion_source: str
+    input_warning: str
+
+
+@dataclass(frozen=True)
+class Summary:
+    estimates: pd.DataFrame
+    diagnostics: Verdict
+    coefficients: pd.DataFrame = field(default_factory=pd.DataFrame)
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame)  # first period to last, if the model gives it
+
+
+@dataclass(frozen=True)
+class Model:
+    """Each stage is handed one of these. Every model gives every field. Workers get it as a pickle."""
+
+    # What an engine runs, and what is kept of it.
     bug_file: str
     revision: int  # raise it with any change to the posterior, which makes earlier draws stale
     engines: Mapping[str, str]  # by name, the module that has the engine's `open_chain`
@@ -33,11 +117,7 @@ class Sampled:
     # From a posterior, `world` and `type:name` for the places that `nuts` counts after the countries.
     areas: Callable[[xr.Dataset], Iterable[str]]
 
-
-@dataclass(frozen=True)
-class Reported:
-    """How a model's estimates are judged and described."""
-
+    # How the estimates are judged and described.
     paper: str  # what to cite for the model
     judged: tuple[str, ...]  # the indicators that must converge
     rate_ages: str  # of the women that rates are per: 15-49 or 15-44
@@ -47,13 +127,7 @@ class Reported:
     shares: Mapping[str, tuple[np.ndarray, np.ndarray]]
     reading_notes: Mapping[str, str]  # replace or add to the report's own
 
-
-@dataclass(frozen=True)
-class Model:
-    """Each stage is handed one of these. Every model gives every field. Workers get it as a pickle."""
-
-    sampled: Sampled
-    reported: Reported
+    # The stages.
     input_files: Callable[[Study], list[Path]]  # all that `read_inputs` reads
     read_inputs: Callable[[Study], Inputs]
     classify: Callable[[Inputs, Settings], Classified]
@@ -80,6 +154,32 @@ class Coverage:
     share: float
     is_miscalibrated: bool = False
     side: str = ""  # `below` or `above`, if most of the observations that were missed lay there
+
+
+@dataclass(frozen=True)
+class Edition:
+    """What a reader is told of the world fit that ships with upest."""
+
+    name: str
+    version: str  # the year, and the count of editions in it
+    date: str  # when it was fitted, as YYYY-MM-DD
+    thin_after: int  # the year after which few countries have data
+    notes: list[str]  # on what the periods after it rest
+    sources: list[dict[str, str]]  # each one's `publisher` and `page`
+    made: dict[str, Any] = field(default_factory=dict)  # the `commit`, `seed` and `command`
+    # By country: its latest reported figure, in the columns of a study's abortions, with its `kind`.
+    reported: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By country, where its estimate is far above an incomplete series or moves against it: the series' last
+    # `year` and `rate`, and for the second case `since`, `their_change` and `our_change`, in %.
+    registers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    marks: dict[str, dict[str, list[str]]] = field(default_factory=dict)  # by country, its `data_marks`
+
+    @property
+    def citation(self) -> str:
+        return (
+            f"The upest project ({self.date[:4]}). Estimates of unintended pregnancy and abortion, "
+            f"{self.name}, version {self.version}. From the model of {PAPER}, with persistent trends."
+        )
 
 
 @dataclass(frozen=True)

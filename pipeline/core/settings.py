@@ -20,9 +20,9 @@ from typing import Annotated, Any, NoReturn
 import yaml
 from pydantic import Field, TypeAdapter, ValidationError
 
-from upest.pipeline.support.bundled import bundled, bundled_yaml
 from upest.pipeline.support.encoding import decode, text_encoding
 from upest.pipeline.support.errors import InputError, Problem
+from upest.pipeline.support.files import bundled, bundled_yaml
 from upest.pipeline.support.spelling import did_you_mean, key, listed, nearest
 
 type Settings = dict[str, Any]

@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 from pathlib import Path
 
@@ -24,6 +25,15 @@ EXAMPLE = Path(__file__).resolve().parents[2] / "config" / "example"
 STAGES = ("as_read", "classified", "build", "chains", "draws", "countries", "influence", "validation")
 
 log = logging.getLogger(__name__)
+
+
+class Shipped(Enum):
+    """Stands in place of a study. It is no string, since "world" may be a study's folder."""
+
+    WORLD = "world"
+
+
+WORLD = Shipped.WORLD
 
 
 @dataclass(frozen=True)

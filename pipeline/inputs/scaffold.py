@@ -10,9 +10,8 @@ import yaml
 from upest.pipeline.core.settings import MODELS, Settings
 from upest.pipeline.core.study import EXAMPLE
 from upest.pipeline.inputs.schemas import COVARIATES, SCHEMAS, Column, Schema
-from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.files import csv_bytes, write_bytes
+from upest.pipeline.support.files import bundled, csv_bytes, write_bytes
 from upest.pipeline.support.spelling import listed
 
 GUIDE = "columns.md"

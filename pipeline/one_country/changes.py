@@ -7,16 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import HEADLINE, Summary
+from upest.pipeline.core.fit import HEADLINE, Fit, Summary
 from upest.pipeline.core.tables import TABLES, Classified
 from upest.pipeline.questions.compare import NOISE_ERRORS, beyond_noise
 from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.run.edition import data_marks, row_marks
 from upest.pipeline.run.refits import PLACE
-from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.summarise.evidence import LAST_DATA
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.spelling import plural
 from upest.pipeline.voice.blocks import Table

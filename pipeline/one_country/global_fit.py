@@ -11,18 +11,15 @@ import numpy as np
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.core.data_list import Arrays, ModelData
-from upest.pipeline.core.edition import WORLD, Shipped
-from upest.pipeline.core.fit import Fit, GlobalFit
+from upest.pipeline.core.fit import HEADLINE, Fit, GlobalFit
 from upest.pipeline.core.periods import Periods, study_periods
-from upest.pipeline.core.results import HEADLINE
 from upest.pipeline.core.settings import Settings
-from upest.pipeline.core.study import Study, open_study
+from upest.pipeline.core.study import WORLD, Shipped, Study, open_study
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.run.edition import read_edition
-from upest.pipeline.run.manifest import Manifest
 from upest.pipeline.run.models import model_of, require_main_model
-from upest.pipeline.run.stages import current_fit
-from upest.pipeline.sample.mend import borrowed_fit
+from upest.pipeline.run.stages import Manifest, current_fit
+from upest.pipeline.sample.draws_folder import borrowed_fit
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise.diagnostics import judge
 from upest.pipeline.summarise.estimates import estimate

@@ -10,17 +10,16 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.predict import DataModel
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import HEADLINE
+from upest.pipeline.core.fit import HEADLINE, Fit
 from upest.pipeline.core.study import Study
 from upest.pipeline.one_country.changes import data_changes
 from upest.pipeline.one_country.global_fit import global_fit_of, hyperparameters
 from upest.pipeline.one_country.refit import plan_refit, without
 from upest.pipeline.run.refits import Task, headline_estimates, run_tasks
 from upest.pipeline.run.sampling import Request
+from upest.pipeline.sample.draws_folder import label_draws
 from upest.pipeline.sample.executors import Executor
-from upest.pipeline.sample.netcdf import label_draws
-from upest.pipeline.summarise import indicator_draws
+from upest.pipeline.summarise.indicators import indicator_draws
 from upest.pipeline.summarise.mixing import rhat_and_ess
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.voice.observations import observations_by_country

@@ -10,8 +10,8 @@ from upest.pipeline.report import style
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.site import write_copies
 from upest.pipeline.report.trends import Trend, TrendPanel
-from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.caveats import STAMP, at_level, reported_beside

@@ -14,25 +14,23 @@ import xarray as xr
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.core.data_list import Arrays, ModelData
-from upest.pipeline.core.edition import WORLD
-from upest.pipeline.core.fit import Fit, GlobalFit, Provenance
-from upest.pipeline.core.results import HEADLINE, RunRecord, Verdict
+from upest.pipeline.core.fit import HEADLINE, Fit, GlobalFit, Provenance, RunRecord, Verdict
 from upest.pipeline.core.settings import Settings
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.study import WORLD, Study
 from upest.pipeline.core.tables import TABLES, Classified
 from upest.pipeline.one_country import global_fit
 from upest.pipeline.run.edition import evenly
 from upest.pipeline.run.refits import Refit, own_stream
 from upest.pipeline.sample.chains import Run, UnsavedChains
+from upest.pipeline.sample.draws_folder import label_draws, run_record
 from upest.pipeline.sample.engine import is_installed
-from upest.pipeline.sample.netcdf import label_draws, run_record
 from upest.pipeline.sample.request import LENGTHS, Sampling, choose_sampling, make_job
-from upest.pipeline.summarise import indicator_draws
+from upest.pipeline.summarise.diagnostics import MAX_DIVERGENT_SHARE
 from upest.pipeline.summarise.estimates import estimate
 from upest.pipeline.summarise.evidence import clusters_with_points
+from upest.pipeline.summarise.indicators import indicator_draws
 from upest.pipeline.summarise.mixing import normal_scores
 from upest.pipeline.summarise.summary import verdict_on
-from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import content_hash
 from upest.pipeline.support.records import versions

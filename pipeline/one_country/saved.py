@@ -11,18 +11,16 @@ import pandas as pd
 import xarray as xr
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.core.edition import WORLD, Shipped
-from upest.pipeline.core.fit import Fit, GlobalFit, Provenance
-from upest.pipeline.core.results import RunRecord, Verdict
+from upest.pipeline.core.fit import Fit, GlobalFit, Provenance, RunRecord, Verdict
 from upest.pipeline.core.settings import default_settings, saved_settings
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.study import WORLD, Shipped, Study
 from upest.pipeline.core.tables import Classified, read_classified
 from upest.pipeline.one_country.changes import before_and_after, data_changes, new_observations
 from upest.pipeline.one_country.global_fit import MOVED, OURS, RUN_FACTS, global_fit_of, own_data
 from upest.pipeline.run.edition import evenly, read_edition
 from upest.pipeline.run.stages import despite_faults, ensure_classified
-from upest.pipeline.sample.draws_folder import RUN, read_posterior
-from upest.pipeline.sample.saved_runs import SavedRuns
+from upest.pipeline.sample.draws_folder import read_posterior
+from upest.pipeline.sample.saved_runs import RUN, SavedRuns
 from upest.pipeline.summarise import evidence
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.files import file_stems, read_json

@@ -7,10 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any, cast
 
-from upest.pipeline.core.edition import WORLD, Shipped
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import RunRecord, Summary
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.fit import Fit, RunRecord, Summary
+from upest.pipeline.core.study import WORLD, Shipped, Study
 from upest.pipeline.core.tables import log_warnings, write_classified
 from upest.pipeline.one_country.changes import (
     DataChanges,
@@ -31,13 +29,11 @@ from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.run.sampling import Request
-from upest.pipeline.sample.draws_folder import POSTERIOR, RUN, read_posterior, record_draws
+from upest.pipeline.sample.draws_folder import read_posterior, record_draws, write_netcdf
 from upest.pipeline.sample.executors import Executor
-from upest.pipeline.sample.netcdf import write_netcdf
-from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import write_summary
+from upest.pipeline.sample.saved_runs import POSTERIOR, RUN, SavedRuns
 from upest.pipeline.summarise.areas import select_areas
-from upest.pipeline.summarise.summary import FLOAT_FORMAT, summary_of
+from upest.pipeline.summarise.summary import FLOAT_FORMAT, summary_of, write_summary
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.files import file_stems, files_in, write_csv
 from upest.pipeline.support.lock import output_lock

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.results import Events
+from upest.pipeline.core.fit import Events
 from upest.pipeline.questions.supplement import FOLDER, Supplement, expit, logit
-from upest.pipeline.summarise.totals import Totals
+from upest.pipeline.summarise.indicators import Totals
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import read_csv
 

@@ -11,8 +11,8 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.questions.context import RATES, Places, context_of
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.run.models import MAIN, require_main_model
-from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.blocks import Cell, Table

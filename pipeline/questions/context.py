@@ -11,11 +11,9 @@ from upest.pipeline.questions.query import paired_difference, probability_positi
 from upest.pipeline.summarise.areas import Area, iso_codes, study_areas
 from upest.pipeline.summarise.estimates import Columns, tabulate
 from upest.pipeline.summarise.evidence import Evidence
-from upest.pipeline.summarise.indicators import INDICATORS, ratio
+from upest.pipeline.summarise.indicators import INDICATORS, area_totals, ratio
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.totals import area_totals
-from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.files import read_json
+from upest.pipeline.support.files import bundled, read_json
 
 RATES = ("unintended_pregnancy_rate", "abortion_rate")
 FEWEST, MOST = 3, 5  # neighbours

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import HEADLINE
+from upest.pipeline.core.fit import HEADLINE, Fit
 from upest.pipeline.core.tables import TABLES
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.run import edition
 from upest.pipeline.summarise.areas import Area, select_areas
-from upest.pipeline.summarise.indicators import stacked
-from upest.pipeline.summarise.totals import area_totals, women_by_period
+from upest.pipeline.summarise.indicators import area_totals, stacked, women_by_period
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.files import content_hash, file_stems, read_csv, write_csv
 from upest.pipeline.support.lock import output_lock

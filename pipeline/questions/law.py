@@ -6,8 +6,7 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.summarise.areas import iso_codes
-from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.files import read_csv
+from upest.pipeline.support.files import bundled, read_csv
 
 BROADLY_LEGAL = "Broadly legal"
 LARGEST, WITHOUT_LARGEST = ("CHN", "IND"), "_without_china_india"  # they outweigh the rest of their group

@@ -9,9 +9,8 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import Area, select_areas
 from upest.pipeline.summarise.evidence import LAST_DATA
-from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.summarise.indicators import INDICATORS, Totals, area_totals
 from upest.pipeline.summarise.mixing import rhat_and_ess
-from upest.pipeline.summarise.totals import Totals, area_totals
 from upest.pipeline.voice.blocks import Cell, Table
 from upest.pipeline.voice.language import ENGLISH
 

@@ -9,19 +9,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import HEADLINE, Events, Fit
 from upest.pipeline.core.groups import GROUP_NAMES, GROUPS
-from upest.pipeline.core.results import HEADLINE, Events
 from upest.pipeline.questions import adolescents as young
 from upest.pipeline.questions.choices import Rows, choose_rows
 from upest.pipeline.questions.supplement import ADOLESCENTS, HARMS, UNSAFE, Supplement
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import Columns, describe, tabulate
 from upest.pipeline.summarise.evidence import Evidence
-from upest.pipeline.summarise.indicators import INDICATORS, NUMBER, RATE, Indicator, ratio
+from upest.pipeline.summarise.indicators import (
+    INDICATORS,
+    NUMBER,
+    RATE,
+    Indicator,
+    Totals,
+    area_sums,
+    period_means,
+    ratio,
+    sum_groups,
+    women_by_period,
+)
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.summarise.mixing import ROUNDING
-from upest.pipeline.summarise.totals import Totals, area_sums, period_means, sum_groups, women_by_period
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest
 from upest.pipeline.voice.caveats import worded

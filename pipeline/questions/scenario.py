@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Events, Fit
 from upest.pipeline.core.groups import MARITAL
-from upest.pipeline.core.results import Events
 from upest.pipeline.questions.choices import choose_rows
 from upest.pipeline.questions.query import Question, describe_change, tabulated, with_population
 from upest.pipeline.questions.supplement import DEATHS, UNSAFE, Supplement
 from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.totals import area_sums, rate_base, sum_groups
+from upest.pipeline.summarise.indicators import area_sums, rate_base, sum_groups
 
 OUTCOMES = ("unintended_pregnancies", "abortions", "unintended_births")
 LEVELS = {"from_median": "baseline_median", "to_median": "scenario_median"}

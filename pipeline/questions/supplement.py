@@ -20,10 +20,8 @@ from upest.pipeline.inputs.labels import resolve_countries
 from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, YEAR
 from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.summarise.areas import Area, iso_codes
-from upest.pipeline.summarise.indicators import ratio
-from upest.pipeline.summarise.totals import Totals
-from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.files import read_csv
+from upest.pipeline.summarise.indicators import Totals, ratio
+from upest.pipeline.support.files import bundled, read_csv
 from upest.pipeline.support.spelling import grouped
 
 FOLDER = bundled("world", "supplement")

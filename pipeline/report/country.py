@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.questions.background import Background, context_table, influence_table, published_table
 from upest.pipeline.questions.influence import most_influential
 from upest.pipeline.report.results import Results, country_draws
 from upest.pipeline.report.style import Canvas, save_figure
 from upest.pipeline.report.trends import GROUP_COLOURS, QUANTILES, StackedBars, Trend, TrendPanel
-from upest.pipeline.summarise import HEADLINE, INDICATORS
 from upest.pipeline.summarise.areas import Area, select_areas
-from upest.pipeline.summarise.indicators import ratio
+from upest.pipeline.summarise.indicators import INDICATORS, ratio
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.caveats import caveats, reported_beside
 from upest.pipeline.voice.observations import (
@@ -62,7 +62,7 @@ def country_contexts(
     fit, language = results.fit, results.language
     latest, text = fit.periods.latest, language.text
     panel = TrendPanel(fit.periods, results.stamps, language)
-    labels = [*map(text, fit.model.reported.group_names.values())]
+    labels = [*map(text, fit.model.group_names.values())]
     colours = [GROUP_COLOURS[round(place)] for place in np.linspace(0, len(GROUP_COLOURS) - 1, len(labels))]
     bars = StackedBars(results.period_names, labels, colours, results.stamps, language, fit.periods.projected)
     areas = {area.code: area for area in results.areas["country"]}

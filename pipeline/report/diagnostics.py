@@ -13,9 +13,8 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import GROUP_NAMES
 from upest.pipeline.report import style
 from upest.pipeline.report.results import Results
-from upest.pipeline.summarise import INDICATORS
 from upest.pipeline.summarise.areas import select_areas
-from upest.pipeline.summarise.totals import area_totals
+from upest.pipeline.summarise.indicators import INDICATORS, area_totals
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.language import ENGLISH
 from upest.pipeline.voice.observations import QUANTITIES, Scales, ends_of
@@ -154,7 +153,7 @@ def agreement(results: Results, site: Path) -> list[style.Picture]:
 
 def diagnostics_context(results: Results, site: Path) -> dict[str, Any]:
     table, origin = results.summary.estimates, results.fit.provenance
-    headline = table[table["indicator"].isin(results.fit.model.reported.judged)]
+    headline = table[table["indicator"].isin(results.fit.model.judged)]
     world = headline[(headline["area_type"] == "world") & (headline["period"] == results.latest)]
 
     # One estimate an area, or the three would often be one country's neighbouring periods.

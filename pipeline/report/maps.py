@@ -13,11 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.report import style
 from upest.pipeline.report.results import Estimate, Results
-from upest.pipeline.summarise import HEADLINE
-from upest.pipeline.support.bundled import bundled
-from upest.pipeline.support.files import read_json
+from upest.pipeline.support.files import bundled, read_json
 from upest.pipeline.support.spelling import grouped
 from upest.pipeline.voice.language import ENGLISH
 from upest.pipeline.voice.terms import GRADES

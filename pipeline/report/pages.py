@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.files import write_text
 from upest.pipeline.support.spelling import plural
 from upest.pipeline.voice.language import ENGLISH, Language

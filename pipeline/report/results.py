@@ -7,17 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Events, Fit, Summary
 from upest.pipeline.core.groups import MARRIED
-from upest.pipeline.core.results import Events
 from upest.pipeline.core.tables import notes_in, warnings_in
 from upest.pipeline.questions import law
-from upest.pipeline.summarise import Summary
 from upest.pipeline.summarise.areas import Area, iso_codes, study_areas
 from upest.pipeline.summarise.estimates import poorly_mixed
-from upest.pipeline.summarise.indicators import INDICATORS, ratio
+from upest.pipeline.summarise.indicators import (
+    INDICATORS,
+    Totals,
+    area_totals,
+    rate_base,
+    ratio,
+    sum_groups,
+    women_by_period,
+)
 from upest.pipeline.summarise.intervals import median_and_interval
-from upest.pipeline.summarise.totals import Totals, area_totals, rate_base, sum_groups, women_by_period
 from upest.pipeline.support.files import file_stems
 from upest.pipeline.support.spelling import alphabetical, natural_order
 from upest.pipeline.voice.caveats import STAMP, caveats, worded
@@ -90,7 +95,7 @@ class Results:
         self._values = dict(zip(keys, values, strict=True))
         self.unmixed = set()  # the areas with a headline estimate that fails the convergence limits
         if not self.diagnostics["converged"]:  # thinned draws of a fit that passed can still fall short
-            judged = table[table["indicator"].isin(fit.model.reported.judged)]
+            judged = table[table["indicator"].isin(fit.model.judged)]
             failing = judged[poorly_mixed(judged, self.diagnostics["thresholds"])]
             self.unmixed = set(zip(failing["area_type"], failing["area"], strict=True))
 
@@ -201,7 +206,7 @@ def country_draws(fit: Fit, codes: list[str]) -> Iterator[tuple[str, CountryDraw
     women, married = rate_base(fit), women_by_period(fit, fit.tables.population["married_women"])
     for code, events in zip(codes, fit.model.events(fit, codes), strict=True):
         totals = sum_groups(events, women[code])
-        yield code, CountryDraws(events, totals, married[code], fit.model.reported.shares)
+        yield code, CountryDraws(events, totals, married[code], fit.model.shares)
 
 
 def outcome_rates(totals: Totals) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Fit, Summary
 from upest.pipeline.questions.background import Background, influence_table
 from upest.pipeline.questions.influence import most_influential
 from upest.pipeline.questions.priorities import ranked_studies, ranking
@@ -27,7 +27,6 @@ from upest.pipeline.report.results import Estimate, Results
 from upest.pipeline.report.style import plot_style, save_figure
 from upest.pipeline.report.workbook import write_workbook
 from upest.pipeline.sample.executors import open_executor, usable_cores
-from upest.pipeline.summarise import Summary
 from upest.pipeline.support.files import files_in, read_json, write_json, write_text
 from upest.pipeline.support.spelling import grouped
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, require_unedited, results_folder

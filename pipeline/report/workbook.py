@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.report.results import Results
-from upest.pipeline.summarise import HEADLINE, INDICATORS
 from upest.pipeline.summarise.areas import Area, grouping_name
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.files import FORMULA_STARTS
 from upest.pipeline.support.spelling import one_line
 from upest.pipeline.voice.caveats import LEAD, at_level, caveats, reported_beside

@@ -12,19 +12,17 @@ import xarray as xr
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS, KEPT
 from upest.pipeline.classify.rules import RULES
-from upest.pipeline.core.edition import Edition
-from upest.pipeline.core.fit import Fit, Provenance
+from upest.pipeline.core.fit import Edition, Fit, Provenance, Verdict
 from upest.pipeline.core.groups import GROUPS, MARITAL
 from upest.pipeline.core.periods import Periods, study_periods
-from upest.pipeline.core.results import Verdict
 from upest.pipeline.core.settings import default_settings, saved_settings
 from upest.pipeline.core.tables import TABLES, Classified, read_observations
-from upest.pipeline.summarise import convergence
-from upest.pipeline.summarise.totals import women_by_period
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.summarise.diagnostics import convergence
+from upest.pipeline.summarise.indicators import women_by_period
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import (
     atomic_folder,
+    bundled,
     content_hash,
     read_csv,
     read_json,

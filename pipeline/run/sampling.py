@@ -13,12 +13,11 @@ from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.chains import run_chains
-from upest.pipeline.sample.draws_folder import POSTERIOR, read_fit, write_draws
+from upest.pipeline.sample.draws_folder import read_fit, sound_fit, write_draws
 from upest.pipeline.sample.engine import Job, require_engine
 from upest.pipeline.sample.executors import Executor, open_executor
 from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.memory import memory_warning
-from upest.pipeline.sample.mend import sound_fit
 from upest.pipeline.sample.request import (
     Sampling,
     choose_sampling,
@@ -29,9 +28,9 @@ from upest.pipeline.sample.request import (
     posterior_key,
     until_converged,
 )
-from upest.pipeline.sample.saved_runs import SavedRun, SavedRuns
+from upest.pipeline.sample.saved_runs import POSTERIOR, SavedRun, SavedRuns
 from upest.pipeline.sample.store import fingerprint, only_fingerprint, saved_chains
-from upest.pipeline.summarise import convergence
+from upest.pipeline.summarise.diagnostics import convergence
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.shell import SAMPLER_FLAGS, sampler_flags
@@ -156,7 +155,7 @@ def _recognise_chains(
 
 
 def _warn_about_size(study: Study, built: ModelData, sampling: Sampling, slots: int) -> None:
-    kept = model_of(study.settings).sampled.kept.values()
+    kept = model_of(study.settings).kept.values()
     cells = sum(math.prod(len(built.labels.get(dim, ())) for dim in dims) for _, dims in kept)
     fixed, per_cell = WORKER_BYTES[sampling.engine]
     workers, folder = (min(slots, sampling.chains), fixed + per_cell * cells), study.output / "chains"

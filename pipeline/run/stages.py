@@ -1,28 +1,27 @@
 """Run the stages in order, each only when what it reads has changed."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from upest.pipeline.build import read_model_data, write_model_data
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.fit import Fit, Provenance
+from upest.pipeline.core.fit import Fit, Provenance, Summary
 from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Classified, log_warnings, write_classified
 from upest.pipeline.inputs import input_files
 from upest.pipeline.run.check import check_study
-from upest.pipeline.run.manifest import Manifest
 from upest.pipeline.run.models import model_of
 from upest.pipeline.run.sampling import Request, sample_study
-from upest.pipeline.sample.draws_folder import RUN, keep_sources, read_sources, same_sources
-from upest.pipeline.sample.mend import sound_fit
+from upest.pipeline.sample.draws_folder import keep_sources, read_sources, same_sources, sound_fit
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key
-from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import ARTIFACTS, Summary, write_summary
-from upest.pipeline.support.errors import InputError, UpestError
+from upest.pipeline.sample.saved_runs import RUN, SavedRuns
+from upest.pipeline.summarise.summary import ARTIFACTS, write_summary
+from upest.pipeline.support.errors import DamageError, InputError, UpestError
 from upest.pipeline.support.files import (
     content_hash,
     file_hash,
@@ -33,10 +32,44 @@ from upest.pipeline.support.files import (
     write_json,
 )
 from upest.pipeline.support.lock import output_lock
-from upest.pipeline.support.records import code_hash, read_record
+from upest.pipeline.support.records import (
+    checksums,
+    code_hash,
+    read_record,
+    reading,
+    verify,
+    versions,
+    write_record,
+)
 from upest.pipeline.support.writing import Earlier, own_files, results_among, results_folder
 
 log = logging.getLogger(__name__)
+
+
+class Manifest:
+    """output/manifest.json says what made each artifact, so that a stale or damaged one is noticed."""
+
+    def __init__(self, output: Path) -> None:
+        self.output, self.path = output, output / "manifest.json"
+
+    def is_intact(self, stage: str, key: str | None = None) -> bool:
+        """Find whether `stage` has run, on what any `key` hashes, and its artifacts are as it left them."""
+        # Without a sound manifest the cheap stages run again, and the draws keep their own record.
+        with suppress(DamageError), reading(self.path):
+            entry = read_record(self.path)["stages"][stage]
+            if key in (None, entry["key"]):
+                verify(self.output, entry["artifacts"])
+                return True
+        return False
+
+    def record(self, stage: str, key: str, artifacts: Iterable[Path], **facts: Any) -> None:
+        """Call after the artifacts are written, holding the lock."""
+        stages = {stage: {"key": key, "artifacts": checksums(self.output, artifacts)}}
+        content = {"stages": stages, "versions": versions(), **facts}
+        with suppress(DamageError), reading(self.path):
+            saved = read_record(self.path)
+            content = {**saved, **content, "stages": saved["stages"] | stages}
+        write_record(self.path, content)
 
 
 def _input_hashes(study: Study) -> dict[str, str]:

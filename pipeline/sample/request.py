@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from upest.pipeline.core.data_list import ModelData
-from upest.pipeline.core.fit import Model
-from upest.pipeline.core.results import Verdict
+from upest.pipeline.core.fit import Model, Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.sample.engine import Arrays, Job, bundled_model_text
 from upest.pipeline.support.encoding import decode
@@ -70,7 +69,7 @@ def own_model_text(settings: Settings, study_folder: Path) -> str | None:
 
 def posterior_key(model: Model, built: ModelData, settings: Settings, own_text: str | None) -> str:
     """Draws stay current for as long as this stays the same."""
-    revision = model.sampled.revision
+    revision = model.revision
     name = settings["model"] if revision == 1 else f"{settings['model']}, revision {revision}"
     return content_hash([built.fingerprint(), name, own_text])
 
@@ -78,22 +77,21 @@ def posterior_key(model: Model, built: ModelData, settings: Settings, own_text: 
 def make_job(
     model: Model, built: ModelData, settings: Settings, sampling: Sampling, own_text: str | None = None
 ) -> Job:
-    sampled = model.sampled
     if sampling.engine == "nuts" and own_text is not None:
         raise UpestError(
             f"upest.yaml, model_file: the nuts engine cannot run {settings['model_file']}, since it has "
             "the bundled model built in; use --engine jags, or remove the setting"
         )
-    text = bundled_model_text(sampled.bug_file) if own_text is None else own_text
+    text = bundled_model_text(model.bug_file) if own_text is None else own_text
     return Job(
         sampling.engine,
         text,
         built.data,
-        tuple(sampled.kept),
+        tuple(model.kept),
         sampling.warmup,
         sampling.thin,
         sampling.options,
-        sampled.engines[sampling.engine],
+        model.engines[sampling.engine],
     )
 
 

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from upest.pipeline.core.settings import Settings
-from upest.pipeline.sample.draws_folder import POSTERIOR, RUN
 from upest.pipeline.sample.request import Sampling, choose_sampling
 from upest.pipeline.sample.store import chunk_files, only_fingerprint, saved_chains
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.records import read_record, reading, spare_of, write_record
+
+POSTERIOR, RUN = "posterior.nc", "run.json"  # in the folder of a finished fit
 
 
 @dataclass(frozen=True)

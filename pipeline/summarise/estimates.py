@@ -9,10 +9,9 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.summarise.evidence import Evidence
-from upest.pipeline.summarise.indicators import INDICATORS, stacked
+from upest.pipeline.summarise.indicators import INDICATORS, area_totals, stacked
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.summarise.mixing import rhat_and_ess, tail_ess
-from upest.pipeline.summarise.totals import area_totals
 
 KEYS = ("area", "name", "area_type", "period", "indicator")
 NUMBERS = ("median", "lower", "upper", "rhat", "ess", "ess_tail")

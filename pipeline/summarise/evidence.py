@@ -9,8 +9,7 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.tables import TABLES
 from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.indicators import Indicator
-from upest.pipeline.summarise.totals import rate_base
+from upest.pipeline.summarise.indicators import Indicator, rate_base
 
 KEY: Final = "clusters_without_abortion_points"  # in the verdict
 GRADES = ("observed", "own", "partial", "bounds", "region", "world")  # best first
@@ -32,7 +31,7 @@ BEHIND = {
 class Evidence:
     def __init__(self, fit: Fit) -> None:
         self.projected, self.women = np.array(fit.periods.projected), rate_base(fit)
-        self.fits_abortions = fit.model.reported.fits_abortions
+        self.fits_abortions = fit.model.fits_abortions
         self.grades = {table: _country_grades(fit, table) for table in TABLES}
         self.last = {column: fit.last_data[table, True] for column, table in LAST_DATA.items()}
         self.grades["births"] = dict.fromkeys(self.women, np.where(self.projected, OWN, OBSERVED))
@@ -91,6 +90,6 @@ def _country_grades(fit: Fit, table: str) -> dict[str, np.ndarray]:
 
 
 def clusters_without_abortion_points(fit: Fit) -> list[str]:
-    if not fit.model.reported.fits_abortions:
+    if not fit.model.fits_abortions:
         return []
     return sorted(set(fit.tables.countries["cluster"]) - set(clusters_with_points(fit, "abortions")))

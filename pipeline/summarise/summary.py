@@ -6,13 +6,11 @@ from typing import cast
 
 import pandas as pd
 
-from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.results import Summary, Verdict
+from upest.pipeline.core.fit import Fit, Summary, Verdict
 from upest.pipeline.summarise import evidence
-from upest.pipeline.summarise.diagnostics import judge
+from upest.pipeline.summarise.diagnostics import in_words, judge
 from upest.pipeline.summarise.estimates import COEFFICIENT_NUMBERS, coefficients, estimate
 from upest.pipeline.summarise.indicators import INDICATORS
-from upest.pipeline.summarise.verdict import in_words
 from upest.pipeline.support.files import read_csv, read_json, write_csv, write_json
 from upest.pipeline.support.writing import own_files
 

@@ -1,4 +1,4 @@
-"""Atomic writes, content hashes and the CSV dialect of every artifact."""
+"""Where files lie, atomic writes, content hashes and the CSV dialect of every artifact."""
 
 import glob
 import hashlib
@@ -12,8 +12,12 @@ import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import yaml
 
 from upest.pipeline.support.errors import UpestError
 
@@ -131,6 +135,17 @@ def is_litter(path: Path) -> bool:
 def files_in(folder: Path) -> list[Path]:
     """List all the files below, but for hidden ones and the others that file managers and Excel leave."""
     return [path for path in folder.rglob("[!.~]*") if path.is_file() and not is_litter(path)]
+
+
+def bundled(*parts: str) -> Path:
+    """Find a file of config/, which ships with upest."""
+    return Path(str(resources.files("upest.config").joinpath(*parts)))
+
+
+@cache
+def bundled_yaml(*parts: str) -> dict[str, Any]:
+    """The result is read once and shared, so copy it before changing it."""
+    return yaml.safe_load(bundled(*parts).read_text(encoding="utf-8"))
 
 
 def cache_folder() -> Path:

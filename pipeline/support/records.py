@@ -1,6 +1,6 @@
 """JSON records that carry their own checksum, and the checksums of the files that they describe.
 
-Format 1 had no checksums. Its records still open, and format1.py tests its files.
+Format 1 had no checksums. Its records still open.
 """
 
 import json
@@ -100,6 +100,15 @@ def verify(folder: Path, expected: dict[str, str]) -> None:
         with reading(folder / name):
             if file_hash(folder / name) != checksum:
                 raise DamageError(folder / name)
+
+
+def verify_text(path: Path) -> None:
+    """Test a file of format 1, which has no checksum. Ours end their last line, and hold no zero byte."""
+    if not path.is_file():
+        raise DamageError(path, "is missing")
+    content = path.read_bytes()
+    if b"\0" in content or not content.endswith(b"\n"):
+        raise DamageError(path)
 
 
 @contextmanager

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.run.refits import PLACE
-from upest.pipeline.summarise import HEADLINE
 from upest.pipeline.validate.splits import SCORED
 
 ABORTION, INTENTION = "abortion_points", "intention_points"

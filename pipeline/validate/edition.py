@@ -9,7 +9,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.tables import TABLES, Inputs
 from upest.pipeline.questions.context import RATES
 from upest.pipeline.run.edition import credit
-from upest.pipeline.summarise import indicator_draws
+from upest.pipeline.summarise.indicators import indicator_draws
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.voice.observations import COMPLETE, INCOMPLETE, SCALED, STUDIES, Scales
 

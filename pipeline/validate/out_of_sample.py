@@ -24,7 +24,8 @@ from upest.pipeline.run.sampling import Request
 from upest.pipeline.run.stages import current_fit
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key, until_converged
 from upest.pipeline.sample.saved_runs import SavedRuns
-from upest.pipeline.summarise import coefficients, convergence
+from upest.pipeline.summarise.diagnostics import convergence
+from upest.pipeline.summarise.estimates import coefficients
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import content_hash

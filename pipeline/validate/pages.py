@@ -10,7 +10,7 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.report import style
 from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.style import Picture, embed_figure, plot_style
-from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.files import read_csv
 from upest.pipeline.validate import wording
 from upest.pipeline.validate.calibration import BAND, BINS

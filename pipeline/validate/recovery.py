@@ -9,7 +9,7 @@ import pandas as pd
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.forward import ERRORS, REGIONAL_SPREADS, RHO, SPREADS, Truth
 from upest.pipeline.classify import classify
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import HEADLINE, Fit
 from upest.pipeline.core.settings import Settings, saved_trends
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import TABLES, Classified
@@ -17,7 +17,7 @@ from upest.pipeline.run.refits import COMPARED, PLACE, Refit, Task, estimates, o
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.request import Sampling, choose_sampling, own_model_text, until_converged
 from upest.pipeline.simulate import simulate_study
-from upest.pipeline.summarise import HEADLINE, INDICATORS, indicator_draws
+from upest.pipeline.summarise.indicators import INDICATORS, indicator_draws
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.records import Record
 from upest.pipeline.validate.calibration import rank_of, rank_table

@@ -7,11 +7,9 @@ import pandas as pd
 
 from upest.pipeline.core.settings import PERSISTENT, Settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.sample.draws_folder import RUN
-from upest.pipeline.support import format1
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.sample.saved_runs import RUN
 from upest.pipeline.support.errors import DamageError
-from upest.pipeline.support.files import content_hash, files_in, read_csv, write_csv
+from upest.pipeline.support.files import bundled, content_hash, files_in, read_csv, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.records import (
     checksums,
@@ -19,6 +17,7 @@ from upest.pipeline.support.records import (
     read_record,
     reading,
     verify,
+    verify_text,
     write_record,
 )
 from upest.pipeline.support.shell import quoted, sampler_flags
@@ -131,7 +130,7 @@ def _read_tables(folder: Path, run: dict[str, Any]) -> dict[str, pd.DataFrame]:
         if path.name in run.get("files", ()):
             verify(folder, {path.name: run["files"][path.name]})
         elif not has_checksums(run) and (name == "summary" or path.exists()):
-            format1.verify_text(path)
+            verify_text(path)
         else:
             continue
         with reading(path):

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline.run.refits import OWN
-from upest.pipeline.summarise import INDICATORS
-from upest.pipeline.summarise.verdict import MAX_DIVERGENT_SHARE
+from upest.pipeline.summarise.diagnostics import MAX_DIVERGENT_SHARE
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.spelling import listed, plural
 from upest.pipeline.validate.calibration import uneven
 from upest.pipeline.validate.measures import ALL, MEDIANS, SHARES

@@ -15,7 +15,7 @@ from upest.pipeline.core.tables import notes_in, warnings_in
 from upest.pipeline.summarise.areas import Area
 from upest.pipeline.summarise.estimates import poorly_mixed
 from upest.pipeline.summarise.evidence import KEY
-from upest.pipeline.summarise.totals import rate_base
+from upest.pipeline.summarise.indicators import rate_base
 from upest.pipeline.support.spelling import listed, shorten
 from upest.pipeline.voice.language import ENGLISH, Language, span
 from upest.pipeline.voice.observations import COMPLETE, INCOMPLETE, SCALED, latest_reported
@@ -312,7 +312,7 @@ def _how_sure(fit: Fit, area: Area, language: Language, period: str) -> Iterator
     text, position = language.text, fit.periods.labels.index(period)
     tests = {(each.table, each.periods_ahead): each for each in fit.provenance.coverage}
     clauses, tested = {}, list[Coverage]()
-    for table in list(TESTED_DATA)[not fit.model.reported.fits_abortions :]:
+    for table in list(TESTED_DATA)[not fit.model.fits_abortions :]:
         points, limits, nothing = DATA_CLAUSES[table, area.type == "country"]
         year, bound = _latest_data(fit, area, table), limits and fit.last_data[table, False].get(area.code)
         clauses[table] = text(points if year else limits if bound else nothing, year=str(year or bound))
@@ -345,7 +345,7 @@ def _source(fit: Fit, language: Language) -> Iterator[Caveat]:
     yield worded(code, language, title=shorten(origin.title, LONGEST_TITLE), under=under)
     if not fit.settings["simulated"]:
         code = "cite_persistent" if fit.settings["trends"] == PERSISTENT else "cite_study"
-        yield worded(code, language, version=version("upest"), paper=fit.model.reported.paper)
+        yield worded(code, language, version=version("upest"), paper=fit.model.paper)
 
 
 def on_mixing(fit: Fit, answer: pd.DataFrame) -> list[Caveat]:

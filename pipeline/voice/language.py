@@ -9,7 +9,7 @@ from typing import Any
 
 from babel import Locale
 
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import bundled
 from upest.pipeline.voice.blocks import Cell, Strong, Text
 
 LOCALES = {"en": "en_GB", "fr": "fr_FR", "es": "es_ES"}

@@ -230,7 +230,7 @@ def latest_reported(fit: Fit, code: str) -> dict[str, Any] | None:
     if edition := fit.provenance.edition:
         return edition.reported.get(code)
     rows = fit.tables.abortions
-    if not fit.model.reported.fits_abortions or rows.empty:
+    if not fit.model.fits_abortions or rows.empty:
         return None
     rows = rows[(rows["iso3"] == code) & (rows["measure"] == "abortions") & rows["representative"]]
     rows = rows.assign(is_full=rows["treatment"].isin(["point", "range"]))

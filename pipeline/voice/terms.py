@@ -81,7 +81,7 @@ READING_NOTES = {
 
 def in_ages(fit: Fit, text: str) -> str:
     """Name the ages of the women that this model's rates are per."""
-    ages = fit.model.reported.rate_ages
+    ages = fit.model.rate_ages
     return text.replace("15-49", ages).replace("15–49", ages.replace("-", "–"))
 
 
@@ -97,7 +97,7 @@ def reading_notes(fit: Fit, language: Language, interval: str) -> list[tuple[str
         x: language.number(value, 2) for x, value in fit.settings["assumptions"].items() if "losses" in x
     }
     known |= {"interval": interval, "abortion_source": fit.verdict.get("abortion_source", "")}
-    notes = {**READING_NOTES, **fit.model.reported.reading_notes}
+    notes = {**READING_NOTES, **fit.model.reading_notes}
     if not any(fit.periods.projected):
         del notes["Outlook"]
     return [(language.text(term), in_ages(fit, language.text(text, **known))) for term, text in notes.items()]

@@ -13,8 +13,8 @@ from upest.pipeline.core.fit import GlobalFit
 from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.context import neighbours
 from upest.pipeline.report.maps import atlas
-from upest.pipeline.summarise import indicator_draws
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.indicators import indicator_draws
 
 ENDS = ["median", "lower", "upper"]
 EVERY = {*atlas().shapes, *atlas().markers}

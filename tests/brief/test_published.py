@@ -11,8 +11,8 @@ from upest.pipeline import api
 from upest.pipeline.questions.background import Background, published_table
 from upest.pipeline.questions.published import FIGURES, read_published
 from upest.pipeline.report.site import write_report
-from upest.pipeline.summarise import summarise
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.summary import summarise
 from upest.pipeline.voice.language import ENGLISH
 
 THEIRS = ["published_median", "published_lower", "published_upper"]

@@ -15,8 +15,8 @@ from upest.pipeline import api
 from upest.pipeline.brief.compose import compose
 from upest.pipeline.brief.document import Figure
 from upest.pipeline.brief.findings import Facts
-from upest.pipeline.core.edition import WORLD
 from upest.pipeline.core.fit import Coverage
+from upest.pipeline.core.study import WORLD
 from upest.pipeline.fits import open_fit
 from upest.pipeline.questions.background import Background
 from upest.pipeline.run.edition import FOLDER

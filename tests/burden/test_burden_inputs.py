@@ -7,8 +7,8 @@ from support.burden import pooled
 
 from upest.cli.main import upest
 from upest.pipeline.companions.burden.inputs import read_countries, read_risks
-from upest.pipeline.support.bundled import bundled
 from upest.pipeline.support.errors import InputError
+from upest.pipeline.support.files import bundled
 
 TABLES = ("countries", "methods", "future")
 

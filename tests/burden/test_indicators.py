@@ -13,7 +13,7 @@ from upest.pipeline import api
 from upest.pipeline.companions.burden.inputs import read_countries
 from upest.pipeline.companions.burden.model import CONSTANTS, Population
 from upest.pipeline.companions.burden.results import from_countries
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import bundled
 
 # Simulated.
 ROW = {"country": "A", "women": 1_000_000, "births": 150_000, "maternal_deaths": 600}

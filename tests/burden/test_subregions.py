@@ -8,7 +8,7 @@ from support.burden import gap, published
 from upest.cli.main import upest
 from upest.pipeline.companions.burden.inputs import read_risks
 from upest.pipeline.companions.burden.results import from_risks
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import bundled
 
 
 @pytest.fixture(scope="module")

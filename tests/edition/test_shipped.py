@@ -15,7 +15,7 @@ from upest.pipeline import api
 from upest.pipeline.one_country.changes import described
 from upest.pipeline.one_country.global_fit import later_periods
 from upest.pipeline.run.edition import FOLDER, read_edition
-from upest.pipeline.summarise import INDICATORS
+from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.voice.language import ENGLISH
 
 ROOT = Path(__file__).parents[2]

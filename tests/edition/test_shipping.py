@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.fake_fit import fake_fit
 
-from upest.pipeline.core.edition import Edition
+from upest.pipeline.core.fit import Edition
 from upest.pipeline.questions.query import Question, levels
 from upest.pipeline.questions.scenario import Scenario, averted
 from upest.pipeline.run.edition import read_edition, ship, write_edition

@@ -8,10 +8,11 @@ from arviz_stats.base import array_stats
 from support.example import assert_every_class_of_observation, example_tables
 
 from upest.pipeline.bearak2020.definition import MODEL
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.core.settings import merge_settings
 from upest.pipeline.run.refits import Refit
 from upest.pipeline.sample.request import choose_sampling
-from upest.pipeline.summarise import HEADLINE, indicator_draws
+from upest.pipeline.summarise.indicators import indicator_draws
 
 pytestmark = pytest.mark.slow
 

@@ -8,11 +8,12 @@ import pytest
 from support.example import example_tables
 
 from upest.pipeline.bearak2020.definition import MODEL
+from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.core.study import EXAMPLE
 from upest.pipeline.run.refits import Refit
 from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.request import choose_sampling
-from upest.pipeline.summarise import HEADLINE, indicator_draws
+from upest.pipeline.summarise.indicators import indicator_draws
 
 pytestmark = pytest.mark.slow
 TRUTH = pd.read_csv(EXAMPLE / "truth.csv").set_index(["indicator", "area", "period"])["value"].to_xarray()

@@ -15,7 +15,7 @@ from upest.pipeline.sample.engine import open_chain
 from upest.pipeline.sample.hmc.sweep import COMPILER_OPTIONS
 from upest.pipeline.sample.request import choose_sampling, make_job
 from upest.pipeline.sample.store import read_part
-from upest.pipeline.summarise import summarise
+from upest.pipeline.summarise.summary import summarise
 
 pytestmark = pytest.mark.slow
 # As many periods, regions and clusters as the example has, so that its compiled program serves.

@@ -20,7 +20,7 @@ from upest.pipeline.inputs import read_inputs
 from upest.pipeline.sample.engine import Job, bundled_model_text, open_chain
 from upest.pipeline.sample.jags import Compiled, seeded, stochastic_names
 
-PAPER, TUNED = bundled_model_text("bearak2020_paper.bug"), bundled_model_text(MODEL.sampled.bug_file)
+PAPER, TUNED = bundled_model_text("bearak2020_paper.bug"), bundled_model_text(MODEL.bug_file)
 # How far each of the shifts moves a node.
 SHIFTED = {
     "own_u_nn_a": [1, 0, 0, 0, 0],
@@ -93,7 +93,7 @@ def evaluate(text, data, point):
     model = Compiled(text, with_point(data, {k: x for k, x in given.items() if not np.isnan(x).all()}))
     model.initialise({}, seeded(1))
     assert model.parameters().keys() == {".RNG.state"}, "a free node's term would drop out"
-    kept = model.trace(["deviance", *MODEL.sampled.kept], 1)
+    kept = model.trace(["deviance", *MODEL.kept], 1)
     return -0.5 * kept.pop("deviance").item(), kept
 
 
@@ -104,7 +104,7 @@ def assert_one_model(data, seed, wide):
     paper, paper_kept = evaluate(PAPER, data, stochastic_cells(data, nodes))
     tuned, tuned_kept = evaluate(TUNED, data, point)
 
-    assert tuned_kept.keys() == paper_kept.keys() >= set(MODEL.sampled.required)
+    assert tuned_kept.keys() == paper_kept.keys() >= set(MODEL.required)
     for name, value in paper_kept.items():
         np.testing.assert_allclose(tuned_kept[name], value, rtol=1e-9, atol=1e-9, err_msg=name)
     # The tuned file leaves out a factor of pi for each bounded dt, and of 2 for each place.
@@ -184,7 +184,7 @@ def test_small_studies_agree_and_run(tmp_path, name):
     assert_one_model(data, 3, wide=True)
     start = MODEL.initial_values(data, np.random.default_rng(1))
     for text in (TUNED, PAPER):  # one set of starts serves both
-        chain = open_chain(Job("jags", text, data, MODEL.sampled.required, warmup=20), start, 1)
+        chain = open_chain(Job("jags", text, data, MODEL.required, warmup=20), start, 1)
         chain.warm_up(20)
         assert (chain.sample(10)["omega_cpf"].std(axis=0) > 0).all()
 

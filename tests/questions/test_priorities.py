@@ -9,7 +9,7 @@ from upest.pipeline import api
 from upest.pipeline.questions.priorities import measured, ranked_studies
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import select_areas
-from upest.pipeline.summarise.totals import area_totals
+from upest.pipeline.summarise.indicators import area_totals
 
 
 def width(logs, weights=None):

@@ -6,7 +6,7 @@ from support.tiny_fit import tiny_fit
 
 from upest.pipeline.questions.choices import choose_areas, choose_period
 from upest.pipeline.questions.query import WANTING_TO_AVOID, Question, change, levels
-from upest.pipeline.summarise import summarise
+from upest.pipeline.summarise.summary import summarise
 from upest.pipeline.support.errors import UpestError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

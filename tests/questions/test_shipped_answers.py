@@ -3,7 +3,7 @@
 import pytest
 from support.saved import run
 
-from upest.pipeline.core.edition import WORLD
+from upest.pipeline.core.study import WORLD
 from upest.pipeline.fits import open_fit
 from upest.pipeline.voice.caveats import IS_A_MEAN, IS_NOT_USED, IS_TOO_LOW, reported_beside
 from upest.pipeline.voice.language import ENGLISH

@@ -4,12 +4,11 @@ import pytest
 from support.fake_fit import fake_fit
 from support.real_places import REPORTED
 
-from upest.pipeline.core.edition import Edition
+from upest.pipeline.core.fit import Edition
 from upest.pipeline.report.pages import ExtraPage
 from upest.pipeline.report.site import write_report
 from upest.pipeline.run.edition import read_edition, write_edition
-from upest.pipeline.summarise import summarise
-from upest.pipeline.summarise.summary import summary_of
+from upest.pipeline.summarise.summary import summarise, summary_of
 
 CODES = {"AAA": "../../escape", "AAB": "nul", "AAC": "CIV", "AAD": "NA"}
 NAMES = ["<img src=x onerror=boom()> $x^$ \x07", "=1+1", "Côte d’Ivoire", "Namibia" + "a" * 60]

@@ -10,7 +10,8 @@ from support.pages import text_of
 from upest.pipeline.report import style
 from upest.pipeline.report.pages import render_page
 from upest.pipeline.report.site import write_report
-from upest.pipeline.summarise import INDICATORS, summarise
+from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.summarise.summary import summarise
 from upest.pipeline.support.spelling import one_line
 from upest.pipeline.voice.caveats import CATALOGUE, worded
 from upest.pipeline.voice.language import ENGLISH

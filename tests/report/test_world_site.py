@@ -12,8 +12,8 @@ from upest.pipeline.report.maps import atlas, class_limits, class_of
 from upest.pipeline.report.results import Estimate
 from upest.pipeline.report.site import write_report
 from upest.pipeline.run.edition import read_edition
-from upest.pipeline.summarise import summarise
 from upest.pipeline.summarise.areas import Area, real_countries
+from upest.pipeline.summarise.summary import summarise
 from upest.pipeline.voice.language import catalogue
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from support.saved import REFIT, VALIDATE, advice, edit, make_stale, run, zero
 
 from upest.pipeline.one_country import stage
-from upest.pipeline.support import format1
+from upest.pipeline.sample import draws_folder
 
 pytestmark = pytest.mark.slow
 
@@ -69,7 +69,7 @@ def test_one_wrong_draw_is_found_by_the_chains(saved, format_1):
 
 @pytest.mark.parametrize("part", ["header", "heap", "draws"])
 def test_zeros_are_found_without_the_chains(saved, part, monkeypatch):
-    monkeypatch.setattr(format1, "OPENING_SECONDS", 1.0 if part == "heap" else 60.0)
+    monkeypatch.setattr(draws_folder, "OPENING_SECONDS", 1.0 if part == "heap" else 60.0)
     shutil.rmtree("output/chains")
     starts = {"header": 100, "heap": saved.index(b"GCOL") + 1024, "draws": place_of("m_nn_ap", saved)}
     zero(POSTERIOR, starts[part], 256)  # HDF5 never returns from such a heap

@@ -217,6 +217,5 @@ def test_draws_without_their_chains_cannot_be_run_until_converged(study):
 
 def test_a_new_revision_of_the_model_makes_draws_stale(study, monkeypatch):
     assert not api.draws(study, "abortion_rate").attrs["stale"]
-    revised = replace(definition.MODEL.sampled, revision=2)
-    monkeypatch.setattr(definition, "MODEL", replace(definition.MODEL, sampled=revised))
+    monkeypatch.setattr(definition, "MODEL", replace(definition.MODEL, revision=2))
     assert api.draws(study, "abortion_rate").attrs["stale"]

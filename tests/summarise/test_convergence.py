@@ -5,8 +5,9 @@ import pytest
 from support.fake_fit import fake_fit
 
 from upest.cli.fit import print_summary
-from upest.pipeline.summarise import HEADLINE, convergence, summarise, write_summary
-from upest.pipeline.summarise.verdict import in_words
+from upest.pipeline.core.fit import HEADLINE
+from upest.pipeline.summarise.diagnostics import convergence, in_words
+from upest.pipeline.summarise.summary import summarise, write_summary
 from upest.pipeline.voice.language import ENGLISH, MISSING
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

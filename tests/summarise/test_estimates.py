@@ -5,13 +5,9 @@ from support.fake_fit import fake_fit
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline.run.stages import save_summary
-from upest.pipeline.summarise import (
-    INDICATORS,
-    coefficients,
-    indicator_draws,
-    read_summary,
-    summarise,
-)
+from upest.pipeline.summarise.estimates import coefficients
+from upest.pipeline.summarise.indicators import INDICATORS, indicator_draws
+from upest.pipeline.summarise.summary import read_summary, summarise
 from upest.pipeline.support.errors import UpestError
 
 

@@ -9,8 +9,8 @@ from upest.pipeline.core.fit import GlobalFit
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.questions.query import Question, change, levels
 from upest.pipeline.questions.scenario import Scenario, averted
-from upest.pipeline.summarise import summarise
 from upest.pipeline.summarise.areas import Area, study_areas
+from upest.pipeline.summarise.summary import summarise
 
 OUTLOOK = {"periods": {"outlook_from": 2015}}
 

@@ -5,9 +5,9 @@ import pytest
 from support.fake_fit import fake_fit
 
 from upest.pipeline.sample.chains import Run
-from upest.pipeline.sample.netcdf import run_record
+from upest.pipeline.sample.draws_folder import run_record
 from upest.pipeline.sample.request import Sampling
-from upest.pipeline.summarise import summarise
+from upest.pipeline.summarise.summary import summarise
 
 AREAS = ["world", "cluster:Cluster 1", "region:Region 1"]
 BOROVIA, REGION = 1, 4  # places, of which the two countries come first

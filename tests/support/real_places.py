@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from support.fake_fit import fake_fit
 
-from upest.pipeline.core.edition import Edition
+from upest.pipeline.core.fit import Edition
 from upest.pipeline.run.edition import write_edition
 
 EAST, CENTRAL = "Eastern sub-Saharan Africa", "Central sub-Saharan Africa"

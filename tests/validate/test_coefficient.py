@@ -5,7 +5,7 @@ from upest.pipeline.classify import classify
 from upest.pipeline.run.refits import Refit
 from upest.pipeline.sample.request import choose_sampling
 from upest.pipeline.simulate import simulate_study
-from upest.pipeline.summarise import coefficients
+from upest.pipeline.summarise.estimates import coefficients
 
 
 @pytest.mark.slow

@@ -14,8 +14,8 @@ from upest.pipeline.core.study import EXAMPLE, open_study
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.chains import run_here
+from upest.pipeline.sample.draws_folder import label_draws
 from upest.pipeline.sample.engine import bundled_model_text
-from upest.pipeline.sample.netcdf import label_draws
 from upest.pipeline.sample.request import choose_sampling, make_job, make_starts
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.validate.out_of_sample import predictions

@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.support.bundled import bundled_yaml
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.files import bundled_yaml
 
 AGES = ("15-29", "30-44")
 ALL_AGES = ("15-44", "15-49")  # only in a table of indicators

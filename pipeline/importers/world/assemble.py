@@ -17,8 +17,8 @@ from upest.pipeline.importers.world.countries import (
 from upest.pipeline.importers.world.later_observations import with_later_observations
 from upest.pipeline.importers.world.observations import abortion_table, intention_table
 from upest.pipeline.importers.world.sources import SourceFile, SourceSet, as_table, catalogue
-from upest.pipeline.support.bundled import bundled_yaml
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.files import bundled_yaml
 
 AVAILABLE_YEARS = range(1970, 2031)
 SAMPLING = {"engine": "nuts", "until_converged": True, "nuts": {"warmup": 300, "draws": 600, "thin": 1}}

@@ -18,7 +18,7 @@ from upest.pipeline.importers.world.sources import (
     wrong_file,
 )
 from upest.pipeline.questions.law import BROADLY_LEGAL, laws
-from upest.pipeline.support.bundled import bundled_yaml
+from upest.pipeline.support.files import bundled_yaml
 
 # The UN's files also hold unions of these groups, which would count a country twice.
 COMBINED_SDG_REGION = "Europe, Northern America, Australia, and New Zealand"

@@ -22,7 +22,7 @@ from upest.pipeline.importers.world.sources import (
     wrong_file,
 )
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import bundled
 from upest.pipeline.support.spelling import grouped, runs
 
 TABLE = bundled("world", "later_observations.csv")

@@ -22,7 +22,7 @@ from upest.pipeline.importers.world.sources import (
     ruled_out,
 )
 from upest.pipeline.inputs.surveys import recall_of, sample_of
-from upest.pipeline.support.bundled import bundled
+from upest.pipeline.support.files import bundled
 
 INTENTION_FILE = "intention_2018.csv"
 INTENTION_COLUMNS = [

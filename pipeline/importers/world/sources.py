@@ -16,9 +16,8 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.inputs.limits import MAX_FILE_BYTES
-from upest.pipeline.support.bundled import bundled_yaml
 from upest.pipeline.support.errors import InputError, Problem, UpestError
-from upest.pipeline.support.files import file_hash, write_bytes
+from upest.pipeline.support.files import bundled_yaml, file_hash, write_bytes
 
 log = logging.getLogger(__name__)
 
