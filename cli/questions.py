@@ -10,7 +10,6 @@ import pandas as pd
 from upest.cli.command import runs
 from upest.cli.printing import print_heading, print_paragraph, print_table, say, warn
 from upest.pipeline import api
-from upest.pipeline.api.questions import LATEST_ROWS
 from upest.pipeline.core.tables import TABLES
 from upest.pipeline.questions.background import context_table, influence_table, published_table
 from upest.pipeline.questions.priorities import ranking
@@ -82,19 +81,18 @@ def show(**options: Any) -> None:
     if profile.published.attrs:
         print_table(published_table(profile.published, ENGLISH))
     if is_full or options["all_rows"]:
-        print_data(profile.observations, options["all_rows"])
+        print_data(profile)
     click.echo()
     conclude(estimates, options, said=estimates.attrs["lead"])
 
 
-def print_data(observations: dict[str, pd.DataFrame], all_rows: bool) -> None:
-    for (subject, rows), name in zip(observations.items(), TABLES, strict=False):
-        found = [Observation(name, row) for row in rows.itertuples()]
-        used, shown = sum(each.used for each in found), found if all_rows else found[-LATEST_ROWS:]
-        title = f"{subject.capitalize()} data: {used} used, {len(found) - used} excluded"
+def print_data(profile: api.Profile) -> None:
+    for (subject, rows), name in zip(profile.observations.items(), TABLES, strict=False):
+        (used, excluded), shown = profile.counts[subject], [Observation(name, x) for x in rows.itertuples()]
+        title = f"{subject.capitalize()} data: {used} used, {excluded} excluded"
         print_table(observation_table(title, shown, ENGLISH, reasons=False))
-        if len(shown) < len(found):
-            click.echo(f"These are the latest {len(shown)} of {len(found)}; --all-rows lists them all.")
+        if len(shown) < used + excluded:
+            click.echo(f"These are the latest {len(shown)} of {used + excluded}; --all-rows lists them all.")
 
 
 @runs(api.query)

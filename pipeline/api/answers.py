@@ -129,6 +129,7 @@ def told(fit: Fit, question: Question, answer: pd.DataFrame) -> dict[Any, Any]:
         short, whole = (reported_beside(fit, areas[0].code, in_short=x) for x in (True, False))
     sure, *others = [each.text for each in at_level(found, LEAD)] or [""]
     return {
+        "title": fit.provenance.title,
         "caveats": [each.code for each in found],
         "stamps": [each.heading for each in at_level(found, STAMP)],
         "warnings": [*map(str, at_level(found, STAMP, WARNING)), *_other_fits(fit, areas)],

@@ -56,8 +56,7 @@ from upest.pipeline.summarise.areas import all_countries
 from upest.pipeline.summarise.estimates import describe
 from upest.pipeline.summarise.summary import in_order
 from upest.pipeline.support.errors import UpestError, UsageError
-from upest.pipeline.support.files import file_stems
-from upest.pipeline.support.writing import result_file
+from upest.pipeline.support.files import file_stems, write_bytes
 from upest.pipeline.voice.caveats import STAMP, WARNING, at_level, caveats, worded
 from upest.pipeline.voice.language import Language
 
@@ -98,6 +97,7 @@ class Profile:
     change: pd.DataFrame  # from the first period to the last before any outlook; empty if there is only one
     numbers: pd.DataFrame  # unintended pregnancies and abortions in that last period, by group of women
     observations: dict[str, pd.DataFrame]  # a country's classified `intention` and `abortion` rows
+    counts: dict[str, tuple[int, int]]  # how many of each kind were used, and excluded
     warnings: list[str]
     # Each is empty where there is none, and otherwise has a sentence or two in `attrs["note"]`.
     context: pd.DataFrame  # a country's two rates, then its region's and its neighbours'
@@ -146,11 +146,15 @@ def show(
     parts = (ask.levels(fit, replace(counted, by=by), periods[-1:]) for by in ("group", None))
     numbers, tables = pd.concat(parts, ignore_index=True), fit.tables.of_country(area.code)
     kinds = {"intention": tables.intention, "abortion": tables.abortions} if area.type == "country" else {}
-    observations = {name: rows.sort_values("year_start", kind="stable") for name, rows in kinds.items()}
+    observations, counts = {}, {}
+    for name, rows in kinds.items():
+        used, ordered = sum(rows["treatment"] != "excluded"), rows.sort_values("year_start", kind="stable")
+        observations[name] = ordered if all_rows else ordered.tail(LATEST_ROWS)
+        counts[name] = used, len(rows) - used
     estimates.attrs.update(told(fit, question, pd.concat([estimates, change, numbers])))
     background = Background(fit, figures, interval, kind)
     beside = background.context(area), background.published(area)
-    return Profile(estimates, change, numbers, observations, estimates.attrs["warnings"], *beside)
+    return Profile(estimates, change, numbers, observations, counts, estimates.attrs["warnings"], *beside)
 
 
 @command
@@ -344,8 +348,8 @@ def influence(
     table = table[[*LEADING, *table.columns.drop(LEADING)]].astype({"pareto_k": float, "pct_change": float})
     save_answer(out, table := table.assign(simulated=flags(fit)["simulated"], fit=fit.provenance.name))
     largest = influential.largest_moves(table, fit, area)
-    table.attrs = told(fit, ask.Question([area]), largest) | {"largest": largest.to_dict("records")}
-    table.attrs["title"] = area.name
+    table.attrs = told(fit, ask.Question([area]), largest)
+    table.attrs.update(title=area.name, largest=largest.to_dict("records"))
     if fit.verdict["converged"] and not table["converged"].all():
         warning = "Some refits did not converge. Run this again with more `--warmup` and `--thin`."
         table.attrs["warnings"].append(warning)
@@ -393,15 +397,20 @@ def brief(
     from upest.pipeline.brief.findings import Facts, trend_figure
     from upest.pipeline.one_country.saved import changes_of
 
+    # A brief carries its own checksum, so that it is known on any machine that it is passed to.
+    writer = import_module(WRITERS[out.suffix.lower()])
+    if out.exists() and (earlier := out.read_bytes()) and not writer.is_untouched(earlier):
+        raise UpestError(
+            f"{out} has been edited, or is not a brief of upest's, so it is kept; choose another name, or "
+            "delete it first"
+        )
     figures = read_published(published)
     require_free(out, published)
     fit, country = open_fit_of(country, fit_to_read(study, from_))
     [area] = choose_areas(askable(fit, "brief").tables.countries, [country], ["country"])
     background, language = Background(fit, figures, interval), Language(lang)
     facts = Facts(background, area, *changes_of(fit, area.code, background.interval))
-    document = compose(facts, language, trend_figure(facts, language))
-    with result_file(out) as path:
-        path.write_bytes(import_module(WRITERS[out.suffix.lower()]).render(document))
+    write_bytes(out, writer.render(compose(facts, language, trend_figure(facts, language))))
 
     log.info(f"From {fit.provenance.name}.")
     quoted = pd.concat([facts.levels[facts.levels["period"] == facts.period], facts.averted])

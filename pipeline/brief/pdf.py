@@ -1,6 +1,8 @@
 """A brief as PDF, by ReportLab."""
 
+import hashlib
 import io
+import re
 import unicodedata
 from functools import cache
 from itertools import groupby
@@ -21,6 +23,9 @@ from upest.pipeline.report.style import GRID, NAVY
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.voice.blocks import Paragraph, Strong, Table, Text
 
+SEAL = re.compile(rb"(?<=/Keywords \(upest:)[0-9a-f]{64}")  # the checksum of the file with BLANK in its place
+BLANK = "0" * 64
+
 
 def render(document: Document, may_shrink: bool = True) -> bytes:
     """A page that a study's new data and warnings overfill is set smaller, if it `may_shrink`."""
@@ -32,6 +37,7 @@ def render(document: Document, may_shrink: bool = True) -> bytes:
         author="",
         subject="",
         creator="upest",
+        keywords=f"upest:{BLANK}",
         lang=document.language,
     )
 
@@ -51,7 +57,15 @@ def render(document: Document, may_shrink: bool = True) -> bytes:
         story += [platypus.KeepInFrame(page.WIDTH, height, parts)] if may_shrink else parts
         story.append(platypus.PageBreak())
     template.build(story[:-1])
-    return content.getvalue()
+    return _sealed(content.getvalue())
+
+
+def is_untouched(content: bytes) -> bool:
+    return bool(SEAL.search(content)) and _sealed(content) == content
+
+
+def _sealed(content: bytes) -> bytes:
+    return SEAL.sub(hashlib.sha256(SEAL.sub(BLANK.encode(), content)).hexdigest().encode(), content)
 
 
 def flowable(block: Block) -> Any:

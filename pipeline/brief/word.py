@@ -1,6 +1,8 @@
 """A brief as a Word document, in named styles so that it is easy to edit."""
 
+import hashlib
 import io
+import zipfile
 from datetime import UTC, datetime
 from typing import Any
 
@@ -21,6 +23,7 @@ NAMES = {
     "title": "Title", "subtitle": "Subtitle", "heading": "Heading 1", "body": "Body Text", "note": "Note",
     "caveat": "Caveat", "small": "Small Print", "cell": "Table Text", "marks": "Header", "footer": "Footer",
 }  # fmt: skip
+PROPERTIES = "docProps/core.xml"  # holds the checksum of all the other parts
 # python-docx has no property for what is written here in Word's own markup.
 PAGE_NUMBER = f'<w:fldSimple {nsdecls("w")} w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'
 # A line's width is in eighths of a point, and padding in twentieths.
@@ -62,8 +65,22 @@ def render(document: Document) -> bytes:
     about.title, about.language = document.title, document.language
     about.author = about.last_modified_by = about.comments = ""
     about.created = about.modified = datetime.now(UTC)
+    word.save(unsealed := io.BytesIO())
+    about.identifier = _checksum(zipfile.ZipFile(unsealed))
     word.save(content := io.BytesIO())
     return content.getvalue()
+
+
+def is_untouched(content: bytes) -> bool:
+    try:
+        parts = zipfile.ZipFile(io.BytesIO(content))
+        return _checksum(parts).encode() in parts.read(PROPERTIES)
+    except Exception:  # whatever is wrong with it, it is not as we left it
+        return False
+
+
+def _checksum(parts: zipfile.ZipFile) -> str:
+    return hashlib.sha256(b"".join(map(parts.read, sorted(set(parts.namelist()) - {PROPERTIES})))).hexdigest()
 
 
 def _add_styles(word: Any, language: str) -> None:

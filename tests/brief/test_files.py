@@ -1,6 +1,8 @@
 import io
 from dataclasses import replace
+from hashlib import sha256
 from pathlib import Path
+from zipfile import ZipFile
 
 import docx
 import pandas as pd
@@ -159,9 +161,10 @@ def test_each_panel_is_translated_and_has_its_own_data(edition, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["k.docx", "k.pdf"])
-def test_a_brief_is_replaced_only_until_it_is_edited(name):
-    for lang in ("en", "fr"):
-        api.brief("KEN", lang=lang, out=name)
+def test_a_brief_is_replaced_only_until_it_is_edited_wherever_it_was_written(name):
+    api.brief("KEN", out=f"sent-{name}").rename(name)
+    sent = Path(name).read_bytes()
+    assert api.brief("KEN", lang="fr", out=name).read_bytes() != sent
     if name.endswith("docx"):
         edited = docx.Document(name)
         edited.add_paragraph("The minister's foreword")
@@ -169,8 +172,22 @@ def test_a_brief_is_replaced_only_until_it_is_edited(name):
     else:
         Path(name).write_bytes(Path(name).read_bytes() + b"an annotation, saved at the end")
     before = Path(name).read_bytes()
-    assert "edited, or not written by upest" in run(f"brief KEN --out {name}", status=2).stderr
+    assert "has been edited" in run(f"brief KEN --out {name}", status=2).stderr
     assert Path(name).read_bytes() == before
+
+
+def test_the_checksums_are_those_that_earlier_releases_wrote():
+    unsealed = b"%PDF /Keywords (upest:" + b"0" * 64 + b")"
+    assert pdf.is_untouched(unsealed.replace(b"0" * 64, sha256(unsealed).hexdigest().encode()))
+    with ZipFile(content := io.BytesIO(), "w") as parts:
+        for name, text in {
+            "z": "last",
+            "a": "first",
+            "docProps/core.xml": sha256(b"firstlast").hexdigest(),
+        }.items():
+            parts.writestr(name, text)
+    assert word.is_untouched(content.getvalue())
+    assert not word.is_untouched(b"mine") and not pdf.is_untouched(b"mine")
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import pytest
 from support.saved import run
 
+from upest.pipeline import api
 from upest.pipeline.core.study import WORLD
 from upest.pipeline.fits import open_fit
 from upest.pipeline.voice.caveats import IS_A_MEAN, IS_NOT_USED, IS_TOO_LOW, reported_beside
@@ -56,6 +57,12 @@ def test_the_reason_beside_a_reported_figure_follows_its_treatment(code, figure,
 def test_a_rate_with_one_kind_of_data_is_not_graded_as_observed():
     [unintended, abortions] = run("show Finland").stdout.splitlines()[3:5]
     assert unintended.endswith("One kind only") and abortions.endswith("Own data")
+
+
+def test_a_profile_has_the_latest_rows_unless_all_are_asked_for():
+    latest, every = (api.show("Finland", all_rows=x) for x in (False, True))
+    assert latest.observations["abortion"].equals(every.observations["abortion"].tail(12))
+    assert sum(latest.counts["abortion"]) == len(every.observations["abortion"]) > 12
 
 
 def test_the_record_of_the_intervals_accounts_for_every_country():
