@@ -73,7 +73,7 @@ def write_states(found: States, folder: Path) -> None:
         if len(found.changes):
             write_figures(folder / "changes.csv", found.changes)
             plots["trend"] = _trend_plot(every_year, found.trend, interval, marks)
-            plots["trend"].label(title, unit, "Grey lines are each area's median.")
+            plots["trend"].label(title, unit, "Grey dots and lines are each area's medians.")
         for name, canvas in plots.items():
             for suffix in ("svg", "png"):
                 canvas.figure.savefig(folder / f"{name}.{suffix}", dpi=min(300, MAX_PIXELS / canvas.height))
@@ -154,4 +154,7 @@ def _trend_plot(areas: pd.DataFrame, total: pd.DataFrame, interval: str, marks: 
     if len(total):
         label = f"{total['name'].iloc[0]}, with {interval} interval"
         trends.append(Trend(yearly(total), [(yearly(total, "lower"), yearly(total, "upper"))], label=label))
-    return TrendPanel(periods, marks, width=WIDTH).draw("", "", trends)
+    panel = TrendPanel(periods, marks, width=WIDTH)
+    # The dots show which years were estimated, and are all that an area with one year has.
+    panel.axes.scatter(areas["period"].astype(int), areas["median"], s=5, c=style.MUTED, lw=0, gid="years")
+    return panel.draw("", "", trends)

@@ -4,7 +4,7 @@ import re
 
 from upest.pipeline.inputs import iso
 from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.parsed import InputTable, settle_by_other_rows
+from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.rules import skip_rows
 from upest.pipeline.support.spelling import did_you_mean, grouped, key, likewise, words
 
@@ -141,7 +141,6 @@ def resolve_countries(
     skip_rows(table, aggregates, "aggregates")
     skip_rows(table, outside, "countries outside the study")
     table.frame["iso3"] = table.frame["iso3"].map(lambda text: codes.get(text) or text).astype(str)
-    settle_by_other_rows(table)  # again, now that each country has one spelling
 
 
 def _rows_by_label(table: InputTable) -> dict[str, list[int]]:

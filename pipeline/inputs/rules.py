@@ -11,7 +11,7 @@ from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import SettingsFile
 from upest.pipeline.inputs import iso, limits
 from upest.pipeline.inputs.grid import UNUSED
-from upest.pipeline.inputs.parsed import NEAR, InputTable, settle_within
+from upest.pipeline.inputs.parsed import NEAR, InputTable, settle_by_other_rows, settle_within
 from upest.pipeline.inputs.surveys import fill_values
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import (
@@ -33,7 +33,6 @@ ROUNDING = 1e-6
 MISMATCH, CONTRADICTION = 1.25, 5
 HIGH_SE = 0.15  # what about a dozen births would give
 UNDER_45 = 0.88  # of women aged 15-49, to within a tenth
-INCOMPLETE = ["admitted_incomplete", "informal_sector", "implausible"]
 
 
 def check_countries(table: InputTable) -> None:
@@ -92,6 +91,7 @@ def skip_rows(table: InputTable, rows: list[int], what: str, column: str = "iso3
 
 def check_population(table: InputTable) -> None:
     frame = table.frame
+    settle_by_other_rows(table)  # again, now that each country has one spelling
     table.check_unique("iso3", "year")
     for marital in ("married", "unmarried"):
         shares = [f"{marital}_{name}" for name in ("modern", "traditional", "unmet")]
@@ -290,7 +290,7 @@ def check_figures(table: InputTable, population: InputTable) -> None:
 
     settle_within(table, "count", least / NEAR, most * NEAR, "the row's rate")
     settle_within(table, "count", product / NEAR, product * NEAR, "direct_count x multiplier")
-    _settle_by_other_methods(table, frame["count"].fillna(product).fillna(least), is_whole)
+    settle_by_other_rows(table)  # again, now that each country has one spelling
 
     women = (people["married_women"] + people["unmarried_women"]).groupby(people["iso3"]).max()
     remedy = f"give abortions a year, and check that {population.label} is not in thousands"
@@ -309,16 +309,3 @@ def check_figures(table: InputTable, population: InputTable) -> None:
             slips = ["in full", "for one year", *(["per 1,000 women"] if other == "rate" else [])]
             tell = table.fault if apart[row] > CONTRADICTION else table.warn
             tell(row, column, fault, f"check that they are {listed(slips)}, or keep only one of the two")
-
-
-def _settle_by_other_methods(table: InputTable, counts: pd.Series, is_whole: pd.Series) -> None:
-    """Read an ambiguous count by the country's other `counts`. `is_whole` marks those of all its women."""
-    frame, known = table.frame, counts.where(counts > 0)
-    is_complete = frame["method"].isin(["official", "census", "indirect"]) & frame["legal"]
-    is_complete &= is_whole & ~frame[INCOMPLETE].any(axis=1)
-    complete = known.where(is_complete).groupby(frame["iso3"])
-    # An incomplete row shows only the least that a complete one can be. A survey misses most at worst.
-    floor = complete.transform("min").fillna(known.groupby(frame["iso3"]).transform("max"))
-    floor = floor.where(is_complete, floor.where(is_whole & (frame["method"] == "survey")) / NEAR)
-    ceiling = complete.transform("max").fillna(np.inf)
-    settle_within(table, "count", floor / NEAR, ceiling * NEAR, "the country's other rows")

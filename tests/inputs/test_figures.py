@@ -150,8 +150,6 @@ def test_figures_that_cannot_both_be_right_are_refused(tmp_path, columns, cells)
         counts('"79,300"', 80100),
         counts("79.300", 80100),
         abortions("count,rate", '2010,official,"79,300",79'),
-        abortions("count", '2010,indirect,"79,300"', "2012,official,65000"),
-        abortions("count", '2010,survey,"79,300"', "2012,official,95000"),
         {"abortions": 'iso3,year,method,count\nKenya,2010,survey,"79,300"\nKE,2011,survey,80100\n'},
     ],
 )
@@ -159,6 +157,11 @@ def test_count_with_one_possible_reading_is_read_and_noted(tmp_path, tables):
     inputs = read_inputs(write_study(tmp_path, **tables))
     assert inputs.abortions["count"][0] == 79300
     assert "as 79300" in inputs.notes[0]
+
+
+def test_count_goes_by_its_own_rate_before_the_rows_of_another_spelling(tmp_path):
+    table = 'iso3,year,method,count,rate\nKenya,2010,survey,"79,000",79\nKE,2011,survey,80,\n'
+    assert read_inputs(write_study(tmp_path, abortions=table)).abortions["count"][0] == 79000
 
 
 @pytest.mark.parametrize(
@@ -169,6 +172,7 @@ def test_count_with_one_possible_reading_is_read_and_noted(tmp_path, tables):
         counts('"793,000"', 800, 800000),
         counts('"793,000",,no', 800000),
         counts('"793,000"', "800,yes"),
+        abortions("count", '2010,indirect,"793,000"', "2012,official,650000"),
         {"abortions": 'iso3,year,method,count\nKEN,2010,official,"793,000"\nNAM,2010,official,800000\n'},
     ],
 )

@@ -1,6 +1,7 @@
 """Counts joined to shares: a simulated file in Guttmacher's layout, and estimates against closed forms."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -234,6 +235,15 @@ def test_the_command_gives_a_trend_and_a_later_run_leaves_none():
     found = api.states("public.csv", year=2015, abortions_unintended_se=0.01, **keywords)
     assert set(found.ranked["period"]) == {"2015"} and found.changes.empty
     assert not any(Path("states", name).exists() for name in ("changes.csv", "trend.svg", "trend.png"))
+
+
+@pytest.mark.slow
+def test_the_trend_shows_an_area_that_has_one_year():
+    shares = saved(DATED + "CA,2010-2020,0.6,0.04\nVT,2015,0.4,0.05\n")
+    national = {"abortions_unintended": 0.9, "abortions_unintended_se": 0.01}
+    api.states("public.csv", shares=shares, ages="15-19", draws=50, **national)
+    dots = ElementTree.parse("states/trend.svg").findall(".//*[@id='years']//{*}use")
+    assert len(dots) == 3 + 1
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from upest.pipeline.classify.rules import Row
 from upest.pipeline.companions.states.inputs import MAX_SE, MIN_SE, SE, SHARE, UNDATED
 from upest.pipeline.companions.states.joining import StateInputs
 from upest.pipeline.core.settings import default_settings
@@ -178,15 +179,15 @@ def estimate_states(
     # Nothing measures a state's share of abortions, so it keeps its first in all years.
     rows["first"] = rows.groupby("id")["survey"].transform("first").mask(rows["national"], -1)
 
-    def unintended(parts: pd.DataFrame) -> np.ndarray:
+    def unintended(parts: list[Row]) -> np.ndarray:
         """Sum the unintended pregnancies of some rows, as (chain, draw)."""
         total = np.zeros((CHAINS, draws))
-        for row in parts.index:
-            total += rows.at[row, "by_birth"] * of_births[..., rows.at[row, "survey"]].astype(float)
-            total += rows.at[row, "by_abortion"] * of_abortions[..., rows.at[row, "first"]].astype(float)
+        for row in parts:
+            total += row.by_birth * of_births[..., row.survey].astype(float)
+            total += row.by_abortion * of_abortions[..., row.first].astype(float)
         return total
 
-    areas = list(_areas(rows))
+    areas = list(_areas(list(rows.itertuples())))
     levels = tabulate([(area, _level(x, unintended(x), interval)) for area, x in areas], [""], INDICATORS)
     changes = _changes(areas, unintended, interval)
     if simulated:
@@ -212,46 +213,44 @@ def estimate_states(
     return States(estimates, diagnostics, levels[~is_state], changes)
 
 
-def _areas(rows: pd.DataFrame) -> Iterator[tuple[Area, pd.DataFrame]]:
+def _areas(rows: list[Row]) -> Iterator[tuple[Area, list[Row]]]:
     """Yield the totals, the nation and then the states, year by year, each with the rows that it sums."""
-    states = rows[~rows["national"]]
-    constant = states[states.groupby("id")["year"].transform("size") == states["year"].nunique()]
-    for _, parts in states.groupby("year"):
+    states = [row for row in rows if not row.national]
+    by_year, by_state = grouped((x.year, x) for x in states), grouped((x.id, x) for x in states)
+    constant = [row for row in states if len(by_state[row.id]) == len(by_year)]
+    for parts in by_year.values():
         yield Area(TOTAL, f"Total of {plural(len(parts), 'area')}", TOTAL, ()), parts
-    for _, parts in constant.groupby("year") if len(constant) < len(states) else ():
+    for parts in grouped((x.year, x) for x in constant).values() if len(constant) < len(states) else ():
         yield Area(CONSTANT, f"Total of {plural(len(parts), 'area')} with every year", TOTAL, ()), parts
-    for row, name in rows.loc[rows["national"], "name"].items():
-        yield Area(NATIONAL, f"{name} (national row)", NATIONAL, ()), rows.loc[[row]]
-    for _, own in states.groupby("id", sort=False):
-        for row, state, name in own[["state", "name"]].itertuples():
-            yield Area(state, name, "state", ()), rows.loc[[row]]
+    yield from ((Area(NATIONAL, f"{x.name} (national row)", NATIONAL, ()), [x]) for x in rows if x.national)
+    yield from ((Area(x.state, x.name, "state", ()), [x]) for own in by_state.values() for x in own)
 
 
-def _scales(parts: pd.DataFrame) -> np.ndarray:
+def _scales(parts: list[Row]) -> np.ndarray:
     """Return the factors that turn the count into each indicator. With no pregnancies, one is NaN."""
-    pregnancies = (parts["by_birth"] + parts["by_abortion"]).sum()
-    return np.array([1000 / parts["women"].sum(), 100 / (pregnancies or np.nan), 1])
+    pregnancies = sum(row.by_birth + row.by_abortion for row in parts)
+    return np.array([1000 / sum(row.women for row in parts), 100 / (pregnancies or np.nan), 1])
 
 
-def _level(parts: pd.DataFrame, count: np.ndarray, interval: float) -> Columns:
+def _level(parts: list[Row], count: np.ndarray, interval: float) -> Columns:
     """The indicators are multiples of the count, so one sorting of its draws serves them all."""
-    described, first, women = describe(count[None], interval, "eti"), parts.iloc[0], parts["women"].sum()
-    sizes = np.nan if first["national"] else len(parts), women, 100 * women / first["national_women"]
-    columns = {"period": first["period"], **described, **dict(zip(SIZES, sizes, strict=True))}
+    described, first, women = describe(count[None], interval, "eti"), parts[0], sum(x.women for x in parts)
+    sizes = np.nan if first.national else len(parts), women, 100 * women / first.national_women
+    columns = {"period": first.period, **described, **dict(zip(SIZES, sizes, strict=True))}
     scales = _scales(parts)
     return {name: x * scales if name in ENDS else np.repeat(x, len(scales)) for name, x in columns.items()}
 
 
 def _changes(
-    areas: list[tuple[Area, pd.DataFrame]], unintended: Callable[[pd.DataFrame], np.ndarray], interval: float
+    areas: list[tuple[Area, list[Row]]], unintended: Callable[[list[Row]], np.ndarray], interval: float
 ) -> pd.DataFrame:
     described = []
     for years in grouped(((area.type, area.code), (area, parts)) for area, parts in areas).values():
         (_, first), (area, last) = years[0], years[-1]
         # A total over changing states would show a trend that no state had.
-        if len(years) > 1 and len({frozenset(parts["id"]) for _, parts in years}) == 1:
+        if len(years) > 1 and len({frozenset(row.id for row in parts) for _, parts in years}) == 1:
             ends = np.stack([_scales(parts)[:, None, None] * unintended(parts) for parts in (first, last)])
-            period = np.repeat(f"{first['year'].iloc[0]} to {last['year'].iloc[0]}", len(INDICATORS))
+            period = np.repeat(f"{first[0].year} to {last[0].year}", len(INDICATORS))
             described.append((area, describe_change(ends, interval, "eti") | {"period": period}))
     return (
         tabulate(described, [""], INDICATORS) if described else pd.DataFrame(columns=[*KEYS, *CHANGE_NUMBERS])
