@@ -25,17 +25,8 @@ from upest.pipeline.voice.language import ENGLISH
 
 OF_STATES = ("estimates.csv", "diagnostics.json", "totals.csv", "ranked.svg", "ranked.png", "index.html")
 OF_TREND = ("changes.csv", "trend.svg", "trend.png")
-OF_BURDEN = {
-    "averted.csv": "deaths and DALYs averted in all areas together",
-    "attributable.csv": "fractions, deaths and DALYs at the theoretical minimum",
-    "totals.csv": "their sums by age",
-    "derived.csv": "the chapter's inputs, as derived from the indicators",
-    "by_subregion.csv": "the same from subregions' mean exposures and relative risks",
-    "pregnancies.csv": "failure rates, pregnancies, abortions and unwanted births by exposure",
-    "shifts.csv": "what each partial shift to modern methods would avert today",
-    "sensitivity.csv": "results with conception by age, and by coital frequency",
-    "avoidable.csv": "what each shift would avert in future years",
-}
+OF_BURDEN = ["averted.csv", "attributable.csv", "totals.csv", "derived.csv", "by_subregion.csv"]
+OF_BURDEN += ["pregnancies.csv", "shifts.csv", "sensitivity.csv", "avoidable.csv"]
 FRACTIONS = {"abortion_af_pct": "Burden of unsafe abortion", "obstetric_af_pct": "Other obstetric burden"}
 HERE = Path(__file__).parent
 PLOT_SECONDS = 30
@@ -97,7 +88,6 @@ def write_burden(burden: Burden, folder: Path, chapter: bool) -> None:
         burden=burden,
         chapter=chapter,
         figures=figures,
-        contents={name: text for name, text in OF_BURDEN.items() if (folder / name).exists()},
         shown=shown,
         lay_out=lay_out,
     )

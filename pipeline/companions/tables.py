@@ -1,17 +1,15 @@
 """Extend the table reader for states and burden: percentages, allowed gaps, and rows that are totals."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pycountry
 
 from upest.pipeline.inputs import Column, InputTable, Schema, iso, load_table
+from upest.pipeline.inputs.cells import PERCENT_SIGNS
 from upest.pipeline.inputs.grid import find_header, unmarked
 from upest.pipeline.inputs.table import read_grid
 from upest.pipeline.support.errors import InputError
@@ -32,7 +30,7 @@ def tell(notes: Iterable[str]) -> None:
 
 def columns_in(path: Path, schema: Schema) -> set[str]:
     """Return the schema's columns that the file has, to tell layouts apart. Faults wait for `load`."""
-    schema = _with_percent_headers(schema)
+    schema = _in_percent(schema)
     try:
         rows = read_grid(path, str(path), schema, None, None).rows
     except InputError:
@@ -44,53 +42,32 @@ def columns_in(path: Path, schema: Schema) -> set[str]:
 
 def load(path: Path, schema: Schema, percent: bool = False) -> InputTable:
     """Load a table. With `percent`, a share that has no % sign is a percentage too."""
-    if not percent:
-        table = load_table(path, schema)
-        _suggest_percent(table)
-        return table
-    schema = _with_percent_headers(schema)
-    table = load_table(path, replace(schema, columns=tuple(map(_out_of_100, schema.columns))))
-    signed, largest = False, 0.0
-    for column in (x for x in schema.columns if x.kind == "share" and x.name in table.typed):
-        values, cells = table.frame[column.name], pd.Series(table.typed[column.name], dtype=str)
-        has_sign = cells.str.endswith(("%", "％"))
-        bare = cells.map(lambda cell: any(map(str.isdigit, cell))).astype(bool) & ~has_sign
-        signed, largest = signed or bool(has_sign.any()), max([largest, *values[bare].dropna()])
-        values = table.frame[column.name] = values.mask(bare, values / 100)
-        outside = (values < column.bounds[0]) | (values > column.bounds[1])
-        table.fault_where(outside, column.name, "is out of range", f"use {column.accepts}")
-    if 0 < largest <= 1 and not signed:
+    table = load_table(path, _in_percent(schema) if percent else schema)
+    shares = [
+        column.name for column in schema.columns if column.kind == "share" and column.name in table.typed
+    ]
+    is_signed = any(cell.endswith(PERCENT_SIGNS) for name in shares for cell in table.typed[name].values())
+    if percent and not is_signed and 0 < table.frame[shares].max().max() <= 0.01:
         table.reject("has no share above 1, so they do not look like percentages", "leave out --percent")
+    marked = _in_percent(schema).headers.keys() - schema.headers.keys()
+    for problem in [] if percent else table.problems:
+        if problem.remedy.startswith("if it is a percentage") or key(problem.value or "") in marked:
+            # A table of percentages has one fault, and not one in each cell.
+            remedy = f"{problem.remedy}. If all shares are percentages, add --percent"
+            raise InputError([replace(problem, remedy=remedy)])
     return table
 
 
-def _with_percent_headers(schema: Schema) -> Schema:
+def _in_percent(schema: Schema) -> Schema:
+    """Make each share a percentage, whose header may say so."""
+
     def widened(column: Column) -> Column:
-        names = (column.name, *column.aliases)
-        marked = tuple(f"{name} {suffix}" for name in names for suffix in PERCENT_SUFFIXES)
-        return replace(column, aliases=column.aliases + marked) if column.kind == "share" else column
+        marked = (
+            f"{name} {suffix}" for name in (column.name, *column.aliases) for suffix in PERCENT_SUFFIXES
+        )
+        return replace(column, aliases=(*column.aliases, *marked), is_percent=True)
 
-    return replace(schema, columns=tuple(map(widened, schema.columns)))
-
-
-def _out_of_100(column: Column) -> Column:
-    low, high = column.bounds
-    return replace(column, minimum=100 * low, maximum=100 * high) if column.kind == "share" else column
-
-
-def _suggest_percent(table: InputTable) -> None:
-    """A table of percentages has one fault, and not one in each cell."""
-    marked = _with_percent_headers(table.schema).headers.keys() - table.schema.headers.keys()
-    large = [
-        problem
-        for problem in table.problems
-        if problem.remedy.startswith("if it is a percentage") or key(problem.value or "") in marked
-    ]
-    if large:
-        first = replace(large[0], remedy=f"{large[0].remedy}. If all shares are percentages, add --percent")
-        if len(large) > 3:
-            raise InputError([first])
-        table.problems[table.problems.index(large[0])] = first
+    return replace(schema, columns=tuple(widened(x) if x.kind == "share" else x for x in schema.columns))
 
 
 def allow_gaps(table: InputTable, columns: Iterable[str], rows: Iterable[int] | None = None) -> None:
@@ -107,21 +84,18 @@ def allow_gaps(table: InputTable, columns: Iterable[str], rows: Iterable[int] | 
 def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, float]) -> pd.Series:
     """Mark totals and subtotals, whatever their names. `within` is the tolerance for each of `sizes`."""
     sizes = sizes[[name for name in within if name in sizes]].dropna(axis=1, how="all")
-    found = pd.Series(False, names.index)
     parts = sizes.dropna(subset=list(sizes)[:1]).fillna(0)
     countries = {row: code for row, name in names.items() if (code := _country(name))}
-    provinces = _provinces() if countries and len(countries) < len(names) else {}
-    others = {key(name) for at, name in names.items() if at not in countries}
-    for row, code in countries.items():  # a country beside any of its own provinces
-        found.loc[[row]] = not others.isdisjoint(provinces.get(code, ()))
+    others = names.drop(list(countries)) if countries else ()  # the provinces are slow to load
+    divided = {code for name in others for code in iso.with_province(name)}
+    # A country beside any of its own provinces is their total.
+    found = pd.Series(names.index.isin([row for row in countries if countries[row] in divided]), names.index)
     parts = parts[~found[parts.index]]
     if parts.empty or len(parts) < 3:
         return found
     named_as_total = names.map(lambda name: not TOTAL_WORDS.isdisjoint(words(name))).astype(bool)
-    if len(countries) == 1:
-        name = key(names[[*countries]].item())
-        if not any(name in each for each in provinces.values()):  # Georgia and Niger are states as well
-            named_as_total[[*countries]] = True
+    if len(countries) == 1:  # but Georgia and Niger are states as well
+        named_as_total[[*countries]] |= not iso.with_province(names[[*countries]].item())
 
     # A total beside subtotals is found once those have gone.
     while len(parts) > 2 and (row := _subtotal(parts)) is not None:
@@ -137,15 +111,6 @@ def totals_among(names: pd.Series, sizes: pd.DataFrame, within: Mapping[str, flo
 
 def _country(name: str) -> str | None:
     return name if iso.by_code(name) == name else iso.by_name(name)
-
-
-@cache
-def _provinces() -> dict[str, set[str]]:
-    """Return each country's provinces. ISO has Nairobi as Nairobi City, so both spellings count."""
-    found: dict[str, set[str]] = defaultdict(set)
-    for each in pycountry.subdivisions:
-        found[iso.by_code(each.country_code) or ""] |= {key(each.name), key(each.name.removesuffix(" City"))}
-    return found
 
 
 def _subtotal(parts: pd.DataFrame) -> int | None:

@@ -20,7 +20,7 @@ import pandas as pd
 from lxml import etree
 from lxml.builder import ElementMaker
 
-from upest.pipeline.inputs.cells import marks_shown, read_number
+from upest.pipeline.inputs.cells import marks_shown
 from upest.pipeline.inputs.grid import Grid, find_header, match_headers
 from upest.pipeline.inputs.markup import place_of, sheet_parts
 from upest.pipeline.inputs.parsed import InputTable
@@ -98,7 +98,7 @@ def exact_encoding(content: bytes, encoding: str) -> str:
 def decimal_mark(table: InputTable, delimiter: str) -> str:
     numeric = [column.name for column in table.schema.columns if column.kind in NUMERIC_KINDS]
     cells = {cell for name in numeric for cell in table.typed.get(name, {}).values() if cell}
-    shown = marks_shown((cell, read_number(cell)) for cell in cells)
+    shown = marks_shown(cells)
     return "," if shown == {","} or (not shown and delimiter == ";") else "."
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from typing import NamedTuple
 
 from upest.pipeline.inputs import limits
 from upest.pipeline.inputs.grid import Marked, Stored, Uncalculated
@@ -15,6 +14,7 @@ from upest.pipeline.support.files import FORMULA_STARTS
 from upest.pipeline.support.spelling import did_you_mean, key, nearest
 
 SIGNS = str.maketrans("−–％٪٫٬’．，", "--%%.''.,")
+PERCENT_SIGNS = ("%", "％", "٪")
 
 # Nothing but dots, dashes or colons, or a form of "not available". Databases write \N.
 MISSING_SIGN = re.compile(r"[.…:–—-]*|#?n/a|n\.a\.?|<na>|\\n", re.IGNORECASE)
@@ -40,21 +40,17 @@ PLAIN_DECIMAL = re.compile(r"0\.\d+|\d+\.(\d\d?|\d{4,})")  # most cells, so trie
 PATTERNS = {".": _pattern(".", ", '"), ",": _pattern(",", ". '")}
 
 
-class ReadNumber(NamedTuple):
-    """What a cell means under each decimal mark that it can be read with."""
-
-    readings: dict[str, float]
-    percent: bool
-
-
-def read_number(cell: str) -> ReadNumber:
+def read_number(cell: str, is_percent: bool = False) -> dict[str, float]:
+    """Return what a cell means under each decimal mark that it can be read with."""
     text = cell
     if not cell.isascii():  # digits of any script are read, but superscripts are footnote marks
         text = "".join(str(unicodedata.decimal(letter, letter)) for letter in cell.translate(SIGNS))
+    if is_percent:
+        text = text.removesuffix("%") + "%"
     if text.isdecimal() and len(text) < 100:
-        return ReadNumber({".": float(text), ",": float(text)}, False)
+        return {".": float(text), ",": float(text)}
     if PLAIN_DECIMAL.fullmatch(text):
-        return ReadNumber({".": float(text)}, False)
+        return {".": float(text)}
     readings = {}
     for mark in "." if isinstance(cell, Stored) else ".,":
         if match := PATTERNS[mark].fullmatch(text):
@@ -62,16 +58,13 @@ def read_number(cell: str) -> ReadNumber:
             plain = f"{match['sign']}{whole or 0}.{match['fraction'] or 0}{match['power'] or ''}"
             # Through Decimal, so that 34.1% is the very same float as 0.341. Adding 0 turns -0 into 0.
             readings[mark] = float(Decimal(plain).scaleb(-2) if match["percent"] else plain) + 0.0
-    return ReadNumber(readings, text.endswith("%"))
+    return readings
 
 
-def marks_shown(numbers: Iterable[tuple[str, ReadNumber]]) -> set[str]:
+def marks_shown(cells: Iterable[str]) -> set[str]:
     """Return the decimal marks proved by cells that can be read in one way only."""
-    return {
-        next(iter(written.readings))
-        for cell, written in numbers
-        if len(written.readings) == 1 and not isinstance(cell, Stored)
-    }
+    typed = (read_number(cell) for cell in cells if not isinstance(cell, Stored))
+    return {mark for readings in typed if len(readings) == 1 for mark in readings}
 
 
 @dataclass
@@ -90,7 +83,7 @@ class DecimalMarks:
 
     @cached_property
     def by_column(self) -> dict[str, set[str]]:
-        return {name: marks_shown((x, read_number(x)) for x in cells) for name, cells in self.cells.items()}
+        return {name: marks_shown(cells) for name, cells in self.cells.items()}
 
 
 def unwrap(cell: str, column: Column) -> str:
@@ -110,8 +103,6 @@ def is_blank(cell: str, column: Column) -> bool:
     if lower in MISSING_WORDS and column.kind in ("text", "code"):
         # NA is Namibia, or North America.
         return not (column.required or (column.kind == "code" and cell == "NA"))
-    if column.kind == "choice" and lower in MISSING_WORDS and key(cell) in map(key, column.choices):
-        return False
     return lower in MISSING_WORDS or bool(MISSING_SIGN.fullmatch(cell))
 
 
@@ -164,9 +155,8 @@ def parse_years(cell: str, column: Column) -> tuple[int, int | None]:
             raise BadCell("is a span of years", "give one year in each row of this column")
     else:
         # A number format can make 2010 into 2,010 or 2010.0, and only one reading is a year.
-        written = read_number(cell)
-        years = [year for year in written.readings.values() if year.is_integer() and column.allows(year)]
-        first = int(years[0]) if years and not written.percent else None
+        years = [year for year in read_number(cell).values() if year.is_integer() and column.allows(year)]
+        first = int(years[0]) if years and not cell.endswith(PERCENT_SIGNS) else None
     if first is None or not column.allows(first) or not column.allows(last or first):
         is_date = re.search(r"\d+[-/.]\d+[-/.]\d+", cell)
         raise BadCell("is a date, not a year" if is_date else "is not a year", f"use {column.accepts}")
@@ -174,14 +164,14 @@ def parse_years(cell: str, column: Column) -> tuple[int, int | None]:
 
 
 def parse_number(cell: str, column: Column, marks: DecimalMarks) -> float:
-    written = read_number(cell)
-    if not written.readings:
+    is_percent = column.is_percent or cell.endswith(PERCENT_SIGNS)
+    if not (readings := read_number(cell, is_percent)):
         raise BadCell("is not a number", f"drop any unit or footnote mark, and use {column.accepts}")
-    if written.percent and column.kind != "share":
+    if is_percent and column.kind != "share":
         raise BadCell("is a percentage, and this column is not a share", f"use {column.accepts}")
-    number = _reading(written, column, marks)
+    number = _reading(readings, column, marks)
     high = column.bounds[1]
-    if column.kind == "share" and not written.percent and number / 100 <= high < number and high <= 1:
+    if column.kind == "share" and not is_percent and number / 100 <= high < number and high <= 1:
         typed = cell if isinstance(cell, Stored) else f"{number:g}"
         raise BadCell(f"is above {high:g}", f"if it is a percentage, write {typed}% or {number / 100:g}")
     if not column.allows(number):
@@ -189,20 +179,20 @@ def parse_number(cell: str, column: Column, marks: DecimalMarks) -> float:
     return number
 
 
-def _reading(written: ReadNumber, column: Column, marks: DecimalMarks) -> float:
+def _reading(readings: dict[str, float], column: Column, marks: DecimalMarks) -> float:
     """Choose between 1.234 and 1234 on the evidence of the rest of the file, or refuse."""
-    small, large = min(written.readings.values(), key=abs), max(written.readings.values(), key=abs)
+    small, large = min(readings.values(), key=abs), max(readings.values(), key=abs)
     if small == large:
         return small
     in_file = set().union(*marks.by_column.values())
     if len(in_file) == 1:
-        number = written.readings[in_file.pop()]
+        number = readings[in_file.pop()]
         # A lone fraction among whole counts is as likely to be thousands pasted from elsewhere.
         if number == large or column.kind != "count" or marks.by_column[column.name]:
             return number
     elif not column.allows(large):
         return small
-    elif not in_file and marks.delimiter == "," and column.kind != "count" and written.readings["."] == small:
+    elif not in_file and marks.delimiter == "," and column.kind != "count" and readings["."] == small:
         return small  # plain CSV
     remedy = f"write {large:g} with no separator, or {small:.4f} with a fourth decimal"
     raise BadCell("is ambiguous: its mark could stand for decimals or for thousands", remedy, (small, large))

@@ -104,36 +104,28 @@ class CountryMatcher:
     def suggest(self, text: str) -> str | None:
         """Suggest what may have been meant, such as `KEN (Kenya)`."""
         text = tidy(str(text))
-        real = iso.either_of(text) or (() if self.is_real(text) else sorted(iso.by_abbreviation(text)))
-        codes = self._by_name.get(key(text)) or self._codes_of(*real)
+        codes = self._by_name.get(key(text)) or self._codes_of(*iso.either_of(text))
         if not codes and not self.is_real(text):  # Niger is no misspelling of Nigeria
-            codes = self._near(text, is_known=bool(real))
+            codes = self._near(text)
         return " or ".join(map(self.label, codes)) or None
 
     def label(self, code: str) -> str:
         return code if self.names[code] == code else f"{code} ({self.names[code]})"
 
-    def _near(self, text: str, is_known: bool) -> list[str]:
+    def _near(self, text: str) -> list[str]:
         """List the areas that `text` may be short for, a part of, or a misspelling of."""
         longer = [code for code, name in self.names.items() if set(words(text)) < set(words(name))]
         if 0 < len(longer) <= 3:  # Western is short for Western Region, however near Eastern
             return longer
-        # Most three-letter codes are one letter from another's, and England is no misspelling of Finland.
-        if self.is_of_countries and (
-            is_known or len(text) <= 3 or iso.containing(text) or iso.is_former(text)
-        ):
-            whole = None if self.is_aggregate(text) else self.whole_of(text)
-            return [whole] if whole else self._misspelt(text, cutoff=0.85)
-        return self._misspelt(text, cutoff=0.66)
+        whole = None if self.is_aggregate(text) else self.whole_of(text)
+        return [whole] if whole else self._misspelt(text, cutoff=0.8)  # Holland is no slip for Poland
 
     def _misspelt(self, text: str, cutoff: float) -> list[str]:
         code_of = {real: code for code, real in self.real_countries.items()}
-        usual = {name: code for real, code in code_of.items() for name in iso.english_names()[real]}
-        usual |= {name: code for code, name in self.names.items()} | {code: code for code in self.names}
-        every = {name: code_of[real] for name, real in iso.spellings() if real in code_of} | usual
-        # Among so many translations, one is always a little like the text: Rusia for Asia.
-        close = nearest(text, every, max(cutoff, 0.8)) or nearest(text, usual, cutoff)
-        return [every[close]] if close else []
+        known = {name: code_of[real] for name, real in iso.spellings() if real in code_of}
+        known |= {name: code for code, name in self.names.items()} | {code: code for code in self.names}
+        close = nearest(text, known, cutoff)
+        return [known[close]] if close else []
 
     def _codes_of(self, *countries: str | None) -> list[str]:
         return [code for real in countries for code, own in self.real_countries.items() if own == real]

@@ -200,24 +200,19 @@ def is_short_code(text: str) -> bool:
     return len(text) <= 2 or code_key(text).isdecimal()
 
 
-def by_abbreviation(text: str) -> set[str]:
-    """Return the countries that `CAR`, `K.E.N.`, `GER` or DHS's `BU` may be short for."""
-    short = key(text)
-    if code := by_code(short) or DHS_CODES.get(short.upper()):
-        return {code}
-    starts = {code for code, names in english_names().items() if any(key(x)[:3] == short for x in names)}
-    return _index(_initials).get(short, starts)
+def with_province(text: str) -> set[str]:
+    """Return the countries that have a province of this name in ISO 3166-2."""
+    return set(_provinces().get(name_key(text), ()))
 
 
 def containing(text: str) -> set[str]:
     """Return the countries that have a part of this name, as `England and Wales` or `Zanzibar`."""
-    whole, *each = (set(_parts().get(name_key(x), ())) for x in (text, *re.split(r"(?i) and |[&,/+]", text)))
+    whole, *each = (
+        with_province(name)
+        | {code for code, parts in PARTS.items() if name_key(name) in map(name_key, parts)}
+        for name in (text, *re.split(r"(?i) and |[&,/+]", text))
+    )
     return whole or set.intersection(*each)
-
-
-def is_former(text: str) -> bool:
-    """Czechoslovakia is no misspelling of Slovakia."""
-    return any(key(text) == key(each.name.partition(",")[0]) for each in pycountry.historic_countries)
 
 
 def is_whole(text: str) -> bool:
@@ -276,21 +271,18 @@ def _bare_key(text: str) -> str:
     return key(ARTICLE.sub("", text))
 
 
-def _initials(name: str) -> str:
-    letters = "".join(word[0] for word in words(name) if len(word) > 3 or word == "new")
-    return letters if len(letters) > 2 else ""
-
-
 @cache
-def _index(keyed: Callable[[str], str], languages: tuple[str, ...] = LANGUAGES) -> dict[str, set[str]]:
+def _index(keyed: Callable[[str], str], languages: tuple[str, ...]) -> dict[str, set[str]]:
     """Return the countries that have a name with each key."""
     owners = grouped((keyed(name), code) for name, code in spellings(languages))
     return {name: set(codes) for name, codes in owners.items()}
 
 
 @cache
-def _parts() -> dict[str, list[str]]:
-    # Some have a second name in brackets: Wales [Cymru GB-CYM].
-    parts = [(part.name.partition("[")[0], _codes()[part.country_code]) for part in pycountry.subdivisions]
-    parts += [(name, code) for code, names in PARTS.items() for name in names]
-    return grouped((name_key(name), code) for name, code in parts)
+def _provinces() -> dict[str, list[str]]:
+    # ISO has Wales as `Wales [Cymru GB-CYM]`, and Nairobi as `Nairobi City`.
+    return grouped(
+        (name_key(name), _codes()[part.country_code])
+        for part in pycountry.subdivisions
+        for name in (part.name.partition("[")[0], part.name.removesuffix(" City"))
+    )

@@ -17,11 +17,7 @@ PROVINCE = re.compile(r"provinc(e|ia)|state|estado|district|county|department|go
 MOST_SUGGESTIONS = 200  # each takes a few milliseconds
 UNMATCHED = "add it there, or correct or delete the row"
 BY_NAMES = "these look like DHS's codes, which are not ISO's: delete the column of codes, to go by names"
-AS_WHOLE = "give the whole country's figures as {}"
-AS_PART = {
-    "intention": "write {} and set national to no, or make it an area of its own",
-    "abortions": "write {} and set coverage to subnational, or make it an area of its own",
-}
+AS_PART = "make it an area of its own, or write {} where national or coverage can mark the row as a part"
 
 
 def check_labels(table: InputTable, matcher: CountryMatcher, column: str = "iso3") -> None:
@@ -133,8 +129,7 @@ def resolve_countries(
             fault, remedy = f"does not match a country in {countries.label}", UNMATCHED
             may_suggest = len(table.problems) < MOST_SUGGESTIONS
             if may_suggest and (whole := matcher.whole_of(text)):
-                fault = f"is only part of {matcher.label(whole)}"
-                remedy = AS_PART.get(table.schema.name, AS_WHOLE).format(whole)
+                fault, remedy = f"is only part of {matcher.label(whole)}", AS_PART.format(whole)
             elif may_suggest:
                 remedy = did_you_mean(matcher.suggest(text), UNMATCHED)
             table.fault(rows[0], "iso3", fault, remedy + likewise(rows[1:]))

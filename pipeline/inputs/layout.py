@@ -138,7 +138,7 @@ def _is_remark(cells: list[str], header: list[str], columns: dict[int, Column]) 
 
 def _is_footnote(cells: list[str], columns: dict[int, Column], schema: Schema, is_apart: bool) -> bool:
     texts = [cell for cell in cells if cell]
-    is_prose = len(texts[0].split()) > 2 and not any(read_number(text).readings for text in texts[1:])
+    is_prose = len(texts[0].split()) > 2 and not any(map(read_number, texts[1:]))
     is_undated = any(
         column.kind == "year" and column.required and not re.search(r"\d", "".join(cells[at : at + 1]))
         for at, column in columns.items()

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import Problem, condense
-from upest.pipeline.support.spelling import key, rows_named
+from upest.pipeline.support.spelling import rows_named
 
 # The two readings of `793,000` are 1,000 apart. One this near to a known figure rules the other out.
 NEAR = 10
@@ -41,6 +40,13 @@ class InputTable:
         for row in rows.index[rows]:
             self.fault(row, column, fault, remedy)
 
+    def require(self, rows: pd.Series | bool, column: str, remedy: str) -> None:
+        """Refuse a blank in these rows, unless it is the effect of a bad cell or a misspelt header."""
+        is_blank = self.frame[column].isna() | (self.frame[column] == "")
+        self.fault_where(
+            is_blank & rows & self.sound(column) & self.header_is_sound, column, "is blank", remedy
+        )
+
     def reject(self, fault: str, remedy: str, row: int | None = None, text: str | None = None) -> None:
         """Record a fault of a whole row, or of the whole table."""
         self.problems.append(Problem(self.label, fault, remedy, row, value=text))
@@ -57,11 +63,6 @@ class InputTable:
     def remarks(self) -> list[str]:
         """The notes and the warnings, for a command that prints them alike."""
         return [*self.notes, *map(str, condense(self.warnings))]
-
-    def given(self, column: str) -> list[int]:
-        """List the rows in which a column is filled in, and so has not taken its default."""
-        kind = self.schema.headers[key(column)]
-        return [row for row, cell in self.typed.get(column, {}).items() if not is_blank(cell, kind)]
 
     def sound(self, *columns: str) -> pd.Series:
         """Mark the rows with no fault so far in these columns: one slip should give one message."""

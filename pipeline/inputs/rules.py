@@ -121,9 +121,9 @@ def check_intention(table: InputTable) -> None:
     _fill_ids(table)
     frame, from_report = table.frame, fill_values(table)
     value, lower, upper = (frame[name] for name in ("value", "lower", "upper"))
-    sound = _readable(table, "value", "lower", "upper") & ~from_report
+    sound = table.sound("value", "lower", "upper") & ~from_report
     has_bound, is_lmup = lower.notna() | upper.notna(), frame["instrument"] == "lmup"
-    _require(table, sound & ~has_bound, "value", "give value, or lower and upper" + _unused(table))
+    table.require(sound & ~has_bound, "value", "give value, or lower and upper" + _unused(table))
     outside = ((value < lower) | (value > upper)) & ~(lower > upper)
     remedy = "correct it, or keep only one of the two"
     table.fault_where(outside, "value", "lies outside lower and upper", remedy)
@@ -131,8 +131,8 @@ def check_intention(table: InputTable) -> None:
         advice = "a 95% confidence interval goes in se, as its width / 3.92"
         table.note(f"value is used, and not lower and upper, in {rows_named(frame.index[both])}; {advice}")
     is_range = sound & has_bound & (value.isna() | is_lmup)
-    _require(table, is_range, "upper", "give it with lower; 1 if there is no bound")
-    _require(table, is_range, "lower", "give it with upper; 0 if there is no bound")
+    table.require(is_range, "upper", "give it with lower; 1 if there is no bound")
+    table.require(is_range, "lower", "give it with upper; 0 if there is no bound")
     table.fault_where(lower > upper, "lower", "is above upper", "swap or correct them")
 
     check_error_scale(table, "value", "se")
@@ -157,29 +157,20 @@ def check_abortions(table: InputTable) -> None:
     _fill_ids(table)
     names = ("count", "rate", "direct_count", "multiplier", "married_share")
     count, rate, direct, multiplier, share = (table.frame[name].notna() for name in names)
-    no_total = _readable(table, *names) & ~count & ~rate
+    no_total = table.sound(*names) & ~count & ~rate
     remedy = "give count, rate, direct_count and multiplier, or married_share" + _unused(table)
-    _require(table, no_total & ~(direct | multiplier | share), "count", remedy)
+    table.require(no_total & ~(direct | multiplier | share), "count", remedy)
     remedy = "give both direct_count and multiplier, or the published count"
-    _require(table, no_total & direct, "multiplier", remedy)
-    _require(table, no_total & multiplier, "direct_count", remedy)
+    table.require(no_total & direct, "multiplier", remedy)
+    table.require(no_total & multiplier, "direct_count", remedy)
     is_idle = no_total & direct & multiplier & table.frame["method"].isin(["official", "census", "survey"])
     remedy = "give count or rate, or set method to indirect or modified_indirect"
     table.fault_where(is_idle, "method", "has no use for direct_count and multiplier", remedy)
 
 
-def _require(table: InputTable, rows: pd.Series, column: str, remedy: str) -> None:
-    table.fault_where(rows & table.frame[column].isna(), column, "is blank", remedy)
-
-
 def _unused(table: InputTable) -> str:
     """A figure that seems to be missing is often under a header of the user's own."""
     return "".join(f" ({note.removeprefix(f'{table.label}: ')})" for note in table.notes if UNUSED in note)
-
-
-def _readable(table: InputTable, *columns: str) -> pd.Series:
-    """Mark the rows whose blanks are real, and not the effect of a bad cell or a misspelt header."""
-    return table.sound(*columns) & table.header_is_sound
 
 
 def _fill_ids(table: InputTable) -> None:
@@ -222,12 +213,10 @@ def check_years(population: InputTable, countries: InputTable, settings: Setting
     lacking = grouped((runs(set(periods.years) - held.get(code, set()) - unplaced), code) for code in dated)
     for missing_years, areas in lacking.items():
         fault = f"has no row for {listed(areas, 20)} in {missing_years}"
-        remedy = "add the rows, narrow periods.start and periods.end in upest.yaml, or leave the country out"
-        if missing_years == runs(periods.years):
-            remedy = (
-                "give each area its own births, women and contraceptive use, or leave it out: upest cannot "
-                "divide a country's among its counties or provinces"
-            )
+        remedy = (
+            "add the area's own figures, as upest cannot divide a country's among its provinces; or narrow "
+            "periods.start and periods.end in upest.yaml, or leave the area out"
+        )
         population.reject(fault, remedy)
 
 
@@ -306,6 +295,6 @@ def check_figures(table: InputTable, population: InputTable) -> None:
         for row in apart.index[apart > MISMATCH]:
             implied = (low[row] + high[row]) / 2
             fault = f"{said} {count[row]:,.0f} a year, but its {other} implies {implied:,.0f}"
-            slips = ["in full", "for one year", *(["per 1,000 women"] if other == "rate" else [])]
+            remedy = "check that they are in full, for one year and the same women, or keep only one of them"
             tell = table.fault if apart[row] > CONTRADICTION else table.warn
-            tell(row, column, fault, f"check that they are {listed(slips)}, or keep only one of the two")
+            tell(row, column, fault, remedy)

@@ -46,6 +46,7 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     positive: bool = False
+    is_percent: bool = False  # for a share: `34` is 34% too
     ends_in: str | None = None  # for a year: the column that takes the end of `2010-2014`
     is_observed: bool = False  # each row's value is one observation for the model
     if_blank: str = ""  # for the guide, where the default is worked out later

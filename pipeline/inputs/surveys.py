@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.parsed import InputTable
-from upest.pipeline.support.spelling import grouped
+from upest.pipeline.support.spelling import grouped, key
 
 WANTED = ["wanted_then", "wanted_later", "wanted_no_more"]
 ROUNDING = 1.0  # points by which the percentages may miss 100
@@ -41,8 +42,7 @@ def fill_values(table: InputTable) -> pd.Series:
     frame, sound = table.frame, table.sound(*WANTED)
     given = frame[WANTED].notna()
     for name in WANTED:
-        lacking = sound & given.any(axis=1) & ~given[name]
-        table.fault_where(lacking, name, "is blank", "give all three wanted_ columns, or else value")
+        table.require(sound & given.any(axis=1), name, "give all three wanted_ columns, or else value")
     for row in frame.index[given.all(axis=1)]:
         then, later, no_more = frame.loc[row, WANTED]
         total = then + later + no_more
@@ -102,9 +102,9 @@ def survey_years(row: Survey) -> set[int]:
 def _dated_rows(table: InputTable, column: str) -> Iterator[tuple[Any, Survey, bool]]:
     """Yield the number and cells of each row that can be judged, and whether it leaves `column` blank."""
     is_sound = table.sound("iso3", "year_start", "year_end", column) & table.header_is_sound
-    given = set(table.given(column))
+    typed, kind = table.typed.get(column, {}), table.schema.headers[key(column)]
     for number, row in table.frame[is_sound].to_dict("index").items():
-        yield number, row, number not in given
+        yield number, row, is_blank(typed.get(number, ""), kind)
 
 
 def fill_samples(table: InputTable, matcher: CountryMatcher) -> None:

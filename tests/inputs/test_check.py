@@ -29,10 +29,6 @@ DOUBTS = {
     "shares of all women": {"population": population(**OF_ALL_WOMEN)},
     "same shares": {"population": population(**ALIKE)},
     "jump in births from the year before in KEN 2011": {"population": population(first={"births": 40_000})},
-    "gaps outside the periods: KEN 2009": {
-        "population": population(years=[2008, 2010]),
-        "settings": "periods: {start: 2010}",
-    },
     "gaps in KEN 2011-2014, NAM 2010-2014": {
         "covariates": "iso3,year,gdp\nKEN,2010,1\n",
         "settings": "covariates: {m_nn: [gdp]}",

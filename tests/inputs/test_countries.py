@@ -49,6 +49,7 @@ def test_near_miss_gets_a_suggestion():
     assert (WORLD.match("Kenyaa"), WORLD.suggest("Kenyaa")) == (None, "KEN (Kenya)")
     assert WORLD.suggest("Congo") == "COG or COD"
     assert WORLD.suggest("Niger") is None
+    assert EVERYWHERE.suggest("Czechoslovakia") is None
 
 
 @pytest.mark.parametrize(

@@ -42,14 +42,18 @@ SLIPS = {
         3,
         "not in thousands",
     ),
-    "lost digit": (counts(21000, 22000, 2300), 4, "lost digit"),
+    "lost digit": (counts(21000, 22000, 2300), 4, "lost or extra digit"),
     "extra digit in a minimum": (counts("9000,yes", "91000,yes", "9200,yes"), 3, "extra digit"),
     "zero for a gap": (counts(21000, 0, 23000), 3, "not known"),
-    "total of years": (abortions("count", "2010,census,20000", "2011-2014,census,84000"), 3, "its 4 years"),
+    "total of years": (
+        abortions("count", "2010,census,20000", "2011-2014,census,84000"),
+        3,
+        "yearly numbers",
+    ),
     "total of two years": (
         abortions("count", "2010,official,20000", "2011-2012,official,41000", "2013,official,21000"),
         3,
-        "its 2 years",
+        "yearly numbers",
     ),
     "thousands, in many rows": (counts(21, 22, 23), 2, "likewise rows 3-4"),
     "one register twice": (

@@ -151,15 +151,13 @@ def test_population_may_name_a_province_like_its_region(tmp_path):
 @pytest.mark.parametrize(
     ("label", "message"),
     [
-        ("CAR", "did you mean CAF"),
-        ("C.A.R.", "did you mean CAF"),
+        ("CAR", "countries.csv; add it there"),
         ("C.O.D.", "did you mean COD"),
         ("NRE", "did you mean NER"),
-        ("LIB", "did you mean LBR"),
         ("CAX", "countries.csv; add it there"),
         ("Republic", "did you mean CAF"),
         ("Columbia", "did you mean COL"),
-        ("England", "is only part of GBR (United Kingdom); write GBR and set national to no"),
+        ("England", "is only part of GBR (United Kingdom); make it an area of its own, or write GBR"),
         ("England & Wales", "is only part of GBR"),
         ("Quebec", "is only part of CAN"),
         ("UAE", "countries.csv; add it there"),

@@ -113,4 +113,4 @@ def test_any_yaml_leaves_usable_settings(path, pieces):
 @seeded
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_numbers_that_programs_write_come_back_exactly(number):
-    assert read_number(repr(number)).readings["."] == number
+    assert read_number(repr(number))["."] == number

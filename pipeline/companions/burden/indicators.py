@@ -129,8 +129,8 @@ def _fill_need(table: InputTable) -> None:
     apart = ((need - parts).abs() > ROUNDING / 2) | (frame[[spacing, limiting]].max(axis=1) > need)
     table.fault_where(apart, "unmet_need", f"is not the sum of {spacing} and {limiting}", "make them agree")
     frame[limiting] = (frame[limiting] * need / parts).fillna(frame[limiting]).fillna(need - frame[spacing])
-    unsplit = frame["age"].isin(AGES) & need.notna() & frame[limiting].isna() & table.sound(*NEEDS)
-    table.fault_where(unsplit, limiting, "is blank", "fill it in, as it differs greatly between ages")
+    unsplit = frame["age"].isin(AGES) & need.notna() & table.sound(*NEEDS)
+    table.require(unsplit, limiting, "fill it in, as it differs greatly between ages")
 
 
 def _fill_events(table: InputTable) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from upest.pipeline.companions.burden.indicators import NEEDS, USE, assumptions, derive_countries
@@ -166,9 +165,8 @@ def read_countries(
     if mix:
         _check_methods(mix)
     if years:
-        unknown = _is_among(table, years) & table.sound("tfr") & table.frame["tfr"].isna()
         remedy = f"give today's total fertility rate, from which {years.label} projects"
-        table.fault_where(unknown, "tfr", "is blank", remedy)
+        table.require(_is_among(table, years), "tfr", remedy)
     tables = [each for each in (table, mix, years) if each]
     raise_faults(*tables)
 
@@ -188,9 +186,10 @@ def _has_indicators(path: Path) -> bool:
     return found.isdisjoint(FINER) and not found.isdisjoint([*NEEDS, "births", "maternal_deaths"])
 
 
-def _is_among(table: InputTable, other: InputTable) -> np.ndarray:
+def _is_among(table: InputTable, other: InputTable) -> pd.Series:
     """Mark the rows whose country and age are in the `other` table too."""
-    return table.frame.set_index(KEYS).index.isin(other.frame.set_index(KEYS).index)
+    found = table.frame.set_index(KEYS).index.isin(other.frame.set_index(KEYS).index)
+    return pd.Series(found, table.frame.index)
 
 
 def _load(
@@ -246,21 +245,14 @@ def _check_countries(table: InputTable) -> None:
     for name in ("modern", "modern_never", "modern_failure"):
         remedy = "give a share above 0, as relative risks compare with modern users' unwanted pregnancies"
         table.fault_where(frame[name] == 0, name, "leaves modern users with no risk", remedy)
-    if not table.header_is_sound:
-        return
-
-    def require(name: str, rows: pd.Series | bool, remedy: str) -> None:
-        blank = frame[name].isna() | (frame[name] == "")
-        table.fault_where(blank & rows & table.sound(name), name, "is blank", remedy)
-
     for name in INTENTIONS["traditional"]:
-        require(name, frame["traditional"] > 0, "fill it in, since some women use a traditional method")
+        table.require(frame["traditional"] > 0, name, "fill it in, since some women use a traditional method")
     if (frame["subregion"] != "").any():
-        require("subregion", True, "give a subregion in every row, or in none")
+        table.require(True, "subregion", "give a subregion in every row, or in none")
         if frame["weight"].notna().any():
-            require("weight", True, "give a weight in every row, or in none")
+            table.require(True, "weight", "give a weight in every row, or in none")
         else:
-            require("women", True, "fill it in, or give weight, to weight the country within its subregion")
+            table.require(True, "women", "fill it in, or give weight, for the subregion's means")
         placed = frame[(frame["subregion"] != "") & (frame["country"] != "")]
         moved = placed["subregion"] != placed.groupby("country")["subregion"].transform("first")
         table.fault_where(moved, "subregion", "differs from the country's other row", "give it one subregion")

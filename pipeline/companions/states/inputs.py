@@ -226,12 +226,8 @@ def check_counts(table: InputTable, ages: str) -> None:
 def check_once(table: InputTable) -> None:
     frame = table.frame
     repeated = frame.duplicated(["id", "year"]) & (frame["id"] != "") & frame["year"].notna()
-    rows = repeated.groupby(level=0).any()
-    if (frame["year"] == UNDATED).all():
-        fault, remedy = "repeats an earlier row's state", "give each state one row, or add a column year"
-    else:
-        fault, remedy = "repeats an earlier row's state and year", "give each state one row for each year"
-    table.fault_where(rows, "state", fault, remedy)
+    fault, remedy = "repeats an earlier row's state", "give each state one row, or one for each `year`"
+    table.fault_where(repeated.groupby(level=0).any(), "state", fault, remedy)
 
 
 def load_shares(path: Path, percent: bool) -> InputTable:
@@ -258,7 +254,7 @@ def check_shares(table: InputTable) -> None:
     check_error_scale(table, SHARE, SE)
     given = frame[SHARE].notna() & table.sound(SE, LOWER, UPPER) & table.header_is_sound
     remedy = "give the survey's standard error, or 0.01% for a share that is known exactly"
-    table.fault_where(given & frame[SE].isna(), SE, "is blank", remedy)
+    table.require(given, SE, remedy)
     table.fault_where(given & (frame[SE] < MIN_SE), SE, "claims no error at all", remedy)
 
 

@@ -138,21 +138,13 @@ def _usable(rows: pd.DataFrame, of_shares: Path, of_counts: Path, notes: list[st
     states, count = rows[~rows["national"]], rows["year"].nunique()
 
     def named(some: pd.DataFrame) -> str:
-        """Years in which every state is named come first, and once."""
-        whole = [year for year, x in some.groupby("year") if len(x) == (states["year"] == year).sum() > 1]
-        names = [f"every area in {runs(whole)}"] if whole and count > 1 else []
-        for state, years in some.groupby("state", sort=False)["year"]:
-            if left := set(years) - set(whole if count > 1 else ()):
-                names.append(str(state) if len(years) == count else f"{state} ({runs(left)})")
-        return listed(names, 60)
+        years = some.groupby("state", sort=False)["year"]
+        return listed((state if len(own) == count else f"{state} ({runs(own)})" for state, own in years), 60)
 
     no_share, no_counts = states[SHARE].isna(), states[COUNTS].isna().any(axis=1)
-    if no_share.all():
-        raise UpestError(f"{of_shares} has no share for any state and year chosen; fill in {SHARE}")
     if (no_share | no_counts).all():
-        raise UpestError(
-            f"{of_counts} has no counts for {named(states[~no_share])}; try other --ages or --year"
-        )
+        fault = f"{of_shares} has no {SHARE}" if no_share.all() else f"{of_counts} has no counts"
+        raise UpestError(f"{fault} for the states chosen; fill them in, or try other --ages or --year")
     if no_share.any():
         notes.append(f"left out, with no share of births unintended: {named(states[no_share])}")
     if (no_counts & ~no_share).any():

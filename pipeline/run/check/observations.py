@@ -29,6 +29,10 @@ SHARE_STEP, SHARE_YEARLY = 0.2, 0.01
 COMPLEMENT = 0.07  # how near one less a share must come to its neighbour to look like the opposite share
 USUAL_RATE, USUAL_SHARE = 25.0, 0.3  # of two rows that disagree, the one further from this is doubted
 MISPLACED = "look for a misplaced decimal point or % sign"
+COUNT_SLIPS = (
+    "check that both are yearly numbers for the whole country, not in thousands or rates, with no lost or "
+    "extra digit, and no 0 for a number that is not known"
+)
 
 type Finding = tuple[list[int], str, str]  # the rows, what was found in the first, and the remedy
 
@@ -118,9 +122,7 @@ def intention_shares(rows: pd.DataFrame, used: pd.DataFrame) -> Iterator[Finding
     shares = national["value"].fillna(national["lower"]).set_axis(national["row"])
     extreme = shares[(shares < low) | (shares > high)]
     for row, share in zip(extreme.index, extreme, strict=True):
-        remedy = (
-            f"if it is the share that was wanted then, write {1 - share:.3g}" if share > high else MISPLACED
-        )
+        remedy = f"if it is the share wanted then, write {1 - share:.3g}" if share > high else MISPLACED
         yield [row], f"gives a share of {share:.3g} of births unintended, which is unheard of", remedy
     rest = rows[rows["row"].isin(used["row"]) & ~rows["row"].isin(extreme.index)]
     spread = ((rest["upper"] - rest["lower"]) / 4).where(rest["value"].isna())
@@ -210,7 +212,7 @@ def odd_counts(counts: pd.DataFrame) -> Iterator[Finding]:
                 rows = [each.row for each in run]
                 doubted += rows
                 finding = f"gives {row.number:,.0f} abortions a year, far from the {near.number:,.0f}"
-                yield rows, f"{finding} in row {near.row}", _count_slip(row, near)
+                yield rows, f"{finding} in row {near.row}", COUNT_SLIPS
 
 
 def _times(row: Row, other: Row) -> float:
@@ -246,23 +248,6 @@ def _is_spike(row: Row, series: list[Row]) -> bool:
     return _times(near[0], near[-1]) < STEADY and all(_times(row, each) > SPIKE for each in near)
 
 
-def _count_slip(row: Row, near: Row) -> str:
-    ratio, years = row.level / near.level, row.year_end - row.year_start + 1
-    if row.number == 0:
-        return "if the number is not known, delete the row"
-    if isclose(row.number, near.level, rel_tol=0.3):
-        return "check that it is not in thousands, or a rate"
-    if ratio < 1 / THOUSANDS:
-        return "check that it is not in thousands, or per woman"
-    if ratio > THOUSANDS:
-        return f"check its separators, and that row {near.row} is not in thousands"
-    if isclose(ratio, years, rel_tol=0.4):
-        return f"if it is the total of its {years} years, give the yearly mean"
-    if ratio < 1:
-        return "look for a lost digit, part of a year or of the country, or a change of source"
-    return "look for an extra digit, a total of several years, or a change of source"
-
-
 def odd_shares(shares: pd.DataFrame, *alike: str) -> Iterator[Finding]:
     """Compare rows that are equal in `alike`. `shares` has `measure`, the share as `level`, and its `se`."""
 
@@ -279,14 +264,9 @@ def odd_shares(shares: pd.DataFrame, *alike: str) -> Iterator[Finding]:
     for series in _series(shares, "measure", *alike):
         for run, near in _outliers(series, lambda row: abs(row.level - USUAL_SHARE), apart):
             row = run[0]
+            remedy = f"{MISPLACED}, and check that both are of the same country, women and measure"
             if is_complement(row, near):
-                opposite = (
-                    "unmarried women's share" if row.measure in SPLITS else "the share that was wanted then"
-                )
-                remedy = f"if it is {opposite}, write {1 - row.level:.3g}"
-            elif row.level < near.level / 8:
-                remedy = MISPLACED
-            else:
-                remedy = "check that both are of the same country, women and measure"
+                opposite = "unmarried women's share" if row.measure in SPLITS else "share wanted then"
+                remedy = f"if it is the {opposite}, write {1 - row.level:.3g}"
             finding = f"gives a share of {row.level:.3g}, far from the {near.level:.3g} in row {near.row}"
             yield [each.row for each in run], finding, remedy

@@ -30,14 +30,6 @@ def population_warnings(population: pd.DataFrame, periods: Periods, label: str) 
         if len(rows := people[is_found]):
             yield _warning(label, finding, rows, remedy)
     yield from shares_of_all_women(people, label)
-    missing = [  # inside the periods, a gap is a fault
-        (code, year)
-        for code, years in population.groupby("iso3")["year"]
-        for year in set(range(years.min(), years.max())) - set(years)
-    ]
-    if missing:
-        rows = pd.DataFrame(missing, columns=["iso3", "year"])
-        yield _warning(label, "has gaps outside the periods:", rows, "fill them before widening the periods")
 
 
 def _warning(
