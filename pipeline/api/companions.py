@@ -25,7 +25,7 @@ from upest.pipeline.companions.burden.inputs import read_countries, read_risks
 from upest.pipeline.companions.burden.of_fit import from_fit
 from upest.pipeline.companions.burden.results import SHIFTS, Burden, Uncertainty, from_countries, from_risks
 from upest.pipeline.companions.states.estimates import AbortionShare, States, estimate_states
-from upest.pipeline.companions.states.joining import read_states
+from upest.pipeline.companions.states.inputs import read_states
 from upest.pipeline.companions.tables import tell
 from upest.pipeline.fits import open_fit
 from upest.pipeline.support.errors import UpestError, UsageError

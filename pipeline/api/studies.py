@@ -7,13 +7,12 @@ from typing import Annotated, Literal
 import pandas as pd
 
 from upest.pipeline.api.arguments import Folder, Selection, Sources, command
-from upest.pipeline.classify import availability
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.study import find_study
 from upest.pipeline.core.tables import log_warnings
 from upest.pipeline.inputs.scaffold import create_study
 from upest.pipeline.run import stages
-from upest.pipeline.run.check import Checked, check_study
+from upest.pipeline.run.check import Checked, availability, check_study
 from upest.pipeline.support.errors import StrictError, UsageError
 from upest.pipeline.support.files import require_writable
 from upest.pipeline.support.progress import OnProgress

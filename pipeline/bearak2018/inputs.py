@@ -22,8 +22,7 @@ from upest.pipeline.core.tables import Inputs
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs import input_files as table_files
 from upest.pipeline.inputs import read_inputs as read_tables
-from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.labels import resolve_countries
+from upest.pipeline.inputs.countries import CountryMatcher, resolve_countries
 from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.inputs.schemas import SCHEMAS as MAIN_SCHEMAS
 from upest.pipeline.inputs.table import empty_table

@@ -22,12 +22,11 @@ from lxml.builder import ElementMaker
 
 from upest.pipeline.inputs.cells import marks_shown
 from upest.pipeline.inputs.grid import Grid, find_header, match_headers
-from upest.pipeline.inputs.markup import place_of, sheet_parts
 from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.read import Location
 from upest.pipeline.inputs.schemas import NUMERIC_KINDS
 from upest.pipeline.inputs.table import read_grid
-from upest.pipeline.inputs.workbook import workbook_format
+from upest.pipeline.inputs.workbook import place_of, sheet_parts, workbook_format
 from upest.pipeline.support.files import as_plain_text
 
 type Cell = str | float

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.schemas import Schema
 from upest.pipeline.support.errors import Problem, condense
-from upest.pipeline.support.spelling import rows_named
+from upest.pipeline.support.spelling import key, listed, rows_named
 
 # The two readings of `793,000` are 1,000 apart. One this near to a known figure rules the other out.
 NEAR = 10
@@ -64,6 +65,11 @@ class InputTable:
         """The notes and the warnings, for a command that prints them alike."""
         return [*self.notes, *map(str, condense(self.warnings))]
 
+    def given(self, column: str) -> list[int]:
+        """List the rows in which a column is filled in, and so has not taken its default."""
+        kind = self.schema.headers[key(column)]
+        return [row for row, cell in self.typed.get(column, {}).items() if not is_blank(cell, kind)]
+
     def sound(self, *columns: str) -> pd.Series:
         """Mark the rows with no fault so far in these columns: one slip should give one message."""
         faulty = {problem.row for problem in self.problems if problem.column in columns}
@@ -88,6 +94,13 @@ class InputTable:
         years = [column for column in self.schema.columns if column.kind == "year" and column.required]
         types = {name: int for column in years for name in (column.name, column.ends_in) if name}
         return self.frame.astype(types).assign(row=self.frame.index.astype(int)).reset_index(drop=True)
+
+
+def skip_rows(table: InputTable, rows: list[int], what: str, column: str = "iso3") -> None:
+    if rows:
+        names = listed(dict.fromkeys(table.frame.loc[rows, column]))
+        table.note(f"skipped {what} in {rows_named(rows)}: {names}")
+        table.drop(rows)
 
 
 def settle_by_other_rows(table: InputTable) -> None:

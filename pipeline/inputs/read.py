@@ -8,8 +8,7 @@ from upest.pipeline.core.settings import read_settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import Inputs
 from upest.pipeline.inputs import rules, surveys
-from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.labels import resolve_countries
+from upest.pipeline.inputs.countries import CountryMatcher, resolve_countries
 from upest.pipeline.inputs.parsed import InputTable
 from upest.pipeline.inputs.schemas import SCHEMAS, Schema
 from upest.pipeline.inputs.table import check_file, empty_table, load_table

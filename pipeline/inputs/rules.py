@@ -11,7 +11,7 @@ from upest.pipeline.core.periods import study_periods
 from upest.pipeline.core.settings import SettingsFile
 from upest.pipeline.inputs import iso, limits
 from upest.pipeline.inputs.grid import UNUSED
-from upest.pipeline.inputs.parsed import NEAR, InputTable, settle_by_other_rows, settle_within
+from upest.pipeline.inputs.parsed import NEAR, InputTable, settle_by_other_rows, settle_within, skip_rows
 from upest.pipeline.inputs.surveys import fill_values
 from upest.pipeline.support.errors import Problem
 from upest.pipeline.support.spelling import (
@@ -80,13 +80,6 @@ def spell_alike(table: InputTable, column: str, known: Iterable[str] = ()) -> No
         if (spelling := usual.setdefault(label_key(name), name)) != name:
             table.note(f"{column} {name!r} read as {spelling!r}")
     table.frame[column] = table.frame[column].map(lambda name: usual[label_key(name)]).astype(str)
-
-
-def skip_rows(table: InputTable, rows: list[int], what: str, column: str = "iso3") -> None:
-    if rows:
-        names = listed(dict.fromkeys(table.frame.loc[rows, column]))
-        table.note(f"skipped {what} in {rows_named(rows)}: {names}")
-        table.drop(rows)
 
 
 def check_population(table: InputTable) -> None:

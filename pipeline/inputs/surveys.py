@@ -7,10 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from upest.pipeline.inputs.cells import is_blank
 from upest.pipeline.inputs.countries import CountryMatcher
 from upest.pipeline.inputs.parsed import InputTable
-from upest.pipeline.support.spelling import grouped, key
+from upest.pipeline.support.spelling import grouped
 
 WANTED = ["wanted_then", "wanted_later", "wanted_no_more"]
 ROUNDING = 1.0  # points by which the percentages may miss 100
@@ -102,9 +101,9 @@ def survey_years(row: Survey) -> set[int]:
 def _dated_rows(table: InputTable, column: str) -> Iterator[tuple[Any, Survey, bool]]:
     """Yield the number and cells of each row that can be judged, and whether it leaves `column` blank."""
     is_sound = table.sound("iso3", "year_start", "year_end", column) & table.header_is_sound
-    typed, kind = table.typed.get(column, {}), table.schema.headers[key(column)]
+    given = set(table.given(column))
     for number, row in table.frame[is_sound].to_dict("index").items():
-        yield number, row, is_blank(typed.get(number, ""), kind)
+        yield number, row, number not in given
 
 
 def fill_samples(table: InputTable, matcher: CountryMatcher) -> None:

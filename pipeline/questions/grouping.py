@@ -6,9 +6,9 @@ import pandas as pd
 
 from upest.pipeline.inputs import Column, InputTable, Schema, load_table, raise_faults
 from upest.pipeline.inputs.cells import NO, YES
-from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.labels import check_labels
-from upest.pipeline.inputs.rules import skip_rows, spell_alike
+from upest.pipeline.inputs.countries import CountryMatcher, check_labels
+from upest.pipeline.inputs.parsed import skip_rows
+from upest.pipeline.inputs.rules import spell_alike
 from upest.pipeline.inputs.schemas import COUNTRY
 from upest.pipeline.summarise.areas import Area, grouped_areas, study_areas
 from upest.pipeline.support.errors import InputError, Problem

@@ -8,9 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from upest.pipeline.inputs import Column, InputTable, Schema, iso, load_table, raise_faults
-from upest.pipeline.inputs.countries import all_countries
+from upest.pipeline.inputs.countries import all_countries, check_labels
 from upest.pipeline.inputs.grid import UNUSED
-from upest.pipeline.inputs.labels import check_labels
 from upest.pipeline.support.errors import InputError, Problem, condense
 from upest.pipeline.support.spelling import key, listed
 

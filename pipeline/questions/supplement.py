@@ -15,8 +15,7 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
-from upest.pipeline.inputs.countries import CountryMatcher
-from upest.pipeline.inputs.labels import resolve_countries
+from upest.pipeline.inputs.countries import CountryMatcher, resolve_countries
 from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, YEAR
 from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.summarise.areas import Area, iso_codes

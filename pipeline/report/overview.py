@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from upest.pipeline.classify import availability
 from upest.pipeline.core.fit import HEADLINE, Fit
 from upest.pipeline.inputs import iso
 from upest.pipeline.report import style
@@ -13,6 +12,7 @@ from upest.pipeline.report.country import DATA, draw_trend
 from upest.pipeline.report.maps import atlas, world_maps
 from upest.pipeline.report.results import OUTCOMES, Results, outcome_rates, pooled
 from upest.pipeline.report.trends import OUTCOME_COLOURS, StackedBars, Trend, TrendPanel
+from upest.pipeline.run.check import availability
 from upest.pipeline.summarise.areas import Area, study_areas
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.files import file_stems

@@ -3,7 +3,7 @@
 import pytest
 
 from upest.pipeline.companions.burden.inputs import read_countries
-from upest.pipeline.companions.states.joining import read_states
+from upest.pipeline.companions.states.inputs import read_states
 from upest.pipeline.support.errors import InputError
 
 BURDEN = "country,women,births,maternal_deaths,modern,traditional,unmet_need\n"

@@ -3,9 +3,8 @@ from click.testing import CliRunner
 from support.studies import COUNTRIES, population, write_study
 
 from upest.cli.main import upest
-from upest.pipeline.classify import availability
 from upest.pipeline.core.study import EXAMPLE, open_study
-from upest.pipeline.run.check import check_study
+from upest.pipeline.run.check import availability, check_study
 
 pytestmark = pytest.mark.slow
 
@@ -64,7 +63,7 @@ def test_availability_counts_used_observations_by_decade(tmp_path):
         intention="iso3,year,value,special_population\nKEN,2009-2010,0.3,\nNAM,2006,0.3,yes\n",
         abortions=A + "KEN,2012,official,5000,,,\nNAM,2012,official,5000,,,\n",
     )
-    assert availability(check_study(study).tables, "cluster").values.tolist() == [
+    assert availability(check_study(study).tables, "cluster", years).values.tolist() == [
         ["Africa", "2000s", 2, 1, 0, 0, 1, 25.0],
         ["Africa", "2010s", 2, 1, 2, 1, 3, 100.0],
     ]

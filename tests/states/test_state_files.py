@@ -12,7 +12,7 @@ from support.shared import shared
 from upest.cli.main import upest
 from upest.pipeline import api
 from upest.pipeline.companions.states.estimates import AbortionShare, estimate_states
-from upest.pipeline.companions.states.joining import read_states
+from upest.pipeline.companions.states.inputs import read_states
 
 BANDS = ("lt15", "1517", "1819", "2024", "2529", "3034", "3539", "40plus")
 SUMS = {"1519": BANDS[1:3], "lt20": BANDS[:3], "total": BANDS}

@@ -11,7 +11,7 @@ from scipy import stats
 
 from upest.cli.main import upest
 from upest.pipeline.companions.states.estimates import AbortionShare, estimate_states, sample_shares
-from upest.pipeline.companions.states.joining import StateInputs, read_states
+from upest.pipeline.companions.states.inputs import StateInputs, read_states
 
 HEADER = "state,births,abortions,women,births_unintended,births_unintended_se\n"
 NATIONAL = ["--abortions-unintended", "98%", "--abortions-unintended-se", "0.01"]

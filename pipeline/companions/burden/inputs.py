@@ -26,9 +26,9 @@ from upest.pipeline.companions.burden.model import (
 )
 from upest.pipeline.companions.tables import columns_in, load, tell, totals_among
 from upest.pipeline.inputs import Column, InputTable, Schema, iso, raise_faults
-from upest.pipeline.inputs.countries import all_countries
-from upest.pipeline.inputs.labels import check_labels
-from upest.pipeline.inputs.rules import skip_rows, spell_alike
+from upest.pipeline.inputs.countries import all_countries, check_labels
+from upest.pipeline.inputs.parsed import skip_rows
+from upest.pipeline.inputs.rules import spell_alike
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, nearest
 

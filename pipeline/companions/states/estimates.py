@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.classify.rules import Row
-from upest.pipeline.companions.states.inputs import MAX_SE, MIN_SE, SE, SHARE, UNDATED
-from upest.pipeline.companions.states.joining import StateInputs
+from upest.pipeline.companions.states.inputs import MAX_SE, MIN_SE, SE, SHARE, UNDATED, StateInputs
 from upest.pipeline.core.settings import default_settings
 from upest.pipeline.questions.query import describe_change
 from upest.pipeline.sample.chains import Run, run_here

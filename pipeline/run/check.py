@@ -1,6 +1,9 @@
-"""Warnings about rows of intention and abortions: each alone, in pairs, and beside its country's others."""
+"""Where a study has data, and what in its inputs is legal but suspicious. A warning changes no value."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
 from math import isclose, log
 from operator import attrgetter
 
@@ -8,10 +11,35 @@ import pandas as pd
 
 from upest.pipeline.classify.abortions import annual_counts
 from upest.pipeline.classify.rules import Row, repeats_among
-from upest.pipeline.core.periods import Periods
-from upest.pipeline.core.tables import SPLITS, TABLES, Classified, Inputs, InputWarning
+from upest.pipeline.core.periods import Periods, study_periods
+from upest.pipeline.core.settings import read_settings
+from upest.pipeline.core.study import Study
+from upest.pipeline.core.tables import (
+    SPLITS,
+    TABLES,
+    Classified,
+    Inputs,
+    InputWarning,
+    warnings_in,
+    warnings_table,
+)
+from upest.pipeline.inputs import iso
+from upest.pipeline.run.models import model_of
+from upest.pipeline.summarise.areas import grouping_name, select_areas
 from upest.pipeline.support.errors import Problem
-from upest.pipeline.support.spelling import grouped, likewise, rows_named
+from upest.pipeline.support.spelling import grouped, key, likewise, listed, rows_named, runs
+
+# Per 1,000 women a year. Since 1990 national birth rates have lain from about 20 to 260.
+USUAL_BIRTH_RATES = (15, 300)
+JUMP = 1.5  # from one year to the next
+SHARE_JUMP = 0.15
+FEW_WOMEN = 1000
+LEAST_COUNTRIES_FOR_PATTERN = 5
+MARRIED = ["married_modern", "married_traditional", "married_unmet"]
+UNMARRIED = [f"un{name}" for name in MARRIED]
+OWN_GROUP = "each share should be of its own marital group, not of all women"
+
+type YearlyFinding = tuple[str, pd.Series, str]  # what was found, whether in each row, and the remedy
 
 USUAL_SHARES = (0.01, 0.8)  # of births unintended, in national surveys of all women
 # Abortions a year. Romania in 1990, the most on record, had 180 per 1,000 women and three for each birth.
@@ -35,6 +63,166 @@ COUNT_SLIPS = (
 )
 
 type Finding = tuple[list[int], str, str]  # the rows, what was found in the first, and the remedy
+
+
+@dataclass(frozen=True)
+class Checked:
+    inputs: Inputs
+    tables: Classified
+    periods: Periods
+
+    @cached_property
+    def warnings(self) -> list[Problem]:
+        return warnings_in(self.tables.warnings)
+
+
+def check_study(study: Study) -> Checked:
+    """Read and classify without writing anything. Faults raise InputError; doubts go with the tables."""
+    # Not `study.settings`, which would report the faults of upest.yaml ahead of the tables' own.
+    model = model_of(read_settings(study.settings_file).values)
+    inputs = model.read_inputs(study)
+    tables = model.classify(inputs, study.settings)
+    periods = study_periods(study.settings, inputs.population["year"])
+    numbered = replace(inputs, population=inputs.population.assign(row=inputs.population_rows))
+    found = [
+        *inputs.warnings,
+        *doubtful_names(inputs.countries, inputs.labels["countries"]),
+        *population_warnings(numbered.population, periods, inputs.labels["population"]),
+        *covariate_gaps(inputs, study.settings["covariates"], periods),
+        *observation_warnings(inputs, tables, periods),
+    ]
+    # A warning about one row is about that row's country.
+    owners = {
+        (inputs.labels[name], row): (code,)
+        for name in ("population", "intention", "abortions")
+        for row, code in getattr(numbered, name)[["row", "iso3"]].to_numpy()
+    }
+    doubts = [InputWarning(**vars(x)) for x in found]
+    doubts = [replace(x, countries=owners.get((x.file, x.row), x.countries)) for x in doubts]
+    return Checked(inputs, replace(tables, warnings=warnings_table(doubts, inputs.notes)), periods)
+
+
+def availability(tables: Classified, by: str, years: range) -> pd.DataFrame:
+    """Return a row per area and decade (`1990s`), counting only the observations that the model uses.
+
+    `by` is country, region, cluster, world or a grouping's name. An observation counts in each decade
+    that it touches. `pct_women_covered` is the percentage of the area's women who live in a country
+    with an observation of either kind.
+    """
+    areas = select_areas(tables.countries, grouping_name(by))
+    area_of, parts = pd.Series({code: area.code for area in areas for code in area.countries}), []
+    population = tables.population[tables.population["year"].isin(years)]
+    for decade, people in population.groupby(population["year"] // 10 * 10):
+        women = (people["married_women"] + people["unmarried_women"]).groupby(people["iso3"]).sum()
+        is_used = f"treatment != 'excluded' and year_start < {decade} + 10 and year_end >= {decade}"
+        intention, abortions = (
+            rows.query(is_used)["iso3"].value_counts().reindex(area_of.index, fill_value=0)
+            for rows in (tables.intention, tables.abortions)
+        )
+        by_country = {
+            "countries": 1,
+            "with_intention": intention > 0,
+            "with_abortions": abortions > 0,
+            "with_both": intention * abortions > 0,
+            "observations": intention + abortions,
+            "covered": women * (intention + abortions > 0),
+        }
+        parts.append(
+            pd.DataFrame(by_country, area_of.index).assign(area=area_of, decade=f"{decade:.0f}s", women=women)
+        )
+    table = pd.concat(parts).groupby(["area", "decade"], as_index=False).sum()
+    table["pct_women_covered"] = 100 * (table.pop("covered") / table.pop("women")).fillna(0)
+    return table
+
+
+def population_warnings(population: pd.DataFrame, periods: Periods, label: str) -> Iterator[InputWarning]:
+    people = population[population["year"].isin(periods.years)].sort_values(["iso3", "year"])
+    people = people.assign(women=people["married_women"] + people["unmarried_women"])
+    for finding, is_found, remedy in (*levels(people), *jumps(people)):
+        if len(rows := people[is_found]):
+            yield _warning(label, finding, rows, remedy)
+    yield from shares_of_all_women(people, label)
+
+
+def _warning(
+    label: str, finding: str, rows: pd.DataFrame, remedy: str, column: str | None = None
+) -> InputWarning:
+    places = listed((f"{code} {runs(years)}" for code, years in rows.groupby("iso3")["year"]), 6)
+    numbers = f" ({rows_named(rows['row'])})" if "row" in rows else ""
+    countries = tuple(rows["iso3"].unique())
+    return InputWarning(label, f"{finding} {places}{numbers}", remedy, column=column, countries=countries)
+
+
+def levels(population: pd.DataFrame) -> Iterator[YearlyFinding]:
+    low, high = USUAL_BIRTH_RATES
+    rate = 1000 * population["births"] / population["women"]
+    remedy = "check that births are for one year and women are all those aged 15-49"
+    yield f"has a birth rate under {low} per 1,000 women in", rate < low, remedy
+    yield f"has a birth rate over {high} per 1,000 women in", rate > high, remedy
+    remedy = "check that the numbers are not in thousands"
+    yield f"has fewer than {FEW_WOMEN:,} women in", population["women"] < FEW_WOMEN, remedy
+    married = population[MARRIED]
+    alike = (married == population[UNMARRIED].to_numpy()).all(axis=1) & married.any(axis=1)
+    yield "has the same shares for married and unmarried women in", alike, OWN_GROUP
+
+
+def shares_of_all_women(population: pd.DataFrame, label: str) -> Iterator[InputWarning]:
+    # Shares of all women can never exceed their group's part of all women. True shares do in most
+    # countries, so the sign is a whole study, or a stark country, in which they never do.
+    part = population["married_women"] / population["women"]
+    need, by = population[MARRIED].sum(axis=1), population["iso3"]
+    capped = ((need <= part) & (population[UNMARRIED].sum(axis=1) <= 1 - part)).groupby(by).all()
+    stark = capped & ((part < 0.65) & (part > 0) & (need < 0.55)).groupby(by).all()
+    doubtful = capped if capped.all() and len(capped) >= LEAST_COUNTRIES_FOR_PATTERN else stark
+    if doubtful.mean() > 0.5:
+        codes = tuple(doubtful.index[doubtful])
+        finding = f"has shares so low that they look like shares of all women in {listed(codes)}"
+        yield InputWarning(label, finding, OWN_GROUP, countries=codes)
+
+
+def jumps(population: pd.DataFrame) -> Iterator[YearlyFinding]:
+    population = population.assign(married=population["married_women"] / population["women"])
+    before = population.groupby("iso3").shift()
+    for column in ("births", "women", "women_15_44"):
+        ratio = population[column] / before[column]
+        if column == "women_15_44":  # only where it parts from all women
+            ratio /= population["women"] / before["women"]
+        remedy = "look for a lost digit or a change of source"
+        yield f"has a jump in {column} from the year before in", (ratio > JUMP) | (ratio < 1 / JUMP), remedy
+    shares = ["married", *MARRIED, *UNMARRIED]
+    leaps = (population[shares] - before[shares]).abs() > SHARE_JUMP
+    names = listed("the share married" if name == "married" else name for name in shares if leaps[name].any())
+    remedy = "look for swapped columns, a misplaced decimal point or a change of source"
+    yield f"has a jump in {names} from the year before in", leaps.any(axis=1), remedy
+
+
+def covariate_gaps(inputs: Inputs, chosen: dict[str, list[str]], periods: Periods) -> Iterator[InputWarning]:
+    cells = pd.MultiIndex.from_product([inputs.countries["iso3"], periods.years], names=["iso3", "year"])
+    table = inputs.covariates.set_index(["iso3", "year"]).reindex(cells).reset_index()
+    for name in dict.fromkeys(name for names in chosen.values() for name in names):
+        if len(rows := table[table[name].isna()]):
+            yield _warning(inputs.labels["covariates"], "has gaps in", rows, "fill them if you can", name)
+
+
+def doubtful_names(countries: pd.DataFrame, label: str) -> Iterator[InputWarning]:
+    for code, name in zip(countries["iso3"], countries["name"], strict=True):
+        named = iso.by_name(name)
+        if named and iso.by_code(code) == code and named != code:
+            fault = f"calls {code} {name}, whose ISO code is {named}"
+            yield InputWarning(label, fault, "check which country is meant", countries=(code,))
+    for level in ("region", "cluster"):
+        for first, second in combinations(list(dict.fromkeys(countries[level]))[:200], 2):
+            if _one_slip_apart(key(first), key(second)):
+                fault = f"has both {first!r} and {second!r}"
+                yield InputWarning(label, fault, f"if they are one {level}, spell them alike", column=level)
+
+
+def _one_slip_apart(first: str, second: str) -> bool:
+    """Recognise a letter left out or two swapped. A changed letter is meant: Zone A and Zone B."""
+    short, long = sorted((first, second), key=len)
+    slips = {long[:at] + long[at + 1 :] for at in range(len(long) - 1)}
+    slips |= {long[:at] + long[at + 1] + long[at] + long[at + 2 :] for at in range(len(long) - 1)}
+    return short == long or (len(short) > 5 and long.isalpha() and short in slips)
 
 
 def observation_warnings(inputs: Inputs, tables: Classified, periods: Periods) -> Iterator[Problem]:
