@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.nuts.arguments import LANES
+from upest.pipeline.bearak2020.nuts.posterior import LANES
 from upest.pipeline.bearak2020.predict import DataModel
 from upest.pipeline.core.study import open_study
 from upest.pipeline.core.tables import TABLES

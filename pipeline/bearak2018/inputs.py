@@ -1,23 +1,27 @@
-"""What the 2018 model reads beyond the main model's inputs."""
+"""What the 2018 model reads beyond the main model's inputs: abortion rates, from a table or from a fit."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
+import pandas as pd
 
-from upest.pipeline.bearak2018.from_fit import abortions_from_fit, fit_files, refuse_source, setting_fault
 from upest.pipeline.bearak2018.tables import (
     BY_USE,
     GROUP_NAMES,
     GROUPS,
+    KEYS,
     GivenAbortions,
     Inputs2018,
     Population2018,
-    given_abortions,
 )
+from upest.pipeline.bearak2020.definition import MODEL as MAIN_MODEL
+from upest.pipeline.core.fit import Fit, Model
 from upest.pipeline.core.settings import Settings, default_settings, read_settings
-from upest.pipeline.core.study import Study
+from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.core.tables import Inputs
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs import input_files as table_files
@@ -26,7 +30,13 @@ from upest.pipeline.inputs.countries import CountryMatcher, resolve_countries
 from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, INTENTION, OBSERVATION
 from upest.pipeline.inputs.schemas import SCHEMAS as MAIN_SCHEMAS
 from upest.pipeline.inputs.table import empty_table
-from upest.pipeline.support.errors import InputError, Problem, condense
+from upest.pipeline.sample.draws_folder import SOURCES, borrowed_fit
+from upest.pipeline.sample.request import own_model_text, posterior_key
+from upest.pipeline.sample.saved_runs import POSTERIOR, RUN, SavedRuns
+from upest.pipeline.summarise.diagnostics import convergence
+from upest.pipeline.summarise.indicators import women_by_period
+from upest.pipeline.support.errors import DamageError, InputError, Problem, UpestError, condense
+from upest.pipeline.support.files import file_hash
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest, runs
 
 SCHEMAS = MAIN_SCHEMAS | {
@@ -51,12 +61,18 @@ ABORTION_RATES = Schema(
     ),
 )
 MAIN_MODEL_ONLY = ("covariates", "priors")
+# The main model's groups that make up each of ours.
+MADE_OF = {"failure": ("m_modfail", "m_trad"), "unmet": ("m_unmet",), "unmarried": ("u_unmod", "u_mod")}
+DRAWS = Path("output", "draws")
 
 
 def input_files(study: Study) -> list[Path]:
     """List the input files and those of the abortion rates. Faults are left for `read_inputs` to report."""
     source = study.folder / read_settings(study.settings_file).values["bearak2018"]["abortion_rates"]
-    others = fit_files(source) if source.is_dir() else [source]
+    others = [source]
+    if source.is_dir():  # its inputs decide whether there is a warning that the fit is stale
+        others = [source / DRAWS / name for name in (POSTERIOR, RUN, f"{SOURCES}/settings.json")]
+        others += table_files(Study(source, source / "output"))
     return [*table_files(study), *(path for path in others if path.is_file())]
 
 
@@ -71,7 +87,7 @@ def read_inputs(study: Study) -> Inputs2018:
         if source.resolve() == study.folder.resolve():  # its draws would replace their own source
             refuse_source(name, "is this study", "name a copy of it")
         if source.is_dir():
-            given = abortions_from_fit(source, name, population, settings)
+            given = abortions_from_fit(Study(source, source / "output"), name, population, settings)
         elif source.is_file():
             given = abortions_from_table(source, name, inputs, population, notes, settings["encoding"])
         else:
@@ -135,3 +151,108 @@ def abortions_from_table(
     raise_faults(table)
     notes += table.remarks
     return given_abortions(population, population.by_period(annual * population.women), f"the table {name}")
+
+
+def abortions_from_fit(
+    study: Study, name: str, population: Population2018, settings: Settings
+) -> GivenAbortions:
+    """Take each country's median abortion rates from a fit, split as its groups' medians are."""
+    fit = _open(study, name, population, settings)
+    periods = [fit.periods.labels.index(label) for label in population.periods.labels]
+    pooled = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+    kept = np.linspace(0, pooled - 1, min(pooled, settings["bearak2018"]["abortion_draws"])).astype(int)
+    their_women, our_women = women_by_period(fit), population.by_period(population.all_women)
+    counts, multiples = [], []
+    for c, events in enumerate(fit.model.events(fit, population.codes)):
+        draws = events.abortions[:, periods].reshape(len(events.groups), len(periods), -1)
+        by_group = np.stack([draws[np.isin(events.groups, MADE_OF[own])].sum(0) for own in GROUPS], axis=1)
+        total, parts = by_group.sum(1), np.median(by_group, axis=-1)
+        median = np.median(total, axis=-1, keepdims=True)
+        # Abortions carry over per woman aged 15-49, in case the two studies count women differently.
+        rescale = our_women[c] / their_women[population.codes[c]][periods]
+        counts.append(rescale[:, None] * median * ratio_or_0(parts, parts.sum(-1, keepdims=True)))
+        multiples.append(ratio_or_0(total[:, kept], median).round(4))
+    abortions = np.array(counts)
+    impossible = ((abortions > 0) & (population.mean_women == 0)).any((1, 2))
+    if lacking := list(compress(population.codes, impossible)):
+        fault = f"has abortions in a group that has no women here, in {listed(lacking)}"
+        refuse_source(name, fault, "use the same population table in both studies")
+    source, faults = f"the fit in {name}", [] if convergence(fit)["converged"] else ["has not converged"]
+    if _is_stale(fit, study):
+        faults.append("is older than its study's inputs or settings")
+    doubt = f"The abortion rates come from {source}, which {' and '.join(faults)}." if faults else ""
+    return given_abortions(population, abortions, source, np.array(multiples), doubt)
+
+
+def setting_fault(name: str, fault: str, remedy: str, value: str | None = None) -> Problem:
+    return Problem("upest.yaml", fault, remedy, column=f"bearak2018.{name}", value=value)
+
+
+def refuse_source(name: str, fault: str, remedy: str) -> NoReturn:
+    raise InputError([setting_fault("abortion_rates", fault, remedy, name)])
+
+
+def _open(source: Study, name: str, population: Population2018, settings: Settings) -> Fit:
+    """Open a fit of the main model that covers this study. Its folder is only ever read."""
+    if not SavedRuns(source.output).has_draws:
+        remedy = f"run `{source.fit_command()}`, or name a table of rates"
+        refuse_source(name, "holds no finished fit", remedy)
+
+    def main_model_only(theirs: Settings) -> Model:
+        if theirs["model"] == settings["model"]:
+            remedy = "name a study that was, or a table of rates"
+            refuse_source(name, "was not fitted with the main model", remedy)
+        return MAIN_MODEL
+
+    try:
+        fit = borrowed_fit(source, main_model_only)
+    except DamageError as damage:
+        refuse_source(name, f"cannot be read, as {damage.path} {damage.fault}", damage.remedy)
+    if fit.settings["simulated"] and not settings["simulated"]:
+        remedy = "name a real fit, or set `simulated: true` here too"
+        refuse_source(name, "is a fit to simulated data", remedy)
+    if lacking := [code for code in population.codes if code not in set(fit.tables.countries["iso3"])]:
+        remedy = "add them there, or leave them out here"
+        refuse_source(name, f"has no estimates for {listed(lacking)}", remedy)
+    if lacking := [label for label in population.periods.labels if label not in fit.periods.labels]:
+        remedy = f"set `periods` here to some of its own: {listed(fit.periods.labels)}"
+        refuse_source(name, f"has no estimates for {listed(lacking)}", remedy)
+    return fit
+
+
+def _is_stale(fit: Fit, source: Study) -> bool:
+    """Judge the fit as its own study's commands do, so that a new title or length of run does not count."""
+    folder = source.folder
+    copies = {path: folder / DRAWS / SOURCES / path.relative_to(folder) for path in table_files(source)}
+    if all(copy.is_file() and file_hash(copy) == file_hash(path) for path, copy in copies.items()):
+        return False
+    try:
+        study = open_study(folder)
+        settings = study.settings
+        built = MAIN_MODEL.build(MAIN_MODEL.classify(MAIN_MODEL.read_inputs(study), settings), settings)
+        key = posterior_key(MAIN_MODEL, built, settings, own_model_text(settings, folder))
+    except UpestError:  # they were sound when it was fitted
+        return True
+    return key != fit.run["posterior_key"]
+
+
+def ratio_or_0(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return part / np.where(whole > 0, whole, np.inf)
+
+
+def given_abortions(
+    population: Population2018,
+    abortions: np.ndarray,
+    source: str,
+    multiples: np.ndarray | None = None,
+    doubt: str = "",
+) -> GivenAbortions:
+    """Tabulate annual `abortions` (country, period, group) and their `multiples` (country, period, draw)."""
+    rates = ratio_or_0(abortions, population.mean_women)
+    index = pd.MultiIndex.from_product([population.codes, population.periods.labels], names=KEYS)
+    draws = np.empty((len(index), 0)) if multiples is None else multiples.reshape(len(index), -1)
+    return GivenAbortions(
+        pd.DataFrame(1000 * rates.reshape(len(index), -1), index, list(GROUPS)).reset_index(),
+        pd.DataFrame(draws, index, [f"draw_{d + 1}" for d in range(draws.shape[1])]).reset_index(),
+        pd.DataFrame({"source": [source], "doubt": [doubt]}),
+    )

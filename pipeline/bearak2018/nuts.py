@@ -4,10 +4,6 @@ A position is (member, block). The blocks are the countries, the world and the r
 has each group's rates by period, and a country then has the true minimum of each of its ranges.
 """
 
-# The engine sets JAX's options, which must come before JAX is imported.
-import upest.pipeline.sample.hmc  # noqa: F401
-
-# isort: split
 import math
 from dataclasses import dataclass, fields
 from types import SimpleNamespace
@@ -21,7 +17,7 @@ from jax.typing import ArrayLike
 
 from upest.pipeline.bearak2018.starts import initial_values
 from upest.pipeline.bearak2018.tables import GROUPS
-from upest.pipeline.bearak2020.nuts.arguments import prepare
+from upest.pipeline.bearak2020.nuts.posterior import prepare
 from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.hmc.chain import BlockedChain, BlockedPosterior
 from upest.pipeline.sample.hmc.distributions import UNBOUNDED, normal, normal_between, uniform

@@ -16,7 +16,7 @@ from upest.pipeline.bearak2018.tables import BY_USE, GROUPS, Population2018
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import Settings, default_settings, merge_settings
-from upest.pipeline.simulate.study import draw_population, random_countries
+from upest.pipeline.simulate import draw_population, random_countries
 
 PERIODS = Periods(1990, 2014, 5, reference=3)
 # The true parameters, by group where there are three. They meet either reading of the priors' bounds.

@@ -109,33 +109,11 @@ def known_quantities(tables: Classified, settings: Settings) -> tuple[Tables2018
     return cast(Tables2018, tables), Population2018(tables.countries, tables.population, settings)
 
 
-def ratio_or_0(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    return part / np.where(whole > 0, whole, np.inf)
-
-
-def given_abortions(
-    population: Population2018,
-    abortions: np.ndarray,
-    source: str,
-    multiples: np.ndarray | None = None,
-    doubt: str = "",
-) -> GivenAbortions:
-    """Tabulate annual `abortions` (country, period, group) and their `multiples` (country, period, draw)."""
-    rates = ratio_or_0(abortions, population.mean_women)
-    index = pd.MultiIndex.from_product([population.codes, population.periods.labels], names=KEYS)
-    draws = np.empty((len(index), 0)) if multiples is None else multiples.reshape(len(index), -1)
-    return GivenAbortions(
-        pd.DataFrame(1000 * rates.reshape(len(index), -1), index, list(GROUPS)).reset_index(),
-        pd.DataFrame(draws, index, [f"draw_{d + 1}" for d in range(draws.shape[1])]).reset_index(),
-        pd.DataFrame({"source": [source], "doubt": [doubt]}),
-    )
-
-
 def read_tables(folder: Path) -> Tables2018:
     return Tables2018(
         **vars(read_classified(folder)),
         abortion_rates=read_csv(folder / "abortion_rates.csv", GROUPS),
-        # Directly, for speed: only its numbers are used, and there may be a million.
+        # pandas reads this directly, for speed: only its numbers are used, and there may be a million.
         abortion_draws=pd.read_csv(folder / "abortion_draws.csv"),
         abortion_source=read_csv(folder / "abortion_source.csv"),
     )

@@ -5,46 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.bearak2020.observations import FAMILIES
-from upest.pipeline.bearak2020.observations.family import FamilyContext, likelihood_terms
+from upest.pipeline.bearak2020.observations import Observations
 from upest.pipeline.bearak2020.parameters import PERSISTING
-from upest.pipeline.build import TERM_COLUMNS, TotalsIndex, covariate_data, hierarchy_of
+from upest.pipeline.bearak2020.starts import tuning_data
+from upest.pipeline.build import covariate_data, hierarchy_of
 from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.groups import GROUPS, MARITAL, by_country_and_year, group_sizes, sum_by_period
 from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import PERSISTENT, Settings
 from upest.pipeline.core.tables import Classified
-from upest.pipeline.support.errors import InputError
 
 # What a covariate can act on, in the order of the .bug file's index e.
 EFFECTS = ("m_nn", "u_nn", "m_unmet", "u_unmod", "u_mod", "m_modfail", "lambda_m", "lambda_u")
-TABLES = {family.table for family in FAMILIES.values()}
-FAMILY_OF = {measure: letter for letter, family in FAMILIES.items() for measure in family.measures}
-
-
-def observation_data(tables: Classified, context: FamilyContext) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Return the observations' part of the data list (section 3.8), and a table of its likelihood terms."""
-    data: dict[str, Any] = {}
-    named, n_b = [], 0
-    by_table = {name: likelihood_terms(getattr(tables, name), name) for name in TABLES}
-    for letter, family in FAMILIES.items():
-        terms = by_table[family.table]
-        terms = terms[terms["measure"].map(FAMILY_OF.__getitem__) == letter]  # so that none is passed over
-        is_bound = terms["side"].to_numpy(int) != 0
-        bound = np.where(is_bound, n_b + np.cumsum(is_bound), 0)
-        n_b += int(is_bound.sum())
-        data |= family.data(terms, context) | {
-            f"n_{letter}": len(terms),
-            f"n_{letter}_points": int((~is_bound).sum()),
-            f"side_{letter}": terms["side"].to_numpy(int),
-            f"bound_{letter}": bound,
-        }
-        named.append(terms.assign(family=letter, index=np.arange(1, len(terms) + 1)))
-        named.append(terms.assign(family="b", index=bound)[is_bound])
-    if context.problems:
-        raise InputError(dict.fromkeys(context.problems))
-    data = context.totals.data() | data | {"n_b": n_b, "zero_b": np.zeros(n_b, dtype=int)}
-    return data, pd.concat([terms[TERM_COLUMNS] for terms in named], ignore_index=True)
 
 
 def persistence_data(periods: Periods, rates: int) -> dict[str, Any]:
@@ -74,8 +46,7 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
     hierarchy = hierarchy_of(countries)
     women = group_sizes(population, iso3, periods)
     births = by_country_and_year(population["births"], population, iso3, periods)
-    context = FamilyContext(countries, TotalsIndex(women.to_numpy(), periods), settings)
-    observations, rows = observation_data(tables, context)
+    observations = Observations(tables, women.to_numpy(), periods, settings)
     acting_on = {effect: settings["covariates"][effect] for effect in EFFECTS}
     covariates, terms, notes = covariate_data(tables, acting_on, periods)
     persisting = list(PERSISTING) if settings["trends"] == PERSISTENT else []
@@ -98,7 +69,7 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
         "log_births_cp": np.log(sum_by_period(births, periods)),
         "births_sd_c": births_sd(countries, settings),
         **covariates,
-        **observations,
+        **observations.data,
     }
     labels = {
         "country": iso3,
@@ -107,13 +78,10 @@ def build_data(tables: Classified, settings: Settings) -> ModelData:
         "cluster": hierarchy.clusters,
         "group": list(GROUPS),
         "marital": list(MARITAL),
-        **dict(sorted(context.labels.items())),
+        **dict(sorted(observations.labels.items())),
         "term": terms,
         "trend": persisting,
     }
-    return ModelData(
-        {name: np.asarray(value) for name, value in data.items()},
-        {dim: names for dim, names in labels.items() if names},
-        rows,
-        notes,
-    )
+    arrays = {name: np.asarray(value) for name, value in data.items()}
+    labels = {dim: names for dim, names in labels.items() if names}
+    return ModelData(arrays | tuning_data(arrays), labels, observations.terms, notes)

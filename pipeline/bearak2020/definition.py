@@ -1,26 +1,22 @@
 """The 2020 model, as the stages see it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import compress
 from operator import methodcaller
 
 import numpy as np
 
 from upest.pipeline.bearak2020.data_list import build_data
-from upest.pipeline.bearak2020.outcomes import SHARES, births_and_abortions
+from upest.pipeline.bearak2020.observations import SHARES, births_and_abortions
 from upest.pipeline.bearak2020.parameters import KEPT
 from upest.pipeline.bearak2020.predict import observed_and_modelled
-from upest.pipeline.bearak2020.starts import rough_nodes, stochastic_cells
-from upest.pipeline.bearak2020.tuning import tuned_starts, tuning_data
+from upest.pipeline.bearak2020.starts import initial_values
 from upest.pipeline.classify import classify
-from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import HEADLINE, PAPER, Events, Fit, Model
 from upest.pipeline.core.groups import GROUP_NAMES, GROUPS, UNINTENDED
-from upest.pipeline.core.settings import Settings
-from upest.pipeline.core.tables import Classified, read_classified
+from upest.pipeline.core.tables import read_classified
 from upest.pipeline.inputs import input_files, read_inputs
-from upest.pipeline.sample.engine import JAGS, Arrays
+from upest.pipeline.sample.engine import JAGS
 from upest.pipeline.summarise.indicators import period_means
 from upest.pipeline.summarise.summary import summarise
 
@@ -37,17 +33,6 @@ def country_events(fit: Fit, countries: Iterable[str]) -> Iterator[Events]:
         aborted = alpha.to_numpy()[drawn.get_loc(country)]
         births, abortions = births_and_abortions(np, pregnancies, aborted, fit.settings["assumptions"])
         yield Events(GROUPS, UNINTENDED, pregnancies, abortions, births)
-
-
-def build(tables: Classified, settings: Settings) -> ModelData:
-    built = build_data(tables, settings)
-    return replace(built, data=built.data | tuning_data(built.data))
-
-
-def initial_values(data: Arrays, rng: np.random.Generator) -> Arrays:
-    """Return one chain's start, in the nodes of both .bug files. Each takes the names that it declares."""
-    nodes = rough_nodes(data, rng)
-    return stochastic_cells(data, nodes) | tuned_starts(data, nodes)
 
 
 MODEL = Model(
@@ -68,7 +53,7 @@ MODEL = Model(
     read_inputs=read_inputs,
     classify=classify,
     read_classified=read_classified,
-    build=build,
+    build=build_data,
     initial_values=initial_values,
     events=country_events,
     predict=observed_and_modelled,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy  # which loads a submodule only when it is used
 
-from upest.pipeline.bearak2020.outcomes import births_and_abortions
+from upest.pipeline.bearak2020.observations import births_and_abortions
 from upest.pipeline.bearak2020.parameters import PERSISTING, TRENDS
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.groups import GROUPS, UNINTENDED, group_sizes
@@ -25,31 +25,20 @@ PLAUSIBLE: Hyperparameters = {
     "world_m_nn": 0.26, "world_m_unmet": 0.27, "world_m_modfail": 1.0, "world_m_trad": 0.2,
     "world_u_nn": 0.015, "world_u_unmod": 0.22, "world_u_mod": 0.05,
     "world_lambda_m": 0.1, "world_lambda_u": 0.5,
-    "sigma_omega_region_m_nn": 0.2, "sigma_omega_region_m_unmet": 0.3,
-    "sigma_omega_region_u_nn": 0.3, "sigma_omega_region_u_unmod": 0.25,
-    "sigma_omega_m_nn": 0.12, "sigma_omega_m_unmet": 0.25, "sigma_omega_u_nn": 0.2, "sigma_omega_u_mod": 0.15,
-    "sigma_delta_m_nn": 0.03, "sigma_delta_m_modfail": 0.02, "sigma_delta_u_unmod": 0.04,
-    "sigma_lambda_region_m": 0.65, "sigma_lambda_region_u": 0.25, "sigma_lambda_step_region": 0.09,
-    "sigma_lambda_m": 0.6, "sigma_lambda_u": 0.2, "sigma_lambda_step": 0.08,
-    "error_overall": 0.025, "error_subgroup": 0.035, "error_non_representative": 0.08,
-    "iota_official": 0.04, "iota_survey": 0.08, "iota_survey_bias": 0.13, "iota_married_share": 0.02,
-    "pi": 1.0, "eta_indirect": 0.12, "eta_direct": 0.06,
+    "sigma_m_nn_region": 0.2, "sigma_m_unmet_region": 0.3, "sigma_u_nn_region": 0.3,
+    "sigma_u_unmod_region": 0.25,
+    "sigma_m_nn": 0.12, "sigma_m_unmet": 0.25, "sigma_u_nn": 0.2, "sigma_u_mod": 0.15,
+    "sigma_step_m_nn": 0.03, "sigma_step_u_unmod": 0.04, "sigma_step_m_modfail": 0.02,
+    "sigma_lambda_m_region": 0.65, "sigma_lambda_u_region": 0.25, "sigma_step_lambda_region": 0.09,
+    "sigma_lambda_m": 0.6, "sigma_lambda_u": 0.2, "sigma_step_lambda": 0.08,
+    "error_overall": 0.025, "error_subgroup": 0.035, "error_nonrepresentative": 0.08,
+    "iota_official": 0.04, "iota_survey": 0.08, "iota_survey_bias": 0.13, "iota_married": 0.02,
+    "pi_nonrepresentative": 1.0, "eta_indirect": 0.12, "eta_direct": 0.06,
 }  # fmt: skip
 
-# The simulator's name for each standard deviation, and the posterior's. First those between countries.
-SPREADS = {
-    **{f"sigma_omega_{group}": f"sigma_{group}" for group in ("m_nn", "m_unmet", "u_nn", "u_mod")},
-    **{f"sigma_delta_{group}": f"sigma_step_{group}" for group in ("m_nn", "u_unmod", "m_modfail")},
-    "sigma_lambda_m": "sigma_lambda_m",
-    "sigma_lambda_u": "sigma_lambda_u",
-    "sigma_lambda_step": "sigma_step_lambda",
-}
-REGIONAL_SPREADS = {
-    **{f"sigma_omega_region_{x}": f"sigma_{x}_region" for x in ("m_nn", "m_unmet", "u_nn", "u_unmod")},
-    "sigma_lambda_region_m": "sigma_lambda_m_region",
-    "sigma_lambda_region_u": "sigma_lambda_u_region",
-    "sigma_lambda_step_region": "sigma_step_lambda_region",
-}
+# The standard deviations between countries, and between regions, by their names here and in the posterior.
+SPREADS = {name: name for name in PLAUSIBLE if name.startswith("sigma") and not name.endswith("_region")}
+REGIONAL_SPREADS = {name: name for name in PLAUSIBLE if name.endswith("_region")}
 # By the rate whose changes persist. Hyperparameters without them give the paper's random walk.
 RHO = {rate: f"rho_{rate}" for rate in PERSISTING}
 ERRORS = {"error_overall": "error_nonsampling", "iota_official": "iota_official"}  # each one's first cell
@@ -57,22 +46,22 @@ ERRORS = {"error_overall": "error_nonsampling", "iota_official": "iota_official"
 # The floor and ceilings of each standard deviation that has the usual prior (sections 3.7.2 and 3.8), as
 # settings in `priors` or earlier draws. Each `error_` is the square root of a variance multiplier.
 BOUNDS = {
-    "sigma_omega_m_nn": ("sigma_omega_min", "sigma_omega_region_m_nn"),
-    "sigma_omega_m_unmet": ("sigma_omega_min", "sigma_omega_region_m_unmet"),
-    "sigma_omega_u_nn": ("sigma_omega_min", "sigma_omega_region_u_nn"),
-    "sigma_omega_u_mod": ("sigma_omega_min", "sigma_omega_region_u_unmod"),
-    "sigma_delta_m_nn": ("sigma_delta_min", "sigma_delta_max"),
-    "sigma_delta_u_unmod": ("sigma_delta_min", "sigma_delta_max"),
-    "sigma_delta_m_modfail": ("sigma_delta_min", "sigma_delta_m_nn"),
-    "sigma_lambda_region_m": ("sigma_lambda_min", "sigma_lambda_max"),
-    "sigma_lambda_region_u": ("sigma_lambda_min", "sigma_lambda_region_m"),
-    "sigma_lambda_step_region": ("sigma_lambda_min", "sigma_lambda_region_m"),
-    "sigma_lambda_m": ("sigma_lambda_min", "sigma_lambda_region_m"),
-    "sigma_lambda_u": ("sigma_lambda_min", "sigma_lambda_region_u", "sigma_lambda_m"),
-    "sigma_lambda_step": ("sigma_lambda_min", "sigma_lambda_step_region"),
-    **{f"error_{x}": ("error_min", "error_max") for x in ("overall", "subgroup", "non_representative")},
-    "iota_married_share": ("error_min", "error_max"),
-    "pi": ("error_min", "error_max"),
+    "sigma_m_nn": ("sigma_omega_min", "sigma_m_nn_region"),
+    "sigma_m_unmet": ("sigma_omega_min", "sigma_m_unmet_region"),
+    "sigma_u_nn": ("sigma_omega_min", "sigma_u_nn_region"),
+    "sigma_u_mod": ("sigma_omega_min", "sigma_u_unmod_region"),
+    "sigma_step_m_nn": ("sigma_delta_min", "sigma_delta_max"),
+    "sigma_step_u_unmod": ("sigma_delta_min", "sigma_delta_max"),
+    "sigma_step_m_modfail": ("sigma_delta_min", "sigma_step_m_nn"),
+    "sigma_lambda_m_region": ("sigma_lambda_min", "sigma_lambda_max"),
+    "sigma_lambda_u_region": ("sigma_lambda_min", "sigma_lambda_m_region"),
+    "sigma_step_lambda_region": ("sigma_lambda_min", "sigma_lambda_m_region"),
+    "sigma_lambda_m": ("sigma_lambda_min", "sigma_lambda_m_region"),
+    "sigma_lambda_u": ("sigma_lambda_min", "sigma_lambda_u_region", "sigma_lambda_m"),
+    "sigma_step_lambda": ("sigma_lambda_min", "sigma_step_lambda_region"),
+    **{f"error_{x}": ("error_min", "error_max") for x in ("overall", "subgroup", "nonrepresentative")},
+    "iota_married": ("error_min", "error_max"),
+    "pi_nonrepresentative": ("error_min", "error_max"),
     "iota_official": ("iota_official_min", "iota_max"),
     "iota_survey": ("iota_survey_min", "iota_max"),
     "iota_survey_bias": ("survey_bias_sd_min", "iota_max"),
@@ -95,7 +84,7 @@ def draw_hyperparameters(rng: np.random.Generator, settings: Settings) -> Hyperp
     h = draw_world(rng, priors)
     mean, floor, ceiling = (priors[f"sigma_omega_{name}"] for name in ("region_mean", "min", "max"))
     for group in ("m_nn", "m_unmet", "u_nn", "u_unmod"):
-        h[f"sigma_omega_region_{group}"] = float(truncated(rng, mean, priors["sd_scale"], floor, ceiling))
+        h[f"sigma_{group}_region"] = float(truncated(rng, mean, priors["sd_scale"], floor, ceiling))
     for name in BOUNDS:
         h[name] = draw_deviation(rng, name, priors | h)
     h["eta_indirect"] = rng.uniform(priors["eta_indirect_min"], priors["eta_indirect_max"])
@@ -174,10 +163,10 @@ def draw_parameters(
     world = {term: np.full((1, len(periods)), value) for term, value in start.items()}
     walk, ceiling = world["m_nn"][0], log(priors["rate_max"])  # no other rate of the world has a trend
     for p, neighbour in outwards(periods):
-        walk[p] = truncated(rng, walk[neighbour], h["sigma_delta_m_nn"], start["u_nn"], ceiling)
+        walk[p] = truncated(rng, walk[neighbour], h["sigma_step_m_nn"], start["u_nn"], ceiling)
 
     means = pick(world, np.zeros(len(cluster_names), int))
-    trad = truncated(rng, means["m_trad"][:, 0], h["sigma_omega_region_u_unmod"], low=log(priors["trad_min"]))
+    trad = truncated(rng, means["m_trad"][:, 0], h["sigma_u_unmod_region"], low=log(priors["trad_min"]))
     cluster = draw_level(rng, means, h, periods, priors)
     # Below the clusters, traditional users keep their cluster's ratio to modern failures.
     ratio = (trad - cluster["m_modfail"][:, periods.reference])[:, None]
@@ -212,11 +201,11 @@ def draw_level(
     floor, ceiling, failure_ceiling = (log(priors[k]) for k in ("rate_min", "rate_max", "failure_rate_max"))
     level = "" if countries else "_region"
     sd = {
-        "m_nn": h[f"sigma_omega{level}_m_nn"],
-        "m_unmet": h[f"sigma_omega{level}_m_unmet"],
-        "u_nn": h[f"sigma_omega{level}_u_nn"],
-        "u_unmod": h["sigma_omega_u_nn" if countries else "sigma_omega_region_u_unmod"],
-        "u_mod": h["sigma_omega_u_mod" if countries else "sigma_omega_region_u_unmod"],
+        "m_nn": h[f"sigma_m_nn{level}"],
+        "m_unmet": h[f"sigma_m_unmet{level}"],
+        "u_nn": h[f"sigma_u_nn{level}"],
+        "u_unmod": h["sigma_u_nn" if countries else "sigma_u_unmod_region"],
+        "u_mod": h["sigma_u_mod" if countries else "sigma_u_unmod_region"],
     }
     effect = {term: (effects or {}).get(term, np.zeros_like(parent[term])) for term in TERMS}
 
@@ -234,8 +223,8 @@ def draw_level(
     gamma = draw(mean["u_mod"] - inherited["u_unmod"], sd["u_mod"], u_nn - u_unmod, 0.0)
     highest = np.max([m_nn, m_unmet, u_unmod], axis=0)
     m_modfail = draw(mean["m_modfail"], sd["m_unmet"], highest, failure_ceiling)
-    lambda_m = rng.normal(mean["lambda_m"], h[f"sigma_lambda{level}_m"])
-    unmarried_gap = rng.normal(mean["lambda_u"] - inherited["lambda_m"], h[f"sigma_lambda{level}_u"])
+    lambda_m = rng.normal(mean["lambda_m"], h[f"sigma_lambda_m{level}"])
+    unmarried_gap = rng.normal(mean["lambda_u"] - inherited["lambda_m"], h[f"sigma_lambda_u{level}"])
     levels = zip(TRENDS, (m_nn, m_unmet, u_unmod, m_modfail, lambda_m), strict=True)
     own = {term: np.repeat(start[:, None], len(periods), axis=1) for term, start in levels}
 
@@ -251,15 +240,15 @@ def draw_level(
         last = {term: own[term][:, neighbour] for term in TRENDS}
         mean = {term: last[term] + effect[term][:, p] - effect[term][:, neighbour] for term in TRENDS}
         expected = mean["m_nn"] + drift["m_nn"] + persisted["m_nn"]
-        m_nn = draw(expected, widen["m_nn"] * h["sigma_delta_m_nn"], u_nn, ceiling)
+        m_nn = draw(expected, widen["m_nn"] * h["sigma_step_m_nn"], u_nn, ceiling)
         expected = mean["m_unmet"] + (m_nn - last["m_nn"] - drift["m_nn"]) + drift["m_unmet"]
-        m_unmet = truncated(rng, expected, h["sigma_delta_m_nn"], u_nn, ceiling)  # normal at every level
-        u_unmod = draw(mean["u_unmod"] + drift["u_unmod"], h["sigma_delta_u_unmod"], u_nn, ceiling)
+        m_unmet = truncated(rng, expected, h["sigma_step_m_nn"], u_nn, ceiling)  # normal at every level
+        u_unmod = draw(mean["u_unmod"] + drift["u_unmod"], h["sigma_step_u_unmod"], u_nn, ceiling)
         highest = np.max([m_nn, m_unmet, u_unmod], axis=0)
         expected = mean["m_modfail"] + m_unmet - last["m_unmet"]
-        m_modfail = draw(expected, h["sigma_delta_m_modfail"], highest, failure_ceiling)
+        m_modfail = draw(expected, h["sigma_step_m_modfail"], highest, failure_ceiling)
         expected = mean["lambda_m"] + drift["lambda_m"] + persisted["lambda_m"]
-        lambda_m = rng.normal(expected, widen["lambda_m"] * h[f"sigma_lambda_step{level}"])
+        lambda_m = rng.normal(expected, widen["lambda_m"] * h[f"sigma_step_lambda{level}"])
         for term, value in zip(TRENDS, (m_nn, m_unmet, u_unmod, m_modfail, lambda_m), strict=True):
             own[term][:, p] = value
         own_steps[min(p, neighbour)] = {

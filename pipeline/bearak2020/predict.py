@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import scipy  # which loads a submodule only when it is used
 
-from upest.pipeline.bearak2020.data_list import observation_data
-from upest.pipeline.bearak2020.observations import FAMILIES
-from upest.pipeline.bearak2020.observations.family import Backend, Family, FamilyContext
-from upest.pipeline.bearak2020.outcomes import births_and_abortions
+from upest.pipeline.bearak2020.observations import (
+    FAMILIES,
+    Backend,
+    Family,
+    Observations,
+    births_and_abortions,
+)
 from upest.pipeline.bearak2020.parameters import KEPT
-from upest.pipeline.build import TotalsIndex
 from upest.pipeline.core.data_list import Arrays
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.fit import Fit
@@ -63,11 +65,9 @@ class DataModel:
 
     def __init__(self, fit: Fit, tables: Classified) -> None:
         self._fit, self._size = fit, fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
-        totals = TotalsIndex(fit.women.to_numpy(), fit.periods)
-        context = FamilyContext(tables.countries, totals, fit.settings)
-        data, terms = observation_data(tables, context)
-        self.data = {name: np.asarray(value) for name, value in data.items()}
-        self._labels, self._all_terms = context.labels, terms.query("family != 'b'")
+        observations = Observations(tables, fit.women.to_numpy(), fit.periods, fit.settings)
+        self.data, self._labels = observations.data, observations.labels
+        self._all_terms = observations.terms.query("family != 'b'")
         # The two ends of a range are two terms with one expectation.
         self._terms = self._all_terms.drop_duplicates(["table", "position"])
         self.rows = pd.concat(
@@ -113,7 +113,7 @@ class DataModel:
             n = SimpleNamespace(**{node: self.parameter(node) for node in family.errors} | (given or {}))
             row = {name: x[own] if x.dtype.kind == "i" else x[own, None] for name, x in columns.items()}
             modelled = [totals[self.data[f"{k}_{letter}"][own].astype(int) - 1] for k in family.totals]
-            yield family, *family.moments(Backend(), n, SimpleNamespace(**row), *modelled)
+            yield family, *family.moments(Backend(), n, SimpleNamespace(**row), modelled)
 
     def _totals(self) -> np.ndarray:
         """Return the .bug file's total_k, as (total, draw)."""

@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import logit
 
 from upest.pipeline.bearak2020.parameters import HYPERPARAMETERS
-from upest.pipeline.bearak2020.starts import rough_nodes
-from upest.pipeline.bearak2020.tuning import tuned_starts
+from upest.pipeline.bearak2020.starts import rough_nodes, tuned_starts
 from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.jags import Compiled, seeded, stochastic_names
 

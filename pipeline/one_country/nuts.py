@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.nuts.arguments import Arguments, Sizes, Tree
 from upest.pipeline.bearak2020.nuts.coordinates import (
     Shapes,
     country_shapes,
@@ -18,7 +17,7 @@ from upest.pipeline.bearak2020.nuts.coordinates import (
     taking,
 )
 from upest.pipeline.bearak2020.nuts.model import area_step_terms, handed_down, survey_bias_term
-from upest.pipeline.bearak2020.nuts.posterior import country_density
+from upest.pipeline.bearak2020.nuts.posterior import Arguments, Sizes, Tree, country_density
 from upest.pipeline.bearak2020.parameters import PERSISTING
 from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.hmc.chain import StepSizes, better_basis

@@ -11,9 +11,8 @@ import pandas as pd
 import yaml
 
 from upest.pipeline.bearak2020.forward import PLAUSIBLE
-from upest.pipeline.bearak2020.observations import counts, intention, married_shares
-from upest.pipeline.bearak2020.observations.observer import Cells, Observer
-from upest.pipeline.simulate.study import Simulated, simulate, write_study
+from upest.pipeline.simulate import Simulated, simulate, write_study
+from upest.pipeline.simulate.observer import Cells, Observer
 
 # Chosen for its truth, not by any fit: see docs/reference/example.md.
 SEED = 2092
@@ -52,69 +51,69 @@ survey_bias_clusters: [East]    # here a survey of women is a biased point, else
 def rich_in_statistics(o: Observer) -> None:
     """Abortion became legal in 1996, and the statistics improved in steps."""
     o.abortion_row(1990, "official", count=0, legal=False)
-    counts.undercount(o, 1993, 0.1, legal=False)
-    counts.undercount(o, 1997, 0.7, admitted_incomplete=True, includes_spontaneous=True)
-    counts.undercount(o, 1999, 0.5, implausible=True)
+    o.undercount(1993, 0.1, legal=False)
+    o.undercount(1997, 0.7, admitted_incomplete=True, includes_spontaneous=True)
+    o.undercount(1999, 0.5, implausible=True)
     for year in (2001, 2003):
-        counts.count_with_miscarriages(o, year)
+        o.count_with_miscarriages(year)
     for year in (2006, 2009, 2012, 2015, 2018):
-        counts.complete_count(o, year)
-    counts.complete_count(o, 2010, "census")
-    counts.undercount(o, 1995, 0.3, coverage="subnational")
+        o.complete_count(year)
+    o.complete_count(2010, "census")
+    o.undercount(1995, 0.3, coverage="subnational")
     o.abortion_row(2004, "official", rate=o.per_1000(0.8 * o.abortions(2004), 2004), ages="10-54")
-    married_shares.share(o, 2007)
-    married_shares.share(o, 2013, "minimum")
-    married_shares.share(o, 2017, "maximum")
+    o.married_share(2007)
+    o.married_share(2013, "minimum")
+    o.married_share(2017, "maximum")
 
-    intention.point(
-        o, 1994, unit="antenatal", national=False, sample_size=900, source="antenatal clinic study"
+    o.intention_point(
+        1994, unit="antenatal", national=False, sample_size=900, source="antenatal clinic study"
     )
-    intention.pregnancy_survey(o, 2000)
-    intention.point(o, 2005, se=nan)
-    intention.interval(o, 2011, instrument="lmup")
+    o.pregnancy_survey(2000)
+    o.intention_point(2005, se=nan)
+    o.intention_range(2011, instrument="lmup")
     o.intention_row(2014, instrument="lmup", value=0.6 * o.share(2014), se=0.02)
-    intention.point(o, 2017)
-    intention.point(o, 2017, 0.025, measure="unintended_among_unmarried")
+    o.intention_point(2017)
+    o.intention_point(2017, 0.025, measure="unintended_among_unmarried")
     value = o.rng.normal(o.share(2008, "married_among_unintended", "pregnancies"), 0.025)
     o.intention_row(2008, measure="married_among_unintended", unit="pregnancies", value=value, se=0.02)
 
 
 def statistics_below_surveys(o: Observer) -> None:
     for year in (1993, 1998, 2004, 2010, 2016):
-        counts.undercount(o, year, 0.3)
-    counts.biased_survey(o, (1997, 1999))
-    counts.biased_survey(o, (2009, 2011))
-    counts.biased_survey(o, (2003, 2005), sample="currently_married")
+        o.undercount(year, 0.3)
+    o.biased_survey((1997, 1999))
+    o.biased_survey((2009, 2011))
+    o.biased_survey((2003, 2005), sample="currently_married")
     o.abortion_row(2014, "survey", rate=o.per_1000(1.5 * o.abortions(2014), 2014), ages="20-34")
-    intention.point(o, (1995, 1999), recall_years=5)
-    intention.point(o, (2003, 2005), recall_years=3)
-    intention.point(o, 2011)
-    intention.interval(o, 2011, "married_among_unintended")
+    o.intention_point((1995, 1999), recall_years=5)
+    o.intention_point((2003, 2005), recall_years=3)
+    o.intention_point(2011)
+    o.intention_range(2011, "married_among_unintended")
     o.abortion_row(1988, "official", count=0.3 * o.abortions(1990))
 
 
 def surveys_of_married_women(o: Observer) -> None:
     ever: Cells = {"sample": "ever_married"}
     current: Cells = {"sample": "currently_married"}
-    intention.point(o, (1990, 1992), recall_years=3, **current)
-    intention.point(o, (1990, 1992), recall_years=3, measure="unintended_among_married", **current)
-    intention.point(o, 1996, **current)
+    o.intention_point((1990, 1992), recall_years=3, **current)
+    o.intention_point((1990, 1992), recall_years=3, measure="unintended_among_married", **current)
+    o.intention_point(1996, **current)
     o.intention_row(1996, measure="married_among_unintended", value=1, **current)
-    intention.point(o, 2001, **ever)
+    o.intention_point(2001, **ever)
     married = o.share(2001, "married_among_unintended")
     o.intention_row(2001, measure="married_among_unintended", value=married + 0.8 * (1 - married), **ever)
     o.intention_row(2005, unit="pregnancies", lower=0, upper=o.share(2005, unit="pregnancies") + 0.1)
-    intention.point(o, 2009, sample_size=2500)
-    intention.point(o, 2015)
+    o.intention_point(2009, sample_size=2500)
+    o.intention_point(2015)
     o.intention_row(2012, value=0.81, special_population=True, source="survey of students")
 
-    counts.undercount(o, 1998, 0.35, "survey")
-    counts.undercount(o, 2001, 0.4, "survey", **ever)
+    o.undercount(1998, 0.35, "survey")
+    o.undercount(2001, 0.4, "survey", **ever)
     o.abortion_row(2001, "survey", married_share=0.9, married_share_is="minimum", **ever)
-    counts.city_study(o, 2004, 0.9, "survey")
-    counts.subnational_study(o, 2007)
+    o.city_study(2004, 0.9, "survey")
+    o.subnational_study(2007)
     o.abortion_row(1993, "indirect", rate=0, coverage="subnational")
-    counts.undercount(o, 2014, 0.85, "modified_indirect")
+    o.undercount(2014, 0.85, "modified_indirect")
     # Women aged 15-44 are about nine in ten of those aged 15-49.
     o.abortion_row(2018, "survey", rate=o.per_1000(0.4 * o.abortions(2018) / 0.9, 2018), ages="15-44")
 
@@ -123,26 +122,26 @@ def observe(o: Observer) -> None:
     match o.country.iso3:
         case "XAA":  # official counts only
             for year in range(1990, 2020, 2):
-                counts.complete_count(o, year)
+                o.complete_count(year)
         case "XAB":
             rich_in_statistics(o)
         case "XBA":  # biased surveys only
             for year in range(1991, 2020, 3):
-                counts.biased_survey(o, (year - 1, year + 1))
+                o.biased_survey((year - 1, year + 1))
         case "XBB":
             statistics_below_surveys(o)
         case "XCA":  # intention points only
             for year in range(1992, 2020, 5):
-                intention.point(o, year, 0.008)
+                o.intention_point(year, 0.008)
         case "XCB":  # indirect studies only
             for year in (1996, 2003, 2010, 2016):
-                counts.indirect_study(o, year)
+                o.indirect_study(year)
         case "XDA":  # minima only
             for year in range(1992, 2020, 3):
-                counts.undercount(o, year, 0.88, informal_sector=True)
+                o.undercount(year, 0.88, informal_sector=True)
         case "XDB":  # maxima only
             for year in (1994, 2002, 2009, 2016):
-                counts.city_study(o, year, o.rng.uniform(1.15, 1.3))
+                o.city_study(year, o.rng.uniform(1.15, 1.3))
         case "XDC":
             surveys_of_married_women(o)
 

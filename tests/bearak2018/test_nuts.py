@@ -1,14 +1,10 @@
 """The JAX model is the .bug file's, and its blocks are independent."""
 
-import subprocess
-import sys
-
 import jax
 import numpy as np
 import pytest
 from scipy import stats
 from support.jags_density import log_density
-from support.tasks import script_environment
 
 from upest.pipeline.bearak2018.build import build_data, classify
 from upest.pipeline.bearak2018.inputs import read_inputs
@@ -147,9 +143,3 @@ def test_moving_one_place_changes_no_other_s_terms(posterior, evaluate, sweep):
     for one in np.unique(place[place != STILL]):
         moved, _ = evaluate(np.where((place == one)[:, None], position + 0.1, position))
         np.testing.assert_array_equal(moved != terms, place == one)
-
-
-def test_the_engine_quietens_the_compiler_before_jax_is_imported():
-    environment = {name: x for name, x in script_environment().items() if name != "TF_CPP_MIN_LOG_LEVEL"}
-    script = "import os, upest.pipeline.bearak2018.nuts; print(os.environ['TF_CPP_MIN_LOG_LEVEL'])"
-    assert subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).strip() == "3"

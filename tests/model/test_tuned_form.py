@@ -12,8 +12,7 @@ from support.studies import population, write_study
 
 from upest.pipeline.bearak2020.data_list import EFFECTS
 from upest.pipeline.bearak2020.definition import MODEL
-from upest.pipeline.bearak2020.starts import rough_nodes, stochastic_cells
-from upest.pipeline.bearak2020.tuning import SHIFTS, tuned_starts
+from upest.pipeline.bearak2020.starts import SHIFTS, rough_nodes, stochastic_cells, tuned_starts
 from upest.pipeline.classify import classify
 from upest.pipeline.core.study import open_study
 from upest.pipeline.inputs import read_inputs

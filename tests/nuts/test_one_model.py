@@ -7,7 +7,6 @@ from support.example import assert_every_class_of_observation, example_tables
 from support.jags_density import log_density
 
 from upest.pipeline.bearak2020.data_list import build_data
-from upest.pipeline.bearak2020.nuts import arguments
 from upest.pipeline.bearak2020.nuts.coordinates import (
     RHO_SCALE,
     countries,
@@ -16,7 +15,7 @@ from upest.pipeline.bearak2020.nuts.coordinates import (
     upper_levels,
 )
 from upest.pipeline.bearak2020.nuts.model import handed_down
-from upest.pipeline.bearak2020.nuts.posterior import Posterior
+from upest.pipeline.bearak2020.nuts.posterior import Arguments, Posterior
 from upest.pipeline.bearak2020.starts import stochastic_cells
 from upest.pipeline.sample.engine import bundled_model_text
 from upest.pipeline.sample.hmc.sweep import STILL
@@ -39,7 +38,7 @@ def data(request):
     """Each model of trends, and between them the coordinates for many countries and for few."""
     tables, settings = example_tables(covariates=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(arguments, "FEW", request.param[1])
+        patch.setattr("upest.pipeline.bearak2020.nuts.posterior.FEW", request.param[1])
         yield build_data(tables, settings | {"trends": request.param[0]}).data
 
 
@@ -47,7 +46,7 @@ def data(request):
 def posterior(data):
     """In several tiles, with spare columns, as the world is."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(arguments, "WIDEST", 4)
+        patch.setattr("upest.pipeline.bearak2020.nuts.posterior.WIDEST", 4)
         return Posterior(data)
 
 
@@ -67,7 +66,7 @@ def evaluate(posterior):
 def nodes_at(data, posterior):
     """A position's nodes, with the .bug file's axes, and its log Jacobian. All countries are in one tile."""
     n_c = posterior.d.n_c
-    whole = arguments.Arguments(data, width=n_c)
+    whole = Arguments(data, width=n_c)
     constants = whole.constants, whole.upper, whole.tile(np.arange(n_c))
 
     def descend(position, constants, upper, tile):

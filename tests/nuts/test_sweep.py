@@ -18,7 +18,14 @@ from upest.pipeline.bearak2020.forward import PLAUSIBLE
 from upest.pipeline.bearak2020.starts import read_evidence
 from upest.pipeline.classify import classify
 from upest.pipeline.sample.hmc.chain import FIRST_STEP_SIZE, BlockedChain, StepSizes, lag_by_block, lagging
-from upest.pipeline.sample.hmc.sweep import STILL, Evaluated, Layout, Sweeper
+from upest.pipeline.sample.hmc.sweep import (
+    COMPILER_OPTIONS,
+    STILL,
+    Evaluated,
+    Layout,
+    Sweeper,
+    compiled_trajectory,
+)
 from upest.pipeline.simulate import simulate_study
 
 pytestmark = pytest.mark.slow
@@ -139,3 +146,20 @@ runpy.run_path({__file__!r})["sweeper"]()
     first, second = (subprocess.check_output(command, env=script_environment(), text=True) for _ in range(2))
     assert "cache_misses" in first
     assert "cache_hits" in second and "cache_misses" not in second
+
+
+def test_the_engine_quietens_the_compiler_though_jax_was_imported_first():
+    script = """
+import sys, jax, upest.pipeline.one_country.nuts
+print("imported", file=sys.stderr, flush=True)
+jax.jit(lambda x: x + 1)(1.0)
+"""
+    talkative = script_environment() | {"TF_CPP_MIN_LOG_LEVEL": "0", "TF_CPP_MAX_VLOG_LEVEL": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=talkative, stderr=subprocess.STDOUT)
+    assert printed.rstrip().endswith(b"imported")
+
+
+def test_a_compiler_option_that_jax_has_withdrawn_is_done_without(monkeypatch):
+    monkeypatch.setitem(COMPILER_OPTIONS, "no_such_option", 1)
+    compiled_trajectory.cache_clear()
+    assert np.isfinite(sweeper().evaluate().terms).all()

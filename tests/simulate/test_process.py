@@ -8,16 +8,16 @@ from upest.pipeline.bearak2020.forward import PLAUSIBLE, Truth, draw_hyperparame
 from upest.pipeline.core.distributions import truncated
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.core.settings import default_settings
-from upest.pipeline.simulate.study import draw_population, random_countries
+from upest.pipeline.simulate import draw_population, random_countries
 
 SETTINGS, PERIODS, P0 = default_settings(), Periods(1990, 2019, 5, 2), 2
 # Far from the bounds and all different, so that each term's spread can be told from the others'.
 FREE = PLAUSIBLE | {
     "world_m_nn": 0.1, "world_m_unmet": 0.1, "world_u_unmod": 0.1, "world_u_mod": 0.03, "world_u_nn": 0.008,
-    "sigma_omega_region_m_nn": 0.05, "sigma_omega_region_m_unmet": 0.07, "sigma_omega_region_u_nn": 0.09,
-    "sigma_omega_region_u_unmod": 0.11, "sigma_omega_m_nn": 0.02, "sigma_omega_m_unmet": 0.03,
-    "sigma_omega_u_nn": 0.045, "sigma_omega_u_mod": 0.06, "sigma_lambda_m": 0.4, "sigma_lambda_u": 0.15,
-    "sigma_lambda_step": 0.06,
+    "sigma_m_nn_region": 0.05, "sigma_m_unmet_region": 0.07, "sigma_u_nn_region": 0.09,
+    "sigma_u_unmod_region": 0.11, "sigma_m_nn": 0.02, "sigma_m_unmet": 0.03,
+    "sigma_u_nn": 0.045, "sigma_u_mod": 0.06, "sigma_lambda_m": 0.4, "sigma_lambda_u": 0.15,
+    "sigma_step_lambda": 0.06,
 }  # fmt: skip
 
 
@@ -56,21 +56,21 @@ def test_each_term_has_its_mean_and_spread(levels, name, above):
     def own_step(term):
         return step(own, term) - step(parent, term)
 
-    unmarried = "sigma_omega_region_u_unmod"
+    unmarried = "sigma_u_unmod_region"
     residuals = [
-        (gap("m_nn"), f"sigma_omega{at}_m_nn", heavy),
-        (gap("u_nn"), f"sigma_omega{at}_u_nn", heavy),
-        (gap("m_unmet"), f"sigma_omega{at}_m_unmet", heavy),
-        (gap("m_modfail"), f"sigma_omega{at}_m_unmet", heavy),
-        (gap("u_unmod"), "sigma_omega_u_nn" if country else unmarried, heavy),
-        (gap("u_mod") - gap("u_unmod"), "sigma_omega_u_mod" if country else unmarried, heavy),
-        (gap("lambda_m"), f"sigma_lambda{at}_m", normal),
-        (gap("lambda_u") - gap("lambda_m"), f"sigma_lambda{at}_u", normal),
-        (own_step("m_nn"), "sigma_delta_m_nn", heavy),
-        (own_step("m_unmet") - own_step("m_nn"), "sigma_delta_m_nn", normal),
-        (step(own, "m_modfail") - step(own, "m_unmet"), "sigma_delta_m_modfail", heavy),
-        (own_step("u_unmod"), "sigma_delta_u_unmod", heavy),
-        (own_step("lambda_m"), f"sigma_lambda_step{at}", normal),
+        (gap("m_nn"), f"sigma_m_nn{at}", heavy),
+        (gap("u_nn"), f"sigma_u_nn{at}", heavy),
+        (gap("m_unmet"), f"sigma_m_unmet{at}", heavy),
+        (gap("m_modfail"), f"sigma_m_unmet{at}", heavy),
+        (gap("u_unmod"), "sigma_u_nn" if country else unmarried, heavy),
+        (gap("u_mod") - gap("u_unmod"), "sigma_u_mod" if country else unmarried, heavy),
+        (gap("lambda_m"), f"sigma_lambda_m{at}", normal),
+        (gap("lambda_u") - gap("lambda_m"), f"sigma_lambda_u{at}", normal),
+        (own_step("m_nn"), "sigma_step_m_nn", heavy),
+        (own_step("m_unmet") - own_step("m_nn"), "sigma_step_m_nn", normal),
+        (step(own, "m_modfail") - step(own, "m_unmet"), "sigma_step_m_modfail", heavy),
+        (own_step("u_unmod"), "sigma_step_u_unmod", heavy),
+        (own_step("lambda_m"), f"sigma_step_lambda{at}", normal),
     ]
     assert [sd for values, sd, law in residuals if not follows(values / FREE[sd], law)] == []
     assert np.allclose(step(own, "u_nn"), 0)
@@ -89,10 +89,10 @@ def test_persistent_steps_have_the_covariance_of_a_stationary_autoregression(ref
     levels, _ = draw_parameters(np.random.default_rng(2), countries, periods, SETTINGS, h)
     apart = np.abs(np.subtract.outer(range(5), range(5)))
     for name, above, term, sd, rho in [
-        ("cluster", "world", "m_nn", "sigma_delta_m_nn", 0.5),
-        ("region", "cluster", "lambda_m", "sigma_lambda_step_region", 0.8),
-        ("country", "region", "lambda_m", "sigma_lambda_step", 0.8),
-        ("region", "cluster", "u_unmod", "sigma_delta_u_unmod", 0.0),
+        ("cluster", "world", "m_nn", "sigma_step_m_nn", 0.5),
+        ("region", "cluster", "lambda_m", "sigma_step_lambda_region", 0.8),
+        ("country", "region", "lambda_m", "sigma_step_lambda", 0.8),
+        ("region", "cluster", "u_unmod", "sigma_step_u_unmod", 0.0),
     ]:
         steps = np.diff(levels[name][term] - levels[above][term]) / h[sd]
         np.testing.assert_allclose(np.cov(steps.T) * (1 - rho**2), rho**apart, atol=0.09)
@@ -129,10 +129,10 @@ def test_hyperparameters_follow_their_priors():
     def half_normal(name, floor, ceiling):
         return follows(stats.truncnorm.cdf(h[name], 0, (ceiling - floor) / 0.5, floor, 0.5), "uniform")
 
-    assert half_normal("sigma_omega_m_nn", 0.01, h["sigma_omega_region_m_nn"])
-    assert half_normal("sigma_delta_m_modfail", 0.01, h["sigma_delta_m_nn"])
-    assert half_normal("sigma_lambda_u", 0.001, np.maximum(h["sigma_lambda_region_u"], h["sigma_lambda_m"]))
-    assert half_normal("sigma_lambda_step", 0.001, h["sigma_lambda_step_region"])
+    assert half_normal("sigma_m_nn", 0.01, h["sigma_m_nn_region"])
+    assert half_normal("sigma_step_m_modfail", 0.01, h["sigma_step_m_nn"])
+    assert half_normal("sigma_lambda_u", 0.001, np.maximum(h["sigma_lambda_u_region"], h["sigma_lambda_m"]))
+    assert half_normal("sigma_step_lambda", 0.001, h["sigma_step_lambda_region"])
     assert half_normal("iota_official", 0.025, 1)
     assert follows(h["world_lambda_m"], "logistic")
     assert follows((h["eta_direct"] - 0.05) / (h["eta_indirect"] - 0.05), "uniform")

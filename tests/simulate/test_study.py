@@ -66,7 +66,7 @@ def test_abortion_points_carry_their_errors(observed):
     h, points = PLAUSIBLE, observed.query("treatment == 'point' and measure == 'abortions'")
     error = np.log(points.value / points.true)
     assert standard_normal(error[points.method == "official"] / h["iota_official"])
-    direct = h["eta_direct"] ** 2 * np.where(points.representative, 1, 1 + h["pi"])
+    direct = h["eta_direct"] ** 2 * np.where(points.representative, 1, 1 + h["pi_nonrepresentative"])
     assert standard_normal((error / np.sqrt(direct + h["eta_indirect"] ** 2))[points.method == "indirect"])
     assert np.exp(error[points.method == "survey"]).mean() == pytest.approx(0.65, abs=0.04)
 
@@ -76,7 +76,7 @@ def test_intention_points_carry_their_errors_and_recall_bias(large, observed):
     points = observed.query("treatment == 'point' and measure == 'unintended'")
     bias = [h.get(f"recall_{o.recall_years:.0f}[{cluster[o.iso3]}]", 1) for o in points.itertuples()]
     mean = points.true / bias
-    extra = np.where(points.representative, 0, h["error_non_representative"] ** 2)
+    extra = np.where(points.representative, 0, h["error_nonrepresentative"] ** 2)
     z = (points.value - mean) / np.sqrt(points.se**2 + (h["error_overall"] ** 2 + extra) * mean * (1 - mean))
     for part in (points.recall_years == 1, points.recall_years == 5, ~points.representative):
         assert standard_normal(z[part])

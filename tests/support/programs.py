@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from upest.pipeline.bearak2020.data_list import build_data
-from upest.pipeline.bearak2020.nuts.arguments import Arguments
+from upest.pipeline.bearak2020.nuts.posterior import Arguments
 
 
 def compiled_in(tables, settings):

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from upest.pipeline.bearak2020.observations.observer import ABORTION_DEFAULTS, INTENTION_DEFAULTS
 from upest.pipeline.classify import classify
 from upest.pipeline.core.settings import default_settings, merge_settings
 from upest.pipeline.core.tables import Inputs
+from upest.pipeline.simulate.observer import ABORTION_DEFAULTS, INTENTION_DEFAULTS
 
 PLACE = {"iso3": "AAA", "year_start": 2005}
 INTENTION = PLACE | INTENTION_DEFAULTS

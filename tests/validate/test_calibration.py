@@ -61,7 +61,8 @@ def test_a_censored_bound_is_a_minimum_as_often_as_the_likelihood_says(censored,
     y = rows["lower"].fillna(rows["upper"])
     if table == "abortions":
         assert not rows["representative"].any()
-        z = np.log(truth.abortions[at].sum(-1) / y) / (h["iota_official"] * (1 + h["pi"]) ** 0.5)
+        sd = h["iota_official"] * (1 + h["pi_nonrepresentative"]) ** 0.5
+        z = np.log(truth.abortions[at].sum(-1) / y) / sd
     else:
         share = truth.births[at][:, [1, 2, 3, 5, 6]].sum(-1) / truth.births[at].sum(-1)
         z = (share - y) / np.sqrt(rows["se"] ** 2 + h["error_overall"] ** 2 * y * (1 - y))

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from upest.pipeline.bearak2020.observations.family import Names
+from upest.pipeline.bearak2020.observations import Names
 from upest.pipeline.bearak2020.starts import RoughReading, within_reach
 from upest.pipeline.sample.engine import Arrays
 

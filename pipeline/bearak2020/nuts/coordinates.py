@@ -27,7 +27,7 @@ from upest.pipeline.bearak2020.nuts.model import (
     stepped,
     widening,
 )
-from upest.pipeline.bearak2020.observations.family import Names
+from upest.pipeline.bearak2020.observations import Names
 from upest.pipeline.bearak2020.parameters import PERSISTING, SCALES, TRENDS
 from upest.pipeline.sample.hmc.distributions import UNBOUNDED
 from upest.pipeline.sample.hmc.transform import (

@@ -1,8 +1,8 @@
-"""The 2020 model's priors and rates in JAX, with the order and names of jags_models/bearak2020_paper.bug.
+"""The 2020 model in JAX, with the order and names of jags_models/bearak2020_paper.bug.
 
 `d` is the data list and `n` holds the nodes, inside their bounds. Indices start at 0 here, and
 every array has its axes reversed (`m_nn_cp` is period by country), which lets the compiler
-vectorise over countries. The likelihood is in likelihood.py.
+vectorise over countries.
 """
 
 from collections.abc import Iterator
@@ -15,10 +15,17 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from upest.pipeline.bearak2020.observations.family import Names
+from upest.pipeline.bearak2020.observations import FAMILIES, Backend, Names, births_and_abortions
 from upest.pipeline.bearak2020.parameters import SCALES, Scale
-from upest.pipeline.sample.hmc.distributions import UNBOUNDED, normal, normal_between, t3_between, uniform
-from upest.pipeline.sample.hmc.transform import Term, first_step
+from upest.pipeline.sample.hmc.distributions import (
+    UNBOUNDED,
+    log_phi,
+    normal,
+    normal_between,
+    t3_between,
+    uniform,
+)
+from upest.pipeline.sample.hmc.transform import Term, first_step, unfused
 
 # Each rate's standard deviation between areas, and between countries.
 SPREAD_OF = {
@@ -38,6 +45,7 @@ SHARED = (
     "sigma_step_m_modfail", "sigma_lambda_m", "sigma_lambda_u", "sigma_step_lambda", "coefficient_g",
     "rho_t",
 )  # fmt: skip
+ERRORS = tuple(name for family in FAMILIES.values() for name in family.errors)
 
 
 def upper_terms(d: Names, n: Names) -> Iterator[Term]:
@@ -207,3 +215,26 @@ def rates(d: Names, n: Names) -> tuple[Array, Array]:
 def survey_bias_term(d: Names, n: Names) -> Term:
     sd = jnp.where(d.real_v, n.iota_survey_bias, 1.0)  # so that spare cells bear on nothing
     return normal_between, n.beta_v, d.survey_bias_mean, sd, d.survey_bias_min, 1.0
+
+
+def log_likelihood(d: Names, errors: Names, omega: Array, alpha: Array) -> Array:
+    """Return the log likelihood as (country,), from rates that are (group or marital, period, country)."""
+    birth_rates, abortions = births_and_abortions(jnp, omega, alpha, vars(d))
+    log_births = jnp.log(sum(jnp.unstack(d.women_cpf * birth_rates)))
+    by_country = normal(d.log_births_cp, log_births, d.births_sd_c).sum(axis=0)
+
+    rate = unfused(jnp.stack([omega, birth_rates, abortions])).transpose(0, 2, 3, 1).reshape(-1, len(omega))
+    for letter, table in d.observations.items():
+        family = FAMILIES[letter]
+        row, segment = SimpleNamespace(**table["rows"]), SimpleNamespace(**table["segments"])
+        rate_sf = rate.at[segment.cell].get(mode="promise_in_bounds")
+        totals = [
+            jax.ops.segment_sum((women * rate_sf).sum(axis=1), segment.row, len(row.y))
+            for women in jnp.unstack(segment.women)
+        ]
+        totals = [jnp.where(row.real, x, 1) for x in unfused(totals)]
+        mean, sd = family.moments(Backend(jnp, unfused), errors, row, totals)
+        point = normal_between(row.y, mean, sd, *family.limits) if family.limits else normal(row.y, mean, sd)
+        terms = jnp.where(row.side == 0, point, log_phi(row.side * (mean - row.y) / sd))
+        by_country = by_country.at[row.column].add(unfused(jnp.where(row.real, terms, 0)))
+    return by_country

@@ -1,6 +1,10 @@
 """One chain of blocked Hamiltonian Monte Carlo, run an iteration at a time so that it can stop anywhere.
 
-docs/method/nuts.md explains the sweeps that make up an iteration.
+An iteration is a fixed series of sweeps. A country sweep moves each country alone, with the hyperparameters
+held still. A region sweep moves each region's rates together with its countries, which would otherwise pin
+them. A world sweep moves everything as one group, and is the only kind that moves the standard deviations. A
+lagging sweep is a further region sweep of the regions that mixed slowest in the warm-up, as many as one tile
+holds. The warm-up tunes a step size for each group and a dense mass matrix for each block.
 """
 
 import math
@@ -14,13 +18,13 @@ from upest.pipeline.sample.engine import Arrays, Job
 from upest.pipeline.sample.hmc.sweep import KINDS, START_SPREAD, STILL, Evaluated, Layout, Sweeper
 
 PRIOR_DRAWS = 5  # the weight that pulls each covariance towards its diagonal
-LAGS = 3  # iterations. One alone would miss a slow drift beneath quick noise
+LAGS = 3  # autocorrelations are averaged over these, as one alone would miss a slow drift beneath quick noise
 
-# Dual averaging. Stan's gamma of 0.05 suits a mean acceptance over a tree; that of one end point is noisier.
+# Dual averaging's gamma is above Stan's 0.05, since one end point's acceptance is noisier than a tree's mean.
 T0, GAMMA, KAPPA = 10, 0.2, 0.75
 
-# An iteration's sweeps. One with a number of steps is a creep, whose steps are a random share of their tuned
-# size. Creeps free a group from a spot too narrow for its tuned steps, where it would halt every world sweep.
+# These are an iteration's sweeps. One with a number is a creep: it takes about that many steps, each a random
+# share of the tuned size. They free a group from a narrow spot, where it would halt every world sweep.
 ORDER = (
     ("country", 0), ("region", 5), ("world", 0), ("region", 0), ("lagging", 0),
     ("country", 50), ("country", 0), ("world", 0), ("lagging", 0), ("lagging", 60),
@@ -29,16 +33,16 @@ ORDER = (
 SMALL_ORDER = (
     ("country", 0), ("world", 40), ("world", 0), ("region", 0), ("country", 0), ("world", 40), ("world", 0),
 )  # fmt: skip
-SMALL = 2  # tiles, with that of the hyperparameters
+SMALL = 2  # a small study has at most this many tiles, counting the hyperparameters'
 # A small study's world is no larger than a region of the real one, so it is tuned as carefully.
 SMALL_KINDS = KINDS | {"world": KINDS["world"]._replace(power=KINDS["region"].power)}
-LEAST_CREEP, MOST_CREEP = 0.04, 0.6
+LEAST_CREEP, MOST_CREEP = 0.04, 0.6  # shares of the tuned step size
 FIRST_STEP_SIZE, LEAST_STEP_SIZE = 0.05, 1e-5
-EARLY_STEPS = 30  # at most, in the warm-up's first quarter; short trajectories find the posterior's bulk
+EARLY_STEPS = 30  # the most steps in the warm-up's first quarter, where short trajectories find the bulk
 # In tuning, a move that diverges counts as so many further rejections. It keeps divergences rare in a group
 # whose other moves are nearly all accepted.
 DIVERGENCE_COST = 2
-LATE_GAIN = 0.25  # on tuning, after the warm-up's first third, so that a few bad moves cannot set a step size
+LATE_GAIN = 0.25  # damps tuning after the warm-up's first third, so that a few bad moves set no step size
 RELATIVE_STEP = (0.25, 1.25)  # the range of a country's step, against that of the area that it moves with
 COUNTS = ("moves", "accepted", "diverging")
 
@@ -55,7 +59,7 @@ def _updated(state: jax.Array, excess: jax.Array) -> jax.Array:
 
 
 class StepSizes:
-    """A step size for each group, tuned by dual averaging. Every array is (group,)."""
+    """A step size for each group, tuned by dual averaging. Sizes are (group,), and `state` is (group, 5)."""
 
     def __init__(self, first: np.ndarray) -> None:
         self.restart(first)
@@ -127,7 +131,7 @@ def lag_by_block(positions: np.ndarray) -> np.ndarray:
 def lagging(lag: np.ndarray, group: np.ndarray, fits: Callable[[np.ndarray], bool]) -> np.ndarray:
     """Return `group` with all but the slowest groups left still. `lag` and `group` are (block,).
 
-    It takes as many of the slowest as `fits` allows, which is asked about their blocks.
+    Groups are added, slowest first, wherever `fits` accepts the indices of all the blocks chosen so far.
     """
     chosen = np.zeros(len(group), bool)
     slowest_first = group[np.argsort(-lag, kind="stable")]
@@ -140,7 +144,7 @@ def lagging(lag: np.ndarray, group: np.ndarray, fits: Callable[[np.ndarray], boo
 class BlockedPosterior:
     """A model's posterior, as the sweeps see it. The methods here serve one that lies in a single tile."""
 
-    density: Callable[..., Evaluated]
+    density: Callable[..., Evaluated]  # takes a position, the number of tiles in use, and the layout's data
     layout: Layout
     real: np.ndarray  # (block, member): the cells that are coordinates
     groups: Arrays  # for each kind of sweep, (block,): the group that each block moves with
@@ -159,6 +163,8 @@ class BlockedPosterior:
 
 
 class BlockedChain:
+    """The engine's `Chain`. Each iteration seeds its own generator, so `state` need not hold one."""
+
     def __init__(self, posterior: BlockedPosterior, job: Job, seed: int, saved: Arrays | None) -> None:
         self.job, self.seed, self.posterior = job, seed, posterior
         self.kinds = SMALL_KINDS if posterior.layout.tiles <= SMALL else KINDS
@@ -168,7 +174,7 @@ class BlockedChain:
         self.step_sizes = StepSizes(np.full(groups, FIRST_STEP_SIZE))
         self.iteration = 0
         self.window: list[np.ndarray] = []  # (2, block, member) each: positions and gradients
-        self.lag = np.zeros(0)  # by block, once the warm-up has measured it
+        self.lag = np.zeros(0)  # (block,): the autocorrelation, once the warm-up has measured it
         # An earlier release's state is in other coordinates, so such a chain warms up again.
         self.restarted = saved is not None and "lag" not in saved
         if saved is None or self.restarted:
@@ -215,7 +221,7 @@ class BlockedChain:
         return np.where(own == STILL, 1, np.clip(sizes / np.median(sizes[own != STILL]), *RELATIVE_STEP))
 
     def _advance(self, step_sizes: np.ndarray, most_steps: float = math.inf) -> tuple[Arrays, Arrays]:
-        """Run an iteration. Return its sums, as (group,), and its last world sweep's statistics."""
+        """Run an iteration. Return its moves' tallies, as (group,), and its last world sweep's statistics."""
         rng, options, world = np.random.default_rng([self.seed, self.iteration]), self.job.options, {}
         sums: Arrays = {name: np.zeros(len(step_sizes), np.int32) for name in COUNTS}
         sums["excess"] = np.zeros(len(step_sizes))
@@ -267,7 +273,7 @@ class BlockedChain:
                     self.sweeps = self._plan()
 
     def _free_trapped(self) -> None:
-        """Start again any group that its first moves threw so hard against a bound that rounding holds it."""
+        """Restart any group whose step size has collapsed, as when rounding holds it against a bound."""
         if (trapped := self.step_sizes.trial < LEAST_STEP_SIZE).any():
             blocks = np.any([trapped[x] & (x != STILL) for x in self.posterior.groups.values()], axis=0)
             self.sweeper.position[blocks] = 0

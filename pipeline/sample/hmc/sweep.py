@@ -30,22 +30,24 @@ MOST_PROGRAMS = 4  # kept in memory; leaving out a row can change a study's shap
 
 
 STILL = -1  # the group of a block that does not move, and the block of a spare column
-START_SPREAD = 0.3  # of every coordinate
-DIVERGENT = 1000  # an error in the energy, as in Stan
+START_SPREAD = 0.3  # the standard deviation of every coordinate's starting value
+DIVERGENT = 1000  # a move diverges if its error in the energy is above this, as in Stan
 # Varied step sizes can enter and leave narrow spots, and varied lengths never keep time with an orbit.
 STEP_RANGE, LENGTH_RANGE = (0.5, 1.3), (0.5, 1.5)
 
 
 class Evaluated(NamedTuple):
-    terms: Any  # of the log density, by (tile, column)
-    gradient: Any
-    nodes: Any
+    """What a density returns for a position, which is (tile, member, column)."""
+
+    terms: Any  # (tile, column): each block's part of the log density
+    gradient: Any  # (tile, member, column)
+    nodes: Any  # the model's parameters, which only the model reads
 
 
 class TrajectoryEnd(NamedTuple):
-    position: Any
-    first_energy: Any  # by (tile, column)
-    last_energy: Any
+    position: Any  # (tile, member, column)
+    first_energy: Any  # (tile, column): the potential energy alone, since the caller drew the momentum
+    last_energy: Any  # (tile, column): potential and kinetic
     evaluated: Evaluated
 
 
@@ -68,7 +70,7 @@ def trajectory(
 
     def velocity(momentum: Array) -> Array:
         def of_tile(index: Array, found: Array) -> Array:
-            # A sum of products, which the compiler vectorises where it does not a dot product.
+            # The compiler vectorises a sum of products, but not the same sum written as a dot product.
             pairs = zip(jnp.unstack(inverse_mass[index]), jnp.unstack(momentum[index]), strict=True)
             return found.at[index].set(sum(column * weight for column, weight in pairs))
 
@@ -97,26 +99,24 @@ def trajectory(
     return end._replace(last_energy=end.last_energy + (momentum * speed).sum(axis=1) / 2)
 
 
-def compiled_trajectory(density: Callable[..., Any], *arguments: Any) -> Callable[..., TrajectoryEnd]:
-    """Compile `trajectory` on a hashable `density`, for arguments shaped like these, unless it is cached."""
-    leaves, tree = jax.tree.flatten(arguments)
-    return _compiled(density, tree, *map(jax.typeof, leaves))
-
-
 @lru_cache(MOST_PROGRAMS)
-def _compiled(density: Callable[..., Any], tree: Any, *types: Any) -> Callable[..., TrajectoryEnd]:
+def compiled_trajectory(density: Callable[..., Any], tree: Any, *types: Any) -> Callable[..., TrajectoryEnd]:
+    """Compile `trajectory` on a hashable `density`, for arguments that flatten to this tree and types."""
     jax.clear_caches()
     lowered = jax.jit(partial(trajectory, density)).lower(*jax.tree.unflatten(tree, types))
     with ExitStack() as stack:
         with suppress(OSError):  # with nowhere to keep it, each process compiles its own
             stack.enter_context(_turn_at_cache(hashlib.sha256(lowered.as_text().encode()).hexdigest()))
-        program = lowered.compile({name: x for name, x in COMPILER_OPTIONS.items() if _is_known(name, x)})
+        try:
+            program = lowered.compile(COMPILER_OPTIONS)
+        except jax.errors.JaxRuntimeError:  # any release may withdraw an option, and they only save time
+            program = lowered.compile()
         release_freed_memory()
     return program
 
 
 def _turn_at_cache(digest: str) -> FileLock:
-    """Other processes wait for the one that is compiling, and then find its program."""
+    """Return a lock, so that other processes wait for the one that compiles and then find its program."""
     (locks := cache_folder() / "locks").mkdir(parents=True, exist_ok=True)
     if not jax.config.jax_compilation_cache_dir:  # a user's own folder keeps its place and its size
         jax.config.update("jax_compilation_cache_dir", str(cache_folder() / "programs"))
@@ -124,20 +124,11 @@ def _turn_at_cache(digest: str) -> FileLock:
     return FileLock(locks / digest[:2])
 
 
-def _is_known(option: str, value: Any) -> bool:
-    """Say whether the installed compiler accepts an option, since an experimental one may be withdrawn."""
-    try:
-        jax.jit(jnp.negative, compiler_options={option: value})(1.0)
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
-
-
 class SweepKind(NamedTuple):
     """The length and target acceptance of a sweep, which depend on the size of the groups that it moves."""
 
-    time: float  # of a trajectory, in the posterior's standard deviations
-    power: int  # of target_accept: the more a step moves at once, the lower its best acceptance
+    time: float  # the length of a trajectory, in the posterior's standard deviations
+    power: int  # the exponent of target_accept: the more a step moves at once, the lower its best acceptance
 
     def target(self, options: dict[str, Any]) -> float:
         return options["target_accept"] ** self.power
@@ -153,7 +144,7 @@ KINDS = {"country": SweepKind(5, 1), "region": SweepKind(11, 2), "world": SweepK
 class Layout:
     """The blocks' arrangement in tiles, as the compiled density takes them, and the data that go with it."""
 
-    blocks: np.ndarray  # (tile, column)
+    blocks: np.ndarray  # (tile, column): the block in each column, or STILL
     data: Any
 
     @cached_property
@@ -192,10 +183,11 @@ class Sweeper:
         self, density: Callable[..., Evaluated], layout: Layout, position: np.ndarray, real: np.ndarray
     ):
         self.layout, self.position, self.real = layout, (position * real).astype(np.float32), real
-        self.gradients = 0  # so far
+        self.gradients = 0  # the number evaluated so far
         self.set_basis(np.tile(np.eye(real.shape[1]), (len(real), 1, 1)))
         zeros = np.zeros_like(position)
-        self._trajectory = compiled_trajectory(density, *self._arguments(layout, zeros, zeros, 0))
+        leaves, tree = jax.tree.flatten(self._arguments(layout, zeros, zeros, 0))
+        self._trajectory = compiled_trajectory(density, tree, *map(jax.typeof, leaves))
 
     def set_basis(self, basis: np.ndarray) -> None:
         """`basis` is (block, member, member). Times its transpose, it is the inverse mass matrix."""
@@ -218,7 +210,7 @@ class Sweeper:
         return Evaluated(terms, gradient, found.nodes)
 
     def draw_in(self) -> None:
-        """Bring any block that starts so far past a bound that it rounds onto it towards the centre."""
+        """Halve the coordinates of any block whose density is not finite, as when it rounds onto a bound."""
         for _ in range(6):
             terms, gradient, _ = self.evaluate()
             valid = np.isfinite(terms) & np.isfinite(gradient).all(axis=1)
@@ -235,7 +227,7 @@ class Sweeper:
         steps: float,
         layout: Layout | None = None,
     ) -> SweepResult:
-        """Move each group once. `group` and `step_size` are (block,), and a `layout` skips the rest."""
+        """Move each group once. `group` and `step_size` are (block,). A `layout` may omit still blocks."""
         layout, moves, groups = layout or self.layout, group != STILL, group.max() + 1
         steps = max(round(steps * rng.uniform(*LENGTH_RANGE)), 1)
         moving = self.real & moves[:, None]

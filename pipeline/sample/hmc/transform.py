@@ -24,7 +24,7 @@ LOGISTIC = 1.7  # sigmoid(1.7 u) is within 0.01 of the normal distribution funct
 T3_SCALE = 2.04  # sigmoid(3 asinh(t / 2.04)) has t3's peak and its tails
 NORMAL_PEAK = 2.55  # sigmoid(t sqrt(2.55 + t^2 / 4)) has the normal's
 REACH = 6.5  # standard deviations beyond a bound, past which a normal's log odds lose their precision
-SOFTNESS = 0.05  # of a smooth maximum: a kink in a coordinate costs as much energy as one in the model
+SOFTNESS = 0.05  # the width of a smooth maximum; a kink in a coordinate costs as much as one in the model
 SLOWEST = 0.2  # the share of its slope that a map keeps past a ceiling, which is only a guess
 
 type Quantile = Callable[..., tuple[Array, Array]]
@@ -154,6 +154,8 @@ def normal_quantile(
 def t3_quantile(
     u: Array, mean: Array, sd: Array | float, lower: Array | float, upper: Array | float
 ) -> tuple[Array, Array]:
+    """Return roughly the quantile of a truncated t3 that `u` picks, and its slope."""
+
     def odds(s: Array) -> Array:
         far = jnp.sqrt(1 + s * s) + jnp.where(s > 0, s, -s)
         return jnp.where(s > 0, far, 1 / far) ** 3
@@ -165,7 +167,7 @@ def t3_quantile(
 
 
 def first_step(d: SimpleNamespace) -> int:
-    """Return the step that follows no other: that after the reference period, or else that before it."""
+    """Return the index of the step that follows no other: the first after the reference period, if any."""
     return min(d.p0, d.n_p - 2)
 
 
@@ -181,7 +183,7 @@ class Transform:
         self.n, self.slopes = SimpleNamespace(**given), list[ArrayLike]()
 
     def bounded(self, quantile: Quantile, *rows: tuple[ArrayLike, ...]) -> list[Array]:
-        """Map each row's coordinates, location, scale, lower and upper bound to values."""
+        """Return each row's values. A row holds coordinates, a location, a scale and the two bounds."""
         columns, shapes = flattened(rows)
         values, slopes = unfused(quantile(*unfused(columns)))
         self.slopes += unflattened(slopes, shapes)
@@ -217,7 +219,7 @@ class Transform:
     def walk(
         self, quantile: Quantile, u: Array, start: Array, drift: Array, sd: Array, *bounds: ArrayLike
     ) -> Array:
-        """Take the steps of one rate whose bounds often move it."""
+        """Step one rate outwards from `start`, as (area,). `u`, `drift` and the result are (step, area)."""
 
         def take_step(last: list[Array], none: list[Array], given: list[Array]) -> tuple:
             u, drift, *bounds = given
