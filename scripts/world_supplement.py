@@ -16,9 +16,8 @@ from upest.pipeline.core.fit import Fit
 from upest.pipeline.importers.world import sources
 from upest.pipeline.importers.world.countries import read_codes
 from upest.pipeline.inputs import iso
-from upest.pipeline.questions.adolescents import COEFFICIENTS, REGRESSION, SPREADS, predictors
 from upest.pipeline.questions.law import BROADLY_LEGAL as LEGAL
-from upest.pipeline.questions.supplement import FOLDER, Supplement
+from upest.pipeline.questions.supplement import COEFFICIENTS, FOLDER, REGRESSION, SPREADS, Supplement
 from upest.pipeline.run.edition import SHIPPED_DRAWS, evenly, read_edition
 from upest.pipeline.sample.chains import run_here
 from upest.pipeline.sample.engine import Job, bundled_model_text
@@ -112,7 +111,7 @@ def observed_shares(fit: Fit) -> pd.DataFrame:
         rate_base(fit),
     )
     areas = select_areas(fit.tables.countries, "country", rows["iso3"].unique())
-    found = area_sums(fit, areas, lambda code, x: predictors(supplement, code, x, sum_groups(x, women[code])))
+    found = area_sums(fit, areas, lambda code, x: supplement.predictors(code, x, sum_groups(x, women[code])))
     by_code = {area.code: x for area, x in found}
     x = [by_code[code][fit.periods.position(year)] for code, year in rows[["iso3", "year"]].to_numpy()]
     return pd.concat([rows, pd.DataFrame(x, columns=COEFFICIENTS)], axis=1)

@@ -12,10 +12,10 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.study import STAGES, has_tables
 from upest.pipeline.fits import refit_folders
-from upest.pipeline.questions import adolescents, law
+from upest.pipeline.questions import law
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.questions.grouping import read_grouping
-from upest.pipeline.questions.query import Question, choose_indicators
+from upest.pipeline.questions.query import OF_YOUNG, YOUNG, Question, choose_indicators
 from upest.pipeline.questions.supplement import ADOLESCENTS, DEATHS, UNSAFE, Supplement
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.summarise.areas import Area
@@ -85,8 +85,8 @@ def question_of(
     added, notes = read_grouping(grouping, fit.tables.countries) if grouping else ([], [])
     for note in notes:
         log.info(note)
-    if ages == adolescents.AGES and set(indicators) <= {"all"}:
-        indicators = adolescents.INDICATORS
+    if ages == YOUNG and set(indicators) <= {"all"}:
+        indicators = OF_YOUNG
     question = Question(areas_asked(fit, names, types, added), choose_indicators(indicators), by, ages)
     return fit, replace(question, supplement=Supplement(fit, own) if question.subjects or own else None)
 
@@ -124,7 +124,7 @@ def told(fit: Fit, question: Question, answer: pd.DataFrame) -> dict[Any, Any]:
     if sources := {AREA_TYPES[area.type]: None for area in areas if area.type in law.TYPES}:
         found += [worded("law"), *(worded("law_source", text=text) for text in sources)]
     short, whole = "", ""
-    has_abortions = question.ages != adolescents.AGES and answer["indicator"].str.startswith("abortion").any()
+    has_abortions = question.ages != YOUNG and answer["indicator"].str.startswith("abortion").any()
     if has_abortions and [area.type for area in areas] == ["country"]:
         short, whole = (reported_beside(fit, areas[0].code, in_short=x) for x in (True, False))
     sure, *others = [each.text for each in at_level(found, LEAD)] or [""]

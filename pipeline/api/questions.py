@@ -41,12 +41,11 @@ from upest.pipeline.api.arguments import (
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.groups import MARITAL
 from upest.pipeline.fits import open_fit, open_fit_of
+from upest.pipeline.questions import compare as comparing
 from upest.pipeline.questions import influence as influential
 from upest.pipeline.questions import query as ask
 from upest.pipeline.questions.background import Background
 from upest.pipeline.questions.choices import choose_areas, choose_period, choose_rows
-from upest.pipeline.questions.compare import compare_estimates, compare_settings, largest_moves, unshared
-from upest.pipeline.questions.compare_inputs import compare_inputs, fitted_inputs, outlines
 from upest.pipeline.questions.priorities import ranked_studies
 from upest.pipeline.questions.published import read_published
 from upest.pipeline.questions.scenario import CAVEAT, Scenario, averted, with_total
@@ -301,25 +300,17 @@ def compare(
         if under := fit.provenance.under:
             warnings.append(f"{side.upper()} was refitted under {under.name}.")
     areas = choose_areas(second.tables.countries, area, area_type) if area or area_type else None
-    moved = compare_estimates(first, second, indicators, areas, interval)
+    moved = comparing.compare_estimates(first, second, indicators, areas, interval)
     moved = in_order(moved.assign(interval=interval or first.settings["interval"], **marks))
     moved = moved.assign(a_fit=first.provenance.name, b_fit=second.provenance.name)
-    if first.provenance.study and second.provenance.study and all(x.provenance.has_regions for x in fits):
-        inputs = fitted_inputs(first.provenance.study), fitted_inputs(second.provenance.study)
-    else:
-        inputs = outlines(first.tables, second.tables)
-        warnings.append(
-            "A refit keeps its observations and not its input files, so only those are compared."
-            if all(fit.provenance.has_source_values for fit in fits)
-            else "The shipped fit holds no copy of its sources, so only the observations' ids, years and "
-            "treatments are compared, and neither their values nor the population."
-        )
-    rows = compare_inputs(*inputs, first.tables, second.tables)
+    rows, limits = comparing.compare_rows(first, second)
     rows = rows.assign(**{key: flag for key, flag in marks.items() if "converged" not in key})
     save_answer(out, moved)
     save_answer(rows_out, rows)
-    differences = compare_settings(first, second), unshared(first, second)
-    return Comparison(moved, largest_moves(moved, top), rows, *differences, warnings, stamps)
+    differences = comparing.compare_settings(first, second), comparing.unshared(first, second)
+    return Comparison(
+        moved, comparing.largest_moves(moved, top), rows, *differences, warnings + limits, stamps
+    )
 
 
 @command

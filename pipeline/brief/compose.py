@@ -7,8 +7,7 @@ from typing import Any
 from upest.pipeline.brief.document import Block, Document, Figure
 from upest.pipeline.brief.findings import SUBJECTS, Facts, Row, findings, need_met, row_of
 from upest.pipeline.core.tables import SPLITS
-from upest.pipeline.questions.background import LONGEST_NAME, context_table, published_table
-from upest.pipeline.questions.context import RATES
+from upest.pipeline.questions.background import LONGEST_NAME, RATES, context_table, published_table
 from upest.pipeline.questions.influence import LEAST_PCT, most_influential
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import iso_codes

@@ -14,9 +14,7 @@ from PIL import Image
 
 from upest.pipeline.brief.document import WIDTH, Block, Figure
 from upest.pipeline.questions import query
-from upest.pipeline.questions.adolescents import AGES
-from upest.pipeline.questions.background import Background
-from upest.pipeline.questions.context import RATES
+from upest.pipeline.questions.background import RATES, Background
 from upest.pipeline.questions.scenario import Scenario, averted
 from upest.pipeline.questions.supplement import Supplement
 from upest.pipeline.report import style
@@ -92,7 +90,7 @@ class Facts:
         self.levels = query.levels(
             fit, replace(question, indicators=[*RATES, *SHARES, *COUNTS, "unsafe_abortions"])
         )
-        young = replace(question, indicators=["abortions", "births"], ages=AGES)
+        young = replace(question, indicators=["abortions", "births"], ages=query.YOUNG)
         self.adolescents = query.levels(fit, young, [self.period])
         self.changes = self._changes(question)
         self.averted = pd.concat(

@@ -1,26 +1,86 @@
 """What every surface sets beside a country: its neighbours, WHO's figures, and the data that matter most."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Container, Sequence
+from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.questions.context import RATES, Places, context_of
+from upest.pipeline.questions.query import paired_difference, probability_positive
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.run.models import MAIN, require_main_model
-from upest.pipeline.summarise.areas import Area
-from upest.pipeline.summarise.indicators import INDICATORS
-from upest.pipeline.summarise.intervals import ENDS
+from upest.pipeline.summarise.areas import Area, iso_codes, study_areas
+from upest.pipeline.summarise.evidence import Evidence
+from upest.pipeline.summarise.indicators import INDICATORS, area_totals, ratio
+from upest.pipeline.summarise.intervals import ENDS, median_and_interval
+from upest.pipeline.support.files import bundled, read_json
 from upest.pipeline.support.spelling import shorten
 from upest.pipeline.voice.blocks import Cell, Table
 from upest.pipeline.voice.language import ENGLISH, Language, ends
 from upest.pipeline.voice.observations import Observation
 from upest.pipeline.voice.terms import GRADES
 
+RATES = ("unintended_pregnancy_rate", "abortion_rate")
+CONTEXT_KEYS = ("area", "name", "area_type", "role", "period", "indicator")
+FEWEST, MOST = 3, 5  # neighbours
 LONGEST_NAME = 60
+
+
+@cache
+def _borders() -> dict[str, dict[str, list[str]]]:
+    return read_json(bundled("world", "neighbours.json"))
+
+
+def neighbours(iso3: str, among: Container[str]) -> list[str]:
+    """Choose those with the longest shared borders, and the nearest others where those are few."""
+    known = _borders().get(iso3, {})
+    borders, nearest = ([x for x in known.get(kind, ()) if x in among] for kind in ("borders", "nearest"))
+    return borders[:MOST] if len(borders) >= FEWEST else (borders + nearest)[:FEWEST]
+
+
+class Places:
+    """This holds a fit's areas, and their events and grades once those have been asked for."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.areas, self.real = fit, study_areas(fit.tables.countries), iso_codes(fit)
+        self.countries = {area.code: area for area in self.areas if area.type == "country"}
+        self.estimated = fit.periods.labels[: fit.periods.projected.count(False)]
+        self.evidence, self.events, self.grades = Evidence(fit), cache(self._events), cache(self._grades)
+
+    def _events(self, code: str, *periods: str) -> np.ndarray:
+        """Return (the events of each rate and then the women, period, 1, draw), with the chains joined."""
+        [(_, totals)] = area_totals(self.fit, [self.countries[code]], women=self.evidence.women)
+        parts = np.array(np.broadcast_arrays(totals.unintended_pregnancies, totals.abortions, totals.women))
+        return parts[:, [*map(self.estimated.index, periods)]].reshape(3, len(periods), 1, -1)
+
+    def _grades(self, area: Area, period: str) -> np.ndarray:
+        rates, position = [INDICATORS[name] for name in RATES], self.estimated.index(period)
+        return self.evidence.columns(area, rates, [[position]])["evidence"][0]
+
+    def region_of(self, code: str) -> Area | None:
+        """Find the country's region, or its cluster where it has the region to itself."""
+        wider = (x for x in self.areas if x.type in ("region", "cluster") and code in x.countries)
+        return next((area for area in wider if len(area.countries) > 1), None)
+
+
+def _rates(events: np.ndarray, period: int = -1) -> np.ndarray:
+    return ratio(events[:-1, period], events[-1, period], per=1000)
+
+
+def _pairs(fit: Fit, is_source: bool, ours: int, theirs: int) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Say which of the country's draws goes with which of the others', and whether they were made so."""
+    every = np.arange(max(ours, theirs))
+    if is_source:
+        return every, every, True
+    if fit.provenance.under and fit.provenance.under.is_edition and "global_draw" in fit.posterior.coords:
+        under = fit.posterior["global_draw"].transpose("chain", "draw").to_numpy().ravel()
+        if under.max() < theirs:
+            return np.arange(ours), under, True
+    # They are shuffled, since two runs with one seed may share their random numbers.
+    return every % ours, np.random.default_rng(0).permutation(every) % theirs, False
 
 
 class Background:
@@ -43,20 +103,60 @@ class Background:
     def _edition(self) -> Places:
         return Places(read_edition())
 
-    def _source(self, code: str) -> Places | None:
+    def _source(self, country: Area) -> Places | None:
         """Find the fit that holds the country's whole region."""
-        own, origin = self._own, self.fit.provenance
+        own, origin, code = self._own, self.fit.provenance, country.code
+        if country.type != "country" or self.fit.settings["model"] != MAIN:
+            return None
         if origin.edition or self.fit.settings["simulated"] or code not in own.real:
             return own if origin.has_regions else None
         region = self._edition.region_of(own.real[code])
         is_whole = region and set(region.countries) <= set(own.real.values())
         return own if is_whole and origin.has_regions and own.region_of(code) else self._edition
 
-    def context(self, area: Area) -> pd.DataFrame:
-        source = area.type == "country" and self.fit.settings["model"] == MAIN and self._source(area.code)
-        table = context_of(area, self._own, source, self.interval, self.kind) if source else pd.DataFrame()
-        if len(table):
-            table.attrs["note"] = _context_note(table, ENGLISH)
+    def context(self, country: Area) -> pd.DataFrame:
+        """Make a row per rate for the country, its region and each neighbour, compared within each draw."""
+        if (source := self._source(country)) is None:
+            return pd.DataFrame()
+        own = self._own
+        code = country.code if source is own else own.real[country.code]
+        region, shared = source.region_of(code), [x for x in own.estimated if x in source.estimated]
+        if region is None or not shared:
+            return pd.DataFrame()
+        first, last = shared[0], shared[-1]
+        others = [each for each in region.countries if each != code]
+        codes = {iso3: each for each, iso3 in source.real.items()}
+        by_map = [codes[iso3] for iso3 in neighbours(source.real.get(code, ""), codes)]
+        events = {each: source.events(each, first, last) for each in (*others, *by_map)}
+        near = by_map or sorted(others, key=lambda each: -events[each][-1, -1, 0, 0])[:MOST]  # by their women
+        whole, rest = own.events(country.code, first, last), np.sum([events[x] for x in others], axis=0)
+        ours, theirs, is_paired = _pairs(own.fit, source is own, whole.shape[-1], rest.shape[-1])
+        paired = whole[..., ours]
+        total = paired + rest[..., theirs]
+
+        # Each area has its own draws, and then those that are paired with the country's.
+        compared = [("country", country, whole, paired * np.nan), ("region", region, total, total)]
+        compared += [("neighbour", source.countries[x], events[x], events[x][..., theirs]) for x in near]
+        rows, since = [], first if shared[1:] else ""
+        for role, area, alone, beside in compared:
+            rates, gap = _rates(alone), paired_difference(_rates(beside), _rates(paired))
+            fall = paired_difference(rates, _rates(alone, 0) if since else rates * np.nan)
+            columns = median_and_interval(rates, self.interval, self.kind)
+            for name, draws in {"country_above": gap, "country_below": -gap, "fall": fall}.items():
+                columns[f"probability_{name}"] = probability_positive(draws)
+            columns["evidence"] = (own if area is country else source).grades(area, last)
+            keys = area.code, area.name, area.type, role, last
+            rows += [(*keys, *row, since) for row in zip(RATES, *columns.values(), strict=True)]
+        table = pd.DataFrame(rows, columns=[*CONTEXT_KEYS, *columns, "since"])
+        edition = None if source is own else source.fit.provenance.edition
+        table.attrs = {
+            "countries": len(region.countries),
+            "real": {x: source.real.get(x) for x in near} | {country.code: own.real.get(country.code)},
+            "by_map": bool(by_map),  # else the neighbours are others of the region
+            "edition": edition and edition.date,  # where the others' figures are borrowed from it
+            "is_paired": is_paired,  # else the country's draws are independent of the others'
+        }
+        table.attrs["note"] = _context_note(table, ENGLISH)
         return table
 
     def published(self, area: Area) -> pd.DataFrame:
@@ -71,7 +171,8 @@ class Background:
         for indicator, period, width in rows[["indicator", "period", "interval"]].to_numpy():
             found = {}
             if period in own.estimated:
-                found = own.described(area, own.events(area.code, period), period, width, self.kind)
+                found = median_and_interval(_rates(own.events(area.code, period)), width, self.kind)
+                found["evidence"] = own.grades(area, period)
             ours.append({name: values[RATES.index(indicator)] for name, values in found.items()})
         rows = rows.join(pd.DataFrame(ours, columns=[*ENDS, "evidence"]))
         rows.attrs["is_public"] = not self.fit.provenance.has_source_values
@@ -80,7 +181,8 @@ class Background:
 
 
 def context_table(context: pd.DataFrame, language: Language) -> Table:
-    text, records, facts = language.text, context.to_dict("records"), context.attrs
+    text, facts = language.text, context.attrs
+    records = [dict(zip(context, x, strict=True)) for x in context.to_numpy()]  # `to_dict` takes far longer
     period, since, real = records[0]["period"], records[0]["since"], facts["real"]
     header, rows = [text("Per 1,000 women a year")], list[Any]()
     for name in RATES:

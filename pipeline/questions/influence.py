@@ -11,7 +11,7 @@ import pandas as pd
 
 from upest.pipeline.core.fit import HEADLINE, Fit
 from upest.pipeline.core.tables import TABLES
-from upest.pipeline.questions.context import RATES
+from upest.pipeline.questions.background import RATES
 from upest.pipeline.run import edition
 from upest.pipeline.summarise.areas import Area, select_areas
 from upest.pipeline.summarise.indicators import area_totals, stacked, women_by_period

@@ -11,7 +11,6 @@ import xarray as xr
 
 from upest.pipeline.core.fit import HEADLINE, Events, Fit
 from upest.pipeline.core.groups import GROUP_NAMES, GROUPS
-from upest.pipeline.questions import adolescents as young
 from upest.pipeline.questions.choices import Rows, choose_rows
 from upest.pipeline.questions.supplement import ADOLESCENTS, HARMS, UNSAFE, Supplement
 from upest.pipeline.summarise.areas import Area
@@ -35,6 +34,8 @@ from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.spelling import did_you_mean, listed, nearest
 from upest.pipeline.voice.caveats import worded
 
+YOUNG = "15-19"
+OF_YOUNG = ("abortion_rate", "birth_rate", "abortions", "births")  # the indicators that those ages have
 WANTING_TO_AVOID = "unintended_rate_wanting_to_avoid"
 AVOIDING = "per 1,000 women aged 15-49 who want to avoid pregnancy, a year"
 ASKABLE = INDICATORS | {
@@ -69,13 +70,13 @@ class Question:
     @property
     def subjects(self) -> dict[str, str]:
         """Map the indicators that need the supplement to what each is about."""
-        if self.ages == young.AGES:
+        if self.ages == YOUNG:
             return dict.fromkeys(self.indicators, ADOLESCENTS)
         return {name: HARMS[name] for name in self.indicators if name in HARMS}
 
     @property
     def women(self) -> list[str]:
-        return ["Aged 15-19"] if self.ages == young.AGES else [*PARTS[self.by]]
+        return ["Aged 15-19"] if self.ages == YOUNG else [*PARTS[self.by]]
 
     def unit(self, indicator: str) -> str:
         text = ASKABLE[indicator].unit.replace("15-49", self.ages)
@@ -199,7 +200,7 @@ def question_draws(fit: Fit, question: Question, rows: Rows) -> Iterator[tuple[A
         if kind == UNSAFE:
             totals = replace(totals, abortions=supplement.unsafe_abortions(code, totals))
         else:
-            totals = young.adolescents(supplement, code, events, totals)
+            totals = supplement.adolescents(code, events, totals)
         return Totals(*supplement.or_zero(kind, code, [*vars(totals).values()]))
 
     def of_country(code: str, events: Events) -> np.ndarray:
@@ -219,10 +220,10 @@ def question_draws(fit: Fit, question: Question, rows: Rows) -> Iterator[tuple[A
 def _refuse_unanswerable(question: Question) -> None:
     if question.by and question.subjects:
         raise UpestError("we have no data on safety or age by group of women; leave out --by")
-    if question.ages == young.AGES and (others := set(question.indicators) - set(young.INDICATORS)):
+    if question.ages == YOUNG and (others := set(question.indicators) - set(OF_YOUNG)):
         raise UpestError(
             f"we have no data on intention or safety by age, so there is no {min(others)} for ages 15-19; "
-            f"choose from {', '.join(young.INDICATORS)}"
+            f"choose from {', '.join(OF_YOUNG)}"
         )
     if question.ages == "15-44" and (question.by or WANTING_TO_AVOID in question.indicators):
         raise UpestError(

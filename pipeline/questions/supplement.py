@@ -13,13 +13,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from upest.pipeline.core.fit import Fit
+from upest.pipeline.core.fit import Events, Fit
 from upest.pipeline.inputs import Column, Schema, load_table, raise_faults
 from upest.pipeline.inputs.countries import CountryMatcher, resolve_countries
 from upest.pipeline.inputs.schemas import COUNTRIES, COUNTRY, YEAR
 from upest.pipeline.inputs.table import empty_table
 from upest.pipeline.summarise.areas import Area, iso_codes
 from upest.pipeline.summarise.indicators import Totals, ratio
+from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import bundled, read_csv
 from upest.pipeline.support.spelling import grouped
 
@@ -34,6 +35,10 @@ HARMS = {"unsafe_abortions": UNSAFE, "unsafe_abortion_rate": UNSAFE, "maternal_d
 # is the spread between countries of the share of unmet need that is to stop having children.
 SHARE_SPREAD, UNWANTED_SPREAD = 0.5, 0.66
 MISTIMED_ABORTED = 0.5  # as often as unwanted pregnancies (Collumbien et al. 2004)
+COEFFICIENTS = ("intercept", "births_share", "women_share", "unmarried_share")
+SPREADS = ("sigma_country", "sigma_year")
+REGRESSION = FOLDER / "adolescent_regression.csv"  # the draws of jags_models/adolescents.bug
+LEAST_SHARE = 0.001  # keeps a logit finite
 SUPPLEMENT = Schema(
     "supplement",
     columns=(
@@ -102,6 +107,11 @@ def _bundled() -> dict[tuple[str, str], np.ndarray]:
     return _by_figure(pd.concat([dated, undated, shares]))
 
 
+@cache
+def _regression() -> pd.DataFrame:
+    return read_csv(REGRESSION, (*COEFFICIENTS, *SPREADS))
+
+
 class Supplement:
     """This gives each figure by country and period of one fit, with NaN where there is none."""
 
@@ -111,9 +121,8 @@ class Supplement:
         self.fit, self.middles = fit, np.mean(fit.periods.spans, axis=1)
         self.real = {} if fit.settings["simulated"] and fit.provenance.has_regions else iso_codes(fit)
         self.own = _by_figure(read_own(path, fit)) if path else {}
-        self.known: dict[
-            tuple[str, str], np.ndarray
-        ] = {}  # by subject and country, the periods with a figure
+        # By subject and country, this marks the periods that have a figure.
+        self.known: dict[tuple[str, str], np.ndarray] = {}
 
     def period_means(self, years: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Average dated figures within each period. A period that has none gets NaN."""
@@ -192,6 +201,58 @@ class Supplement:
             deaths * from_abortion * abortions_averted + per_birth * (1 - from_abortion) * births_averted
         )
         return [deaths, deaths - averted]
+
+    def _young_share(self, code: str, what: str, all_ages: np.ndarray) -> np.ndarray:
+        """Return adolescents' share of the `women` or `births` by period, from the user's count if any."""
+        given = self.given(f"{what}_15_19", code) / np.median(all_ages, axis=(1, 2))
+        if (given >= 1).any():
+            raise UpestError(f"the supplement's {what}_15_19 for {code} is above all its {what}; correct it")
+        return np.where(np.isnan(given), self.values(f"{what}_share", code), given)
+
+    def predictors(self, code: str, events: Events, totals: Totals) -> np.ndarray:
+        """Return the predictors of adolescents' share of abortions, as (period, COEFFICIENTS)."""
+        unmarried = events.abortions[[group.startswith("u_") for group in events.groups]].sum(0)
+        shares = [
+            self._young_share(code, "births", totals.births),
+            self._young_share(code, "women", totals.women),
+            np.median(unmarried / np.maximum(totals.abortions, 1e-9), axis=(1, 2)),
+        ]
+        logits = logit(np.clip(shares, LEAST_SHARE, 1 - LEAST_SHARE))
+        return np.column_stack([np.ones(len(totals.women)), *logits])
+
+    def _young_share_of_abortions(self, code: str, x: np.ndarray) -> np.ndarray:
+        """Draw adolescents' share as (period, chain, draw).
+
+        A period with a figure of the country's own has that figure. Other periods keep its gap from the
+        regression. A country with none has the regression's error between countries too.
+        """
+        error, drawn = self.error("adolescents", code), _regression()
+        drawn = drawn.iloc[np.arange(error.size) % len(drawn)]
+        expected = (x @ drawn[list(COEFFICIENTS)].to_numpy().T).reshape(-1, *error.shape)
+        between, within = (drawn[name].to_numpy().reshape(error.shape) for name in SPREADS)
+
+        given = self.given("adolescent_share", code)
+        published = self.period_means(*self.dated("adolescent_share", code))
+        own = np.where(np.isnan(given), published, given)
+        if not (known := np.flatnonzero(np.isfinite(own + x.sum(1)))).size:
+            return expit(expected + np.hypot(between, within) * error)
+        gaps = logit(own[known])[:, None, None] - expected[known]
+        weights = [np.interp(np.arange(len(x)), known, each) for each in np.eye(len(known))]
+        # Away from a figure, both its year's error and the period's own count.
+        spread = np.where(np.isfinite(own), 1, np.sqrt(2))[:, None, None] * within
+        return expit(expected + np.einsum("kp,kcd->pcd", weights, gaps) + spread * error)
+
+    def adolescents(self, code: str, events: Events, totals: Totals) -> Totals:
+        """Scale the women, births and abortions to ages 15-19. We have no data on intention by age."""
+        x = self.predictors(code, events, totals)
+        births, women = expit(x[:, 1:3].T)[..., None, None]
+        return replace(
+            totals,
+            women=women * totals.women,
+            intended_births=births * totals.intended_births,
+            unintended_births=births * totals.unintended_births,
+            abortions=self._young_share_of_abortions(code, x) * totals.abortions,
+        )
 
 
 def unwanted_share_of_births(unwanted: np.ndarray, aborted: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.tables import TABLES, Inputs
-from upest.pipeline.questions.context import RATES
+from upest.pipeline.questions.background import RATES
 from upest.pipeline.run.edition import credit
 from upest.pipeline.summarise.indicators import indicator_draws
 from upest.pipeline.support.errors import UpestError

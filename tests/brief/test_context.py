@@ -10,8 +10,7 @@ from support.tiny_fit import tiny_fit
 
 from upest.pipeline import api
 from upest.pipeline.core.fit import GlobalFit
-from upest.pipeline.questions.background import Background
-from upest.pipeline.questions.context import neighbours
+from upest.pipeline.questions.background import Background, neighbours
 from upest.pipeline.report.maps import atlas
 from upest.pipeline.summarise.areas import select_areas
 from upest.pipeline.summarise.indicators import indicator_draws
@@ -60,6 +59,7 @@ def test_the_edition_gives_the_figures_that_query_does_and_no_outlook(edition):
     context = context_of(edition, "KEN")
     found = rows(context)
     assert list(found.index) == ["KEN", EAST, "TZA", "SOM", "UGA"] and context.attrs["edition"] is None
+    assert list(context)[-3:] == ["probability_fall", "evidence", "since"]
     assert set(found["period"]) == {"2020-2024"} and set(found["since"]) == {"2010-2014"}
     asked = api.query(api.WORLD, area=list(found.index), indicator="abortion_rate", period=2020)
     assert found[ENDS].to_numpy() == pytest.approx(asked[ENDS].to_numpy())

@@ -7,8 +7,7 @@ from support.fake_fit import fake_fit
 from support.tiny_fit import tiny_fit
 
 from upest.pipeline.core.tables import Inputs
-from upest.pipeline.questions.compare import compare_estimates, compare_settings, unshared
-from upest.pipeline.questions.compare_inputs import compare_inputs
+from upest.pipeline.questions.compare import compare_estimates, compare_inputs, compare_settings, unshared
 from upest.pipeline.support.errors import UpestError
 
 
