@@ -82,7 +82,7 @@ def import_world(
     years: Annotated[
         Years | None, "Years to cover. [default: 1990-2019, or 1990-2029 for revision 2024]"
     ] = None,
-    covariates: Annotated[bool, "Add GDP, HDI, gender inequality and female literacy."] = False,
+    covariates: Annotated[bool, "Add GDP, HDI, gender inequality, female literacy and legal status."] = False,
     bearak2018: Annotated[
         Existing | None,
         "Cut the 2018 paper's study out of this world study, whose fit will give the abortion rates.",

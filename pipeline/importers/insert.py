@@ -112,11 +112,17 @@ def insert_in_workbook(path: Path, title: str, plan: Insertion, target: Path) ->
 def insert_in_sheet(xml: bytes, plan: Insertion) -> bytes:
     from openpyxl.utils import get_column_letter
 
-    sheet = etree.fromstring(xml)
+    try:
+        sheet = etree.fromstring(xml, etree.XMLParser(resolve_entities=False, no_network=True))
+    except etree.XMLSyntaxError as error:
+        raise CannotInsert(f"its sheet's XML cannot be edited ({error.msg})") from None
+    if sheet.getroottree().docinfo.doctype:
+        raise CannotInsert("its sheet declares a document type, which no ordinary workbook does")
     data, make = sheet.find("{*}sheetData"), ElementMaker(namespace=etree.QName(sheet).namespace)
     values = {row: dict(enumerate(cells, 1)) for row, cells in enumerate(plan.rows, plan.last_row + 1)}
     values[plan.header_row] = dict(enumerate(plan.new_columns, plan.width + 1))
     rows = {number: make.row() for number in values} | make_room(sheet, numbered(data, "row", int), plan)
+    width = 1
     for number, row in rows.items():
         cells = numbered(row, "c", lambda reference: place_of(reference)[1] + 1)
         for column, value in values.get(number, {}).items():
@@ -126,10 +132,11 @@ def insert_in_sheet(xml: bytes, plan: Insertion) -> bytes:
             cell.set("r", f"{get_column_letter(column)}{number}")
         row.set("r", str(number))
         row[:] = [cells[column] for column in sorted(cells)]
+        width = max([width, *cells])
     data[:] = [rows[number] for number in sorted(rows)]
-    # These two are optional hints of the table's extent, and are now out of date.
-    etree.strip_attributes(data, "spans")
-    etree.strip_elements(sheet, "{*}dimension")
+    etree.strip_attributes(data, "spans")  # an optional hint of each row's extent, now out of date
+    for dimension in sheet.iterchildren("{*}dimension"):  # by which some programs size the table
+        dimension.set("ref", f"A1:{get_column_letter(width)}{max(rows)}")
     return etree.tostring(sheet, encoding="UTF-8", standalone=True)
 
 

@@ -56,6 +56,14 @@ def test_a_csv_keeps_its_form(study, before, after, mark, encoding):
     assert path.read_bytes() == (mark + after).encode(encoding)
 
 
+def edit_parts(path, edit):
+    with zipfile.ZipFile(path) as archive:
+        parts = [edit(name, archive.read(name)) for name in archive.namelist()]
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts:
+            archive.writestr(name, content)
+
+
 def workbook_with_a_formula(path):
     book = openpyxl.Workbook()
     book.active.title = "Read me"
@@ -64,13 +72,8 @@ def workbook_with_a_formula(path):
         sheet.append(row)
     sheet.merge_cells("A5:C5")
     book.save(path)
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    with zipfile.ZipFile(path, "w") as archive:  # give the formula its result, as a spreadsheet would
-        for name, content in parts.items():
-            archive.writestr(
-                name, content.replace(b"<v />", b"<v>0.4</v>").replace(b"<v></v>", b"<v>0.4</v>")
-            )
+    # The formula gets its result, as it would from a spreadsheet.
+    edit_parts(path, lambda name, xml: (name, re.sub(rb"<v />|<v></v>", b"<v>0.4</v>", xml)))
     return path
 
 
@@ -84,6 +87,8 @@ def test_a_workbook_keeps_its_formulas_footnotes_and_other_sheets(study, name):
     assert [cell.value for cell in sheet[4]] == ["KEN", 2014, 0.25, "new", 2015, "=1+1 <b>"]
     assert (sheet["C3"].value, sheet["F4"].data_type) == ("=2/5", "s")
     assert (sheet["A6"].value, str(sheet.merged_cells)) == ("Source: INS", "A6:C6")
+    with zipfile.ZipFile(path) as archive:
+        assert b'<dimension ref="A1:F6"' in archive.read("xl/worksheets/sheet2.xml")
     assert list(read_inputs(study).intention["value"]) == [0.4, 0.25]
     assert add_rows(ImportJob(study), "intention", NEW).present == 1
 
@@ -105,6 +110,24 @@ def test_a_sheet_may_prefix_its_tags_and_leave_out_references_and_its_formats_ar
     added = openpyxl.load_workbook(path).active[3]
     assert [cell.value for cell in added] == ["KEN", 2014, 0.25, "new", 2015]
     assert added[2].number_format == "0.0%"
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [(b'<!DOCTYPE worksheet [<!ENTITY e "text">]>', b"<a>&e;</a>"), (b"", b"<a>" * 300 + b"</a>" * 300)],
+    ids=["an entity", "too deep"],
+)
+def test_a_sheet_of_strange_xml_is_left_alone(study, start, end):
+    def edit(name, xml):
+        if not name.endswith("sheet2.xml"):
+            return name, xml
+        return name.replace(".xml", ".XML"), start + xml.replace(b"</worksheet>", end + b"</worksheet>")
+
+    edit_parts(path := workbook_with_a_formula(study.inputs / "intention.xlsx"), edit)
+    before = path.read_bytes()
+    with pytest.raises(UpestError, match=r"no ordinary workbook|XML cannot be edited"):
+        add_rows(ImportJob(study), "intention", NEW)
+    assert path.read_bytes() == before
 
 
 def test_text_is_no_formula_in_a_csv(study):
