@@ -49,13 +49,8 @@ def world(folder: Path, **options: Any) -> None:
         outcome = f"{len(table):>5,} rows for {table.iso3.nunique()} countries"
         click.echo(f"{name:<12}{outcome if name in made.written else 'already there; kept as it is'}")
     if "abortions" in made.written:
-        click.echo(f"\nLeft out, each listed in {folder / 'provenance' / 'left_out.csv'}:")
-        for file, rows in made.left_out.groupby("file", sort=False):
-            click.echo(f"  {file}")
-            for reason, count in rows.reason.value_counts().items():
-                click.echo(f"  {count:>7,}  {reason}")
-        changed = folder / "provenance" / "changed.csv"
-        click.echo(f"Rows that were converted or relabelled are listed in {changed}.\n")
+        rows, lists = plural(len(made.left_out), "source row"), folder / "provenance"
+        click.echo(f"\nLeft out {rows}. Each row left out or changed is listed, with why, in {lists}.\n")
     for note in made.notes:
         print_paragraph(note)
     if made.outdated:
@@ -114,13 +109,15 @@ for source in (world, dhs, eurostat):
 
 def print_survey(survey: "api.SurveyShares") -> None:
     say(f"{survey.title}\n{survey.design}\n")
-    say(f"{'Year before interview':<35}{'Share':>12}{'SE':>7}{'Births':>9}")
-    shares = survey.shares.to_dict("records")
+    shares, by_region = survey.shares.to_dict("records"), "se_by_region" in survey.shares
+    heading = f"{'SE, v024 by v025':>18}" if by_region else ""
+    say(f"{'Year before interview':<35}{'Share':>12}{'SE':>7}{heading}{'Births':>9}")
     for share in shares:
         years = share["recall_years"]
         label = f"Unintended, over {years} years" if years > 1 else f"  {MEASURES[share['measure']]}"
         value = "-".join(dict.fromkeys(f"{100 * share[end]:.1f}" for end in ("lower", "upper"))) + "%"
-        line = f"{label:<35}{value:>12}{100 * share['se']:>7.2f}{share['births']:>9,}"
+        beside = f"{100 * share['se_by_region']:>18.2f}" if by_region else ""
+        line = f"{label:<35}{value:>12}{100 * share['se']:>7.2f}{beside}{share['births']:>9,}"
         if years > 1 and shares[0]["lower"] > 0:
             line += f"  {share['lower'] / shares[0]['lower']:.2f} times the one-year share"
         say(line)

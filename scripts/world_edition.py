@@ -9,9 +9,8 @@ import pandas as pd
 
 from upest.pipeline.core.fit import Edition, Fit
 from upest.pipeline.core.study import Study, open_study
-from upest.pipeline.importers.world.assemble import CURRENT, options_for
-from upest.pipeline.importers.world.later_observations import TABLE
-from upest.pipeline.importers.world.save import CHANGED, LEFT_OUT, RECORD
+from upest.pipeline.importers.world.observations import TABLE
+from upest.pipeline.importers.world.study import CHANGED, CURRENT, LEFT_OUT, RECORD, options_for
 from upest.pipeline.one_country.global_fit import RUN_FACTS
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.edition import FOLDER, read_edition, ship, thinned

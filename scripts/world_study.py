@@ -13,7 +13,7 @@ import yaml
 
 from upest.pipeline import api
 from upest.pipeline.core.settings import PERSISTENT, merge_settings
-from upest.pipeline.importers.world.assemble import CURRENT, WorldOptions
+from upest.pipeline.importers.world.study import CURRENT, WorldOptions
 from upest.pipeline.run.edition import STANDARD
 from upest.pipeline.support.files import files_in, write_text
 from upest.pipeline.support.records import checksums

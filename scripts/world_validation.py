@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from upest.pipeline import api
-from upest.pipeline.importers.world.save import RECORD
+from upest.pipeline.importers.world.study import RECORD
 from upest.pipeline.report.style import plot_style
 from upest.pipeline.support.files import atomic_folder, files_in, read_json, write_csv
 from upest.pipeline.support.records import checksums, write_record

@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,14 +14,14 @@ from upest.pipeline.api.arguments import Existing, Folder, Several, Sources, com
 from upest.pipeline.bearak2018.world import write_world
 from upest.pipeline.core.study import Study, open_study
 from upest.pipeline.importers.append import Imported, ImportJob, add_rows
-from upest.pipeline.importers.dhs.countries import match_country, survey_country
-from upest.pipeline.importers.dhs.layouts import is_published
-from upest.pipeline.importers.dhs.published import Choices, published_rows
-from upest.pipeline.importers.dhs.survey import PAPER_MEASURES, estimate_shares, intention_rows, read_survey
+from upest.pipeline.importers.dhs.figures import is_published
+from upest.pipeline.importers.dhs.published import published_rows
+from upest.pipeline.importers.dhs.survey import Choices, match_country, microdata_rows
+from upest.pipeline.importers.dhs.survey import SurveyShares as SurveyShares
 from upest.pipeline.importers.eurostat.rows import abortion_rows
-from upest.pipeline.importers.world import save
-from upest.pipeline.importers.world.assemble import CURRENT, World, WorldOptions, assemble_world, options_for
+from upest.pipeline.importers.world import study as world_study
 from upest.pipeline.importers.world.sources import download_to_cache, find_in_folder
+from upest.pipeline.importers.world.study import CURRENT, World, WorldOptions, assemble_world, options_for
 from upest.pipeline.inputs.scaffold import check_free, write_study
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.edition import read_edition
@@ -62,14 +61,6 @@ class WorldStudy:
     outdated: bool = False  # the kept tables predate corrections, so abortion rates come out too low
 
 
-@dataclass(frozen=True)
-class SurveyShares:
-    title: str  # the country, the years and who was interviewed
-    design: str
-    shares: pd.DataFrame  # every share that the survey gives, imported or not
-    warnings: list[str]
-
-
 @command
 def import_world(
     folder: Path,
@@ -97,20 +88,15 @@ def import_world(
         tables = write_world(folder, bearak2018)
         return WorldStudy(tables, list(tables))
     options = options_for(revision, range(years[0], years[1] + 1) if years else None, covariates)
-    save.check_destination(folder, options)
+    world_study.check_destination(folder, options)
     world = world_from(options, sources, progress)
-    written = save.save_world(world, folder)
-    return WorldStudy(world.tables, written, world.left_out, world.notes, save.predates_corrections(folder))
+    written, outdated = world_study.save_world(world, folder)
+    return WorldStudy(world.tables, written, world.left_out, world.notes, outdated)
 
 
 def world_from(options: WorldOptions, sources: Path | None, progress: OnProgress) -> World:
-    needed, done = options.sources(), count()
-
-    def on_download(step: str) -> None:
-        tell(progress, step, next(done), len(needed), "files")
-
-    cache = cache_folder() / "sources"
-    paths = find_in_folder(needed, sources) if sources else download_to_cache(needed, cache, on_download)
+    needed, cache = options.sources(), cache_folder() / "sources"
+    paths = find_in_folder(needed, sources) if sources else download_to_cache(needed, cache, progress)
     tell(progress, "Reading the source files", len(needed), len(needed), "files")
     return assemble_world(options, paths)
 
@@ -123,7 +109,7 @@ def start_countries(
     edition = read_edition()
     codes = [area.code for area in choose_areas(edition.tables.countries, names, ["country"])]
     world = world_from(options_for(CURRENT, None, False), sources, progress)
-    return write_study(folder, save.country_study(world, codes, edition))
+    return write_study(folder, world_study.country_study(world, codes, edition))
 
 
 @command
@@ -167,27 +153,16 @@ def import_dhs(
         raise UsageError(f"{fault}; give a file before the study, or --api to fetch the published figures")
     job = _start(study, out, dry_run)
     stated = match_country(job, country) if country else None
+    choices = Choices(stated, recall_years, recall, sample, not subnational, measure, strata, calendar)
     if file is None or is_published(file):
         for_microdata = {"strata": strata, "calendar": calendar, "measure": set(measure) - {"unintended"}}
         if given := [name for name, value in for_microdata.items() if value]:
             raise UsageError(f"--{given[0]} needs microdata, and these are published figures; leave it out")
-        choices = Choices(stated, recall_years, recall, sample, not subnational)
         rows = published_rows(job, file, choices, progress)
     elif recall_years:
         raise UsageError("--recall-years is for published figures, and these are microdata; try --recall")
     else:
-        iso3 = stated.iso3 if stated else None
-        survey = read_survey(file, country=iso3, calendar=calendar, sample=sample, strata=tuple(strata))
-        code, shares = survey_country(job, survey.code, stated), estimate_shares(survey)
-        found = SurveyShares(f"{code} {survey.title}", survey.design.description, shares, survey.notes)
-        tell(progress, "Read the survey", 1, 1, "files", result=found)
-        for note in survey.notes:
-            job.warn(note)
-        is_asked = shares["measure"].isin(measure or PAPER_MEASURES) & (shares["recall_years"] == 1)
-        chosen = shares[shares["measure"] == "unintended" if recall else is_asked]
-        if chosen.empty:
-            raise job.failure(f"{file.name} cannot give {' or '.join(measure)}; choose a share that it has.")
-        rows = intention_rows(survey, chosen, code, not subnational)
+        rows = microdata_rows(job, file, choices, progress)
     if recall:  # the periods overlap, so none of them is added
         job.study = None
     return _deliver(job, "intention", rows, out, dry_run, alongside)
@@ -242,7 +217,7 @@ def _fit_command(study: Study, added: pd.DataFrame) -> str:
         return ""
     code, *others = added["iso3"].unique()
     refits = [path.name for path in study.output.glob("countries/*")]
-    if (study.folder / save.RECORD).exists() and not others:
+    if (study.folder / world_study.RECORD).exists() and not others:
         return f"{study.fit_command()} --country {quoted(code)}" + " --force" * (code in refits)
     has_draws = SavedRuns(study.output).has_draws or bool(refits and study.settings["under"])
     return study.fit_command() + " --force" * has_draws

@@ -45,7 +45,7 @@ def test_labels_outrank_codes_that_r_renumbered(tmp_path):
 def test_unfamiliar_labels_are_read_by_their_codes_and_reported(tmp_path):
     path = save(births_recode(), tmp_path / "survey.dta", {"m10": {1: "alors", 2: "plus tard", 3: "non"}})
     assert_reads_as_the_plain_file(path)
-    assert any("'plus tard'; its code means 'later'" in note for note in read_survey(path).notes)
+    assert any("'plus tard'; its code means 'later'" in note for note in read_survey(path).warnings)
 
 
 @pytest.mark.parametrize(
@@ -102,19 +102,17 @@ def edited(tmp_path, edit):
         (lambda lines: [*lines[:3], "1," + lines[3], *lines[4:]], "row 4: has 14 cells"),
         (lambda lines: [*lines[:5], lines[5][:-3]], "row 6: has 12 cells"),
         (lambda lines: [lines[0], *(f"{at},{line}x" for at, line in enumerate(lines[1:]))], "row 2: has 14"),
+        (lambda lines: [lines[0], *(line[:-1] for line in lines[1:])], "row 2: has 12 cells"),
     ],
-    ids=["a split cell", "cut short", "R's row names"],
+    ids=["a split cell", "cut short", "R's row names", "last blanks left out"],
 )
 def test_a_row_whose_cells_are_out_of_place_is_refused(tmp_path, edit, message):
     with pytest.raises(UpestError, match=message):
         read_survey(edited(tmp_path, edit))
 
 
-@pytest.mark.parametrize(("end", "notes"), [(",,", 0), ("", 1)])
-def test_rows_may_all_end_in_more_blanks_or_fewer(tmp_path, end, notes):
-    path = edited(tmp_path, lambda lines: [lines[0], *(line[:-1] + end for line in lines[1:]), "", ""])
-    assert_reads_as_the_plain_file(path)
-    assert sum("fewer cells" in note for note in read_survey(path).notes) == notes
+def test_empty_rows_are_passed_over(tmp_path):
+    assert_reads_as_the_plain_file(edited(tmp_path, lambda lines: [*lines[:3], "", *lines[3:], ",,", "", ""]))
 
 
 def test_a_stata_file_whose_column_names_are_wiped_is_refused(tmp_path):
@@ -146,7 +144,7 @@ def test_a_column_given_twice_is_refused(tmp_path, suffix):
 def test_a_compressed_spss_file_is_not_taken_for_a_short_one(tmp_path, compression):
     table = pd.concat([births_recode()] * 100)
     pyreadstat.write_sav(table, str(path := tmp_path / "survey.sav"), **{compression: True})
-    assert len(read_survey(path).births) == len(table)
+    assert read_survey(path).shares["births"][0] == 100 * 7
 
 
 @pytest.mark.parametrize("name", ["a.dta", "a.sav", "a.csv", "a.zip"])

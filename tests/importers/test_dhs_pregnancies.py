@@ -75,4 +75,4 @@ def test_a_file_of_births_alone_is_read_with_a_warning(tmp_path):
     women = pd.concat([women.filter(regex="^(v|b3|m10)"), women.filter(regex="^p32") * np.nan], axis=1)
     survey = read_survey(save(women, tmp_path / "survey.csv"))
     assert recall_shares(survey)[0].lower == pytest.approx(SHARE)
-    assert "taken to follow its births" in survey.notes[0]
+    assert "taken to follow its births" in survey.warnings[0]

@@ -326,6 +326,20 @@ def test_faulty_figures_are_refused(data, message):
     assert message in refusal(of_reply(data, name="reply.csv"))
 
 
+def test_every_bad_number_is_named_at_once_and_a_column_of_them_briefly():
+    two = refusal(of_reply(records(values=SIMULATED | {"LAT": "x", "NOM": "y"})))
+    assert "row 2, Value: 'x'" in two and "row 3, Value: 'y'" in two
+    many = [
+        x for year in range(1990, 2020) for x in records(years=str(year), values=SIMULATED | {"LAT": "x"})
+    ]
+    assert "likewise 20 more" in refusal(of_reply(many))
+
+
+def test_a_reply_may_leave_its_totals_blank():
+    Path("a.json").write_text(json.dumps(page(records()) | {"TotalPages": "", "RecordCount": ""}))
+    assert only_row(run_import("dhs", "a.json")) == KENYA
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -61,7 +61,7 @@ def on_second(answer):
 @pytest.mark.parametrize(
     ("alter", "message"),
     [
-        (on_second(503), "page 2 from the DHS API (the server answered 503"),
+        (on_second(503), "from the DHS API (the server answered 503"),
         (on_second(None), "the connection broke"),
         (on_second(b"<html>Down for maintenance</html>"), "starts '<html>Down for maintenance"),
         (on_second(b'{"Data": [{"Value": 1'), "not a whole page of data"),

@@ -39,7 +39,7 @@ def test_a_stratum_of_one_cluster_is_compared_with_the_overall_mean(survey):
     table.loc[table["v021"] == 3, "v022"] = 3
     found = survey(table)
     assert recall_shares(found)[0].se == pytest.approx(sqrt(2 * 2 * 8.5**2 + 9**2 + 2 * 2 * 5**2) / 144)
-    assert "one cluster" in found.notes[0]
+    assert "one cluster" in found.warnings[0]
 
 
 def test_clusters_may_be_numbered_afresh_in_each_stratum(survey):
@@ -52,7 +52,7 @@ def test_strata_fall_back_on_v023_and_can_be_named(survey):
     assert recall_shares(survey(births_recode().rename(columns={"v022": "v023"}).assign(v022=0))) == expected
     own = births_recode().rename(columns={"v022": "SZONE"})
     assert recall_shares(survey(own, strata=("szone",))) == expected
-    assert "no strata" in survey(own).notes[0]
+    assert "no strata" in survey(own).warnings[0]
 
 
 def paired_clusters():
@@ -73,8 +73,10 @@ def test_pairs_of_clusters_are_doubted_as_strata(survey):
     paired, usual = (sqrt(means.reshape(-1, n).var(axis=1, ddof=1).sum() * n) / 40 for n in (2, 10))
     assert recall_shares(found)[0].se == pytest.approx(paired)
     assert recall_shares(survey(table, strata=("v024", "v025")))[0].se == pytest.approx(usual)
-    assert f"is {100 * paired:.2f} points, and {100 * usual:.2f} under v024 by v025" in found.notes[0]
-    assert "which this file does not give" in survey(table.drop(columns="v025")).notes[0]
+    assert found.shares["se_by_region"][0] == pytest.approx(usual)
+    assert "--strata v024 --strata v025" in found.warnings[0]
+    without = survey(table.drop(columns="v025"))
+    assert without.warnings == found.warnings and "se_by_region" not in without.shares
 
 
 @pytest.mark.parametrize(
@@ -86,7 +88,7 @@ def test_pairs_of_clusters_are_doubted_as_strata(survey):
     ],
 )
 def test_strata_that_are_named_or_large_or_the_regions_are_not_doubted(survey, change, strata):
-    assert survey(paired_clusters().assign(**change), strata=strata).notes == []
+    assert survey(paired_clusters().assign(**change), strata=strata).warnings == []
 
 
 def test_standard_error_matches_the_spread_over_repeated_samples():
@@ -171,7 +173,10 @@ def test_calendars(survey, v000, interview, calendar, year):
     table[["v008", "b3", "v509"]] += interview - JUNE_2015
     found = survey(table)
     share = recall_shares(found)[0]
-    assert (found.calendar, found.fieldwork, share.years[1]) == (calendar, (year, year), year)
+    assert (found.fieldwork, share.years[1]) == (str(year), year)
+    assert found.title.startswith(
+        f"{year}:" if calendar == "gregorian" else f"{year} (from the {calendar.title()}"
+    )
     assert share.lower == pytest.approx(5 / 12)
 
 

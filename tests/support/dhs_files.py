@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from upest.pipeline.importers.dhs.survey import estimate_shares, intention_rows
+from upest.pipeline.importers.dhs.survey import intention_rows
 
 JUNE_2015, JUNE_2022 = 1386, 1470
 THEN, LATER, NO_MORE, MISSING = 1, 2, 3, 9
@@ -106,12 +106,12 @@ def save(table, path, labels=LABELS):
 
 
 def recall_shares(survey):
-    return list(estimate_shares(survey).query("measure == 'unintended'").itertuples(index=False))
+    return list(survey.shares.query("measure == 'unintended'").itertuples(index=False))
 
 
 def marital_shares(survey):
-    return list(estimate_shares(survey).query("measure != 'unintended'").itertuples(index=False))
+    return list(survey.shares.query("measure != 'unintended'").itertuples(index=False))
 
 
 def rows_of(survey):
-    return intention_rows(survey, estimate_shares(survey).query("recall_years == 1"), "KEN", True)
+    return intention_rows(survey, survey.shares.query("recall_years == 1"), "KEN", True)

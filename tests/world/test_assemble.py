@@ -3,8 +3,8 @@ import math
 import pytest
 from support.world_sources import source_path, write_abortions
 
-from upest.pipeline.importers.world.assemble import WorldOptions, assemble_world
 from upest.pipeline.importers.world.sources import find_in_folder
+from upest.pipeline.importers.world.study import WorldOptions, assemble_world
 from upest.pipeline.support.errors import InputError, UpestError
 
 pytestmark = pytest.mark.slow

@@ -36,7 +36,6 @@ def contents(folder):
 def test_the_study_reads_and_classifies(run, folder):
     result = run("--covariates")
     assert result.exit_code == 0, result.output
-    assert "1  Not used by the authors' model" in result.stdout
     assert "not the pinned copies" in result.stderr
     assert "projections" not in result.stdout
     study = open_study(folder)
@@ -53,6 +52,7 @@ def test_the_study_reads_and_classifies(run, folder):
     ]
     assert study.title == "The world, 1990-2019"
     left_out = read_csv(folder / "provenance" / "left_out.csv")
+    assert f"Left out {len(left_out)} source rows" in result.stdout
     assert left_out.row[left_out.reason == "Not used by the authors' model"].tolist() == ["3"]
 
 

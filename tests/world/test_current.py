@@ -6,9 +6,9 @@ import pytest
 from support.world_sources import source_path, write_abortions, write_eurostat
 
 from upest.pipeline import api
-from upest.pipeline.importers.world import later_observations
-from upest.pipeline.importers.world.assemble import WorldOptions, assemble_world, options_for
+from upest.pipeline.importers.world import observations
 from upest.pipeline.importers.world.sources import find_in_folder
+from upest.pipeline.importers.world.study import WorldOptions, assemble_world, options_for
 from upest.pipeline.support.files import file_hash
 
 pytestmark = pytest.mark.slow
@@ -112,7 +112,7 @@ def later(sources, tmp_path, monkeypatch):
         (table := tmp_path / "later.csv").write_text(
             header + "".join(f"{x},An office,a copy\n" for x in lines)
         )
-        monkeypatch.setattr(later_observations, "TABLE", table)
+        monkeypatch.setattr(observations, "TABLE", table)
         write_abortions(sources, in_year(2016, ARMENIA))
         return assembled(sources)
 

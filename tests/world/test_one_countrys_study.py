@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 def world(tmp_path, monkeypatch):
     (sources := tmp_path / "sources").mkdir()
     write_sources(sources)
-    monkeypatch.setattr("upest.pipeline.importers.world.assemble.CURRENT_YEARS", range(1990, 2025))
+    monkeypatch.setattr("upest.pipeline.importers.world.study.CURRENT_YEARS", range(1990, 2025))
     api.import_world(tmp_path / "world", sources=sources, revision=2024)
     checked, settings = api.check(tmp_path / "world"), open_study(tmp_path / "world").settings
     edition = Fit(

@@ -7,9 +7,8 @@ from support.shared import shared
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.classify import classify
 from upest.pipeline.core.study import open_study
-from upest.pipeline.importers.world.assemble import WorldOptions, assemble_world, options_for
-from upest.pipeline.importers.world.save import save_world
 from upest.pipeline.importers.world.sources import catalogue, find_in_folder
+from upest.pipeline.importers.world.study import WorldOptions, assemble_world, options_for, save_world
 from upest.pipeline.inputs import read_inputs
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.sample.request import posterior_key

@@ -23,7 +23,6 @@ import pyreadstat
 
 from upest.pipeline.inputs.grid import refuse
 from upest.pipeline.support.errors import InputError, Problem, UpestError
-from upest.pipeline.support.spelling import rows_named
 
 OF_WOMEN = (
     "caseid", "v000", "v001", "v002", "v003", "v005", "v008", "v020", "v021", "v022", "v023", "v024", "v025",
@@ -220,31 +219,17 @@ def read_text(path: Path, extra: Iterable[str]) -> Recode:
         try:
             header = next(csv.reader([first], delimiter=delimiter), [])
             names = choose_columns(path, header, extra)
-            places, blanks = [header.index(name) for name in names], [""] * len(header)
-            rows, widths, filled = [], [], []
-            for cells in csv.reader(text, delimiter=delimiter):
-                widths.append(len(cells) or np.nan)
-                filled.append(any(cells[len(header) :]))
-                cells += blanks[len(cells) :]
-                rows.append([sys.intern(cells[place]) for place in places])
+            places, rows = [header.index(name) for name in names], {}
+            for row, cells in enumerate(csv.reader(text, delimiter=delimiter), start=2):
+                if len(cells) == len(header):
+                    rows[row] = [sys.intern(cells[place]) for place in places]
+                elif any(cells):  # they may lie under other columns than their own
+                    fault = f"has {len(cells)} cells, where the header has {len(header)}"
+                    refuse(path.name, fault, CUT_SHORT, row)
         except csv.Error as error:
             raise UpestError(f"{path.name} cannot be read as CSV ({error}); export it again") from error
-    notes = check_widths(path.name, len(header), pd.Series(widths, dtype=float).dropna(), filled)
-    table = pd.DataFrame(rows, range(2, len(rows) + 2), list(names.values()), dtype=object)
-    return Recode(path.name, blanks_to_missing(table).dropna(how="all"), notes=notes)
-
-
-def check_widths(name: str, columns: int, widths: pd.Series[float], filled: list[bool]) -> list[str]:
-    """A row's cells move under other columns if it has too many. Some programs leave out its last blanks."""
-    long, short = widths > columns, widths < columns
-    shifted = long & (pd.Series(filled, dtype=bool)[widths.index] | (widths != widths.min()))
-    is_cut = len(widths) > 0 and short.iloc[-1] and short.sum() == 1
-    if shifted.any() or is_cut:
-        at = shifted.idxmax() if shifted.any() else widths.index[-1]
-        fault = f"has {widths[at]:.0f} cells, where the header has {columns}"
-        refuse(name, fault, CUT_SHORT, at + 2)
-    doubt = "Rows with fewer cells than the header are taken to end in blanks; check that the file is whole"
-    return [f"{doubt}: {rows_named(widths.index[short] + 2)}."] if short.any() else []
+    table = pd.DataFrame(list(rows.values()), list(rows), list(names.values()), dtype=object)
+    return Recode(path.name, blanks_to_missing(table).dropna(how="all"))
 
 
 def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:

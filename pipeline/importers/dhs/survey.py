@@ -1,15 +1,16 @@
 """Estimate from a survey's microdata the shares of births that the protocol (Bearak et al. 2019) takes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from upest.pipeline.importers.append import span
-from upest.pipeline.importers.dhs.countries import MODEL_SURVEY
+from upest.pipeline.importers.append import ImportJob, span
 from upest.pipeline.importers.dhs.recode import (
     NO_ANSWER,
     Recode,
@@ -21,7 +22,10 @@ from upest.pipeline.importers.dhs.recode import (
 )
 from upest.pipeline.inputs import iso
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.progress import OnProgress, tell
+from upest.pipeline.support.spelling import did_you_mean, listed
 
+MODEL_SURVEY = "ZZ"  # the practice data, which describe no country
 BY_REGION = ("v024", "v025")  # and by urban or rural: the strata of most surveys
 
 # Months to add to reach the Gregorian code. Nepal's oldest files keep two digits of the year.
@@ -40,15 +44,66 @@ PAPER_MEASURES = ("unintended", "unintended_among_married", "unintended_among_un
 DECIMALS = 6
 
 
+class Country(NamedTuple):
+    code: str  # for the rows
+    iso3: str | None  # the real country that it stands for, if any
+
+
+class Choices(NamedTuple):
+    """These are the options of `import dhs`. The last three are for microdata alone."""
+
+    country: Country | None
+    recall_years: int | None
+    every_period: bool
+    sample: str | None
+    national: bool
+    measures: Sequence[str]
+    strata: Sequence[str]
+    calendar: str | None
+
+
+def match_country(job: ImportJob, text: str) -> Country:
+    """Find the country that the user named. With no study, any code will do."""
+    if not job.study:
+        return Country(iso.identify(text) or text, iso.identify(text))
+    matcher = job.matcher
+    if (code := matcher.match(text)) is None:
+        remedy = did_you_mean(matcher.suggest(text), "add it to the countries table, or use a code there")
+        raise UpestError(f"--country {text!r} is not in the study; {remedy}")
+    real = iso.by_name(matcher.names[code]) or iso.by_code(code)
+    return Country(code, real if real and matcher.match(real) == code else None)
+
+
+def survey_country(job: ImportJob, v000: str, stated: Country | None) -> str:
+    """Return the code for a survey's rows. A stated area may be in the file's country, but no other."""
+    in_file = iso.DHS_CODES.get(v000[:2])
+    if stated:
+        if in_file and stated.iso3 not in (None, in_file):
+            raise UpestError(
+                f"v000 is {v000}, the DHS code for {iso.english_names()[in_file][0]}, but --country "
+                f"means {stated.code}; leave --country out, or use {in_file}"
+            )
+        return stated.code
+    if in_file is None:
+        if v000[:2] == MODEL_SURVEY and not job.study:
+            return "ZZZ"
+        raise UpestError(f"v000 is {v000 or 'missing'}, so it names no country; give one with --country")
+    if (code := job.matcher.match(in_file)) is None:
+        raise UpestError(
+            f"the survey is of {iso.english_names()[in_file][0]} ({in_file}), which is not in the study; "
+            "add it to the countries table, or give the study's own code with --country"
+        )
+    return code
+
+
 @dataclass(frozen=True)
 class Design:
     cluster: "pd.Series[int]"  # of each row of the file, numbered from 0
     stratum: NDArray[np.intp]  # of each cluster, numbered from 0
     description: str
-    strata: tuple[str, ...] = ()
 
 
-def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> Design:
+def read_design(recode: Recode, strata: Sequence[str], notes: list[str]) -> Design:
     def varies(*columns: str) -> bool:
         return all(map(recode.has, columns)) and len(recode.table[list(columns)].drop_duplicates()) > 1
 
@@ -77,7 +132,7 @@ def read_design(recode: Recode, strata: tuple[str, ...], notes: list[str]) -> De
     if lonely := int((sizes == 1).sum()):
         notes.append(f"Strata with one cluster ({lonely}) are compared with the mean of the whole sample.")
     within = f" in {len(sizes):,} strata ({' by '.join(strata)})" if strata else ""
-    return Design(cluster, stratum_of_cluster, f"{sizes.sum():,} clusters ({clusters}){within}", strata)
+    return Design(cluster, stratum_of_cluster, f"{sizes.sum():,} clusters ({clusters}){within}")
 
 
 def weighted_share(design: Design, births: pd.DataFrame, counted: "pd.Series[bool]") -> tuple[float, float]:
@@ -121,32 +176,23 @@ def find_calendar(
 
 
 @dataclass(frozen=True)
-class Survey:
-    code: str  # v000, such as KE7; "" if the file has none
-    kind: str  # "births recode" or "women's recode"
-    fieldwork: tuple[int, int]  # Gregorian years
-    calendar: str
+class SurveyShares:
+    title: str  # the country, the years and who was interviewed
+    design: str
+    shares: pd.DataFrame  # every share that the survey gives, imported or not
+    warnings: list[str]
+    v000: str  # such as KE7; "" if the file has none
+    fieldwork: str  # in Gregorian years
     sample: str
-    design: Design
-    # By row of the file: year, age (months), answered, unintended, weight, and marital if the file tells it
-    births: pd.DataFrame
-    notes: list[str]
-
-    @property
-    def title(self) -> str:
-        women = {"ever_married": "ever-married"}.get(self.sample, self.sample.replace("_", " "))
-        converted = "" if self.calendar == "gregorian" else f" (from the {self.calendar.title()} calendar)"
-        return f"{span(*self.fieldwork)}{converted}: {self.kind} of {women} women"
 
 
 def read_survey(
     path: Path,
-    *,
     country: str | None = None,
     calendar: str | None = None,
     sample: str | None = None,
-    strata: tuple[str, ...] = (),
-) -> Survey:
+    strata: Sequence[str] = (),
+) -> SurveyShares:
     """Read a recode. `country` (ISO3) chooses the calendar only when the file has no v000."""
     recode = read_recode(path, strata)
     if recode.table.empty:
@@ -187,35 +233,35 @@ def read_survey(
         recode.notes.append(
             f"{1 - answered.mean():.0%} of last year's births have no answer; the shares describe the rest."
         )
-    if not strata:
-        check_strata(recode, design, births.query("answered and age < 12"))
-    kind = "births recode" if recode.is_of_births else "women's recode"
-    fieldwork = year_of(first + shift), year_of(last + shift)
-    sample = sample or find_sample(recode)
-    return Survey(code, kind, fieldwork, calendar, sample, design, births, list(dict.fromkeys(recode.notes)))
+    sample, fieldwork = sample or find_sample(recode), span(year_of(first + shift), year_of(last + shift))
+    shares = estimate_shares(births, design, sample)
+    if not strata and (usual := doubt_strata(recode, design)):
+        shares["se_by_region"] = estimate_shares(births, usual, sample)["se"]
+    converted = "" if calendar == "gregorian" else f" (from the {calendar.title()} calendar)"
+    kind = "births" if recode.is_of_births else "women's"
+    title = f"{fieldwork}{converted}: {kind} recode of {sample.replace('_', '-')} women"
+    return SurveyShares(
+        title, design.description, shares, [*dict.fromkeys(recode.notes)], code, fieldwork, sample
+    )
 
 
-def check_strata(recode: Recode, design: Design, births: pd.DataFrame) -> None:
-    """Older files often pair neighbouring clusters in v022, in place of the strata that were sampled.
+def doubt_strata(recode: Recode, design: Design) -> Design | None:
+    """Warn if the strata are tiny, and then return the design with the usual ones, if the file gives them.
 
-    The warning says what difference the usual strata make to the standard error of the share of `births`.
+    Older files often pair neighbouring clusters in v022, in place of the strata that were sampled.
     """
     sizes = np.bincount(design.stratum)
     if len(sizes) < 5 or np.mean(sizes <= 3) < 0.8:
-        return
-    doubt = f"{design.strata[0]} may not be the design's strata: nearly all hold three clusters or fewer."
-    remedy = "Look up the strata in the survey's report, and name their columns with --strata"
-    if not all(column in recode.table and recode.table[column].notna().all() for column in BY_REGION):
-        recode.notes.append(f"{doubt} {remedy}; they are often v024 by v025, which this file does not give.")
-        return
-    usual = read_design(recode, BY_REGION, [])
-    if len(usual.stratum) == len(design.stratum) and usual.stratum.max() >= design.stratum.max():
-        return  # the regions are as small
-    errors = [100 * weighted_share(each, births, births["unintended"])[1] for each in (design, usual)]
+        return None
+    is_given = all(column in recode.table and recode.table[column].notna().all() for column in BY_REGION)
+    usual = read_design(recode, BY_REGION, []) if is_given else None
+    if usual and len(usual.stratum) == len(design.stratum) and usual.stratum.max() >= design.stratum.max():
+        return None  # the regions are as small
     recode.notes.append(
-        f"{doubt} The standard error of the share unintended is {errors[0]:.2f} points, and {errors[1]:.2f} "
-        f"under v024 by v025. {remedy}, as in --strata v024 --strata v025."
+        "Nearly all strata hold three clusters or fewer, so may not be the design's. Look those up in the "
+        "survey's report, and name their columns; they are often --strata v024 --strata v025."
     )
+    return usual
 
 
 def find_sample(recode: Recode) -> str:
@@ -225,42 +271,35 @@ def find_sample(recode: Recode) -> str:
     is_large = len(recode.table) >= ENOUGH_ROWS
     # Where births outside marriage are rare, a births recode of all women may have no single mother.
     excludes_single = bool(seen) and "never" not in seen and is_large and not recode.is_of_births
-
-    if len(stated) > 1:
-        doubt = "v020 calls some rows a sample of all women and others a sample of ever-married women"
-    elif stated == {"ever married"} and "never" in seen:
-        doubt = "v020 says ever-married women, yet v502 shows women who never married"
-    elif stated == {"all"} and excludes_single:
-        doubt = "v020 says all women, yet v502 shows none who never married"
-    elif stated == {"all"} or "never" in seen:
+    if stated <= {"all"} and ("never" in seen or (stated and not excludes_single)):
         return "all"
-    elif stated or excludes_single:
+    if stated <= {"ever married"} and "never" not in seen and (stated or excludes_single):
         return "currently_married" if seen == {"currently"} and is_large else "ever_married"
-    else:
-        doubt = "neither v020 nor v502 shows whether unmarried women were interviewed"
     raise UpestError(
-        f"{recode.name}: {doubt}; say which with --sample all, ever_married or currently_married"
+        f"{recode.name} leaves its sample in doubt (v020: {listed(sorted(stated)) or 'blank'}; "
+        f"in union by v502: {listed(sorted(seen)) or 'blank'}); say which with --sample all, ever_married or "
+        "currently_married"
     )
 
 
-def estimate_shares(survey: Survey) -> pd.DataFrame:
+def estimate_shares(every_birth: pd.DataFrame, design: Design, sample: str) -> pd.DataFrame:
     """Estimate each share over one year, and the share unintended over three and five if the survey asked.
 
     A share is a point when `lower` equals `upper`. A range has the larger standard error of its ends.
     """
     shares = []
     for years in RECALL_YEARS:
-        recent = survey.births[survey.births["age"] < 12 * years]
+        recent = every_birth[every_birth["age"] < 12 * years]
         if years > 1 and not recent["answered"][recent["age"] >= 12 * (years - 1)].mean() >= 0.5:
             continue  # the question did not reach this far back; many surveys stop at three years
         births = recent.query("answered")
         measures = {"unintended": [(births["answered"], births["unintended"])]}
         if years == 1 and "marital" in births:
-            measures |= marital_ranges(births, survey.sample)
+            measures |= marital_ranges(births, sample)
         for measure, ends in measures.items():
             if not all(among.any() for among, _ in ends):
                 continue
-            found = [weighted_share(survey.design, births[among], counted[among]) for among, counted in ends]
+            found = [weighted_share(design, births[among], counted[among]) for among, counted in ends]
             values, errors = zip(*found, strict=True)
             share = {
                 "measure": measure,
@@ -290,15 +329,28 @@ def marital_ranges(births: pd.DataFrame, sample: str) -> dict[str, list[tuple[pd
     return ranges
 
 
-def intention_rows(survey: Survey, shares: pd.DataFrame, iso3: str, national: bool) -> pd.DataFrame:
-    fieldwork = span(*survey.fieldwork)
-    name = "DHS model survey (simulated data)" if survey.code[:2] == MODEL_SURVEY else "DHS microdata"
+def microdata_rows(job: ImportJob, file: Path, choices: Choices, progress: OnProgress) -> pd.DataFrame:
+    iso3, measures = choices.country.iso3 if choices.country else None, choices.measures
+    survey = read_survey(file, iso3, choices.calendar, choices.sample, choices.strata)
+    code, shares = survey_country(job, survey.v000, choices.country), survey.shares
+    tell(progress, "Read the survey", 1, 1, "files", result=replace(survey, title=f"{code} {survey.title}"))
+    for warning in survey.warnings:
+        job.warn(warning)
+    is_asked = shares["measure"].isin(measures or PAPER_MEASURES) & (shares["recall_years"] == 1)
+    chosen = shares[shares["measure"] == "unintended" if choices.every_period else is_asked]
+    if chosen.empty:
+        raise job.failure(f"{file.name} cannot give {' or '.join(measures)}; choose a share that it has.")
+    return intention_rows(survey, chosen, code, choices.national)
+
+
+def intention_rows(survey: SurveyShares, shares: pd.DataFrame, iso3: str, national: bool) -> pd.DataFrame:
+    name = "DHS model survey (simulated data)" if survey.v000[:2] == MODEL_SURVEY else "DHS microdata"
     rows = []
     for share in shares.itertuples():
         lower, upper = round(share.lower, DECIMALS), round(share.upper, DECIMALS)
         suffix = ("" if national else "-subnational") + (f"-{share.recall_years}y" * (share.recall_years > 1))
         row = {
-            "id": f"dhs-{iso3}-{fieldwork}-{share.measure}{suffix}",
+            "id": f"dhs-{iso3}-{survey.fieldwork}-{share.measure}{suffix}",
             "iso3": iso3,
             "year_start": share.years[0],
             "year_end": share.years[1],
@@ -311,7 +363,7 @@ def intention_rows(survey: Survey, shares: pd.DataFrame, iso3: str, national: bo
             "sample": survey.sample,
             "national": national,
             "recall_years": share.recall_years,
-            "source": f"{name}, interviews in {fieldwork}",
+            "source": f"{name}, interviews in {survey.fieldwork}",
         }
         rows.append(row)
     return pd.DataFrame(rows)

@@ -80,7 +80,6 @@ REAL = {"DE_TOT": "DEU", "FX": "FRA"}
 LAST_YEAR_OF_WEST_GERMANY = 1990
 OVERSEAS_DEPARTMENTS = ("GLP", "GUF", "MTQ", "MYT", "REU")
 GROUP = re.compile(r"(EU|EA|EEA|EFTA)[\d_A-Z]*|Euro(pean| area).*")
-PAPER = "Bearak et al. (2020)"
 
 
 def by_country(rows: list[Row]) -> dict[str, list[Row]]:
@@ -213,7 +212,16 @@ def continuing(
     ]
     if steps:
         job.warn(f"{code} jumps from {'; '.join(steps)}. Check for a break in the series.")
-    return [row for row in rows if row["year_start"] not in left_out]
+    kept = [row for row in rows if row["year_start"] not in left_out]
+    unknown = [row for row in kept if not covering(official, row["year_start"])]
+    if partial := runs(row["year_start"] for row in unknown if doubts_in([row])):
+        ground = "the nearest official rows" if official else "Bearak et al. (2020)"
+        job.warn(f"Not taken as complete, following Eurostat's remarks or {ground}", f"{code} {partial}")
+    complete = runs(row["year_start"] for row in unknown if not doubts_in([row]))
+    if complete and (not official or doubts_in(official)):
+        doubt = "though the study doubts other years" if official else "with no official row to confirm it"
+        job.warn(f"Taken as complete, {doubt}; check", f"{code} {complete}")
+    return kept
 
 
 def country_rows(
@@ -291,9 +299,6 @@ def abortion_rows(job: ImportJob, path: Path, france: str | None, any_level: boo
     kept = []
     for code, series in by_country(rows).items():
         kept += continuing(job, series, official[code], population, any_level)
-    for ground, alike in grouped((ground_of_completeness(x, official[x["iso3"]]), x) for x in kept).items():
-        for code, series in by_country(alike).items():
-            job.warn(ground, f"{code} {runs(row['year_start'] for row in series)}")
     return pd.DataFrame(kept, columns=list(rows[0]))
 
 
@@ -310,18 +315,3 @@ def as_row(code: str, figure: YearlyCount, marks: Row, is_partial: bool) -> Row:
         **marks,
         "source": "Eurostat demo_fabort" + (f" ({', '.join(remarks)})" if remarks else ""),
     }
-
-
-def ground_of_completeness(row: Row, own: list[Row]) -> str:
-    """Say whether a new count is taken as complete, and why, unless the study's `own` rows leave no doubt."""
-    if covering(own, row["year_start"]):
-        return ""
-    if any(remark in row["source"] for remark in REMARKS):
-        return "Not taken as complete, because Eurostat marks them as unreliable or partial"
-    if doubts_in([row]):
-        return f"Not taken as complete, following {'the nearest official rows' if own else PAPER}"
-    if not own:
-        return "Taken as complete, with no official row in a study to confirm it; check"
-    if doubts_in(own):
-        return "Taken as complete like the nearest rows, though the study doubts other years; check"
-    return ""

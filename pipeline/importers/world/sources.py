@@ -3,7 +3,7 @@
 import glob
 import logging
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from http.client import HTTPException
@@ -18,6 +18,7 @@ import pandas as pd
 from upest.pipeline.inputs.limits import MAX_FILE_BYTES
 from upest.pipeline.support.errors import InputError, Problem, UpestError
 from upest.pipeline.support.files import bundled_yaml, file_hash, write_bytes
+from upest.pipeline.support.progress import OnProgress, tell
 
 log = logging.getLogger(__name__)
 
@@ -72,9 +73,7 @@ def find_in_folder(sources: list[SourceFile], folder: Path) -> dict[str, Path]:
     return paths
 
 
-def download_to_cache(
-    sources: list[SourceFile], cache: Path, progress: Callable[[str], None]
-) -> dict[str, Path]:
+def download_to_cache(sources: list[SourceFile], cache: Path, progress: OnProgress) -> dict[str, Path]:
     """Fetch what the cache lacks, and any reply that changes. A pinned file enters only with its checksum."""
     import pooch  # late: most commands download nothing
 
@@ -86,7 +85,8 @@ def download_to_cache(
     def fetch(source: SourceFile, url: str, target: str | Path, _: object = None) -> None:
         if offline:  # one timeout is enough to wait for
             raise UnreachableError("not tried")
-        progress(f"Downloading {source.file}" + (f" ({source.size / 1e6:.1f} MB)" if source.sha256 else ""))
+        size = f" ({source.size / 1e6:.1f} MB)" if source.sha256 else ""
+        tell(progress, f"Downloading {source.file}{size}", sources.index(source), len(sources), "files")
         write_bytes(Path(target), download(url, source.size + 1))  # one byte over fails the checksum
 
     for source in sources:

@@ -1,12 +1,22 @@
-"""Put the world study together from its source files."""
+"""Make the world study from its source files, and write it or a few countries' part of it.
 
+No user's file is replaced.
+"""
+
+import json
+import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import yaml
 
+from upest.pipeline.core.fit import Fit
 from upest.pipeline.core.settings import RANDOM_WALK, default_settings
+from upest.pipeline.core.study import Study, is_study
 from upest.pipeline.importers.append import span
 from upest.pipeline.importers.world.countries import (
     LAST_YEAR_OF_BIRTHS,
@@ -14,11 +24,26 @@ from upest.pipeline.importers.world.countries import (
     country_tables,
     covariate_table,
 )
-from upest.pipeline.importers.world.later_observations import with_later_observations
-from upest.pipeline.importers.world.observations import abortion_table, intention_table
+from upest.pipeline.importers.world.observations import (
+    abortion_table,
+    intention_table,
+    with_later_observations,
+)
 from upest.pipeline.importers.world.sources import SourceFile, SourceSet, as_table, catalogue
+from upest.pipeline.inputs.read import locate_tables
+from upest.pipeline.inputs.surveys import WANTED
+from upest.pipeline.sample.engine import is_installed
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.files import bundled_yaml
+from upest.pipeline.support.files import (
+    bundled_yaml,
+    csv_bytes,
+    file_hash,
+    read_json,
+    write_csv,
+    write_json,
+    write_text,
+)
+from upest.pipeline.support.spelling import listed
 
 AVAILABLE_YEARS = range(1970, 2031)
 SAMPLING = {"engine": "nuts", "until_converged": True, "nuts": {"warmup": 300, "draws": 600, "thin": 1}}
@@ -30,6 +55,16 @@ REVISIONS = {
     2024: (*USE_2022, "women_2024", "women_by_age_2024", "eurostat", "us_annual", "us_monthly"),
 }
 CURRENT, CURRENT_YEARS = 2024, range(1990, 2030)
+
+RECORD = Path("provenance", "import.json")
+LEFT_OUT = Path("provenance", "left_out.csv")
+CHANGED = Path("provenance", "changed.csv")
+
+HEADING = """\
+# Made by `upest init --country`. `under` has `upest fit` refit each country under the world fit that ships,
+# which the periods and clusters below match.
+
+"""
 
 
 @dataclass(frozen=True)
@@ -51,6 +86,10 @@ class WorldOptions:
     def use_revision(self) -> int:
         """The UN's 2024 estimates of contraceptive use are not among the sources."""
         return min(self.revision, 2022)
+
+    @property
+    def flags(self) -> str:
+        return f"--revision {self.revision} --years {self.years[0]}-{self.years[-1]}"
 
     def sources(self) -> list[SourceFile]:
         keys = [*REVISIONS[self.revision], *COMMON_SOURCES]
@@ -133,3 +172,97 @@ def assemble_world(options: WorldOptions, paths: dict[str, Path]) -> World:
         )
     left_out, changed = as_table(sources.left_out), as_table(sources.changed)
     return World(options, paths, settings, tables, left_out, changed, notes)
+
+
+def check_destination(folder: Path, options: WorldOptions) -> None:
+    """Allow a new study, or one that the same import made. Two sets of population figures do not mix."""
+    if not is_study(folder):
+        return
+    made = _record(folder).get("edition")
+    if made == options.flags:
+        return
+    what = f"the world study made with {made}" if made else "a study that this command did not make"
+    raise UpestError(
+        f"{folder} holds {what}, and an import overwrites nothing; "
+        "import into a new folder, then copy any rows of your own into its inputs"
+    )
+
+
+def save_world(world: World, folder: Path) -> tuple[list[str], bool]:
+    """Write the tables that the study lacks. The others may have been edited.
+
+    Return their names, and whether the kept tables were imported before they followed the paper's counts.
+    """
+    study, earlier = Study(folder, folder / "output"), _record(folder) if is_study(folder) else {}
+    present, _, _ = locate_tables(study.inputs)
+    lacking = [name for name in world.tables if name not in present]
+    corrected = earlier.get("corrected") or {"countries", "abortions"} <= set(lacking)
+    # The record goes first, so that an interrupted import is recognised and finished.
+    if lacking:
+        sources = source_record(world) | earlier.get("sources", {})
+        record = {"edition": world.options.flags, "sources": sources, "corrected": corrected}
+        write_json(folder / RECORD, record)
+    if "abortions" in lacking:
+        write_csv(folder / LEFT_OUT, world.left_out)
+        write_csv(folder / CHANGED, world.changed)
+    if not study.settings_file.exists():
+        write_text(study.settings_file, _settings_text(world))
+    for name in lacking:
+        write_csv(study.inputs / f"{name}.csv", world.tables[name])
+    return lacking, not corrected
+
+
+def source_record(world: World) -> dict[str, Any]:
+    return {
+        source.file: {"publisher": source.publisher, "terms": source.terms, "page": source.page}
+        | {"sha256": file_hash(world.paths[source.key])}
+        | ({} if source.sha256 else _dates(world.paths[source.key]))
+        for source in world.options.sources()
+    }
+
+
+def _dates(reply: Path) -> dict[str, str]:
+    """Date a JSON-stat reply, which differs from one download to the next."""
+    try:
+        updated = str(read_json(reply).get("updated", ""))
+    except ValueError:  # another of the publisher's formats, which is undated
+        updated = ""
+    return {"updated": updated, "read": date.today().isoformat()}
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    try:
+        record = read_json(folder / RECORD)
+    except (FileNotFoundError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _settings_text(world: World) -> str:
+    notes = [f"Made by `upest import world {world.options.flags}`.", *world.notes]
+    comments = [textwrap.fill(note, 100, initial_indent="# ", subsequent_indent="# ") for note in notes]
+    return "\n".join([*comments, "", yaml.safe_dump(world.settings, sort_keys=False, allow_unicode=True)])
+
+
+def country_study(world: World, codes: Sequence[str], edition: Fit) -> dict[str, bytes]:
+    """Return, by name, the files of a study of these countries under the edition."""
+    tables = {name: table[table["iso3"].isin(codes)] for name, table in world.tables.items()}
+    countries = tables["countries"] = tables["countries"].filter(regex="^(?!group_)")
+    # Left blank, these would take the standard error of whichever survey is added.
+    errors = tables["intention"]["id"].astype(str).map(edition.tables.intention.groupby("id")["se"].first())
+    tables["intention"] = tables["intention"].assign(se=errors, **dict.fromkeys(("sample_size", *WANTED), ""))
+
+    settings: dict[str, Any] = {
+        "title": listed(countries["name"], 3),
+        "under": "world",
+        "periods": {name: x for name, x in edition.settings["periods"].items() if x is not None},
+    }
+    settings |= {name: own for name, own in cluster_settings(countries, edition.settings).items() if own}
+    if not is_installed("jags"):
+        settings["sampling"] = {"engine": "nuts"}
+    texts = {
+        "upest.yaml": HEADING + yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
+        "provenance/sources.json": json.dumps(source_record(world), indent=1),
+    }
+    files = {f"inputs/{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    return files | {name: text.encode() for name, text in texts.items()}

@@ -1,13 +1,18 @@
-"""Read the DHS Program's published figures, in any of their layouts, as one record per figure."""
+"""Get the DHS Program's published figures from a file in any layout, or from its API, as one record each."""
 
+import json
+import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+from urllib.parse import urlencode
+
+from pydantic import BaseModel, ValidationError
 
 from upest.pipeline.importers.append import ImportJob
 from upest.pipeline.importers.dhs.recode import CUT_SHORT, LONGEST_HEADER
-from upest.pipeline.importers.dhs.service import IDS, LABELS, PREFIX, Page, saved_pages
+from upest.pipeline.importers.world.sources import DownloadError, download
 from upest.pipeline.inputs import cells
 from upest.pipeline.inputs.grid import Grid, Stored, find_header, refuse, tidy
 from upest.pipeline.inputs.schemas import Column, Schema
@@ -15,8 +20,20 @@ from upest.pipeline.inputs.table import check_file, read_grid
 from upest.pipeline.inputs.workbook import XLS, ZIP
 from upest.pipeline.support.encoding import decode
 from upest.pipeline.support.errors import InputError, Problem, UpestError
+from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.spelling import key, listed
 
+PREFIX = "PR_PLST_W_"
+# As in the DHS Program's dictionary. STATcompiler heads its columns with these.
+LABELS = {
+    "THN": "Percentage of births wanted then",
+    "LAT": "Percentage of births wanted later",
+    "NOM": "Percentage of births not wanted at all",
+    "MIS": "Percentage of births unsure about wantedness/with missing information on wantedness of birth",
+    "NUM": "Number of births in the last five (or three) years",
+    "UNW": "Number of births in the last five (or three) years (unweighted)",  # not "unwanted"
+}
+IDS = ",".join(PREFIX + name for name in LABELS)
 WHAT_TO_EXPORT = (
     f"in STATcompiler, export {LABELS['THN']!r}, {LABELS['LAT']!r}, {LABELS['NOM']!r} and "
     f"{LABELS['UNW']!r}; from the API, ask for indicatorIds={IDS}"
@@ -42,6 +59,11 @@ LAYOUT = Schema(
 PAGE_SIZES = (100, 1000, 5000)  # a CSV reply does not say how many pages there are
 NUMBER = Column("Value", "count")
 
+ADDRESS, ADDRESS_VARIABLE = "https://api.dhsprogram.com/rest/dhs/data", "UPEST_DHS_API"
+PER_PAGE = 1000
+MOST_PAGES = 100  # 400 surveys, six indicators and two periods would fill five
+MOST_PAGE_BYTES = 10_000_000
+
 
 def indicator_of(text: str) -> str:
     """Return the short name, such as THN, for an indicator's label or id. A recall period may follow it."""
@@ -66,6 +88,7 @@ class Record:
     file: str
     row: int
     cells: dict[str, str]
+    numbers: dict[str, float] = field(default_factory=dict)  # read only if the figure is wanted
 
     def __getitem__(self, name: str) -> str:
         return self.cells.get(name, "")
@@ -102,7 +125,7 @@ def _start(path: Path) -> str:
 def read_records(job: ImportJob, path: Path) -> list[Record]:
     if _is_json(path):
         check_file(path, path.name)
-        return page_records(saved_pages(decode(path.read_bytes(), path.name).text, path.name), path.name)
+        return saved_records(decode(path.read_bytes(), path.name).text, path.name)
     grid = read_grid(path, path.name, LAYOUT, None, None)
     header_at = find_header(grid.rows, LAYOUT)
     names = [] if header_at is None else list(map(_name, grid.rows[header_at]))
@@ -124,22 +147,9 @@ def read_records(job: ImportJob, path: Path) -> list[Record]:
     return _of_planning(records, grid.label)
 
 
-def page_records(pages: list[Page], label: str) -> list[Record]:
-    data = [{_name(name): _cell(x) for name, x in record.items()} for page in pages for record in page.Data]
-    if not data:
-        raise UpestError(f"{label} holds no figures; DHS may have no survey there that asked about planning")
-    return _of_planning([Record(label, row, record) for row, record in enumerate(data, start=1)], label)
-
-
 def _name(header: str) -> str:
     column = LAYOUT.headers.get(key(header))
     return column.name if column else ""
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0"))
-    return "" if value is None else tidy(str(value))
 
 
 def _of_planning(records: list[Record], label: str) -> list[Record]:
@@ -190,3 +200,92 @@ def _headings(rows: list[list[str]], names: list[str], width: int) -> dict[int, 
         period = next((text for text in (name, *below) if period_of(text)), period)
         headings[at] = {"Indicator": indicator, "Period": period, "Subgroup": subgroup_of(*below[::-1])}
     return headings
+
+
+class Page(BaseModel):
+    """A page of a reply has the API's own names. The two totals are of the whole reply."""
+
+    Data: list[dict[str, Any]]
+    TotalPages: int | Literal[""] | None = None  # the API leaves blank what it does not give
+    RecordCount: int | Literal[""] | None = None
+
+
+def page_records(pages: list[Page], label: str) -> list[Record]:
+    data = [{_name(name): _cell(x) for name, x in record.items()} for page in pages for record in page.Data]
+    if not data:
+        raise UpestError(f"{label} holds no figures; DHS may have no survey there that asked about planning")
+    return _of_planning([Record(label, row, record) for row, record in enumerate(data, start=1)], label)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(repr(value).removesuffix(".0"))
+    return "" if value is None else tidy(str(value))
+
+
+def shortfall(pages: list[Page]) -> str:
+    """Say how much of the reply the pages hold, unless it is all. What comes twice counts once."""
+    for unit, held, totals in (
+        ("pages", [page.Data for page in pages], [page.TotalPages for page in pages]),
+        ("records", [record for page in pages for record in page.Data], [page.RecordCount for page in pages]),
+    ):
+        if (number := len(set(map(json.dumps, held)))) < (whole := max((x or 0 for x in totals), default=0)):
+            return f"only {number:,} of {whole:,} {unit}"
+    return ""
+
+
+def saved_records(text: str, label: str) -> list[Record]:
+    """Read a saved reply, which is a page, a list of pages or a list of records."""
+    remedy = "save the reply again, or use --api"
+    try:
+        content = json.loads(text, strict=False)
+        if isinstance(content, list) and not any(isinstance(x, dict) and "Data" in x for x in content):
+            content = {"Data": content}
+        pages = list(map(Page.model_validate, content if isinstance(content, list) else [content]))
+    except ValidationError:
+        raise UpestError(f"{label} has no list of records under Data; {remedy}") from None
+    except (ValueError, RecursionError) as error:
+        raise UpestError(f"{label} is not whole JSON ({error}); {remedy}") from None
+    if part := shortfall(pages):
+        raise UpestError(
+            f"{label} holds {part}, so surveys would be missing; ask again with perpage=5000, or use --api"
+        )
+    return page_records(pages, label)
+
+
+def fetch_records(codes: list[str], progress: OnProgress) -> list[Record]:
+    """Fetch every page of the national figures for these DHS country codes, or with none for all."""
+    base = os.environ.get(ADDRESS_VARIABLE) or ADDRESS
+    if not re.fullmatch(r"https?://[\w.-]+(:\d{1,5})?(/[\w./~%-]*)?", base, re.ASCII):
+        raise UpestError(f"{ADDRESS_VARIABLE} is {base!r}; unset it, or give an address like {ADDRESS}")
+    query = {"indicatorIds": IDS, "countryIds": ",".join(codes), "breakdown": "national", "f": "json"}
+    address = f"{base}?{urlencode({name: x for name, x in query.items() if x}, safe=',')}"
+    pages: list[Page] = []
+    total = 1
+    try:
+        while (number := len(pages) + 1) <= total:
+            page = _page(f"{address}&perpage={PER_PAGE}&page={number}")
+            if (total := max(total, page.TotalPages or 0)) > MOST_PAGES:
+                raise DownloadError(f"it speaks of {total:,} pages, far more than these figures fill")
+            pages.append(page)
+            tell(progress, f"Fetched page {number} of {total}", number, total, "files")
+        if part := shortfall(pages):
+            raise DownloadError(f"it sent {part}")
+    except DownloadError as error:
+        raise UpestError(
+            f"could not fetch the figures from the DHS API ({error}), so nothing was imported. Try again, "
+            "or import an export from https://www.statcompiler.com, or this reply saved from a browser:\n"
+            f"{address}&perpage=5000"
+        ) from error
+    return page_records(pages, "the DHS API's reply")
+
+
+def _page(url: str) -> Page:
+    content = download(url, MOST_PAGE_BYTES)
+    try:
+        page = Page.model_validate_json(content)
+    except ValidationError:
+        raise DownloadError(f"not a whole page of data; it starts {ascii(content[:80])[1:]}") from None
+    if page.Data and not page.TotalPages:
+        raise DownloadError("it does not say how many pages there are")
+    return page
