@@ -146,5 +146,5 @@ def _trend_plot(areas: pd.DataFrame, total: pd.DataFrame, interval: str, marks: 
         trends.append(Trend(yearly(total), [(yearly(total, "lower"), yearly(total, "upper"))], label=label))
     panel = TrendPanel(periods, marks, width=WIDTH)
     # The dots show which years were estimated, and are all that an area with one year has.
-    panel.axes.scatter(areas["period"].astype(int), areas["median"], s=5, c=style.MUTED, lw=0, gid="years")
+    panel.axes.scatter(areas["period"].astype(int), areas["median"], s=12, c=style.MUTED, lw=0, gid="years")
     return panel.draw("", "", trends)

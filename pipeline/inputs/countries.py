@@ -126,6 +126,8 @@ class CountryMatcher:
 
     def _near(self, text: str) -> list[str]:
         """List the areas that `text` may be short for, a part of, or a misspelling of."""
+        if self.is_of_countries and len(short := key(text).upper()) <= 3:  # each code is like many others
+            return self._codes_of(iso.by_code(short) or iso.DHS_CODES.get(short))
         longer = [code for code, name in self.names.items() if set(words(text)) < set(words(name))]
         if 0 < len(longer) <= 3:  # Western is short for Western Region, however near Eastern
             return longer

@@ -49,7 +49,8 @@ def test_near_miss_gets_a_suggestion():
     assert (WORLD.match("Kenyaa"), WORLD.suggest("Kenyaa")) == (None, "KEN (Kenya)")
     assert WORLD.suggest("Congo") == "COG or COD"
     assert WORLD.suggest("Niger") is None
-    assert EVERYWHERE.suggest("Czechoslovakia") is None
+    assert [EVERYWHERE.suggest(text) for text in ("Czechoslovakia", "NIG")] == [None, None]
+    assert EVERYWHERE.suggest("BU") == "BDI (Burundi)"  # by DHS's code
 
 
 @pytest.mark.parametrize(

@@ -153,7 +153,7 @@ def test_population_may_name_a_province_like_its_region(tmp_path):
     [
         ("CAR", "countries.csv; add it there"),
         ("C.O.D.", "did you mean COD"),
-        ("NRE", "did you mean NER"),
+        ("NRE", "countries.csv; add it there"),
         ("CAX", "countries.csv; add it there"),
         ("Republic", "did you mean CAF"),
         ("Columbia", "did you mean COL"),
