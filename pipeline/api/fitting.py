@@ -137,10 +137,8 @@ def report(
         tell(progress, "Report", next(done), len(fit.tables.countries), "countries")
 
     log_warnings(fit.tables.warnings)
-    output, folder = (
-        fit.provenance.study and fit.provenance.study.output,
-        out or Path(fit.provenance.folder or "", "report"),
-    )
+    output = fit.provenance.study and fit.provenance.study.output
+    folder = out or Path(fit.provenance.folder or "", "report")
     with output_lock(output) if output and (is_writable(output) or not out) else nullcontext():
         summary = summary_of(fit, mixing=False)
         index = write_report(fit, summary, folder, validation_pages(fit), png, advance, figures, lang)

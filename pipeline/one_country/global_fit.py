@@ -18,7 +18,7 @@ from upest.pipeline.core.study import WORLD, Shipped, Study, open_study
 from upest.pipeline.core.tables import Classified
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.run.models import model_of, require_main_model
-from upest.pipeline.run.stages import Manifest, current_fit
+from upest.pipeline.run.stages import current_fit, is_intact
 from upest.pipeline.sample.draws_folder import borrowed_fit
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise.diagnostics import judge
@@ -64,12 +64,11 @@ def open_global_fit(study: Study, source: Path | str | Shipped) -> Fit:
         )
     fit = fit.with_provenance(title=other.title, study=other)
     # Judging a world fit takes a while, so diagnostics.json serves if it is of these very draws.
-    if Manifest(other.output).is_intact("summarise"):
+    if is_intact(other.output, "summarise"):
         saved = read_json(other.output / "diagnostics.json")
         if all(saved[x] == fit.run.get(x) for x in ("engine", "draws", "seed", "seconds", "cpu_seconds")):
             return replace(fit, verdict=saved)
-    interval = fit.settings["interval"]
-    return replace(fit, verdict=verdict_on(fit, estimate(fit, HEADLINE, interval, "eti"), interval))
+    return replace(fit, verdict=verdict_on(fit, estimate(fit, HEADLINE)))
 
 
 def global_fit_of(study: Study, under: GlobalFit) -> Fit:
@@ -89,7 +88,7 @@ def has_converged_in(fit: Fit, region: str) -> bool:
     if fit.verdict.get("converged"):
         return True
     codes = fit.tables.countries.loc[fit.tables.countries["region"] == region, "iso3"]
-    table = estimate(fit, HEADLINE, fit.settings["interval"], "eti").set_index(["area_type", "area"])
+    table = estimate(fit, HEADLINE).set_index(["area_type", "area"])
     own = table.index.isin([("region", region), *(("country", code) for code in codes)])
     return judge(fit, table[own].reset_index())["converged"]
 

@@ -122,9 +122,9 @@ class CountryRefit(Refit):
     def with_verdict(self, posterior: xr.Dataset, run: RunRecord, settled: dict[str, Any]) -> Fit:
         """The chains must also have settled, and the global fit must have converged in this region."""
         fit = Fit(MODEL, posterior, self.tables, self.settings, run, Provenance(under=self.under))
-        interval, used = fit.settings["interval"], len(np.unique(posterior["global_draw"]))
-        estimates = estimate(fit, HEADLINE, interval, "eti").query("area_type == 'country'")
-        verdict = verdict_on(fit, estimates, interval) | {
+        used = len(np.unique(posterior["global_draw"]))
+        estimates = estimate(fit, HEADLINE).query("area_type == 'country'")
+        verdict = verdict_on(fit, estimates) | {
             "settling": settled,
             "global_fit": {"name": self.under.name, "draws_used": used, **self.identity},
             "later_periods": list(self.under.later_periods),

@@ -1,7 +1,6 @@
 """The countries' pages."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from upest.pipeline.questions.background import Background, context_table, influ
 from upest.pipeline.questions.influence import most_influential
 from upest.pipeline.report.results import Results, country_draws
 from upest.pipeline.report.style import Canvas, save_figure
-from upest.pipeline.report.trends import GROUP_COLOURS, QUANTILES, StackedBars, Trend, TrendPanel
+from upest.pipeline.report.trends import GROUP_COLOURS, StackedBars, Trend, TrendPanel
 from upest.pipeline.summarise.areas import Area, select_areas
 from upest.pipeline.summarise.indicators import INDICATORS, ratio
 from upest.pipeline.support.spelling import shorten
@@ -26,6 +25,7 @@ from upest.pipeline.voice.observations import (
 )
 from upest.pipeline.voice.terms import in_ages
 
+QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
 # Each kind of data, and an indicator whose evidence it alone decides.
 DATA = {"abortions": "abortion_rate", "intention": "unintended_birth_rate"}
 
@@ -34,24 +34,19 @@ def draw_trend(
     results: Results, panel: TrendPanel, area: Area, name: str, draws: np.ndarray, marks: Sequence[Mark] = ()
 ) -> Canvas:
     """Draw one of QUANTITIES, from its draws as (draw, period), for a country or the total."""
-    trend, text = Trend.from_quantiles(np.quantile(draws, QUANTILES, axis=0)), results.language.text
-    if name in INDICATORS:
-        trend = replace(trend, median=results.series(area, name)[0])
+    lowest, lower, median, upper, highest = np.quantile(draws, QUANTILES, axis=0)
+    median, text = results.series(area, name)[0] if name in INDICATORS else median, results.language.text
     (title, unit), place = results.quantity(name), results.everywhere if area.type == "world" else area.name
     # A share that is no indicator rests on the same kind of data as the one that it stands beside.
-    like = (
-        name
-        if name in INDICATORS
-        else DATA["abortions" if name in ABORTION_QUANTITIES.values() else "intention"]
-    )
+    kind = "abortions" if name in ABORTION_QUANTITIES.values() else "intention"
     return panel.draw(
         title,
         f"{shorten(place, 40)}, {unit}",
-        [trend],
+        [Trend(median, [(lowest, highest), (lower, upper)])],
         marks,
         percent=QUANTITIES[name].percent,
         note=text("Line: median. Bands: 80% and 95% uncertainty intervals."),
-        grades=results.grades(area, like),
+        grades=results.grades(area, name if name in INDICATORS else DATA[kind]),
         of="" if area.type == "country" else text("Most women"),
     )
 
@@ -83,11 +78,8 @@ def country_contexts(
         )
         grades = results.grades(area, "unintended_pregnancies")
         bars.draw(text("Unintended pregnancies by group of women"), subtitle, rates, grades)
-        context, published, moves = (
-            background.context(own),
-            background.published(own),
-            most_influential(fit, own),
-        )
+        context, published = background.context(own), background.published(own)
+        moves = most_influential(fit, own)
         titles = {"abortions": text("Data on abortion"), "intention": text("Data on pregnancy intention")}
         page = {
             "title": area.name,

@@ -66,9 +66,7 @@ def render_page(template: str | Path, target: Path, /, language: Language = ENGL
     title and file name), `footer` and `root` (the way up to the top of the site). With figures from
     `style.embed_figure`, the page is one self-contained file.
     """
-    if isinstance(template, Path):
-        page = _environment(template.parent, TEMPLATES).get_template(template.name)
-    else:
-        page = _environment(TEMPLATES).get_template(template)
+    path = TEMPLATES / template  # which is `template` itself, if that is an absolute path
+    page = _environment(path.parent, TEMPLATES).get_template(path.name)
     defaults = {"study": "", "stamps": [], "navigation": [], "root": "", "footer": "", "here": target.name}
     write_text(target, page.render(defaults | context, language=language, _=language.text))

@@ -66,8 +66,8 @@ class Results:
         self.periods = fit.periods.labels
         self.period_names = [*map(language.period, self.periods, fit.periods.projected)]
         self.latest, self.latest_name = (x[fit.periods.latest] for x in (self.periods, self.period_names))
-        self.interval, self.interval_kind = self.diagnostics["interval"], self.diagnostics["interval_kind"]
-        self.interval_name = interval_name(language, self.interval, self.interval_kind)
+        self.interval = self.diagnostics["interval"]
+        self.interval_name = interval_name(language, self.interval)
         self.per_1000 = in_ages(fit, text(PER_1000))
         self.stems, self.real = file_stems(fit.tables.countries["iso3"]), iso_codes(fit)
         self.notes = notes_in(fit.tables.warnings)
@@ -164,7 +164,7 @@ class Results:
         """For (draw, part): each part's label, its estimate, and its share of them all."""
 
         def describe(draws: np.ndarray, kind: str) -> list[Estimate]:
-            found = median_and_interval(draws.T[:, None, :], self.interval, self.interval_kind)
+            found = median_and_interval(draws.T[:, None, :], self.interval)
             return [Estimate(a, b, c, kind) for a, b, c in zip(*found.values(), strict=True)]
 
         shares = ratio(draws, draws.sum(-1, keepdims=True))

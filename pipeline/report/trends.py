@@ -1,7 +1,6 @@
 """The one trend figure, of medians and bands with observations on top, and the stacked bars beside it."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -17,12 +16,12 @@ from matplotlib.transforms import Affine2D
 
 from upest.pipeline.core.periods import Periods
 from upest.pipeline.report import style
+from upest.pipeline.support.spelling import grouped
 from upest.pipeline.voice.caveats import Caveat
 from upest.pipeline.voice.language import ENGLISH, Language
 from upest.pipeline.voice.observations import SOURCES, TREATMENTS, Mark
 from upest.pipeline.voice.terms import GRADES
 
-QUANTILES = (0.025, 0.1, 0.5, 0.9, 0.975)
 WIDTH, PLOT_HEIGHT, TICK_ROOM = 4.0, 1.85, 0.38  # inches
 STRIP = -0.135  # where the evidence runs below the periods' labels, as a share of the plot's height
 SHADES = dict(zip(GRADES, ("#1c2630", "#a3aeb9", "#56b4e9", "#f2b84b", "#d55e00", "#8f3a00"), strict=True))
@@ -53,11 +52,6 @@ class Trend:
     colour: str = style.BLUE
     dashed: bool = False
     label: str = ""
-
-    @classmethod
-    def from_quantiles(cls, quantiles: np.ndarray, **look: Any) -> "Trend":
-        """`quantiles` has a row for each of QUANTILES, and a column per period."""
-        return cls(quantiles[2], [(quantiles[0], quantiles[4]), (quantiles[1], quantiles[3])], **look)
 
 
 def period_ticks(periods: Periods, most: int = 6) -> tuple[list[float], list[str]]:
@@ -201,9 +195,7 @@ class TrendPanel:
         return handles
 
     def _marks(self, marks: Sequence[Mark]) -> list[Line2D]:
-        kinds = defaultdict(list)
-        for mark in marks:
-            kinds[mark.source, mark.treatment].append(mark)
+        kinds = grouped(((mark.source, mark.treatment), mark) for mark in marks)
         handles = []
         for (source, treatment), alike in kinds.items():
             (shape, colour, is_hollow), text = LOOKS[source], self.language.text

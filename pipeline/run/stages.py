@@ -43,37 +43,30 @@ from upest.pipeline.support.records import (
 )
 from upest.pipeline.support.writing import Earlier, own_files, results_among, results_folder
 
+MANIFEST = "manifest.json"  # says what made each artifact, so that a stale or damaged one is noticed
+
 log = logging.getLogger(__name__)
 
 
-class Manifest:
-    """output/manifest.json says what made each artifact, so that a stale or damaged one is noticed."""
-
-    def __init__(self, output: Path) -> None:
-        self.output, self.path = output, output / "manifest.json"
-
-    def is_intact(self, stage: str, key: str | None = None) -> bool:
-        """Find whether `stage` has run, on what any `key` hashes, and its artifacts are as it left them."""
-        # Without a sound manifest the cheap stages run again, and the draws keep their own record.
-        with suppress(DamageError), reading(self.path):
-            entry = read_record(self.path)["stages"][stage]
-            if key in (None, entry["key"]):
-                verify(self.output, entry["artifacts"])
-                return True
-        return False
-
-    def record(self, stage: str, key: str, artifacts: Iterable[Path], **facts: Any) -> None:
-        """Call after the artifacts are written, holding the lock."""
-        stages = {stage: {"key": key, "artifacts": checksums(self.output, artifacts)}}
-        content = {"stages": stages, "versions": versions(), **facts}
-        with suppress(DamageError), reading(self.path):
-            saved = read_record(self.path)
-            content = {**saved, **content, "stages": saved["stages"] | stages}
-        write_record(self.path, content)
+def is_intact(output: Path, stage: str, key: str | None = None) -> bool:
+    """Find whether `stage` has run, on what any `key` hashes, and its artifacts are as it left them."""
+    # Without a sound manifest the cheap stages run again, and the draws keep their own record.
+    with suppress(DamageError), reading(output / MANIFEST):
+        entry = read_record(output / MANIFEST)["stages"][stage]
+        if key in (None, entry["key"]):
+            verify(output, entry["artifacts"])
+            return True
+    return False
 
 
-def _input_hashes(study: Study) -> dict[str, str]:
-    return {path.relative_to(study.folder).as_posix(): file_hash(path) for path in input_files(study)}
+def _record(output: Path, stage: str, key: str, artifacts: Iterable[Path], **facts: Any) -> None:
+    """Enter a stage in the manifest. The caller has written the artifacts, and holds the lock."""
+    stages = {stage: {"key": key, "artifacts": checksums(output, artifacts)}}
+    content = {"stages": stages, "versions": versions(), **facts}
+    with suppress(DamageError), reading(output / MANIFEST):
+        saved = read_record(output / MANIFEST)
+        content = {**saved, **content, "stages": saved["stages"] | stages}
+    write_record(output / MANIFEST, content)
 
 
 def _inputs_key(study: Study) -> str:
@@ -86,34 +79,35 @@ def _inputs_key(study: Study) -> str:
 
 def ensure_classified(study: Study) -> Classified:
     """Like the stages after it, it works in memory for a study that can only be read."""
-    manifest, key, output = Manifest(study.output), _inputs_key(study), study.output
-    if not manifest.is_intact("classify", key):
-        tables, earlier = check_study(study).tables, Earlier()
+    key, output = _inputs_key(study), study.output
+    if not is_intact(output, "classify", key):
+        tables = check_study(study).tables
         if not is_writable(output):
             return tables
         with output_lock(output):
-            with results_folder(output / "classified", earlier) as folder:
+            with results_folder(output / "classified", Earlier()) as folder:
                 write_classified(tables, folder)
-            with results_folder(output / "as_read", earlier) as folder:
+            with results_folder(output / "as_read", Earlier()) as folder:
                 for path in input_files(study):
                     write_bytes(folder / path.relative_to(study.folder), path.read_bytes())
                 write_json(folder / "settings.json", study.settings)
+            inputs = checksums(study.folder, input_files(study))
             artifacts = [*own_files(output / "classified"), *own_files(output / "as_read")]
-            manifest.record("classify", key, artifacts, inputs=_input_hashes(study), settings=study.settings)
+            _record(output, "classify", key, artifacts, inputs=inputs, settings=study.settings)
     return model_of(study.settings).read_classified(output / "classified")
 
 
 def ensure_built(study: Study) -> ModelData:
     tables = ensure_classified(study)
-    manifest, key, folder = Manifest(study.output), _inputs_key(study), study.output / "build"
-    if not manifest.is_intact("build", key):
+    key, output, folder = _inputs_key(study), study.output, study.output / "build"
+    if not is_intact(output, "build", key):
         built = model_of(study.settings).build(tables, study.settings)
-        if not is_writable(study.output):
+        if not is_writable(output):
             return built
-        with output_lock(study.output):
+        with output_lock(output):
             with results_folder(folder, Earlier()) as partial:
                 write_model_data(built, partial)
-            manifest.record("build", key, own_files(folder))
+            _record(output, "build", key, own_files(folder))
     return read_model_data(folder)
 
 
@@ -160,7 +154,7 @@ def sample(study: Study, request: Request) -> None:
         sample_study(study, built, request)
         path = study.output / "draws" / RUN
         run = read_record(path)
-        Manifest(study.output).record("sample", run["posterior_key"], [path], seed=run["seed"])
+        _record(study.output, "sample", run["posterior_key"], [path], seed=run["seed"])
 
 
 def current_fit(study: Study) -> Fit:
@@ -196,15 +190,14 @@ def current_fit(study: Study) -> Fit:
 def ensure_summarised(study: Study) -> Fit:
     """Return the current fit with its verdict, and keep estimates.csv up to date."""
     fit, output = current_fit(study), study.output
-    manifest = Manifest(output)
     key = content_hash([_inputs_key(study), fit.run, fit.provenance.stale, fit.periods.projected])
-    if not manifest.is_intact("summarise", key):
+    if not is_intact(output, "summarise", key):
         log.info("Summarising the draws.")
         summary = fit.model.summarise(fit)
         if not is_writable(output):
             return replace(fit, verdict=summary.diagnostics)
         with output_lock(output):
-            manifest.record("summarise", key, save_summary(summary, output))
+            _record(output, "summarise", key, save_summary(summary, output))
     return replace(fit, verdict=read_json(output / "diagnostics.json")).with_provenance(summarised_in=output)
 
 

@@ -11,7 +11,6 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import cache
 from pathlib import Path
 from typing import cast
 
@@ -30,7 +29,7 @@ from upest.pipeline.sample.request import Sampling
 from upest.pipeline.sample.saved_runs import POSTERIOR, RUN, SavedRuns, read_run
 from upest.pipeline.sample.store import ChainStore, load_draws
 from upest.pipeline.support.errors import DamageError, UpestError
-from upest.pipeline.support.files import file_hash, files_in, read_json, write_bytes, write_text
+from upest.pipeline.support.files import files_in, read_json, write_bytes, write_text
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.records import (
     Record,
@@ -130,27 +129,35 @@ def write_netcdf(target: Path, posterior: xr.Dataset, draws: Arrays, simulated: 
 
 def read_fit(draws: Path, model_of: ModelOf) -> Fit:
     """Read a draws folder. Raises DamageError if any of it is not as it was saved."""
-    run = read_record(draws / RUN)
+    run, in_chains = read_record(draws / RUN), None
+    if not has_checksums(run):
+        read_run(draws / RUN)  # with no checksum, any JSON passes for a record
     settings, tables = read_sources(draws, run, model_of)
-    return Fit(
-        model_of(settings), read_posterior(draws, run, settings), tables, settings, cast(RunRecord, run)
-    )
+    if not has_checksums(run):
+        with reading(draws / RUN):
+            found = _from_chains(draws, run, model_of(settings))
+        in_chains = values_checksum(found[0]) if found else None
+        del found  # before a second copy is read
+    posterior = read_posterior(draws, run, settings)
+    if in_chains and in_chains != values_checksum(posterior):
+        raise DamageError(draws / POSTERIOR)
+    return Fit(model_of(settings), posterior, tables, settings, cast(RunRecord, run))
 
 
 def read_sources(draws: Path, run: Record, model_of: ModelOf) -> tuple[Settings, Classified]:
     folder = draws / SOURCES
-    if has_checksums(run) or (folder / SOURCES_RECORD).exists():
+    if is_recorded := has_checksums(run) or (folder / SOURCES_RECORD).exists():
         record = read_record(folder / SOURCES_RECORD)
         if not has_checksums(record) or record["posterior_key"] != run.get("posterior_key"):
             raise DamageError(folder / SOURCES_RECORD, "is not that of these draws")
         verify(folder, record["files"])
-    else:
-        for path in files_in(folder / "classified"):
-            verify_text(path)
     with reading(folder / "settings.json"):
         settings = saved_settings(read_json(folder / "settings.json"))
     with reading(folder / "classified"):
-        return settings, model_of(settings).read_classified(folder / "classified")
+        tables = model_of(settings).read_classified(folder / "classified")
+    if not is_recorded:
+        _test_sources(folder, model_of(settings), settings, tables)
+    return settings, tables
 
 
 def read_posterior(folder: Path, run: Record, settings: Settings) -> xr.Dataset:
@@ -159,11 +166,17 @@ def read_posterior(folder: Path, run: Record, settings: Settings) -> xr.Dataset:
     with reading(path):
         if has_checksums(run):
             verify(folder, run["files"])
-        else:
-            verify_netcdf(path)
+        else:  # in another process, since HDF5 can crash or loop for ever on a damaged file
+            command = [sys.executable, "-P", "-c", OPEN_EVERYTHING, str(path), str(OPENING_SECONDS)]
+            subprocess.run(command, capture_output=True, check=True)
         posterior = xr.load_dataset(path, group="posterior", engine="h5netcdf")
-        if not has_checksums(run) and settings["model_file"] is None:
-            verify_draws(path, posterior)
+    if not has_checksums(run) and settings["model_file"] is None:
+        # A bundled model's parameters are continuous, so zeros side by side are constants or damage.
+        for draws in posterior.data_vars.values():
+            zero = draws.to_numpy() == 0
+            lost = (zero & ~zero.all(axis=(0, 1))).ravel()
+            if (lost[:-1] & lost[1:]).any():
+                raise DamageError(path)
     return posterior
 
 
@@ -237,7 +250,7 @@ def same_sources(output: Path) -> bool:
 def borrowed_fit(study: Study, model_of: ModelOf) -> Fit:
     """Read a fit for another study's use. It writes nothing, so damage is left to the fit's own study."""
     try:
-        return _tested_fit(study.output, model_of)
+        return read_fit(study.output / "draws", model_of)
     except DamageError as damage:
         raise damage.with_remedy(
             f"`{study.command('summarise')}` mends it if enough is left, and otherwise "
@@ -254,7 +267,7 @@ def sound_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
                 write_record(path, read_record(path), spare=True)
                 log.warning(f"{fault}, so it was restored from its other copy.")
     try:
-        fit = _tested_fit(study.output, model_of)
+        fit = read_fit(saved.draws, model_of)
     except DamageError as damage:
         try:
             with output_lock(study.output):
@@ -275,7 +288,7 @@ def _mended_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
     draws, mended = study.output / "draws", set()
     while True:
         try:
-            return _tested_fit(study.output, model_of)
+            return read_fit(draws, model_of)
         except DamageError as damage:
             part = damage.path.relative_to(draws).parts[0]
             if part in mended or part == RUN:
@@ -284,7 +297,7 @@ def _mended_fit(study: Study, key: str, model_of: ModelOf) -> Fit:
             if part == SOURCES and run["posterior_key"] == key:
                 keep_sources(study.output, draws, key)
                 log.warning(f"{damage}, so it was made again from the study's inputs.")
-            elif part == POSTERIOR and _remake_posterior(study.output, run, model_of):
+            elif part == POSTERIOR and _remake_posterior(draws, run, model_of):
                 log.warning(f"{damage}, so it was made again from the chains, with the same draws.")
             mended.add(part)
 
@@ -304,26 +317,24 @@ def _fit_again(study: Study) -> str:
     return f"{study.fit_command()}{sampler_flags(asdict(finished.sampling)) if finished else ''} --force"
 
 
-def _remake_posterior(output: Path, run: Record, model_of: ModelOf) -> bool:
-    draws = output / "draws"
+def _remake_posterior(draws: Path, run: Record, model_of: ModelOf) -> bool:
     settings, tables = read_sources(draws, run, model_of)
-    if (found := _from_chains(output, run, model_of(settings))) is None:
-        return False
-    write_netcdf(draws / POSTERIOR, *found, settings["simulated"] or tables.has_made_up_rows)
-    _add_checksums(draws, run, found[0])
-    return True
+    if found := _from_chains(draws, run, model_of(settings)):
+        write_netcdf(draws / POSTERIOR, *found, settings["simulated"] or tables.has_made_up_rows)
+        _add_checksums(draws, run, found[0])
+    return found is not None
 
 
-def _from_chains(output: Path, run: Record, model: Model) -> tuple[xr.Dataset, Arrays] | None:
+def _from_chains(draws: Path, run: Record, model: Model) -> tuple[xr.Dataset, Arrays] | None:
     """Recover the draws that `run` describes, labelled and raw, if the chains still hold them."""
-    stores = [ChainStore(output / "chains", index) for index in range(run["chains"])]
+    stores = [ChainStore(draws.with_name("chains"), index) for index in range(run["chains"])]
     if any(store.position.draws < run["draws"] for store in stores):
         return None
     # Format 1 has only its timings to tell these chains from those of any later run.
     timings = max(x.seconds for x in stores), sum(x.position.cpu_seconds for x in stores)
     if not has_checksums(run) and [round(x, 1) for x in timings] != [run["seconds"], run["cpu_seconds"]]:
         return None
-    built = read_model_data(output / "draws" / SOURCES / "build")
+    built = read_model_data(draws / SOURCES / "build")
     try:
         raw = load_draws(stores, run["draws"])
         posterior = label_draws(raw, model, built)
@@ -338,30 +349,11 @@ def _add_checksums(draws: Path, run: Record, posterior: xr.Dataset) -> None:
     record_draws(draws, run, posterior)
 
 
-def _tested_fit(output: Path, model_of: ModelOf) -> Fit:
-    """Draws of format 1 have no checksums, so they are set against all else that was saved with them."""
-    draws = output / "draws"
-    run = read_record(draws / RUN)
-    if has_checksums(run):
-        return read_fit(draws, model_of)
-    read_run(draws / RUN)  # with no checksum, any JSON passes for a record
-    settings, tables = read_sources(draws, run, model_of)
-    if not (draws / SOURCES / SOURCES_RECORD).exists():
-        _test_data_list(draws / SOURCES, model_of(settings), settings, tables)
-    with reading(draws / RUN):
-        found = _from_chains(output, run, model_of(settings))
-    expected = values_checksum(found[0]) if found else None
-    del found  # before a second copy is read
-    fit = read_fit(draws, model_of)
-    if expected not in (None, values_checksum(fit.posterior)):
-        raise DamageError(draws / POSTERIOR)
-    return fit
-
-
-def _test_data_list(folder: Path, model: Model, settings: Settings, tables: Classified) -> None:
-    """The kept tables must still give the kept data list."""
-    for name in ("data.json", "indices.csv", "terms.csv"):
-        verify_text(folder / "build" / name)
+def _test_sources(folder: Path, model: Model, settings: Settings, tables: Classified) -> None:
+    """In format 1, the kept tables must be whole, and still give the kept data list."""
+    built_files = (folder / "build" / name for name in ("data.json", "indices.csv", "terms.csv"))
+    for path in (*files_in(folder / "classified"), *built_files):
+        verify_text(path)
     with reading(folder / "build"):
         kept = read_model_data(folder / "build")
     with suppress(UpestError), reading(folder):
@@ -374,24 +366,3 @@ def _test_data_list(folder: Path, model: Model, settings: Settings, tables: Clas
         ):
             return
     raise DamageError(folder, "is damaged: the tables in `classified` do not give the data list in `build`")
-
-
-def verify_netcdf(path: Path) -> None:
-    """Try it in another process, since HDF5 can crash or loop for ever on a damaged file."""
-    if not _opens(path.resolve(), file_hash(path)):
-        raise DamageError(path)
-
-
-@cache
-def _opens(path: Path, checksum: str) -> bool:
-    command = [sys.executable, "-P", "-c", OPEN_EVERYTHING, str(path), str(OPENING_SECONDS)]
-    return subprocess.run(command, capture_output=True).returncode == 0
-
-
-def verify_draws(path: Path, posterior: xr.Dataset) -> None:
-    """A bundled model's parameters are continuous, so zeros side by side are constants or damage."""
-    for draws in posterior.data_vars.values():
-        zero = draws.to_numpy() == 0
-        lost = (zero & ~zero.all(axis=(0, 1))).ravel()
-        if (lost[:-1] & lost[1:]).any():
-            raise DamageError(path)

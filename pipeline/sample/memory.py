@@ -25,20 +25,14 @@ def memory_warning(
 
     `workers` counts the chains that run at once on this machine, and the chunks go in or below `folder`.
     """
-    need = PROCESS_BYTES + WORKING_COPIES * per_draw * draws
-    sampling = PROCESS_BYTES + workers * bytes_per_worker
+    kept, sampling = WORKING_COPIES * per_draw * draws, workers * bytes_per_worker
     memory, warnings = available_memory(), []
-    if need > memory:
-        most = (memory - PROCESS_BYTES) // max(1, WORKING_COPIES * per_draw)
+    if max(kept, sampling) > (room := memory - PROCESS_BYTES):
+        remedies = fewer_draws(room // max(1, WORKING_COPIES * per_draw)) if kept > room else ""
+        remedies += "lower --jobs, or " if sampling > room and workers > 1 else ""
         warnings.append(
-            f"This run needs about {size(need)} of memory and {size(memory)} is available; "
-            f"{fewer_draws(most)}close other programs."
-        )
-    if workers and sampling > memory:
-        fewer = "lower --jobs or " if workers > 1 else ""
-        warnings.append(
-            f"Sampling needs about {size(sampling)} of memory and {size(memory)} is available; "
-            f"{fewer}close other programs."
+            f"This run needs about {size(PROCESS_BYTES + max(kept, sampling))} of memory and {size(memory)} "
+            f"is available; {remedies}close other programs."
         )
     saved = sum(path.stat().st_size for path in folder.rglob("chain-*/*.npz"))
     disk, writes = free_disk(folder), DISK_COPIES * per_draw * draws - saved

@@ -8,7 +8,7 @@ import pandas as pd
 from upest.pipeline.core.fit import Fit
 from upest.pipeline.inputs import iso
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.support.spelling import listed
+from upest.pipeline.support.spelling import grouped, listed
 
 LEVELS = ("country", "region", "cluster", "world")
 
@@ -29,11 +29,10 @@ def grouping_name(column: str) -> str:
 
 def grouped_areas(area_type: str, codes: Iterable[str], labels: Iterable[str]) -> list[Area]:
     """Make an area for each label, in alphabetical order. A blank label puts a country in none."""
-    members: dict[str, list[str]] = {}
-    for code, label in zip(codes, labels, strict=True):
-        if not pd.isna(label) and label.strip():
-            members.setdefault(label, []).append(code)
-    return [Area(label, label, area_type, tuple(members[label])) for label in sorted(members)]
+    members = grouped((label, code) for code, label in zip(codes, labels, strict=True) if pd.notna(label))
+    return [
+        Area(label, label, area_type, tuple(members[label])) for label in sorted(members) if label.strip()
+    ]
 
 
 def study_areas(countries: pd.DataFrame) -> list[Area]:

@@ -1,6 +1,7 @@
 """Whether a fit has converged, and what to do if not. docs/reference/estimates.md gives the definition."""
 
 import math
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def convergence(fit: Fit) -> Verdict:
     `longer` is roughly how many times as many draws the fit needs: 1 once it has converged, and None
     when the draws cannot tell (one chain, or a chain that does not move).
     """
-    return judge(fit, estimate(fit, fit.model.judged, fit.settings["interval"], "eti"))
+    return judge(fit, estimate(fit, fit.model.judged))
 
 
 def judge(fit: Fit, estimates: pd.DataFrame) -> Verdict:
@@ -212,9 +213,7 @@ def advice(fit: Fit, judged: Verdict) -> str:
             f"In the study's folder, `upest fit --resume --draws {needed}` extends it, and "
             "`upest fit --resume --until-converged` keeps going until the diagnostics pass.",
         ]
-    if not on_nuts and "nuts" in fit.model.engines and fit.settings["model_file"]:
-        parts.append("`--engine nuts` is usually much faster, but cannot run a study's own model file.")
-    elif not on_nuts and "nuts" in fit.model.engines:
+    if not on_nuts and "nuts" in fit.model.engines and not fit.settings["model_file"]:
         parts.append(
             "`upest fit --engine nuts --force` replaces these draws with ones from the same model, "
             "and usually converges much sooner."
@@ -223,21 +222,17 @@ def advice(fit: Fit, judged: Verdict) -> str:
 
 
 def time_needed(fit: Fit, draws: int, needed: int) -> str:
+    from babel.dates import format_timedelta  # late: only an unconverged fit needs it
+
     seconds, thin = fit.run.get("seconds"), fit.run.get("thin", 1)
     if not seconds:
         return ""
     per_iteration = seconds / (fit.run.get("warmup", 0) + draws * thin)  # warm-up is not paid for again
-    return f", or about {duration(per_iteration * (needed - draws) * thin)} more at this run's speed"
+    more = timedelta(seconds=per_iteration * (needed - draws) * thin)
+    return f", or about {format_timedelta(more, 'minute', 1.5, locale='en')} more at this run's speed"
 
 
 def round_up(count: float) -> int:
     """Up to two significant figures."""
     step = 10 ** max(math.floor(math.log10(count)) - 1, 0)
     return math.ceil(count / step) * step
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 1.5 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return "a minute"

@@ -15,13 +15,12 @@ from upest.pipeline.summarise.mixing import rhat_and_ess, tail_ess
 
 KEYS = ("area", "name", "area_type", "period", "indicator")
 NUMBERS = ("median", "lower", "upper", "rhat", "ess", "ess_tail")
+COEFFICIENT_NUMBERS = (*NUMBERS, "probability_positive")
 
 type Columns = dict[str, np.ndarray]
 
-COEFFICIENT_NUMBERS = (*NUMBERS, "probability_positive")
 
-
-def describe(draws: np.ndarray, interval: float, kind: str) -> Columns:
+def describe(draws: np.ndarray, interval: float, kind: str = "eti") -> Columns:
     """Compute the numeric columns for draws shaped (..., chain, draw)."""
     rhat, ess = rhat_and_ess(draws)
     tail = np.full(ess.shape, np.nan)
@@ -48,9 +47,7 @@ def tabulate(
     return pd.DataFrame(keys, columns=list(KEYS)).assign(**columns)
 
 
-def estimate(
-    fit: Fit, indicators: Sequence[str], interval: float, kind: str, mixing: bool = True
-) -> pd.DataFrame:
+def estimate(fit: Fit, indicators: Sequence[str], mixing: bool = True) -> pd.DataFrame:
     """Estimate every area of the study. `mixing` adds R-hat and ESS, which take most of the time.
 
     The added column `sampled` is false where no woman can have an unintended pregnancy, so that the
@@ -61,7 +58,7 @@ def estimate(
     columns_of = describe if mixing else median_and_interval
     for area, totals in area_totals(fit, areas):
         # A period at a time keeps the work in the processor's cache.
-        periods = [columns_of(period, interval, kind) for period in stacked(totals, indicators)]
+        periods = [columns_of(period, fit.settings["interval"]) for period in stacked(totals, indicators)]
         described[area] = {name: np.stack([period[name] for period in periods]) for name in periods[0]}
         described[area] |= evidence.columns(area, graded)
         sampled = (totals.unintended_pregnancies != 0).any((1, 2))
@@ -69,13 +66,13 @@ def estimate(
     return tabulate(((area, described[area]) for area in areas), fit.periods.labels, indicators)
 
 
-def coefficients(fit: Fit, interval: float | None = None, kind: str = "eti") -> pd.DataFrame:
+def coefficients(fit: Fit) -> pd.DataFrame:
     """Make a row per term, such as `lambda_m:gdp`. The table is empty without covariates."""
     if "coefficient" not in fit.posterior or not fit.posterior["coefficient"].size:
         return pd.DataFrame(columns=["term", "acts_on", "covariate", *COEFFICIENT_NUMBERS])
     draws = fit.posterior["coefficient"].transpose("term", "chain", "draw")
     terms, values = [str(term) for term in draws["term"].to_numpy()], draws.to_numpy().astype(float)
-    columns = describe(values, fit.settings["interval"] if interval is None else interval, kind)
+    columns = describe(values, fit.settings["interval"])
     return pd.DataFrame(
         {
             "term": terms,

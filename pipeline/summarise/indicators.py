@@ -11,6 +11,7 @@ from upest.pipeline.core.fit import Events, Fit
 from upest.pipeline.core.groups import by_country_and_year
 from upest.pipeline.summarise.areas import Area, select_areas
 from upest.pipeline.support.errors import UpestError
+from upest.pipeline.support.spelling import grouped
 
 RATE = "per 1,000 women aged 15-49 a year"
 PERCENT = "%"
@@ -94,10 +95,7 @@ def area_sums[T: (Totals, np.ndarray)](
     fit: Fit, areas: Sequence[Area], of_country: Callable[[str, Events], T]
 ) -> Iterator[tuple[Area, T]]:
     """Yield each area as soon as its last country has been added, which need not be the order given."""
-    areas_of: dict[str, list[Area]] = {}
-    for area in dict.fromkeys(areas):
-        for country in area.countries:
-            areas_of.setdefault(country, []).append(area)
+    areas_of = grouped((country, area) for area in dict.fromkeys(areas) for country in area.countries)
     awaited = {area: len(area.countries) for area in areas}
     sums: dict[Area, T] = {}
     for country, events in zip(areas_of, fit.model.events(fit, areas_of), strict=True):

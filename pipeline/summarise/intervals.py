@@ -2,18 +2,14 @@
 
 import numpy as np
 
-from upest.pipeline.support.errors import UpestError
-
 ENDS = ("median", "lower", "upper")
-KINDS = {"eti": "equal-tailed", "hdi": "highest-density"}
 
 
 def median_and_interval(draws: np.ndarray, interval: float, kind: str = "eti") -> dict[str, np.ndarray]:
-    """Return `median`, `lower` and `upper`. They are NaN for a quantity that any draw leaves undefined."""
-    if not 0 < interval < 1:
-        raise UpestError(f"the interval is {interval}; use a number between 0 and 1, such as 0.95")
-    if kind not in KINDS:
-        raise UpestError(f"the kind of interval is {kind!r}; use eti or hdi")
+    """Return `median`, `lower` and `upper`. They are NaN for a quantity that any draw leaves undefined.
+
+    `kind` is eti, for equal tails, or hdi, for the highest density.
+    """
     pooled = draws.reshape(*draws.shape[:-2], draws.shape[-2] * draws.shape[-1])
     defined = np.isfinite(pooled).all(-1)
     ordered = np.sort(np.where(defined[..., None], pooled, 0.0), axis=-1)

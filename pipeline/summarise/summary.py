@@ -23,19 +23,18 @@ ADDED = ("ess_tail", "evidence", "projected", *evidence.LAST_DATA, "fit")
 CHANGE_NUMBERS = ("change", "pct_change", "pct_lower", "pct_upper", "probability")
 
 
-def summarise(fit: Fit, interval: float | None = None, kind: str = "eti") -> Summary:
-    """Estimate every indicator for every area. `interval` defaults to the fit's setting."""
-    interval = fit.settings["interval"] if interval is None else interval
-    estimates = estimate(fit, list(INDICATORS), interval, kind)
-    diagnostics = verdict_on(fit, estimates, interval, kind)
-    tables = [estimates.drop(columns="sampled"), coefficients(fit, interval, kind)]
+def summarise(fit: Fit) -> Summary:
+    """Estimate every indicator for every area."""
+    estimates = estimate(fit, list(INDICATORS))
+    diagnostics = verdict_on(fit, estimates)
+    tables = [estimates.drop(columns="sampled"), coefficients(fit)]
     if diagnostics["simulated"]:
         tables = [table.assign(simulated=True) for table in tables]
     marks = {name: diagnostics.get(name) for name in ("converged", "stale")}  # so that a copy keeps them
     return Summary(in_order(tables[0]).assign(**marks), diagnostics, in_order(tables[1]))
 
 
-def verdict_on(fit: Fit, estimates: pd.DataFrame, interval: float, kind: str = "eti") -> Verdict:
+def verdict_on(fit: Fit, estimates: pd.DataFrame) -> Verdict:
     """Judge a table from `estimate`, and add all else that diagnostics.json says."""
     judged = judge(fit, estimates)
     return {
@@ -43,8 +42,8 @@ def verdict_on(fit: Fit, estimates: pd.DataFrame, interval: float, kind: str = "
         **in_words(fit, judged),
         "simulated": bool(fit.settings["simulated"]),
         "stale": fit.provenance.stale,
-        "interval": interval,
-        "interval_kind": kind,
+        "interval": fit.settings["interval"],
+        "interval_kind": "eti",
         **cast(Verdict, {key: fit.run.get(key) for key in RUN_KEYS}),
         **judged,
         evidence.KEY: evidence.clusters_without_abortion_points(fit),
@@ -54,13 +53,12 @@ def verdict_on(fit: Fit, estimates: pd.DataFrame, interval: float, kind: str = "
 def summary_of(fit: Fit, mixing: bool = True) -> Summary:
     """Return an opened fit's estimates, with its own verdict, which knows more than the draws alone show.
 
-    Without `mixing`, thinned draws get no R-hat or ESS, since the verdict is on the whole run.
+    Without `mixing`, the edition's thinned draws get no R-hat or ESS, since its verdict is on the whole run.
     """
     if fit.provenance.summarised_in:
         return read_summary(fit.provenance.summarised_in)
-    if not mixing and fit.verdict["converged"] and fit.posterior.sizes["draw"] < fit.verdict["draws"]:
-        estimates = estimate(fit, list(INDICATORS), fit.verdict["interval"], "eti", mixing=False)
-        return Summary(estimates, fit.verdict, coefficients(fit))
+    if not mixing and fit.provenance.edition and fit.posterior.sizes["draw"] < fit.verdict["draws"]:
+        return Summary(estimate(fit, list(INDICATORS), mixing=False), fit.verdict, coefficients(fit))
     made = fit.model.summarise(fit)
     verdict = made.diagnostics | fit.verdict | {"interval": made.diagnostics["interval"]}
     return replace(made, estimates=made.estimates.assign(converged=verdict["converged"]), diagnostics=verdict)

@@ -1,6 +1,5 @@
 """Where files lie, atomic writes, content hashes and the CSV dialect of every artifact."""
 
-import glob
 import hashlib
 import json
 import os
@@ -29,7 +28,6 @@ if TYPE_CHECKING:
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 LEFTOVER = re.compile(r"\.(partial|old)-[0-9a-f]{8}-(.+)")  # as `_beside` names them
 LITTER = (".ds_store", "thumbs.db", "desktop.ini")
-ABANDONED_SECONDS = 60  # a partial file that nothing has written to for so long has lost its writer
 WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 RENAME_WAITS = (0.05, 0.2, 0.5, 1.0)  # seconds
 
@@ -42,7 +40,6 @@ def _beside(target: Path, kind: str) -> Path:
 def atomic_path(target: Path) -> Iterator[Path]:
     """Yield a path at which to make a file or a folder. It replaces `target` only if the block finishes."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    _remove_abandoned(target)
     partial, old = _beside(target, "partial"), _beside(target, "old")
     try:
         yield partial
@@ -84,14 +81,6 @@ def _rename(source: Path, target: Path) -> None:
                 error.strerror = "it is read-only, or open in another program (such as Excel) that must close"
                 raise
             time.sleep(wait)
-
-
-def _remove_abandoned(target: Path) -> None:
-    """Tidy up in a folder that no lock covers, such as that of an --out file."""
-    with suppress(OSError):
-        for path in target.parent.glob(f".partial-????????-{glob.escape(target.name)}"):
-            if path.is_file() and time.time() - path.stat().st_mtime > ABANDONED_SECONDS:
-                remove(path)
 
 
 def remove(path: Path) -> None:

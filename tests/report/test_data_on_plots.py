@@ -103,7 +103,7 @@ def test_marital_bands_and_outcomes_match_the_models_equations():
 
 
 def test_a_reused_panel_holds_every_mark_and_nothing_of_the_last_country():
-    trend = Trend.from_quantiles(np.arange(1.0, 6)[:, None].repeat(6, axis=1))
+    trend = Trend(np.full(6, 3.0), [(np.full(6, 3.0 - x), np.full(6, 3.0 + x)) for x in (2, 1)])
     with plot_style():
         panel = TrendPanel(FIT.periods)
         panel.draw("First", "", [trend], [observed("abortions", value=200).mark])

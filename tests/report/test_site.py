@@ -103,15 +103,15 @@ def test_an_extra_page_is_written_and_linked(site):
 
 
 def test_one_country_one_period_and_no_data(tmp_path):
-    fit = fake_fit(countries=1, start=2019, end=2019, settings={"simulated": False})
+    fit = fake_fit(countries=1, start=2019, end=2019, settings={"simulated": False, "interval": 0.95})
     empty = replace(fit.tables, intention=fit.tables.intention[:0], abortions=fit.tables.abortions[:0])
     fit = replace(fit, tables=empty)
     fit.tables.population["unmarried_women"] = 0.0
-    write_report(fit, summarise(fit, 0.95, "hdi"), tmp_path / "report")
+    write_report(fit, summarise(fit), tmp_path / "report")
     texts = [text_of(page) for page in tmp_path.rglob("*.html")]
     assert len(texts) == 3
     assert not any(re.search("|".join([*NOTICES, r"\bnan\b", r"\binf\b"]), text) for text in texts)
-    assert "Aland, 2019. Model-based estimates, with 95% highest-density" in " ".join(texts)
+    assert "Aland, 2019. Model-based estimates, with 95% uncertainty" in " ".join(texts)
 
 
 def test_pages_and_the_workbook_say_where_no_abortion_count_is_a_point(tmp_path):

@@ -1,4 +1,3 @@
-import os
 import sys
 from pathlib import Path
 
@@ -41,17 +40,6 @@ def test_a_folder_with_a_file_open_in_excel_is_named_and_kept(tmp_path, held_ope
         pass
     assert caught.value.filename == str(report)
     assert set(tmp_path.rglob("*")) == {report, report / "estimates.xlsx"}
-
-
-def test_a_write_clears_an_abandoned_copy_of_its_own_file_only(tmp_path):
-    names = (".partial-0123abcd-a.csv", ".partial-0123abcd-b.csv", ".partial-4567abcd-a.csv")
-    abandoned, another, in_progress = (tmp_path / name for name in names)
-    for path in (abandoned, another, in_progress):
-        path.touch()
-    for path in (abandoned, another):
-        os.utime(path, (0, 0))
-    files.write_text(tmp_path / "a.csv", "")
-    assert set(tmp_path.iterdir()) == {tmp_path / "a.csv", another, in_progress}
 
 
 @pytest.mark.parametrize(

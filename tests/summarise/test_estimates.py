@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +13,9 @@ from upest.pipeline.summarise.summary import read_summary, summarise
 from upest.pipeline.support.errors import UpestError
 
 
-def rows(fit, **options):
-    return summarise(fit, **options).estimates.set_index(["area", "period", "indicator"]).sort_index()
+def rows(fit, **settings):
+    fit = replace(fit, settings=fit.settings | settings)
+    return summarise(fit).estimates.set_index(["area", "period", "indicator"]).sort_index()
 
 
 def test_every_indicator_matches_a_calculation_on_paper():
@@ -128,7 +131,9 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
 
 
 def test_coefficients_recover_the_distribution_drawn_from():
-    [row] = coefficients(fake_fit(1, draws=4000, terms=["lambda_m:gdp"]), 0.95).to_dict("records")
+    [row] = coefficients(
+        fake_fit(1, draws=4000, terms=["lambda_m:gdp"], settings={"interval": 0.95})
+    ).to_dict("records")
     assert (row["acts_on"], row["covariate"], row["probability_positive"]) == ("lambda_m", "gdp", 1)
     assert [row["lower"], row["median"], row["upper"]] == pytest.approx([0.304, 0.5, 0.696], abs=0.01)
     assert coefficients(tiny_fit()).empty

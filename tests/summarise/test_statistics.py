@@ -5,7 +5,6 @@ from scipy import signal, stats
 
 from upest.pipeline.summarise.intervals import median_and_interval
 from upest.pipeline.summarise.mixing import rhat_and_ess, tail_ess
-from upest.pipeline.support.errors import UpestError
 
 
 def autoregressive(rho, shape, seed=0):
@@ -62,9 +61,3 @@ def test_intervals_of_an_exponential_match_their_closed_forms():
     eti, hdi = (np.ravel(list(median_and_interval(draws, 0.8, kind).values())) for kind in ("eti", "hdi"))
     assert eti == pytest.approx(-np.log([0.5, 0.9, 0.1]), abs=1e-3)
     assert hdi == pytest.approx(-np.log([0.5, 1, 0.2]), abs=1e-3)
-
-
-@pytest.mark.parametrize(("interval", "kind"), [(80, "eti"), (0, "eti"), (np.nan, "eti"), (0.8, "hpd")])
-def test_a_bad_interval_is_refused(interval, kind):
-    with pytest.raises(UpestError, match="interval"):
-        median_and_interval(np.ones((2, 5)), interval, kind)

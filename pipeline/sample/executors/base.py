@@ -3,7 +3,6 @@
 import logging
 import math
 import pickle
-import signal
 import time
 import uuid
 from abc import abstractmethod
@@ -90,15 +89,10 @@ class Executor(AbstractContextManager["Executor"]):
         finally:
             self.cancel(list(running))
         if given_up:
-            # A library that aborts has said why, as XLA does of a flag that it does not know.
-            remedy = (
-                "a library aborted, so read its message above, and unset XLA_FLAGS if you have set it"
-                if all(f"signal {signal.SIGABRT:d}:" in each for each in given_up)
-                else "the usual cause is too little memory, so lower --jobs or give the workers more"
-            )
             raise UpestError(
-                f"a worker died {ATTEMPTS} times in a row on {', '.join(given_up)}; {remedy}, then run the "
-                "same command again"
+                f"a worker died {ATTEMPTS} times in a row on {', '.join(given_up)}; unless a message above "
+                "gives the cause, it is likely too little memory, so lower --jobs or give the workers more, "
+                "then run the same command again"
             )
 
     @abstractmethod
