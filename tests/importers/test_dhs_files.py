@@ -102,13 +102,19 @@ def edited(tmp_path, edit):
         (lambda lines: [*lines[:3], "1," + lines[3], *lines[4:]], "row 4: has 14 cells"),
         (lambda lines: [*lines[:5], lines[5][:-3]], "row 6: has 12 cells"),
         (lambda lines: [lines[0], *(f"{at},{line}x" for at, line in enumerate(lines[1:]))], "row 2: has 14"),
-        (lambda lines: [lines[0], *(line[:-1] for line in lines[1:])], "row 2: has 12 cells"),
     ],
-    ids=["a split cell", "cut short", "R's row names", "last blanks left out"],
+    ids=["a split cell", "cut short", "R's row names"],
 )
 def test_a_row_whose_cells_are_out_of_place_is_refused(tmp_path, edit, message):
     with pytest.raises(UpestError, match=message):
         read_survey(edited(tmp_path, edit))
+
+
+@pytest.mark.parametrize(("end", "notes"), [(",,", 0), ("", 1)])
+def test_rows_may_all_end_in_more_blanks_or_fewer(tmp_path, end, notes):
+    path = edited(tmp_path, lambda lines: [lines[0], *(line[:-1] + end for line in lines[1:]), "", ""])
+    assert_reads_as_the_plain_file(path)
+    assert sum("fewer cells" in note for note in read_survey(path).warnings) == notes
 
 
 def test_empty_rows_are_passed_over(tmp_path):

@@ -219,17 +219,33 @@ def read_text(path: Path, extra: Iterable[str]) -> Recode:
         try:
             header = next(csv.reader([first], delimiter=delimiter), [])
             names = choose_columns(path, header, extra)
-            places, rows = [header.index(name) for name in names], {}
+            places, rows, widths = [header.index(name) for name in names], {}, {}
             for row, cells in enumerate(csv.reader(text, delimiter=delimiter), start=2):
-                if len(cells) == len(header):
-                    rows[row] = [sys.intern(cells[place]) for place in places]
-                elif any(cells):  # they may lie under other columns than their own
-                    fault = f"has {len(cells)} cells, where the header has {len(header)}"
-                    refuse(path.name, fault, CUT_SHORT, row)
+                if any(cells):
+                    widths[row] = len(cells), any(cells[len(header) :])
+                    rows[row] = [sys.intern(cells[place]) if place < len(cells) else "" for place in places]
         except csv.Error as error:
             raise UpestError(f"{path.name} cannot be read as CSV ({error}); export it again") from error
     table = pd.DataFrame(list(rows.values()), list(rows), list(names.values()), dtype=object)
-    return Recode(path.name, blanks_to_missing(table).dropna(how="all"))
+    notes = check_widths(path.name, len(header), widths)
+    return Recode(path.name, blanks_to_missing(table).dropna(how="all"), notes=notes)
+
+
+def check_widths(name: str, columns: int, widths: dict[int, tuple[int, bool]]) -> list[str]:
+    """Some programs add blanks to every row, or leave out its last ones. Other odd rows may have shifted.
+
+    `widths` has each row's number of cells, and whether any beyond the header's is filled.
+    """
+    least = min(widths.values(), default=(0,))[0]
+    short = [row for row, (cells, _) in widths.items() if cells < columns]
+    for row, (cells, spills) in widths.items():
+        if spills or cells > max(columns, least) or (short == [row] and row == max(widths)):
+            refuse(name, f"has {cells} cells, where the header has {columns}", CUT_SHORT, row)
+    return [
+        f"Rows with fewer cells than the header are taken to end in blanks: {len(short):,}, the first being "
+        f"row {row}. Check that the file is whole."
+        for row in short[:1]
+    ]
 
 
 def blanks_to_missing(table: pd.DataFrame) -> pd.DataFrame:
