@@ -127,8 +127,8 @@ def _check_archive(archive: zipfile.ZipFile, label: str) -> None:
     if sum(part.file_size for part in parts) > limits.MAX_UNPACKED_BYTES:
         refuse(label, f"unpacks to more than the limit of {limits.MAX_UNPACKED_BYTES // 10**6} MB", COPY)
     # XML entities can expand without bound, and no spreadsheet program declares any.
-    texts = (archive.read(part) for part in parts if part.filename.endswith((".xml", ".rels")))
-    if any(b"<!ENTITY" in text.replace(b"\0", b"") for text in texts):
+    texts = (archive.read(part).replace(b"\0", b"") for part in parts)  # a sheet may have any name
+    if any(b"<!ENTITY" in text for text in texts):
         refuse(label, "declares XML entities, which no ordinary workbook does", RESAVE)
 
 

@@ -115,7 +115,7 @@ def test_small_file_that_would_expand_is_refused(tmp_path, monkeypatch, part, me
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1_000_000)
     path = save(tmp_path / "a.xlsx", S=[HEADER, ROW])
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/more.xml", part)
+        archive.writestr("xl/more.XML", part)
     with pytest.raises(InputError, match=message):
         read_table(path, ABORTIONS)
 
