@@ -30,9 +30,8 @@ def grouping_name(column: str) -> str:
 def grouped_areas(area_type: str, codes: Iterable[str], labels: Iterable[str]) -> list[Area]:
     """Make an area for each label, in alphabetical order. A blank label puts a country in none."""
     members = grouped((label, code) for code, label in zip(codes, labels, strict=True) if pd.notna(label))
-    return [
-        Area(label, label, area_type, tuple(members[label])) for label in sorted(members) if label.strip()
-    ]
+    named = sorted(filter(str.strip, members))
+    return [Area(label, label, area_type, tuple(members[label])) for label in named]
 
 
 def study_areas(countries: pd.DataFrame) -> list[Area]:

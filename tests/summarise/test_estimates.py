@@ -131,9 +131,8 @@ def test_artifacts_round_trip_and_simulated_ones_are_marked(tmp_path):
 
 
 def test_coefficients_recover_the_distribution_drawn_from():
-    [row] = coefficients(
-        fake_fit(1, draws=4000, terms=["lambda_m:gdp"], settings={"interval": 0.95})
-    ).to_dict("records")
+    fit = fake_fit(1, draws=4000, terms=["lambda_m:gdp"], settings={"interval": 0.95})
+    [row] = coefficients(fit).to_dict("records")
     assert (row["acts_on"], row["covariate"], row["probability_positive"]) == ("lambda_m", "gdp", 1)
     assert [row["lower"], row["median"], row["upper"]] == pytest.approx([0.304, 0.5, 0.696], abs=0.01)
     assert coefficients(tiny_fit()).empty
