@@ -18,11 +18,10 @@ from upest.pipeline.core.data_list import ModelData
 from upest.pipeline.core.fit import HEADLINE, Fit, Model, Verdict
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.tables import Classified
-from upest.pipeline.run.sampling import Request
+from upest.pipeline.run.sampling import Request, errors_in_words
 from upest.pipeline.sample.chains import Run, UnsavedChains
 from upest.pipeline.sample.draws_folder import label_draws, run_record
 from upest.pipeline.sample.executors import Executor
-from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.request import Sampling, draws_wanted, make_job, make_starts
 from upest.pipeline.summarise.diagnostics import convergence
 from upest.pipeline.summarise.indicators import indicator_draws

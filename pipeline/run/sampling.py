@@ -2,8 +2,10 @@
 
 import logging
 import math
+import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,9 +16,8 @@ from upest.pipeline.core.study import Study
 from upest.pipeline.run.models import model_of
 from upest.pipeline.sample.chains import run_chains
 from upest.pipeline.sample.draws_folder import read_fit, sound_fit, write_draws
-from upest.pipeline.sample.engine import Job, require_engine
+from upest.pipeline.sample.engine import Job, NodeError, require_engine
 from upest.pipeline.sample.executors import Executor, open_executor
-from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.sample.memory import memory_warning
 from upest.pipeline.sample.request import (
     Sampling,
@@ -31,13 +32,15 @@ from upest.pipeline.sample.request import (
 from upest.pipeline.sample.saved_runs import POSTERIOR, SavedRun, SavedRuns
 from upest.pipeline.sample.store import fingerprint, only_fingerprint, saved_chains
 from upest.pipeline.summarise.diagnostics import convergence
-from upest.pipeline.support.errors import DamageError
+from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.progress import OnProgress
 from upest.pipeline.support.shell import SAMPLER_FLAGS, sampler_flags
 
 DEFAULT_MINUTES = 60  # for --until-converged
 # A worker's memory: fixed, and for each number in a draw. Of NUTS's, one needs more while it compiles.
 WORKER_BYTES = {"jags": (100_000_000, 35_000), "nuts": (1_100_000_000, 5_000)}
+# The letters of a node's suffix stand for these.
+DIMENSIONS = {"c": "country", "p": "period", "a": "area", "q": "cluster", "f": "group", "m": "marital"}
 
 log = logging.getLogger(__name__)
 
@@ -161,3 +164,32 @@ def _warn_about_size(study: Study, built: ModelData, sampling: Sampling, slots: 
     workers, folder = (min(slots, sampling.chains), fixed + per_cell * cells), study.output / "chains"
     if warning := memory_warning(4 * cells * sampling.chains, sampling.draws, folder, *workers):
         log.warning(warning)
+
+
+def place_of(node: str, built: ModelData) -> str | None:
+    parsed = re.fullmatch(r"\w+_([a-z]+)\[([\d,: ]+)\]", node)
+    if not parsed:
+        return None
+    places = []
+    for letter, text in zip(parsed[1], parsed[2].split(","), strict=False):
+        if not text.strip().isdigit():
+            continue
+        index, names = int(text), built.labels.get(DIMENSIONS.get(letter, ""), [])
+        terms = built.terms[(built.terms["family"] == letter) & (built.terms["index"] == index)]
+        places += [f"{term.table} row with id {term.id} ({term.iso3})" for term in terms.itertuples()]
+        if 0 < index <= len(names):
+            places.append(f"{DIMENSIONS[letter]} {names[index - 1]}")
+    return ", ".join(places) or None
+
+
+@contextmanager
+def errors_in_words(built: ModelData) -> Iterator[None]:
+    """Say which observation or country a sampler's error is about."""
+    try:
+        yield
+    except NodeError as error:
+        place = place_of(error.node, built) if error.node else None
+        message = " ".join(error.message.replace(f"Error in node {error.node}", "").split())
+        where = f" on {place or error.node}" if error.node else ""
+        remedy = "those data with `upest check`" if place else "the priors and any model_file in upest.yaml"
+        raise UpestError(f"the sampler failed{where}: {message}; check {remedy}") from error

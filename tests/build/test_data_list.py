@@ -7,8 +7,8 @@ from support.studies import population, write_study
 
 from upest.pipeline.bearak2020.data_list import build_data
 from upest.pipeline.build import read_model_data, write_model_data
+from upest.pipeline.run.sampling import errors_in_words
 from upest.pipeline.sample.engine import NodeError
-from upest.pipeline.sample.explain import errors_in_words
 from upest.pipeline.support.errors import InputError, UpestError
 
 TEN_YEARS = population(years=range(2010, 2020))

@@ -65,7 +65,7 @@ def world_edition(tmp_path_factory):
     edition = Edition(
         "test edition", "2001.1", "2001-02-03", 2019, ["Thin evidence."], [], reported={"KEN": REPORTED}
     )
-    diagnostics = summarise(fit).diagnostics | {"converged": True, "advice": ""}
+    diagnostics = summarise(fit).diagnostics | {"converged": True, "advice": "", "draws": 1000}
     places = {name: [1] * 40 for name in ("moves", "divergences", "standstill")}  # as `nuts` records them
     write_edition(replace(fit, run=fit.run | {"places": places}, verdict=diagnostics), edition, folder)
     return read_edition(folder), summary_of(read_edition(folder), mixing=False)
