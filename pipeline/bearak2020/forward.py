@@ -285,7 +285,7 @@ class Truth:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The true indicators of each country and the world, as rows of area, period, indicator and value."""
+        """Tabulate each country's and the world's true indicators: area, period, indicator and value."""
         firsts = [first - self.periods.start for first, _ in self.periods.spans]
 
         def total(annual: np.ndarray) -> np.ndarray:

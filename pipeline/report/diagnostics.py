@@ -41,7 +41,7 @@ ACTS_ON = {group: f"Pregnancy rate: {name.lower()}" for group, name in GROUP_NAM
 
 
 def rank_counts(draws: np.ndarray, bins: int) -> np.ndarray:
-    """For draws by (chain, draw): how many of each chain's fall in each slice of the pooled ranks."""
+    """Count how many of each chain's draws, given as (chain, draw), fall in each bin of the pooled ranks."""
     ranks = pd.Series(draws.ravel()).rank().to_numpy().reshape(draws.shape) - 0.5
     return np.array([np.histogram(chain, bins, (0, draws.size))[0] for chain in ranks])
 
@@ -84,7 +84,7 @@ def _chains_figure(results: Results, row: dict[str, Any]) -> style.Canvas:
 
 
 def modelled_observations(fit: Fit) -> pd.DataFrame:
-    """Each observation's two ends and the model's median, in the unit of their panel."""
+    """Tabulate each observation's two ends and the model's median, in the unit of their panel."""
     scales, rows = Scales(fit.tables.population), []
     for row in fit.model.predict(fit).itertuples():
         values = scales.factor(row) * np.array([*ends_of(row), row.modelled])

@@ -78,7 +78,7 @@ def _letters(path: str) -> frozenset[str]:
 
 @cache
 def _installed() -> list[font_manager.FontEntry]:
-    """Upright faces, sans-serif first."""
+    """List the upright fonts, with the sans-serif ones first."""
     manager = font_manager.fontManager
     # Matplotlib lists the fonts only once, so would miss one that the user has just installed for this.
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:

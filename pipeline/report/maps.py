@@ -44,7 +44,7 @@ class Atlas:
     regions: dict[str, list[str]]  # the names of its continent and subregion
 
     def rings(self, code: str) -> list[np.ndarray]:
-        """Each ends where it starts."""
+        """Return a country's outlines, each of which ends where it starts."""
         rings = [np.reshape(steps, (-1, 2)).cumsum(axis=0) for steps in self.shapes[code]]
         return [np.vstack([ring, ring[0]]) for ring in rings]
 
@@ -58,7 +58,7 @@ def atlas() -> Atlas:
 
 
 def class_limits(values: Sequence[float]) -> list[float]:
-    """Round numbers that part the values into classes of about one size, a class for each colour."""
+    """Find round numbers that part the values into classes of about one size, a class for each colour."""
     limits = np.quantile(values, np.arange(1, len(COLOURS)) / len(COLOURS))
     for step in (10, 5, 2, 1, 0.5, 0.1, 0.01):
         rounded = np.unique(np.round(limits / step) * step)
@@ -68,7 +68,7 @@ def class_limits(values: Sequence[float]) -> list[float]:
 
 
 def class_of(estimate: Estimate, limits: Sequence[float]) -> int:
-    """By the median as printed, so that a country shown as 40 is never in the class under 40."""
+    """Classify the median as printed, so that a country shown as 40 is never in the class under 40."""
     printed = ENGLISH.cell(estimate[:3]).main
     return int(np.searchsorted(limits, float(printed.replace(",", "")), side="right"))
 
@@ -107,7 +107,7 @@ class WorldMap:
 
     @property
     def view_box(self) -> str:
-        """The whole figure in the atlas's steps, for links to be laid over it."""
+        """Give the figure's extent in the atlas's units, so that links can be laid over it."""
         corners = self.axes.transData.inverted().transform(self.canvas.figure.bbox.get_points())
         (left, bottom), (right, top) = corners
         return f"{left:.1f} {top:.1f} {right - left:.1f} {bottom - top:.1f}"

@@ -150,7 +150,7 @@ def overview_context(results: Results, site: Path, png: bool) -> dict[str, Any]:
 
 
 def anchors(results: Results) -> dict[Area, str]:
-    """Where on the page each area is listed, for the types that part the countries at all."""
+    """Name the anchor of each region and group on the page that lists their members."""
     every = len(results.world.countries)
     found: dict[Area, str] = {}
     for kind, stem in file_stems(results.areas).items():

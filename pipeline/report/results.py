@@ -134,7 +134,7 @@ class Results:
 
     @property
     def codes(self) -> dict[str, str]:
-        """A plain label for each name. A region or group has no code, so is numbered."""
+        """Give each name a plain label. A region or group has no code, so is numbered."""
         return {
             area.name: area.code if area.code.isascii() else f"{kind.removeprefix('group_')} {number}"
             for kind, areas in self.areas.items()
@@ -145,23 +145,23 @@ class Results:
         return [str(warning) for warning in warnings_in(self.fit.tables.warnings, country)]
 
     def estimate(self, area: Area, indicator: str, period: str | None = None) -> Estimate:
-        """For the latest period unless another is named."""
+        """Look up an estimate, for the latest period unless another is named."""
         key = (area.type, area.code, indicator, period or self.latest)
         median, lower, upper, *grades = self._values.get(key, [np.nan] * 3)
         return Estimate(median, lower, upper, INDICATORS[indicator].kind, *grades)
 
     def series(self, area: Area, indicator: str) -> np.ndarray:
-        """Median, lower and upper, each by period."""
+        """Return the median, lower limit and upper limit, each by period."""
         return np.array([self.estimate(area, indicator, period)[:3] for period in self.periods]).T
 
     def grades(self, area: Area, indicator: str) -> list[str]:
-        """The evidence for each period."""
+        """Return the grade of evidence for each period."""
         return [self.estimate(area, indicator, period).evidence for period in self.periods]
 
     def breakdown(
         self, labels: Iterable[str], draws: np.ndarray, kind: str
     ) -> list[tuple[str, Estimate, Estimate]]:
-        """For (draw, part): each part's label, its estimate, and its share of them all."""
+        """From `draws` by (draw, part), give each part's label, its estimate, and its share of them all."""
 
         def describe(draws: np.ndarray, kind: str) -> list[Estimate]:
             found = median_and_interval(draws.T[:, None, :], self.interval)
@@ -187,11 +187,11 @@ class CountryDraws:
     shares: Mapping[str, tuple[np.ndarray, np.ndarray]]  # the model's
 
     def by_group(self, outcome: str) -> np.ndarray:
-        """Annual numbers by (draw, period, group), in single precision like the draws."""
+        """Return annual numbers by (draw, period, group), in single precision like the draws."""
         return pooled(getattr(self.events, outcome)).astype(np.float32, order="C")
 
     def quantity(self, name: str) -> np.ndarray:
-        """Any key of `observations.QUANTITIES`, by (draw, period)."""
+        """Return the draws of one of `observations.QUANTITIES`, by (draw, period)."""
         if name in INDICATORS:
             return pooled(INDICATORS[name].draws(self.totals))
         if name == "married_abortion_rate":
@@ -210,7 +210,7 @@ def country_draws(fit: Fit, codes: list[str]) -> Iterator[tuple[str, CountryDraw
 
 
 def outcome_rates(totals: Totals) -> np.ndarray:
-    """Pregnancies per 1,000 women by (draw, period, OUTCOMES)."""
+    """Return pregnancies per 1,000 women by (draw, period, OUTCOMES)."""
     outcomes = [
         totals.intended_births,
         totals.intended_pregnancies - totals.intended_births,

@@ -56,7 +56,7 @@ def _changes(results: Results, site: Path) -> dict[str, Any]:
 
 
 def _listed_earlier(folder: Path) -> list[str]:
-    """The files of a report from a release that kept no ledger. Another program's list names none."""
+    """List the files of a report from a release that kept no ledger. Another program's list names none."""
     with suppress(OSError, ValueError, TypeError):
         names = read_json(folder / CONTENTS)
         if {"index.html", "diagnostics.html", "estimates.xlsx"} <= set(names):
@@ -110,7 +110,7 @@ def write_copies(files: Iterable[Path]) -> None:
 
 @dataclass(frozen=True)
 class Site:
-    """What a process needs to write a part of the report. A part yields each country that it finishes."""
+    """A process writes a part of the report from this. A part yields each country that it finishes."""
 
     fit: Fit
     summary: Summary

@@ -75,7 +75,7 @@ RC: dict[Any, Any] = {
 
 @contextmanager
 def plot_style(codes: Mapping[str, str] | None = None) -> Iterator[None]:
-    """Our style, whatever the user's matplotlibrc says. `codes`, by name, stand in where no font will do."""
+    """Draw in our style, whatever matplotlibrc says. `codes`, by name, stand in where no font will do."""
     with matplotlib.rc_context(), warnings.catch_warnings(), substituting(codes or {}):
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(RC)
@@ -85,7 +85,7 @@ def plot_style(codes: Mapping[str, str] | None = None) -> Iterator[None]:
 
 
 def wrap(text: str, letters: int) -> str:
-    """At most two lines."""
+    """Wrap a label to at most two lines."""
     return "\n".join(textwrap.wrap(shorten(text, 2 * letters - 4), letters, max_lines=2, placeholder="…"))
 
 
@@ -149,7 +149,7 @@ class Canvas:
             artist.set(text=text, fontsize=min(size, round(room / max(len(text), 1), 1)))
 
     def box(self, left: float, top: float, width: float, height: float) -> tuple[float, float, float, float]:
-        """Inches from the top left corner, as the fractions that matplotlib takes."""
+        """Turn inches from the top left corner into the fractions that matplotlib takes."""
         return left / self.width, 1 - (top + height) / self.height, width / self.width, height / self.height
 
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
@@ -213,7 +213,7 @@ class Picture:
 
 
 def _svg(figure: Figure) -> bytes:
-    """`savefig` would draw the figure twice."""
+    """Render the figure directly, since `savefig` would draw it twice."""
     content, no_metadata = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
     renderer = RendererSVG(*figure.bbox.size, content, metadata=no_metadata)
     figure.draw(renderer)
@@ -244,5 +244,5 @@ def save_figure(canvas: Canvas, site: Path, name: str, png: bool = False, place:
 
 
 def embed_figure(canvas: Canvas) -> Picture:
-    """For a page that must stand alone."""
+    """Pack the figure into a data URI, for a page that must stand alone."""
     return _picture(canvas, "data:image/svg+xml;base64," + base64.b64encode(_svg(canvas.figure)).decode())

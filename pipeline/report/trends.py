@@ -55,7 +55,7 @@ class Trend:
 
 
 def period_ticks(periods: Periods, most: int = 6) -> tuple[list[float], list[str]]:
-    """Mid-years and short labels, thinned so that the period to headline keeps its label."""
+    """Return mid-years and short labels, thinned so that the period to headline keeps its label."""
     step = math.ceil(len(periods) / most)
     spans = periods.spans[periods.latest % step :: step]
     labels = [str(first) if first == last else f"{first}–{last % 100:02}" for first, last in spans]
@@ -65,7 +65,7 @@ def period_ticks(periods: Periods, most: int = 6) -> tuple[list[float], list[str
 def value_ticks(
     highest: float, percent: bool = False, language: Language = ENGLISH
 ) -> tuple[list[float], list[str]]:
-    """Round steps from 0 to just past `highest`."""
+    """Return round steps, with their labels, from 0 to just past `highest`."""
     highest = highest * 1.04 if highest > 0 else 1
     ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, min(highest, 100) if percent else highest)
     decimals = max(len(f"{tick:.10g}".partition(".")[2]) for tick in ticks)

@@ -39,7 +39,7 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     above: str
     name: str
     width: float
@@ -83,8 +83,8 @@ class Book:
         title: str,
         unit: str,
         blocks: Mapping[str, tuple[str, str]],
-        first: Sequence[Column] = (),
-        last: Sequence[Column] = (),
+        first: Sequence[SheetColumn] = (),
+        last: Sequence[SheetColumn] = (),
     ) -> Worksheet:
         """List the areas in sections, with a median and two bounds for each block's indicator and period.
 
@@ -95,17 +95,17 @@ class Book:
         every = [area for areas in results.areas.values() for area in areas]
         names = {area: area.name for area in every} | {results.world: results.everywhere}
         codes = {area: area.code for area in results.areas["country"]}
-        figures, evidence = [Column("", "Area", 42, names), Column("", "Code", 8, codes)], []
+        figures, evidence = [SheetColumn("", "Area", 42, names), SheetColumn("", "Code", 8, codes)], []
         for label, block in blocks.items():
             found = {area: results.estimate(area, *block) for area in every}
             kind, is_outlook = found[results.world].kind, found[results.world].projected
             for end, heading in enumerate(("Median", "Lower", "Upper")):
                 style = f"{kind} {'outlook' if is_outlook else 'bound' if end else 'median'}"
                 values = {area: estimate[end] for area, estimate in found.items()}
-                figures.append(Column(label, heading, 13 if kind == "count" else 9, values, style))
+                figures.append(SheetColumn(label, heading, 13 if kind == "count" else 9, values, style))
             grades = {area: estimate.evidence for area, estimate in found.items()}
             above = f"Evidence: {label.partition(' (')[0]}"
-            evidence.append(Column(above, "Outlook" if is_outlook else "Estimate", 20, grades))
+            evidence.append(SheetColumn(above, "Outlook" if is_outlook else "Estimate", 20, grades))
         columns = [*figures, *first, *evidence, *_facts(results), *last]
 
         sheet = self.sheet(name, title, unit, [each.width for each in columns])
@@ -133,7 +133,7 @@ class Book:
         return sheet
 
 
-def _facts(results: Results) -> list[Column]:
+def _facts(results: Results) -> list[SheetColumn]:
     """Give each country's groups, and the years of its latest full data."""
     countries, last = results.fit.tables.countries.set_index("iso3"), results.fit.last_data
     facts = {
@@ -146,7 +146,7 @@ def _facts(results: Results) -> list[Column]:
         "Latest intention data": last["intention", True],
     }
     return [
-        Column("", name, 26, {area: values.get(area.code, "") for area in results.areas["country"]})
+        SheetColumn("", name, 26, {area: values.get(area.code, "") for area in results.areas["country"]})
         for name, values in facts.items()
     ]
 
@@ -158,12 +158,12 @@ def _summary(book: Book, results: Results) -> None:
         for name in AT_A_GLANCE
     }
     used = [
-        Column(
+        SheetColumn(
             "Observations used", table.capitalize(), 13, {x: results.used(x.code, table) for x in countries}
         )
         for table in ("intention", "abortions")
     ]
-    reported = Column(
+    reported = SheetColumn(
         "", "Reported abortions", 60, {x: reported_beside(results.fit, x.code) for x in countries}
     )
     title, unit = f"Main estimates, {results.latest_name}", f"Medians and {results.interval_name}"

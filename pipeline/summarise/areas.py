@@ -35,7 +35,7 @@ def grouped_areas(area_type: str, codes: Iterable[str], labels: Iterable[str]) -
 
 
 def study_areas(countries: pd.DataFrame) -> list[Area]:
-    """Countries, regions, clusters, each grouping, then the world."""
+    """List the countries, regions, clusters, each grouping's members, and then the world."""
     codes = list(countries["iso3"])
     names = zip(codes, countries["name"], strict=True)
     areas = [Area(code, name or code, "country", (code,)) for code, name in names]

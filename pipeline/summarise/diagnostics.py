@@ -233,6 +233,6 @@ def time_needed(fit: Fit, draws: int, needed: int) -> str:
 
 
 def round_up(count: float) -> int:
-    """Up to two significant figures."""
+    """Round up to two significant figures."""
     step = 10 ** max(math.floor(math.log10(count)) - 1, 0)
     return math.ceil(count / step) * step

@@ -26,7 +26,7 @@ def period_means(fit: Fit, annual: np.ndarray) -> np.ndarray:
 
 
 def rate_base(fit: Fit) -> dict[str, np.ndarray]:
-    """The women that the model's rates are per, by country and period."""
+    """Count the women that the model's rates are per, by country and period."""
     columns = {"15-49": None, "15-44": fit.tables.population.get("women_15_44")}
     return women_by_period(fit, columns[fit.model.rate_ages])
 
@@ -108,7 +108,7 @@ def area_sums[T: (Totals, np.ndarray)](
 
 
 def ratio(part: np.ndarray, whole: np.ndarray, per: float = 100) -> np.ndarray:
-    """NaN where there is no whole, as for a country with no unmarried women."""
+    """The ratio is NaN where there is no whole, as for a country with no unmarried women."""
     return per * part / np.where(whole > 0, whole, np.nan)
 
 
@@ -121,7 +121,7 @@ class Indicator:
 
     @property
     def kind(self) -> str:
-        """How its figures are written: as a rate, a percent or a count."""
+        """Say how its figures are written: as a rate, a percent or a count."""
         return {PERCENT: "percent", NUMBER: "count"}.get(self.unit, "rate")
 
     def draws(self, totals: Totals) -> np.ndarray:

@@ -24,7 +24,7 @@ def median_and_interval(draws: np.ndarray, interval: float, kind: str = "eti") -
 
 
 def quantile(ordered: np.ndarray, probability: float) -> np.ndarray:
-    """NumPy's default quantile. Reading it from sorted draws is several times quicker."""
+    """Read NumPy's default quantile from sorted draws, which is several times quicker."""
     place = probability * (ordered.shape[-1] - 1)
     below, above = ordered[..., int(np.floor(place))], ordered[..., int(np.ceil(place))]
     return below + (place % 1) * (above - below)

@@ -15,7 +15,7 @@ ROUNDING = 1e-10  # a relative spread below this is arithmetic, not sampling
 
 
 def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Diagnose (..., chain, draw). NaN for undefined, stuck or too few draws, and for one chain's R-hat."""
+    """Diagnose (..., chain, draw). Undefined, stuck or too few draws give NaN, as does one chain's R-hat."""
     *shape, chains, length = draws.shape
     flat = draws.reshape(-1, chains, length)
     rhat, ess = np.full((2, len(flat)), np.nan)
@@ -36,7 +36,7 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def tail_ess(draws: np.ndarray) -> np.ndarray:
-    """The lesser ESS of the two TAILS quantiles of (..., chain, draw), whose draws must move."""
+    """Return the lesser ESS of the two TAILS quantiles of (..., chain, draw), whose draws must move."""
     half = draws.shape[-1] // 2
     halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=-2)
     ends = np.quantile(draws.reshape(*draws.shape[:-2], -1), TAILS, axis=-1)
@@ -55,7 +55,7 @@ def moves(halves: np.ndarray) -> np.ndarray:
 
 @cache
 def score_table(size: int) -> np.ndarray:
-    """Blom's normal scores of the ranks 1, 1.5, 2, ... size. Ties give the halves."""
+    """Tabulate Blom's normal scores of the ranks 1, 1.5, 2, ... size. Ties give the halves."""
     shares = (np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4)
     return np.array([*map(NormalDist().inv_cdf, shares)])  # loading SciPy would slow every question
 

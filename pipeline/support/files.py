@@ -1,5 +1,6 @@
 """Where files lie, atomic writes, content hashes and the CSV dialect of every artifact."""
 
+import glob
 import hashlib
 import json
 import os
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 # escaping can be undone.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 LEFTOVER = re.compile(r"\.(partial|old)-[0-9a-f]{8}-(.+)")  # as `_beside` names them
+ABANDONED_SECONDS = 60  # a partial file that nothing has written to for so long has lost its writer
 LITTER = (".ds_store", "thumbs.db", "desktop.ini")
 WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 RENAME_WAITS = (0.05, 0.2, 0.5, 1.0)  # seconds
@@ -81,6 +83,14 @@ def _rename(source: Path, target: Path) -> None:
                 error.strerror = "it is read-only, or open in another program (such as Excel) that must close"
                 raise
             time.sleep(wait)
+
+
+def remove_abandoned(target: Path) -> None:
+    """Remove what a killed command left of `target`. With no lock here, a recent copy may be in use."""
+    for path in target.parent.glob(f".partial-{'[0-9a-f]' * 8}-{glob.escape(target.name)}"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > ABANDONED_SECONDS:
+                remove(path)
 
 
 def remove(path: Path) -> None:

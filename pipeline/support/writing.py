@@ -26,6 +26,7 @@ from upest.pipeline.support.files import (
     files_in,
     is_litter,
     read_json,
+    remove_abandoned,
     require_writable,
     write_json,
 )
@@ -184,6 +185,7 @@ def results_among(
         written = _make_way(folder, new, earlier, is_stage, ledger)
         _enter(ledger, written | new)  # first, so that no file is disowned if this is cut short
         for name, _ in sorted(new):
+            remove_abandoned(folder / name)
             with atomic_path(folder / name) as partial:
                 shutil.copyfile(Path(scratch, name), partial)
     gone = set(optional) - dict(new).keys()

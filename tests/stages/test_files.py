@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import pytest
 
 from upest.pipeline.support import files
 from upest.pipeline.support.shell import quoted
+from upest.pipeline.support.writing import result_file
 
 
 @pytest.fixture
@@ -40,6 +42,18 @@ def test_a_folder_with_a_file_open_in_excel_is_named_and_kept(tmp_path, held_ope
         pass
     assert caught.value.filename == str(report)
     assert set(tmp_path.rglob("*")) == {report, report / "estimates.xlsx"}
+
+
+def test_a_result_clears_an_abandoned_copy_of_its_own_file_only(tmp_path):
+    names = (".partial-0123abcd-a.csv", ".partial-0123abcd-b.csv", ".partial-4567abcd-a.csv")
+    abandoned, another, in_progress = (tmp_path / name for name in names)
+    for path in (abandoned, another, in_progress):
+        path.touch()
+    for path in (abandoned, another):
+        os.utime(path, (0, 0))
+    with result_file(tmp_path / "a.csv") as path:
+        path.write_text("a")
+    assert set(tmp_path.iterdir()) == {tmp_path / "a.csv", another, in_progress}
 
 
 @pytest.mark.parametrize(
