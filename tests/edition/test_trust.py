@@ -106,7 +106,8 @@ def test_an_observation_moves_the_world_by_its_own_countrys_abortions():
 
 def test_the_command_the_site_and_the_brief_name_the_same_row(tmp_path):
     first = api.influence("India").attrs["largest"][0]
-    assert CliRunner().invoke(upest, ["influence", "India"]).stdout.splitlines()[3].startswith(first["id"])
+    printed = CliRunner().invoke(upest, ["influence", "India"]).stdout
+    assert printed.partition("--\n")[2].startswith(first["id"])  # below the rule, however the header wraps
     assert not list(tmp_path.iterdir())
     for kind, code in (("world", "world"), ("country", "IND"), ("country", "FIN")):
         [area] = select_areas(read_edition().tables.countries, kind, [code])
