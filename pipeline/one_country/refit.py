@@ -34,6 +34,7 @@ from upest.pipeline.summarise.summary import verdict_on
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.support.files import content_hash
 from upest.pipeline.support.records import versions
+from upest.pipeline.support.spelling import listed
 
 MONITORS = tuple(node for node in KEPT if node not in HYPERPARAMETERS)
 DRAWS_EACH = 10  # kept under each global draw, or more if those run out
@@ -224,6 +225,9 @@ def _inherited_faults(world: Fit, region: str) -> Verdict:
     if (share := world.verdict.get("divergent_share") or 0) > MAX_DIVERGENT_SHARE:
         warning = f"In {name}, {share:.2%} of transitions diverged, so this refit may be biased too."
         found["divergence_warning"] = warning
+    elif stuck := [place["name"] for place in world.verdict.get("places", ()) if place["failing"]]:
+        warning = f"In {name}, the sampler often diverged or was stuck in {listed(stuck)}"
+        found["divergence_warning"] = f"{warning}, so this refit may be biased too."
     return found
 
 

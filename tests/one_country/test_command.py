@@ -10,7 +10,7 @@ from support.one_country import BRIEF, UGANDA, alone
 from support.studies import population
 
 from upest.cli.main import upest
-from upest.pipeline.one_country import global_fit
+from upest.pipeline.one_country import global_fit, stage
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.support.files import file_hash
 
@@ -50,6 +50,23 @@ def test_a_new_study_moves_the_estimate_and_leaves_the_global_results(study):
     saved, refused = hashes(folder), fit(study, *options, "--seed", 2)
     assert refused.exit_code == 2 and "--force" in refused.stderr
     assert hashes(folder) == saved
+
+
+@pytest.mark.slow
+def test_the_global_fits_faults_are_told_in_the_terminal_and_on_the_page(study, monkeypatch):
+    def faulty(*arguments):
+        world = global_fit.open_global_fit(*arguments)
+        strict = world.settings | {"convergence": {"max_rhat": 1, "min_ess": 1}}
+        return replace(world, settings=strict, verdict={"converged": False, "divergent_share": 0.02})
+
+    monkeypatch.setattr(stage, "open_global_fit", faulty)
+    result = fit(study, "--country", "NAM", "--strict", *BRIEF)
+    assert result.exit_code == 3, result.output
+    folder = study.output / "countries" / "NAM"
+    shown = CliRunner().invoke(upest, ["show", "NAM", str(folder)]).output
+    for text in (result.output, shown, (folder / "index.html").read_text()):
+        text = " ".join(text.split())
+        assert "has not itself converged in" in text and "2.00% of transitions diverged" in text
 
 
 @pytest.mark.slow

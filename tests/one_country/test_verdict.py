@@ -31,6 +31,14 @@ def test_good_mixing_is_not_enough(settled, source_converged, fault, tmp_path, m
     assert "1.00% of transitions diverged" in diagnostics["divergence_warning"]
 
 
+@pytest.mark.parametrize("failing", [True, False])
+def test_a_global_fit_that_was_stuck_somewhere_marks_its_refits(tmp_path, failing):
+    study, world = alone(tmp_path), read_edition()
+    world = replace(world, verdict=world.verdict | {"places": [{"name": "World", "failing": failing}]})
+    inherited = plan_refit(study, check_study(study).tables, "UGA", world, {}).inherited
+    assert ("stuck in World" in inherited.get("divergence_warning", "")) == failing
+
+
 @pytest.mark.parametrize(
     ("chosen", "has_nuts", "tries"),
     [
@@ -64,4 +72,5 @@ def test_one_unmixed_country_marks_its_region_alone():
 def test_the_shipped_fit_converged_with_few_divergences():
     world = read_edition()
     assert world.verdict["converged"] and world.verdict["divergent_share"] < 0.005
+    assert not any(place["failing"] for place in world.verdict["places"])
     assert len(world.tables.countries) == 195 and not world.settings["simulated"]
