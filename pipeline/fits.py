@@ -21,7 +21,7 @@ from upest.pipeline.sample.saved_runs import POSTERIOR, RUN, SavedRuns
 from upest.pipeline.summarise.areas import study_areas
 from upest.pipeline.support.files import file_stems, read_csv
 from upest.pipeline.support.spelling import key
-from upest.pipeline.validate.outlook import with_coverage
+from upest.pipeline.validate.results import with_coverage
 
 type Source = Path | str | Shipped | None
 

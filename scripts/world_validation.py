@@ -16,7 +16,7 @@ from upest.pipeline.importers.world.study import RECORD
 from upest.pipeline.report.style import plot_style
 from upest.pipeline.support.files import atomic_folder, files_in, read_json, write_csv
 from upest.pipeline.support.records import checksums, write_record
-from upest.pipeline.validate.measures import ALL, summary_table
+from upest.pipeline.validate.comparisons import ALL, summary_table
 from upest.pipeline.validate.pages import rank_plots
 from upest.pipeline.validate.results import SHIPPED, about_refits, folder_of, read_validation
 from upest.pipeline.validate.wording import CARRIED, CONTROL, Validation

@@ -88,7 +88,8 @@ def cautions(fit: Fit, world: Fit, changes: DataChanges) -> list[str]:
     neighbours = world.tables.countries.set_index("region")["iso3"].loc[[region]]
     for name in TABLES:
         new, kind = sum(of == name for of, _ in changes.new_rows), name.removesuffix("s")
-        if new and new >= LARGE_SHARE * (total := new + _used(world.tables, name, neighbours)):
+        total = new + _used(world.tables, name, neighbours)
+        if new and new >= LARGE_SHARE * total:
             said.append(
                 f"The new rows are {new} of the {total} {kind} observations in {region}. A refit leaves the "
                 "region as it was, so they move the estimates less than in a fit of the whole world."

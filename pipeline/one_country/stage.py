@@ -1,4 +1,4 @@
-"""From a study's current inputs to output/countries/<code>. The global results are left alone."""
+"""From a study's inputs to the draws, tables and page in output/countries/<code>. The global results stay."""
 
 import logging
 import shutil
@@ -7,25 +7,32 @@ from itertools import count
 from pathlib import Path
 from typing import Any, cast
 
+import pandas as pd
+
 from upest.pipeline.core.fit import Fit, RunRecord, Summary
 from upest.pipeline.core.study import WORLD, Shipped, Study
 from upest.pipeline.core.tables import log_warnings, write_classified
 from upest.pipeline.one_country.changes import (
+    COMPARED,
     DataChanges,
     Described,
     Refitted,
     before_and_after,
     cautions,
+    change_table,
     data_changes,
     data_used,
     described,
     new_observations,
 )
 from upest.pipeline.one_country.global_fit import name_of, open_global_fit
-from upest.pipeline.one_country.page import write_page
 from upest.pipeline.one_country.refit import CountryRefit, plan_refit, without
 from upest.pipeline.one_country.saved import DIAGNOSTICS, is_superseded, record_of, source_setting
 from upest.pipeline.questions.choices import choose_areas
+from upest.pipeline.report import style
+from upest.pipeline.report.pages import render_page
+from upest.pipeline.report.site import write_copies
+from upest.pipeline.report.trends import Trend, TrendPanel
 from upest.pipeline.run.check import check_study
 from upest.pipeline.run.models import require_main_model
 from upest.pipeline.run.sampling import Request
@@ -33,15 +40,21 @@ from upest.pipeline.sample.draws_folder import read_posterior, record_draws, wri
 from upest.pipeline.sample.executors import Executor
 from upest.pipeline.sample.saved_runs import POSTERIOR, RUN, SavedRuns
 from upest.pipeline.summarise.areas import select_areas
+from upest.pipeline.summarise.indicators import INDICATORS
+from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.summarise.summary import FLOAT_FORMAT, summary_of, write_summary
 from upest.pipeline.support.errors import DamageError, UpestError
 from upest.pipeline.support.files import file_stems, files_in, write_csv
 from upest.pipeline.support.lock import output_lock
 from upest.pipeline.support.progress import OnProgress, tell
 from upest.pipeline.support.records import read_record, reading
+from upest.pipeline.support.spelling import shorten
 from upest.pipeline.support.writing import Earlier, results_folder
-from upest.pipeline.validate.outlook import with_coverage
-from upest.pipeline.voice.caveats import caveats
+from upest.pipeline.validate.results import with_coverage
+from upest.pipeline.voice.caveats import STAMP, at_level, caveats, reported_beside
+from upest.pipeline.voice.language import ENGLISH
+from upest.pipeline.voice.observations import QUANTITIES, marks_on, observation_table, observations_by_country
+from upest.pipeline.voice.terms import interval_name
 
 PAGE_SECONDS = 60  # earlier releases drew a refit's page after they wrote its record
 
@@ -172,3 +185,50 @@ def _saved_fit(plan: CountryRefit, folder: Path) -> Fit | None:
         log.warning(f"{damage}, so it is drawn again, from the same data and seed.")
         return None
     return plan.with_verdict(posterior, cast(RunRecord, run), run["settling"])
+
+
+def _trends(rows: pd.DataFrame) -> list[Trend]:
+    before = "Before: the earlier data" if rows["pct_population"].notna().any() else "Before: the global fit"
+    looks = {"before": (style.MUTED, True, before), "after": (style.BLUE, False, "After: this refit")}
+    sides = {side: rows[[f"{side}_{end}" for end in ENDS]].to_numpy().T for side in looks}
+    return [Trend(x[0], [(x[1], x[2])], *looks[side]) for side, x in sides.items() if pd.notna(x).any()]
+
+
+def write_page(fit: Fit, result: Refitted, folder: Path) -> None:
+    [area], compared = select_areas(fit.tables.countries, "country"), result.compared
+    observations = observations_by_country(fit.tables)[area.code]
+    told, interval = result.told, interval_name(ENGLISH, fit.settings["interval"])
+    stamps, pictures, by_indicator = at_level(told, STAMP), [], []
+    with style.plot_style({area.name: area.code}):
+        panel = TrendPanel(fit.periods, stamps)
+        for name in COMPARED:
+            rows = compared[compared["indicator"] == name]
+            by_indicator.append(change_table(rows, f"{INDICATORS[name].label}, {INDICATORS[name].unit}"))
+            if quantity := QUANTITIES.get(name):
+                panel.draw(
+                    quantity.title,
+                    f"{shorten(area.name, 40)}, {quantity.unit}",
+                    _trends(rows),
+                    marks_on(fit, area.code, observations, name),
+                    percent=quantity.percent,
+                    note=f"Lines: medians. Bands: {interval}.",
+                    grades=list(rows["evidence"]),
+                )
+                pictures.append(style.save_figure(panel.canvas, folder, name, True, area.name))
+    write_copies(folder.glob("figures/**/*"))
+    render_page(
+        "one_country.html",
+        folder / "index.html",
+        title=f"{area.name}: before and after" if compared["before_median"].notna().any() else area.name,
+        study=fit.provenance.title,
+        stamps=stamps,
+        caveats=told,
+        reported=reported_beside(fit, area.code),
+        diagnostics=fit.verdict,
+        interval=interval,
+        latest=change_table(compared[compared["period"] == fit.periods.labels[fit.periods.latest]]),
+        pictures=pictures,
+        by_indicator=by_indicator,
+        data=observation_table("The data, and how each row was treated", observations, ENGLISH, reasons=True),
+        result=result,
+    )

@@ -33,8 +33,6 @@ from upest.pipeline.support.records import Record
 from upest.pipeline.support.spelling import listed
 from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.calibration import rank_of
-from upest.pipeline.validate.candidates import candidate_settings, differences
-from upest.pipeline.validate.measures import ALL
 from upest.pipeline.validate.results import folder_of, save_validation
 from upest.pipeline.validate.splits import Split, country_splits, holdout_split, ids_of, observations
 from upest.pipeline.validate.wording import CARRIED, FORECAST, Validation
@@ -51,12 +49,7 @@ def finished_fit(study: Study) -> Fit:
             f"{study.folder} is refitted under another fit, and validation needs a fit of its own; validate "
             "that one's study, or remove the setting `under` and fit again"
         )
-    try:
-        fit = current_fit(study)
-    except UpestError as error:
-        if type(error) is not UpestError:
-            raise
-        raise UpestError(f"validation compares with the study's own fit, but {error}") from None
+    fit = current_fit(study)
     if fit.provenance.stale:
         raise UpestError(
             f"validation compares with the study's own fit, but the inputs in {study.folder} have changed "
@@ -77,6 +70,30 @@ def require_points(rows: pd.DataFrame) -> None:
             "the study has no abortion count and no share of births unintended that is treated as a point, "
             "so there is nothing to validate against; `upest classify` shows how each row is treated"
         )
+
+
+def candidate_settings(typed: Iterable[str], own: Settings, covariates: pd.DataFrame) -> dict[str, Settings]:
+    """Read each NAME=TARGET:COLUMN,... as a whole covariates setting. The study's `own` comes first."""
+    chosen, columns = {OWN: own}, [name for name in covariates if name not in ("iso3", "year")]
+    for text in typed:
+        name, equals, terms = (part.strip() for part in text.partition("="))
+        if not (name and equals) or name in chosen:
+            raise UpestError(
+                f"--candidate {text!r} has no name, or one that is taken; write it as NAME=TARGET:COLUMN, "
+                "such as income=lambda_m:log_gdp"
+            )
+        acting_on: dict[str, list[str]] = {target: [] for target in own["covariates"]}
+        for term in terms.split(",") if terms else ():
+            target, _, column = (part.strip() for part in term.partition(":"))
+            if target not in acting_on or column not in columns or column in acting_on[target]:
+                raise UpestError(
+                    f"--candidate {text!r} cannot have {term.strip()!r}; give each TARGET:COLUMN once, with "
+                    f"a target from {', '.join(acting_on)}, and a column of the covariates table, which has "
+                    f"{', '.join(columns) or 'none'}"
+                )
+            acting_on[target].append(column)
+        chosen[name] = own | {"covariates": acting_on}
+    return chosen
 
 
 def fit_without(refit: Refit, inputs: Inputs, split: Split) -> Record:
@@ -183,7 +200,7 @@ class Refitter:
             f"{100 * share:g}% of each class of data was left out at random, official statistics by whole "
             f"country-period (repeats: {repeats}). Each study or country-period counts once in a repeat."
         )
-        more = {"candidates": differences(comparisons), "coefficients": found["coefficients"]}
+        more = {"candidates": compare.differences(comparisons), "coefficients": found["coefficients"]}
         return save_validation(
             self.study, "holdout", design, comparisons, self.about, found["refits"], **more
         )
@@ -233,9 +250,10 @@ class Refitter:
         ahead = paired["period"].map(periods.labels.index) - until.map(periods.position)
         # A row that began by then is left out, but is no forecast.
         paired = paired.assign(until=until.astype(str), periods_ahead=ahead)[paired["year_start"] > until]
-        pooled = [paired.sort_values("until", kind="stable").assign(until=ALL)] if len(years) > 1 else []
-        order = ["indicator", "periods_ahead", "until"]
-        comparisons = pd.concat([paired, *pooled]).sort_values(order, kind="stable", ignore_index=True)
+        if len(years) > 1:
+            pooled = paired.sort_values("until", kind="stable").assign(until=compare.ALL)
+            paired = pd.concat([paired, pooled], ignore_index=True)
+        comparisons = paired.sort_values(["indicator", "periods_ahead", "until"], kind="stable")
         design = (
             f"The data up to {listed(years)} were fitted, and the later points predicted. Later births, "
             "women and contraceptive use were taken as known, which in a real outlook they are not. The "

@@ -1,10 +1,12 @@
-"""A finished validation, and its folder under output/validation."""
+"""A finished validation: its folder under output/validation, and what a fit's readers are told of it."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from upest.pipeline.core.fit import Coverage, Fit
 from upest.pipeline.core.settings import PERSISTENT, Settings
 from upest.pipeline.core.study import Study
 from upest.pipeline.sample.saved_runs import RUN
@@ -23,21 +25,23 @@ from upest.pipeline.support.records import (
 from upest.pipeline.support.shell import quoted, sampler_flags
 from upest.pipeline.support.writing import RECORDS, Earlier, results_folder
 from upest.pipeline.validate import calibration
-from upest.pipeline.validate.candidates import DIFFERENCE_NUMBERS
-from upest.pipeline.validate.measures import BLOCK, HORIZON, NUMBERS, SCORES, summary_table, with_errors
+from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.wording import PUBLISHED, Validation, ranks_among
 
 COMPARISON_COLUMNS = [
-    *BLOCK, "refit", "converged", "cluster", "case", "area", "period", "id",
+    *compare.BLOCK, "refit", "converged", "cluster", "case", "area", "period", "id",
     "target", "median", "lower", "upper", "error",
 ]  # fmt: skip
 SHIPPED = bundled("world")  # in place of an output folder, for the validation of the world study
 CHOICES = SHIPPED / "validation" / "choices.csv"  # from scripts/world_choices.py
 SHOWN = {
-    "summary": (*NUMBERS, *PUBLISHED, "periods_ahead", *SCORES),
-    "candidates": DIFFERENCE_NUMBERS,
+    "summary": (*compare.NUMBERS, *PUBLISHED, "periods_ahead", *compare.SCORES),
+    "candidates": compare.DIFFERENCE_NUMBERS,
     "calibration": calibration.NUMBERS,
 }
+STANDARD_ERRORS = 2  # a coverage further than this from the intervals' width is not put down to chance
+LOPSIDED = 3  # times the misses on the other side
+FEWEST = 20  # cases; with fewer, a coverage says too little to be quoted
 
 
 def folder_of(output: Path, exercise: str) -> Path:
@@ -83,11 +87,11 @@ def save_validation(
     """Make the tables, and write them with the record `run` below the exercise's folder."""
     folder, interval = folder_of(study.output, exercise) / "results", study.settings["interval"]
     run = {"design": design, "interval": interval, "fit_converged": None, "sampling": None} | run
-    summary = summary_table(comparisons, interval).assign(interval_pct=100 * interval)
+    summary = compare.summary_table(comparisons, interval).assign(interval_pct=100 * interval)
     if run["fit_converged"] is not None:
         summary["full_fit_converged"] = run["fit_converged"]
-    columns = [*COMPARISON_COLUMNS, *(name for name in HORIZON if name in comparisons)]
-    tables = {"summary": summary, "comparisons": with_errors(comparisons).reindex(columns=columns)}
+    columns = [*COMPARISON_COLUMNS, *(name for name in compare.HORIZON if name in comparisons)]
+    tables = {"summary": summary, "comparisons": compare.with_errors(comparisons).reindex(columns=columns)}
     if refits is None:
         summary[["refits", "unconverged_refits"]] = 0
         run |= {"refits": 0, "unconverged": [], "divergences": 0}
@@ -136,3 +140,27 @@ def _read_tables(folder: Path, run: dict[str, Any]) -> dict[str, pd.DataFrame]:
         with reading(path):
             tables[name] = read_csv(path, numbers)
     return tables
+
+
+def with_coverage(fit: Fit) -> Fit:
+    """Add the coverage in converged refits of the fit's own data. The edition's serves a refit under it."""
+    folder, found = fit.provenance.validated_in, list[Coverage]()
+    for exercise in ("forecast", "holdout", "countries"):
+        with suppress(DamageError):  # the report refuses damaged results, and a question does without them
+            if folder and (each := read_validation(folder, exercise)) and not each.run["unconverged"]:
+                is_own = folder == SHIPPED or each.run["basis"] == fit.run.get("posterior_key")
+                found += _coverages(each) if is_own else ()
+    return fit.with_provenance(coverage=tuple(found))
+
+
+def _coverages(validation: Validation) -> list[Coverage]:
+    interval, found = validation.run["interval"], []
+    for row in validation.pooled.query(f"n >= {FEWEST}").to_dict("records"):
+        table = "abortions" if row["indicator"] == "abortion_rate" else "intention"
+        # A country that was left out whole has no data for its observations to lie ahead of.
+        ahead = None if validation.exercise == "countries" else int(row.get("periods_ahead", 0))
+        below, within, above = row["below_pct"], row["within_pct"], row["above_pct"]
+        is_miscalibrated = abs(within - 100 * interval) > STANDARD_ERRORS * row["within_se_pct"]
+        side = "below" if below > LOPSIDED * above else "above" if above > LOPSIDED * below else ""
+        found.append(Coverage(table, ahead, interval, within / 100, is_miscalibrated, side))
+    return found

@@ -13,7 +13,7 @@ from upest.pipeline.summarise.diagnostics import MAX_DIVERGENT_SHARE
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.support.spelling import listed, plural
 from upest.pipeline.validate.calibration import uneven
-from upest.pipeline.validate.measures import ALL, MEDIANS, SHARES
+from upest.pipeline.validate.comparisons import ALL, MEDIANS, SHARES
 from upest.pipeline.voice.blocks import Table
 from upest.pipeline.voice.language import ENGLISH
 

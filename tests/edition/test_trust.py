@@ -15,7 +15,7 @@ from upest.pipeline.fits import open_fit
 from upest.pipeline.questions.influence import most_influential
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import select_areas
-from upest.pipeline.validate import outlook
+from upest.pipeline.validate import results
 from upest.pipeline.validate.pages import validation_pages
 from upest.pipeline.validate.results import SHIPPED, read_validation
 from upest.pipeline.voice.caveats import caveats
@@ -62,7 +62,7 @@ def test_pages_and_briefs_say_when_the_intervals_do_not_hold(monkeypatch, covera
     found = read_validation(SHIPPED, "forecast")
     summary = found.tables["summary"].assign(within_pct=coverage, below_pct=100 - coverage, above_pct=0)
     changed = replace(found, tables=found.tables | {"summary": summary})
-    monkeypatch.setattr(outlook, "read_validation", lambda *_: changed)
+    monkeypatch.setattr(results, "read_validation", lambda *_: changed)
     told = told_of_kenya("2025-2029")
     assert ("miscalibrated" in told) == ("missed_below" in told) == is_miscalibrated
     text = " ".join(x.text for x in docx.Document(api.brief("Kenya", out="a.docx")).paragraphs)

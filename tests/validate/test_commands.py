@@ -21,8 +21,8 @@ from upest.pipeline.run.sampling import Request
 from upest.pipeline.sample.executors.cluster import ClusterExecutor
 from upest.pipeline.simulate import simulate_study, write_study
 from upest.pipeline.support.errors import UpestError
-from upest.pipeline.validate.outlook import with_coverage
 from upest.pipeline.validate.pages import pictures, validation_pages
+from upest.pipeline.validate.results import with_coverage
 
 pytestmark = pytest.mark.slow
 
@@ -101,6 +101,12 @@ def test_an_interrupted_holdout_resumes_and_more_repeats_add_only_the_new(study,
     summary = results(study, "holdout")
     assert summary["unconverged_refits"].equals(summary["refits"])
     assert "'=<b>North" in set(summary["cluster"])
+
+
+def test_a_repeat_that_leaves_out_no_point_adds_nothing(study, here):
+    invoke("validate", "holdout", study, "--repeats", 4, "--share", 0.015)
+    assert 0 < results(study, "holdout", "comparisons")["refit"].nunique() < 4
+    assert any(not any(task.args[-1].left_out.values()) for task in here.ran)
 
 
 def test_saved_refits_outlast_a_new_title_but_not_other_data_priors_or_sampling(study, here):
@@ -228,7 +234,7 @@ def test_a_forecast_is_fitted_to_earlier_rows_and_scored_on_later_ones(study, he
     assert model["target"].equals(carried["target"]) and not model["median"].equals(carried["median"])
     assert (rows.set_index("row").loc[model.index, "year_start"] > 2004).all()
 
-    monkeypatch.setattr("upest.pipeline.validate.outlook.FEWEST", 1)
+    monkeypatch.setattr("upest.pipeline.validate.results.FEWEST", 1)
     assert open_fit(study).provenance.coverage == ()  # nothing is said of unconverged refits
     edit(study / "upest.yaml", "title:", "convergence: {max_rhat: 100, min_ess: 1}\ntitle:")
     invoke("validate", "forecast", study, "--until", 2004, "--draws", 20)

@@ -6,8 +6,8 @@ from scipy import stats
 from upest.pipeline.core.settings import default_settings, merge_settings
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.validate import comparisons as compare
-from upest.pipeline.validate.candidates import candidate_settings, differences
-from upest.pipeline.validate.measures import interval_score, standard_error, summary_table
+from upest.pipeline.validate.comparisons import differences, interval_score, standard_error, summary_table
+from upest.pipeline.validate.out_of_sample import candidate_settings
 
 BASE = {
     "candidate": "study", "compared_with": "observations", "indicator": "abortion_rate", "subset": "s",
@@ -98,9 +98,9 @@ def test_a_candidate_replaces_the_studys_covariates():
     [
         ("m_nn:gdp", "has no name"),
         ("study=m_nn:gdp", "is taken"),
-        ("x=m_trad:gdp", "cannot act on 'm_trad'"),
-        ("x=m_nn:year", "choose from gdp, hdi"),
-        ("x=m_nn:gdp,m_nn:gdp", "twice"),
+        ("x=m_trad:gdp", "cannot have 'm_trad:gdp'.*a target from m_nn"),
+        ("x=m_nn:year", "cannot have 'm_nn:year'.*which has gdp, hdi"),
+        ("x=m_nn:gdp,m_nn:gdp", "each TARGET:COLUMN once"),
     ],
 )
 def test_a_bad_candidate_is_explained(typed, message):
