@@ -154,7 +154,7 @@ def require_compatible(tables: Classified, settings: Settings, world: Fit) -> No
     (country,), periods = tables.countries.itertuples(), study_periods(settings, tables.population["year"])
     problems = [
         *_place(country, settings, world),
-        *_periods(str(country.iso3), periods, world),
+        *_periods(periods, world),
         *_settings(settings, world),
         *_covariates(tables, settings, world),
     ]
@@ -184,7 +184,7 @@ def _place(country: Any, settings: Settings, world: Fit) -> Iterator[Problem]:
                 yield Problem("upest.yaml", fault, f"{remedy}, {OR_REFIT}", column=key)
 
 
-def _periods(code: str, own: Periods, world: Fit) -> Iterator[Problem]:
+def _periods(own: Periods, world: Fit) -> Iterator[Problem]:
     """A study may end sooner or later, unless it would need covariates on the global fit's scale."""
     theirs = world.periods
     reference = theirs.labels[theirs.reference]
@@ -193,13 +193,10 @@ def _periods(code: str, own: Periods, world: Fit) -> Iterator[Problem]:
         return
     start, end, year = theirs.start, theirs.spans[theirs.latest][1], theirs.spans[theirs.reference][0]
     wanted = f"start: {start}, end: {end}, length: {theirs.length}, reference: {year}"
-    remedy = f"give the population for {start}-{end} and set `periods: {{{wanted}}}`, {OR_REFIT}"
-    if code not in world.posterior.indexes["country"]:
-        remedy = (
-            "for a county or province, fit the study on its own, without --country, --from or `under`, "
-            "which takes any years in which each area has births, women and contraceptive use; "
-            f"for a country, {remedy.removesuffix(f', {OR_REFIT}')}"
-        )
+    remedy = (
+        f"give the population for {start}-{end} and set `periods: {{{wanted}}}`; or, as for a county or "
+        "province, fit the study on its own, without --country, --from or `under`, which takes any years"
+    )
     mine, its = (f"{', '.join(x.labels)} (reference {x.labels[x.reference]})" for x in (own, theirs))
     yield Problem("upest.yaml", f"are {mine}, but {name_of(world)} has {its}", remedy, column="periods")
 

@@ -10,8 +10,9 @@ import pandas as pd
 from upest.pipeline.core.fit import HEADLINE
 from upest.pipeline.run.refits import OWN, PLACE
 from upest.pipeline.summarise.intervals import ENDS
-from upest.pipeline.validate.splits import SCORED
 
+# The measures whose points the paper scores, and the indicator that each observes.
+SCORED = {"abortions": "abortion_rate", "unintended": "pct_births_unintended"}
 ABORTION, INTENTION = "abortion_points", "intention_points"
 EITHER, BOTH = "abortion_or_intention_points", "abortion_and_intention_points"
 POINTS = {"abortions": ABORTION, "intention": INTENTION}

@@ -1,7 +1,7 @@
 """Fitting a study without some of its rows, and predicting those: holdout, countries and forecast."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,12 @@ import pandas as pd
 from upest.pipeline.bearak2020.definition import MODEL
 from upest.pipeline.bearak2020.predict import predictive_draws
 from upest.pipeline.classify import classify
+from upest.pipeline.classify.abortions import ENUMERATIONS
 from upest.pipeline.core.fit import Fit
-from upest.pipeline.core.periods import study_periods
+from upest.pipeline.core.periods import Periods, study_periods
 from upest.pipeline.core.settings import Settings
 from upest.pipeline.core.study import Study
-from upest.pipeline.core.tables import TABLES, Inputs, log_warnings
+from upest.pipeline.core.tables import TABLES, Classified, Inputs, log_warnings
 from upest.pipeline.inputs.surveys import WANTED
 from upest.pipeline.questions.choices import choose_areas
 from upest.pipeline.run.check import check_study
@@ -34,12 +35,80 @@ from upest.pipeline.support.spelling import listed
 from upest.pipeline.validate import comparisons as compare
 from upest.pipeline.validate.calibration import rank_of
 from upest.pipeline.validate.results import folder_of, save_validation
-from upest.pipeline.validate.splits import Split, country_splits, holdout_split, ids_of, observations
 from upest.pipeline.validate.wording import CARRIED, FORECAST, Validation
 from upest.pipeline.voice.observations import Scales
 
 # What classification and a refit's tables read, beyond what the data list holds.
 DECIDING = ("assumptions", "leave_out", "survey_bias_clusters", "interval", "convergence")
+
+type LeftOut = dict[str, list[str]]  # ids, by table
+
+
+@dataclass(frozen=True)
+class Split:
+    name: str
+    left_out: LeftOut
+    until: int | None = None  # in a forecast, the last year whose data stay
+
+
+def observations(tables: Classified, periods: Periods) -> pd.DataFrame:
+    """Join the two classified tables, with each row's `source_unit`: the rows that go out together.
+
+    That is a country-period of official statistics or censuses, and otherwise one study: the rows of a
+    country and method that end in the same year. `scored` marks the points that have an error to measure.
+    """
+    intention = tables.intention.assign(table="intention", method="intention")
+    rows = pd.concat([intention, tables.abortions.assign(table="abortions")], ignore_index=True)
+    scored = (rows["treatment"] == "point") & rows["measure"].isin(compare.SCORED)
+    if not scored.any():
+        raise UpestError(
+            "the study has no abortion count and no share of births unintended that is treated as a point, "
+            "so there is nothing to validate against; `upest classify` shows how each row is treated"
+        )
+    first, last = (rows[name].map(periods.position).astype(int) for name in ("year_start", "year_end"))
+    used, counted = rows["treatment"] != "excluded", rows["method"].isin(ENUMERATIONS)
+    when = rows["year_end"].astype(str).astype(object)
+    for _, series in rows[counted].groupby(["iso3", "method"]):
+        # A row that spans two periods informs both, so it joins them into one unit.
+        joined = {p for i in series.index[used[series.index]] for p in range(first[i] + 1, last[i] + 1)}
+        for i in series.index:
+            p = first[i]
+            while p in joined:
+                p -= 1
+            when[i] = f"from {periods.start + p * periods.length}"
+    middle = (rows["year_start"] + rows["year_end"]) // 2
+    return rows.assign(
+        source_unit=[" ".join(parts) for parts in zip(rows["iso3"], rows["method"], when, strict=True)],
+        period=middle.map(periods.position).map(dict(enumerate(periods.labels))),
+        used=used,
+        scored=scored,
+    )
+
+
+def ids_of(rows: pd.DataFrame) -> LeftOut:
+    return {name: sorted(set(rows.loc[rows["table"] == name, "id"])) for name in TABLES}
+
+
+def holdout_split(rows: pd.DataFrame, share: float, seed: int, repeat: int) -> Split:
+    """Leave out `share` of each class: a method's units with a scored point, or its other units."""
+    rng = np.random.default_rng([seed, repeat])
+    units = rows[rows["used"]].groupby(["method", "source_unit"])["scored"].any().reset_index()
+    chosen: list[str] = []
+    for _, members in units.groupby(["method", "scored"]):
+        count = int(share * len(members) + rng.random())  # rounded at random, so small classes take part
+        chosen += list(rng.permutation(members["source_unit"].to_numpy(object))[:count])
+    return Split(f"repeat {repeat}", ids_of(rows[rows["source_unit"].isin(chosen)]))
+
+
+def country_splits(rows: pd.DataFrame, countries: pd.DataFrame, folds: int | None, seed: int) -> list[Split]:
+    """Make a split per country with a scored point, or `folds` of them that each spread over the regions."""
+    scored = countries[countries["iso3"].isin(rows.loc[rows["scored"], "iso3"])].sort_values("iso3")
+    groups = {code: [code] for code in scored["iso3"]}
+    if folds and folds < len(scored):
+        luck = np.random.default_rng(seed).random(len(scored))
+        dealt = scored.assign(luck=luck).sort_values(["cluster", "region", "luck"])["iso3"].tolist()
+        groups = {f"fold {fold + 1}": dealt[fold::folds] for fold in range(folds)}
+    return [Split(name, ids_of(rows[rows["iso3"].isin(codes)])) for name, codes in groups.items()]
 
 
 def finished_fit(study: Study) -> Fit:
@@ -62,14 +131,6 @@ def about(fit: Fit) -> dict[str, Any]:
     """Return what a validation's record says of the fit that it is compared with."""
     facts = {"basis": fit.run["posterior_key"], "simulated": fit.settings["simulated"]}
     return facts | {"fit_converged": convergence(fit)["converged"]}
-
-
-def require_points(rows: pd.DataFrame) -> None:
-    if not rows["scored"].any():
-        raise UpestError(
-            "the study has no abortion count and no share of births unintended that is treated as a point, "
-            "so there is nothing to validate against; `upest classify` shows how each row is treated"
-        )
 
 
 def candidate_settings(typed: Iterable[str], own: Settings, covariates: pd.DataFrame) -> dict[str, Settings]:
@@ -140,7 +201,6 @@ class Refitter:
         log_warnings(self.tables.warnings)
         self.periods = study_periods(study.settings, self.inputs.population["year"])
         self.rows = observations(self.tables, self.periods)
-        require_points(self.rows)
         self.candidates = candidate_settings(candidates, study.settings, self.inputs.covariates)
         fitted = SavedRuns(study.output).finished
         engine = request.chosen.get("engine") or (fitted.sampling.engine if fitted else None)

@@ -15,9 +15,8 @@ from upest.pipeline.core.study import Study
 from upest.pipeline.run.refits import PLACE, estimates
 from upest.pipeline.support.errors import UpestError
 from upest.pipeline.validate import comparisons as compare
-from upest.pipeline.validate.out_of_sample import about, finished_fit, require_points
+from upest.pipeline.validate.out_of_sample import about, finished_fit, observations
 from upest.pipeline.validate.results import save_validation
-from upest.pipeline.validate.splits import observations
 from upest.pipeline.validate.wording import Validation
 
 MOST_DRAWS = 1000
@@ -90,7 +89,6 @@ def only(fit: Fit, codes: pd.Series) -> Fit:
 
 def typical_comparisons(fit: Fit, seed: int) -> pd.DataFrame:
     rows = observations(fit.tables, fit.periods)
-    require_points(rows)
     points = rows[rows["scored"]].rename(columns={"iso3": "area"})
     step = -(-fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // MOST_DRAWS)
     thinned = replace(fit, posterior=fit.posterior.isel(draw=slice(None, None, step)))

@@ -11,7 +11,7 @@ from upest.pipeline.core.settings import default_settings
 from upest.pipeline.core.tables import Inputs
 from upest.pipeline.simulate import simulate_study
 from upest.pipeline.validate import out_of_sample as refit
-from upest.pipeline.validate.splits import Split, country_splits, holdout_split, observations
+from upest.pipeline.validate.out_of_sample import Split, country_splits, holdout_split, observations
 
 PERIODS = Periods(2000, 2019, 5, 0)
 
