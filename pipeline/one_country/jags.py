@@ -78,6 +78,7 @@ def _own_nodes(d: Arrays, draw: Arrays) -> Arrays:
     lambdas = logit(draw["alpha_cpm"] * (1 + d["losses_per_abortion"]))
     # Where another rate rests on u_nn, which is its floor, single steps can hardly move any level. A chain
     # would carry that from one global draw to the next, so u_nn starts below and the warm-up brings it back.
+    # Beside nuts, France then rests there in 30% of draws, not 33%. Without this start it is 39%.
     clear = np.minimum(logs[:, p0, 4], logs[..., [0, 1, 5]].min(axis=(1, 2)) - CLEARANCE)
     return {
         "m_nn_cp": logs[..., 0],
