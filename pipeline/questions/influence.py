@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from upest.pipeline.core.fit import HEADLINE, Fit
-from upest.pipeline.core.tables import TABLES
+from upest.pipeline.core.tables import TABLES, read_observations
 from upest.pipeline.questions.background import RATES
 from upest.pipeline.run import edition
 from upest.pipeline.summarise.areas import Area, select_areas
-from upest.pipeline.summarise.indicators import area_totals, stacked, women_by_period
+from upest.pipeline.summarise.indicators import area_totals, stacked
 from upest.pipeline.support.errors import DamageError
 from upest.pipeline.support.files import content_hash, file_stems, read_csv, write_csv
 from upest.pipeline.support.lock import output_lock
@@ -102,11 +102,12 @@ def write_shipped(table: pd.DataFrame) -> None:
 @cache
 def _shipped(path: Path) -> tuple[dict[str, np.ndarray], list[Observation], dict[str, np.ndarray]]:
     """Read the file's columns, the observation of each of its rows, and the edition's women."""
-    fit, wide = edition.read_edition(), read_csv(path, ("pareto_k",)).sort_values(KEY)
-    rows = {(name, x.id, x.measure): x for name in TABLES for x in getattr(fit.tables, name).itertuples()}
+    wide = read_csv(path, ("pareto_k",)).sort_values(KEY)
+    tables = {name: read_observations(path.with_name(f"{name}.csv")) for name in TABLES}
+    rows = {(name, x.id, x.measure): x for name, table in tables.items() for x in table.itertuples()}
     observations = [Observation(key[0], rows[tuple(key)]) for key in wide[KEY].to_numpy()]
     wide = wide[ROW].join(wide.drop(columns=ROW).replace("", "nan").astype(float))
-    return {str(name): x.to_numpy() for name, x in wide.items()}, observations, women_by_period(fit)
+    return {str(name): x.to_numpy() for name, x in wide.items()}, observations, edition.women_by_country()
 
 
 def shipped_influence(fit: Fit, area: Area, only_largest: bool = False) -> pd.DataFrame:

@@ -52,7 +52,7 @@ def draw_trend(
 
 
 def country_contexts(
-    results: Results, background: Background, codes: list[str], site: Path, png: bool
+    results: Results, background: Background, codes: Sequence[str], site: Path, png: bool
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     fit, language = results.fit, results.language
     latest, text = fit.periods.latest, language.text

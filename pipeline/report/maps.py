@@ -23,7 +23,7 @@ from upest.pipeline.voice.terms import GRADES
 
 BORDERS = "Borders: Natural Earth, simplified. They imply no view on the status of any territory."
 FEWEST = 10  # countries that make a world map worth drawing
-WIDTH, KEY_HEIGHT = 10.0, 0.92  # inches
+WIDTH, COLOURS_HEIGHT, EVIDENCE_HEIGHT = 10.0, 0.48, 0.86  # inches; the last two are of the keys
 MARKER = 5.2  # points across
 # From light to dark, so that they keep their order in grey.
 COLOURS = ("#fdf1b8", "#b5dfb0", "#5cb8c4", "#2b78b5", "#1d3272")
@@ -97,13 +97,15 @@ class WorldMap:
         self._language, self._heading = results.language, heading
         width = WIDTH - 2 * style.MARGIN
         self._key_top = style.HEADER + width * down / across
-        self.canvas = style.Canvas(WIDTH, self._key_top + KEY_HEIGHT + style.FOOTER, results.stamps)
+        is_graded = any(each.evidence for each in estimates.values())
+        height = self._key_top + COLOURS_HEIGHT + EVIDENCE_HEIGHT * is_graded + style.FOOTER
+        self.canvas = style.Canvas(WIDTH, height, results.stamps)
         self.axes = self.canvas.axes(style.MARGIN, style.HEADER, width, width * down / across)
         self.axes.set(xlim=(0, across), ylim=(down, 0), autoscale_on=False)
         self.axes.set_axis_off()
         limits = class_limits([each.median for each in estimates.values()])
         self._draw_countries(estimates, limits)
-        self._draw_key(limits, any(each.evidence for each in estimates.values()))
+        self._draw_key(limits, is_graded)
 
     @property
     def view_box(self) -> str:
@@ -131,28 +133,29 @@ class WorldMap:
         classes = [text("Under {b}", b=names[0]), *between, text("{a} or more", a=names[-1])]
         self.key = [*zip(classes, COLOURS, strict=False), (text("No estimate"), NO_ESTIMATE)]
         colours = [Patch(fc=colour, ec=BORDER, lw=0.4) for _, colour in self.key]
-        self._legend(0, self._heading or text("Median"), colours, [label for label, _ in self.key])
+        self._legend(0, self._heading or text("Median"), colours, [label for label, _ in self.key], ncols=6)
         if is_graded:
             marks = [
                 (_markers([], [], "white", x), Patch(fc="white", ec=style.INK, lw=0.3, hatch=HATCHES[x]))
                 for x in GRADES
             ]
             title = text("Evidence (a marker stands for a small country)")
-            self._legend(3.1, title, marks, [text(each.label) for each in GRADES.values()], handlelength=5)
+            labels = [text(each.label) for each in GRADES.values()]
+            self._legend(COLOURS_HEIGHT, title, marks, labels, handlelength=5, ncols=2)
 
-    def _legend(self, left: float, title: str, handles: list[Any], labels: list[str], **look: Any) -> None:
+    def _legend(self, down: float, title: str, handles: list[Any], labels: list[str], **look: Any) -> None:
         self.canvas.figure.legend(
             handles,
             labels,
             title=title,
             title_fontproperties={"weight": "bold", "size": 8.5},
             alignment="left",
-            ncols=2,
             loc="upper left",
-            bbox_to_anchor=self.canvas.box(left, self._key_top, 0, 0),
+            bbox_to_anchor=self.canvas.box(0, self._key_top + down, 0, 0),
             handler_map={tuple: HandlerTuple(ndivide=None, pad=0)},
             handleheight=1.3,
             labelspacing=0.45,
+            columnspacing=1,
             **look,
         )
 

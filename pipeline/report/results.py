@@ -1,6 +1,6 @@
 """A fit and its summary, arranged for the pages and the workbook to look things up."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -202,7 +202,7 @@ class CountryDraws:
         return ratio(*(self.by_group(unit) @ groups for groups in self.shares[measure]))
 
 
-def country_draws(fit: Fit, codes: list[str]) -> Iterator[tuple[str, CountryDraws]]:
+def country_draws(fit: Fit, codes: Sequence[str]) -> Iterator[tuple[str, CountryDraws]]:
     women, married = rate_base(fit), women_by_period(fit, fit.tables.population["married_women"])
     for code, events in zip(codes, fit.model.events(fit, codes), strict=True):
         totals = sum_groups(events, women[code])

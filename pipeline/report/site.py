@@ -3,13 +3,14 @@
 import base64
 import gzip
 import json
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+import pickle
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import chain
-from operator import call
+from functools import cache, cached_property, partial
+from itertools import batched, chain
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -27,7 +28,7 @@ from upest.pipeline.report.results import Estimate, Results
 from upest.pipeline.report.style import plot_style, save_figure
 from upest.pipeline.report.workbook import write_workbook
 from upest.pipeline.sample.executors import open_executor, usable_cores
-from upest.pipeline.support.files import files_in, read_json, write_json, write_text
+from upest.pipeline.support.files import files_in, read_json, write_json
 from upest.pipeline.support.spelling import grouped
 from upest.pipeline.support.writing import Earlier, has_ledger, own_files, require_unedited, results_folder
 from upest.pipeline.voice.caveats import STAMP, at_level, attribution, worded
@@ -36,6 +37,8 @@ from upest.pipeline.voice.observations import anchor_of
 
 CONTENTS = "contents.json"
 COPIES = "copies.js"  # tables.js loads it when a reader asks for a figure in its folder
+TRANSLATED = ("index.html", "groups.html")  # with the countries' pages
+COUNTRIES_PER_PART = 13
 COUNTRIES_PER_PROCESS = 30  # fewer would not repay its start
 MOST_STUDIES = 20
 CHANGES_SHOWN = (
@@ -104,13 +107,17 @@ def write_copies(files: Iterable[Path]) -> None:
     """Pack figures into scripts, since a page opened from disk can read no other file, and so save none."""
     figures = (path for path in sorted(files) if path.suffix in (".svg", ".png"))
     for folder, paths in grouped((path.parent, path) for path in figures).items():
-        packed = {x.name: base64.b64encode(gzip.compress(x.read_bytes(), 3, mtime=0)).decode() for x in paths}
-        write_text(folder / COPIES, f"document.currentScript.copies = {json.dumps(packed)};\n")
+        packed = {x.name: base64.b64encode(_gzipped(x)).decode() for x in paths}
+        (folder / COPIES).write_bytes(f"document.currentScript.copies = {json.dumps(packed)};\n".encode())
+
+
+def _gzipped(path: Path) -> bytes:
+    return gzip.compress(path.read_bytes(), 3 if path.suffix == ".svg" else 0, mtime=0)  # a PNG is compressed
 
 
 @dataclass(frozen=True)
 class Site:
-    """A process writes a part of the report from this. A part yields each country that it finishes."""
+    """Any process can write a part of the report from this. It works out what they share only once."""
 
     fit: Fit
     summary: Summary
@@ -120,62 +127,73 @@ class Site:
     png: bool
     navigation: list[tuple[str, str]]
 
-    def pages(self, pages: list[ExtraPage], lang: str) -> Iterator[str]:
-        with self._writing(lang) as (results, render):
-            for page in pages:
-                context = page.context(results, self.folder) if callable(page.context) else page.context
-                render(page.template, page.file_name, **{"title": page.title, **context})
-        yield from ()
+    @cached_property
+    def english(self) -> Results:
+        return Results(self.fit, self.summary)
 
-    def workbook(self) -> Iterator[str]:
-        write_workbook(Results(self.fit, self.summary), self.folder / "estimates.xlsx")
-        yield from ()
+    @cached_property
+    def translated(self) -> Results:
+        return self.english if self.lang == "en" else Results(self.fit, self.summary, Language(self.lang))
 
-    def countries(self, codes: list[str]) -> Iterator[str]:
-        with self._writing(self.lang) as (results, render):
-            background = Background(self.fit, self.published)
-            for code, context in country_contexts(results, background, codes, self.folder, self.png):
-                render("country.html", results.page_of(code), root="../", **context)
+    @cached_property
+    def background(self) -> Background:
+        return Background(self.fit, self.published)
+
+    def page(self, page: ExtraPage) -> None:
+        results = self.translated if page.file_name in TRANSLATED else self.english
+        with plot_style(results.codes):
+            context = page.context(results, self.folder) if callable(page.context) else page.context
+            self._render(results, page.template, page.file_name, {"title": page.title, **context})
+
+    def workbook(self) -> None:
+        write_workbook(self.english, self.folder / "estimates.xlsx")
+
+    def countries(self, codes: Sequence[str]) -> Sequence[str]:
+        results = self.translated
+        with plot_style(results.codes):
+            for code, context in country_contexts(results, self.background, codes, self.folder, self.png):
+                self._render(results, "country.html", results.page_of(code), context | {"root": "../"})
                 write_copies(self.folder.glob(f"figures/countries/{results.stems[code]}/*"))
-                yield code
+        return codes
 
-    @contextmanager
-    def _writing(self, lang: str) -> Iterator[tuple[Results, Callable[..., None]]]:
-        results = Results(self.fit, self.summary, Language(lang))
+    def _render(self, results: Results, template: str | Path, name: str, context: dict[str, Any]) -> None:
         frame = {
+            "results": results,
             "study": results.title,
             "stamps": at_level(results.caveats, STAMP),
             "navigation": self.navigation,
             "footer": " ".join(attribution(results.caveats)),
         }
+        render_page(template, self.folder / name, results.language, **frame, **context)
 
-        def render(template: str | Path, name: str, **context: Any) -> None:
-            render_page(template, self.folder / name, results.language, results=results, **frame, **context)
-
-        with plot_style(results.codes):
-            yield results, render
-
-    def write(
-        self, translated: list[ExtraPage], english: list[ExtraPage], advance: Callable[[], None]
-    ) -> None:
-        codes = list(self.fit.tables.countries["iso3"])
-        jobs = min(usable_cores(), len(codes) // COUNTRIES_PER_PROCESS)
-        shares = max(2 * jobs, 1)
-        # The longest parts come first, so that no process is left with one while the others idle.
-        parts: list[Callable[[], Iterator[str]]] = [
-            partial(self.pages, translated, self.lang),
-            partial(self.pages, english, "en"),
-            self.workbook,
-        ]
-        parts += [partial(self.countries, codes[first::shares]) for first in range(shares)]
-        if jobs < 2:
-            for _ in chain.from_iterable(map(call, parts)):
+    def write(self, pages: list[ExtraPage], advance: Callable[[], None]) -> None:
+        codes = self.fit.tables.countries["iso3"]
+        # The short parts come last, so that no process is left with a long one while the others idle.
+        parts: list[Part] = [Site.workbook, *(partial(Site.page, page=page) for page in pages)]
+        parts += [partial(Site.countries, codes=some) for some in batched(codes, COUNTRIES_PER_PART)]
+        with ExitStack() as stack:
+            done = (part(self) for part in parts)
+            if (jobs := min(usable_cores(), len(codes) // COUNTRIES_PER_PROCESS)) > 1:
+                saved = Path(stack.enter_context(TemporaryDirectory()), "site")
+                saved.write_bytes(pickle.dumps(self))
+                workers = stack.enter_context(open_executor(jobs))
+                done = (each for _, each in workers.map(_write_part, [(saved, part) for part in parts]))
+            for _ in chain.from_iterable(filter(None, done)):
                 advance()
-        else:
-            with open_executor(jobs) as workers:
-                list(workers.map(call, parts, on_message=lambda *_: advance()))
-        shared = (x for x in self.folder.glob("figures/**/*") if x.parent.parent.name != "countries")
-        write_copies(shared)
+
+
+type Part = Callable[[Site], Sequence[str] | None]
+
+
+@cache
+def _saved_site(path: Path) -> Site:
+    """A worker loads the draws once, where sending them with each part would take longer than most parts."""
+    return pickle.loads(path.read_bytes())
+
+
+def _write_part(task: tuple[Path, Part]) -> Sequence[str] | None:
+    path, part = task
+    return part(_saved_site(path))
 
 
 def write_report(
@@ -204,7 +222,6 @@ def write_report(
     ]
     diagnostics = ExtraPage("Diagnostics", "diagnostics.html", "diagnostics.html", diagnostics_context)
     others = [*(ExtraPage(title, name, name, how) for title, name, how, has in optional if has), *extra_pages]
-    translated, english = [overview, *groups], [diagnostics, *others]
     navigation = [
         (text("Overview"), "index.html"),
         (text("Countries"), "index.html#countries"),
@@ -218,6 +235,8 @@ def write_report(
     if has_ledger(folder):
         require_unedited(folder, ["index.html", "estimates.xlsx"])  # the likeliest, before the long work
     with results_folder(folder, earlier, is_stage=False) as site:
-        Site(fit, summary, published, lang, site, png, navigation).write(translated, english, advance)
+        pages = [overview, diagnostics, *groups, *others]
+        Site(fit, summary, published, lang, site, png, navigation).write(pages, advance)
+        write_copies(x for x in site.glob("figures/**/*") if x.parent.parent.name != "countries")
         write_json(site / CONTENTS, sorted(x.relative_to(site).as_posix() for x in files_in(site)))
     return folder / "index.html"

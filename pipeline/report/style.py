@@ -38,6 +38,7 @@ MARGIN = 0.08  # inches
 HEADER = 0.6  # inches taken by the title and subtitle
 KEY_ROW = 0.175  # inches
 FOOTER = 0.36  # inches taken by the note and the stamps
+LINE = 1.2  # font sizes from one line to the next
 BELOW = {"baseline": 0, "center": 0.26, "top": 0.76}  # from a label's place to its baseline, in font sizes
 
 RC: dict[Any, Any] = {
@@ -93,14 +94,16 @@ class Label(Text):
     """In an SVG file the browser aligns this text. Measuring it would take half of a figure's time."""
 
     def draw(self, renderer: RendererBase) -> None:
-        if not isinstance(renderer, RendererSVG) or "\n" in self.get_text():
-            super().draw(renderer)
-        elif self.get_text():
-            x, y = self.get_transform().transform(self.get_position())
-            font, pen = self.get_fontproperties(), renderer.new_gc()
-            pen.set_foreground(self.get_color())
-            baseline = renderer.height - y + BELOW[self.get_verticalalignment()] * font.get_size_in_points()
-            renderer.draw_text(pen, x, baseline, self.get_text(), font, 0, mtext=self)
+        if not isinstance(renderer, RendererSVG):
+            return super().draw(renderer)
+        x, y = self.get_transform().transform(self.get_position())
+        font, pen, lines = self.get_fontproperties(), renderer.new_gc(), self.get_text().splitlines()
+        pen.set_foreground(self.get_color())
+        for place, line in enumerate(lines):  # only centred labels have more than one
+            drop = BELOW[self.get_verticalalignment()] + LINE * (place - (len(lines) - 1) / 2)
+            renderer.draw_text(
+                pen, x, renderer.height - y + drop * font.get_size(), line, font, 0, mtext=self
+            )
 
 
 class Canvas:

@@ -160,11 +160,11 @@ def _women(fit: Fit) -> dict[str, np.ndarray]:
     return {name: values.astype(np.float32) for name, values in means.items()}
 
 
-def women_by_country() -> dict[str, float]:
-    """Count each country's women aged 15-49, in the edition's last period."""
+def women_by_country() -> dict[str, np.ndarray]:
+    """Count each country's women aged 15-49 by period, without the cost of reading the draws."""
     with np.load(FOLDER / "draws.npz") as saved:
-        women = (saved["married_women"] + saved["unmarried_women"])[:, -1]
-    return dict(zip(read_csv(FOLDER / "countries.csv")["iso3"], women.tolist(), strict=True))
+        women = saved["married_women"].astype(float) + saved["unmarried_women"]
+    return dict(zip(read_csv(FOLDER / "countries.csv")["iso3"], women, strict=True))
 
 
 def read_edition(folder: Path | None = None) -> Fit:

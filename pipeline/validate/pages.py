@@ -87,7 +87,8 @@ def rank_plots(table: pd.DataFrame, title: str, marks: Sequence[Caveat] = ()) ->
         outside = ~bins["share_pct"].between(lower - 1e-3, upper + 1e-3)
         axes.axhspan(lower, upper, color=style.GRID, lw=0)
         colours = [style.VERMILION if each else style.BLUE for each in outside]
-        axes.bar((bins["bin"] - 0.5) / BINS, bins["share_pct"], 0.8 / BINS, color=colours)
+        thickness = 0.8 / BINS * 72 * (width - 0.5)  # in points; lines draw far faster than bars
+        axes.vlines((bins["bin"] - 0.5) / BINS, 0, bins["share_pct"], colours, lw=thickness, zorder=1)
         axes.axhline(100 / BINS, color=style.INK, lw=0.6)
         top = 10 * math.ceil(max(upper, bins["share_pct"].max()) / 10)
         axes.set(xlim=(0, 1), ylim=(0, top))

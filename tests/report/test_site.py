@@ -8,7 +8,7 @@ from support.fake_fit import fake_fit
 from support.pages import text_of
 
 from upest.pipeline.report import style
-from upest.pipeline.report.pages import render_page
+from upest.pipeline.report.pages import ExtraPage, render_page
 from upest.pipeline.report.site import write_report
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.summary import summarise
@@ -121,6 +121,17 @@ def test_pages_and_the_workbook_say_where_no_abortion_count_is_a_point(tmp_path)
     warning = worded("no_points", clusters="Cluster 2").text
     assert {x.name for x in tmp_path.rglob("*.html") if warning in text_of(x)} == {"index.html", "AAB.html"}
     assert warning in str(list(openpyxl.load_workbook(tmp_path / "estimates.xlsx")["Notes"].values))
+
+
+def test_several_processes_write_what_one_does(site, awkward_fit, awkward_summary, tmp_path, monkeypatch):
+    monkeypatch.setattr("upest.pipeline.report.site.COUNTRIES_PER_PROCESS", 2)
+    monkeypatch.setattr("upest.pipeline.report.site.usable_cores", lambda: 2)
+    extra, done = ExtraPage("Validation", "validation.html", "base.html"), []
+    write_report(awkward_fit, awkward_summary, tmp_path, [extra], advance=lambda: done.append(1))
+    same = ["contents.json", "index.html", "groups.html", "diagnostics.html", "countries/CIV.html"]
+    for name in (*same, "figures/countries/CIV/abortion_rate.svg"):
+        assert (tmp_path / name).read_bytes() == (site / name).read_bytes(), name
+    assert len(done) == 4
 
 
 def test_a_failed_run_leaves_the_last_report(awkward_fit, awkward_summary, tmp_path, monkeypatch):

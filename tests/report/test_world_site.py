@@ -3,18 +3,20 @@
 import re
 from xml.etree import ElementTree
 
+import matplotlib
 import openpyxl
 import pytest
 from support.pages import text_of
 from support.real_places import real_fit
 
-from upest.pipeline.report.maps import atlas, class_limits, class_of
-from upest.pipeline.report.results import Estimate
+from upest.pipeline.report.maps import WorldMap, atlas, class_limits, class_of
+from upest.pipeline.report.results import Estimate, Results
 from upest.pipeline.report.site import write_report
+from upest.pipeline.report.style import plot_style
 from upest.pipeline.run.edition import read_edition
 from upest.pipeline.summarise.areas import Area, real_countries
 from upest.pipeline.summarise.summary import summarise
-from upest.pipeline.voice.language import catalogue
+from upest.pipeline.voice.language import Language, catalogue
 
 
 def words_in(figure):
@@ -118,3 +120,14 @@ def test_a_country_is_coloured_by_its_figure_as_printed():
     limits = class_limits(range(1, 100))
     assert limits == [20, 40, 60, 80]
     assert [class_of(Estimate(median, 1, 99, "rate"), limits) for median in (39.4, 39.6, 99)] == [1, 2, 4]
+
+
+@pytest.mark.parametrize("lang", ["en", "fr", "es"])
+def test_a_maps_keys_fit_within_it(world_edition, lang):
+    rates = dict(zip(atlas().shapes, range(100, 300, 10), strict=False))
+    estimates = {code: Estimate(x, x, x, "rate", "own") for code, x in rates.items()}
+    with plot_style():
+        matplotlib.rcParams["font.sans-serif"] = ["DejaVu Sans"]  # the widest that a figure may get
+        figure = WorldMap(Results(*world_edition, Language(lang)), estimates).canvas.figure
+        colours, evidence = (legend.get_window_extent() for legend in figure.legends)
+    assert not colours.overlaps(evidence) and max(colours.x1, evidence.x1) < figure.bbox.x1

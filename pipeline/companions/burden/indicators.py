@@ -166,7 +166,7 @@ def _fill_events(table: InputTable) -> None:
 def _check_thousands(table: InputTable, remedy: str) -> None:
     """Catch women and births that are both in thousands, and so agree with each other and with `mmr`."""
     frame = table.frame
-    known = frame["country"].map(iso.identify).map(women_by_country())
+    known = frame["country"].map(iso.identify).map({code: x[-1] for code, x in women_by_country().items()})
     are_countries = known.notna().sum() > len(frame) / 2  # Niger is also a state of Nigeria
     is_few = (known / frame["women"]).between(*THOUSANDS) & are_countries
     is_few |= frame["mmr"].notna() & (frame["women"].max() < FEW_WOMEN)
