@@ -8,8 +8,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -106,7 +107,7 @@ class Task:
     name: str
     candidate: str
     depends_on: object  # as JSON: all that decides the outcome
-    run: Callable[[], Record]
+    run: Callable[..., Record]  # it may be given an `executor` for its chains
 
     def file_in(self, folder: Path) -> Path:
         return folder / "refits" / f"{content_hash([FORMAT, self.depends_on])[:24]}.json"
@@ -139,7 +140,12 @@ def run_tasks(
         if waiting:
             require_writable(folder / "refits")
             with nullcontext(workers) if workers else request.workers(settings) as executor:
-                for index, found in executor.map(attempt, [task.run for task in waiting]):
+                runs = [task.run for task in waiting]
+                if len(runs) == 1 < executor.slots:  # its chains then have a worker each
+                    finished: Iterable[Any] = [(0, attempt(partial(runs[0], executor=executor)))]
+                else:
+                    finished = executor.map(attempt, runs)
+                for index, found in finished:
                     task = waiting[index]
                     if isinstance(found, str):
                         failures[found].append(str(task))
@@ -200,5 +206,5 @@ def estimates(
     return pd.DataFrame({name: x.ravel() for name, x in columns.items()}, index).reset_index()
 
 
-def headline_estimates(refit: Refit, area_type: str) -> Record:
-    return outcome(fit := refit.fit(), estimates=estimates(fit, None, area_type, HEADLINE))
+def headline_estimates(refit: Refit, area_type: str, executor: Executor | None = None) -> Record:
+    return outcome(fit := refit.fit(executor), estimates=estimates(fit, None, area_type, HEADLINE))

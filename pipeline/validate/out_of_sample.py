@@ -23,6 +23,7 @@ from upest.pipeline.run.check import check_study
 from upest.pipeline.run.refits import OWN, Refit, Task, estimates, outcome, own_stream, run_tasks
 from upest.pipeline.run.sampling import Request
 from upest.pipeline.run.stages import current_fit
+from upest.pipeline.sample.executors import Executor
 from upest.pipeline.sample.request import choose_sampling, own_model_text, posterior_key, until_converged
 from upest.pipeline.sample.saved_runs import SavedRuns
 from upest.pipeline.summarise.diagnostics import convergence
@@ -157,7 +158,7 @@ def candidate_settings(typed: Iterable[str], own: Settings, covariates: pd.DataF
     return chosen
 
 
-def fit_without(refit: Refit, inputs: Inputs, split: Split) -> Record:
+def fit_without(refit: Refit, inputs: Inputs, split: Split, executor: Executor | None = None) -> Record:
     """Fit all but the split's rows, and predict those. `refit` has the tables of all the rows."""
     kept, points = {}, []
     for name, ids in split.left_out.items():
@@ -165,7 +166,7 @@ def fit_without(refit: Refit, inputs: Inputs, split: Split) -> Record:
         kept[name] = typed[~typed["id"].isin(ids)].reset_index(drop=True)
         points.append(classified[classified["id"].isin(ids) & (classified["treatment"] == "point")])
     # The rest are classified afresh, since one row can decide another's treatment or standard error.
-    fit = replace(refit, tables=classify(replace(inputs, **kept), refit.settings)).fit()
+    fit = replace(refit, tables=classify(replace(inputs, **kept), refit.settings)).fit(executor)
     tables = {
         "predictions": predictions(fit, refit.sampling.seed, *points),
         "estimates": estimates(fit, sorted({code for rows in points for code in rows["iso3"]})),

@@ -15,6 +15,7 @@ from upest.pipeline.core.study import Study
 from upest.pipeline.core.tables import TABLES, Classified
 from upest.pipeline.run.refits import COMPARED, PLACE, Refit, Task, estimates, outcome, own_stream, run_tasks
 from upest.pipeline.run.sampling import Request
+from upest.pipeline.sample.executors import Executor
 from upest.pipeline.sample.request import Sampling, choose_sampling, own_model_text, until_converged
 from upest.pipeline.simulate import simulate_study
 from upest.pipeline.summarise.indicators import INDICATORS, indicator_draws
@@ -40,7 +41,9 @@ class Recovery:
     sampling: Sampling
     own_text: str | None
 
-    def __call__(self, periods: int, until_converged: bool, is_control: bool = False) -> Record:
+    def __call__(
+        self, periods: int, until_converged: bool, is_control: bool = False, executor: Executor | None = None
+    ) -> Record:
         regions = min((self.countries + 1) // 2, MOST_REGIONS)
         clusters = min((regions + 1) // 2, MOST_CLUSTERS)
         start = REFERENCE - PERIOD * ((periods - 1) // 2)
@@ -56,7 +59,8 @@ class Recovery:
         )
         tables = classify(simulated.inputs, simulated.settings)
         tables = bounds_as_points(tables) if is_control else tables
-        fit = Refit(MODEL, tables, simulated.settings, self.sampling, self.own_text, until_converged).fit()
+        refit = Refit(MODEL, tables, simulated.settings, self.sampling, self.own_text, until_converged)
+        fit = refit.fit(executor)
         found = pd.concat([estimates(fit), estimates(fit, area_type="world")])
         paired = found.merge(simulated.truth.table.rename(columns={"value": "target"}), on=PLACE)
         has_data = paired["area"].isin({*tables.intention["iso3"], *tables.abortions["iso3"]})

@@ -157,6 +157,17 @@ def test_a_study_without_points_is_refused(study, here):
     assert "nothing to validate against" in invoke("validate", "holdout", study, status=2)
 
 
+def test_a_lone_refit_shares_its_chains_among_the_workers_and_draws_the_same(study, tmp_path, monkeypatch):
+    other, lent, fit = shutil.copytree(study, tmp_path / "other"), [], runner.Refit.fit
+    monkeypatch.setattr(
+        runner.Refit, "fit", lambda refit, executor: lent.append(executor) or fit(refit, executor)
+    )
+    invoke("validate", "holdout", study, "--repeats", 1, "--jobs", 2)
+    invoke("validate", "holdout", other, "--repeats", 1)
+    assert [executor.slots for executor in lent] == [2]
+    pd.testing.assert_frame_equal(*(results(x, "holdout") for x in (study, other)))
+
+
 def test_a_failed_refit_is_named_and_the_others_are_saved(tmp_path, here):
     def fail():
         raise UpestError("no start")

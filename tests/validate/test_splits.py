@@ -106,7 +106,7 @@ def test_rows_left_out_play_no_part_in_classifying_the_rest(monkeypatch):
     full = classify(inputs, default_settings())
     assert (set(full.intention["se"]), set(full.abortions["treatment"])) == ({0.09}, {"minimum"})
 
-    def stop(training):
+    def stop(training, executor):
         raise StopIteration(training.tables)
 
     monkeypatch.setattr(refit.Refit, "fit", stop)
