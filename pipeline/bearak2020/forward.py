@@ -36,9 +36,9 @@ PLAUSIBLE: Hyperparameters = {
     "pi_nonrepresentative": 1.0, "eta_indirect": 0.12, "eta_direct": 0.06,
 }  # fmt: skip
 
-# The standard deviations between countries, and between regions, by their names here and in the posterior.
-SPREADS = {name: name for name in PLAUSIBLE if name.startswith("sigma") and not name.endswith("_region")}
-REGIONAL_SPREADS = {name: name for name in PLAUSIBLE if name.endswith("_region")}
+# The standard deviations between countries, and between regions. The posterior has the same names.
+SPREADS = tuple(name for name in PLAUSIBLE if name.startswith("sigma") and not name.endswith("_region"))
+REGIONAL_SPREADS = tuple(name for name in PLAUSIBLE if name.endswith("_region"))
 # By the rate whose changes persist. Hyperparameters without them give the paper's random walk.
 RHO = {rate: f"rho_{rate}" for rate in PERSISTING}
 ERRORS = {"error_overall": "error_nonsampling", "iota_official": "iota_official"}  # each one's first cell

@@ -4,7 +4,6 @@ import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from upest.pipeline.questions.supplement import Supplement
 from upest.pipeline.report import style
 from upest.pipeline.report.trends import Trend, TrendPanel
 from upest.pipeline.summarise.areas import Area
+from upest.pipeline.summarise.estimates import Columns
 from upest.pipeline.summarise.indicators import INDICATORS
 from upest.pipeline.summarise.intervals import ENDS
 from upest.pipeline.support.errors import UpestError
@@ -65,6 +65,12 @@ def row_of(table: pd.DataFrame, indicator: str) -> Row:
     return table[table["indicator"] == indicator].iloc[0].to_dict()
 
 
+def _either_way(draws: np.ndarray, interval: float, kind: str) -> Columns:
+    """A rate that did not rise need not have fallen: it may be 0 throughout."""
+    fall = query.describe_change(draws, interval, kind, sign=-1)["probability_rise"]
+    return query.describe_change(draws, interval, kind) | {"probability_fall": fall}
+
+
 class Facts:
     """This holds all that a brief says of one country, in no language yet."""
 
@@ -105,10 +111,7 @@ class Facts:
         points = self.fit.tables.levels("abortions").query("iso3 == @self.area.code and treatment == 'point'")
         earlier = [x for x in map(periods.position, map(int, points["year_end"])) if x < latest]
         starts = {periods.labels[start]: [start, latest] for start in (0, max(earlier, default=0))}
-        # A rate that did not rise need not have fallen: it may be 0 throughout.
-        falls = query.answer(self.fit, question, starts, partial(query.describe_change, sign=-1))
-        rises = query.answer(self.fit, question, starts, query.describe_change)
-        return rises.assign(probability_fall=falls["probability_rise"])
+        return query.answer(self.fit, question, starts, _either_way)
 
     def level(self, indicator: str, period: str | None = None) -> Row:
         return row_of(self.levels[self.levels["period"] == (period or self.period)], indicator)

@@ -226,7 +226,8 @@ def write_report(
         (text("Overview"), "index.html"),
         (text("Countries"), "index.html#countries"),
         (text("Diagnostics"), "diagnostics.html"),
-        *((text(page.title), page.file_name) for page in (*groups, *others)),
+        *((page.title, page.file_name) for page in groups),
+        *((text(page.title), page.file_name) for page in others),
         (text("Workbook"), "estimates.xlsx"),
     ]
     earlier = (

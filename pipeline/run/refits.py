@@ -96,7 +96,8 @@ def own_stream(sampling: Sampling, *numbers: int) -> Sampling:
 
 def outcome(fit: Fit, **tables: pd.DataFrame) -> Record:
     """Return the little that a worker sends back of a refit, as it is saved."""
-    record = {name: {**fit.run, **fit.verdict}.get(name) for name in (*RECORDED, "transitions")}
+    facts = {**fit.run, **fit.verdict}
+    record = {name: facts.get(name) for name in (*RECORDED, "transitions")}
     cells = {name: x.astype(object).where(x.notna(), None).to_dict("list") for name, x in tables.items()}
     trends = {"trends": fit.settings["trends"]}
     return trends | {"record": record | trends, "tables": cells}

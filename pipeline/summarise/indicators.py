@@ -81,14 +81,11 @@ def sum_groups(events: Events, women: np.ndarray, groups: Collection[str] | None
 
 
 def area_totals(
-    fit: Fit,
-    areas: Sequence[Area],
-    groups: Collection[str] | None = None,
-    women: Mapping[str, np.ndarray] | None = None,
+    fit: Fit, areas: Sequence[Area], women: Mapping[str, np.ndarray] | None = None
 ) -> Iterator[tuple[Area, Totals]]:
-    """`groups` counts the events of those groups only. `women` replaces all women as the base of rates."""
+    """Sum each area's events. A caller that already has `rate_base` may give it as `women`."""
     base = rate_base(fit) if women is None else women
-    return area_sums(fit, areas, lambda country, events: sum_groups(events, base[country], groups))
+    return area_sums(fit, areas, lambda country, events: sum_groups(events, base[country]))
 
 
 def area_sums[T: (Totals, np.ndarray)](

@@ -85,7 +85,7 @@ def true_ranks(fit: Fit, truth: Truth) -> pd.DataFrame:
         draws = indicator_draws(fit, HEADLINE, area_type, [area]).sel(period=period)
         for name in HEADLINE:
             pairs[f"{place}: {INDICATORS[name].label.lower()}"] = true[area, period, name], draws[name]
-    for name, node in (REGIONAL_SPREADS | SPREADS | ERRORS).items():
+    for name, node in ({x: x for x in (*REGIONAL_SPREADS, *SPREADS)} | ERRORS).items():
         if node in fit.posterior:  # a study's own model file may lack it
             drawn = fit.posterior[node]
             pairs[node] = truth.hyperparameters[name], drawn.isel(dict.fromkeys(drawn.dims[2:], 0))

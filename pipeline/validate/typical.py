@@ -28,7 +28,7 @@ BLOCKS = (
     ("pct_unintended_aborted", compare.EITHER),
 )
 WALKS = ("m_nn", "m_unmet", "u_unmod", "m_modfail", "lambda_m")
-NEEDED = (*SPREADS.values(), *(f"{term}_ap" for term in WALKS), "u_nn_a", "gamma_a", "lambda_u_a", "m_trad_q")
+NEEDED = (*SPREADS, *(f"{term}_ap" for term in WALKS), "u_nn_a", "gamma_a", "lambda_u_a", "m_trad_q")
 
 
 def typical_fit(fit: Fit, rng: np.random.Generator) -> Fit:
@@ -45,7 +45,7 @@ def typical_fit(fit: Fit, rng: np.random.Generator) -> Fit:
 
     terms = [str(term).partition(":") for term in posterior.indexes.get("term", ())]
     covariates = {column: prepare_covariate(fit.tables, column, fit.periods).values for _, _, column in terms}
-    spreads: dict = {theirs: pooled(ours) for theirs, ours in SPREADS.items()}
+    spreads: dict = {name: pooled(name) for name in SPREADS}
     if "rho" in posterior:
         spreads |= {name: pooled("rho", trend=rate) for rate, name in RHO.items()}
     omega, alpha = (np.empty_like(posterior[name].to_numpy()) for name in ("omega", "alpha"))

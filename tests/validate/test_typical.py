@@ -24,7 +24,7 @@ def with_region(fit, **spreads):
         },
         ("area",): {"u_nn_a": log[4], "gamma_a": log[6] - log[5], "lambda_u_a": lambda_u},
         ("cluster",): {"m_trad_q": log[3] + 0.3},
-        (): dict.fromkeys(SPREADS.values(), 1e-6) | spreads,
+        (): dict.fromkeys(SPREADS, 1e-6) | spreads,
     }  # fmt: skip
     posterior = fit.posterior.assign_coords(area=AREAS, cluster=["Cluster 1"])
     for more, variables in values.items():
